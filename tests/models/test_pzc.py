@@ -69,10 +69,22 @@ def test_refits_keep_es_beyond_var_and_beat_a_constant_forecast(level):
 
 
 def test_it_is_never_worse_than_a_constant_forecast_where_nothing_moves():
-    for seed in range(10):
+    for seed in (*range(12), 160, 363, 380, 509, 573):
         returns = np.random.default_rng(seed).standard_t(4, 500)
         constant = 500 * math.log(-np.sort(returns)[:5].mean())
         assert fit(returns, 0.01).objective < constant + 1e-6
+
+
+@pytest.mark.parametrize("level", [0.01, 0.05])
+def test_rounding_does_not_decide_which_days_are_exceptions(level):
+    for first in range(0, 560, 40):
+        window = RETURNS[first : first + 500]
+        params = fit(window, level).params
+        losses = [
+            sum(day[2] for day in plain(window * nudge, level, **params))
+            for nudge in (1 - 1e-7, 1 + 1e-7)
+        ]
+        assert losses[0] == pytest.approx(losses[1], abs=1e-3)
 
 
 def test_a_window_without_losses_is_named():

@@ -26,6 +26,9 @@ from varena_models._simplex import ROUGH, Problem, Valley
 
 _BLURS = 0.4, 0.1
 """The half-widths, in the logarithm of a loss, over which the indicator is smoothed."""
+_CLEARANCE = 1e-5
+"""How far the estimates keep every loss from its VaR, in logarithms. The lowest points lie on the
+very edge of a jump, where rounding would decide whether the day is an exception."""
 
 
 @varena.kernel
@@ -37,14 +40,16 @@ def _coefficients(x: Array, level: float) -> tuple[float, float, float, float]:
 @varena.kernel
 def _sweep(x: Array, data: Array, fixed: Array, path: Array) -> float:
     """The data are the logarithms of losses, so that only an exception costs an exponential."""
-    level, blur = fixed[0], fixed[1]
+    level, blur, clearance = fixed[0], fixed[1], fixed[2]
     beta, gamma, log_var, log_es = _coefficients(x, level)
     days, ratio, k = data.shape[1], math.exp(log_var - log_es), path[0]
-    loss = days * (ratio + log_es - 1)
+    loss, reach = days * (ratio + log_es - 1), max(blur, clearance * (gamma > 0))
     for t in range(days):
         loss += k
         margin = data[0, t] - log_var - k
-        if margin >= -blur:
+        if margin >= -reach:
+            if margin < clearance and clearance > 0 and gamma > 0:
+                return math.inf
             size, hit = ratio * math.exp(margin), 1.0
             if margin < blur:
                 hit = 0.5 + margin / blur * (0.75 - 0.25 * (margin / blur) ** 2)
@@ -61,6 +66,9 @@ class PzcFit(RecursiveQuantile):
 
     def __init__(self, returns: Array, level: float, previous: Any) -> None:
         super().__init__(returns, level, previous)
+        if self.x[1] == 0:  # With no dynamics the minimum is known exactly.
+            self.x, self.state = self._constant, 0.0
+            self.loss = self.problem.run(self.x)[0]
         self.objective = self.loss + len(returns) * math.log(self.scale)
 
     def rows(self, returns: Array) -> Array:
@@ -74,19 +82,26 @@ class PzcFit(RecursiveQuantile):
                 "are losses: lower the level, or use historical"
             )
         centre, depth = math.log(-var), math.log(es / var)
+        self._constant = np.array([3.0, 0.0, centre, depth])
         box = [
             [0, 0, centre - 3, 0],
             [SLOWEST, 20, centre + 3, 3],
             [1, 0, centre - 0.5, 0.5 * depth],
             [6, 3, centre + 0.1, 1.1 * depth],
         ]
-        return Problem(_sweep, self.rows(returns), np.array([self.level, 0.0]), 0.0, np.array(box))
+        fixed = np.array([self.level, 0.0, 0.0])
+        return Problem(_sweep, self.rows(returns), fixed, 0.0, np.array(box))
 
     def search(self, problem: Problem, known: list[Valley]) -> tuple[list[Valley], Array]:
-        wide, narrow = (replace(problem, fixed=np.array([self.level, b])) for b in _BLURS)
+        wide, narrow = (replace(problem, fixed=np.array([self.level, b, 0.0])) for b in _BLURS)
+        sharp = replace(problem, fixed=np.array([self.level, 0.0, _CLEARANCE]))
         valleys = wide.solve(known, self.turn)
         nearer = narrow.settle(valleys[0].x, 0.1, ROUGH)
-        return valleys, problem.settle(nearer.x, 0.05, ROUGH / 20).x
+        best = sharp.settle(nearer.x, 0.05, ROUGH / 20)
+        # Sharpening can ruin a valley, so the constant forecast that the model nests is a rival.
+        if sharp.run(self._constant)[0] < best.value:
+            best = sharp.settle(self._constant, 0.05, ROUGH / 20)
+        return valleys, best.x
 
     def forecast(self) -> tuple[float, float]:
         params = self.params
