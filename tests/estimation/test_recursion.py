@@ -170,3 +170,19 @@ def test_a_step_that_numba_cannot_compile_runs_in_python_with_a_warning():
     with pytest.warns(UserWarning, match="plain Python"):
         slow = Uncompilable().fit(window, None, Normal())
     assert slow.loglik == pytest.approx(Bare().fit(window, None, Normal()).loglik, abs=1e-6)
+
+
+def test_a_law_that_extends_the_gaussian_keeps_its_own_likelihood():
+    class Tempered(varena.Gaussian):
+        def loglik(self, theta, shocks, variances, d_theta, d_shocks, d_variances):
+            value = super().loglik(theta, shocks, variances, d_theta, d_shocks, d_variances)
+            d_shocks /= 2
+            d_variances /= 2
+            return value / 2
+
+    x = np.array([0.01, 0.05, 0.1, 0.85])
+    whole, half = (
+        Garch().filter(Window(USD), law, 1.0).loglik(x, 0) for law in (Normal(), Tempered())
+    )
+    assert half[0] == pytest.approx(whole[0] / 2, rel=1e-12)
+    assert half[1] == pytest.approx(whole[1] / 2, rel=1e-9)

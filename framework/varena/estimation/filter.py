@@ -12,6 +12,7 @@ from varena.contracts.distribution import Distribution, Residuals
 from varena.contracts.fit import Paths, VarianceFit
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
 from varena.estimation.mean import MeanEquation
 from varena.estimation.optimiser import Optimum
@@ -29,6 +30,8 @@ class Filter:
 
     law: Distribution | None = None
     """The law of a standardised shock, if it is not ``dist``; ``shape`` refers to it."""
+    _plain = False
+    """Whether one compiled call can give the likelihood."""
 
     def __init__(
         self, model: Recursion, window: Window, dist: ParametricDistribution, scale: float
@@ -40,6 +43,12 @@ class Filter:
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
+        self._plain = (
+            type(self) is Filter
+            and type(dist).loglik is Gaussian.loglik
+            and self.mean.size <= 1
+            and not self._shapes
+        )
         self.x: Array | None = None
 
     @cached_property
@@ -65,7 +74,7 @@ class Filter:
 
     def space(self) -> Space:
         model, dist = self.model, self.dist
-        parameters = *self.mean.space().parameters, *model.parameters(), *dist.parameters()
+        parameters = *self.mean._parameters(), *model.parameters(), *dist.parameters()
         return Space(parameters, (*model.limits(), *dist.limits()))
 
     def forward(self, x: Array) -> tuple[Array, Array]:
@@ -104,8 +113,16 @@ class Filter:
 
     def loglik(self, x: Array, shapes: int) -> tuple[float, Array]:
         """The log-likelihood and its gradient; the last ``shapes`` of ``x`` are the law's."""
-        shocks, variances = self.forward(x)
         gradient, split = np.zeros(len(x)), len(x) - shapes
+        if self._plain and (quasi := self.sweeps.quasi):
+            means, returns = self.mean.size, self.mean.returns
+            self.x, self.shocks, self._theta = x, np.empty(len(returns)), x[means:]
+            value, self._first = quasi(
+                x, means, returns, self.shocks, self.state, self._history, gradient
+            )
+            self.variances = self._history[0]
+            return value, gradient
+        shocks, variances = self.forward(x)
         d_shocks, d_variances = np.empty(len(shocks)), np.empty(len(shocks))
         value = self.dist.loglik(
             x[split:], shocks, variances, gradient[split:], d_shocks, d_variances

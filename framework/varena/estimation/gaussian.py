@@ -34,7 +34,7 @@ def sum_logs(values: Array) -> float:
 
 
 @kernel
-def _loglik(shocks: Array, variances: Array, d_shocks: Array, d_variances: Array) -> float:
+def normal_loglik(shocks: Array, variances: Array, d_shocks: Array, d_variances: Array) -> float:
     squares = 0.0
     for t in range(len(shocks)):
         precision = 1 / variances[t]
@@ -77,7 +77,7 @@ class Gaussian(EllipticalDistribution):
         d_shocks: Array,
         d_variances: Array,
     ) -> float:
-        return _loglik(shocks, variances, d_shocks, d_variances)
+        return normal_loglik(shocks, variances, d_shocks, d_variances)
 
     def radial_terms(self, theta: Array, assets: int, squares: Array) -> Array:
         return -0.5 * (assets * LOG_2PI + squares)

@@ -77,6 +77,11 @@ class MeanEquation:
 
     def space(self) -> Space:
         """The coefficients, each intercept starting at the window's mean."""
+        return Space(self._parameters())
+
+    def _parameters(self) -> list[Parameter]:
+        if self._single and self.size == 1:
+            return [Parameter("mu", self.returns.sum() / len(self.returns), unit=1)]
         assets = self.window.assets or range(1, len(self._rows) + 1)
         labels = np.array([""] if self._single else [f"[{a}]" for a in assets])[self._has]
         starts = self._rows[self._has].mean(axis=1)
@@ -85,12 +90,12 @@ class MeanEquation:
             found += [Parameter(f"phi{label}", 0.0, -0.999, 0.999) for label in labels]
         elif self._regressors is not None:
             found += [Parameter(f"kappa{label}", 0.0) for label in labels]
-        return Space(found)
+        return found
 
     def shocks(self, coefficients: Array) -> Array:
         """A new array of the scaled returns less their mean."""
         if self._single and self.size == 1:
-            return self.returns - coefficients[0]
+            return self.returns - float(coefficients[0])
         shocks = self._rows.copy()
         shocks[self._has] -= coefficients[: self._count, None]
         if self._regressors is not None:
@@ -99,6 +104,8 @@ class MeanEquation:
 
     def gradient(self, d_shocks: Array) -> Array:
         """The derivatives with respect to the coefficients, from those for the shocks."""
+        if self._single and self.size == 1:
+            return d_shocks[None].dot(minus_ones(len(d_shocks)))
         rows = d_shocks.reshape(self._rows.shape)[self._has]
         d_intercepts = rows.dot(minus_ones(rows.shape[1]))
         if self._regressors is None:

@@ -16,7 +16,7 @@ import numpy as np
 from varena.contracts.plugin import Array
 from varena.errors import FitError
 from varena.estimation.space import Space
-from varena.estimation.steps import learn, propose
+from varena.estimation.steps import invert, learn, propose, restrain
 
 Objective = Callable[[Array], tuple[float, Array | None]]
 
@@ -171,11 +171,8 @@ class _Search:
             if abs(gain) < TOLERANCE and updates <= trusted:
                 converged = True
                 break
-            if warm is None and gain > 1:
-                # Far from a peak Newton's step overshoots, so it goes only part way to a floor.
-                excess = 1.4 * float(((x - trial) / (x - space.floor + 1e-6)).max())
-                if excess > 1:
-                    trial, slope = x + (trial - x) / excess, slope / excess
+            if warm is None and gain > 1:  # Far from a peak Newton's step overshoots.
+                slope *= restrain(x, space.floor, trial)
             found = self._line(x, trial, value, slope) if gain >= TOLERANCE else None
             if found:
                 new_x, value, new_gradient = found
@@ -281,6 +278,8 @@ class _Search:
                         break
         if known is not None:
             bend[:first] = np.hstack([known, bend[first:, :first].T])
+        if invert(bend, inverse := np.empty((size, size))):
+            return inverse
         spread = np.sqrt(np.maximum(np.abs(bend.diagonal()), 1e-2))
         bend = (bend + bend.T) / (2 * spread * spread[:, None])
         sizes, axes = np.linalg.eigh(bend)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf
+from math import inf, isfinite
 
 import numpy as np
 
@@ -44,20 +44,25 @@ class Space:
         self.lower = np.array([p.lower for p in self.parameters], float)
         self.upper = np.array([p.upper for p in self.parameters], float)
         self.units = np.array([p.unit for p in self.parameters], float)
-        self.inverted = np.flatnonzero([p.reciprocal for p in self.parameters])
+        self.inverted = np.array([i for i, p in enumerate(self.parameters) if p.reciprocal], int)
 
         # The region, in the optimiser's coordinates, is rows @ x <= caps.
-        ends = np.sort([self.flip(self.lower), self.flip(self.upper)], axis=0)
-        self.floor, self.ceiling = ends[0].copy(), ends[1].copy()
-        general = np.zeros((len(self.limits), len(self)))
-        for row, (coefficients, _) in zip(general, self.limits, strict=True):
-            if unknown := coefficients.keys() - self.names:
-                raise ValueError(f"a limit names '{min(unknown)}', which is no parameter")
-            row[[self.names.index(name) for name in coefficients]] = list(coefficients.values())
-        identity = np.eye(len(self))
-        caps = np.concatenate([-self.floor, self.ceiling, [cap for _, cap in self.limits]])
-        self.rows = np.vstack([-identity, identity, general])[np.isfinite(caps)]
-        self.caps = caps[np.isfinite(caps)]
+        ends = self.flip(self.lower), self.flip(self.upper)
+        self.floor, self.ceiling = np.minimum(*ends), np.maximum(*ends)
+        place = {name: i for i, name in enumerate(self.names)}
+        sides = [
+            *(({n: -1.0}, -low) for n, low in zip(place, self.floor.tolist(), strict=True)),
+            *(({n: 1.0}, high) for n, high in zip(place, self.ceiling.tolist(), strict=True)),
+            *self.limits,
+        ]
+        if unknown := {name for row, _ in self.limits for name in row} - place.keys():
+            raise ValueError(f"a limit names '{min(unknown)}', which is no parameter")
+        sides = [side for side in sides if isfinite(side[1])]
+        self.caps = np.array([cap for _, cap in sides], float)
+        self.rows = np.zeros((len(sides), len(self)))
+        for i, (coefficients, _) in enumerate(sides):
+            for name, value in coefficients.items():
+                self.rows[i, place[name]] = value
 
     def __len__(self) -> int:
         return len(self.parameters)

@@ -1,4 +1,4 @@
-"""The optimiser's two compiled moves: the best feasible step, and learning from a step."""
+"""The optimiser's compiled moves: the best feasible step, a cautious one, and learning."""
 
 import numpy as np
 
@@ -112,6 +112,44 @@ def propose(
         for j in range(n):
             held += work[weight, a] * rows[int(work[index, a]), j] * (trial[j] - x[j])
     return 0.5 * (slope + held), slope
+
+
+@kernel
+def restrain(x: Array, floor: Array, trial: Array) -> float:
+    """Shorten the step to ``trial`` so that it goes only part way to a floor; return its share."""
+    excess = 1.0
+    for i in range(len(x)):
+        excess = max(excess, 1.4 * (x[i] - trial[i]) / (x[i] - floor[i] + 1e-6))
+    if excess > 1:
+        for i in range(len(x)):
+            trial[i] = x[i] + (trial[i] - x[i]) / excess
+    return 1 / excess
+
+
+@kernel
+def invert(bend: Array, inverse: Array) -> bool:
+    """Invert the symmetric part of ``bend``, unless it is indefinite or close to singular."""
+    n = len(bend)
+    for i in range(n):
+        for j in range(n):
+            inverse[i, j] = 0.5 * (bend[i, j] + bend[j, i])
+    for k in range(n):
+        if not inverse[k, k] > 0:
+            return False
+        pivot, inverse[k, k] = 1 / inverse[k, k], 1.0
+        for j in range(n):
+            inverse[k, j] *= pivot
+        for i in range(n):
+            if i != k:
+                factor, inverse[i, k] = inverse[i, k], 0.0
+                for j in range(n):
+                    inverse[i, j] -= factor * inverse[k, j]
+    spread = 0.0
+    for i in range(n):
+        spread += inverse[i, i] * max(bend[i, i], 1e-2)
+        for j in range(i):
+            inverse[j, i] = inverse[i, j]
+    return spread < 1e7
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The loops that run a variance recursion's ``step``: forward, backward and across paths.
 
-``step``, ``step_back`` and ``start`` are placeholders, which ``bind`` replaces with a model's own.
+The names that are None here are placeholders, which ``bind`` replaces with a model's own.
 """
 
 import math
@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array
+from varena.estimation.gaussian import normal_loglik
 from varena.estimation.kernels import kernel
 
 step: Any = None
 step_back: Any = None
 start: Any = None
+forward: Any = None
+backward: Any = None
 local: Any = np.empty
 SCALAR = False
 """Whether the state is one number. Knowing so when compiling keeps it in a register."""
@@ -137,6 +140,29 @@ def _backward(
 
 
 @kernel
+def _quasi(
+    x: Array, means: int, returns: Array, shocks: Array, state: Array, history: Array, d_x: Array
+) -> tuple[float, float]:
+    """The Gaussian likelihood and its gradient in one call, with one constant mean or none.
+
+    It leaves what ``forward`` does, and returns that loop's result after the likelihood.
+    """
+    days, mean = len(returns), x[0] if means else 0.0
+    for t in range(days):
+        shocks[t] = returns[t] - mean
+    variance = forward(x[means:], shocks, state, history)
+    d_shocks, d_variances = np.empty(days), np.empty(days)
+    value = normal_loglik(shocks, history[0], d_shocks, d_variances)
+    backward(x[means:], shocks, variance, history, d_variances, d_shocks, d_x[means:])
+    if means:
+        total = 0.0
+        for t in range(days):
+            total -= d_shocks[t]
+        d_x[0] = total
+    return value, variance
+
+
+@kernel
 def _advance(theta: Array, states: Array, shocks: Array) -> None:
     """One step for each path."""
     for path in range(len(shocks)):
@@ -148,6 +174,7 @@ class Sweeps:
     forward: Callable[..., float]
     backward: Callable[..., None]
     advance: Callable[..., None]
+    quasi: Callable[..., tuple[float, float]] | None = None
 
 
 @cache
@@ -175,5 +202,5 @@ def bind(step: Any, step_back: Any, start: Any, size: int) -> Sweeps:
             "in plain Python, hundreds of times slower. Use only numbers, arrays, math and numpy.",
             stacklevel=2,
         )
-        return Sweeps(*(loop.interpreted for loop in loops))
-    return Sweeps(forward, backward, loops[2])
+        return Sweeps(loops[0].interpreted, loops[1].interpreted, loops[2].interpreted)
+    return Sweeps(forward, backward, loops[2], _quasi.using(forward=forward, backward=backward))
