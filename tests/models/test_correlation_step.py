@@ -1,5 +1,6 @@
 """The correlation processes on given standardised series."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -37,7 +38,7 @@ def short_blocks(monkeypatch):
 
 @pytest.mark.parametrize("process", PROCESSES)
 @pytest.mark.parametrize(
-    ("assets", "shrunk"), [(2, False), (3, False), (5, True), (24, False), (27, True)]
+    ("assets", "shrunk"), [(2, False), (3, False), (5, True), (8, False), (24, False), (28, True)]
 )
 def test_likelihood_variances_and_forecast_follow_the_plain_equations(
     process, assets, shrunk, short_blocks
@@ -69,6 +70,28 @@ def test_gradient_equals_finite_differences(process, assets, composite, shrunk, 
     assert criterion.loglik(x, T)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
+@pytest.mark.parametrize("process", [Dynamic, Asymmetric])
+@pytest.mark.parametrize("days", [3, 4, 7, 40, 41, 42, 43])
+@pytest.mark.parametrize("weights", [(0.002, 0.99, 0.002), (0.1, 0.0, 0.1), (0.0, 0.5, 0.0)])
+def test_one_pass_forward_equals_the_blocks_and_the_chain_rule(process, days, weights):
+    """Passing ``d_z`` takes the other road. The quarters of the days overlap by up to three."""
+    z, x = series(8 + days % 3, days), np.array([*weights[: len(process.names)], 7.0])
+    one, other = process(z, 0.3), process(z, 0.3)
+    one.loglik(x / 2, T)
+    one = pickle.loads(pickle.dumps(one))
+    value, gradient = one.loglik(x, T)
+    expected = other.loglik(x, T, np.empty_like(z))
+    assert value == pytest.approx(expected[0], rel=1e-11)
+    assert gradient == pytest.approx(expected[1], rel=1e-8, abs=1e-9)
+    assert one.end(x)[1] == pytest.approx(other.end(x)[1], rel=1e-11)
+
+
+@pytest.mark.parametrize("process", [Dynamic, Corrected])
+def test_an_indefinite_matrix_gives_no_likelihood(process):
+    with np.errstate(invalid="ignore"):
+        assert not np.isfinite(process(series(25, 60)).loglik(np.array([0.2, 0.9]), NORMAL)[0])
+
+
 @pytest.mark.parametrize("process", PROCESSES)
 def test_derivative_for_the_series_passes_through_the_targets(process, short_blocks):
     z, x, d_z = series(3, 41), point(process), np.empty((3, 41))
@@ -88,6 +111,14 @@ def test_no_dynamics_is_exactly_constant_correlation(process):
     for step in (moving, constant):
         step.update(np.array([5.0, -5.0, -3.0, 0.0]))
     assert moving.correlation() == pytest.approx(constant.correlation(), abs=1e-14)
+
+
+def test_a_series_that_never_falls_adds_nothing_to_the_shrunk_target_of_falls():
+    z = series(4, 200)
+    z[2] = np.abs(z[2])
+    target = Asymmetric(z, 0.3).falls_target
+    assert not target[2].any()
+    assert target.diagonal() == pytest.approx(np.mean(np.minimum(z, 0) ** 2, axis=1))
 
 
 def test_composite_likelihood_sums_neighbouring_pairs():

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from varena import Array, EllipticalDistribution, sum_logs
 from varena_models import _dcc_kernels as kernels
 from varena_models._dcc_pair import pair_loglik
 from varena_models._dcc_target import moments, normalise, pull_normalise, shrink, whitener
-from varena_models._dcc_tiles import aligned, sweep_tiles
+
+if TYPE_CHECKING:
+    from varena_models._dcc_many import Pass
 
 BLOCK = 50_000
 """How many numbers a block of matrices may hold, so that it stays in the processor's cache."""
+SINGLE_PASS = 8
+"""From this many assets one pass forward is faster than blocks, where z needs no derivative."""
 TILED = 24
-"""From this many assets the tiled elimination is the faster."""
+"""From this many assets a block's matrices are inverted faster in tiles."""
 
 
 @dataclass(frozen=True)
@@ -151,8 +156,8 @@ class Dynamic(Constant):
         self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
     ) -> tuple[float, Array]:
         rule, assets, own = self._rule(x), len(self.z), len(self.names)
-        if assets == 2 and d_z is None and not self.corrected:
-            return self._pair_loglik(rule, x[own:], dist)
+        if d_z is None and not self.corrected and not 2 < assets < SINGLE_PASS:
+            return self._single_pass(rule, x[own:], dist)
         if d_z is None and self.corrected:
             d_z = np.empty_like(self.z)
         d_drivers = None if d_z is None else np.empty_like(self.z)
@@ -179,16 +184,28 @@ class Dynamic(Constant):
         gradient[:own] = d_weights[:own]
         return value, gradient
 
-    def _pair_loglik(
+    def _single_pass(
         self, rule: Rule, theta: Array, dist: EllipticalDistribution
     ) -> tuple[float, Array]:
         weights = rule.a, rule.b, rule.g
-        value, found, q = pair_loglik(weights, self.target, self.falls_target, self.z, dist, theta)
+        value, found, q = (
+            pair_loglik(weights, self.target, self.falls_target, self.z, dist, theta)
+            if len(self.z) == 2
+            else self._pass.loglik(weights, dist, theta)
+        )
         self._last = weights, rule, q
         if len(self.names) == 2:
             return value, np.concatenate([found[:2], found[3:]])
         found[2] /= self.reach
         return value, found
+
+    @cached_property
+    def _pass(self) -> Pass:
+        from varena_models._dcc_many import Pass
+
+        if len(self.names) == 2:
+            return Pass([self.z], [self.target])
+        return Pass([self.z, np.minimum(self.z, 0.0)], [self.target, self.falls_target])
 
     def _rule(self, x: Array) -> Rule:
         a, b, g = self.weights(x)
@@ -230,10 +247,20 @@ def _part(series: Array, span: slice) -> Array:
 
 def _sweep(block: Array, z: Array, invert: bool) -> tuple[Array, Array]:
     assets, days = z.shape
-    work, pivots = aligned(len(block) + assets + 1, days), np.empty(z.shape)
+    work, pivots = _aligned(len(block) + assets + 1, days), np.empty(z.shape)
     kernels.surround(block, z, work)
     if assets < TILED:
-        kernels.sweep(block, invert, work, pivots, aligned(assets + 1, days))
+        kernels.sweep(block, invert, work, pivots, _aligned(assets + 1, days))
     else:
+        from varena_models._dcc_tiles import sweep_tiles
+
         sweep_tiles(block, invert, work, pivots)
     return work, pivots
+
+
+def _aligned(rows: int, days: int) -> Array:
+    """An empty array that starts on a cache line, if it is large enough for that to matter."""
+    if rows < 32:
+        return np.empty((rows, days))
+    spare = np.empty(rows * days + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: rows * days].reshape(rows, days)

@@ -36,7 +36,8 @@ def shrink(matrix: Array, share: float) -> Array:
     if not share:
         return matrix
     sizes = np.sqrt(matrix.diagonal())
-    return blend(normalise(matrix), share) * np.outer(sizes, sizes)
+    empty = np.diag(sizes == 0)  # As in the falls' target, for a series that never falls.
+    return blend(normalise(matrix + empty), share) * np.outer(sizes, sizes)
 
 
 def shrinkage(z: Array) -> float:
