@@ -99,11 +99,13 @@ def dcc_shortfall(frames, fits, theirs):
             z, *dynamics
         )
         gaps.append((first, second))
-    return ", ".join(f"{gap:.1g}" for gap in np.min(gaps, axis=0))
+    return np.min(gaps, axis=0)
 
 
-def report(job, own, name, theirs, shortfall):
-    row(job, f"{1e3 * own:.4g}", name, f"{1e3 * theirs:.4g}", f"{theirs / own:.0f}", shortfall)
+def report(job, own, peer, theirs, gaps, spread=""):
+    shortfall = ", ".join(f"{gap:.0f}" if gap > 1 else f"{gap:.1g}" for gap in gaps)
+    times = [f"{1e3 * t:.0f}" if t > 0.1 else f"{1e3 * t:.3g}" for t in (own, theirs)]
+    row(job, times[0], peer, times[1], f"{theirs / own:.0f}{spread}", shortfall)
 
 
 def race(own, peer, frames):
@@ -132,7 +134,7 @@ def daily_refits(pair):
                 fit.loglik - likelihoods.garch(frame.to_numpy(), *[0.0, *estimates][-4:])
                 for frame, fit, estimates in zip(singles, fits, found, strict=True)
             )
-            report(f"daily GARCH, {mean} mean", own, name, theirs, f"{gap:.1g}")
+            report(f"daily GARCH, {mean} mean", own, name, theirs, [gap])
     run, frames = tournament(pair, models="dcc", window=WINDOW), windows(pair, 100)
     fits = ours("dcc", frames)
     for peer in (multiarch_dcc, scivol_dcc, multigarch_dcc, pymgarch_dcc):
@@ -141,18 +143,33 @@ def daily_refits(pair):
         report("daily DCC, 2 assets", own, name, theirs, dcc_shortfall(frames, fits, found))
 
 
+def cold_dcc(returns, days):
+    """Nine evenly spaced windows: all of them, then those where multiarch ends near the peak."""
+    firsts = np.linspace(0, len(returns) - days, 9).astype(int)
+    ours("dcc", [returns[:days]])
+    turns = []
+    for frame in (returns[first : first + days] for first in firsts):
+        own, fits = timed(lambda: ours("dcc", [frame]))
+        theirs, found = timed(lambda: multiarch_dcc([frame]))
+        turns.append([own, theirs, *dcc_shortfall([frame], fits, found)])
+    turns = np.array(turns)
+    near = turns[:, 3] < 1
+    groups = {"9 windows": turns}
+    if near.any() and not near.all():
+        groups[f"{near.sum()} where multiarch fits a and b"] = turns[near]
+        groups[f"{(~near).sum()} where it stops early"] = turns[~near]
+    for name, group in groups.items():
+        own, theirs = group[:, :2].mean(axis=0)
+        ratios = group[:, 1] / group[:, 0]
+        job = f"cold DCC, {returns.shape[1]} x {days}, {name}"
+        spread = f" ({ratios.min():.0f} to {ratios.max():.0f})"
+        report(job, own, "multiarch", theirs, group[:, 2:].min(axis=0), spread)
+
+
 def cold_fits():
-    twenty, many = log_returns("us_stocks_20.csv"), log_returns("us_stocks_100.csv").iloc[:, :81]
-    for frame in (twenty[:"2012"][-2000:], twenty[-2000:], many[:1656], many[-1656:]):
-        ours("dcc", [frame])
-        turns = [
-            (timed(lambda: ours("dcc", [frame])), timed(lambda: multiarch_dcc([frame])))
-            for _ in range(2)
-        ]
-        own, theirs = (np.mean([turn[k][0] for turn in turns]) for k in (0, 1))
-        gaps = dcc_shortfall([frame], turns[0][0][1], turns[0][1][1])
-        job = f"cold DCC, {frame.shape[1]} x {len(frame)} to {frame.index[-1].year}"
-        report(job, own, "multiarch", theirs, gaps)
+    twenty = log_returns("us_stocks_20.csv")
+    cold_dcc(twenty, 2000)
+    cold_dcc(log_returns("us_stocks_100.csv").iloc[:, :81], 1656)
     frame = twenty[:"2007"][-2000:]  # pymgarch fails on later days.
     spec, centred = (
         "bekk:form=diagonal:targeting=true:mean=zero",
@@ -162,7 +179,7 @@ def cold_fits():
     own, [fit] = timed(lambda: ours(spec, [centred]))
     seconds, peer = timed(lambda: pymgarch.BEKK("diagonal").fit(frame, compute_se=False))
     gap = fit.loglik - likelihoods.diagonal_bekk(centred.to_numpy(), peer.avec, peer.bvec)
-    report("cold diagonal BEKK, 20 x 2000", own, "pymgarch", seconds, f"{gap:.1g}")
+    report("cold diagonal BEKK, 20 x 2000", own, "pymgarch", seconds, [gap])
 
 
 def variants(pair):

@@ -65,13 +65,16 @@ def wide():
 
 
 def workers():
+    """One worker and two take three turns each, since a machine's speed drifts."""
     models = "garch,gjr,dcc,bekk"
     pairs(FIVE, 0.5, 1, 1, models)
-    one, two = (pairs(FIVE, 0.5, 2500, jobs, models) for jobs in (1, 2))
-    sizes = [task.stat().st_size for task in one[2].glob("*/*/tasks/*.npz")]
+    runs = [pairs(FIVE, 0.5, 2500, jobs, models) for jobs in (1, 2) * 3]
+    one, two = (np.array([run[:2] for run in runs[first::2]]) for first in (0, 1))
+    sizes = [task.stat().st_size for task in runs[0][2].glob("*/*/tasks/*.npz")]
     tasks = f"{len(sizes)} tasks of {sum(sizes) / len(sizes) / 1024:.0f} kB"
-    show(f"200,000 refits in {tasks}, one worker", one)
-    show("the same, two workers", two)
+    gains = ", ".join(f"{gain:.2f}" for gain in one[:, 0] / two[:, 0])
+    show(f"200,000 refits in {tasks}, one worker", one.mean(axis=0))
+    show(f"the same, two workers ({gains} times as fast)", two.mean(axis=0))
 
 
 def days():
