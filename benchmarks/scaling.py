@@ -1,6 +1,6 @@
 """Whole commands by the clock: start-up, the demo, wide data, more workers, more work.
 
-    python benchmarks/scaling.py [start_up wide workers days portfolios]
+    python benchmarks/scaling.py [start_up wide workers wide_workers days portfolios]
 
 Run it on an idle machine with two cores or more. Memory is the peak of all processes together.
 """
@@ -64,17 +64,28 @@ def wide():
     show("DCC on 395 stocks, 250 days, refit every 21", monthly)
 
 
-def workers():
+def in_turns(label, run):
     """One worker and two take three turns each, since a machine's speed drifts."""
-    models = "garch,gjr,dcc,bekk"
-    pairs(FIVE, 0.5, 1, 1, models)
-    runs = [pairs(FIVE, 0.5, 2500, jobs, models) for jobs in (1, 2) * 3]
-    one, two = (np.array([run[:2] for run in runs[first::2]]) for first in (0, 1))
+    runs = [run(jobs) for jobs in (1, 2) * 3]
+    one, two = (np.array([found[:2] for found in runs[first::2]]) for first in (0, 1))
     sizes = [task.stat().st_size for task in runs[0][2].glob("*/*/tasks/*.npz")]
     tasks = f"{len(sizes)} tasks of {sum(sizes) / len(sizes) / 1024:.0f} kB"
     gains = ", ".join(f"{gain:.2f}" for gain in one[:, 0] / two[:, 0])
-    show(f"200,000 refits in {tasks}, one worker", one.mean(axis=0))
+    show(f"{label} in {tasks}, one worker", one.mean(axis=0))
     show(f"the same, two workers ({gains} times as fast)", two.mean(axis=0))
+
+
+def workers():
+    models = "garch,gjr,dcc,bekk"
+    pairs(FIVE, 0.5, 1, 1, models)
+    in_turns("200,000 refits on pairs", lambda jobs: pairs(FIVE, 0.5, 2500, jobs, models))
+
+
+def wide_workers():
+    study = Path(__file__).resolve().parents[1] / "studies" / "santos_nogales_ruiz_stocks.toml"
+    daily = "run", study, data_file("us_stocks_100.csv"), "--refit-every", 1
+    varena(*daily, "--test-days", 1)
+    in_turns("daily refits on 81 stocks", lambda jobs: varena(*daily, "--jobs", jobs))
 
 
 def days():
@@ -93,6 +104,6 @@ def portfolios():
 
 if __name__ == "__main__":
     heading("Command", "Seconds", "Peak MB")
-    for part in (start_up, wide, workers, days, portfolios):
+    for part in (start_up, wide, workers, wide_workers, days, portfolios):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
