@@ -119,3 +119,35 @@ def test_a_model_that_cannot_see_a_change_of_weights_is_named():
     with pytest.warns(match="weights have changed, and ewma can"):
         found = varena.forecast(FX, weights=weights, **options)["var"]
     assert found[1] == pytest.approx(5 * found[0])
+
+
+def test_a_simulation_in_an_old_runs_folder_does_not_forecast_from_that_runs_data(tmp_path):
+    varena.run(FX, out=tmp_path, test_days=20, **SMA, **QUIET)
+    truth = {"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85}
+    options = {"models": "ewma", "dists": "normal", "losses": "tick", "days": 400}
+    varena.simulate(params=truth, replications=1, out=tmp_path, **options)
+    assert not (tmp_path / "data.npz").exists()
+    with pytest.raises(varena.InputError, match="holds a simulation"):
+        varena.forecast(tmp_path, models="ewma")
+
+
+def test_a_rescored_folder_has_its_own_runs_data_or_none(tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    varena.run(FX, out=first, test_days=20, **SMA, **QUIET)
+    varena.run(2 * FX, out=second, test_days=20, **SMA, **QUIET)
+    expected = varena.forecast(first)["var"]
+    varena.rescore(first)
+    varena.rescore(first, out=second)
+    assert varena.forecast(first)["var"].equals(expected)
+    assert varena.forecast(second)["var"].equals(expected)
+    (first / "data.npz").unlink()
+    varena.rescore(first, out=second)
+    with pytest.raises(varena.InputError, match="Give the data files after the folder"):
+        varena.forecast(second)
+
+
+def test_an_emptied_data_file_is_named(tmp_path):
+    varena.run(FX, out=tmp_path, test_days=20, **SMA, **QUIET)
+    (tmp_path / "data.npz").write_bytes(b"")
+    with pytest.raises(varena.InputError, match="cannot be read"):
+        varena.forecast(tmp_path)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -84,8 +85,17 @@ def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
     return frame.assign(**{column: frame[column].str.removeprefix("'") for column in texts})
 
 
-def write_data(dataset: Dataset, folder: Path) -> None:
-    """The clean returns and weights, so that the folder alone can give tomorrow's forecast."""
+def write_data(dataset: Dataset | Path | None, folder: Path) -> None:
+    """The clean returns and weights, so that the folder alone can give tomorrow's forecast.
+
+    A path is a run's folder, whose data are copied. Where there are none the file is left empty,
+    so that ``replacing`` removes an earlier run's.
+    """
+    if not isinstance(dataset, Dataset):
+        if dataset and (source := current(dataset, "data.npz")).exists():
+            shutil.copyfile(source, folder / "data.npz")
+        (folder / "data.npz").touch()
+        return
     arrays: dict[str, Any] = {}
 
     def set_aside(array: Any) -> dict[str, str]:
@@ -103,7 +113,7 @@ def read_data(folder: Path) -> Dataset:
                 stored["layout"].tobytes(),
                 object_hook=lambda found: stored[found["array"]] if "array" in found else found,
             )
-    except (OSError, ValueError, KeyError, BadZipFile) as error:
+    except (OSError, EOFError, ValueError, KeyError, BadZipFile) as error:
         raise InputError(
             f"The data of {folder} cannot be read ({error}). Give the data files after the folder."
         ) from None

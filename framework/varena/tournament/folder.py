@@ -69,7 +69,10 @@ def _is_ours(folder: Path) -> bool:
 
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
-    """Gives a scratch folder. Its files replace the run's together, or not at all."""
+    """Gives a scratch folder. Its files replace the run's together, or not at all.
+
+    An empty file removes the run's file of that name.
+    """
     staging = folder / _STAGING
     with writing(folder):
         shutil.rmtree(staging, ignore_errors=True)
@@ -90,7 +93,11 @@ def _install(folder: Path) -> None:
     ready = folder / _READY
     if ready.is_dir():
         for file in sorted(ready.iterdir(), key=lambda file: file.name == "run.json"):
-            file.replace(folder / file.name)
+            if file.stat().st_size:
+                file.replace(folder / file.name)
+            else:
+                (folder / file.name).unlink(missing_ok=True)
+                file.unlink()
         ready.rmdir()
 
 

@@ -23,7 +23,7 @@ def finish(
     progress: Progress,
     parameters: pd.DataFrame | None = None,
     covariances: pd.DataFrame | None = None,
-    dataset: Dataset | None = None,
+    dataset: Dataset | Path | None = None,
 ) -> Result:
     """``out`` is a folder that the caller has claimed, or None to write nothing."""
     scores = scorer.score(forecasts, covariances, progress)
@@ -38,7 +38,7 @@ def publish(
     progress: Progress,
     parameters: pd.DataFrame | None,
     covariances: pd.DataFrame | None,
-    dataset: Dataset | None = None,
+    dataset: Dataset | Path | None = None,
 ) -> Result:
     result = Result(
         forecasts,
@@ -62,7 +62,6 @@ def publish(
 
         with replacing(out) as staging:
             files.write_tables(result, staging)
-            if dataset is not None:
-                files.write_data(dataset, staging)
+            files.write_data(dataset, staging)
             (staging / "report.html").write_text(render(result), encoding="utf-8")
     return result

@@ -11,8 +11,7 @@ from varena.results import Result
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, RescoreSettings
 from varena.settings.scoring import ScoringSettings
-from varena.tournament import files
-from varena.tournament.folder import claim, current
+from varena.tournament.folder import claim
 from varena.tournament.table import ENTRANT
 from varena.workflows import inputs
 from varena.workflows.finish import finish
@@ -59,10 +58,9 @@ def rescore_folder(
         progress.warn(
             "The run stored no covariances. Run it again with --covariances to have them."
         )
-    dataset = files.read_data(home) if where.out and current(home, "data.npz").exists() else None
     with claim(where.out or home) as out:
         return finish(
-            old.forecasts, scorer, info, out, progress, old.parameters, old.covariances, dataset
+            old.forecasts, scorer, info, out, progress, old.parameters, old.covariances, home
         )
 
 

@@ -45,6 +45,11 @@ def carry_on(
             f"{folder} holds forecasts made elsewhere, so there is no model to forecast with. "
             "Give data and --models."
         )
+    if "simulation" in result.info and not sources:
+        raise InputError(
+            f"{folder} holds a simulation, so there is no next day to forecast. "
+            "Give data and --models."
+        )
     if stored.pop("plugin", None) and "plugin" not in options:  # A folder must not run code.
         progress.warn("The run used plugin files. If it is to use them now, give --plugin again.")
     if {"test_days", "test_start"} & options.keys():
