@@ -48,6 +48,21 @@ def test_two_workers_give_the_numbers_of_one_process(alone):
     same(forecasts(FX, jobs=2, time_limit=600, **STUDY), alone)
 
 
+def test_the_run_that_compiles_and_the_run_that_loads_agree_to_the_last_bit(tmp_path):
+    script = (
+        "from samples import ecb_returns; from toys import forecasts; "
+        "data = ecb_returns(start='2006', end='2008'); "
+        "found = forecasts(data, models='garch', dists='normal,t', window=600, jobs=1); "
+        "print(found['var'].tolist())"
+    )
+    environment = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    compiling, loading = (
+        subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2)
+    )
+    assert list(tmp_path.rglob("*.nbc"))
+    assert compiling == loading
+
+
 def test_a_small_job_starts_no_worker(monkeypatch):
     monkeypatch.delattr(workers, "pool")
     assert len(forecasts(FX, jobs=64, models="ewma", dists="normal", test_days=600)) == 600

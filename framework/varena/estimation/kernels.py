@@ -23,7 +23,9 @@ import numpy as np
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = ("arcp", "contract", "nsz", "reassoc")
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": set(_FASTMATH)}
+# A callee that is not inlined exists in several copies, which round differently, and the one that a
+# process links depends on what it has compiled or loaded before.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "forceinline": True}
 _LIBRARIES = ("numpy", "math", "cmath", "scipy", "numba")
 
 
@@ -55,7 +57,7 @@ class Kernel:
 
     @cached_property
     def fingerprint(self) -> str:
-        digest = sha256(repr(_FASTMATH).encode())
+        digest = sha256(repr((_FASTMATH, _OPTIONS)).encode())
         for code in _nested_code(self.function.__code__):
             constants = [c for c in code.co_consts if not isinstance(c, CodeType)]
             digest.update(code.co_code + repr((constants, code.co_names)).encode())
@@ -69,10 +71,11 @@ class Kernel:
         import numba
 
         copy = self._copy(lambda callee: callee.compiled)
+        options: dict[str, Any] = _OPTIONS | {"fastmath": set(_FASTMATH)}
         try:
-            return _with_safe_cache(numba.njit(copy, cache=True, **_OPTIONS))
+            return _with_safe_cache(numba.njit(copy, cache=True, **options))
         except RuntimeError:  # No source file, or nowhere to write.
-            return numba.njit(copy, **_OPTIONS)
+            return numba.njit(copy, **options)
 
     @cached_property
     def interpreted(self) -> Callable[..., Any]:
