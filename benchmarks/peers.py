@@ -144,7 +144,7 @@ def daily_refits(pair):
 
 
 def cold_dcc(returns, days):
-    """Nine evenly spaced windows: all of them, then those where multiarch ends near the peak."""
+    """Nine evenly spaced windows: all together, then split by whether multiarch stops early."""
     firsts = np.linspace(0, len(returns) - days, 9).astype(int)
     ours("dcc", [returns[:days]])
     turns = []
