@@ -1,35 +1,24 @@
 """What a run gives back."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+from varena.runs.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Run):
     """The tables of a finished run, as its folder holds them.
 
     The methods take the options of ``varena report``, such as ``levels=0.01`` or ``top=5``.
     """
-
-    forecasts: pd.DataFrame
-    backtests: pd.DataFrame
-    leaderboard: pd.DataFrame
-    comparisons: pd.DataFrame
-    info: dict[str, Any]
-    """``run.json``: ``format``, ``varena``, ``study`` (every setting), ``sources``, ``data_hash``,
-    ``data`` (a line on what was read), ``plugins`` (versions), ``warnings``, ``command``."""
-    parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
-    covariances: pd.DataFrame = field(default_factory=pd.DataFrame)
-    losses: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The loss of each day: ``date, portfolio, side, level, loss, model, dist, value``."""
-    folder: Path | None = None
 
     @property
     def verdict(self) -> str:

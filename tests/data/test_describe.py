@@ -52,7 +52,7 @@ def test_the_command_shows_reading_statistics_and_warnings(prices, save):
     prices = prices.set_axis(["[red]A", "B"], axis=1)
     prices.iloc[4, 1] = np.nan
     shown = run(save(prices[::-1].to_csv(sep=";", decimal=",")), "--weights", "-1,2", "--lags", 2)
-    for part in ("semicolons; newest first; decimal comma", "[red]A -1, B 2", "dropped 1 day"):
+    for part in ("semicolons; newest first; decimal comma", "[red]A -1 and B 2", "dropped 1 day"):
         assert part in shown
     held = 100 * np.log(prices.dropna()).diff().dropna() @ [-1, 2]
     row = ["portfolio", "38", f"{held.mean():.4g}", f"{held.std():.4g}"]

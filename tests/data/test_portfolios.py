@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from varena import InputError
-from varena.data import limits
+from varena.data.reading import limits
 from varena.settings.data import DataSettings
 
 
@@ -228,7 +228,7 @@ def changed(frame, rows, column, value):
         (lambda p: p, {"start": "2020-02", "end": "2020-01"}, "is after --end"),
         (lambda p: pd.concat([p["A"][:9], p["B"][9:]], axis=1), {}, "0 days in common"),
         (lambda p: pd.concat([p["A"], p["B"]]), {}, "several values.*--asset-column"),
-        (lambda p: pd.concat([p.assign(id="x"), p.assign(id="y")]), {}, "which of A, B.*--field"),
+        (lambda p: pd.concat([p.assign(id="x"), p.assign(id="y")]), {}, "which of A and B.*--field"),
     ],
 )
 def test_unusable_input_is_refused_with_a_remedy(change, options, message, prices, save, load):
@@ -243,7 +243,7 @@ def test_unusable_input_is_refused_with_a_remedy(change, options, message, price
         (lambda p: changed(p, slice(9, 22), 1, 52), "B (unchanged for 12 days after 2020-01-15)"),
         (lambda p: changed(p, slice(20), 0, p["A"][:20] * 4), "splits: A on 2020-01-30"),
         (lambda p: changed(p, 20, 1, 5200), "errors in the data: B on 2020-01-30"),
-        (lambda p: p[::5], "Not daily but weekly: A, B"),
+        (lambda p: p[::5], "Not daily but weekly: A and B"),
         (lambda p: p.drop(p.index[10:25]), "no values between 2020-01-15 and 2020-02-06"),
         (lambda p: p.assign(C=7.5), "a constant value: C"),
         (lambda p: p.assign(C=np.nan), "no values: C"),

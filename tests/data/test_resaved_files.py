@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import xlwt
 
-from varena.data import layout
+from varena.data.reading import layout
 
 
 def spelt(prices, sep=",", date="{:%Y-%m-%d}", number="{}", marks=("", ""), header="date A B"):

@@ -10,8 +10,8 @@ import pytest
 import xlsxwriter
 
 from varena import InputError
-from varena.data import limits
-from varena.data.tables import read_table
+from varena.data.reading import limits
+from varena.data.reading.tables import read_table
 from varena.settings.data import ReadSettings
 
 
@@ -198,7 +198,7 @@ def workbook(sheets):
 
 def test_several_sheets_need_the_flag(read):
     content = workbook({"One": {"A1": "x", "A2": 1.5}, "Two": {"B3": "x", "B4": 1.234}})
-    with pytest.raises(InputError, match=r"'One', 'Two'\. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"'One' and 'Two'\. Choose one with --sheet"):
         read(content)
     table = read(content, sheet=2, decimal=",")
     assert (table.numbers("x")[0], table.lines[0]) == (1.234, 4)

@@ -6,7 +6,7 @@ import pytest
 
 import varena
 from forecast_tables import normal_forecasts
-from varena.tournament import files
+from varena.runs import files
 
 TABLE = normal_forecasts({"true": 1, "bold": 0.6}, days=120, level=0.01)
 QUICK = {"draws": 199, "tests": "none", "gate": "kupiec"}

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from varena.data import checks, words
-from varena.data.align import Aligned, align, scarcest, unit
-from varena.data.asset import Asset, day
 from varena.data.dataset import Dataset, Panel, Portfolio
-from varena.data.holdings import Holding, plan_holdings
-from varena.data.limits import within_memory
-from varena.data.universe import Universe
+from varena.data.portfolios import checks
+from varena.data.portfolios.align import Aligned, align, scarcest, unit
+from varena.data.portfolios.asset import Asset, day
+from varena.data.portfolios.holdings import Holding, plan_holdings
+from varena.data.portfolios.universe import Universe
+from varena.data.reading.limits import within_memory
 from varena.errors import InputError
+from varena.prose import counted, listing
 from varena.settings.data import DataSettings
 
 
@@ -76,7 +77,7 @@ def _panel(
     for holding in holdings:
         if holding.value and (bare := rates - holding.bonds):
             raise InputError(
-                f"A rate has no value in money. Hold {words.listing(sorted(bare))} as bonds, "
+                f"A rate has no value in money. Hold {listing(sorted(bare))} as bonds, "
                 f"as in --maturities {min(bare)}=10."
             )
         if holding.value and scale is None:
@@ -99,7 +100,7 @@ def _decimal_rates(
     matters = len(rates) < len(assets) or any(holding.bonds for holding in holdings)
     if settings.unit or not rates or not matters or max(np.nanmax(a.values) for a in rates) > 0.25:
         return []
-    names = words.listing(asset.name for asset in rates)
+    names = listing(asset.name for asset in rates)
     return [
         f"{names}: taken as percent, though never above 0.25. If 0.05 is 5%, pass --unit decimal."
     ]
@@ -111,7 +112,7 @@ def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
         len(losses) > 1
     )
     return (
-        f"{label}: dropped {words.counted(count, 'day')} on which not every asset has a value "
+        f"{label}: dropped {counted(count, 'day')} on which not every asset has a value "
         f"({scarcest(assets)}).{others}"
     )
 
@@ -124,16 +125,16 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
     }
     kinds = Counter(str(asset.kind) for asset in assets)
     what = "; ".join(
-        f"{words.listing((a.name for a in assets if a.kind == kind), 4)} ({becomes[kind]})"
+        f"{listing((a.name for a in assets if a.kind == kind), 4)} ({becomes[kind]})"
         for kind in kinds
     )
     sources = list(dict.fromkeys(asset.source for asset in assets))
-    where = words.listing(sources) if len(sources) <= 3 else f"{len(sources)} files"
+    where = listing(sources) if len(sources) <= 3 else f"{len(sources)} files"
     lengths = sorted(len(panel.dates) for panel in panels)
     fewest = f"{lengths[0]:,} to " if lengths[0] < lengths[-1] else ""
     first, last = min(p.dates[0] for p in panels), max(p.dates[-1] for p in panels)
     count = sum(len(panel.portfolios) for panel in panels)
     return (
-        f"Read {what} from {where}: {fewest}{words.counted(lengths[-1], 'return')}, "
+        f"Read {what} from {where}: {fewest}{counted(lengths[-1], 'return')}, "
         f"{day(first)} to {day(last)}{f', {count} portfolios' if count > 1 else ''}."
     )

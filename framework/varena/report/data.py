@@ -6,7 +6,7 @@ from rich.table import Table
 
 from varena.data.description import Description, PortfolioFacts
 from varena.data.statistics import TESTS
-from varena.data.words import listing
+from varena.prose import listing
 from varena.report.console import console, table
 
 STARS = (0.05, 0.01)

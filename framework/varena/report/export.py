@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from varena.errors import InputError
 from varena.report.options import FIGURES
 from varena.report.tables import catalogue
 from varena.report.view import View
-
-if TYPE_CHECKING:
-    from varena.results import Result
+from varena.runs.run import Run
 
 FORMATS = {".tex": "latex", ".md": "markdown", ".xlsx": "xlsx", ".json": "json"}
 PICTURES = (".pdf", ".png")
@@ -21,7 +19,7 @@ ENDINGS = (*FORMATS, ".html", *PICTURES)
 MOST_FIGURES = 200
 
 
-def export(result: "Result", path: str | os.PathLike[str], **options: Any) -> list[Path]:
+def export(result: Run, path: str | os.PathLike[str], **options: Any) -> list[Path]:
     """Returns the files written: several only for several figures as PNG."""
     path, view = Path(os.path.expanduser(path)), View(result, **options)
     ending = path.suffix.lower()

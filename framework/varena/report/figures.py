@@ -13,6 +13,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from varena.errors import InputError, NotApplicable, suggest
+from varena.forecast_table import entrant_label
 from varena.report import daily as series
 from varena.report.console import plain
 from varena.report.options import FIGURES
@@ -23,7 +24,6 @@ from varena.report.tables.capital import is_capital
 from varena.report.tables.catalogue import why_absent
 from varena.report.tables.tests import matrices
 from varena.report.view import Board, View
-from varena.tournament.table import entrant_label
 
 _STYLE: dict[Any, Any] = {
     "text.usetex": False,

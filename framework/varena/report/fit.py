@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from varena.forecast_table import entrant_label
 from varena.report.console import console, table
 from varena.report.formats.json import strict
 from varena.summary import FitSummary
-from varena.tournament.table import entrant_label
 
 
 def _text(value: Any, form: str = ".6g") -> str:

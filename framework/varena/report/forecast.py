@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from varena.data.asset import day
+from varena.data.portfolios.asset import day
+from varena.forecast_table import BOARD, OK, entrant_label
 from varena.report.console import console, table
 from varena.report.formats.json import strict
 from varena.report.sheet import number_format
-from varena.tournament.table import BOARD, OK, entrant_label
 
 MOST_ASSETS = 12
 

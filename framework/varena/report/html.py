@@ -8,27 +8,25 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
 from math import isqrt
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from varena.prose import counted, listing, percent
 from varena.registry import Registry
 from varena.report import palette, simulation, verdicts
 from varena.report.console import plain
 from varena.report.daily import ZONES, date_texts
 from varena.report.formats.html import table
 from varena.report.page.payload import Payload, pack
-from varena.report.sheet import counted, listed, percent
 from varena.report.tables import across, catalogue, grids
 from varena.report.tables.capital import capital, is_capital
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
 from varena.report.view import Position, View, base_name
-
-if TYPE_CHECKING:
-    from varena.results import Result
+from varena.runs.run import Run
 
 LINE = 110
 """Characters of headers that fit across the page, beside the entrants' names."""
@@ -37,7 +35,7 @@ PAIR_CELLS = 200_000
 """Of all the pairwise matrices together. Beyond it, each shows only its leaders."""
 
 
-def render(result: "Result", **options: Any) -> str:
+def render(result: Run, **options: Any) -> str:
     view = View(result, **options)
     payload, slots = Payload(view), _Slots(view)
     portfolios = list(dict.fromkeys(position.portfolio for position in view.recorded))
@@ -151,8 +149,8 @@ def _questions(view: View) -> Iterator[tuple[str, str]]:
 def _facts(view: View) -> Iterator[str]:
     if view.positions:
         dates = date_texts(view.forecasts.dates[[0, -1]])
-        levels = listed(list(dict.fromkeys(percent(p.level) for p in view.positions)))
-        sides = listed(list(dict.fromkeys(position.side for position in view.positions)))
+        levels = listing(list(dict.fromkeys(percent(p.level) for p in view.positions)))
+        sides = listing(list(dict.fromkeys(position.side for position in view.positions)))
         yield (
             f"{counted(len(view.everyone), 'entrant')} forecast {levels} VaR, {sides}, on "
             f"{counted(len(view.forecasts.dates), 'day')} from {dates[0]} to {dates[1]}."

@@ -13,7 +13,7 @@ from varena.report.view import View
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from varena.results import Result
+    from varena.runs.run import Run
 
 LEADERS = 10
 _STYLE = (
@@ -22,12 +22,12 @@ _STYLE = (
 )
 
 
-def verdict(result: "Result") -> str:
+def verdict(result: Run) -> str:
     found = verdicts.of_run(View(result), every_loss=True)
     return "\n".join(f"{about}: {text}" for about, text in found)
 
 
-def table(result: "Result", name: str, **options: Any) -> pd.DataFrame:
+def table(result: Run, name: str, **options: Any) -> pd.DataFrame:
     frames = []
     for sheet in catalogue.sheets(View(result, **options | {"tables": name}), [name]):
         keys = [column.key for column in sheet.columns]
@@ -37,14 +37,14 @@ def table(result: "Result", name: str, **options: Any) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def plot(result: "Result", name: str, **options: Any) -> "Figure":
+def plot(result: Run, name: str, **options: Any) -> "Figure":
     from varena.report import figures
 
     view = View(result, **options)
     return next(figures.drawn(view, figures.planned(view, [name]), needed=True))[1]
 
 
-def display(result: "Result") -> str:
+def display(result: Run) -> str:
     view = View(result, top=LEADERS)
     if view.simulated:
         sheets = simulation.overview(view)

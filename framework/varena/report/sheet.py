@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any, Literal, NamedTuple
 
+from varena.prose import percent
+
 Kind = Literal["text", "count", "number", "loss", "average", "p", "rate", "share", "level"]
 
 REJECTED = "*"
@@ -138,18 +140,3 @@ def _text(value: Any, kind: Kind, spec: str) -> str:
     if kind in _DIGITS and (len(text) > 14 or (value and not text.strip("-0.,"))):
         return f"{value:.3e}"  # An outlier: neither a wide column nor a false zero.
     return text
-
-
-def percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def listed(words: Sequence[str], most: int = 6) -> str:
-    """``a, b and c``; a long list ends with how many are left out."""
-    if len(words) > most:
-        words = [*words[: most - 1], f"{len(words) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

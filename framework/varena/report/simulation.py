@@ -7,13 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from varena.contracts.plugin import Array
+from varena.forecast_table import entrant_label
+from varena.prose import counted, percent
 from varena.report.daily import Entrant
-from varena.report.sheet import Column, Sheet, counted, percent
+from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT
 from varena.report.tables.tests import PAIRWISE
 from varena.report.view import Board, Row, View, base_name
 from varena.scoring.leaderboard import TIE
-from varena.tournament.table import entrant_label
 
 MOST_PAIRED = 6
 _COLUMNS = [

@@ -2,19 +2,18 @@
 
 import shlex
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from varena.errors import InputError
+from varena.prose import counted, listing
 from varena.report import simulation, verdicts
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
-from varena.report.sheet import Sheet, counted, listed
+from varena.report.sheet import Sheet
 from varena.report.tables import across, catalogue
 from varena.report.tables.leaderboard import compact
 from varena.report.view import View
-
-if TYPE_CHECKING:
-    from varena.results import Result
+from varena.runs.run import Run
 
 ALL_SHOWN = 40
 LEADERS = 20
@@ -23,7 +22,7 @@ MOST_WINNERS = 30
 MOST_NOTES = 8
 
 
-def show(result: "Result", **options: Any) -> None:
+def show(result: Run, **options: Any) -> None:
     """Print the overview, or the tables that ``options`` name."""
     for wanted in () if options else result.info.get("show", ()):
         try:
@@ -92,7 +91,7 @@ def _failures(view: View, loss: str) -> list[str]:
         for label, found in notes.items()
     ]
     if rest := list(notes)[MOST_NOTES:]:
-        lines[MOST_NOTES:] = [f"{listed(rest, 3)} had bad days too."]
+        lines[MOST_NOTES:] = [f"{listing(rest, 3)} had bad days too."]
     return lines
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from varena.prose import counted, listing
 from varena.report import simulation
-from varena.report.sheet import counted, listed
 from varena.report.tables.across import rivals, standings
 from varena.report.view import Board, View
 from varena.scoring import accuracy
@@ -37,7 +37,7 @@ def of_run(view: View, every_loss: bool = False) -> list[tuple[str, str]]:
             about = view.title(board) if len(view.positions) > 1 else f"By {loss} loss"
             found.append((about, of_board(view, board)))
     if others := [loss for loss in view.by_loss() if loss not in losses]:
-        found.append(("Other losses", f"{listed(others, 4)}; each board has its own verdict."))
+        found.append(("Other losses", f"{listing(others, 4)}; each board has its own verdict."))
     return found
 
 
@@ -55,7 +55,7 @@ def _across(view: View, boards: list[Board]) -> str:
     level = [other.label for other in ranked[1:] if other.mean_rank == best.mean_rank]
     sentences = [
         f"{best.label} has the best mean rank, {best.mean_rank:.1f} of {len(ranked)}"
-        + (f", level with {listed(level, 3)}" if level else "")
+        + (f", level with {listing(level, 3)}" if level else "")
         + f". Of {counted(best.boards, 'board')}, it {passed}won {best.wins}."
     ]
     if (most := max(ranked, key=lambda standing: standing.wins)).wins > best.wins:

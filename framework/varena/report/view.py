@@ -4,23 +4,21 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from string import ascii_uppercase
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from varena import specs
 from varena.errors import InputError, suggest
+from varena.forecast_table import BOARD, ENTRANT, entrant_label
+from varena.prose import listing, percent
 from varena.report.daily import Daily, Entrant, Pivot
 from varena.report.options import ReportOptions
-from varena.report.sheet import listed, percent
+from varena.runs.run import Run
 from varena.scoring.judges import find_entrant
 from varena.scoring.leaderboard import TIE
 from varena.settings.scoring import ScoringSettings
-from varena.tournament.table import BOARD, ENTRANT, entrant_label
-
-if TYPE_CHECKING:
-    from varena.results import Result
 
 Row = dict[str, Any]
 
@@ -73,7 +71,7 @@ def _extended(row: Row) -> Row:
 
 
 class View:
-    def __init__(self, result: "Result", **options: Any) -> None:
+    def __init__(self, result: Run, **options: Any) -> None:
         self.result = result
         self.options = ReportOptions.read(options)
         self.study: dict[str, Any] = result.info.get("study") or {}
@@ -254,7 +252,7 @@ class View:
             for row in records(table[[*ENTRANT, column]].drop_duplicates()):
                 if row[column] not in (None, "none"):
                     found.setdefault((row["model"], row["dist"]), []).append(row[column])
-        return {entrant: listed(values) for entrant, values in found.items()}
+        return {entrant: listing(values) for entrant, values in found.items()}
 
     @cached_property
     def tails(self) -> dict[Entrant, str]:

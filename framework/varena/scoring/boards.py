@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varena import forecast_table as table
 from varena.contracts.backtest import Backtest
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Array
 from varena.contracts.series import Series
 from varena.errors import InputError, NotApplicable
-from varena.tournament import table
 
 FIELDS = {"return": "returns", "daily_return": "daily_returns"} | {
     name: name for name in ("var", "es", "pit", "mean", "sigma", "daily_var")

@@ -9,9 +9,9 @@ from varena.contracts.backtest import Backtest
 from varena.contracts.comparison import Comparison
 from varena.contracts.loss import LossFunction
 from varena.errors import InputError, suggest
+from varena.forecast_table import entrant_label
 from varena.registry import Registry
 from varena.settings.scoring import ScoringSettings
-from varena.tournament.table import entrant_label
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.tournament.table import BOARD, ENTRANT
+from varena.forecast_table import BOARD, ENTRANT
 
 KEYS = dict(zip(BOARD, (str, str, float), strict=True))
 NAMES = dict.fromkeys(ENTRANT, str)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from varena.tournament.table import BOARD, ENTRANT
+from varena.forecast_table import BOARD, ENTRANT
 
 
 def with_true_errors(leaderboard: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from varena.forecast_table import entrant_label
+from varena.prose import listing
 from varena.scoring import accuracy
-from varena.tournament.table import entrant_label
 
 MOST_NAMED = 3
 FEW_EXCEPTIONS = 5
@@ -97,7 +98,4 @@ def _caution(rows: pd.DataFrame) -> str:
 
 
 def _names(rows: pd.DataFrame) -> str:
-    names = list(map(entrant_label, rows["model"], rows["dist"]))
-    if len(names) > MOST_NAMED:
-        names[MOST_NAMED - 1 :] = [f"{len(names) - MOST_NAMED + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listing(map(entrant_label, rows["model"], rows["dist"]), MOST_NAMED)

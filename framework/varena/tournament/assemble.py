@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from varena import forecast_table as table
 from varena.estimation.gaussian import Gaussian
-from varena.tournament import table
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
 from varena.tournament.task import FIELDS, Law, Output, Task

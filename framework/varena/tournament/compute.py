@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from varena.data.dataset import Panel
+from varena.forecast_table import FAILED, STATUSES
 from varena.tournament.moments import MomentRun
 from varena.tournament.quantiles import run_quantiles
-from varena.tournament.table import FAILED, STATUSES
 from varena.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task
 
 

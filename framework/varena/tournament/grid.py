@@ -7,10 +7,10 @@ import numpy as np
 from varena.contracts.model import CombinationModel
 from varena.contracts.plugin import Array
 from varena.errors import FitError
+from varena.forecast_table import FAILED, NO_DIST, STALE, STATUSES
 from varena.tournament.plan import Plan
 from varena.tournament.positions import realised
 from varena.tournament.refits import cause
-from varena.tournament.table import FAILED, NO_DIST, STALE, STATUSES
 from varena.tournament.task import DAILY_VAR, ES, FIELDS, SIGN, VAR, Output, Task
 
 

@@ -9,10 +9,10 @@ from varena.contracts.distribution import Residuals, Tail
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel
 from varena.errors import FitError, NotApplicable
+from varena.forecast_table import FAILED, REPAIRED, STALE
 from varena.tournament import horizon
 from varena.tournament.positions import own_levels, realised, weights_on
 from varena.tournament.refits import Day, History, cause, sampled_parameters, walk
-from varena.tournament.table import FAILED, REPAIRED, STALE
 from varena.tournament.tails import Batch
 from varena.tournament.task import DAILY_VAR, SIGN, VAR, Law, Output, Task
 

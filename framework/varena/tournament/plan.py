@@ -11,9 +11,9 @@ from varena.contracts.distribution import Distribution
 from varena.contracts.model import CombinationModel, Model, Window
 from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset, Panel
-from varena.data.words import listing
 from varena.errors import InputError, suggest
 from varena.estimation.gaussian import Gaussian
+from varena.prose import listing
 from varena.registry import Registry, parts_of
 from varena.settings.study import Study
 from varena.tournament.lineups import USUAL_DISTS, expand_dists, expand_models

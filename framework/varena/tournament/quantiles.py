@@ -7,9 +7,9 @@ import numpy as np
 
 from varena.data.dataset import Panel
 from varena.errors import FitError
+from varena.forecast_table import FAILED, STALE
 from varena.tournament.positions import realised
 from varena.tournament.refits import History, cause, sampled_parameters, walk
-from varena.tournament.table import FAILED, STALE
 from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Task
 
 

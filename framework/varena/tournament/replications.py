@@ -15,8 +15,8 @@ from varena.contracts.model import Model, Window
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
+from varena.forecast_table import NO_DIST
 from varena.tournament.plan import Plan
-from varena.tournament.table import NO_DIST
 from varena.tournament.task import Law, Task
 
 TOGETHER = 20

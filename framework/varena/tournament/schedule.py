@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from varena.data.align import moment
-from varena.data.asset import day
 from varena.data.dataset import Panel
+from varena.data.portfolios.align import moment
+from varena.data.portfolios.asset import day
 from varena.errors import InputError
 from varena.settings.study import Study
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from varena.tournament.folder import writing
+from varena.runs.folder import writing
 from varena.tournament.task import Output
 
 _ARRAYS = ("numbers", "status", "note", "means", "covariances")

@@ -5,8 +5,8 @@ import numpy as np
 from varena.contracts.distribution import Distribution
 from varena.contracts.plugin import Array
 from varena.errors import FitError
+from varena.forecast_table import FAILED
 from varena.tournament.refits import cause
-from varena.tournament.table import FAILED
 from varena.tournament.task import ES, MEAN, PIT, SIGMA, SIGN, VAR, Output, Task
 
 BATCH = 1_000_000

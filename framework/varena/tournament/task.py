@@ -12,7 +12,7 @@ from varena.contracts.distribution import Distribution
 from varena.contracts.model import Model
 from varena.contracts.plugin import Array
 from varena.estimation.parametric import ParametricDistribution
-from varena.tournament.table import FAILED, NO_DIST, STATUSES
+from varena.forecast_table import FAILED, NO_DIST, STATUSES
 
 FIELDS = ("var", "es", "pit", "mean", "sigma", "daily_var")
 VAR, ES, PIT, MEAN, SIGMA, DAILY_VAR = range(len(FIELDS))

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.data.align import align, period
-from varena.data.asset import Asset, day
-from varena.data.checks import value_warnings
 from varena.data.dataset import Dataset
 from varena.data.description import AssetFacts, Description, PortfolioFacts
-from varena.data.limits import within_memory
 from varena.data.load import form_dataset
+from varena.data.portfolios.align import align, period
+from varena.data.portfolios.asset import Asset, day
+from varena.data.portfolios.checks import value_warnings
+from varena.data.portfolios.universe import Universe
+from varena.data.reading.limits import within_memory
 from varena.data.statistics import Statistics, describe_series
-from varena.data.universe import Universe
 from varena.errors import InputError
 from varena.settings.data import DataSettings, DescribeSettings
 from varena.settings.study import RunSettings, Study

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from varena.data.words import counted
+from varena.data.forecasts.joining import combine
+from varena.data.forecasts.reading import day_text, read_forecasts, source_name
 from varena.errors import InputError
+from varena.forecast_table import BOARD, ENTRANT
 from varena.progress import Progress
+from varena.prose import counted
 from varena.results import Result
+from varena.runs.folder import claim
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, EvaluateSettings
-from varena.tournament.folder import claim
-from varena.tournament.table import BOARD, ENTRANT
 from varena.workflows import inputs
-from varena.workflows.external.joining import combine
-from varena.workflows.external.reading import day_text, read_forecasts, source_name
 from varena.workflows.finish import finish
 
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 import varena
 from varena.data.dataset import Dataset
+from varena.forecast_table import COVARIANCE_COLUMNS, PARAMETER_COLUMNS
 from varena.progress import Progress
 from varena.results import Result
+from varena.runs import files
+from varena.runs.folder import replacing
 from varena.scoring.score import Scorer, Scores
-from varena.tournament import files
-from varena.tournament.folder import replacing
-from varena.tournament.table import COVARIANCE_COLUMNS, PARAMETER_COLUMNS
 
 
 def finish(

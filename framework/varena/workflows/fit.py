@@ -19,6 +19,7 @@ from varena.estimation.diagnostics import Diagnostic
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage, infer
 from varena.estimation.parametric import ParametricDistribution
+from varena.forecast_table import NO_DIST
 from varena.progress import Progress
 from varena.settings.data import DataSettings
 from varena.settings.study import FitSettings, RunSettings, Study
@@ -26,7 +27,6 @@ from varena.summary import FitSummary
 from varena.tournament.plan import fitted_jointly, window_of
 from varena.tournament.positions import weights_on
 from varena.tournament.refits import cause
-from varena.tournament.table import NO_DIST
 from varena.workflows import inputs
 
 KINDS = ("hessian", "opg", "robust")

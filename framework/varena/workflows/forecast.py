@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from varena.data.dataset import Dataset
-from varena.data.words import counted, listing
 from varena.errors import InputError
+from varena.forecast_table import BOARD, ENTRANT
 from varena.progress import Progress
+from varena.prose import counted, listing
 from varena.registry import Registry
 from varena.settings.study import RunSettings, Study
 from varena.tournament.assemble import assemble
 from varena.tournament.execute import execute
 from varena.tournament.plan import Plan, make_plan
 from varena.tournament.positions import weights_on
-from varena.tournament.table import BOARD, ENTRANT
 from varena.tournament.task import SIGN, Output, Task
 from varena.workflows import inputs
 from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder

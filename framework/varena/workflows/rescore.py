@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from varena.errors import InputError
+from varena.forecast_table import ENTRANT
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.results import Result
+from varena.runs.folder import claim
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, RescoreSettings
 from varena.settings.scoring import ScoringSettings
-from varena.tournament.folder import claim
-from varena.tournament.table import ENTRANT
 from varena.workflows import inputs
 from varena.workflows.finish import finish
 from varena.workflows.load import load

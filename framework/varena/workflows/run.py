@@ -4,16 +4,16 @@ from contextlib import nullcontext
 from typing import Any
 
 from varena.errors import InputError
+from varena.forecast_table import ENTRANT
 from varena.progress import SILENT, Progress
 from varena.results import Result
+from varena.runs.folder import claim
 from varena.scoring.score import Scorer
 from varena.settings.study import RunSettings, Study
 from varena.tournament.assemble import assemble
 from varena.tournament.execute import execute
 from varena.tournament.fingerprint import data_hash
-from varena.tournament.folder import claim
 from varena.tournament.plan import Plan, make_plan
-from varena.tournament.table import ENTRANT
 from varena.workflows import inputs
 from varena.workflows.finish import finish
 
@@ -48,7 +48,7 @@ def run_study(
     progress.say(describe(plan))
     entrants = plan.entrants
     if study.external:  # Tried on the bare returns first, so that a wrong file wastes no fitting.
-        from varena.workflows.external import join_external
+        from varena.data.forecasts.joining import join_external
 
         bare = join_external(assemble(plan, ()).forecasts, study.external, plan.study)
         entrants = list(bare[ENTRANT].drop_duplicates().itertuples(index=False, name=None))

@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from varena.data.dataset import Dataset
 from varena.errors import InputError
+from varena.forecast_table import BOARD
 from varena.progress import SILENT, Advance, Progress
 from varena.results import Result
+from varena.runs.folder import claim
 from varena.scoring.score import Scorer, Scores
 from varena.settings.file import read_study_file
 from varena.settings.simulation import NOT_TAKEN, SimulationSettings
@@ -21,10 +23,8 @@ from varena.settings.study import RunSettings, Study
 from varena.tournament.assemble import Tables, assemble
 from varena.tournament.execute import execute
 from varena.tournament.fingerprint import data_hash
-from varena.tournament.folder import claim
 from varena.tournament.plan import Plan, make_plan
 from varena.tournament.replications import Process, replications, true_plan
-from varena.tournament.table import BOARD
 from varena.tournament.task import Output, Task
 from varena.workflows import inputs
 from varena.workflows.finish import publish

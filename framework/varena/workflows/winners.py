@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from varena.data.dataset import Dataset
-from varena.data.words import listing
 from varena.errors import InputError
+from varena.forecast_table import BOARD, entrant_label
 from varena.progress import Progress
+from varena.prose import listing
 from varena.registry import Registry
+from varena.runs.files import read_data
 from varena.settings.data import DataSettings
 from varena.settings.scoring import ScoringSettings
 from varena.settings.study import TournamentSettings
-from varena.tournament.files import read_data
 from varena.tournament.schedule import FEWEST_DAYS
-from varena.tournament.table import BOARD, entrant_label
 from varena.workflows import inputs
 from varena.workflows.load import load
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array
+from varena.forecast_table import entrant_label
 from varena.report import daily as series
 from varena.report.console import plain
 from varena.report.daily import CORRELATION, MOST_PATHS, Daily, Entrant
 from varena.report.tables.capital import is_capital
 from varena.report.view import Board, Position, View
-from varena.tournament.table import entrant_label
 
 POINTS = 1_200_000
 """Of all the VaR lines together. Beyond it, lines are thinned; exceptions never are."""

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from varena.forecast_table import entrant_label
+from varena.prose import counted, listing, percent
 from varena.report.daily import Entrant
-from varena.report.sheet import Cell, Column, Sheet, counted, listed, percent
+from varena.report.sheet import Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT
 from varena.report.view import Board, Position, View
-from varena.tournament.table import entrant_label
 
 
 class Standing(NamedTuple):
@@ -94,7 +95,7 @@ def winners(view: View) -> Sheet:
         first = [row["label"] for row in rows if row["rank"] == 1 and row["accurate"]]
         sheet.add(
             *board,
-            listed(first, 3) or "(none passed)",
+            listing(first, 3) or "(none passed)",
             sum(row["accurate"] for row in rows if row["rank"]),
             rivals(view, board),
         )

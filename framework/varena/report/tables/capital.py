@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from varena.forecast_table import entrant_label
 from varena.report.daily import YEAR, ZONES
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT
 from varena.report.tables.tests import PAIRWISE
 from varena.report.view import Board, View, base_name
-from varena.tournament.table import entrant_label
 
 _COLUMNS = [
     ENTRANT,

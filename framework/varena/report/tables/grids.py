@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from varena.errors import InputError, suggest
-from varena.report.sheet import REJECTED, Cell, Column, Kind, Sheet, percent
+from varena.forecast_table import NO_DIST
+from varena.prose import percent
+from varena.report.sheet import REJECTED, Cell, Column, Kind, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT
 from varena.report.tables.tests import rejection_note, test_cell
 from varena.report.view import Board, Row, View
-from varena.tournament.table import NO_DIST
 
 _SAME_FOR_ALL_LOSSES = {"days", "exceptions", "rate", "mean_var", "failed_days", "accurate", "gate"}
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from varena.report.sheet import Cell, Column, Sheet, counted, listed, percent
+from varena.forecast_table import entrant_label
+from varena.prose import counted, listing, percent
+from varena.report.sheet import Cell, Column, Sheet
 from varena.report.view import Board, Row, View
 from varena.scoring import accuracy
-from varena.tournament.table import entrant_label
 
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
@@ -128,7 +129,7 @@ def grouped_notes(notes: Iterable[tuple[str, str | None]]) -> list[str]:
     for name, note in notes:
         if note:
             names.setdefault(note.rstrip("."), []).append(name)
-    return [f"{listed(list(dict.fromkeys(who)), 4)}: {note}." for note, who in names.items()]
+    return [f"{listing(list(dict.fromkeys(who)), 4)}: {note}." for note, who in names.items()]
 
 
 def _sets_differ(view: View, row: Row) -> bool:
@@ -183,7 +184,7 @@ def _group(view: View, row: Row) -> str:
     if row["gate"] == accuracy.OFF:
         return "No accuracy gate"
     if row["accurate"]:
-        tests = listed(list(view.gate), 4) if "all" not in view.gate else "any test"
+        tests = listing(list(view.gate), 4) if "all" not in view.gate else "any test"
         return f"Accurate: not rejected by {tests} at {percent(view.significance)}"
     return "Not accurate"
 
@@ -199,5 +200,5 @@ def _conventions(view: View, board: Board) -> Iterator[str]:
         )
         scaled = [row["label"] for row in rows if "sqrt" in view.scaling.get(row["entrant"], "")]
         if scaled:
-            who = "every entrant" if len(scaled) == len(rows) else listed(scaled, len(scaled))
+            who = "every entrant" if len(scaled) == len(rows) else listing(scaled, len(scaled))
             yield f"Scaled from one day by the square root of time: {who}."

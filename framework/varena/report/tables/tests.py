@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from varena.errors import InputError, suggest
-from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet, percent
+from varena.forecast_table import entrant_label
+from varena.prose import percent
+from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes
 from varena.report.view import Board, Position, Row, View, base_name
-from varena.tournament.table import entrant_label
 
 PAIRWISE = {"gw": "Giacomini-White", "dm": "Diebold-Mariano", "stepm": "StepM"}
 

@@ -1,0 +1,1 @@
+"""Forecasts made elsewhere: reading them, and entering them in a tournament."""

@@ -1,0 +1,1 @@
+"""Tables to assets, returns and positions."""

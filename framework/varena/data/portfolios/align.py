@@ -1,0 +1,179 @@
+"""Puts assets on their common days, and only then takes returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.data.portfolios.asset import Asset, day
+from varena.data.reading import words
+from varena.data.reading.numbers import LARGEST
+from varena.errors import InputError
+from varena.prose import counted, listing
+from varena.settings.data import DataSettings
+
+UNITS = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
+
+
+@dataclass(frozen=True)
+class Aligned:
+    dates: NDArray[Any]
+    returns: Array
+    levels: Array | None
+    eve: Any
+    """The common day before the first return's, or the moment before it if there is none."""
+    dropped: int
+    """Days of the period on which some assets have a value, but not all."""
+
+
+def period(settings: DataSettings, dated: bool) -> tuple[Any, Any]:
+    """The first and last moment of --start and --end; a year or a month counts in full."""
+    first = moment("start", settings.start, dated)
+    last = moment("end", settings.end, dated)
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--start {settings.start} is after --end {settings.end}. Swap them.")
+    return first, last
+
+
+def moment(flag: str, text: str | None, dated: bool) -> Any:
+    if text is None:
+        return None
+    try:
+        if not dated:
+            return np.int64(text)
+        if not text.strip()[:4].isdigit():
+            raise ValueError
+        span = pd.Period(text.strip().removesuffix(" 00:00:00"))
+        return (span.end_time if flag == "end" else span.start_time).as_unit("ns").to_numpy()
+    except (ValueError, OverflowError):
+        form = (
+            "a date such as 2020-12-31" if dated else "an observation's number: there are no dates"
+        )
+        raise InputError(f"--{flag} cannot be {words.quoted(text)}. Give {form}.") from None
+
+
+def align(assets: Sequence[Asset], settings: DataSettings, after: Any = None) -> Aligned:
+    """The returns of the period asked for; with ``after``, only those that begin on or after it."""
+    common, union = _calendars(assets)
+    first, last = period(settings, common.dtype.kind == "M")
+    lag = int(any(asset.kind != "returns" for asset in assets))
+    start = max(lag, 0 if first is None else int(np.searchsorted(common, first)))
+    if after is not None and len(common) and (lag or after >= common[0]):
+        start = max(start, int(np.searchsorted(common, after)) + 1)
+    stop = len(common) if last is None else int(np.searchsorted(common, last, side="right"))
+    if stop <= start:
+        raise InputError(_why_empty(assets, common, settings))
+    days = common[start - lag : stop]
+    returns = np.empty((stop - start, len(assets)))
+    has_rates = any(asset.kind == "rates" for asset in assets)
+    levels = np.full((len(days), len(assets)), np.nan) if has_rates else None
+    for column, asset in enumerate(assets):
+        values = asset.values[np.searchsorted(asset.dates, days)]
+        if asset.kind != "prices":
+            values = values * _to_percent(asset, assets, settings)
+        returns[:, column] = _changes(asset, days, values, settings)[-len(returns) :]
+        if levels is not None and asset.kind == "rates":
+            levels[:, column] = values
+    asked = union if first is None else union[union >= min(first, days[0])]
+    asked = asked if last is None else asked[asked <= last]
+    eve = common[start - 1] if start else common[0] - np.array(1).astype((days - days).dtype)
+    return Aligned(days[lag:], returns, levels, eve, len(asked) - np.isin(asked, common).sum())
+
+
+def _calendars(assets: Sequence[Asset]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The days on which every asset has a value, and those on which any has."""
+    tables: dict[int, tuple[NDArray[Any], NDArray[Any]]] = {}
+    sizes: dict[int, int] = {}
+    for asset in assets:
+        key = id(asset.dates)
+        counts = tables.setdefault(key, (asset.dates, np.zeros(len(asset.dates), int)))[1]
+        counts += ~np.isnan(asset.values)
+        sizes[key] = sizes.get(key, 0) + 1
+    full = [dates[counts == sizes[key]] for key, (dates, counts) in tables.items()]
+    some = [dates[counts > 0] for dates, counts in tables.values()]
+    common = reduce(lambda a, b: np.intersect1d(a, b, assume_unique=True), full)
+    return common, some[0] if len(some) == 1 else np.sort(pd.unique(np.concatenate(some)))
+
+
+def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSettings) -> Array:
+    if asset.kind == "prices" and (values <= 0).any():
+        row = np.argmax(values <= 0)
+        raise InputError(
+            f"{asset.where(days[row])}: a price cannot be {values[row]:g}. Mend it; or pass "
+            f"--missing={values[row]:g} if it means no value, --kind rates for rates or spreads, "
+            "or --kind returns for returns."
+        )
+    with np.errstate(all="ignore"):
+        if asset.kind == "returns":
+            changes = values
+        elif asset.kind == "rates":
+            changes = np.diff(values)
+        elif settings.returns == "log":
+            changes = 100 * np.diff(np.log(values))
+        else:
+            changes = 100 * (values[1:] / values[:-1] - 1)
+        wild = ~(np.abs(changes) < 1e4 * LARGEST)
+    if wild.any():
+        date = days[len(days) - len(changes) + np.argmax(wild)]
+        raise InputError(f"{asset.where(date)}: the value is too large to be right. Mend it.")
+    return changes
+
+
+def _own_unit(asset: Asset, settings: DataSettings) -> float | None:
+    if asset.kind == "prices" or asset.percent:
+        return 100.0
+    if settings.unit:
+        return UNITS[settings.unit]
+    return 100.0 if asset.kind == "rates" else None
+
+
+def _to_percent(asset: Asset, assets: Sequence[Asset], settings: DataSettings) -> float:
+    """Returns and rates keep their unit, unless they stand beside columns in percent."""
+    own = _own_unit(asset, settings)
+    other = next((a for a in assets if own != 100 and _own_unit(a, settings) == 100), None)
+    if other is None:
+        return 1.0
+    if own is None:
+        raise InputError(
+            f"'{asset.name}' holds returns and '{other.name}' holds {other.kind}. Correct that "
+            "with --kind, choose with --columns, or give the returns' --unit (percent, decimal)."
+        )
+    return 100 / own
+
+
+def unit(assets: Sequence[Asset], settings: DataSettings) -> float | None:
+    """The return that doubles a position in these assets once they are aligned."""
+    units = {_own_unit(asset, settings) for asset in assets}
+    return units.pop() if len(units) == 1 else 100.0
+
+
+def scarcest(assets: Sequence[Asset]) -> str:
+    """The assets that have the fewest values, each with its span."""
+    spans = []
+    for asset in sorted(assets, key=lambda asset: np.count_nonzero(~np.isnan(asset.values)))[:3]:
+        dates = asset.observed()[0]
+        span = f", {day(dates[0])} to {day(dates[-1])}" if len(dates) else ""
+        spans.append(f"{asset.name} has {counted(len(dates), 'value')}{span}")
+    return "; ".join(spans)
+
+
+def _why_empty(assets: Sequence[Asset], common: NDArray[Any], settings: DataSettings) -> str:
+    if len(common) > 1 and (settings.start or settings.end):
+        return (
+            f"No return lies in the period asked for: the days of "
+            f"{listing(asset.name for asset in assets)} run from {day(common[0])} to "
+            f"{day(common[-1])}. Change --start or --end."
+        )
+    if len(common) > 1:
+        return f"The weights start after the last day, {day(common[-1])}. Give earlier weights."
+    if len(assets) == 1:
+        return f"{assets[0].source}: {scarcest(assets)}, which gives no return. Give more days."
+    return (
+        f"The assets have {counted(len(common), 'day')} in common: {scarcest(assets)}. "
+        "Choose assets that overlap with --columns."
+    )

@@ -1,0 +1,132 @@
+"""Signs that data are not what they seem."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.data.portfolios.asset import Asset, day
+from varena.data.statistics import standardised, varies
+from varena.errors import InputError
+from varena.prose import counted, listing
+
+STALE_DAYS = 10
+STALE_SHARE = 0.3
+SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
+RESTLESS = 0.12
+GAP_DAYS = 14
+FREQUENCIES = {0.5: "intraday", 4: "daily", 10: "weekly", 45: "monthly", 135: "quarterly"}
+
+
+def frequency(dates: NDArray[Any]) -> str:
+    if dates.dtype.kind != "M":
+        return "undated"
+    step = np.median(_steps(dates)) if len(dates) > 1 else 1
+    return next((name for most, name in FREQUENCIES.items() if step <= most), "yearly")
+
+
+def _steps(dates: NDArray[Any]) -> Array:
+    return np.diff(dates.astype("datetime64[s]")) / np.timedelta64(1, "D")
+
+
+def gap_warning(name: str, dates: NDArray[Any]) -> str:
+    if frequency(dates) != "daily" or len(dates) < 2 or (steps := _steps(dates)).max() <= GAP_DAYS:
+        return ""
+    row = steps.argmax()
+    return (
+        f"{name}: no values between {day(dates[row])} and {day(dates[row + 1])} "
+        f"({counted((steps > GAP_DAYS).sum(), 'gap')} of over {GAP_DAYS} days). "
+        "A change across a gap counts as one day's."
+    )
+
+
+def value_warnings(assets: Sequence[Asset], spans: dict[str, tuple[Any, Any]]) -> list[str]:
+    """Non-daily data, stale values and suspect jumps, within each asset's span of days in use."""
+    stale, splits, spikes, restless = (list[str]() for _ in range(4))
+    spacings: dict[str, list[str]] = {}
+    for asset in assets:
+        dates, values = asset.observed(*spans[asset.name])
+        if len(values) < 3:
+            continue
+        spacings.setdefault(frequency(dates[-250:]), []).append(asset.name)
+        if found := _staleness(asset, dates, values):
+            stale.append(f"{asset.name} ({found})")
+        if asset.kind == "prices" and values.min() > 0:
+            changes = np.diff(np.log(values))
+            if len(changes) >= 20 and (usual := np.median(np.abs(changes))) > RESTLESS:
+                restless.append(f"{asset.name} (by {usual:.0%} on a usual day)")
+            for row, is_split in _jumps(changes):
+                move = f"{day(dates[row + 1])} ({values[row]:g} to {values[row + 1]:g})"
+                (splits if is_split else spikes).append(f"{asset.name} on {move}")
+    messages = (
+        ("Stale values: {}. They make risk look smaller than it is.", stale),
+        ("Moving too much to be prices: {}. Check --columns and --kind.", restless),
+        ("Likely unadjusted splits: {}. If so, use adjusted prices.", splits),
+        ("Jumps that may be errors in the data: {}. They are used as they are.", spikes),
+    )
+    return [
+        f"Not daily but {spacing}: {listing(names)}. A 'day' in the results is then a step "
+        "from one common date to the next."
+        for spacing, names in spacings.items()
+        if spacing not in ("daily", "undated")
+    ] + [text.format(listing(found, 5)) for text, found in messages if found]
+
+
+def _staleness(asset: Asset, dates: NDArray[Any], values: Array) -> str:
+    still = values[1:] == 0 if asset.kind == "returns" else values[1:] == values[:-1]
+    moves = np.flatnonzero(np.r_[True, ~still, True])
+    runs = np.diff(moves) - 1
+    if runs.max() >= STALE_DAYS:
+        return f"unchanged for {runs.max()} days after {day(dates[moves[runs.argmax()]])}"
+    if len(still) >= 30 and still.mean() >= STALE_SHARE:
+        return f"unchanged on {still.mean():.0%} of days"
+    return ""
+
+
+def _jumps(changes: Array) -> list[tuple[int, bool]]:
+    """Rows that move far more than those around them, and whether by a split's ratio."""
+    found = []
+    sizes = np.abs(changes)
+    for row in np.flatnonzero(sizes > 0.35)[:100]:
+        around = np.delete(sizes[max(row - 20, 0) : row + 21], min(row, 20))
+        usual = np.quantile(around, 0.75)
+        if sizes[row] < 4 * usual:
+            continue
+        neighbours = changes[max(row - 1, 0) : row + 2]
+        undone = np.abs(neighbours + changes[row]).min() < 0.1 * sizes[row]
+        miss = np.abs(np.log(SPLITS) - sizes[row]).min()
+        three_for_two = abs(changes[row] + np.log(1.5)) < 0.02
+        if not undone and (three_for_two or miss < np.clip(2 * usual, 0.03, 0.08)):
+            found.append((int(row), True))
+        elif sizes[row] > 8 * usual and (undone or sizes[row] > 0.6):
+            found.append((int(row), False))
+    return found
+
+
+def refuse_degenerate(names: Sequence[str], returns: Array) -> None:
+    """A constant column has no risk, and a repeated one makes every covariance singular."""
+    if len(returns) < 5:
+        return
+    still = [name for name, r in zip(names, returns.T, strict=True) if not varies(r)]
+    if still:
+        raise InputError(
+            f"Constant over the days used, so without risk to forecast: {listing(still)}. "
+            "Leave such columns out with --columns, or change --start and --end."
+        )
+    # Columns that are multiples of each other project alike, so only neighbours need comparing.
+    probe = np.sin(np.arange(len(returns)) ** 1.5)
+    order = np.argsort([abs(probe @ standardised(column)) for column in returns.T])
+    pairs = sorted(
+        (min(a, b), max(a, b))
+        for a, b in pairwise(order)
+        if abs(np.mean(standardised(returns[:, a]) * standardised(returns[:, b]))) > 1 - 1e-12
+    )
+    if pairs:
+        twins = listing(f"'{names[a]}' and '{names[b]}'" for a, b in pairs)
+        raise InputError(
+            f"Duplicated columns: {twins} have the same returns, or a multiple of them. "
+            "Keep one of each with --columns."
+        )

@@ -1,0 +1,133 @@
+"""Tells assets from their fields, and chooses among open, high, low, close and volume."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from varena.data.reading import words
+from varena.data.reading.table import Table
+from varena.errors import InputError
+from varena.prose import listing
+from varena.settings.data import DataSettings
+
+Fields = dict[str, str]
+"""One asset's columns, by the field that each holds."""
+
+_JOINT = re.compile(r"[ ._:|/-]+")
+_CLOSING = words.ADJUSTED | words.CLOSE
+
+
+def choose_field(table: Table, fields: Fields, settings: DataSettings) -> str:
+    """The column that stands for the asset."""
+    if settings.field:
+        return fields[words.find(settings.field, fields, f"field of {table.name} named")]
+    for names in (words.RETURN, *words.VALUES) if settings.kind == "returns" else words.VALUES:
+        for name, column in fields.items():
+            if words.meaning(name) in names and table.frame[column].notna().any():
+                return column
+    rest = [column for column in fields.values() if not is_auxiliary(table, column)]
+    if len(rest) != 1 or words.meaning(rest[0]) in words.RANGE:
+        raise InputError(
+            f"{table.name}: it is not clear which of {listing(fields, 12)} holds the "
+            "closing value. Name it with --field, or choose assets with --columns."
+        )
+    return rest[0]
+
+
+def group_fields(table: Table, numeric: list[str], settings: DataSettings) -> dict[str, Fields]:
+    """The assets that have fields; "" is an asset that the table does not name."""
+    whole = {column: column for column in numeric}
+    if not table.headers:
+        bars = _are_bars(table, numeric) and not settings.field
+        return (
+            {"": {"close": numeric[3]} | whole} if bars else {"": whole} if settings.field else {}
+        )
+    known = words.FIELDS | {words.meaning(settings.field or "close")}
+    headers = [table.headers[column] for column in numeric]
+    rows = max(map(len, headers))
+    if rows == 1 and _is_one_asset(table, numeric, settings):
+        return {"": whole}
+    row = max(
+        range(rows), key=lambda n: sum(words.meaning(h[n]) in known for h in headers if n < len(h))
+    )
+    groups: dict[str, Fields] = {}
+    for column, header in zip(numeric, headers, strict=True):
+        asset, name = _split(header[0], known) if len(header) == 1 else _unstack(header, row)
+        if asset and name:
+            groups.setdefault(asset, {})[name] = column
+    if not groups and len(numeric) <= 8 and any(_are_bars(table, numeric, n) for n in (1, 2)):
+        return {"": whole}  # Under headers of an unknown language.
+    closing = known - words.RANGE - words.VOLUME
+    return {
+        asset: fields
+        for asset, fields in groups.items()
+        if (len(fields) > 1 or rows > 1) and any(words.meaning(name) in closing for name in fields)
+    }
+
+
+def _is_one_asset(table: Table, numeric: list[str], settings: DataSettings) -> bool:
+    """LOW and OPEN are also tickers, and Low, Mid and High may be portfolios' returns."""
+    meanings = [words.meaning(column) for column in numeric]
+    if settings.field and words.meaning(settings.field) in meanings:
+        return True
+    fields = set(meanings) & words.FIELDS
+    others = [
+        column
+        for column, meaning in zip(numeric, meanings, strict=True)
+        if meaning not in words.FIELDS | words.CHANGE and not is_auxiliary(table, column)
+    ]
+    if fields & _CLOSING:
+        return len(fields) > 1 or not others
+    ranges = [c for c in numeric if words.meaning(c) in words.RANGE and c not in table.faults]
+    if any((table.numbers(column)[:250] < 0).mean() > 0.1 for column in ranges):
+        return False
+    return (len(ranges) > 1 and len(others) <= len(fields)) or bool(
+        fields - words.RANGE and not others
+    )
+
+
+def _split(header: str, known: frozenset[str]) -> tuple[str, str]:
+    """'AAPL.Adj Close' or 'Close_AAPL' as asset and field."""
+    sides = [(header[: joint.start()], header[joint.end() :]) for joint in _JOINT.finditer(header)]
+    for asset, name in [*sides, *((after, before) for before, after in reversed(sides))]:
+        if words.meaning(name) in known:
+            return asset, name
+    return "", ""
+
+
+def _unstack(header: Sequence[str], row: int) -> tuple[str, str]:
+    return " ".join(part for n, part in enumerate(header) if part and n != row), header[row]
+
+
+def _are_bars(table: Table, numeric: list[str], high: int = 1) -> bool:
+    """Whether, of the first four columns, this one and the next bracket the others closely."""
+    if len(numeric) < 4 or any(column in table.faults for column in numeric[:4]):
+        return False
+    bars = np.column_stack([table.numbers(column) for column in numeric[:4]])
+    bars = bars[~np.isnan(bars).any(axis=1)][:250]
+    if len(bars) < 5:
+        return False
+    highs, lows = bars[:, high], bars[:, high + 1]
+    inside = (highs >= bars.max(axis=1)) & (lows <= bars.min(axis=1))
+    # A day's range is about as wide as the moves between days; four assets lie further apart.
+    narrow = np.median(highs - lows) <= 6 * np.abs(np.diff(highs)).mean()
+    return bool(narrow and inside.mean() >= 0.98)
+
+
+def is_auxiliary(table: Table, column: str) -> bool:
+    """Volumes, row numbers, parts of the date, and indicators of nothing but zeros and ones."""
+    meaning = words.meaning(column)
+    if meaning in words.VOLUME or "volume" in _JOINT.split(column.lower()):
+        return True
+    if column in table.faults:
+        return False
+    values = table.numbers(column)
+    if not (values[:250] % 1 == 0).all():
+        return False
+    steps = np.diff(values[np.argsort(table.lines)])
+    counts = len(values) > 2 and ((steps > 0).all() or (steps < 0).all())
+    unnamed = not any(table.headers.get(column, ("?",)))
+    if meaning in words.CALENDAR or (counts and (unnamed or meaning in words.COUNTER)):
+        return True
+    return set(values) == {0, 1}

@@ -1,0 +1,176 @@
+"""The portfolios that a study asks for, as weights on named assets."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.data.portfolios.asset import day
+from varena.data.portfolios.universe import Universe
+from varena.data.reading import limits, words
+from varena.data.reading.tables import read_table
+from varena.errors import InputError
+from varena.prose import counted, listing
+from varena.settings.data import PortfolioSettings, ReadSettings
+
+
+@dataclass(frozen=True)
+class Holding:
+    name: str
+    assets: tuple[str, ...]
+    weights: Array
+    """(assets,), or one row for each of ``dates``. Maturities are included."""
+    dates: NDArray[Any] | None
+    """The day at whose close each row of weights is set."""
+    value: float | None
+    bonds: frozenset[str]
+
+
+def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
+    settings = universe.settings
+    plain = not settings.pairs and not settings.portfolios
+    equal = plain and not settings.weights
+    assets = _varying(universe, warnings) if equal or settings.each or settings.pairs else []
+    count = comb(len(assets), 2) * len(settings.pairs) + len(settings.portfolios)
+    limits.check("The study", count, limits.MAX_PORTFOLIOS, "portfolios")
+    if settings.pairs and len(assets) < 2:
+        raise InputError("--pairs needs two assets or more. Give more columns or files.")
+
+    wanted: list[tuple[str, PortfolioSettings]] = []
+    spec = PortfolioSettings.model_construct
+    if settings.each:
+        wanted += [(name, spec(columns=(name,))) for name in assets]
+    if settings.weights:
+        wanted.append(("", spec(weights=settings.weights)))
+    elif plain and not (settings.each and len(assets) == 1):
+        wanted.append(("equal-weight" if len(assets) > 1 else assets[0], spec(columns=assets)))
+    for share in settings.pairs:
+        split = f" {100 * share:g}/{100 * (1 - share):g}"
+        wanted += [
+            ("+".join(pair) + split, spec(columns=pair, weights=(share, 1 - share)))
+            for pair in combinations(assets, 2)
+        ]
+    wanted += [(words.printable(n) or "portfolio", p) for n, p in settings.portfolios.items()]
+
+    holdings: dict[str, Holding] = {}
+    for name, portfolio in wanted:
+        holding = _holding(universe, name, portfolio, warnings)
+        if holdings.setdefault(holding.name, holding) is not holding:
+            raise InputError(f"Two portfolios are named '{holding.name}'. Rename one.")
+    return list(holdings.values())
+
+
+def _varying(universe: Universe, warnings: list[str]) -> list[str]:
+    """The study's assets; unless the user named them, without those that never move."""
+    if universe.settings.columns:
+        return universe.columns
+    seen = {
+        name: universe[name].observed()[1] for name in universe.columns if _still(universe, name)
+    }
+    for what, empty in (("no values", True), ("a constant value", False)):
+        if names := [name for name, values in seen.items() if (not len(values)) == empty]:
+            warnings.append(
+                f"Left out for having {what}: {listing(names)}. Choose assets with --columns."
+            )
+    if len(seen) == len(universe.columns):
+        raise InputError(
+            f"Every column is constant or empty: {listing(seen) or 'there is no asset'}. "
+            "Give values that change from day to day, or choose a column with --columns."
+        )
+    return [name for name in universe.columns if name not in seen]
+
+
+def _still(universe: Universe, name: str) -> bool:
+    values = universe[name].observed()[1]
+    return bool((values == values[:1]).all())
+
+
+def _holding(
+    universe: Universe, name: str, portfolio: PortfolioSettings, warnings: list[str]
+) -> Holding:
+    settings, given = universe.settings, portfolio.weights
+    who = f"Portfolio '{name}'" if name else "--weights"
+    columns = universe.find_all(portfolio.columns)
+    dates = None
+    if isinstance(given, tuple) or not given:
+        names = columns or universe.columns
+        weights = np.array(given) if given else np.full(len(names), 1 / max(len(names), 1))
+        if len(weights) != len(names):
+            raise InputError(
+                f"{who} has {counted(len(weights), 'weight')} for "
+                f"{counted(len(names), 'asset')} ({listing(names)}). Give one for "
+                "each, choose assets with --columns, or name them as in A=0.25,B=0.75."
+            )
+    else:
+        labels, weights, dates = _named_weights(given, universe)
+        names = universe.find_all(labels)
+        listed = columns or (universe.columns if settings.columns and not name else names)
+        if odd := set(listed) ^ set(names):
+            raise InputError(
+                f"{who} and its columns differ in {listing(sorted(odd))}. Name the same "
+                "assets in both, or give the weights alone."
+            )
+    if not weights.any():
+        raise InputError(f"{who} holds nothing: every weight is zero. Give a weight to an asset.")
+
+    assets = universe.in_order(names)
+    position = {asset: column for column, asset in enumerate(names)}
+    given_years = (*settings.maturities.items(), *portfolio.maturities.items())
+    years = {universe.find(asset): maturity for asset, maturity in given_years}
+    for asset in years:
+        if universe[asset].kind != "rates":
+            raise InputError(f"'{asset}' has a maturity but is no rate. Remove it or its kind.")
+    weights = weights[..., [position[asset] for asset in assets]]
+    if dates is None and len(names) > 1 and np.isclose(weights.sum(), 100) and weights.min() >= 0:
+        warnings.append(f"{who} sums to 100, and is used as it is. For shares, write 25% or 0.25.")
+    weights = weights * [-years[asset] if asset in years else 1 for asset in assets]
+    name = name or ("portfolio" if len(assets) > 1 else assets[0] + " position" * settings.each)
+    return Holding(
+        name, assets, weights, dates, portfolio.value or settings.value, frozenset(years)
+    )
+
+
+def _named_weights(given: Any, universe: Universe) -> tuple[list[str], Array, NDArray[Any] | None]:
+    """Names, weights and their dates, from a dict or from a file by date or by asset."""
+    if isinstance(given, dict):
+        if not isinstance(next(iter(given.values())), dict):
+            return list(given), np.array(list(given.values())), None
+        given = pd.DataFrame.from_dict(given, orient="index").rename_axis("date").reset_index()
+    if isinstance(given, str):
+        universe.paths.append(given)
+    settings = universe.settings
+    table = read_table(given, ReadSettings.read({"date_format": settings.date_format}))
+    frame = table.frame
+    texts = [column for column in frame if table.is_text(column)]
+    numeric = [column for column in frame if column not in texts]
+    scaled = {c: table.numbers(c) / (100 if c in table.percent else 1) for c in numeric}
+    weights = pd.DataFrame(scaled, index=frame.index)
+    if len(texts) == 1 and len(numeric) == 1:
+        dates = frame.index if table.dated else np.zeros(len(frame), int)
+        long = weights[numeric[0]].set_axis(pd.MultiIndex.from_arrays([dates, frame[texts[0]]]))
+        _refuse(table.name, table.lines, long.index.duplicated(), "repeats an asset. Keep one")
+        _refuse(table.name, table.lines, long.isna().to_numpy(), "lacks a weight. Write 0 for none")
+        weights = long.unstack(fill_value=0.0)
+    else:
+        _refuse(table.name, table.lines, frame.index.duplicated(), "repeats a date. Keep one")
+        gaps = weights.isna().any(axis=1).to_numpy()
+        _refuse(table.name, table.lines, gaps, "lacks a weight. Write 0 for none")
+    names, rows = list(weights), weights.to_numpy()
+    if not table.dated and len(rows) == 1:
+        return names, rows[0], None
+    if table.dated != universe.readings[0].table.dated:
+        raise InputError(
+            f"The weights in {table.name} start at {day(weights.index.to_numpy()[0])}, which the "
+            "data cannot be matched with. Date both, or number both."
+        )
+    return names, rows, weights.index.to_numpy()
+
+
+def _refuse(name: str, lines: NDArray[Any], wrong: NDArray[Any], complaint: str) -> None:
+    if wrong.any():
+        raise InputError(f"{name}, row {lines[wrong][0]}, {complaint}.")

@@ -1,0 +1,142 @@
+"""All the assets of a study's sources, by name."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from varena.data.portfolios.asset import Asset, detect_kind
+from varena.data.portfolios.assets import Reading, find_assets
+from varena.data.reading import limits, words
+from varena.data.reading.tables import read_table
+from varena.errors import InputError
+from varena.settings.data import DataSettings
+
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|gz|bz2|xz|zip))+$", re.I)
+
+
+class Universe:
+    """Reads the sources, and hands out each asset with its kind settled."""
+
+    def __init__(self, sources: Any, settings: DataSettings) -> None:
+        self.settings = settings
+        self.readings: list[Reading] = []
+        self._assets: dict[str, Asset | str] = {}
+        self._settled: dict[str, Asset] = {}
+        self.paths: list[str] = []
+        labels = []
+        for label, source, named in _labelled(sources):
+            reading = find_assets(read_table(source, settings), settings, label)
+            if named and len(reading.assets) == 1:
+                reading.assets = {label: next(iter(reading.assets.values()))}
+            self.readings.append(reading)
+            labels.append(label)
+            if isinstance(source, str | os.PathLike):
+                self.paths.append(os.path.expanduser(source))
+        self.warnings = [warning for reading in self.readings for warning in reading.warnings]
+        if len({reading.table.dated for reading in self.readings}) > 1:
+            undated = next(r.table.name for r in self.readings if not r.table.dated)
+            raise InputError(f"{undated} has no dates, so it cannot be joined to others. Add them.")
+        if settings.field and not any(reading.has_fields for reading in self.readings):
+            raise InputError(
+                f"No asset has a field '{settings.field}': each column is an asset of its own. "
+                "Leave out --field, or choose assets with --columns."
+            )
+        self._name_assets(labels)
+        self._offered = list(self._assets)
+        limits.check("The data", len(self._offered), limits.MAX_ASSETS, "assets")
+        spare: dict[str, Asset | str] = {}
+        for reading in self.readings:
+            for name, asset in reading.spare.items():
+                twice = f"Several files have a column '{name}'. Take it from each with --field."
+                spare[name] = twice if name in spare else asset
+        self._assets |= {name: asset for name, asset in spare.items() if name not in self._assets}
+        self._kinds = {self.find(name): kind for name, kind in settings.kinds.items()}
+        own = (portfolio.maturities for portfolio in settings.portfolios.values())
+        self.bonds = {self.find(name) for years in (settings.maturities, *own) for name in years}
+        self.columns = self.find_all(settings.columns) or self._offered
+        """The assets that --columns names, or all."""
+
+    def _name_assets(self, labels: list[str]) -> None:
+        """A name that several sources use gives way to the source's label, or is joined to it."""
+        uses = Counter(name for reading in self.readings for name in reading.assets)
+        for label, reading in zip(labels, self.readings, strict=True):
+            renamed = {}
+            for name, asset in reading.assets.items():
+                if uses[name] > 1:
+                    name = label if len(reading.assets) == 1 else f"{label}.{name}"
+                if name in self._assets:
+                    raise InputError(
+                        f"Two sources hold an asset named '{name}'. Give each file once, and "
+                        "give different files different names."
+                    )
+                renamed[name] = self._assets[name] = asset
+            reading.assets = renamed
+
+    def find(self, name: str) -> str:
+        return words.find(name, self._assets, "column")
+
+    def find_all(self, names: Sequence[str]) -> list[str]:
+        found = [self.find(name) for name in names]
+        if twice := [name for name, count in Counter(found).items() if count > 1]:
+            raise InputError(f"The column '{twice[0]}' is named twice. Name it once.")
+        return found
+
+    def in_order(self, names: Sequence[str]) -> tuple[str, ...]:
+        """The order of --columns, then of the files."""
+        if len(names) == 1:
+            return (names[0],)
+        wanted = set(names)
+        return tuple(n for n in dict.fromkeys([*self.columns, *self._assets]) if n in wanted)
+
+    def __getitem__(self, name: str) -> Asset:
+        if name not in self._settled:
+            asset = self._assets[name]
+            if isinstance(asset, str):
+                raise InputError(asset)
+            asset = replace(asset, name=name)
+            implied = "rates" if name in self.bonds else self.settings.kind
+            kind = self._kinds.get(name) or implied or detect_kind(asset)
+            self._settled[name] = replace(asset, kind=kind)
+        return self._settled[name]
+
+
+def _labelled(sources: Any) -> list[tuple[str, Any, bool]]:
+    """Each source with a label, and whether the user chose that label."""
+    if isinstance(sources, Mapping):
+        found = [(str(label), source, True) for label, source in sources.items()]
+    else:
+        several = isinstance(sources, list | tuple) and not any(map(_is_values, sources[:1]))
+        listed = [path for given in (sources if several else [sources]) for path in _expand(given)]
+        found = [
+            (_label(source) or (f"series{number}" if len(listed) > 1 else ""), source, False)
+            for number, source in enumerate(listed, 1)
+        ]
+    if not found:
+        raise InputError("There are no data. Give a file, such as prices.csv.")
+    return found
+
+
+def _is_values(entry: Any) -> bool:
+    return isinstance(entry, int | float | list | tuple) or getattr(entry, "ndim", None) == 0
+
+
+def _expand(source: Any) -> list[Any]:
+    """A folder stands for the tables in it, and a pattern for the files that match."""
+    if not isinstance(source, str | os.PathLike):
+        return [source]
+    path = os.path.expanduser(source)
+    if os.path.isdir(path):
+        files = [f for f in Path(path).iterdir() if _SUFFIXES.search(f.name)]
+        return sorted(f for f in files if not f.name.startswith((".", "~$"))) or [path]
+    return [path] if os.path.exists(path) else sorted(glob.glob(path)) or [path]
+
+
+def _label(source: Any) -> str:
+    if not isinstance(source, str | os.PathLike):
+        return ""
+    return words.printable(_SUFFIXES.sub("", os.path.basename(source)))

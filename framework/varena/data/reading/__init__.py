@@ -1,0 +1,1 @@
+"""Bytes to tables, however the file was saved."""

@@ -1,0 +1,87 @@
+"""Collects one table's rows into packed columns."""
+
+from array import array
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from varena.data.reading import limits, words
+from varena.data.reading.columns import Grid
+from varena.data.reading.headers import Row, extent, header_rows, name_columns
+from varena.errors import InputError
+from varena.prose import counted, listing
+
+BATCH_ROWS = 256
+"""Rows are packed this soon, before the garbage collector takes an interest in them."""
+RUN_CELLS = 200_000
+
+
+class Block:
+    def __init__(self, name: str, above: list[Row], first: list[str], key: int | None) -> None:
+        self.first_key = first[key or 0]
+        found = header_rows(above, extent(first) if len(first) < 3 else len(first))
+        self.header = [row for _, row in found]
+        widest = max(map(len, self.header), default=len(first))
+        if widest == extent(first) - 1 and self._has_row_names(key):
+            self.header = [["", *row] for row in self.header]
+            widest += 1
+        self.width = widest = max(widest, (key or 0) + 1)
+        limits.check(name, widest, limits.MAX_COLUMNS, "columns")
+        self.named = max(map(extent, self.header), default=extent(first))
+        headers = name_columns(self.header, widest, key) if self.header else []
+        remarks = [row for line, row in above if line not in dict(found)]
+        self.columns: list[list[str]] = [[] for _ in range(widest)]
+        self.grid = Grid(name, list(self.columns), headers, np.empty(0))
+        self.grid.title = words.printable(" ".join(remarks[-1])) if remarks else ""
+        self.grid.remarks = " ".join(chain.from_iterable(remarks))
+        self.grid.notes += [f"skipped {counted(len(remarks), 'row')} above"] * bool(remarks)
+        if len(found) != 1:
+            self.grid.notes.append(f"{len(found)} header rows" if found else "no header")
+        self.lines = array("q")
+        self.short: list[int] = []
+        self.run: list[list[str]] = []
+
+    def _has_row_names(self, key: int | None) -> bool:
+        """R writes no header over its row names. An unquoted 1,5 also makes a row one longer."""
+        label = words.meaning(self.header[-1][0])
+        return key == 1 or (label not in words.DATE and label not in words.COUNTER)
+
+    def add(self, line: int, row: list[str]) -> None:
+        if len(row) != self.width:
+            if extent(row) > self.width:
+                raise InputError(
+                    f"{self.grid.name}, row {line}, has {extent(row)} cells where the "
+                    f"{'header' if self.header else 'first row'} has {self.width}. Put quotes "
+                    'around cells that hold the separator, as in "1,234.5", or pass --separator.'
+                )
+            if len(row) < self.named:
+                self.short.append(line)
+            row = (row + [""] * self.width)[: self.width]
+        self.lines.append(line)
+        self.run.append(row)
+        if len(self.run) >= BATCH_ROWS or len(self.run) * self.width >= RUN_CELLS:
+            self._pack()
+
+    def extend(self, lines: Sequence[int], rows: Sequence[list[str]]) -> None:
+        """Take rows of just the block's width."""
+        self.lines.extend(lines)
+        self.run += rows
+        self._pack()
+
+    def _pack(self) -> None:
+        limits.check_shape(self.grid.name, len(self.lines), self.width)
+        for column, texts in zip(self.columns, zip(*self.run, strict=True), strict=False):
+            column.append("\n".join(texts))
+        self.run = []
+
+    def finish(self) -> Grid:
+        self._pack()
+        self.grid.lines = np.array(self.lines)
+        if self.short:
+            self.grid.warnings.append(
+                f"{self.grid.name}: too few cells in row {listing(self.short)}; the last "
+                "columns count as missing there. Check that the file is not cut off."
+            )
+        self.columns = []
+        return self.grid

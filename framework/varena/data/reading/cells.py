@@ -1,0 +1,188 @@
+"""What one cell's text can mean: a number, a date, or no value."""
+
+# ruff: noqa: RUF001
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from varena.data.reading.words import fold
+
+EXACT = "\f"
+"""Ends a number that a workbook held as a number: its point is a decimal point in any locale."""
+
+_MARKS_FOR_NONE = r"""
+    . .. ... - -- --- — ? : $- -% na n/a n.a. n.a n/d n.d. nd nc k.a. s/d nan -nan nat null none
+    nil missing holiday <na> \n #na #nv #n/d #n/b #value! #div/0! #ref! #num! #null! #name? #wert!
+"""
+MISSING = frozenset({"", "no data", "no value available", "bank holiday", *_MARKS_FOR_NONE.split()})
+_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
+    **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), " "),
+    **dict.fromkeys((0x2212, 0x2010, 0x2011, 0x2013), "-"),
+    **dict.fromkeys((0x200B, 0x200E, 0x200F, 0xFEFF), None),
+    0x2019: "'",
+}
+_SIGN = (
+    r"[A-Z]{0,2}\$|[£¥€\u20a0-\u20bf\uffe0-\uffe6%円元원฿]|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|руб\.?"
+    r"|USD|EUR|GBP|GBp|JPY|CHF|CAD|AUD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW"
+)
+_NUMBER = re.compile(
+    rf"(?P<minus>[-+]?) ?(?P<before>{_SIGN})? ?(?P<inner>[-+]?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]{0,400}[\d.,])?)(?P<exponent>[eE][-+]?\d{1,4})?"
+    rf" ?(?P<after>{_SIGN})?(?P<trailing>-?)"
+)
+_GROUPED = r"(\d*|[1-9]\d{{0,2}}(?P<g>[{0}' ])(\d{{2,3}}(?P=g))*\d{{3}})(\{1}\d*)?"
+_DIGITS = {".": re.compile(_GROUPED.format(",", ".")), ",": re.compile(_GROUPED.format(".", ","))}
+
+
+def tidy(text: str) -> str:
+    """Without outer spaces, and with typographic digits, spaces and dashes made plain."""
+    return (text if text.isascii() else text.translate(_ASCII)).strip()
+
+
+def is_missing(text: str) -> bool:
+    text = tidy(text).lower()
+    return text in MISSING or text.startswith(("#n/a", "$$er"))
+
+
+class Number(NamedTuple):
+    digits: str
+    exponent: str
+    negative: bool
+    sign: str
+    """A currency or percent sign."""
+
+    def value(self, decimal: str) -> float | None:
+        """None if the marks are not where this decimal mark would have them."""
+        if not _DIGITS[decimal].fullmatch(self.digits):
+            return None
+        plain = re.sub(f"[^\\d{decimal}]", "", self.digits).replace(",", ".")
+        return float("-" * self.negative + plain + self.exponent)
+
+
+def split_number(text: str) -> Number | None:
+    text = tidy(text).removeprefix("'")
+    if text.startswith('="'):
+        text = text[2:].removesuffix('"')
+    owed = re.fullmatch(r"([^\d(]*)\(([^()]*)\)(%?)", text) if ")" in text else None
+    found = _NUMBER.fullmatch("".join(owed.groups()) if owed else text)
+    if not found:
+        return None
+    signs = found["minus"] + found["inner"] + found["trailing"] + "-" * bool(owed)
+    if len(signs) > 1:
+        return None
+    sign = (found["before"] or "") + (found["after"] or "")
+    return Number(found["digits"], found["exponent"] or "", signs == "-", sign)
+
+
+def is_number(text: str) -> bool:
+    number = split_number(text)
+    return number is not None and any(form.fullmatch(number.digits) for form in _DIGITS.values())
+
+
+_MONTHS = [
+    [fold(name) for name in names.split()]
+    for names in (
+        "january januar jänner janvier enero gennaio janeiro januari stycznia ocak января январь",
+        "february februar février febrero febbraio fevereiro februari lutego şubat февраля февраль",
+        "march märz mrz mars marzo março maart mrt marts marca mart марта",
+        "april avril abril aprile kwietnia nisan апреля апрель",
+        "may mai mayo maggio maio mei maj maja mayıs мая май",
+        "june juni juin junio giugno junho czerwca haziran июня июнь",
+        "july juli juillet julio luglio julho lipca temmuz июля июль",
+        "august août agosto augustus augusti sierpnia ağustos августа",
+        "september septembre septiembre settembre setembro września eylül сентября сентябрь",
+        "october oktober octobre octubre ottobre outubro października ekim октября октябрь",
+        "november novembre noviembre novembro listopada kasım ноября ноябрь",
+        "december dezember décembre diciembre dicembre dezembro grudnia aralık декабря декабрь",
+    )
+]
+_WEEKDAYS = fold(
+    "monday0tuesday0wednesday0thursday0friday0saturday0sunday0montag0dienstag0mittwoch0donnerstag0"
+    "freitag0samstag0sonntag0lundi0mardi0mercredi0jeudi0vendredi0samedi0dimanche0lunes0martes0"
+    "miércoles0jueves0viernes0sábado0domingo"
+).split("0")
+_FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "г", *"年月日火水木金土년월일"}
+_TIME = re.compile(
+    r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([AaPp])\.?[Mm]\b\.?)?"
+    r" ?(?:Z|[A-Z]{2,4}\b)? ?(?:[-+]\d\d?:?\d{0,2})?"
+)
+_COMPACT = re.compile(r"(1[89]\d\d|2[01]\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
+_MONTHLY = re.compile(r"(\d{4})[-/Mm年](\d\d?)月?|(?P<month>\d\d?)[-/](?P<year>\d{4})")
+ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+
+
+class Date(NamedTuple):
+    parts: tuple[int, int, int]
+    orders: tuple[str, ...]
+    """The orders of day, month and year in which the parts may be meant."""
+    seconds: int = 0
+
+
+def seconds(text: str) -> int | None:
+    """The time of day in a cell, on the clock of the place where it was written."""
+    found = _TIME.search(text)
+    if not found:
+        return None
+    hour = int(found[1]) % 12 + 12 * (found[4] in "Pp") if found[4] else int(found[1])
+    return 3600 * hour + 60 * int(found[2]) + int(found[3] or 0)
+
+
+@lru_cache(maxsize=2**15)
+def split_date(text: str) -> Date | None:
+    if len(text) > 80:
+        return None
+    text = tidy(text).strip("'=\"")
+    time = seconds(text) or 0
+    text = _TIME.sub(" ", text).strip(" ,")
+    if found := _COMPACT.fullmatch(text):
+        return Date((int(found[1]), int(found[2]), int(found[3] or 1)), ("ymd",), time)
+    if found := _MONTHLY.fullmatch(text):
+        year, month = int(found[1] or found["year"]), int(found[2] or found["month"])
+        return Date((year, month, 1), ("ymd",)) if year > 1600 else None
+    tokens = list(_tokens(text))
+    numbers = [token for token in tokens if isinstance(token, str)]
+    months = [token for token in tokens if isinstance(token, int)]
+    widths = [len(number) for number in numbers]
+    orders: tuple[str, ...]
+    if 0 in months or not text[:1].isalnum() or set(widths) - {1, 2, 4} or widths.count(4) > 1:
+        return None
+    if not months and len(numbers) == 3 and widths[1] < 4 and not re.search(r"\d,\d", text):
+        first, second, third = map(int, numbers)
+        orders = ("ymd",) if widths[0] == 4 or "年" in text else ("dmy", "mdy", "ymd")
+        return Date((first, second, third), orders[:2] if widths[2] == 4 else orders, time)
+    if months and len(numbers) == 2:
+        between = isinstance(tokens[-1], str) and isinstance(tokens[-2], int)
+        orders = ("dmy", "ymd") if between and max(widths) < 4 else ("dmy",)
+        parts = (int(numbers[0]), months[-1], int(numbers[1]))
+        return Date(parts, ("ymd",) if widths[0] == 4 else orders, time)
+    if months and (widths == [4] or (widths == [2] and isinstance(tokens[0], int))):
+        return Date((1, months[-1], int(numbers[0])), ("dmy",))
+    return None
+
+
+def _tokens(text: str) -> Iterator[str | int]:
+    """Numbers as text, months as 1 to 12, and 0 for a word that has no place in a date."""
+    for digits, word in re.findall(r"(\d+)|([^\W\d_]+)", text):
+        token = digits or _month(word)
+        if token is not None:
+            yield token
+
+
+@lru_cache(maxsize=2**10)
+def _month(word: str) -> int | None:
+    start = fold(word)
+    months = [n for n, names in enumerate(_MONTHS, 1) if any(m.startswith(start) for m in names)]
+    if len(start) >= 3 and len(months) == 1:
+        return months[0]
+    weekday = len(start) >= 2 and any(name.startswith(start) for name in _WEEKDAYS)
+    return None if weekday or word.lower() in _FILLERS else 0
+
+
+def is_date(text: str) -> bool:
+    return bool(ISO.fullmatch(text) or split_date(text))
+
+
+def is_value(text: str) -> bool:
+    return is_number(text) or is_date(text)

@@ -1,0 +1,219 @@
+"""Finds the tables among a sheet's rows: titles above, notes below, perhaps several blocks."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice, zip_longest
+from operator import itemgetter
+
+from varena.data.reading import cells, limits, words
+from varena.data.reading.block import BATCH_ROWS, RUN_CELLS, Block
+from varena.data.reading.columns import Grid
+from varena.data.reading.dates import fits_pattern
+from varena.data.reading.headers import Row, extent, is_comment
+from varena.errors import InputError
+from varena.prose import counted, listing
+from varena.settings.data import ReadSettings
+
+SAMPLE_ROWS = 300
+MOST_REMARKS = 5000
+MOST_BLOCKS = 500
+_PLAIN = re.compile(r" *-?[\d.]*\d(e-?\d+)?\s*")
+_DECIMAL = re.compile(r"\d[.,]\d")
+
+
+def find_grids(name: str, rows: Iterator[Row], settings: ReadSettings) -> list[Grid]:
+    start = _sample(name, filter(_has_text, rows))
+    valued = [row for _, row in start if any(map(cells.is_value, row[:12] + row[12:][-1:]))][:60]
+    key = _date_position(start, valued, settings)
+    across = next((n for n, (_, row) in enumerate(start[:30]) if _is_row_of_dates(row)), None)
+    if key is None and across is not None and not settings.date_column:
+        grids = find_grids(name, _transposed(name, chain(start[across:], rows)), settings)
+        for grid in grids:
+            grid.notes.append("the dates run across, so 'row' in a message is the file's column")
+        return grids
+    scanner = _Scanner(name, key)
+    is_data = _undated(valued, scanner) if key is None else _dated(key, settings.date_format)
+    batch = start
+    while batch:
+        if not scanner.take_whole(batch):
+            for line, row in filter(_has_text, batch):
+                if not is_data(row):
+                    scanner.set_aside(line, row)
+                elif scanner.aside or not scanner.blocks:
+                    scanner.resume(line, row)
+                else:
+                    scanner.blocks[-1].add(line, row)
+        batch = list(islice(rows, min(BATCH_ROWS, RUN_CELLS // (len(batch[-1][1]) + 1) + 1)))
+    return scanner.finish()
+
+
+def _has_text(row: Row) -> bool:
+    return any(map(str.strip, row[1]))
+
+
+def _sample(name: str, rows: Iterator[Row]) -> list[Row]:
+    start, size = [], 0
+    for row in rows:
+        limits.check(name, len(row[1]), limits.MAX_COLUMNS, "columns")
+        start.append(row)
+        size += len(row[1])
+        if len(start) == SAMPLE_ROWS or size > 2 * RUN_CELLS:
+            break
+    return start
+
+
+def _date_position(start: list[Row], valued: list[list[str]], settings: ReadSettings) -> int | None:
+    """The column whose dates mark the rows of data."""
+    wanted = words.fold(settings.date_column or "")
+    if wanted == "none":
+        return None
+    tops = [row for _, row in start[:60] if not any(map(cells.is_date, row[:3]))][:15]
+    labels = {wanted} if wanted else words.DATE
+    named = [n for row in tops for n, cell in enumerate(row) if words.meaning(cell) in labels]
+    width = max(map(len, valued), default=0)
+    for key in dict.fromkeys((*named, *range(min(width, 12)), *range(width)[-1:])):
+        texts = [row[key] for row in valued if key < len(row)]
+        found = [t for t in texts if cells.is_date(t) or fits_pattern(t, settings.date_format)]
+        whole = all(text.strip().isdecimal() for text in found)
+        if 2 * len(found) >= len(valued) > 0 and (key in named or key == 0 or not whole):
+            return key
+    return None
+
+
+def _is_row_of_dates(row: list[str]) -> bool:
+    last = row[: extent(row)][-20:]
+    return len(last) > 3 and sum(map(cells.is_date, last)) >= max(3, 0.7 * len(last))
+
+
+def _transposed(name: str, rows: Iterator[Row]) -> Iterator[Row]:
+    kept, size = [], 0
+    for _, row in rows:
+        size += len(row)
+        limits.check(name, size, limits.MAX_WORKBOOK_CELLS, "cells under dates that run across")
+        if extent(row) > 1:
+            kept.append(row)
+    return enumerate(map(list, zip_longest(*kept, fillvalue="")), 1)
+
+
+def _dated(key: int, pattern: str | None) -> Callable[[list[str]], bool]:
+    def is_data(row: list[str]) -> bool:
+        text = row[key] if key < len(row) else ""
+        return cells.is_date(text) or text.strip().isdecimal() or fits_pattern(text, pattern)
+
+    return is_data
+
+
+def _undated(valued: list[list[str]], scanner: "_Scanner") -> Callable[[list[str]], bool]:
+    width = min(max(map(len, valued), default=0), 12)
+    counts = [sum(cells.is_number(row[n]) for row in valued if n < len(row)) for n in range(width)]
+    numeric = [n for n, count in enumerate(counts) if count >= max(counts) / 2]
+
+    def is_data(row: list[str]) -> bool:
+        texts = [row[n] if n < len(row) else "" for n in numeric]
+        if is_comment(row) or not any(map(cells.is_number, texts)):
+            return bool(scanner.blocks) and all(map(cells.is_missing, row))
+        if scanner.blocks:
+            return extent(row) > 1 or len(row) == scanner.blocks[-1].width or not scanner.aside
+        labels = [text.strip() for text in row if text.strip()]
+        if not scanner.aside and labels == [str(n) for n in range(len(labels))]:
+            return False  # The numbers that pandas gives to columns without names.
+        if any(_DECIMAL.search(text) and cells.is_number(text) for text in texts):
+            return True
+        return all(cells.is_number(text) or cells.is_missing(text) for text in texts)
+
+    return is_data
+
+
+class _Scanner:
+    """Decides what the rows between rows of data are."""
+
+    def __init__(self, name: str, key: int | None) -> None:
+        self.name, self.key = name, key
+        self.blocks: list[Block] = []
+        self.aside: list[Row] = []
+        self.skipped: list[int] = []
+
+    def take_whole(self, batch: list[Row]) -> bool:
+        """The quick way, for rows that plainly all go on with the table."""
+        lines, rows = zip(*batch, strict=True)
+        if self.aside or not self.blocks or set(map(len, rows)) != {self.blocks[-1].width}:
+            return False
+        fits = _PLAIN.fullmatch if self.key is None else cells.is_date
+        if plain := all(map(fits, set(map(itemgetter(self.key or 0), rows)))):
+            self.blocks[-1].extend(lines, rows)
+        return plain
+
+    def set_aside(self, line: int, row: list[str]) -> None:
+        self.aside.append((line, row))
+        if len(self.aside) > MOST_REMARKS:
+            raise self._stray(*self.aside[0 if self.blocks else 1])
+
+    def resume(self, line: int, row: list[str]) -> None:
+        """Take a row of data that follows other rows."""
+        aside, self.aside = self.aside, []
+        last = self.blocks[-1] if self.blocks else None
+        if last is None or any(self._is_header(other, last) for _, other in aside):
+            limits.check(self.name, len(self.blocks), MOST_BLOCKS, "tables")
+            if aside and self._lost_its_date(aside):
+                raise self._stray(*aside[-1])
+            block = Block(self.name, aside, row, self.key)
+            again = last and block.header == last.header and block.first_key != last.first_key
+            if again and last and block.grid.title in ("", last.grid.title):
+                self.skipped += [number for number, _ in aside]
+            else:
+                self.blocks.append(block)
+        else:
+            for number, other in aside:
+                lone = last.width == 1 or any(map(cells.is_number, other))
+                if lone and not is_comment(other):
+                    raise self._stray(number, other)
+                self.skipped.append(number)
+        self.blocks[-1].add(line, row)
+
+    def _is_header(self, row: list[str], last: Block) -> bool:
+        texts = [text for text in row if not cells.is_missing(text)]
+        worded = len(texts) > 1 and not any(map(cells.is_number, texts)) and not is_comment(row)
+        return worded or [words.printable(text) for text in row] in last.header
+
+    def _lost_its_date(self, above: list[Row]) -> bool:
+        """Whether the row that would pass for the last of a header is a row of values."""
+        row = above[-1][1]
+        values = [text for text in row if _DECIMAL.search(text) and cells.is_number(text)]
+        under_header = len(above) > 1 and extent(above[-2][1]) >= extent(row)
+        return under_header and 2 * len(values) >= extent(row) and not self._is_labelled(row)
+
+    def _is_labelled(self, row: list[str]) -> bool:
+        label = "".join(row[: (self.key or 0) + 1])
+        return any(map(str.isalpha, label)) and not any(map(str.isdigit, label))
+
+    def _stray(self, line: int, row: list[str]) -> InputError:
+        if self.key is None:
+            return InputError(
+                f"{self.name}, row {line}: {words.quoted(' '.join(row))} is not a row of numbers. "
+                "Mend or remove it, or pass --separator if its cells were split wrongly."
+            )
+        text = words.quoted(row[self.key] if self.key < len(row) else "")
+        return InputError(
+            f"{self.name}, row {line}: {text} in column {self.key + 1} is not a date. Mend or "
+            "remove the row, or pass --date-format or --date-column."
+        )
+
+    def finish(self) -> list[Grid]:
+        grids = [block.finish() for block in self.blocks]
+        remarks = " ".join(grid.remarks for grid in grids)
+        for grid in grids:
+            grid.remarks = remarks
+            if self.skipped:
+                grid.notes.append(f"skipped the text in row {listing(self.skipped)}")
+            if self.aside:
+                grid.notes.append(f"skipped {counted(len(self.aside), 'row')} below")
+        lost = [
+            line
+            for line, row in self.aside
+            if any(map(cells.is_number, row)) and not self._is_labelled(row) and not is_comment(row)
+        ]
+        if grids and lost:
+            grids[-1].warnings.append(
+                f"{self.name}: left out row {listing(lost)}, with numbers but no date."
+            )
+        return grids

@@ -1,0 +1,164 @@
+"""Columns of text to exact floats, whatever the locale."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow
+import pyarrow.compute as arrow
+
+from varena.contracts.plugin import Array
+from varena.data.reading import cells, words
+from varena.data.reading.columns import Coded, Column, Grid, Packed, coded
+
+CODES = (-99.99, -999.0, -999.99, -9999.0, -9999.99, -99999.0, -999999.0)
+"""Numbers that vendors write for a missing value."""
+LARGEST = 1e60
+"""Beyond this a cell is no measurement, and its fourth power would overflow."""
+_MEANT_AS_NUMBER = re.compile(r"\W{0,3}\d[\d.,' ]*\D{0,8}|\D{1,8}\d+[.,]\d+|[-+]?inf(inity)?", re.I)
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Parsed:
+    values: Array | None
+    """None if the column stays text."""
+    percent: bool = False
+    fault: tuple[int, str] | None = None
+    """The row that keeps a column of numbers from being read, and what is wrong with it."""
+
+
+def decimal_marks(grid: Grid, columns: Sequence[Column], given: str | None) -> list[str | None]:
+    """Each column's decimal mark: by its own cells, else by the others'; None if neither tells."""
+    texts = [_texts(column) for column in columns]
+    commas = [any("," in run for run in runs) for runs in texts]
+    if given or (not any(commas) and grid.separator in (",", " ")):
+        return [given or "."] * len(columns)
+    votes = [_vote(runs) for runs in texts]
+    shown = set(votes) - {None}
+    usual = shown.pop() if len(shown) == 1 else None
+    marks = [vote or usual or _guess(grid, runs) for vote, runs in zip(votes, texts, strict=True)]
+    if "," in marks:
+        grid.notes.append("decimal comma")
+    return marks
+
+
+def _texts(column: Column) -> Packed:
+    if isinstance(column, Coded):
+        return ["\n".join(column.texts)]
+    return column if isinstance(column, list) else []
+
+
+def _numbers(runs: Packed) -> Iterator[cells.Number]:
+    """The numbers that were written as text with a point or a comma."""
+    for run in runs:
+        for found in re.finditer(rf"^.*[.,].*(?<!{cells.EXACT})$", run, re.M):
+            if number := cells.split_number(found[0]):
+                yield number
+
+
+def _vote(runs: Packed) -> str | None:
+    readable = ([m for m in ".," if number.value(m) is not None] for number in _numbers(runs))
+    votes = Counter(islice((marks[0] for marks in readable if len(marks) == 1), 9))
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def _guess(grid: Grid, runs: Packed) -> str | None:
+    """For a column whose every mark, as in 1.234, could be of either kind."""
+    first = next((n for n in _numbers(runs) if _EITHER_WAY.fullmatch(n.digits)), None)
+    if first is None:
+        return "."
+    # Beside 1,012, a bare 987 is no number that lost its decimals.
+    crosses = any(re.search(r"^\D{0,4}[5-9]\d\d\D{0,4}$", run, re.M) for run in runs)
+    if "," in first.digits:
+        return "." if crosses and grid.separator == "," else None
+    doubt = f"{grid.name}: {first.digits} is read with a decimal point; if not, pass --decimal ,"
+    if grid.separator == ";" and not any("decimal point" in w for w in grid.warnings):
+        grid.warnings.append(doubt)
+    return None if crosses else "."
+
+
+def parse_numbers(column: Column, decimal: str | None, missing: Sequence[str]) -> Parsed:
+    values = column if isinstance(column, np.ndarray) else None
+    if isinstance(column, list) and decimal:
+        values = _plain_numbers(column, decimal, missing)
+    if values is not None and not (np.abs(values) > LARGEST).any():
+        return Parsed(values)
+    return _written_numbers(coded(column), decimal, missing)
+
+
+def _plain_numbers(runs: Packed, decimal: str, missing: Sequence[str]) -> Array | None:
+    """The quick way, for a column of nothing but bare numbers and usual marks for none."""
+    text = "\n".join(runs)
+    if decimal == ",":
+        if "." in text:
+            return None
+        text = text.replace(",", ".")
+    marks = pyarrow.array(["", ".", "NA", "N/A", "#N/A", "null", *missing])
+    texts = arrow.ascii_trim_whitespace(arrow.split_pattern(pyarrow.array([text]), "\n").values)
+    try:
+        return np.array(arrow.if_else(arrow.is_in(texts, marks), "nan", texts).cast("float64"))
+    except pyarrow.ArrowInvalid:
+        return None
+
+
+def _written_numbers(column: Coded, decimal: str | None, missing: Sequence[str]) -> Parsed:
+    values = np.full(len(column.texts), np.nan)
+    marks = {mark.casefold() for mark in missing}
+    signs: dict[str, int] = {}
+    faults: dict[int, str] = {}
+    prose = 0
+    for code, text in enumerate(column.texts):
+        if cells.is_missing(text) or text.strip().casefold() in marks:
+            continue
+        number = cells.split_number(text)
+        value = number and number.value("." if text.endswith(cells.EXACT) else decimal or ".")
+        if number and decimal is None and _EITHER_WAY.fullmatch(number.digits):
+            faults[code] = "may hold a decimal or a thousands mark. Pass --decimal . or --decimal ,"
+        elif number and isinstance(value, float) and abs(value) <= LARGEST:
+            values[code] = value
+            if value:
+                signs.setdefault(number.sign, code)
+        elif cells.is_date(text) or not (number or _MEANT_AS_NUMBER.fullmatch(text.strip())):
+            faults[code] = ""
+            prose += 1
+        elif number and value is None:
+            faults[code] = f"does not fit the decimal mark '{decimal}'. Mend it, or pass --decimal."
+        else:
+            faults[code] = ""
+    if prose > np.isfinite(values).sum() + len(faults) - prose:
+        return Parsed(None)
+    clashing = [code for sign, code in signs.items() if sign or "%" in signs]
+    if len(clashing) > 1 and not faults:
+        other = words.quoted(column.texts[clashing[0]])
+        faults[clashing[1]] = f"is in another unit than {other} above it. Use one unit a column."
+    for code, reason in faults.items():
+        reason = reason or "is not a number. Mend it, or list it in --missing if it means no value."
+        text = words.quoted(column.texts[code])
+        return Parsed(None, fault=(column.first_row(code), f"{text} {reason}"))
+    return Parsed(values[column.codes], percent="%" in signs)
+
+
+def blank_codes(values: Array, missing: Sequence[str], remarks: str) -> tuple[Array, list[float]]:
+    """Numbers that stand for no value become NaN; also returns those that the user did not name.
+
+    A vendor's code counts if the text above the table names it, if no other value is near it, or
+    if it recurs down to the last decimal.
+    """
+    named = [cells.split_number(mark) for mark in missing]
+    codes = [code for number in named if number and (code := number.value(".")) is not None]
+    found = []
+    if (values <= CODES[0]).any():
+        lowest = values[~np.isin(values, CODES) & ~np.isnan(values)].min(initial=0)
+        found = [
+            code
+            for code in CODES
+            if (count := np.count_nonzero(values == code))
+            and (lowest > code / 2 or f"{code:g}" in remarks or (count > 2 and code % 1))
+        ]
+    if not codes and not found:
+        return values, []
+    return np.where(np.isin(values, [*codes, *found]), np.nan, values), found

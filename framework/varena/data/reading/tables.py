@@ -1,0 +1,176 @@
+"""Reads a file, or a table in memory, whatever way it was saved."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena.data.reading import cells, words
+from varena.data.reading.columns import Column, Grid, coded, sample
+from varena.data.reading.dates import Stamps, find_index, read_dates
+from varena.data.reading.files import NOTE_ROWS, file_grids
+from varena.data.reading.frames import frame_grid
+from varena.data.reading.headers import unique_names
+from varena.data.reading.limits import within_memory
+from varena.data.reading.numbers import blank_codes, decimal_marks, parse_numbers
+from varena.data.reading.table import Table as Table
+from varena.errors import InputError
+from varena.prose import counted, listing
+from varena.settings.data import ReadSettings
+
+
+def read_table(source: Any, settings: ReadSettings | None = None) -> Table:
+    """Read a path, DataFrame, Series or array."""
+    settings = settings or ReadSettings.read({})
+    with within_memory():
+        if not isinstance(source, str | os.PathLike):
+            return _table(frame_grid("the data", source), settings)
+        path = os.path.expanduser(os.fsdecode(source))
+        sheets = file_grids(path, settings)
+        return _table(_choose(os.path.basename(path), sheets, settings), settings)
+
+
+def _choose(name: str, sheets: dict[str, list[Grid]], settings: ReadSettings) -> Grid:
+    """The table that was asked for, or the only one that is more than a note."""
+    if settings.sheet and "" not in sheets:
+        numbered = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+        known = numbered | {sheet: sheet for sheet in sheets}
+        sheet = known.get(settings.sheet) or words.find(settings.sheet, sheets, "sheet")
+        sheets = {sheet: sheets[sheet]}
+    found = [(sheet, grid) for sheet, grids in sheets.items() for grid in grids]
+    if not found:
+        raise InputError(
+            f"{name} has no rows of data. Check that the export worked; if the cells are split or "
+            "spelt unusually, pass --separator, --encoding or --date-format."
+        )
+    longest = max(len(grid.lines) for _, grid in found)
+    real = [(s, grid) for s, grid in found if len(grid.lines) > min(NOTE_ROWS, longest / 10)]
+    if len(names := list(dict.fromkeys(sheet for sheet, _ in real))) > 1:
+        raise InputError(
+            f"{name} has data on the sheets {listing(map(words.quoted, names), 12)}. "
+            "Choose one with --sheet."
+        )
+    grids = [grid for _, grid in real]
+    if (settings.block or 1) > len(grids) or (len(grids) > 1 and not settings.block):
+        choices = (
+            f"--block {number} (rows {grid.lines[0]} to {grid.lines[-1]}"
+            f"{', ' + words.quoted(grid.title) if grid.title else ''})"
+            for number, grid in enumerate(grids, 1)
+        )
+        raise InputError(
+            f"{name} holds {counted(len(grids), 'table')}. Pass one of {listing(choices, 12)}."
+        )
+    chosen = grids[(settings.block or 1) - 1]
+    if len(grids) > 1:
+        chosen.notes.append(f"table {settings.block} of {len(grids)} {words.quoted(chosen.title)}")
+    small = [g.lines[0] for g in sheets[names[0]] if not any(g is grid for grid in grids)]
+    if small:
+        chosen.warnings.append(f"{name}: left out a few rows from row {listing(small)} on.")
+    return chosen
+
+
+def _table(grid: Grid, settings: ReadSettings) -> Table:
+    _drop_blank_columns(grid)
+    names, repeated = unique_names(grid.headers, len(grid.columns))
+    index, keys = find_index(grid, names, settings)
+    calendars = _calendars(grid, keys, names, settings) if index.dtype.kind == "M" else {}
+    if repeated := [name for name in repeated if words.meaning(name) not in words.DATE]:
+        grid.warnings.append(
+            f"{grid.name}: several columns are named {listing(repeated)}; "
+            f"the later are called {repeated[0]}#2 and so on."
+        )
+    if index.dtype.kind != "M":
+        grid.notes.append("no dates: rows count as oldest first")
+    order = _order(grid, index)
+    kept = [column for column in range(len(names)) if column not in keys]
+    marks = decimal_marks(grid, [grid.columns[column] for column in kept], settings.decimal)
+    data, percent, faults, codes = {}, set(), {}, set()
+    for position, mark in zip(kept, marks, strict=True):
+        name, column = names[position], grid.columns[position]
+        grid.columns[position] = []  # The text is freed as the numbers grow.
+        parsed = parse_numbers(column, mark, settings.missing)
+        if parsed.values is None:
+            data[name] = _text(column)[order]
+        else:
+            values, found = blank_codes(parsed.values, settings.missing, grid.remarks)
+            data[name] = values[order]
+            codes.update(found)
+        if parsed.fault:
+            faults[name] = f"{grid.where(parsed.fault[0], name)}: {parsed.fault[1]}"
+        if parsed.percent:
+            percent.add(name)
+    if codes:
+        marks_found = listing(f"{code:g}" for code in sorted(codes))
+        if "-99" in grid.remarks:
+            grid.notes.append(f"{marks_found} counts as missing")
+        else:
+            grid.warnings.append(f"{grid.name}: {marks_found} is taken as a mark for no value.")
+    headers = {
+        names[column]: (names[column],) if "#" in names[column] else grid.headers[column]
+        for column in (kept if grid.headers else ())
+    }
+    return Table(
+        grid.name,
+        pd.DataFrame(data, index=pd.Index(index[order], name="date"), copy=False),
+        grid.lines[order],
+        tuple(dict.fromkeys(grid.notes)),
+        tuple(grid.warnings),
+        frozenset(percent),
+        faults,
+        headers,
+        {name: dates[order] for name, dates in calendars.items()},
+    )
+
+
+def _drop_blank_columns(grid: Grid) -> None:
+    """Those with neither name nor cells, as a separator at the end of each row leaves."""
+    kept = [
+        position
+        for position, column in enumerate(grid.columns)
+        if not isinstance(column, list)
+        or (grid.headers and grid.headers[position][0])
+        or any(re.search(r"\S", run) for run in column)
+    ]
+    grid.columns = [grid.columns[position] for position in kept]
+    grid.headers = [grid.headers[position] for position in kept if grid.headers]
+
+
+def _calendars(
+    grid: Grid, keys: list[int], names: list[str], settings: ReadSettings
+) -> dict[str, Stamps]:
+    """Further columns of dates between the columns of values, under no header or a date's."""
+    found = {}
+    for position in range(keys[-1] + 2, len(names) - 1):
+        label = grid.headers[position][0] if grid.headers else ""
+        if not label or words.meaning(label.rstrip(".0123456789")) in words.DATE:
+            texts = sample(grid.columns[position], 5)
+            if texts and all(map(cells.is_date, texts)):
+                name = names[position]
+                found[name] = read_dates(grid, position, name, settings.date_format, gaps=True)
+    return found
+
+
+def _order(grid: Grid, index: Stamps) -> Any:
+    """The rows from oldest to newest."""
+    rising, falling = index[1:] > index[:-1], index[1:] < index[:-1]
+    if not falling.any():
+        return slice(None)
+    rows = np.arange(len(index))
+    newest_first = falling.sum() > rising.sum()
+    if newest_first:
+        grid.notes.append("newest first")
+        rows = rows[::-1]
+    against = rising if newest_first else falling
+    if against.any() and len(pd.unique(index)) > 0.9 * len(index):
+        grid.warnings.append(
+            f"{grid.name}: the dates are out of order at row {grid.lines[against.argmax() + 1]}. "
+            "The rows were sorted; check that no date is mistyped."
+        )
+    return rows[np.argsort(index[rows], kind="stable")]
+
+
+def _text(column: Column) -> Any:
+    found = coded(column)
+    return np.array([words.printable(text) for text in found.texts], object)[found.codes]

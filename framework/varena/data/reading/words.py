@@ -1,0 +1,106 @@
+"""What headers mean, in the languages that vendors write them in."""
+
+# ruff: noqa: RUF001
+
+import re
+import unicodedata
+from collections.abc import Collection
+from functools import lru_cache
+
+from varena.errors import InputError, suggest
+
+
+@lru_cache(maxsize=2**15)
+def fold(text: str) -> str:
+    """Letters and digits only, without case or accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(map(fold, text.split()))
+
+
+DATE = _words(
+    "date dates datetime timestamp time day tradedate tradingdate tradingday observationdate "
+    "timeperiod period month caldt datadate dlycaldt asof asofdate opentime gmttime localtime "
+    "datum tag zeit handelstag fecha data dato datums päivä päivämäärä tarih tanggal jour séance "
+    "дата ημερομηνία 日付 年月日 日期 交易日期 时间 날짜 일자 dt dtyyyymmdd yyyymmdd"
+)
+COUNTER = _words("obs observation t n no nr index row id unnamed0 rownames")
+CALENDAR = _words("year month day week weekday dayofweek quarter")
+ASSET = _words(
+    "ticker symbol permno asset instrument security isin cusip sedol ric tic tscode code name "
+    "stock currency pair series seriesid variable secid gvkey id wkn company fund símbolo "
+    "symbole activo titre wertpapier тикер 代码 股票代码 銘柄 銘柄コード コード 종목코드"
+)
+ADJUSTED = _words(
+    "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjcloseprice "
+    "adjustedcloseprice adjustedclosingprice adjprc adjschluss bereinigterschlusskurs "
+    "cierreajustado clôtureajustée coursdeclôtureajusté chiusuraaggiustata fechamentoajustado "
+    "調整後終値 复权收盘价 수정종가"
+)
+CLOSE = _words(
+    "close closelast closeprice closingprice closing pxlast prc prccd dlyprc settle settlement "
+    "schluss schlusskurs zuletzt clôture fermeture dernier cierre último chiusura fechamento slot "
+    "slotkoers laatste zamknięcie ostatnio stängning slutkurs senaste kapanış şimdi закрытие "
+    "终值 終値 收盘 收盘价 收盤 收盤價 종가"
+)
+PRICE = _words(
+    "price last lastprice nav value obsvalue mid kurs letzter preis cours prix precio prezzo "
+    "preço koers цена 价格 価格 基準価額"
+)
+RETURN = _words("ret return returns logreturn logreturns logret dailyreturn dlyret retx rendement")
+RANGE = _words(
+    "open high low openprice highprice lowprice openingprice adjopen adjhigh adjlow pxopen pxhigh "
+    "pxlow erster eröffnung eröffnungskurs hoch tief tageshoch tagestief ouverture ouv plushaut "
+    "plusbas haut bas apertura máximo mínimo massimo minimo abertura máxima mínima hoog laag "
+    "otwarcie najwyższy najniższy öppning högsta lägsta açılış yüksek düşük открытие откр макс "
+    "мин 始値 高値 安値 开盘 开盘价 最高 最高价 最低 最低价 開盤 시가 고가 저가"
+)
+VOLUME = _words(
+    "volume vol adjvolume pxvolume tickvol tickvolume totalvolume sharestraded turnover volumen "
+    "umsatz stücke volumi wolumen volym hacim объем объём 出来高 成交量 成交额 거래량 openint "
+    "openinterest dividends stocksplits capitalgains marketcap"
+)
+CHANGE = _words("change chg changepct pctchange pctchg var variation veränderung 涨跌幅 前日比")
+VALUES = (ADJUSTED, CLOSE, PRICE, RETURN)
+"""The fields that can stand for an asset, best first."""
+FIELDS = frozenset().union(*VALUES, RANGE, VOLUME)
+
+_RATE = re.compile(
+    r"^(dtb|dgs|ded|dfii|dswp|gs|tb)\d+(ms|mo|wk|yr)?$|^(dff|effr|estr|sonia|saron)$|^t\d+y\d+[ym]$"
+    r"|libor|euribor|[thsn]ibor|^sofr|eonia|fedfunds|jgb\d|tbill|interestrate|shortrate|swaprate"
+    r"|(?<!high)(?<!dividend)yield|zinssatz|^rif[ls]|^[a-z]{0,3}\d\d?(y|yr|years?|mo|months?|wk)$|^\d\d?m$"
+)
+
+
+def names_a_rate(name: str) -> bool:
+    return bool(_RATE.search(fold(name)))
+
+
+def meaning(header: str) -> str:
+    """A header without its unit or number: 'Close (USD)' and '4. close' are both 'close'."""
+    return fold(re.sub(r"^\d\.\s|\s*[(\[].*[)\]]\s*$", "", header))
+
+
+def find(name: str, known: Collection[str], what: str) -> str:
+    """The known name that was meant: the same, or the only one that differs in case or marks."""
+    if name in known:
+        return name
+    alike = [other for other in known if fold(other) == fold(name)]
+    if len(alike) != 1:
+        raise InputError(f"There is no {what} '{name}'. {suggest(name, known)}")
+    return alike[0]
+
+
+def printable(text: str) -> str:
+    """One line, with nothing that a terminal would obey."""
+    line = " ".join(unicodedata.normalize("NFC", text).split())
+    if line.isprintable():
+        return line
+    return "".join(filter(str.isprintable, re.sub(r"\x1b\[[\d;]*[a-zA-Z]", "", line))).strip()
+
+
+def quoted(text: str) -> str:
+    line = printable(text[:400])
+    return f"'{line[:57]}...'" if len(line) > 60 else f"'{line}'"

@@ -1,0 +1,19 @@
+"""Lists, counts and levels as they are written in a sentence."""
+
+from collections.abc import Iterable
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """``a, b and c``. Beyond ``most`` names, it ends with how many are left out."""
+    words = [str(name) for name in names]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"

@@ -1,0 +1,1 @@
+"""A finished run: its tables, and the folder that holds them."""

@@ -1,0 +1,23 @@
+"""The tables of a finished run: what its folder holds, and what a report is made from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    forecasts: pd.DataFrame
+    backtests: pd.DataFrame
+    leaderboard: pd.DataFrame
+    comparisons: pd.DataFrame
+    info: dict[str, Any]
+    """``run.json``: ``format``, ``varena``, ``study`` (every setting), ``sources``, ``data_hash``,
+    ``data`` (a line on what was read), ``plugins`` (versions), ``warnings``, ``command``."""
+    parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
+    covariances: pd.DataFrame = field(default_factory=pd.DataFrame)
+    losses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The loss of each day: ``date, portfolio, side, level, loss, model, dist, value``."""
+    folder: Path | None = None

@@ -1,0 +1,1 @@
+"""Models that forecast VaR and ES directly, with no variance and no distribution."""

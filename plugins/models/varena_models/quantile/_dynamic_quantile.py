@@ -1,0 +1,59 @@
+"""What CAViaR and the model of Patton, Ziegel and Chen share: a recursion fitted by its loss."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+import varena
+from varena import Array
+from varena_models.quantile._simplex import Problem, Valley
+
+SLOWEST = 7.0
+"""The largest -log(1 - beta), the coordinate in which persistence is searched: beta <= 0.9991."""
+
+
+class RecursiveQuantile(varena.QuantileFit):
+    """Fits itself to returns divided by ``scale``, their root mean square."""
+
+    valleys: list[Valley]
+
+    def __init__(self, returns: Array, level: float, previous: Any) -> None:
+        if len(returns) * level < 1 - 1e-9:
+            raise varena.FitError(
+                f"{len(returns)} days hold no exception to learn from at the level {level:g}: "
+                "lengthen --window, or raise the level"
+            )
+        self.level, self.scale = level, float(np.sqrt(returns @ returns / len(returns)))
+        if not np.ptp(returns) > 1e-7 * self.scale:
+            raise varena.FitError("the returns do not vary in this window")
+        self.turn: int = previous.turn + 1 if previous else 0
+        # Among many valleys a last digit can turn the search. Rounded to single precision, the
+        # scaled returns are the same in every unit, and so is the valley that it ends in.
+        scaled = returns / self.scale
+        rounded = self.pose(scaled.astype(np.float32).astype(float))
+        self.valleys, self.x = self.search(rounded, previous.valleys if previous else [])
+        self.problem = self.pose(scaled)
+        self.loss, path = self.problem.run(self.x)
+        self.state = float(path[-1])
+
+    @abstractmethod
+    def pose(self, returns: Array) -> Problem:
+        """The loss on scaled returns."""
+
+    @abstractmethod
+    def rows(self, returns: Array) -> Array:
+        """The ``data`` that the kernel reads, for scaled returns."""
+
+    def search(self, problem: Problem, known: list[Valley]) -> tuple[list[Valley], Array]:
+        """The valleys for the next refit to follow, and the estimate."""
+        valleys = problem.solve(known, self.turn)
+        return valleys, valleys[0].x
+
+    def update(self, row: float) -> None:
+        path = np.array([self.state, 0.0])
+        data = self.rows(np.array([row / self.scale]))
+        self.problem.sweep(self.x, data, self.problem.fixed, path)
+        self.state = float(path[1])

@@ -1,0 +1,230 @@
+import errno
+import importlib
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import varena
+from toys import QUIET, Flat, FlatFit, noise
+from varena.runs import files, folder
+from varena.tournament import execute
+
+DATA = noise(900)
+OPTIONS = QUIET | {
+    "models": ["ewma"],
+    "dists": ["normal"],
+    "window": 100,
+    "test_start": "2011",
+    "jobs": 1,
+}
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The (model, first row) of each task that is computed; all run in this process."""
+    seen = []
+
+    def run(pending, plan, where, progress):
+        for number, task in pending.items():
+            seen.append((task.label, task.first))
+            yield number, execute.compute(task, plan.dataset.panels[task.panel])
+
+    monkeypatch.setattr(execute, "_run", run)
+    return seen
+
+
+def test_only_what_is_new_is_computed(tmp_path, computed):
+    def run(data=DATA[:800], **options):
+        computed.clear()
+        return varena.run(data, out=tmp_path, **(OPTIONS | options)).forecasts
+
+    first = run()
+    assert len(computed) == 3
+    pd.testing.assert_frame_equal(run(), first, check_exact=True)
+    assert computed == []
+    run(models=["historical", "ewma"])
+    assert {model for model, _ in computed} == {"historical"}
+    longer = run(DATA)
+    assert computed == [("ewma", 750)]
+    pd.testing.assert_frame_equal(longer, varena.run(DATA, **OPTIONS).forecasts, check_exact=True)
+    edited = DATA.copy()
+    edited.iloc[200, 0] += 1e-9
+    run(edited)
+    assert computed == [("ewma", 261)]
+    for change in (
+        {"window": 101},
+        {"weights": [1, 2]},
+        {"levels": 0.05},
+        {"models": "ewma:decay=0.9"},
+    ):
+        run(**change)
+        assert len(computed) == 3
+
+
+PLUGIN = """
+from toys import Flat, FlatFit
+import sizes
+
+class Mine(Flat):
+    name = "mine"
+    def fit(self, window, previous, dist):
+        return FlatFit(window.returns, {} * sizes.SIZE)
+"""
+
+
+def test_changed_plugin_code_is_never_reused(tmp_path, computed, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    found = []
+    for own, imported in [(1, 1), (1, 1), (4, 1), (4, 4)]:
+        (tmp_path / "mine.py").write_text(PLUGIN.format(own))
+        (tmp_path / "sizes.py").write_text(f"SIZE = {imported}")
+        sys.modules.pop("sizes", None)
+        importlib.invalidate_caches()
+        computed.clear()
+        options = OPTIONS | {
+            "models": "mine",
+            "plugin": tmp_path / "mine.py",
+            "out": tmp_path / "run",
+        }
+        found.append((varena.run(DATA, **options).forecasts["sigma"][0], len(computed)))
+    assert found == [(1, 3), (1, 0), (2, 3), (4, 3)]
+
+
+def test_a_damaged_task_is_computed_again(tmp_path, computed):
+    first = varena.run(DATA, out=tmp_path, **OPTIONS)
+    stored = sorted((tmp_path / "tasks").glob("*.npz"))
+    stored[0].write_bytes(stored[0].read_bytes()[:500])
+    flipped = bytearray(stored[1].read_bytes())
+    flipped[len(flipped) // 2] ^= 1
+    stored[1].write_bytes(flipped)
+    computed.clear()
+    assert varena.run(DATA, out=tmp_path, **OPTIONS).forecasts.equals(first.forecasts)
+    assert len(computed) == 2
+
+
+def test_a_full_disk_is_explained_and_the_run_resumes(tmp_path, computed, monkeypatch):
+    save = np.savez
+
+    def fill_up(file, **arrays):
+        if len(computed) == 3:
+            file.write(b"PK")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        save(file, **arrays)
+
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(varena.InputError, match=r"No space.*resumes"),
+    ):
+        patch.setattr(np, "savez", fill_up)
+        varena.run(DATA, out=tmp_path, **OPTIONS)
+    with pytest.raises(varena.InputError, match=r"no finished varena run.*resume"):
+        varena.load(tmp_path)
+    computed.clear()
+    varena.run(DATA, out=tmp_path, **OPTIONS)
+    assert len(computed) == 1
+
+
+def test_the_files_change_together_or_not_at_all(tmp_path, monkeypatch):
+    varena.run(DATA, out=tmp_path, **OPTIONS)
+
+    def models():
+        result = varena.load(tmp_path)
+        return {
+            *result.forecasts["model"],
+            *result.leaderboard["model"],
+            *result.info["study"]["models"],
+        }
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    def move_one(path):
+        if (path / ".ready").exists():
+            (path / ".ready/forecasts.parquet").replace(path / "forecasts.parquet")
+            interrupt()
+
+    for module, name, fault, kept in [
+        (files, "write_data", interrupt, "ewma"),
+        (folder, "_install", move_one, "historical"),
+    ]:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(module, name, fault)
+            varena.run(DATA, out=tmp_path, **(OPTIONS | {"models": "historical"}))
+        assert models() == {kept}
+    with folder.claim(tmp_path):
+        assert set(pd.read_csv(tmp_path / "leaderboard.csv")["model"]) == {"historical"}
+
+
+def test_a_second_run_on_one_folder_is_refused(tmp_path):
+    with folder.claim(tmp_path), pytest.raises(varena.InputError, match="Another run"):
+        varena.run(DATA, out=tmp_path, **OPTIONS)
+
+
+def test_a_folder_that_holds_something_else_is_left_alone(tmp_path):
+    (tmp_path / "run.json").write_text("{}")
+    for out in (tmp_path, tmp_path / "run.json"):
+        with pytest.raises(varena.InputError, match="left alone"):
+            varena.run(DATA, out=out, **OPTIONS)
+    assert [path.name for path in tmp_path.iterdir()] == ["run.json"]
+
+
+@pytest.mark.parametrize("name", ["=1+1", "'x", "NA", "007", 'a,"b"'])
+def test_a_run_loads_with_every_digit_and_name(tmp_path, name):
+    options = OPTIONS | {
+        "models": ["ewma", "historical"],
+        "portfolios": {name: {"weights": [1, 2]}},
+    }
+    made = varena.run(DATA, out=tmp_path, **options)
+    loaded = varena.load(tmp_path)
+    for table in (*files.PARQUET, *files.CSV):
+        pd.testing.assert_frame_equal(
+            getattr(loaded, table), getattr(made, table), check_exact=True, check_dtype=False
+        )
+    assert loaded.info == made.info
+    assert not pd.read_csv(tmp_path / "leaderboard.csv", dtype=str, na_filter=False)["portfolio"][
+        0
+    ].startswith("=")
+    hits = (
+        (loaded.forecasts["return"] < loaded.forecasts["var"])
+        .groupby(loaded.forecasts["model"])
+        .sum()
+    )
+    assert hits.to_dict() == loaded.leaderboard.set_index("model")["exceptions"].to_dict()
+
+
+def test_a_newer_or_damaged_folder_is_refused_by_name(tmp_path):
+    varena.run(DATA, out=tmp_path, **OPTIONS)
+    (tmp_path / "losses.parquet").write_bytes(b"")
+    with pytest.raises(varena.InputError, match=r"losses\.parquet is missing or damaged"):
+        varena.load(tmp_path)
+    (tmp_path / "run.json").write_text('{"format": 99, "varena": "9.0"}')
+    with pytest.raises(varena.InputError, match="Upgrade"):
+        varena.load(tmp_path)
+
+
+class FromFile(Flat):
+    name = "from-file"
+    path: str
+
+    def fit(self, window, previous, dist):
+        return FlatFit(window.returns, float(np.loadtxt(self.path)))
+
+
+def test_a_task_that_gave_nothing_is_tried_again(tmp_path, computed):
+    path = tmp_path / "variance"
+    options = OPTIONS | {"models": ["ewma", FromFile(path=str(path))], "out": tmp_path / "run"}
+    with warnings.catch_warnings(action="ignore"):
+        assert varena.run(DATA, **options).forecasts["status"].iloc[-1] == "failed"
+    path.write_text("4")
+    assert varena.run(DATA, **options).forecasts["sigma"].iloc[-1] == 2
+
+
+@pytest.mark.parametrize("path", ["x" * 300, "~no-such-user/run"])
+def test_a_path_that_cannot_exist_is_bad_input(path):
+    for call in (varena.load, varena.forecast, lambda stem: varena.run(f"{stem}.toml")):
+        with pytest.raises(varena.InputError):
+            call(path)
