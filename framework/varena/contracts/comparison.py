@@ -36,7 +36,11 @@ class Ranking:
     part: str = ""
     """Names the rows, when a test gives several rankings. The leaderboard shows the first."""
     caution: str = ""
-    """A sentence on why the p-values may mislead here. It joins the note."""
+    """A sentence on why ``p_value`` may mislead here. It joins the note."""
+    p_calibrated: Array | None = None
+    """P-values that hold their size, shaped like ``p_value``, if the textbook ones do not."""
+    caution_calibrated: str = ""
+    """A sentence on the limits of ``p_calibrated`` here, such as a sample too short for power."""
 
 
 class Comparison(Plugin):
