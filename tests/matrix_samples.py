@@ -3,9 +3,9 @@
 import numpy as np
 
 import varena
-from varena_models.bekk import Bekk
-from varena_models.dvec import Dvec
-from varena_models.gdc import Gdc
+from varena_models.vech.bekk import Bekk
+from varena_models.vech.dvec import Dvec
+from varena_models.vech.gdc import Gdc
 
 NORMAL = varena.Gaussian()
 MODELS = [

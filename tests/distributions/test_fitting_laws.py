@@ -12,7 +12,7 @@ from varena_distributions.gen_t import GeneralisedT
 from varena_distributions.johnson_su import JohnsonSu
 from varena_distributions.skew_t import SkewT
 from varena_distributions.t import StudentT
-from varena_models.garch import Garch
+from varena_models.univariate.garch import Garch
 
 FIXED = [StudentT(), GeneralisedT(), SkewT(), GeneralisedError(), JohnsonSu()]
 

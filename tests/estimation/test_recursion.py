@@ -14,8 +14,8 @@ from varena import Parameter, Window
 from varena.estimation.inference import infer
 from varena_distributions.normal import Normal
 from varena_distributions.t import StudentT
-from varena_models.garch import Garch
-from varena_models.gjr import Gjr
+from varena_models.univariate.garch import Garch
+from varena_models.univariate.gjr import Gjr
 
 USD = ecb_returns(["USD"], "2005", "2012").to_numpy()[:, 0]
 LEVELS = 5 + np.concatenate([[0], USD[:1000].cumsum()]) / 10

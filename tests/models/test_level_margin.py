@@ -9,7 +9,7 @@ import varena
 from samples import central_difference
 from varena_distributions.t import StudentT
 from varena_models._level_margin import LevelMargin
-from varena_models.garch import Garch
+from varena_models.univariate.garch import Garch
 
 NORMAL = varena.Gaussian()
 

@@ -15,9 +15,9 @@ from varena.testing.case import CHECKS
 from varena.testing.examine import examine
 from varena_distributions.skew_t import SkewT
 from varena_distributions.t import StudentT
-from varena_models.garch import Garch
-from varena_models.gjr import Gjr
 from varena_models.quantile._past import PastReturns
+from varena_models.univariate.garch import Garch
+from varena_models.univariate.gjr import Gjr
 
 REGISTRY = Registry.load()
 NOISE = np.random.default_rng(0)

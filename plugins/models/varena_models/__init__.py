@@ -1,1 +1,1 @@
-"""The built-in models, one a module."""
+"""The built-in models: a folder for each family, and in it a module for each model."""

@@ -10,9 +10,9 @@ from pydantic import model_validator
 
 import varena
 from varena import Array, Estimation, InputError, Space, Window
-from varena_models._dcc_errors import shifted
 from varena_models._margins import Margins, labels_of, with_mean
 from varena_models._rank import check_rank
+from varena_models.correlation._errors import shifted
 
 
 class OnMargins(varena.CovarianceModel):

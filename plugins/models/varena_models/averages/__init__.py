@@ -1,0 +1,1 @@
+"""Moving averages of squared returns and of cross products, with nothing to estimate."""

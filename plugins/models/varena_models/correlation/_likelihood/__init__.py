@@ -1,0 +1,1 @@
+"""The likelihood of standardised residuals under a correlation process."""

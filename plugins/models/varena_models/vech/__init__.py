@@ -1,0 +1,1 @@
+"""Recursions for the whole covariance matrix: BEKK, the diagonal VEC model and GDC."""

@@ -1,0 +1,70 @@
+"""The region in which GDC's likelihood has a peak, as a penalty that is zero inside it.
+
+Outside it the likelihood rises without end: along spikes where one day's covariance turns
+singular, and along narrow ridges where the recursion does not forget its start.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from varena import Array, Limit
+from varena_models.vech._parts import Layout, Pairs, square, triangle
+
+STIFFNESS = 1000.0
+"""The log-likelihood that a squared negative eigenvalue costs."""
+
+
+class GdcLayout(Layout):
+    """BEKK's matrices with rho and phi, where phi >= 0 and |rho| + phi <= 1 for each pair."""
+
+    def __init__(self, bekk: Layout, assets: Sequence[str]) -> None:
+        rho, phi = Pairs("rho", "rho", assets), Pairs("phi", "phi", assets)
+        limits: list[Limit] = []
+        for r, p in zip(rho.names, phi.names, strict=True):
+            limits += [({r: 1, p: 1}, 1.0), ({r: -1, p: 1}, 1.0), ({p: -1}, 0.0)]
+        super().__init__([*bekk.parts, rho, phi], limits)
+
+    def penalty(self, x: Array) -> tuple[float, Array]:
+        given = self.coefficients(x)
+        slopes = {role: np.zeros(value.shape) for role, value in given.items()}
+        indefinite, slopes["rho"], slopes["phi"] = _indefiniteness(given["rho"], given["phi"])
+        unstable, slopes["memory"] = _instability(given["memory"])
+        return indefinite + unstable, self.gradient(x, slopes)
+
+
+@cache
+def _extremes(assets: int) -> Array:
+    """Every matrix of perfect correlations."""
+    signs = np.array([(1, *rest) for rest in product((1.0, -1.0), repeat=assets - 1)])
+    return signs[:, :, None] * signs[:, None, :]
+
+
+def _indefiniteness(rho: Array, phi: Array) -> tuple[float, Array, Array]:
+    """From the negative eigenvalues of H's correlations, were Theta's all 1 or -1."""
+    assets = int((2 * len(rho)) ** 0.5)
+    at, extremes = square(assets), _extremes(assets)
+    sizes, axes = np.linalg.eigh(np.eye(assets) + rho[at, 0] + phi[at, 0] * extremes)
+    below = np.minimum(sizes, 0)
+    slopes = 4 * STIFFNESS * (axes * below[:, None, :]) @ axes.transpose(0, 2, 1)
+    d_rho, d_phi = (d.sum(axis=0)[triangle(assets)][:, None] for d in (slopes, slopes * extremes))
+    return STIFFNESS * float(np.vdot(below, below)), d_rho, d_phi
+
+
+def _instability(memory: Array) -> tuple[float, Array]:
+    """From the mean squared growth of B' H B over 256 days, where that is above one."""
+    powers = [memory]
+    for _ in range(8):
+        powers.append(powers[-1] @ powers[-1])
+    total = np.vdot(powers[-1], powers[-1])
+    if total <= len(memory):
+        return 0.0, np.zeros_like(memory)
+    excess = float(np.log(total / len(memory)))
+    d = 4 * excess * powers.pop() / total
+    for power in reversed(powers):
+        d = d @ power.T + power.T @ d
+    return excess * excess, d
