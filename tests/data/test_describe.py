@@ -113,13 +113,21 @@ def test_vendors_files_are_read_rightly(case, shared):
     assert {asset.kind for asset in assets} == {"returns" if "french" in name else "prices"}
 
 
-def test_market_data_are_read_as_pandas_reads_them(shared):
-    kinds = {"caviar": "returns", "dem2gbp": "returns", "ff48": "returns", "short": "rates"}
-    for path in (shared / "data").glob("*.csv"):
+MARKET_DATA = {
+    "returns": "caviar_returns dem2gbp ff48_industries_ew",
+    "rates": "short_rates",
+    "prices": "ecb_fx fx_dem_1980_1987 fx_h10 indices sp500_nasdaq us_stocks_100 us_stocks_20",
+}
+
+
+@pytest.mark.parametrize("kind", MARKET_DATA)
+def test_market_data_are_read_as_pandas_reads_them(kind, shared):
+    for name in MARKET_DATA[kind].split():
+        path = shared / "data" / f"{name}.csv"
         expected = pd.read_csv(path, index_col=0)
         expected = expected.drop(columns="monday_or_after_holiday", errors="ignore")
         assets = describe(path, lags=1).assets
-        assert {asset.kind for asset in assets} == {kinds.get(path.stem.split("_")[0], "prices")}
+        assert {asset.kind for asset in assets} == {kind}
         assert [(asset.count, asset.last[1]) for asset in assets] == [
             (values.count(), pytest.approx(values.dropna().iloc[-1], rel=1e-15))
             for _, values in expected.items()
