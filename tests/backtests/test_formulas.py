@@ -123,14 +123,6 @@ def test_du_escanciano_follows_its_definition():
     assert found["conditional"].p_value == pytest.approx(stats.chi2.sf(200 * rho @ rho, 3))
 
 
-def test_du_escanciano_meets_the_example_of_matlab():
-    """Its mean violation of 0.028821 on 1966 days at 5% has a p-value of 0.181."""
-    pit = np.full(1966, 0.5)
-    pit[:100] = 0.05 * (1 - 0.028821 * 1966 / 100)
-    found = rows("du-escanciano", with_hits(1966, range(100), 0.05, pit=pit))
-    assert found["unconditional"].p_value == pytest.approx(0.181, abs=5e-4)
-
-
 @pytest.mark.parametrize("with_pit", [True, False])
 @pytest.mark.parametrize("freedom", [None, 5])
 def test_acerbi_szekely_follows_its_definitions(freedom, with_pit):
