@@ -115,7 +115,7 @@ def test_vendors_files_are_read_rightly(case, shared):
 
 MARKET_DATA = {
     "returns": "caviar_returns dem2gbp ff48_industries_ew",
-    "rates": "short_rates",
+    "rates": "short_rates rates_fed_h15",
     "prices": "ecb_fx fx_dem_1980_1987 fx_h10 indices sp500_nasdaq us_stocks_100 us_stocks_20",
 }
 

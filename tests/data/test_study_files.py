@@ -51,6 +51,8 @@ def test_a_study_loads_however_it_was_saved(encoding, end, save, tmp_path):
         ("window = 5\nmodels = garch", "line 2.*straight quotes"),
         ('data = "C:\\Users\\me.csv"', "single quotes"),
         ('data = "data\\new.csv"', "backslash"),
+        ("returns = 'plain'", r"^s\.toml: 'returns' cannot be 'plain'.*'simple'"),
+        ("test-days = -5", r"^s\.toml: 'test_days' cannot be -5"),
         ("data = 5", "Give a path"),
         ("columns = 'Zürich'".encode("cp1252"), "not UTF-8"),
     ],
@@ -58,6 +60,12 @@ def test_a_study_loads_however_it_was_saved(encoding, end, save, tmp_path):
 def test_a_faulty_study_is_refused_with_a_remedy(text, message, save):
     with pytest.raises(InputError, match=message):
         read_study_file(save(text, "s.toml"), KNOWN)
+
+
+def test_choices_may_be_in_any_case(save):
+    text = "returns = 'SIMPLE'\nfield = 'Open'\n[kinds]\nA = 'Rates'"
+    expected = {"returns": "simple", "field": "Open", "kinds": {"A": "rates"}}
+    assert read_study_file(save(text, "s.toml"), KNOWN) == expected
 
 
 def test_a_study_pasted_from_a_page_loads(save):

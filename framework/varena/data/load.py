@@ -11,7 +11,9 @@ from varena.data.dataset import Dataset, Panel, Portfolio
 from varena.data.portfolios import checks
 from varena.data.portfolios.align import Aligned, align, scarcest, unit
 from varena.data.portfolios.asset import Asset, day
+from varena.data.portfolios.calendars import clock_warning
 from varena.data.portfolios.holdings import Holding, plan_holdings
+from varena.data.portfolios.kinds import kind_warnings
 from varena.data.portfolios.universe import Universe
 from varena.data.reading.limits import within_memory
 from varena.errors import InputError
@@ -32,6 +34,7 @@ def form_dataset(universe: Universe) -> Dataset:
         groups.setdefault(holding.assets, []).append(holding)
 
     panels, losses = [], []
+    clocks: list[str] = []
     spans: dict[str, tuple[Any, Any]] = {}
     for names, holdings in groups.items():
         assets = [universe[name] for name in names]
@@ -46,6 +49,8 @@ def form_dataset(universe: Universe) -> Dataset:
             )
         if aligned.dropped:
             losses.append((aligned.dropped, label, assets))
+        if len(clocks) < 2 and (text := clock_warning(assets, aligned.dates, aligned.returns)):
+            clocks.append(text)
         warnings += _decimal_rates(assets, holdings, universe.settings)
         if len(names) >= len(aligned.dates) > 1:
             warnings.append(
@@ -58,7 +63,7 @@ def form_dataset(universe: Universe) -> Dataset:
     if losses:
         warnings.append(_dropped(losses))
     used = [universe[name] for name in spans]
-    warnings += checks.value_warnings(used, spans)
+    warnings += kind_warnings(used) + clocks + checks.value_warnings(used, spans)
     gaps = (checks.gap_warning(panel.portfolios[0].name, panel.dates) for panel in panels)
     warnings += islice(filter(None, gaps), 2)
     return Dataset(
@@ -79,6 +84,11 @@ def _panel(
             raise InputError(
                 f"A rate has no value in money. Hold {listing(sorted(bare))} as bonds, "
                 f"as in --maturities {min(bare)}=10."
+            )
+        if holding.value and settings.returns == "changes" and assets[0].kind == "prices":
+            raise InputError(
+                "Price changes are in money already. Leave out --value, and give the quantities "
+                f"held as weights, as in --weights {names[0]}=1000."
             )
         if holding.value and scale is None:
             raise InputError("--value needs the returns' unit. Pass --unit percent or decimal.")
@@ -108,9 +118,9 @@ def _decimal_rates(
 
 def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
     count, label, assets = max(losses, key=lambda loss: loss[0])
-    others = f" This is the most, of {len(losses)} sets of assets that lose days." * (
-        len(losses) > 1
-    )
+    others = ""
+    if len(losses) > 1:
+        others = f" This is the most, of {len(losses)} sets of assets that lose days."
     return (
         f"{label}: dropped {counted(count, 'day')} on which not every asset has a value "
         f"({scarcest(assets)}).{others}"
@@ -123,6 +133,8 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
         "rates": "rates, as first differences",
         "returns": "returns, as they are",
     }
+    if settings.returns == "changes":
+        becomes["prices"] = "prices, as changes in money"
     kinds = Counter(str(asset.kind) for asset in assets)
     what = "; ".join(
         f"{listing((a.name for a in assets if a.kind == kind), 4)} ({becomes[kind]})"

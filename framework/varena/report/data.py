@@ -21,7 +21,7 @@ def show_description(description: Description) -> None:
     for part in _tables(description):
         out.print()
         out.print(part)
-    out.print("* rejected at 5%, ** at 1%. A normal law has kurtosis 3. Null hypotheses:")
+    out.print("* rejected at 5%, ** at 1%. A normal variable has kurtosis 3. Null hypotheses:")
     out.print("normal; no autocorrelation; none in the squares; no ARCH; a unit root.")
     if any(len(found.tests) < len(TESTS) for _, found in description.statistics):
         out.print(f"- needs {3 * description.lags + 10} days or more, and values that vary.")
@@ -84,7 +84,7 @@ def _weights(portfolio: PortfolioFacts) -> str:
     else:
         text = listing((f"{name} {weight:.4g}" for name, weight in portfolio.weights.items()), 10)
     value = f"; worth {portfolio.value:,.2f}" if portfolio.value else ""
-    return "by date; tomorrow " * portfolio.changing + text + value
+    return f"by date; tomorrow {text}{value}" if portfolio.changing else text + value
 
 
 def _test(result: tuple[float, float] | None) -> str:

@@ -176,7 +176,11 @@ class DataSettings(ReadSettings):
     kinds: Annotated[dict[str, Kind], BeforeValidator(_by_name)] = Field(
         {}, description="The kinds of single columns, such as DTB3=rates,USD=prices."
     )
-    returns: Literal["log", "simple"] = Field("log", description="Returns from prices.")
+    returns: Literal["log", "simple", "changes"] = Field(
+        "log",
+        description="Returns from prices: log, simple, or changes in money, with quantities as "
+        "weights.",
+    )
     unit: Literal["percent", "decimal", "bp"] | None = Field(
         None, description="The unit of returns or rates in the data: percent, decimal or bp."
     )
@@ -185,7 +189,9 @@ class DataSettings(ReadSettings):
     field: Text = Field(
         None, description="Which of an asset's columns to use. Default: adjusted close, else close."
     )
-    asset_column: Text = Field(None, description="The column that names the asset in a long file.")
+    asset_column: Text = Field(
+        None, description="The column that names the asset in a long file, or none."
+    )
     maturities: Maturities = Field(
         {}, description="Hold rates as bonds of so many years, such as DTB3=0.25."
     )

@@ -6,10 +6,14 @@ import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from varena.errors import InputError, suggest
-from varena.settings.data import names_a_file
+from varena.settings.base import Settings
+from varena.settings.data import Kind, names_a_file
+from varena.settings.evaluate import ExternalSettings
+from varena.settings.simulation import SimulationSettings
+from varena.settings.study import RunSettings, Study
 
 MAX_BYTES = 16 * 2**20
 PATH_KEYS = ("data", "plugin", "external", "out")
@@ -65,7 +69,32 @@ def read_study_file(path: str | os.PathLike[str], known: Collection[str]) -> dic
             _locate_weights(path, portfolios, name)
             if isinstance(portfolio, dict):
                 _locate_weights(path, portfolio, "weights")
-    return options
+    return {key: _checked(path, key, value) for key, value in options.items()}
+
+
+def _checked(path: Path, key: str, value: Any) -> Any:
+    """A key's value, in lower case if only that is valid. An error names the file, not a flag."""
+    classes: tuple[type[Settings], ...] = (Study, RunSettings, SimulationSettings, ExternalSettings)
+    owner = next((cls for cls in classes if key in cls.model_fields), None)
+    if owner is None or key in PATH_KEYS or not (problem := _problem(owner, key, value)):
+        return value
+    lowered = value
+    if isinstance(value, str):
+        lowered = value.strip().lower()
+    elif isinstance(value, dict):
+        lowered = {name: v.lower() if isinstance(v, str) else v for name, v in value.items()}
+    if _problem(owner, key, lowered):
+        raise InputError(f"{path.name}: '{key}' cannot be {problem}")
+    return lowered
+
+
+def _problem(owner: type[Settings], key: str, value: Any) -> str:
+    """What is wrong with the value itself. Conflicts wait until the flags are known."""
+    try:
+        owner.read({key: value})
+    except InputError as error:
+        return str(error).partition(f"--{key.replace('_', '-')} cannot be ")[2]
+    return ""
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -106,7 +135,7 @@ def _unknown(key: str, value: Any, allowed: Collection[str]) -> str:
 def _refuse_strays(path: Path, key: str, table: dict[str, Any], allowed: Collection[str]) -> None:
     """In TOML, a key written after a table's heading belongs to that table."""
     for inner, value in table.items():
-        could_be_entry = isinstance(value, dict) or value in ("prices", "returns", "rates")
+        could_be_entry = isinstance(value, dict) or str(value).lower() in get_args(Kind)
         could_be_entry |= inner == "value" and isinstance(value, list)
         if inner.replace("-", "_") in allowed and not could_be_entry:
             raise InputError(

@@ -13,6 +13,7 @@ from varena.data.load import form_dataset
 from varena.data.portfolios.align import align, period
 from varena.data.portfolios.asset import Asset, day
 from varena.data.portfolios.checks import value_warnings
+from varena.data.portfolios.kinds import kind_warnings
 from varena.data.portfolios.universe import Universe
 from varena.data.reading.limits import within_memory
 from varena.data.statistics import Statistics, describe_series
@@ -62,7 +63,8 @@ def _describe(universe: Universe, settings: DescribeSettings) -> Description:
     if dataset:
         warnings = list(dataset.warnings)
     else:
-        warnings = [*universe.warnings, *value_warnings([universe[n] for n in spans], spans)]
+        shown = [universe[name] for name in spans]
+        warnings = [*universe.warnings, *kind_warnings(shown), *value_warnings(shown, spans)]
         warnings.append(f"These assets make no portfolio as they are. {refusal}")
     if settings.out:
         _write(values, Path(os.path.expanduser(settings.out)), universe.paths)
@@ -99,7 +101,8 @@ def _portfolios(
             name, days = portfolio.name, len(panel.dates)
             facts.append(PortfolioFacts(name, days, latest, changing, portfolio.value))
             returns = np.einsum("...j,...j", panel.returns, weights[:-1] if changing else weights)
-            name += " position" * (name in panel.assets)
+            if name in panel.assets:
+                name += " position"
             statistics.append((name, describe_series(returns, lags)))
     return facts, statistics
 
@@ -111,7 +114,7 @@ def _write(values: dict[str, pd.Series], path: Path, sources: list[str]) -> None
         raise InputError(f"--out would overwrite {path}, which is being read. Choose another name.")
     frame = pd.concat(values, axis=1, sort=True).rename_axis("date")
     # A leading apostrophe keeps a spreadsheet from running a name as a formula.
-    frame.columns = ["'" * name.startswith(tuple("=+-@")) + name for name in values]
+    frame.columns = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in values]
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -211,7 +211,8 @@ def changed(frame, rows, column, value):
         (lambda p: changed(p, 3, 1, -5), {}, "cannot be -5.*--kind rates"),
         (lambda p: p.assign(C=p["A"]), {}, "Duplicated columns: 'A' and 'C'.*--columns"),
         (lambda p: p.assign(C=1 / p["B"]), {}, "Duplicated columns: 'B' and 'C'"),
-        (lambda p: p.assign(C=7.5), {"columns": "A,C"}, "Constant .*: C. .*--columns"),
+        (lambda p: p.assign(C=7.5), {"columns": "C"}, "Constant.*: C. .*--columns"),
+        (lambda p: changed(p, slice(9, None), 1, 52), {"start": "2020-02"}, "Constant over the"),
         (lambda p: p.assign(C=p["A"].diff()), {}, "'C' holds returns and 'A' holds prices"),
         (lambda p: p.diff(), {"value": 100}, "--unit"),
         (lambda p: p, {"kind": "rates", "value": 100}, "--maturities A=10"),
@@ -228,7 +229,11 @@ def changed(frame, rows, column, value):
         (lambda p: p, {"start": "2020-02", "end": "2020-01"}, "is after --end"),
         (lambda p: pd.concat([p["A"][:9], p["B"][9:]], axis=1), {}, "0 days in common"),
         (lambda p: pd.concat([p["A"], p["B"]]), {}, "several values.*--asset-column"),
-        (lambda p: pd.concat([p.assign(id="x"), p.assign(id="y")]), {}, "which of A and B.*--field"),
+        (
+            lambda p: pd.concat([p.assign(id="x"), p.assign(id="y")]),
+            {},
+            "which of A and B.*--field",
+        ),
     ],
 )
 def test_unusable_input_is_refused_with_a_remedy(change, options, message, prices, save, load):

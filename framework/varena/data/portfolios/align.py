@@ -59,6 +59,12 @@ def moment(flag: str, text: str | None, dated: bool) -> Any:
 
 def align(assets: Sequence[Asset], settings: DataSettings, after: Any = None) -> Aligned:
     """The returns of the period asked for; with ``after``, only those that begin on or after it."""
+    if settings.returns == "changes" and len({asset.kind == "prices" for asset in assets}) > 1:
+        others = listing(asset.name for asset in assets if asset.kind != "prices")
+        raise InputError(
+            f"Price changes are in money, so they cannot be added to {others}. Choose only prices "
+            "with --columns, or leave out --returns changes."
+        )
     common, union = _calendars(assets)
     first, last = period(settings, common.dtype.kind == "M")
     lag = int(any(asset.kind != "returns" for asset in assets))
@@ -101,17 +107,19 @@ def _calendars(assets: Sequence[Asset]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSettings) -> Array:
-    if asset.kind == "prices" and (values <= 0).any():
+    differenced = asset.kind == "rates" or settings.returns == "changes"
+    if asset.kind == "prices" and not differenced and (values <= 0).any():
         row = np.argmax(values <= 0)
         raise InputError(
-            f"{asset.where(days[row])}: a price cannot be {values[row]:g}. Mend it; or pass "
-            f"--missing={values[row]:g} if it means no value, --kind rates for rates or spreads, "
-            "or --kind returns for returns."
+            f"{asset.where(days[row])}: a price cannot be {values[row]:g} in a percentage return. "
+            "If it is right, pass --returns changes to forecast price changes. Otherwise mend it, "
+            f"or pass --missing={values[row]:g} if it means no value, --kind rates for rates or "
+            "spreads, or --kind returns for returns."
         )
     with np.errstate(all="ignore"):
         if asset.kind == "returns":
             changes = values
-        elif asset.kind == "rates":
+        elif differenced:
             changes = np.diff(values)
         elif settings.returns == "log":
             changes = 100 * np.diff(np.log(values))
@@ -129,7 +137,7 @@ def _own_unit(asset: Asset, settings: DataSettings) -> float | None:
         return 100.0
     if settings.unit:
         return UNITS[settings.unit]
-    return 100.0 if asset.kind == "rates" else None
+    return 100.0 if asset.kind == "rates" else asset.unit
 
 
 def _to_percent(asset: Asset, assets: Sequence[Asset], settings: DataSettings) -> float:
@@ -148,6 +156,8 @@ def _to_percent(asset: Asset, assets: Sequence[Asset], settings: DataSettings) -
 
 def unit(assets: Sequence[Asset], settings: DataSettings) -> float | None:
     """The return that doubles a position in these assets once they are aligned."""
+    if settings.returns == "changes" and assets[0].kind == "prices":
+        return None
     units = {_own_unit(asset, settings) for asset in assets}
     return units.pop() if len(units) == 1 else 100.0
 

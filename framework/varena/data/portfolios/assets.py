@@ -1,16 +1,27 @@
 """Finds the assets in a table: wide, long, or one asset's open, high, low and close."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import Asset, day
-from varena.data.portfolios.fields import choose_field, group_fields, is_auxiliary
+from varena.data.portfolios.fields import (
+    CRSP_PRICES,
+    Fields,
+    adjusted_returns,
+    choose_field,
+    group_fields,
+    has_volumes,
+    is_auxiliary,
+)
+from varena.data.portfolios.renames import join_renamed, join_spellings
 from varena.data.reading import limits, words
+from varena.data.reading.dates import days_unless_intraday, has_times
 from varena.data.reading.table import Table
 from varena.errors import InputError
 from varena.prose import counted, listing
@@ -37,6 +48,8 @@ class Reading:
 def find_assets(table: Table, settings: DataSettings, label: str) -> Reading:
     """``label`` names the asset if the table holds one and does not name it."""
     reading = Reading(table, notes=list(table.notes), warnings=list(table.warnings))
+    if table.offsets is not None:
+        reading.notes.append("times within a day are in UTC")
     numeric = [column for column in table.frame if not table.is_text(column)]
     key = _asset_column(table, settings)
     if key is not None:
@@ -54,6 +67,8 @@ def find_assets(table: Table, settings: DataSettings, label: str) -> Reading:
 def _asset_column(table: Table, settings: DataSettings) -> str | None:
     """The column that names each row's asset, if the layout is long."""
     frame = table.frame
+    if settings.asset_column == "none" and "none" not in frame:
+        return None
     if settings.asset_column:
         return words.find(settings.asset_column, list(frame), f"column of {table.name} named")
     named = [column for column in frame if words.meaning(column) in words.ASSET]
@@ -62,7 +77,9 @@ def _asset_column(table: Table, settings: DataSettings) -> str | None:
     )
     texts = [column for column in frame if table.is_text(column) or column in table.faults]
     repeats = frame.index.duplicated().sum()
-    candidates = dict.fromkeys(named + texts if repeats > len(frame) / 5 else named)
+    candidates = dict.fromkeys(named)
+    if repeats > len(frame) / 5:
+        candidates |= dict.fromkeys(c for c in frame if c in texts or _may_be_codes(table, c))
     keys = {c: count for c in candidates if 0 < (count := frame[c].nunique()) <= len(frame) / 2}
     if repeats:
         # The best key leaves the fewest rows that share both date and asset.
@@ -80,57 +97,81 @@ def _asset_column(table: Table, settings: DataSettings) -> str | None:
     return None
 
 
+def _may_be_codes(table: Table, column: str) -> bool:
+    return column in table.codes or bool((table.numbers(column)[:250] % 1 == 0).all())
+
+
 def _read_long(reading: Reading, key: str, numeric: list[str], settings: DataSettings) -> None:
     table = reading.table
     if not numeric:
         return
-    column = choose_field(table, {name: name for name in numeric}, settings)
+    codes, names = pd.factorize(table.frame[key], sort=False)
+    limits.check(table.name, len(names), limits.MAX_ASSETS, "assets")
+    order = np.argsort(codes, kind="stable")
+    edges = np.searchsorted(codes[order], np.arange(len(names) + 1))
+    labels = (table.label(key, name) for name in names)
+    groups = dict(zip(labels, np.split(order, edges)[1:-1], strict=True))
+    groups.pop("", None)
+    if not groups:
+        raise InputError(f"{table.name}: '{key}' is empty. Pass another --asset-column, or none.")
+    reading.warnings += join_spellings(table, groups)
+    fields = {name: name for name in numeric}
+    column = choose_field(table, fields, settings, max(groups.values(), key=len))
     values, reading.has_fields = table.numbers(column), True
-    if words.fold(column) in ("prc", "dlyprc") and (values < 0).any():
+    if words.fold(column) in CRSP_PRICES and (values < 0).any():
         values = np.abs(values)
         reading.notes.append(f"a negative {column} is CRSP's mark for a bid-ask midpoint")
+    if not settings.asset_column and words.fold(key) != "permno":
+        reading.warnings += join_renamed(table, groups, values, key)
+    unit = None
+    if found := _adjusted(reading, fields, column, settings, list(groups.values())):
+        column, values, unit = found
     if words.fold(key) == "permno" and np.isin(values, _CRSP_CODES).any():
         values = np.where(np.isin(values, _CRSP_CODES), np.nan, values)
         reading.notes.append("CRSP's codes for a missing return count as missing")
-    codes, names = pd.factorize(table.frame[key], sort=False)
-    limits.check(table.name, len(names), limits.MAX_ASSETS, "assets")
     nameless = ((codes < 0) | (table.frame[key] == "").to_numpy()) & ~np.isnan(values)
     if nameless.any():
         raise InputError(
             f"{table.name}, row {table.lines[nameless][0]}: '{key}' is empty. Name the asset."
         )
-    order = np.argsort(codes, kind="stable")
-    edges = np.searchsorted(codes[order], np.arange(len(names) + 1))
-    dates = table.frame.index.to_numpy()
+    dates, traded = table.frame.index.to_numpy(), has_volumes(table, fields)
     numbered = not table.dated and table.frame.index.is_unique
-    labels = (label if isinstance(label, str) else f"{label:.15g}" for label in names)
-    groups = _join_spellings(reading, dict(zip(labels, np.split(order, edges)[1:-1], strict=True)))
     for name, rows in sorted(groups.items(), key=lambda group: table.lines[group[1]].min()):
-        if name:
-            days = np.arange(1, len(rows) + 1) if numbered else dates[rows]
-            cut = _distinct(reading, name, days, values[rows], table.lines[rows])
-            reading.assets[name] = _asset(table, name, column, *cut)
+        days = np.arange(1, len(rows) + 1) if numbered else dates[rows]
+        days = _own_days(table, days, values[rows], rows)
+        series = _distinct(reading, name, days, values[rows], table.lines[rows])
+        reading.assets[name] = _asset(table, name, column, *series, traded=traded, unit=unit)
     reading.notes.append(f"long layout: '{key}' names the asset and '{column}' holds its value")
 
 
-def _join_spellings(reading: Reading, groups: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """Names that differ only in case or marks are one asset, unless they share a date."""
-    dates = reading.table.frame.index.to_numpy()
-    usual: dict[str, str] = {}
-    for name in sorted(groups, key=lambda name: -len(groups[name])):
-        main = usual.setdefault(words.fold(name), name)
-        if main != name and not np.isin(dates[groups[name]], dates[groups[main]]).any():
-            groups[main] = np.concatenate([groups[main], groups.pop(name)])
-            reading.warnings.append(f"{reading.table.name}: '{name}' is taken for '{main}'.")
-    return groups
+def _adjusted(
+    reading: Reading, fields: Fields, price: str, settings: DataSettings, assets: list[Any]
+) -> tuple[str, Array, float] | None:
+    found = adjusted_returns(reading.table, fields, price, settings, assets)
+    if found:
+        reading.notes.append(f"'{found[0]}' is preferred to '{price}', which is not adjusted")
+    return found
+
+
+def _own_days(table: Table, dates: NDArray[Any], values: Array, rows: Any) -> NDArray[Any]:
+    """An asset with one value a day has dates as written, whatever the times of the others."""
+    if dates.dtype.kind != "M" or not has_times(dates[:500]):
+        return dates
+    written = dates if table.offsets is None else dates + table.offsets[rows]
+    if has_times(days_unless_intraday(written[~np.isnan(values)])):
+        return dates
+    return written.astype("datetime64[D]").astype(dates.dtype)
 
 
 def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, label: str) -> None:
     table = reading.table
+    dates = table.frame.index.to_numpy()
     groups = group_fields(table, numeric, settings)
     owners = {column: asset for asset, fields in groups.items() for column in fields.values()}
     reading.has_fields = bool(groups)
     chosen: dict[str, str] = {}
+    traded: set[str] = set()
+    adjusted: dict[str, tuple[Array, float]] = {}
     left = [column for column in table.frame if table.is_text(column)]
     for column in numeric:
         if column not in owners and is_auxiliary(table, column):
@@ -141,6 +182,10 @@ def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, lab
         elif fields := groups.pop(owners[column], None):
             try:
                 best = choose_field(table, fields, settings)
+                if found := _adjusted(reading, fields, best, settings, [np.arange(len(dates))]):
+                    best, adjusted[found[0]] = found[0], found[1:]
+                if has_volumes(table, fields):
+                    traded.add(best)
                 chosen[owners[column] or label or best] = best
             except InputError as error:
                 reading.assets[owners[column] or label or column] = str(error)
@@ -152,38 +197,38 @@ def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, lab
     if left:
         reading.notes.append(f"not assets: {listing(left)}")
     limits.check(table.name, len(chosen), limits.MAX_ASSETS, "assets")
-    dates = table.frame.index.to_numpy()
-    calendars = dict.fromkeys(numeric, dates) | _own_calendars(reading)
+    if table.calendars:
+        reading.notes.append("each column goes with the dates on its left")
     repeats = not table.frame.index.is_unique
     spare = {column: column for column in numeric if column not in chosen}
     for holder, columns in ((reading.assets, chosen), (reading.spare, spare)):
         for name, column in columns.items():
-            if column in table.faults:
+            if column in table.faults and column not in adjusted:
                 holder[name] = table.faults[column]
                 continue
-            series = calendars[column], table.numbers(column), table.lines
-            if repeats or series[0] is not dates:
+            values, unit = adjusted.get(column) or (table.numbers(column), None)
+            days = _own_days(table, table.calendars.get(column, dates), values, slice(None))
+            series = days, values, table.lines
+            if repeats or days is not dates:
                 series = _distinct(reading if holder is reading.assets else None, name, *series)
-            holder[name] = _asset(table, name, column, *series)
+            holder[name] = _asset(table, name, column, *series, traded=column in traded, unit=unit)
 
 
-def _asset(table: Table, name: str, column: str, *series: NDArray[Any]) -> Asset:
+def _asset(
+    table: Table, name: str, column: str, *series: NDArray[Any], traded: bool, unit: float | None
+) -> Asset:
     dates, values, lines = series
     limits.check(f"{table.name}: '{name}'", len(dates), limits.MAX_DAYS, "days")
-    kind = "returns" if words.meaning(column) in words.RETURN and (values <= 0).any() else None
-    return Asset(name, table.name, dates, values, lines, column in table.percent, kind)
-
-
-def _own_calendars(reading: Reading) -> dict[str, NDArray[Any]]:
-    """In a table of date, value, date, value, each column goes with the dates on its left."""
-    table, calendars, dates = reading.table, {}, None
-    for column in table.frame:
-        dates = table.calendars.get(column, dates)
-        if dates is not None and not table.is_text(column):
-            calendars[column] = dates
-    if calendars:
-        reading.notes.append("each column goes with the dates on its left")
-    return calendars
+    asset = Asset(name, table.name, dates, values, lines, column in table.percent)
+    returns = unit or (words.meaning(column) in words.RETURN and (values <= 0).any())
+    return replace(
+        asset,
+        kind="returns" if returns else None,
+        header=column,
+        traded=traded,
+        unit=unit,
+        utc=table.offsets is not None,
+    )
 
 
 def _distinct(

@@ -16,7 +16,7 @@ from varena.prose import counted, listing
 STALE_DAYS = 10
 STALE_SHARE = 0.3
 SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
-RESTLESS = 0.12
+MAX_USUAL_MOVE = 0.12
 GAP_DAYS = 14
 FREQUENCIES = {0.5: "intraday", 4: "daily", 10: "weekly", 45: "monthly", 135: "quarterly"}
 
@@ -56,7 +56,7 @@ def value_warnings(assets: Sequence[Asset], spans: dict[str, tuple[Any, Any]]) -
             stale.append(f"{asset.name} ({found})")
         if asset.kind == "prices" and values.min() > 0:
             changes = np.diff(np.log(values))
-            if len(changes) >= 20 and (usual := np.median(np.abs(changes))) > RESTLESS:
+            if len(changes) >= 20 and (usual := np.median(np.abs(changes))) > MAX_USUAL_MOVE:
                 restless.append(f"{asset.name} (by {usual:.0%} on a usual day)")
             for row, is_split in _jumps(changes):
                 move = f"{day(dates[row + 1])} ({values[row]:g} to {values[row + 1]:g})"
@@ -64,7 +64,10 @@ def value_warnings(assets: Sequence[Asset], spans: dict[str, tuple[Any, Any]]) -
     messages = (
         ("Stale values: {}. They make risk look smaller than it is.", stale),
         ("Moving too much to be prices: {}. Check --columns and --kind.", restless),
-        ("Likely unadjusted splits: {}. If so, use adjusted prices.", splits),
+        (
+            "Likely unadjusted splits: {}. If so, use adjusted prices or returns (see --field).",
+            splits,
+        ),
         ("Jumps that may be errors in the data: {}. They are used as they are.", spikes),
     )
     return [

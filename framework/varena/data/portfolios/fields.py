@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from varena.contracts.plugin import Array
+from varena.data.portfolios.checks import frequency
 from varena.data.reading import words
 from varena.data.reading.table import Table
 from varena.errors import InputError
@@ -15,24 +19,85 @@ Fields = dict[str, str]
 """One asset's columns, by the field that each holds."""
 
 _JOINT = re.compile(r"[ ._:|/-]+")
+ALL = slice(None)
+CRSP_PRICES = ("prc", "dlyprc")
 _CLOSING = words.ADJUSTED | words.CLOSE
 
 
-def choose_field(table: Table, fields: Fields, settings: DataSettings) -> str:
-    """The column that stands for the asset."""
+def choose_field(table: Table, fields: Fields, settings: DataSettings, rows: Any = ALL) -> str:
+    """The column that stands for the asset. In a long table, ``rows`` are those of one asset."""
     if settings.field:
         return fields[words.find(settings.field, fields, f"field of {table.name} named")]
     for names in (words.RETURN, *words.VALUES) if settings.kind == "returns" else words.VALUES:
-        for name, column in fields.items():
-            if words.meaning(name) in names and table.frame[column].notna().any():
-                return column
+        if column := _named(table, fields, names):
+            return column
     rest = [column for column in fields.values() if not is_auxiliary(table, column)]
-    if len(rest) != 1 or words.meaning(rest[0]) in words.RANGE:
-        raise InputError(
-            f"{table.name}: it is not clear which of {listing(fields, 12)} holds the "
-            "closing value. Name it with --field, or choose assets with --columns."
-        )
-    return rest[0]
+    if len(rest) == 1 and words.meaning(rest[0]) not in words.RANGE:
+        return rest[0]
+    if column := _close_of_bars(table, rest, rows):
+        return column
+    raise InputError(
+        f"{table.name}: it is not clear which of {listing(fields, 12)} holds the "
+        "closing value. Name it with --field."
+    )
+
+
+def _named(table: Table, fields: Fields, names: frozenset[str]) -> str | None:
+    found = (column for name, column in fields.items() if words.meaning(name) in names)
+    return next((column for column in found if table.frame[column].notna().any()), None)
+
+
+def adjusted_returns(
+    table: Table, fields: Fields, price: str, settings: DataSettings, assets: Sequence[Any]
+) -> tuple[str, Array, float] | None:
+    """The column, values and unit of daily returns that are to be used instead of a raw price.
+
+    They must equal the price's returns on most days, and differ on some: splits and dividends.
+    ``assets`` holds each asset's rows.
+    """
+    column = _named(table, fields, words.RETURN - {"retx"})
+    chosen = settings.field or settings.kind or settings.returns == "changes"
+    adjusted = price == _named(table, fields, words.ADJUSTED)
+    if chosen or adjusted or column in (None, price) or price in table.faults:
+        return None
+    if frequency(table.frame.index.to_numpy()[max(assets, key=len)]) != "daily":
+        return None
+    values = table.frame[column]
+    if column in table.faults:  # CRSP writes a letter for why a return is missing.
+        values = values.mask(values.str.fullmatch("[A-E]?"))
+        numbers = pd.to_numeric(values, errors="coerce")
+        if numbers.count() < values.count():
+            return None
+        values = numbers
+    returns, prices = values.to_numpy(float), np.abs(table.numbers(price))
+    with np.errstate(all="ignore"):
+        growth = np.concatenate([prices[rows[1:]] / prices[rows[:-1]] for rows in assets])
+        stated = np.concatenate([returns[rows[1:]] for rows in assets])
+        known = np.isfinite(growth) & (growth > 0) & (stated > -44)
+    if known.sum() < 10:
+        return None
+    growth, stated = growth[known], stated[known]
+    for unit in (1.0, 100.0):
+        gaps = np.abs([stated / unit - (growth - 1), stated / unit - np.log(growth)]).min(axis=0)
+        if np.median(gaps) < 0.1 * np.abs(np.log(growth)).mean():
+            differs = gaps.max() > max(0.002, 10 * np.median(gaps))
+            raw = words.fold(price) in CRSP_PRICES
+            return (str(column), returns, unit) if differs or raw else None
+    return None
+
+
+def _close_of_bars(table: Table, columns: list[str], rows: Any) -> str | None:
+    """Of open, high, low and close under unknown headers, the close: the next open is near it."""
+    high = next((n for n in (1, 2) if _are_bars(table, columns, n, rows)), None)
+    if high is None:
+        return None
+    ends = [column for n, column in enumerate(columns[:4]) if n not in (high, high + 1)]
+    first, second = (table.numbers(column)[rows] for column in ends)
+    gaps = [np.nanmean(np.abs(b[1:] - a[:-1])) for a, b in ((first, second), (second, first))]
+    if min(gaps) < 0.6 * max(gaps):
+        return ends[int(np.argmin(gaps))]
+    abbreviated = [column for column in ends if words.fold(column).startswith("cl")]
+    return abbreviated[0] if len(abbreviated) == 1 else None
 
 
 def group_fields(table: Table, numeric: list[str], settings: DataSettings) -> dict[str, Fields]:
@@ -100,11 +165,11 @@ def _unstack(header: Sequence[str], row: int) -> tuple[str, str]:
     return " ".join(part for n, part in enumerate(header) if part and n != row), header[row]
 
 
-def _are_bars(table: Table, numeric: list[str], high: int = 1) -> bool:
+def _are_bars(table: Table, numeric: list[str], high: int = 1, rows: Any = ALL) -> bool:
     """Whether, of the first four columns, this one and the next bracket the others closely."""
     if len(numeric) < 4 or any(column in table.faults for column in numeric[:4]):
         return False
-    bars = np.column_stack([table.numbers(column) for column in numeric[:4]])
+    bars = np.column_stack([table.numbers(column)[rows] for column in numeric[:4]])
     bars = bars[~np.isnan(bars).any(axis=1)][:250]
     if len(bars) < 5:
         return False
@@ -113,6 +178,16 @@ def _are_bars(table: Table, numeric: list[str], high: int = 1) -> bool:
     # A day's range is about as wide as the moves between days; four assets lie further apart.
     narrow = np.median(highs - lows) <= 6 * np.abs(np.diff(highs)).mean()
     return bool(narrow and inside.mean() >= 0.98)
+
+
+def has_volumes(table: Table, fields: Fields) -> bool:
+    """By their header, or as large whole numbers that vary widely."""
+    for name, column in fields.items():
+        values = table.numbers(column)[:250] if column not in table.faults else np.zeros(1)
+        large = (values % 1 == 0).all() and values.max() > max(10_000, 3 * values.min())
+        if large or (words.meaning(name) in words.VOLUME and (values > 0).any()):
+            return True
+    return False
 
 
 def is_auxiliary(table: Table, column: str) -> bool:

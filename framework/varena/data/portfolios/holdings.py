@@ -44,7 +44,8 @@ def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
     wanted: list[tuple[str, PortfolioSettings]] = []
     spec = PortfolioSettings.model_construct
     if settings.each:
-        wanted += [(name, spec(columns=(name,))) for name in assets]
+        risky = [name for name in assets if not _is_cash(universe, name)]
+        wanted += [(name, spec(columns=(name,))) for name in risky]
     if settings.weights:
         wanted.append(("", spec(weights=settings.weights)))
     elif plain and not (settings.each and len(assets) == 1):
@@ -90,6 +91,14 @@ def _still(universe: Universe, name: str) -> bool:
     return bool((values == values[:1]).all())
 
 
+def _is_cash(universe: Universe, name: str) -> bool:
+    """A price that never changes, or a return that is always zero."""
+    values = universe[name].observed()[1]
+    if len(values) < 5 or not _still(universe, name):
+        return False
+    return values[0] == 0 or (universe[name].kind == "prices" and values[0] >= 1)
+
+
 def _holding(
     universe: Universe, name: str, portfolio: PortfolioSettings, warnings: list[str]
 ) -> Holding:
@@ -108,6 +117,9 @@ def _holding(
             )
     else:
         labels, weights, dates = _named_weights(given, universe)
+        if "cash" not in universe:  # Cash needs no column.
+            held = [n for n, label in enumerate(labels) if words.fold(label) != "cash"]
+            labels, weights = [labels[n] for n in held], weights[..., held]
         names = universe.find_all(labels)
         listed = columns or (universe.columns if settings.columns and not name else names)
         if odd := set(listed) ^ set(names):
@@ -118,18 +130,30 @@ def _holding(
     if not weights.any():
         raise InputError(f"{who} holds nothing: every weight is zero. Give a weight to an asset.")
 
-    assets = universe.in_order(names)
+    cash = [asset for asset in names if _is_cash(universe, asset)]
+    if not weights[..., [asset not in cash for asset in names]].any():
+        raise InputError(
+            f"Constant, so without risk to forecast: {listing(cash)}. Hold an asset that moves "
+            "too, with --columns or --weights."
+        )
+    if unnamed := [asset for asset in cash if "cash" not in words.tokens(asset)]:
+        warnings.append(f"Held as cash, with no risk, for never changing: {listing(unnamed)}.")
+    assets = universe.in_order([asset for asset in names if asset not in cash])
     position = {asset: column for column, asset in enumerate(names)}
     given_years = (*settings.maturities.items(), *portfolio.maturities.items())
     years = {universe.find(asset): maturity for asset, maturity in given_years}
     for asset in years:
         if universe[asset].kind != "rates":
             raise InputError(f"'{asset}' has a maturity but is no rate. Remove it or its kind.")
-    weights = weights[..., [position[asset] for asset in assets]]
-    if dates is None and len(names) > 1 and np.isclose(weights.sum(), 100) and weights.min() >= 0:
+    shares = dates is None and len(names) > 1 and settings.returns != "changes"
+    if shares and np.isclose(weights.sum(), 100) and weights.min() >= 0:
         warnings.append(f"{who} sums to 100, and is used as it is. For shares, write 25% or 0.25.")
+    weights = weights[..., [position[asset] for asset in assets]]
     weights = weights * [-years[asset] if asset in years else 1 for asset in assets]
-    name = name or ("portfolio" if len(assets) > 1 else assets[0] + " position" * settings.each)
+    if not name and len(names) > 1:
+        name = "portfolio"
+    elif not name:
+        name = f"{assets[0]} position" if settings.each else assets[0]
     return Holding(
         name, assets, weights, dates, portfolio.value or settings.value, frozenset(years)
     )

@@ -6,11 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from varena.data.portfolios.asset import Asset, detect_kind
+from varena.data.portfolios.asset import Asset
 from varena.data.portfolios.assets import Reading, find_assets
+from varena.data.portfolios.kinds import Guess, guess_kinds
 from varena.data.reading import limits, words
 from varena.data.reading.tables import read_table
 from varena.errors import InputError
@@ -99,10 +101,30 @@ class Universe:
             if isinstance(asset, str):
                 raise InputError(asset)
             asset = replace(asset, name=name)
-            implied = "rates" if name in self.bonds else self.settings.kind
-            kind = self._kinds.get(name) or implied or detect_kind(asset)
-            self._settled[name] = replace(asset, kind=kind)
+            kind = self._given_kind(name)
+            guess = Guess(kind) if kind else self._guesses.get(name)
+            guess = guess or guess_kinds([asset], {})[name]
+            if isinstance(guess, str):
+                raise InputError(guess)
+            if self.settings.returns == "changes" and guess.doubt:  # Both kinds are differenced.
+                guess = Guess("prices")
+            self._settled[name] = replace(asset, kind=guess.kind, doubt=guess.doubt)
         return self._settled[name]
+
+    def __contains__(self, name: str) -> bool:
+        return any(words.fold(name) == words.fold(other) for other in self._assets)
+
+    def _given_kind(self, name: str) -> str | None:
+        implied = "rates" if name in self.bonds else self.settings.kind
+        return self._kinds.get(name) or implied
+
+    @cached_property
+    def _guesses(self) -> dict[str, Guess | str]:
+        """Made for all assets at once, so that --columns does not change a kind."""
+        offered = ((name, self._assets[name]) for name in self._offered)
+        assets = [replace(a, name=name) for name, a in offered if isinstance(a, Asset)]
+        given = {name: kind for name in self._offered if (kind := self._given_kind(name))}
+        return guess_kinds(assets, given)
 
 
 def _labelled(sources: Any) -> list[tuple[str, Any, bool]]:

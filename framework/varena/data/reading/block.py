@@ -35,7 +35,8 @@ class Block:
         self.grid = Grid(name, list(self.columns), headers, np.empty(0))
         self.grid.title = words.printable(" ".join(remarks[-1])) if remarks else ""
         self.grid.remarks = " ".join(chain.from_iterable(remarks))
-        self.grid.notes += [f"skipped {counted(len(remarks), 'row')} above"] * bool(remarks)
+        if remarks:
+            self.grid.notes.append(f"skipped {counted(len(remarks), 'row')} above")
         if len(found) != 1:
             self.grid.notes.append(f"{len(found)} header rows" if found else "no header")
         self.lines = array("q")

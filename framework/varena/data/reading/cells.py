@@ -106,7 +106,7 @@ _WEEKDAYS = fold(
 _FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "г", *"年月日火水木金土년월일"}
 _TIME = re.compile(
     r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([AaPp])\.?[Mm]\b\.?)?"
-    r" ?(?:Z|[A-Z]{2,4}\b)? ?(?:[-+]\d\d?:?\d{0,2})?"
+    r" ?(?P<zone>Z|[A-Z]{2,4}\b)? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d{0,2}))?"
 )
 _COMPACT = re.compile(r"(1[89]\d\d|2[01]\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 _MONTHLY = re.compile(r"(\d{4})[-/Mm年](\d\d?)月?|(?P<month>\d\d?)[-/](?P<year>\d{4})")
@@ -127,6 +127,15 @@ def seconds(text: str) -> int | None:
         return None
     hour = int(found[1]) % 12 + 12 * (found[4] in "Pp") if found[4] else int(found[1])
     return 3600 * hour + 60 * int(found[2]) + int(found[3] or 0)
+
+
+def utc_offset(text: str) -> float:
+    """The seconds by which a cell's clock is ahead of UTC; NaN if the cell does not say."""
+    found = _TIME.search(text)
+    if found and found["sign"]:
+        size = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
+        return -size if found["sign"] == "-" else size
+    return 0 if found and found["zone"] in ("Z", "UTC", "GMT") else float("nan")
 
 
 @lru_cache(maxsize=2**15)

@@ -46,7 +46,8 @@ def find_index(grid: Grid, names: list[str], settings: ReadSettings) -> tuple[St
     if key is not None:
         index = None if _holds_dates(grid, key, settings.date_format) else _numeric(grid, key, True)
         if index is None:
-            index = read_dates(grid, key, names[key], settings.date_format)
+            paired = bool(paired_dates(grid, key))
+            index = read_dates(grid, key, names[key], settings.date_format, gaps=paired)
         return _with_times(grid, index, key, meanings)
 
     parts = [next((i for i, m in enumerate(meanings) if m in part), -1) for part in _PARTS]
@@ -61,6 +62,18 @@ def find_index(grid: Grid, names: list[str], settings: ReadSettings) -> tuple[St
             if meaning in _SURELY_DATES:
                 return read_dates(grid, key, names[key], settings.date_format), [key]
     return counted, []
+
+
+def paired_dates(grid: Grid, key: int) -> list[int]:
+    """Further columns of dates between the columns of values, under no header or a date's."""
+    found = []
+    for position in range(key + 2, len(grid.columns) - 1):
+        label = grid.headers[position][0] if grid.headers else ""
+        if not label or words.meaning(label.rstrip(".0123456789")) in words.DATE:
+            texts = sample(grid.columns[position], 5)
+            if texts and all(map(cells.is_date, texts)):
+                found.append(position)
+    return found
 
 
 def fits_pattern(text: str, pattern: str | None) -> bool:
@@ -106,7 +119,7 @@ def _numeric(grid: Grid, key: int, certain: bool) -> Stamps | None:
         if lowest <= values.min() and values.max() <= highest:
             grid.notes.append(f"the dates are {name}")
             stamps = np.round((values - origin) * length).astype(np.int64).astype("datetime64[s]")
-            return _days_unless_intraday(stamps.astype("datetime64[ns]"))
+            return days_unless_intraday(stamps.astype("datetime64[ns]"))
     gaps = np.diff(np.unique(values))
     counts = (gaps == 1).all() or (values.max() < 100_000 and (certain or np.median(gaps) == 1))
     return values.astype(np.int64) if whole and counts else None
@@ -133,14 +146,34 @@ def _with_times(
         return index, [key]
     column = coded(grid.columns[key + 1])
     times = np.array([cells.seconds(text) or 0 for text in column.texts], "timedelta64[s]")
-    return _days_unless_intraday(index + times[column.codes]), [key, key + 1]
+    return days_unless_intraday(index + times[column.codes]), [key, key + 1]
 
 
 def _is_time(text: str) -> bool:
     return cells.seconds(text) is not None and not cells.is_date(text)
 
 
-def _days_unless_intraday(stamps: Stamps) -> Stamps:
+def utc_offsets(grid: Grid, key: int, index: Stamps) -> NDArray[Any] | None:
+    """Each row's offset, if the index has times of day and all of them are written with one."""
+    if index.dtype.kind != "M" or not has_times(index):
+        return None
+    column = coded(grid.columns[key])
+    if np.isnan(cells.utc_offset(column.texts[0])):
+        return None
+    offsets = np.array([cells.utc_offset(text) for text in column.texts])
+    if np.isnan(offsets).any():
+        raise InputError(
+            f"{grid.name}, row {grid.lines[column.first_row(int(np.isnan(offsets).argmax()))]}: "
+            "the time has no offset from UTC, unlike those above it. Add it."
+        )
+    return offsets.astype(int).astype("timedelta64[s]")[column.codes]
+
+
+def has_times(stamps: Stamps) -> bool:
+    return bool((stamps.astype("datetime64[D]") < stamps).any())
+
+
+def days_unless_intraday(stamps: Stamps) -> Stamps:
     days = stamps.astype("datetime64[D]").astype("datetime64[ns]")
     timed = (days != stamps).any()
     return stamps if timed and len(pd.unique(stamps)) > 1.5 * len(pd.unique(days)) else days
@@ -164,7 +197,7 @@ def read_dates(grid: Grid, key: int, name: str, form: str | None, gaps: bool = F
             f"not a date{f' in the form {form}' if form else ' like the others'}. Mend it, or pass "
             "--date-format (dmy, mdy or a pattern such as %d%m%Y) or --date-column."
         )
-    return _days_unless_intraday(stamps.astype("datetime64[ns]"))[column.codes]
+    return days_unless_intraday(stamps.astype("datetime64[ns]"))[column.codes]
 
 
 def _iso(texts: list[str]) -> Stamps | None:

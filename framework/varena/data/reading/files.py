@@ -141,9 +141,10 @@ def _workbook(name: str, stream: IO[bytes], settings: ReadSettings) -> dict[str,
                 "Delete stray cells far from the table, or save the sheet as CSV."
             )
         if done.returncode:
+            reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise InputError(
-                f"{name} cannot be read as a workbook: it is damaged, or locked by a password. "
-                "Open it in a spreadsheet and save it again as xlsx or CSV."
+                f"{name} cannot be read as a workbook ({words.quoted(reason.partition(': ')[2])})."
+                " If a spreadsheet opens it, save it again as xlsx or CSV, without a password."
             )
         rows.seek(0)
         sheets: dict[str, list[Grid]] = {}

@@ -64,8 +64,8 @@ def _column(values: pd.Series) -> Column:
         codes, distinct = pd.factorize(values, use_na_sentinel=False)
     except TypeError:
         codes, distinct = pd.factorize(values.map(str), use_na_sentinel=False)
-    if isinstance(distinct, pd.DatetimeIndex):
-        stamps = np.datetime_as_string(distinct.tz_localize(None).to_numpy(), "s").tolist()
+    if isinstance(distinct, pd.DatetimeIndex) and distinct.tz is None:
+        stamps = np.datetime_as_string(distinct.to_numpy(), "s").tolist()
         return Coded(codes, [s.removesuffix("T00:00:00").removesuffix("NaT") for s in stamps])
     return Coded(codes, [_text(value) for value in distinct])
 

@@ -25,7 +25,8 @@ def header_rows(above: list[Row], width: int) -> list[Row]:
     run: list[Row] = []
     for line, row in reversed(above[-MOST_ROWS:]):
         if is_comment(row):
-            if run or extent(row) != width or row[0].startswith("`") or ":" in row[0]:
+            spans = extent(row) == width or (len(row) == width and row[0].strip() == "#")
+            if run or not spans or row[0].startswith("`") or ":" in row[0]:
                 continue
             row = [row[0].strip("#/ "), *row[1:]]
         if run and (width == 1 or run[-1][0] - line > 1):

@@ -32,7 +32,7 @@ def find_grids(name: str, rows: Iterator[Row], settings: ReadSettings) -> list[G
             grid.notes.append("the dates run across, so 'row' in a message is the file's column")
         return grids
     scanner = _Scanner(name, key)
-    is_data = _undated(valued, scanner) if key is None else _dated(key, settings.date_format)
+    is_data = _undated(valued, scanner) if key is None else _dated(key, valued, settings)
     batch = start
     while batch:
         if not scanner.take_whole(batch):
@@ -75,7 +75,10 @@ def _date_position(start: list[Row], valued: list[list[str]], settings: ReadSett
         texts = [row[key] for row in valued if key < len(row)]
         found = [t for t in texts if cells.is_date(t) or fits_pattern(t, settings.date_format)]
         whole = all(text.strip().isdecimal() for text in found)
-        if 2 * len(found) >= len(valued) > 0 and (key in named or key == 0 or not whole):
+        if key in named:  # The first of several series may be much the shortest.
+            texts = [text for text in texts if text.strip()]
+        rows = len(texts) if key in named and len(named) > 1 else len(valued)
+        if 2 * len(found) >= rows > 0 and (key in named or key == 0 or not whole):
             return key
     return None
 
@@ -95,10 +98,23 @@ def _transposed(name: str, rows: Iterator[Row]) -> Iterator[Row]:
     return enumerate(map(list, zip_longest(*kept, fillvalue="")), 1)
 
 
-def _dated(key: int, pattern: str | None) -> Callable[[list[str]], bool]:
+def _dated(
+    key: int, valued: list[list[str]], settings: ReadSettings
+) -> Callable[[list[str]], bool]:
+    first = next((row for row in valued if key < len(row) and cells.is_date(row[key])), [])
+    pairs = [
+        position
+        for position in range(key + 2, len(first) - 1)
+        if cells.is_date(first[position]) and not cells.is_number(first[position])
+    ]
+
     def is_data(row: list[str]) -> bool:
         text = row[key] if key < len(row) else ""
-        return cells.is_date(text) or text.strip().isdecimal() or fits_pattern(text, pattern)
+        if cells.is_date(text) or text.strip().isdecimal():
+            return True
+        if pairs and all(map(cells.is_missing, row[key : pairs[0]])):  # The first series has ended.
+            return any(cells.is_date(row[position]) for position in pairs if position < len(row))
+        return fits_pattern(text, settings.date_format)
 
     return is_data
 

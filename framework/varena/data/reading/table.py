@@ -33,7 +33,11 @@ class Table:
     headers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Each column's cell in every header row; empty if the file has no header."""
     calendars: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    """Further columns of dates under the same header as the first, as datetime64[ns]."""
+    """In a table of date, value, date, value: each column's own dates, with NaT beyond its end."""
+    offsets: NDArray[Any] | None = None
+    """If times of day were written with offsets: each row's. The index is then in UTC."""
+    codes: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+    """For columns of whole numbers with leading zeros, how each was written."""
 
     @property
     def dated(self) -> bool:
@@ -42,6 +46,12 @@ class Table:
     def is_text(self, column: str) -> bool:
         """Whether the column holds words; one of numbers with a faulty cell does not."""
         return column not in self._floats and column not in self.faults
+
+    def label(self, column: str, value: object) -> str:
+        """A cell of the column as a name."""
+        if not isinstance(value, float):
+            return str(value)
+        return "" if np.isnan(value) else self.codes.get(column, {}).get(value, f"{value:.15g}")
 
     def numbers(self, column: str) -> Array:
         """The column's values, or an error that names the cell that is no number."""

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.data.reading import cells, words
-from varena.data.reading.columns import Column, Grid, coded, sample
-from varena.data.reading.dates import Stamps, find_index, read_dates
+from varena.contracts.plugin import Array
+from varena.data.reading import words
+from varena.data.reading.columns import Column, Grid, coded
+from varena.data.reading.dates import Stamps, find_index, paired_dates, read_dates, utc_offsets
 from varena.data.reading.files import NOTE_ROWS, file_grids
 from varena.data.reading.frames import frame_grid
 from varena.data.reading.headers import unique_names
@@ -19,6 +20,8 @@ from varena.data.reading.table import Table as Table
 from varena.errors import InputError
 from varena.prose import counted, listing
 from varena.settings.data import ReadSettings
+
+_PADDED = re.compile(r"""^[ ='"]*(0\d+)[ "]*$""", re.M)
 
 
 def read_table(source: Any, settings: ReadSettings | None = None) -> Table:
@@ -75,7 +78,12 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
     _drop_blank_columns(grid)
     names, repeated = unique_names(grid.headers, len(grid.columns))
     index, keys = find_index(grid, names, settings)
-    calendars = _calendars(grid, keys, names, settings) if index.dtype.kind == "M" else {}
+    calendars = _calendars(grid, index, keys, names, settings) if index.dtype.kind == "M" else {}
+    offsets = utc_offsets(grid, keys[-1], index) if keys and not calendars else None
+    if offsets is not None:
+        index = index - offsets
+    if calendars and np.isnat(index).any():
+        index = _longest(grid, calendars)
     if repeated := [name for name in repeated if words.meaning(name) not in words.DATE]:
         grid.warnings.append(
             f"{grid.name}: several columns are named {listing(repeated)}; "
@@ -86,7 +94,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
     order = _order(grid, index)
     kept = [column for column in range(len(names)) if column not in keys]
     marks = decimal_marks(grid, [grid.columns[column] for column in kept], settings.decimal)
-    data, percent, faults, codes = {}, set(), {}, set()
+    data, percent, faults, codes, padded = {}, set(), {}, set(), {}
     for position, mark in zip(kept, marks, strict=True):
         name, column = names[position], grid.columns[position]
         grid.columns[position] = []  # The text is freed as the numbers grow.
@@ -97,6 +105,8 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
             values, found = blank_codes(parsed.values, settings.missing, grid.remarks)
             data[name] = values[order]
             codes.update(found)
+            if spellings := _padded_codes(column, values):
+                padded[name] = spellings
         if parsed.fault:
             faults[name] = f"{grid.where(parsed.fault[0], name)}: {parsed.fault[1]}"
         if parsed.percent:
@@ -111,6 +121,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
         names[column]: (names[column],) if "#" in names[column] else grid.headers[column]
         for column in (kept if grid.headers else ())
     }
+    _drop_merged_twins(data, headers)
     return Table(
         grid.name,
         pd.DataFrame(data, index=pd.Index(index[order], name="date"), copy=False),
@@ -121,6 +132,8 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
         faults,
         headers,
         {name: dates[order] for name, dates in calendars.items()},
+        None if offsets is None else offsets[order],
+        padded,
     )
 
 
@@ -138,18 +151,44 @@ def _drop_blank_columns(grid: Grid) -> None:
 
 
 def _calendars(
-    grid: Grid, keys: list[int], names: list[str], settings: ReadSettings
+    grid: Grid, index: Stamps, keys: list[int], names: list[str], settings: ReadSettings
 ) -> dict[str, Stamps]:
-    """Further columns of dates between the columns of values, under no header or a date's."""
-    found = {}
-    for position in range(keys[-1] + 2, len(names) - 1):
-        label = grid.headers[position][0] if grid.headers else ""
-        if not label or words.meaning(label.rstrip(".0123456789")) in words.DATE:
-            texts = sample(grid.columns[position], 5)
-            if texts and all(map(cells.is_date, texts)):
-                name = names[position]
-                found[name] = read_dates(grid, position, name, settings.date_format, gaps=True)
+    """If there are several columns of dates, each column goes with the nearest on its left."""
+    paired, found, dates = paired_dates(grid, keys[-1]), {}, index
+    for position, name in enumerate(names if paired else ()):
+        if position in paired:
+            dates = read_dates(grid, position, name, settings.date_format, gaps=True)
+        found[name] = dates
     return found
+
+
+def _longest(grid: Grid, calendars: dict[str, Stamps]) -> Stamps:
+    """The dates that order the rows, if the first column's end early."""
+    index = min(calendars.values(), key=lambda dates: np.isnat(dates).sum())
+    for dates in calendars.values():
+        index = np.where(np.isnat(index), dates, index)
+    if np.isnat(index).any():
+        raise InputError(f"{grid.name}, row {grid.lines[np.isnat(index)][0]}, has no date. Add it.")
+    return index
+
+
+def _padded_codes(column: Column, values: Array) -> dict[float, str]:
+    """Codes such as 000123, which would lose their zeros as numbers."""
+    if isinstance(column, np.ndarray) or (values[:20] % 1 != 0).any():
+        return {}
+    runs = column if isinstance(column, list) else ["\n".join(column.texts)]
+    found = {code for run in runs for code in _PADDED.findall(run)}
+    return {float(code): code for code in found}
+
+
+def _drop_merged_twins(data: dict[str, Any], headers: dict[str, tuple[str, ...]]) -> None:
+    """A join in pandas leaves a column that both tables had as ``close_x`` and ``close_y``."""
+    for first in [name for name in data if name.endswith("_x")]:
+        plain, second = first[:-2], f"{first[:-2]}_y"
+        twins = second in data and pd.Series(data[first]).equals(pd.Series(data[second]))
+        if twins and words.meaning(plain) in words.FIELDS and plain not in data:
+            data[plain], headers[plain] = data.pop(first), (plain,)
+            del data[second]
 
 
 def _order(grid: Grid, index: Stamps) -> Any:

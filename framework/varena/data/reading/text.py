@@ -40,7 +40,9 @@ class TextFile:
         self.separator = given or _separator(name, start, settings.decimal)
         self.rows = _rows(name, chain(start, lines), self.separator)
         marks = SEPARATORS.get(self.separator, repr(self.separator))
-        self.notes = [f"{self.encoding} text" + f" separated by {marks}" * bool(marks)]
+        self.notes = [
+            f"{self.encoding} text separated by {marks}" if marks else f"{self.encoding} text"
+        ]
 
     def _survey(self, stream: IO[bytes], given: str | None) -> str:
         """One quick pass that holds nothing: it enforces the limits and finds the encoding."""

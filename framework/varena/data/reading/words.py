@@ -74,6 +74,12 @@ _RATE = re.compile(
 )
 
 
+def tokens(header: str) -> set[str]:
+    """Its words in lower case: 'cleanPnL_1d' has clean, pnl and d."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header).lower().replace("_", " ")
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"\bp ?[&/] ?l\b", "pl", spaced)))
+
+
 def names_a_rate(name: str) -> bool:
     return bool(_RATE.search(fold(name)))
 

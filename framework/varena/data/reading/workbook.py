@@ -6,11 +6,13 @@ can make the reading library abort. Arguments: the most cells allowed, and the e
 
 import io
 import json
+import struct
 import sys
 from contextlib import suppress
 
 MEMORY = 4 * 2**30
 TOO_LARGE = 3
+ENTRY_BYTES, NO_ENTRY = 128, b"\xff" * 4
 
 
 def _text(cell: object, exact: str) -> str:
@@ -19,15 +21,42 @@ def _text(cell: object, exact: str) -> str:
     return " ".join(str(cell).split())
 
 
+def _workbook_only(content: bytes) -> bytes:
+    """An xls file whose directory lists nothing but the workbook's stream.
+
+    Some exporters leave the directory unsorted. Excel does not mind, but the library does.
+    The offsets are those of Microsoft's compound file format.
+    """
+    names = tuple(f"{name}\0".encode("utf-16-le") for name in ("Workbook", "Book"))
+    starts = range(512, len(content), ENTRY_BYTES)
+    start = next((start for start in starts if content.startswith(names, start)), None)
+    if start is None or not content.startswith(b"\xd0\xcf\x11\xe0"):
+        return content
+    entry = bytearray(content[start : start + ENTRY_BYTES])
+    entry[68:80] = 3 * NO_ENTRY  # No siblings, and no child.
+    (shift,), (sector,) = (
+        struct.unpack_from("<H", content, 30),
+        struct.unpack_from("<I", content, 48),
+    )
+    root, mended = (sector + 1) << shift, bytearray(content)
+    mended[root + 76 : root + 80] = struct.pack("<I", 1)
+    mended[root + ENTRY_BYTES : root + 2 * ENTRY_BYTES] = entry
+    return bytes(mended)
+
+
 def main(most_cells: int, exact: str) -> None:
     with suppress(ImportError, ValueError, OSError):
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    content = sys.stdin.buffer.read()
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_workbook_only(content)))
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
