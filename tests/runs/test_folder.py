@@ -148,7 +148,7 @@ def test_the_files_change_together_or_not_at_all(tmp_path, monkeypatch):
             interrupt()
 
     for module, name, fault, kept in [
-        (files, "write_data", interrupt, "ewma"),
+        (files, "write_tables", interrupt, "ewma"),
         (folder, "_install", move_one, "historical"),
     ]:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

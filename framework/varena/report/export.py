@@ -11,6 +11,7 @@ from varena.errors import InputError
 from varena.report.options import FIGURES
 from varena.report.tables import catalogue
 from varena.report.view import View
+from varena.runs.paths import refuse_inputs_among
 from varena.runs.run import Run
 
 FORMATS = {".tex": "latex", ".md": "markdown", ".xlsx": "xlsx", ".json": "json"}
@@ -39,6 +40,7 @@ def export(result: Run, path: str | os.PathLike[str], **options: Any) -> list[Pa
         contents = (
             dict(_pictures(view, path)) if ending in PICTURES else {path: _tables(view, ending)}
         )
+    refuse_inputs_among(contents, result.info)
     for file, content in contents.items():
         _write(file, content.encode() if isinstance(content, str) else content)
     return list(contents)

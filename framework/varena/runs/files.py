@@ -1,29 +1,28 @@
-"""The files of a run's folder, written and read back without losing a digit."""
+"""The tables of a run's folder, written and read back without losing a digit."""
 
 import json
 import os
-import shutil
-from dataclasses import asdict
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
-import numpy as np
 import pandas as pd
 
-from varena.data.dataset import Dataset, Panel, Portfolio
 from varena.errors import InputError
-from varena.runs.folder import current
+from varena.runs.completeness import incomplete_table
+from varena.runs.folder import CSV, FILES, PARQUET, TASKS, current, refuse_links
+from varena.runs.paths import input_paths
 from varena.runs.run import Run
 
 FORMAT = 1
-PARQUET = ("forecasts", "parameters", "covariances", "losses")
-CSV = ("backtests", "leaderboard", "comparisons")
+_RECORD = {"study": dict, "plugins": dict, "warnings": list, "columns": dict}
+"""What every ``run.json`` holds."""
 _FORMULA = tuple("=+-@\t\r'")
 """In a CSV, text that starts like this gets an apostrophe, so a spreadsheet shows it as text."""
 
 
 def write_tables(result: Run, folder: Path) -> None:
+    """With ``run.json``, which also vouches for the data that the folder already holds."""
     types = {}
     for name in PARQUET:
         getattr(result, name).to_parquet(
@@ -36,7 +35,9 @@ def write_tables(result: Run, folder: Path) -> None:
             text = frame[column].astype("string").fillna("")
             frame[column] = text.mask(text.str.startswith(_FORMULA), "'" + text)
         frame.to_csv(folder / f"{name}.csv", index=False, lineterminator="\r\n")
-    text = json.dumps(result.info | {"columns": types}, indent=1, default=str)
+    written = (folder / name for name in FILES if name not in ("report.html", "run.json"))
+    sums = {file.name: _checksum(file) for file in written if file.exists() and file.stat().st_size}
+    text = json.dumps(result.info | {"columns": types, "sha256": sums}, indent=1, default=str)
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
 
@@ -44,37 +45,84 @@ def _type(column: pd.Series) -> str:
     return str(column.dtype) if pd.api.types.is_numeric_dtype(column) else "text"
 
 
-def read_tables(folder: Path) -> Run:
+def _checksum(path: Path) -> str:
+    """That of a CSV file ignores carriage returns, which git and mail may add or drop."""
+    digest = sha256()
+    with open(path, "rb") as file:
+        while block := file.read(2**20):
+            digest.update(block.replace(b"\r", b"") if path.suffix == ".csv" else block)
+    return digest.hexdigest()
+
+
+def checked(folder: Path, name: str, record: dict[str, Any]) -> Path:
+    """Where a file is. It raises ValueError unless the file is as the run wrote it."""
+    path = current(folder, name)
+    if name in record.get("sha256", {}) and _checksum(path) != record["sha256"][name]:
+        raise ValueError("it was cut or changed after the run wrote it")
+    return path
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """``run.json``."""
+    refuse_links(folder)
     if not os.path.isfile(current(folder, "run.json")):
-        unfinished = os.path.isdir(folder / "tasks")
+        unfinished = os.path.isdir(folder / TASKS)
         remedy = "Run its command again to resume it." if unfinished else "Give a run's folder."
         raise InputError(f"{folder} holds no finished varena run. {remedy}")
-    name = "run.json"
     try:
-        info = json.loads(current(folder, name).read_bytes())
-        if info["format"] > FORMAT:
+        record = json.loads(current(folder, "run.json").read_bytes())
+        if record["format"] > FORMAT:
             raise InputError(
-                f"{folder} has format {info['format']}, from varena {info['varena']}, and this "
+                f"{folder} has format {record['format']}, from varena {record['varena']}, and this "
                 f"varena reads up to format {FORMAT}. Upgrade varena."
             )
-        types, tables = info.pop("columns"), {}
-        for table in (*PARQUET, *CSV):
-            name = f"{table}.csv" if table in CSV else f"{table}.parquet"
-            path = current(folder, name)
-            tables[table] = _read_csv(path, types[table]) if table in CSV else pd.read_parquet(path)
+        for key, kind in _RECORD.items():
+            if not isinstance(record[key], kind):
+                raise TypeError(f"'{key}' is no {kind.__name__}")
+        texts = [*input_paths(record), *record.get("inputs", ()), record.get("command") or ""]
+        if not all(isinstance(text, str) for text in texts):
+            raise TypeError("a path is no text")
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{folder / name} is missing or damaged ({error}). Run the command that made the "
-            "folder again; finished work is reused."
-        ) from None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise _damaged(folder, "run.json", error) from None
+    return record
+
+
+def read_tables(folder: Path, scores: bool = True) -> Run:
+    """Without ``scores``, the CSV tables are left empty, and so may be damaged."""
+    record = read_record(folder)
+    tables = dict.fromkeys(CSV, pd.DataFrame())
+    try:
+        for table in PARQUET:
+            name = f"{table}.parquet"
+            tables[table] = pd.read_parquet(checked(folder, name, record))
+        for table in CSV if scores else ():
+            name = f"{table}.csv"
+            tables[table] = _read_csv(checked(folder, name, record), record["columns"][table])
+        if scores and "sha256" not in record and (short := incomplete_table(tables, record)):
+            name = f"{short}.csv"
+            raise ValueError("it lacks some rows")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise _damaged(folder, name, error) from None
+    info = {key: value for key, value in record.items() if key not in ("columns", "sha256")}
     return Run(**tables, info=info, folder=folder)
+
+
+def _damaged(folder: Path, name: str, error: Exception) -> InputError:
+    remedy = "Run the command that made the folder again; finished work is reused."
+    if name.endswith(".csv"):
+        remedy = "'varena rescore' on the folder makes it again from the forecasts."
+    return InputError(f"{folder / name} is missing or damaged ({error}). {remedy}")
 
 
 def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
     from pyarrow import csv  # It rounds every number correctly, in any version of pandas.
 
+    with open(path, "rb") as file:
+        file.seek(-1, os.SEEK_END)
+        if file.read() != b"\n":
+            raise ValueError("its last line is cut short")
     texts = [column for column, kind in types.items() if kind == "text"]
     frame = csv.read_csv(
         path,
@@ -83,41 +131,3 @@ def _read_csv(path: Path, types: dict[str, str]) -> pd.DataFrame:
     ).to_pandas()[list(types)]
     frame = frame.astype({column: kind for column, kind in types.items() if kind != "text"})
     return frame.assign(**{column: frame[column].str.removeprefix("'") for column in texts})
-
-
-def write_data(dataset: Dataset | Path | None, folder: Path) -> None:
-    """The clean returns and weights, so that the folder alone can give tomorrow's forecast.
-
-    A path is a run's folder, whose data are copied. Where there are none the file is left empty,
-    so that ``replacing`` removes an earlier run's.
-    """
-    if not isinstance(dataset, Dataset):
-        if dataset and (source := current(dataset, "data.npz")).exists():
-            shutil.copyfile(source, folder / "data.npz")
-        (folder / "data.npz").touch()
-        return
-    arrays: dict[str, Any] = {}
-
-    def set_aside(array: Any) -> dict[str, str]:
-        arrays[f"a{len(arrays)}"] = array
-        return {"array": f"a{len(arrays) - 1}"}
-
-    layout = json.dumps(asdict(dataset), default=set_aside).encode()
-    np.savez(folder / "data.npz", layout=np.frombuffer(layout, np.uint8), **arrays)
-
-
-def read_data(folder: Path) -> Dataset:
-    try:
-        with np.load(current(folder, "data.npz")) as stored:
-            layout = json.loads(
-                stored["layout"].tobytes(),
-                object_hook=lambda found: stored[found["array"]] if "array" in found else found,
-            )
-    except (OSError, EOFError, ValueError, KeyError, BadZipFile) as error:
-        raise InputError(
-            f"The data of {folder} cannot be read ({error}). Give the data files after the folder."
-        ) from None
-    for panel in layout["panels"]:
-        panel["assets"] = tuple(panel["assets"])
-        panel["portfolios"] = tuple(Portfolio(**held) for held in panel["portfolios"])
-    return Dataset(tuple(Panel(**panel) for panel in layout["panels"]), layout["summary"])

@@ -15,7 +15,8 @@ class Run:
     comparisons: pd.DataFrame
     info: dict[str, Any]
     """``run.json``: ``format``, ``varena``, ``study`` (every setting), ``sources``, ``data_hash``,
-    ``data`` (a line on what was read), ``plugins`` (versions), ``warnings``, ``command``."""
+    ``data`` (a line on what was read), ``plugins`` and ``libraries`` (versions), ``warnings``,
+    ``command``."""
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     covariances: pd.DataFrame = field(default_factory=pd.DataFrame)
     losses: pd.DataFrame = field(default_factory=pd.DataFrame)

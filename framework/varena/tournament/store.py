@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 
@@ -26,9 +27,9 @@ class Store:
     def put(self, key: str, output: Output) -> None:
         text = json.dumps({"notes": output.notes, "parameters": output.parameters}).encode()
         arrays = {name: getattr(output, name) for name in _ARRAYS}
-        partial = self.folder / "partial"
+        partial = self.folder / f"{uuid4().hex}.partial"
         with writing(self.folder.parent):
             self.folder.mkdir(exist_ok=True)
-            with open(partial, "wb") as file:
+            with open(partial, "xb") as file:
                 np.savez(file, text=np.frombuffer(text, np.uint8), **arrays)
             partial.replace(self.folder / f"{key}.npz")

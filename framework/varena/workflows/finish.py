@@ -1,18 +1,22 @@
 """The end of every run: score the forecasts, and write the folder."""
 
+import platform
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import varena
-from varena.data.dataset import Dataset
 from varena.forecast_table import COVARIANCE_COLUMNS, PARAMETER_COLUMNS
 from varena.progress import Progress
 from varena.results import Result
 from varena.runs import files
 from varena.runs.folder import replacing
+from varena.runs.paths import portable, refuse_inputs_in
 from varena.scoring.score import Scorer, Scores
+
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
 
 
 def finish(
@@ -23,11 +27,14 @@ def finish(
     progress: Progress,
     parameters: pd.DataFrame | None = None,
     covariances: pd.DataFrame | None = None,
-    dataset: Dataset | Path | None = None,
+    data: bytes = b"",
 ) -> Result:
-    """``out`` is a folder that the caller has claimed, or None to write nothing."""
+    """``out`` is a folder that the caller has claimed, or None to write nothing.
+
+    ``data`` is what ``data.npz`` is to hold.
+    """
     scores = scorer.score(forecasts, covariances, progress)
-    return publish(forecasts, scores, info, out, progress, parameters, covariances, dataset)
+    return publish(forecasts, scores, info, out, progress, parameters, covariances, data)
 
 
 def publish(
@@ -38,15 +45,20 @@ def publish(
     progress: Progress,
     parameters: pd.DataFrame | None,
     covariances: pd.DataFrame | None,
-    dataset: Dataset | Path | None = None,
+    data: bytes = b"",
 ) -> Result:
+    if out is not None:
+        refuse_inputs_in(out, info)
+    info = portable(info)
+    libraries = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
     result = Result(
         forecasts,
         scores.backtests,
         scores.leaderboard,
         scores.comparisons,
-        {"format": 0, "varena": "", "plugins": {}}
+        {"format": 0, "varena": "", "plugins": {}, "libraries": libraries}
         | info
+        | {"scoring_libraries": libraries}
         | {"format": files.FORMAT, "varena": varena.__version__}
         | {"warnings": list(dict.fromkeys([*info["warnings"], *scores.warnings]))}
         | {"scoring_warnings": scores.warnings},
@@ -61,7 +73,7 @@ def publish(
         from varena.report.html import render
 
         with replacing(out) as staging:
+            (staging / "data.npz").write_bytes(data)  # If empty, it removes an earlier run's.
             files.write_tables(result, staging)
-            files.write_data(dataset, staging)
             (staging / "report.html").write_text(render(result), encoding="utf-8")
     return result

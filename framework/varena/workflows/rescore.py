@@ -1,6 +1,7 @@
 """Judge a finished run's forecasts again, without fitting anything."""
 
 import os
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,15 @@ from varena.forecast_table import ENTRANT
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.results import Result
-from varena.runs.folder import claim
+from varena.runs.data import packed_data
+from varena.runs.files import read_record, read_tables
+from varena.runs.folder import claim, holding
+from varena.runs.run import Run
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, RescoreSettings
 from varena.settings.scoring import ScoringSettings
 from varena.workflows import inputs
 from varena.workflows.finish import finish
-from varena.workflows.load import load
 
 
 def rescore(folder: str | os.PathLike[str], **options: Any) -> Result:
@@ -32,21 +35,43 @@ def rescore_folder(
 ) -> Result:
     options = {key: value for key, value in options.items() if value is not None}
     registry = inputs.load_plugins(options, progress)
-    home, old = Path(os.path.expanduser(folder)), load(folder)
+    home = Path(os.path.expanduser(folder))
+    read_record(home)  # What is no run's folder gets no lock.
+    [where] = inputs.share_out({"out": options.pop("out", None)}, Destination)
+    out = Path(os.path.expanduser(where.out or home))
+    in_place = os.path.exists(out) and out.samefile(home)
+    with ExitStack() as claims:
+        if in_place:
+            claims.enter_context(claim(home, progress.warn))
+        with nullcontext() if in_place else holding(home):
+            old, data = read_tables(home, scores=False), packed_data(home)
+        scorer, info = _prepare(old, options, registry, progress, command)
+        if not in_place:
+            claims.enter_context(claim(out, progress.warn))
+        return finish(
+            old.forecasts, scorer, info, out, progress, old.parameters, old.covariances, data
+        )
+
+
+def _prepare(
+    old: Run, options: dict[str, Any], registry: Registry, progress: Progress, command: str
+) -> tuple[Scorer, dict[str, Any]]:
+    """The new scorer, and the run's record brought up to date."""
     study = old.info["study"]
     simulation = old.info.get("simulation")
     if simulation and simulation["keep"] < simulation["replications"]:
         raise InputError(
-            f"{home} keeps the days of only some replications. Run 'varena simulate' again with "
-            "the new options and the same --out; it reuses the forecasts."
+            f"{old.folder} keeps the days of only some replications. Run 'varena simulate' again "
+            "with the new options and the same --out; it reuses the forecasts."
         )
     kept = {key: study[key] for key in ScoringSettings.model_fields if key in study}
-    settings, where = inputs.share_out(kept | options, RescoreSettings, Destination)
+    settings, _ = inputs.share_out(kept | options, RescoreSettings, Destination)
     scorer = _scorer(settings, registry, study.get("plugin", []))
     entrants = old.forecasts[ENTRANT].drop_duplicates()
     scorer.check_entrants(entrants.itertuples(index=False, name=None))
     outdated = old.info.get("scoring_warnings", [])
     info = old.info | {
+        "libraries": old.info.get("libraries", {}),
         "command": " && ".join(filter(None, [old.info.get("command"), command])),
         "study": study
         | settings.model_dump(mode="json")
@@ -58,10 +83,7 @@ def rescore_folder(
         progress.warn(
             "The run stored no covariances. Run it again with --covariances to have them."
         )
-    with claim(where.out or home) as out:
-        return finish(
-            old.forecasts, scorer, info, out, progress, old.parameters, old.covariances, home
-        )
+    return scorer, info
 
 
 def _scorer(settings: RescoreSettings, registry: Registry, old_files: list[str]) -> Scorer:

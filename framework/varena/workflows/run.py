@@ -7,7 +7,9 @@ from varena.errors import InputError
 from varena.forecast_table import ENTRANT
 from varena.progress import SILENT, Progress
 from varena.results import Result
+from varena.runs.data import pack_data
 from varena.runs.folder import claim
+from varena.runs.paths import refuse_inputs_in
 from varena.scoring.score import Scorer
 from varena.settings.study import RunSettings, Study
 from varena.tournament.assemble import assemble
@@ -55,16 +57,20 @@ def run_study(
     scorer.check_entrants(entrants)
     names = inputs.source_names(sources)
     out = where.out or (command and inputs.usual_folder(inputs.source_names(data)[0], names, study))
-    with claim(out) if out else nullcontext() as folder:
+    record = {"sources": names, "study": plan.study.model_dump(mode="json")}
+    with claim(out, progress.warn) if out else nullcontext() as folder:
+        packed = b""
+        if folder:
+            refuse_inputs_in(folder, record)
+            packed = pack_data(dataset, plan.study.model_dump(mode="json"))
         tables = assemble(plan, execute(plan, where, progress, folder))
         forecasts = tables.forecasts
         if study.external:
             forecasts = join_external(forecasts, study.external, plan.study, progress)
         info = {
             "command": command,
-            "study": plan.study.model_dump(mode="json"),
+            **record,
             "show": list(where.show),
-            "sources": names,
             "data": dataset.summary,
             "data_hash": data_hash(dataset),
             "plugins": registry.versions([*plan.plugins, *scorer.plugins]),
@@ -78,7 +84,7 @@ def run_study(
             progress,
             tables.parameters,
             tables.covariances,
-            dataset,
+            packed,
         )
 
 

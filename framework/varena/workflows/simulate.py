@@ -66,7 +66,7 @@ def run_simulation(
     panels = islice(chain(first.dataset.panels, endless), settings.replications)
     names = [] if sources is None else inputs.source_names(sources)
     out = where.out or (command and _usual_folder(spec, names, settings, study))
-    with claim(out) if out else nullcontext() as folder:
+    with claim(out, progress.warn) if out else nullcontext() as folder:
         kept, scores, warnings = list[Tables](), list[Scores](), list[str]()
         wanted = {str(n + 1) for n in range(min(settings.keep, settings.replications))}
         with progress.stage("Replications", settings.replications) as advance:

@@ -1,9 +1,11 @@
 """From a finished run to what tomorrow's forecast needs: its options, data and winners."""
 
 import os
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,11 @@ from varena.forecast_table import BOARD, entrant_label
 from varena.progress import Progress
 from varena.prose import listing
 from varena.registry import Registry
-from varena.runs.files import read_data
+from varena.runs.data import read_copy, read_data
+from varena.runs.paths import POSITION_KEYS, file_name, position_files
 from varena.settings.data import DataSettings
 from varena.settings.scoring import ScoringSettings
-from varena.settings.study import TournamentSettings
+from varena.settings.study import Study, TournamentSettings
 from varena.tournament.schedule import FEWEST_DAYS
 from varena.workflows import inputs
 from varena.workflows.load import load
@@ -39,8 +42,7 @@ def carry_on(
 ) -> tuple[dict[str, Any], Dataset, pd.DataFrame | None]:
     """A run's options under the given ones, its data or the new data, and its winners."""
     result = load(folder)
-    stored = {key: value for key, value in result.info["study"].items() if key not in NOT_TAKEN}
-    if not stored.get("models"):
+    if not result.info["study"].get("models"):
         raise InputError(
             f"{folder} holds forecasts made elsewhere, so there is no model to forecast with. "
             "Give data and --models."
@@ -50,6 +52,7 @@ def carry_on(
             f"{folder} holds a simulation, so there is no next day to forecast. "
             "Give data and --models."
         )
+    stored = _own_options(folder, result.info["study"])
     if stored.pop("plugin", None) and "plugin" not in options:  # A folder must not run code.
         progress.warn("The run used plugin files. If it is to use them now, give --plugin again.")
     if {"test_days", "test_start"} & options.keys():
@@ -68,8 +71,11 @@ def carry_on(
             stored["dists"] = used or stored["dists"][:1]
     if sources:
         stored["end"] = None
-        reading = {k: v for k, v in (stored | options).items() if k in DataSettings.model_fields}
-        dataset = inputs.read(sources, DataSettings.read(reading), progress)
+        with TemporaryDirectory() as scratch:
+            _restore_positions(folder, stored, options, Path(scratch), progress)
+            given = (stored | options).items()
+            reading = {key: value for key, value in given if key in DataSettings.model_fields}
+            dataset = inputs.read(sources, DataSettings.read(reading), progress)
         _warn_of_other_assets(folder, dataset, progress)
         if not {"test_days", "test_start"} & options.keys():
             stored |= _test_days(stored | options, result.forecasts, dataset, progress)
@@ -79,6 +85,60 @@ def carry_on(
     dataset = read_data(folder)
     progress.say(f"From {folder}: {dataset.summary}")
     return stored | options, _valued(dataset, options.get("value")), winners
+
+
+def _own_options(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
+    """A folder may come from anyone, so it says what was studied, and never where to run it."""
+    own = {key: study[key] for key in Study.model_fields if key in study and key not in NOT_TAKEN}
+    try:
+        return Study.read(own).model_dump(mode="json", include=set(own))
+    except InputError as error:
+        raise InputError(f"The study in {folder / 'run.json'} is damaged: {error}") from None
+
+
+def _restore_positions(
+    folder: Path, stored: dict[str, Any], options: dict[str, Any], scratch: Path, progress: Progress
+) -> None:
+    """Put what the folder holds in place of each file that its study names; none is opened."""
+    if options.keys() & set(POSITION_KEYS):
+        stored |= {key: None for key in POSITION_KEYS if key in stored}
+    if "portfolios" in options:
+        stored["portfolios"] = {}
+    for number, (portfolio, holder, key) in enumerate(list(position_files(stored))):
+        name = file_name(holder[key])
+        if (content := read_copy(folder, portfolio, key)) is None:
+            holder[key] = _fixed_weights(folder, stored, portfolio, name)
+        else:
+            plain = re.sub(r"[^\w .-]", "_", name)[-80:]
+            copy = scratch / str(number) / (plain if plain.strip(". ") else "positions.csv")
+            copy.parent.mkdir()
+            copy.write_bytes(content)
+            holder[key] = str(copy)
+        progress.say(f"The {key} are those of {name} as the run read it; give --{key} for others.")
+
+
+def _fixed_weights(
+    folder: Path, study: dict[str, Any], portfolio: str | None, file: str
+) -> dict[str, float]:
+    """From a folder that has no copy of the file: the weights in its data, if they never change."""
+    years = study["maturities"] | (
+        study["portfolios"][portfolio]["maturities"] if portfolio else {}
+    )
+    years = {asset.casefold(): maturity for asset, maturity in years.items()}
+    with suppress(InputError):
+        panels = read_data(folder).panels
+        matched = years.keys() <= {asset.casefold() for panel in panels for asset in panel.assets}
+        for panel, held in ((each, held) for each in panels for held in each.portfolios):
+            usual = panel.assets[0] + " position" * study["each"]
+            name = portfolio or ("portfolio" if len(panel.assets) > 1 else usual)
+            if held.name == name and held.weights.ndim == 1 and matched:
+                # A bond's weight was multiplied by minus its maturity.
+                factors = [-years.get(asset.casefold(), -1) for asset in panel.assets]
+                return dict(zip(panel.assets, (held.weights / factors).tolist(), strict=True))
+    raise InputError(
+        f"The run's weights came from {file}, of which {folder} holds no copy. Give "
+        + ("its study file before the data." if portfolio else "that file with --weights.")
+    )
 
 
 def _winners(leaderboard: pd.DataFrame, models: list[str], progress: Progress) -> pd.DataFrame:

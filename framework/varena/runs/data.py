@@ -1,0 +1,78 @@
+"""``data.npz``: all the data that tomorrow's forecast needs, so that it reads no other file."""
+
+import json
+import os
+from dataclasses import asdict
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from varena.data.dataset import Dataset, Panel, Portfolio
+from varena.errors import InputError
+from varena.runs.files import checked, read_record
+from varena.runs.paths import position_files
+
+_FAULTS = (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile)
+
+
+def pack_data(dataset: Dataset, study: dict[str, Any]) -> bytes:
+    """The clean returns and weights, and a copy of each file of positions that the study names."""
+    arrays: dict[str, Any] = {}
+
+    def set_aside(array: Any) -> dict[str, str]:
+        arrays[f"a{len(arrays)}"] = array
+        return {"array": f"a{len(arrays) - 1}"}
+
+    layout = json.dumps(asdict(dataset), default=set_aside).encode()
+    for portfolio, options, key in position_files(study):
+        if os.path.isfile(path := os.path.expanduser(options[key])):  # A pipe cannot be read twice.
+            arrays[_copy_name(portfolio, key)] = np.fromfile(path, np.uint8)
+    np.savez(packed := BytesIO(), layout=np.frombuffer(layout, np.uint8), **arrays)
+    return packed.getvalue()
+
+
+def _copy_name(portfolio: str | None, key: str) -> str:
+    return key if portfolio is None else f"{key}-{portfolio.encode().hex()}"
+
+
+def packed_data(folder: Path) -> bytes:
+    """A folder's data as they are stored; empty if it has none."""
+    record = read_record(folder)
+    try:
+        return checked(folder, "data.npz", record).read_bytes()
+    except FileNotFoundError:
+        return b""
+    except _FAULTS as error:
+        raise InputError(
+            f"{folder / 'data.npz'} is damaged ({error}). Delete it, or run the command that made "
+            "the folder again."
+        ) from None
+
+
+def read_data(folder: Path) -> Dataset:
+    try:
+        with np.load(checked(folder, "data.npz", read_record(folder))) as stored:
+            layout = json.loads(
+                stored["layout"].tobytes(),
+                object_hook=lambda found: stored[found["array"]] if "array" in found else found,
+            )
+        for panel in layout["panels"]:
+            panel["assets"] = tuple(panel["assets"])
+            panel["portfolios"] = tuple(Portfolio(**held) for held in panel["portfolios"])
+        return Dataset(tuple(Panel(**panel) for panel in layout["panels"]), layout["summary"])
+    except _FAULTS as error:
+        raise InputError(
+            f"The data of {folder} cannot be read ({error}). Give the data files after the folder."
+        ) from None
+
+
+def read_copy(folder: Path, portfolio: str | None, key: str) -> bytes | None:
+    """The run's copy of a file of positions, if it has one."""
+    try:
+        with np.load(checked(folder, "data.npz", read_record(folder))) as stored:
+            return bytes(stored[_copy_name(portfolio, key)].tobytes())
+    except _FAULTS:
+        return None
