@@ -3,7 +3,7 @@
 One row for each day and entrant on each board; a day without a forecast keeps its row. Text
 columns may be categorical. Beside ``COLUMNS`` a table may have:
 
-``note``                          why a day is stale or failed
+``note``                          why a day is stale or failed, or why its figures rest on little
 ``tails``                         how the shape was estimated: joint, residuals or none
 ``scaling``                       how a longer horizon was reached: simulate or sqrt
 ``daily_return``, ``daily_var``   the first day of a longer horizon, alone
@@ -29,7 +29,10 @@ NO_DIST = "none"
 """The ``dist`` of an entrant that has no distribution."""
 
 PARAMETER_COLUMNS = ["date", "portfolio", "model", "dist", "parameter", "value"]
-"""Estimates along the run. ``correlation`` is the mean forecast correlation of the assets."""
+"""Estimates along the run."""
+CORRELATION, MEAN_OF_PAIRS = "correlation", "mean of pairs"
+"""The assets' mean forecast correlation is stored as the parameter ``correlation``, or as
+``correlation[mean of pairs]`` if the model has one of that name."""
 
 COVARIANCE_COLUMNS = [
     "date",

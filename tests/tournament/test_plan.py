@@ -83,4 +83,6 @@ def test_test_start_is_the_first_day_forecast():
 
 
 def test_a_portfolio_that_no_model_suits_is_named():
-    assert plan(noise(), models="dcc", each=True).warnings[0].startswith("No model here suits A, B")
+    assert (
+        plan(noise(), models="dcc", each=True).warnings[0].startswith("No model here suits A and B")
+    )

@@ -24,6 +24,8 @@ class Fit(ABC):
     """If false the runner discards the fit, and goes on with the last good one."""
     loglik: float | None = None
     """The log-likelihood of the window, with its constants."""
+    caution: str = ""
+    """Why the latest forecast rests on little, if it does. It becomes that day's note."""
 
     @property
     def params(self) -> dict[str, float]:

@@ -11,6 +11,15 @@ from varena.contracts.plugin import Array
 
 Need = Literal["es", "pit", "variance", "covariance"]
 
+ROUNDING = 1e-9
+"""A return within this share of a typical one from the VaR is equal to it."""
+
+
+def exceptions(returns: Array, var: Array) -> NDArray[np.bool_]:
+    """Whether each return is below its VaR by more than rounding. Days are on the first axis."""
+    typical = np.nansum(np.abs(returns), axis=0) / np.maximum(np.isfinite(returns).sum(axis=0), 1)
+    return returns < var - ROUNDING * typical
+
 
 @dataclass(frozen=True)
 class Series:
@@ -41,8 +50,10 @@ class Series:
     """The one-day VaR that goes with ``daily_returns``."""
     missing: tuple[int, ...] = ()
     """Positions, among all the test days, of those left out for want of a forecast."""
+    side: str = "long"
+    """``long`` or ``short``. A short position's returns are the portfolio's, negated."""
 
     @cached_property
     def hits(self) -> NDArray[np.bool_]:
-        """The exceptions: days whose return is below the VaR."""
-        return self.returns < self.var
+        """The exceptions: days whose return is below the VaR. A tie, up to rounding, is none."""
+        return exceptions(self.returns, self.var)

@@ -33,6 +33,8 @@ class Panel:
     """As ``Window.levels``: (days + 1, assets), NaN unless the column is a rate."""
     unit: float | None = 100.0
     """The return that doubles a position: 100 for percent, 1 for decimals, None if unknown."""
+    compounding: str | None = None
+    """``log``, ``simple`` or ``changes``, if every column's returns were made from prices."""
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,10 @@ def _panel(
         portfolios.append(Portfolio(holding.name, np.ascontiguousarray(weights), holding.value))
     if all(rates - holding.bonds for holding in holdings):
         scale = None
-    return Panel(names, aligned.dates, aligned.returns, tuple(portfolios), aligned.levels, scale)
+    compounding = settings.returns if all(asset.kind == "prices" for asset in assets) else None
+    return Panel(
+        names, aligned.dates, aligned.returns, tuple(portfolios), aligned.levels, scale, compounding
+    )
 
 
 def _decimal_rates(

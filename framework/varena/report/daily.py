@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from scipy.special import bdtr, ndtri
 
 from varena.contracts.plugin import Array
+from varena.contracts.series import exceptions
+from varena.forecast_table import CORRELATION, MEAN_OF_PAIRS
 
 Entrant = tuple[str, str]
 
@@ -18,7 +20,6 @@ BASEL_LEVEL = 0.01
 ZONES = {"green": (0, 5), "yellow": (5, 10), "red": (10, YEAR + 1)}
 """Exceptions in a year at the Basel level: from the first number up to, but not, the second."""
 PIT_BINS = 20
-CORRELATION = "correlation"
 MOST_PATHS = 24
 """Parameters drawn for one entrant."""
 
@@ -80,14 +81,14 @@ class Daily:
 
     @cached_property
     def hits(self) -> NDArray[np.bool_]:
-        return self["return"] < self["var"]
+        return exceptions(self["return"], self["var"])
 
     @cached_property
     def recent(self) -> Array:
         """One-day exceptions in the year up to each day; NaN for an entrant with no one-day VaR."""
         prefix = "daily_" if self.horizon > 1 else ""
         var = self[f"{prefix}var"]
-        total = np.cumsum(self[f"{prefix}return"] < var, axis=0, dtype=float)
+        total = np.cumsum(exceptions(self[f"{prefix}return"], var), axis=0, dtype=float)
         total[YEAR:] = total[YEAR:] - total[:-YEAR]
         total[:, np.isnan(var).all(axis=0)] = np.nan
         return total
@@ -132,6 +133,9 @@ def estimate_paths(
     for code, values in zip(lines, pd.DataFrame(matrix).ffill().to_numpy().T, strict=True):
         who, which = divmod(code, len(names))
         paths.setdefault(estimates.entrants[who], {})[str(names[which])] = values
+    for own in paths.values():  # Charts find the assets' mean correlation under the plain name.
+        if (mean := own.pop(f"{CORRELATION}[{MEAN_OF_PAIRS}]", None)) is not None:
+            own[f"{CORRELATION}[model]"], own[CORRELATION] = own[CORRELATION], mean
     return estimates.dates[days], paths
 
 

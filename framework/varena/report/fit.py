@@ -15,7 +15,7 @@ def _text(value: Any, form: str = ".6g") -> str:
 
 
 def as_json(fit: FitSummary) -> str:
-    names = ("params", "std_errors", "loglik", "converged", "next")
+    names = ("params", "std_errors", "loglik", "converged", "next", "notes")
     return strict({name: getattr(fit, name) for name in names})
 
 
@@ -39,7 +39,8 @@ def show_fit(fit: FitSummary) -> None:
     if fit.persistence:
         out.print("Persistence: " + ", ".join(f"{k} {v:.4f}" for k, v in fit.persistence.items()))
     figures = fit.next | {f"{100 * fit.level:g}% VaR": fit.var, "ES": fit.es}
-    out.print("Next day: " + ", ".join(f"{k} {v:.5g}" for k, v in figures.items() if v is not None))
+    shown = [f"{name} {value:.5g}" for name, value in figures.items() if not pd.isna(value)]
+    out.print(f"Next day: {', '.join(shown) or 'no forecast'}")
     notes = list(fit.notes)
     if len(fit.diagnostics):
         tests = [

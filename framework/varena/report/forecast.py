@@ -8,7 +8,9 @@ from varena.data.portfolios.asset import day
 from varena.forecast_table import BOARD, OK, entrant_label
 from varena.report.console import console, table
 from varena.report.formats.json import strict
+from varena.report.formats.text import print_text
 from varena.report.sheet import number_format
+from varena.report.tables.leaderboard import grouped_notes
 
 MOST_ASSETS = 12
 
@@ -31,13 +33,18 @@ def show_forecasts(rows: pd.DataFrame) -> None:
         )
         labels = [entrant_label(*pair) for pair in zip(board["model"], board["dist"], strict=True)]
         out.print(_figures(board, labels))
-        for label, row in zip(labels, board.itertuples(), strict=True):
-            if row.status != OK:
-                out.print(f"{label}: {row.status}{f' ({row.note})' if row.note else ''}.")
+        for line in grouped_notes(zip(labels, map(_remark, board.itertuples()), strict=True)):
+            print_text(out, line, indent="  ")
         if any(board["contributions"]):
             out.print("\nEach asset's share of the VaR")
             out.print(_shares(board, labels))
         out.print()
+
+
+def _remark(row: Any) -> str:
+    if row.status == OK:
+        return row.note
+    return f"{row.status} ({row.note})" if row.note else row.status
 
 
 def _cells(values: Any, form: str) -> list[str]:

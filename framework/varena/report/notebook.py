@@ -9,11 +9,10 @@ from varena.report.formats import html
 from varena.report.tables import across, catalogue
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.view import View
+from varena.runs.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from varena.runs.run import Run
 
 LEADERS = 10
 _STYLE = (

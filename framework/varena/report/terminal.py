@@ -80,11 +80,11 @@ def _overview(view: View) -> Iterator[Sheet]:
 
 
 def _failures(view: View, loss: str) -> list[str]:
-    """A line for each entrant that had bad days on some boards."""
+    """A line for each entrant that had failed, stale or noted days on some boards."""
     notes: dict[str, list[str]] = {}
     for board in view.by_loss()[loss]:
         for row in view.rows(board):
-            if row["failed_days"]:
+            if row["failed_days"] or row["noted_days"]:
                 notes.setdefault(row["label"], []).append(row["remark"])
     lines = [
         f"{label}: bad days on {counted(len(found), 'board')}; on the first, {found[0]}."

@@ -61,13 +61,17 @@ def records(table: pd.DataFrame) -> list[Row]:
 def _extended(row: Row) -> Row:
     """A leaderboard's row with its names, its failure rate, and its note taken apart."""
     failed = re.match(r"fails ([^;]*)(; )?", note := row["note"] or "")
-    return row | {
-        "entrant": (row["model"], row["dist"]),
-        "label": entrant_label(row["model"], row["dist"]),
-        "rate": row["exceptions"] / row["days"] if row["days"] else None,
-        "fails": failed[1].split(", ") if failed else [],
-        "remark": note[failed.end() :] if failed else note,
-    }
+    return (
+        {"noted_days": 0}
+        | row
+        | {
+            "entrant": (row["model"], row["dist"]),
+            "label": entrant_label(row["model"], row["dist"]),
+            "rate": row["exceptions"] / row["days"] if row["days"] else None,
+            "fails": failed[1].split(", ") if failed else [],
+            "remark": note[failed.end() :] if failed else note,
+        }
+    )
 
 
 class View:

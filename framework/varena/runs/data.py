@@ -14,6 +14,7 @@ from varena.data.dataset import Dataset, Panel, Portfolio
 from varena.errors import InputError
 from varena.runs.files import checked, read_record
 from varena.runs.paths import position_files
+from varena.runs.upgrade import compounding
 
 _FAULTS = (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile)
 
@@ -60,6 +61,7 @@ def read_data(folder: Path) -> Dataset:
                 object_hook=lambda found: stored[found["array"]] if "array" in found else found,
             )
         for panel in layout["panels"]:
+            panel.setdefault("compounding", compounding(layout["summary"]))
             panel["assets"] = tuple(panel["assets"])
             panel["portfolios"] = tuple(Portfolio(**held) for held in panel["portfolios"])
         return Dataset(tuple(Panel(**panel) for panel in layout["panels"]), layout["summary"])

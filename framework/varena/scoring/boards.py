@@ -32,6 +32,7 @@ class Entrant:
 
     model: str
     dist: str
+    side: str
     level: float
     horizon: int
     values: dict[str, Array]
@@ -42,6 +43,8 @@ class Entrant:
     stale: int
     cause: str
     """Why its first stale or failed day is so."""
+    doubts: list[str]
+    """The note of each other day that has one: why its figures rest on little."""
 
     @property
     def label(self) -> str:
@@ -63,9 +66,8 @@ class Entrant:
                 kept.flags.writeable = False
                 fields[name] = kept
         missing = tuple(np.flatnonzero(~present).tolist())
-        return Series(
-            self.level, horizon=self.horizon, assets=self.assets, missing=missing, **fields
-        )
+        fields |= {"horizon": self.horizon, "assets": self.assets, "side": self.side}
+        return Series(self.level, missing=missing, **fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,12 @@ class Boards:
         if "pit" in self.numbers:
             self.numbers["pit"] = self.numbers["pit"].clip(np.finfo(float).tiny, 1 - 2.0**-53)
         self.horizons = forecasts["horizon"].to_numpy()
-        self.notes = forecasts.get("note")
+        self.notes = forecasts.get("note", pd.Series("", forecasts.index)).astype("string")
         self.stale = (forecasts["status"] == table.STALE).to_numpy()
         self.present = (forecasts["status"] != table.FAILED).to_numpy() & (
             np.isfinite(self.numbers["var"]) & np.isfinite(self.numbers["returns"])
         )
+        self.noted = self.present & ~self.stale & (self.notes.fillna("") != "").to_numpy()
         self.rows: dict[tuple, dict[tuple[str, str], np.ndarray]] = {}
         for (*board, model, dist), rows in _groups(forecasts, table.BOARD + table.ENTRANT):
             self.rows.setdefault(tuple(board), {})[model, dist] = rows
@@ -145,11 +148,11 @@ class Boards:
         values = {field: numbers[source] for field, numbers in self.numbers.items()}
         assets, matrices = self._matrices(board, *name)
         troubled = np.concatenate([rows[~self.present[rows]], rows[self.stale[rows]]])
-        notes = (
-            self.notes.iloc[troubled].dropna() if self.notes is not None and len(troubled) else []
-        )
+        notes = self.notes.iloc[troubled].dropna() if len(troubled) else []
+        noted = rows[self.noted[rows]]
         return Entrant(
             *name,
+            side=str(board.key["side"]),
             level=float(board.key["level"]),
             horizon=board.horizon,
             values=values | matrices,
@@ -157,6 +160,7 @@ class Boards:
             present=present,
             stale=int((self.stale[source] & present).sum()),
             cause=next((str(note) for note in notes if note), ""),
+            doubts=self.notes.iloc[noted].tolist() if len(noted) else [],
         )
 
     def _matrices(

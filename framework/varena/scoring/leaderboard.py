@@ -1,5 +1,6 @@
 """The second stage: one board's entrants in order, for one loss."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from math import isclose
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from varena.contracts.backtest import Draws
 from varena.contracts.comparison import Losses
 from varena.contracts.loss import LossFunction
+from varena.prose import counted
 from varena.scoring import accuracy
 from varena.scoring.accuracy import Gate
 from varena.scoring.boards import Board, Entrant
@@ -20,6 +22,7 @@ from varena.settings.scoring import ScoringSettings
 
 TIE = 1e-10
 """Losses that differ by less than this share of their size differ by rounding alone."""
+MOST_DOUBTS = 3
 
 
 @dataclass
@@ -69,6 +72,8 @@ class Standings:
             notes.append(f"old estimates on {entrant.stale} days")
         if entrant.cause and notes:
             notes[-1] += f" ({entrant.cause})"
+        doubts = Counter(doubt for note in entrant.doubts for doubt in note.split("; "))
+        notes += [f"on {counted(n, 'day')} {doubt}" for doubt, n in doubts.most_common(MOST_DOUBTS)]
         if not days or not entrant.present[self.days].all():
             state = accuracy.INCOMPLETE
             if days:
@@ -83,6 +88,7 @@ class Standings:
             "days": days,
             "exceptions": int(entrant.series.hits.sum()) if days else 0,
             "failed_days": total - days + entrant.stale,
+            "noted_days": len(entrant.doubts),
             "mean_var": entrant.series.var.mean() if days else np.nan,
             "accurate": state in accuracy.ACCURATE,
             "periods": int(entrant.present[:: entrant.horizon].sum()),

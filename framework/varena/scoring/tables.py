@@ -30,7 +30,7 @@ LEADERBOARD = {
     "gw_wins": "Int64",
     "gw_losses": "Int64",
     **dict.fromkeys(("mcs_p", "mcs_accurate_p", "below_benchmark"), float),
-    "periods": int,
+    **dict.fromkeys(("periods", "noted_days"), int),
     **dict.fromkeys(("gate", "note", "caution"), str),
 }
 COMPARISONS = {
@@ -58,6 +58,7 @@ class Scores:
     ``rank``              shared by ties; missing (``pd.NA``) without a ``mean_loss``
     ``days``              days with a forecast; ``exceptions`` and ``mean_var`` are of these
     ``failed_days``       days without a forecast, and days on old estimates
+    ``noted_days``        other days whose figures rest on little; ``note`` says why
     ``accurate``          whether ``gate`` is passed, partly or off
     ``gate``              passed; partly (passed those tests that gave a p-value); failed; untested
                           (none gave one); incomplete (lacks days that others forecast, so it is

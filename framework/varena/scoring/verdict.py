@@ -3,7 +3,7 @@
 import pandas as pd
 
 from varena.forecast_table import entrant_label
-from varena.prose import listing
+from varena.prose import counted, listing
 from varena.scoring import accuracy
 
 MOST_NAMED = 3
@@ -84,6 +84,8 @@ def _reservations(passed: pd.DataFrame, complete: pd.DataFrame) -> list[str]:
         sentences.append("On so short a sample even a poor model often passes.")
     if leader["failed_days"]:
         sentences.append(f"The leader failed to refit or forecast on {leader['failed_days']} days.")
+    if noted := leader.get("noted_days"):
+        sentences.append(f"On {counted(noted, 'day')} its figures rest on little: see its note.")
     rejected = complete.drop(passed.index)
     cheaper = rejected[rejected["mean_loss"] < leader["mean_loss"]]
     if len(cheaper):

@@ -23,6 +23,7 @@ from varena.testing.case import (
     expect_slopes,
     gap,
 )
+from varena.tournament.tails import Innovation
 
 CHANCES = np.array([0.002, 0.01, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]) + 1e-4
 """They lie off the steps of an empirical law."""
@@ -126,7 +127,7 @@ def inverse(case: LawCase) -> None:
 def shortfall(case: LawCase) -> None:
     """ES lies beyond VaR, and is the mean of the tail."""
     dist, shape = case.plugin, case.shape
-    for p in (0.01, 0.05, 0.99):  # The last serves short positions.
+    for p in (0.01, 0.05):
         found, var = dist.shortfall(p, shape), dist.quantile(p, shape)
         wanted = MASSES @ dist.quantile(p * SHARES, shape)
         expect(
@@ -206,6 +207,32 @@ def mirror(case: LawCase) -> None:
         gap(-case.plugin.quantile(1 - CHANCES, other), case.usual["the quantile"]) < 1e-6,
         "The mirrored law's quantile at 1 - p is not minus the quantile at p, so short positions "
         "would be wrong. Mend mirror, or leave it out.",
+    )
+
+
+@checks(LawCase)
+def short(case: LawCase) -> None:
+    """The ES that a run gives a short position is the mean of the upper tail."""
+    for p in (0.01, 0.05):
+        found = Innovation(case.plugin, case.shape, "short").shortfall(p)
+        wanted = -MASSES @ case.plugin.quantile(1 - np.maximum(p * SHARES, 1e-15), case.shape)
+        expect(
+            abs(found - wanted) < 5e-3 * max(abs(wanted), 1),
+            f"At {p:.0%} a short position gets an ES of {found:.5g}, but the upper tail's mean is "
+            f"{wanted:.5g}. Mend quantile near 1, or mirror and shortfall.",
+        )
+
+
+@checks(LawCase)
+def look_ahead(case: LawCase) -> None:
+    """Asking for the distribution function changes no quantile."""
+    before = case.plugin.quantile(CHANCES, shape := case.shape)
+    case.plugin.cdf(np.array([7.0, -9.0]), shape)
+    expect_same(
+        {"the quantile": case.plugin.quantile(CHANCES, shape)},
+        {"the quantile": before},
+        1e-10,
+        "After a call of cdf(), {}. Its argument holds returns still to come, so keep nothing.",
     )
 
 

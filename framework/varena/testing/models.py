@@ -9,10 +9,12 @@ from varena.errors import NotApplicable
 from varena.testing.case import Answer, checks, expect, expect_same, gap
 from varena.testing.common import pickled
 from varena.testing.fits import LEVEL, ModelCase, MomentCase, QuantileCase
+from varena.tournament.screening import var_limit
 
 FITS = {"variance": VarianceFit, "covariance": CovarianceFit, "quantile": QuantileFit}
 LAST = 10
 """The days at the end of a window on which updates are compared with the fit."""
+CRASH = 20.0
 INSIDE = "the variance of its last days"
 
 
@@ -224,6 +226,36 @@ def shortfall(case: QuantileCase) -> None:
 
 
 @checks(QuantileCase)
+def look_ahead(case: QuantileCase) -> None:
+    """Asking for the distribution function changes no forecast."""
+    fit = case.fresh()
+    if [fit.cdf(value) for value in (7.0, -7.0)] == [None, None]:
+        raise NotApplicable("it gives no distribution function")
+    expect_same(
+        case.follow(fit),
+        case.usual,
+        1e-10,
+        "After a call of cdf(), {}. Its argument is a return still to come, so keep nothing of "
+        "it: update() is given each day's return in its turn.",
+    )
+
+
+@checks(ModelCase)
+def bounded(case: ModelCase) -> None:
+    """After a crash or a spike of 20 standard deviations, the VaR is one that a run accepts."""
+    for move in (-CRASH, CRASH):
+        fit, row = case.fresh(), np.full_like(case.later[0], move)
+        fit.update(row if row.ndim else move)
+        var = case.read(fit)["the VaR"]
+        held = np.abs(case.weights[0]).sum() if isinstance(case, MomentCase) and case.weights else 1
+        expect(
+            abs(var) <= var_limit(LEVEL) * CRASH * held,
+            f"After a return of {move:g} the VaR is {var:.3g}. A run fails a day whose VaR is over "
+            f"{var_limit(LEVEL)} times the largest move. Bound the response to one return.",
+        )
+
+
+@checks(QuantileCase)
 def pit(case: QuantileCase) -> None:
     """The distribution function rises inside (0, 1), and gives the level at the VaR."""
     fit = case.fitted
@@ -237,5 +269,5 @@ def pit(case: QuantileCase) -> None:
     )
     expect(
         abs(at_var - LEVEL) < LEVEL / 2,
-        f"cdf() is {at_var:.3g} at the {LEVEL:.0%} VaR. Take both from the same law.",
+        f"cdf() is {at_var:.3g} at the {LEVEL:.0%} VaR. Take both from the same distribution.",
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from varena import forecast_table as table
 from varena.estimation.gaussian import Gaussian
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
-from varena.tournament.task import FIELDS, Law, Output, Task
+from varena.tournament.positions import exposure, in_money
+from varena.tournament.task import ES, FIELDS, SIGN, VAR, Law, Output, Task
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
             covariances[order[id(task)]] = _covariances(grids[task.panel], task, output)
     tails = {(t.label, law.label): _tails(law) for t in plan.tasks for law in t.laws}
     for grid in grids.values():
-        grid.combine(plan.combinations)
+        grid.finish(plan.combinations)
     rows = [row for number in sorted(parameters) for row in parameters[number]]
     frames = [frame for number in sorted(covariances) for frame in covariances[number]]
     return Tables(
@@ -64,7 +66,7 @@ def _dates(grid: Grid, rows: Any) -> Any:
 
 
 def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
-    study, panel = grid.study, grid.panel
+    study, panel, money = grid.study, grid.panel, _money(grid)
     p, s, v, e, day = np.indices(grid.status.shape, np.int32).reshape(5, -1)
     numbers = dict(zip(FIELDS, grid.numbers.reshape(-1, len(FIELDS)).T, strict=True))
     daily_var = numbers.pop("daily_var")
@@ -85,10 +87,27 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
     if study.horizon > 1:
         daily = {"daily_return": grid.returns(1)[p, s, day], "daily_var": daily_var}
         columns |= {"scaling": study.scaling, **daily}
-    if panel.unit and any(portfolio.value for portfolio in panel.portfolios):
-        values = np.array([portfolio.value or np.nan for portfolio in panel.portfolios])[p]
-        columns |= {f"{name}_money": numbers[name] * values / panel.unit for name in ("var", "es")}
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | money)
+
+
+def _money(grid: Grid) -> dict[str, Any]:
+    """VaR and ES in money, if any position has a value."""
+    panel, rows = grid.panel, range(grid.first, grid.stop)
+    if not (panel.unit and any(portfolio.value for portfolio in panel.portfolios)):
+        return {}
+    money = np.full((*grid.status.shape, 2), np.nan)
+    for (p, portfolio), (s, side) in product(
+        enumerate(panel.portfolios), enumerate(grid.study.sides)
+    ):
+        if portfolio.value:
+            figures, held = grid.numbers[p, s][..., [VAR, ES]], exposure(panel, portfolio, rows)
+            money[p, s] = in_money(panel, figures, portfolio.value, SIGN[side] * held[:, None])
+            grid.annotate(
+                (p, s, (np.isnan(money[p, s]) & ~np.isnan(figures)).any(axis=-1)),
+                "as a simple return this is more than the whole position, so it is not given in "
+                "money (if the returns are logarithmic, give prices)",
+            )
+    return {"var_money": money[..., 0].ravel(), "es_money": money[..., 1].ravel()}
 
 
 def _parameters(grid: Grid, task: Task, output: Output) -> list[tuple[Any, ...]]:

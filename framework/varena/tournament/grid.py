@@ -1,4 +1,4 @@
-"""One panel's forecasts as an array, filled task by task and then by the combinations."""
+"""One panel's forecasts as an array: filled task by task, screened, and then combined."""
 
 from typing import Any
 
@@ -7,11 +7,15 @@ import numpy as np
 from varena.contracts.model import CombinationModel
 from varena.contracts.plugin import Array
 from varena.errors import FitError
-from varena.forecast_table import FAILED, NO_DIST, STALE, STATUSES
+from varena.forecast_table import FAILED, NO_DIST, OK, STALE, STATUSES
+from varena.tournament import screening
 from varena.tournament.plan import Plan
 from varena.tournament.positions import realised
 from varena.tournament.refits import cause
 from varena.tournament.task import DAILY_VAR, ES, FIELDS, SIGN, VAR, Output, Task
+
+DOUBTFUL_SHARE = 1 / 3
+"""A combination gets a note if members with notes make more than this share of its figure."""
 
 
 class Grid(Output):
@@ -20,8 +24,9 @@ class Grid(Output):
     def __init__(
         self, plan: Plan, place: int, tasks: list[Task], entrants: list[tuple[str, str]]
     ) -> None:
-        self.study, self.panel = plan.study, plan.dataset.panels[place]
-        self.first, self.stop = min(task.shown for task in tasks), plan.schedules[place].stop
+        self.study, self.panel, self.models = plan.study, plan.dataset.panels[place], plan.models
+        self.schedule = plan.schedules[place]
+        self.first, self.stop = min(task.shown for task in tasks), self.schedule.stop
         present = {(task.label, law.label) for task in tasks for law in task.laws}
         present |= {(label, NO_DIST) for label in plan.combinations}
         self.entrants = [entrant for entrant in entrants if entrant in present]
@@ -50,24 +55,59 @@ class Grid(Output):
         self.note[where] = np.where(output.note, output.note + len(self.notes) - 1, 0)
         self.notes += output.notes[1:]
 
-    def combine(self, combinations: dict[str, CombinationModel]) -> None:
+    def finish(self, combinations: dict[str, CombinationModel]) -> None:
+        """Screen the models' figures; only then combine them, and screen the combinations."""
+        fitted = [e for e, (model, _) in enumerate(self.entrants) if model not in combinations]
         returns = self.returns(self.study.horizon)
-        for label, model in combinations.items():
-            members = [
-                position
-                for position, entrant in enumerate(self.entrants)
-                if entrant[0] not in combinations and model.includes(*entrant)
-            ]
-            own = self.entrants.index((label, NO_DIST))
-            for p, s, v in np.ndindex(self.status.shape[:3]):
-                self._combine(model, members, (p, s, v, own), returns[p, s])
+        for p, s in np.ndindex(self.status.shape[:2]):
+            past = self._precedent(p, s)
+            for v in range(len(self.study.levels)):
+                self._screen((p, s, v), fitted, past)
+                for label, model in combinations.items():
+                    members = [e for e in fitted if model.includes(*self.entrants[e])]
+                    own = self.entrants.index((label, NO_DIST))
+                    self._combine(model, members, (p, s, v, own), returns[p, s])
+                    self._screen((p, s, v), [own], past)
+            note, crossed = screening.crossing(self.numbers[p, s, ..., VAR], self.study.levels)
+            self.annotate((p, s, crossed), note)
+
+    def _precedent(self, p: int, s: int) -> screening.Precedent:
+        """Always from the first test day, so that a forecast of one day is judged as in a run."""
+        study, days = self.study, self.schedule
+        whole = screening.Precedent.of(
+            self.panel,
+            self.panel.portfolios[p],
+            SIGN[study.sides[s]],
+            range(days.first, self.stop),
+            days.window,
+            expanding=study.expanding,
+            refit_every=study.refit_every,
+            horizon=study.horizon,
+        )
+        return screening.Precedent(*(v[self.first - days.first :] for v in vars(whole).values()))
+
+    def _screen(
+        self, board: tuple[int, ...], entrants: list[int], past: screening.Precedent
+    ) -> None:
+        level = self.study.levels[board[2]]
+        for e in entrants:
+            figures = self.numbers[(*board, e)]  # A view, so a day that has failed is passed over.
+            for note, days in screening.faults(figures, past, level):
+                if (days := days & ~np.isnan(figures[:, VAR])).any():
+                    self.mark((*board, e, days), FAILED, note)
+            kind = self.models[self.entrants[e][0]].kind
+            for note, days in screening.doubts(figures, past, level, kind):
+                if days.any():
+                    self.annotate((*board, e, days), note)
 
     def _combine(
         self, model: CombinationModel, members: list[int], where: Any, returns: Array
     ) -> None:
         forecasts = self.numbers[where[:3]][members].swapaxes(0, 1)
         present = np.isfinite(forecasts[:, :, VAR])
-        stale = STATUSES.index(STALE) == self.status[where[:3]][members].T
+        status = self.status[where[:3]][members].T
+        stale = status == STATUSES.index(STALE)
+        doubtful = (status == STATUSES.index(OK)) & (self.note[where[:3]][members].T > 0)
         # There is an ES only if every member forecasts one.
         fields = [VAR, DAILY_VAR] + [ES] * bool(np.isfinite(forecasts[present][:, ES]).all())
         history = np.ascontiguousarray(forecasts[:, :, VAR])
@@ -86,5 +126,8 @@ class Grid(Output):
                 self.numbers[(*where, day, fields)] = weights @ now[:, fields]
                 if weights[stale[day, today]].sum() > 0.5:
                     self.mark((*where, day), STALE, "the refits of most of its members failed")
+                parts, noted = weights[:, None] * np.abs(now[:, fields]), doubtful[day, today]
+                if (parts[noted].sum(axis=0) > DOUBTFUL_SHARE * parts.sum(axis=0)).any():
+                    self.annotate((*where, day), "much of it comes from members that have notes")
             except Exception as error:
                 self.mark((*where, day), FAILED, cause(error))

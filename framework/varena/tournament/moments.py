@@ -9,10 +9,18 @@ from varena.contracts.distribution import Residuals, Tail
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel
 from varena.errors import FitError, NotApplicable
-from varena.forecast_table import FAILED, REPAIRED, STALE
+from varena.forecast_table import CORRELATION, FAILED, MEAN_OF_PAIRS, REPAIRED, STALE
 from varena.tournament import horizon
 from varena.tournament.positions import own_levels, realised, weights_on
-from varena.tournament.refits import Day, History, cause, sampled_parameters, walk
+from varena.tournament.refits import (
+    Day,
+    History,
+    cause,
+    rolling_forecasts,
+    sampled_parameters,
+    with_names_apart,
+)
+from varena.tournament.screening import MAX_MOMENT, beyond
 from varena.tournament.tails import Batch
 from varena.tournament.task import DAILY_VAR, SIGN, VAR, Law, Output, Task
 
@@ -70,7 +78,7 @@ class MomentRun:
 
     def run(self) -> Output:
         task, output = self.task, self.output
-        for day in walk(self.history, task.fitted_with, self._read):
+        for day in rolling_forecasts(self.history, task.fitted_with, self._read):
             if day.forecast is not None and self.on_residuals:
                 self._follow_residuals(day)
             self.last_mean = day.forecast and day.forecast[0]
@@ -87,22 +95,24 @@ class MomentRun:
 
     def _read(self, fit: Any, row: int) -> tuple[Any, Any, list[tuple[float, float]]]:
         """The forecast, with each portfolio's mean and sigma."""
-        mean, spread = fit.forecast()
-        absurd = self.history.absurd(row)
+        mean, covariance = fit.forecast()
+        bound = MAX_MOMENT * self.history.largest_move(row)
         if self.matrix:
-            mean, spread = np.array(mean, float), np.array(spread, float)
+            mean, covariance = np.array(mean, float), np.array(covariance, float)
             held = [weights_on(portfolio, row) for portfolio in self.portfolios]
-            moments = [(w.dot(mean), w.dot(spread).dot(w), absurd * abs(w).sum()) for w in held]
+            moments = [(w.dot(mean), w.dot(covariance).dot(w), bound * abs(w).sum()) for w in held]
             # A portfolio that holds nothing says nothing of the fit, which others may share.
             judged = [found for found, w in zip(moments, held, strict=True) if w.any()]
         else:
-            judged = moments = [(mean, spread, absurd)]
+            judged = moments = [(mean, covariance, bound)]
         for centre, variance, limit in judged:
-            if not (0 < variance < limit * limit and abs(centre) < limit):
+            if not (variance > 0 and math.isfinite(centre)):
                 raise FitError(
                     f"it forecast a mean of {centre:.3g} and a variance of {variance:.3g}"
                 )
-        return mean, spread, [(centre, math.sqrt(variance)) for centre, variance, _ in moments]
+            if variance > limit * limit or abs(centre) > limit:
+                raise FitError(beyond("mean" if abs(centre) > limit else "sigma", MAX_MOMENT))
+        return mean, covariance, [(centre, math.sqrt(variance)) for centre, variance, _ in moments]
 
     def _weights(self, p: int, row: int) -> tuple[Array, ...]:
         """The argument that a covariance fit's methods take, and a variance fit's do not."""
@@ -133,17 +143,18 @@ class MomentRun:
         if day.forecast is None:
             output.mark((..., index), FAILED, day.trouble)
             return
-        mean, spread, moments = day.forecast
+        mean, covariance, moments = day.forecast
         if day.trouble:
             output.mark((..., index), STALE, day.trouble)
         elif self.matrix and day.fit.repaired:
             output.mark((..., index), REPAIRED, "")
         if task.covariances:
-            output.means[index], output.covariances[index] = mean, spread[self.upper]
+            output.means[index], output.covariances[index] = mean, covariance[self.upper]
         params = sampled_parameters(task, day)
-        if params is not None and self.matrix and len(spread) > 1:
-            scales, count = 1 / np.sqrt(np.diag(spread)), len(spread)
-            params["correlation"] = float(scales @ spread @ scales - count) / (count * (count - 1))
+        if params is not None and self.matrix and len(covariance) > 1:
+            scales, count = 1 / np.sqrt(np.diag(covariance)), len(covariance)
+            average = float(scales @ covariance @ scales - count) / (count * (count - 1))
+            params = with_names_apart(params, {CORRELATION: average}, MEAN_OF_PAIRS)
         totals: dict[str, Array] = {}
         for p, entries in enumerate(self.entries):
             for entry in entries:
@@ -151,16 +162,19 @@ class MomentRun:
                     if not moments[p][1]:
                         raise FitError("the portfolio holds nothing on this day")
                     dist, shape = self._law(entry, day)
+                    if entry.stale:
+                        output.mark((p, ..., entry.position, index), STALE, entry.stale)
                     if task.simulated:
                         self._simulate(entry, day, totals)
                     entry.batch.add(index, moments[p][0], moments[p][1], dist, shape)
-                    if entry.stale:
-                        output.mark((p, ..., entry.position, index), STALE, entry.stale)
                 except (Exception, SystemExit) as error:
                     output.mark((p, ..., entry.position, index), FAILED, cause(error))
                 if params is not None:
-                    shown = params | entry.tail.params if entry.tail else params
+                    own = entry.tail.params if entry.tail else {}
+                    shown = with_names_apart(params, own, entry.law.label)
                     output.parameters.append([day.row, p, entry.position, shown])
+        if caution := day.caution:
+            output.annotate((..., index), caution)
 
     def _law(self, entry: _Entry, day: Day) -> tuple[Any, Array]:
         if entry.law.joint:
@@ -188,6 +202,8 @@ class MomentRun:
             raise NotApplicable(f"{error}; --scaling sqrt would scale its one-day VaR") from None
         index = day.row - task.shown
         for s, side in enumerate(task.sides):
-            self.periods[p, s, :, entry.position, index] = horizon.summarise(
+            self.periods[p, s, :, entry.position, index], unsettled = horizon.summarise(
                 SIGN[side] * totals, task.levels, SIGN[side] * self.outcomes[p][index]
             )
+            if unsettled.any():
+                self.output.annotate((p, s, unsettled, entry.position, index), horizon.UNSETTLED)

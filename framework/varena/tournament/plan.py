@@ -13,7 +13,7 @@ from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset, Panel
 from varena.errors import InputError, suggest
 from varena.estimation.gaussian import Gaussian
-from varena.prose import listing
+from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
 from varena.settings.study import Study
 from varena.tournament.lineups import USUAL_DISTS, expand_dists, expand_models
@@ -89,6 +89,11 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
     if idle:
         plan.warnings.append(
             f"No model here suits {listing(idle)}, so there is no forecast. Add one, say garch."
+        )
+    if (window := min(days.window for days in plan.schedules)) * min(study.levels) < 1 - 1e-9:
+        plan.warnings.append(
+            f"The {percent(min(study.levels))} level is beyond a window of {window:,} days, so "
+            "its VaR is the worst day or an extrapolation. Lengthen --window, or raise the level."
         )
     plan.study = study.model_copy(update={"models": tuple(plan.models), "dists": dists})
     plan.tasks.sort(key=lambda task: task.first - plan.schedules[task.panel].first)

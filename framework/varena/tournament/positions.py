@@ -1,4 +1,4 @@
-"""A portfolio's returns, by day and over a horizon."""
+"""A portfolio's returns, by day, over a horizon and in money."""
 
 import numpy as np
 
@@ -31,3 +31,28 @@ def own_levels(panel: Panel, portfolio: Portfolio) -> Array | None:
     if panel.levels is None or len(panel.assets) > 1 or (portfolio.weights != 1).any():
         return None
     return panel.levels[:, 0]
+
+
+def exposure(panel: Panel, portfolio: Portfolio, rows: range) -> Array:
+    """(days,): the sum of the weights, if they are all long or all short in prices; else NaN."""
+    weights = portfolio.weights
+    weights = weights[rows.start : rows.stop] if weights.ndim > 1 else weights[None]
+    weights = weights[:, panel.returns.any(axis=0)]  # Cash is no exposure.
+    one_way = (weights >= 0).all(axis=1) | (weights <= 0).all(axis=1)
+    total = np.where(one_way & (panel.levels is None), weights.sum(axis=1), np.nan)
+    return np.broadcast_to(np.where(total == 0, np.nan, total), len(rows))
+
+
+def in_money(panel: Panel, returns: Array, value: float, held: Array) -> Array:
+    """The profit or loss of positions with these returns, values and signed exposures.
+
+    A log return compounds, so that a long position loses at most what it holds and a short one
+    can lose more. Where the assets are held both ways, or are bonds, the portfolio's return is
+    already a first-order approximation, and money is proportional to it. The result is NaN if
+    returns of unknown compounding would have a long position lose more than it holds.
+    """
+    linear = returns / (panel.unit or np.nan)
+    if panel.compounding == "log":
+        with np.errstate(over="ignore"):
+            return value * np.where(np.isnan(held), linear, held * np.expm1(linear / held))
+    return value * np.where((held > 0) & (linear < -held), np.nan, linear)

@@ -1,15 +1,19 @@
 """Runs a task of a quantile model: one portfolio, side and level."""
 
 import math
+from collections import deque
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
+from varena.contracts.fit import QuantileFit
 from varena.data.dataset import Panel
 from varena.errors import FitError
 from varena.forecast_table import FAILED, STALE
 from varena.tournament.positions import realised
-from varena.tournament.refits import History, cause, sampled_parameters, walk
+from varena.tournament.refits import History, cause, rolling_forecasts, sampled_parameters
+from varena.tournament.screening import beyond, var_limit
 from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Task
 
 
@@ -19,18 +23,29 @@ def run_quantiles(task: Task, panel: Panel) -> Output:
     history = History(task, returns, None, (portfolio.name,))
     outcomes = sign * realised(panel, portfolio, task.shown, task.stop, task.horizon)
     outcomes /= math.sqrt(task.horizon)
+    multiple = var_limit(task.levels[0])
 
-    def read(fit: Any, row: int) -> tuple[float, float]:
+    def read_forecast(fit: Any, row: int) -> tuple[float, float]:
         var, es = fit.forecast()
-        limit = history.absurd(row)
-        if not (abs(var) < limit and (es is None or -limit < es <= var)):
+        if math.isnan(var) or not (es is None or es <= var):
             shortfall = "" if es is None else f" and an ES of {es:.3g}"
             raise FitError(f"it forecast a VaR of {var:.3g}{shortfall}")
+        if abs(var) > multiple * history.largest_move(row):
+            raise FitError(beyond("VaR", multiple))
         return var, np.nan if es is None else es
+
+    def record_pit(index: int, fit: Any) -> None:
+        try:
+            pit = fit.cdf(outcomes[index])
+            numbers[index, PIT] = np.nan if pit is None else pit
+        except (Exception, SystemExit) as error:
+            output.mark((..., index), FAILED, cause(error))
 
     output = Output.blank(task)
     numbers = output.numbers[0, 0, 0, 0]
-    for day in walk(history, task.levels[0], read):
+    # A fit's cdf is told a period's return only once every forecast before its end is made.
+    waiting: deque[tuple[int, Any]] = deque()
+    for day in rolling_forecasts(history, task.levels[0], read_forecast):
         index = day.row - task.shown
         if index < 0:
             continue
@@ -38,12 +53,25 @@ def run_quantiles(task: Task, panel: Panel) -> Output:
             output.mark((..., index), STALE if day.forecast else FAILED, day.trouble)
         if day.forecast:
             numbers[index, VAR], numbers[index, ES] = day.forecast
+            if day.caution:
+                output.annotate((..., index), day.caution)
             if (params := sampled_parameters(task, day)) is not None:
                 output.parameters.append([day.row, 0, 0, params])
-            try:  # Only now, with the forecast made, is the model told the day's return.
-                pit = day.fit.cdf(outcomes[index]) if math.isfinite(outcomes[index]) else None
-                numbers[index, PIT] = np.nan if pit is None else pit
-            except (Exception, SystemExit) as error:
-                output.mark((..., index), FAILED, cause(error))
+            if math.isfinite(outcomes[index]):
+                fit = day.fit if task.horizon == 1 else _snapshot(day.fit)
+                if fit is not None:
+                    waiting.append((index, fit))
+        while waiting and waiting[0][0] + task.horizon - 1 <= index:
+            record_pit(*waiting.popleft())
+    for pending in waiting:
+        record_pit(*pending)
     numbers[:, DAILY_VAR] = numbers[:, VAR]
     return output
+
+
+def _snapshot(fit: Any) -> Any:
+    """The fit as it stands; None if it has no distribution function, or cannot be copied."""
+    try:
+        return None if type(fit).cdf is QuantileFit.cdf else deepcopy(fit)
+    except Exception:
+        return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from varena.contracts.plugin import Array
 from varena.errors import FitError, InputError, NotApplicable
 from varena.tournament.task import Task
 
-ABSURD = 1e3
-"""A forecast this many times the largest move so far is a fault, however the model came by it."""
+T = TypeVar("T")
 
 
 @dataclass(slots=True)
@@ -20,10 +19,16 @@ class Day:
     row: int
     fit: Any
     forecast: Any
-    """What ``read`` gave; None if there is no forecast."""
+    """What ``read_forecast`` gave; None if there is no forecast."""
     refitted: bool
     trouble: str
     """Why there is no forecast, or why it comes from old estimates."""
+
+    @property
+    def caution(self) -> str:
+        """The fit's own note on this forecast."""
+        text = getattr(self.fit, "caution", "")
+        return " ".join(text.split())[:300].rstrip(".") if isinstance(text, str) else ""
 
 
 class History:
@@ -46,8 +51,9 @@ class History:
         values = self.returns[row - 1 - self.offset]
         return _frozen(values) if values.ndim else float(values)
 
-    def absurd(self, row: int) -> float:
-        return ABSURD * self._largest[row - 1 - self.offset]
+    def largest_move(self, row: int) -> float:
+        """Of any asset before a row. A refit that forecasts far beyond it is discarded."""
+        return self._largest[row - 1 - self.offset]
 
 
 def _frozen(values: Array) -> Array:
@@ -65,11 +71,13 @@ def cause(error: BaseException) -> str:
     return text if ours else f"{type(error).__name__}: {text}".rstrip(": ")
 
 
-def walk(history: History, third: Any, read: Callable[[Any, int], Any]) -> Iterator[Day]:
-    """Each day's fit and forecast. ``third`` is the last argument of the model's ``fit``.
+def rolling_forecasts(
+    history: History, dist_or_level: Any, read_forecast: Callable[[Any, int], Any]
+) -> Iterator[Day]:
+    """Each day's fit and forecast. ``dist_or_level`` is the last argument of the model's ``fit``.
 
-    ``read(fit, row)`` takes the forecast, and raises if it is unusable. A refit that fails leaves
-    the last good fit in place.
+    ``read_forecast(fit, row)`` raises if the forecast is unusable. A refit that fails leaves the
+    last good fit in place.
     """
     task: Any = history.task
     fit, stale = None, ""
@@ -77,10 +85,10 @@ def walk(history: History, third: Any, read: Callable[[Any, int], Any]) -> Itera
         since = row - task.first
         if since == 0 or (task.refit_every and since % task.refit_every == 0):
             try:
-                fresh = task.model.fit(history.window(row), fit, third)
+                fresh = task.model.fit(history.window(row), fit, dist_or_level)
                 if not fresh.converged:
                     raise FitError("the estimation did not converge")
-                forecast = read(fresh, row)
+                forecast = read_forecast(fresh, row)
             except (Exception, SystemExit) as error:
                 stale = cause(error)
             else:
@@ -96,10 +104,15 @@ def walk(history: History, third: Any, read: Callable[[Any, int], Any]) -> Itera
                 stale = trouble
             else:
                 try:
-                    forecast = read(fit, row)
+                    forecast = read_forecast(fit, row)
                 except (Exception, SystemExit) as error:
                     trouble = cause(error)
         yield Day(row, fit, forecast, False, trouble)
+
+
+def with_names_apart(first: dict[str, T], second: dict[str, T], owner: str) -> dict[str, T]:
+    """Two sets of estimates as one. A name that the first has taken gets ``[owner]`` after it."""
+    return first | {f"{name}[{owner}]" if name in first else name: v for name, v in second.items()}
 
 
 def sampled_parameters(task: Task, day: Day) -> dict[str, float] | None:

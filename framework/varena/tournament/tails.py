@@ -1,5 +1,9 @@
 """From each day's mean, sigma and shape to VaR, ES and PIT, many days at a time."""
 
+from collections.abc import Iterator
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 
 from varena.contracts.distribution import Distribution
@@ -7,12 +11,74 @@ from varena.contracts.plugin import Array
 from varena.errors import FitError
 from varena.forecast_table import FAILED
 from varena.tournament.refits import cause
+from varena.tournament.screening import Finding
 from varena.tournament.task import ES, MEAN, PIT, SIGMA, SIGN, VAR, Output, Task
 
 BATCH = 1_000_000
 """The most numbers of shapes that are held before they are used."""
 INSIDE = np.finfo(float).tiny, 1 - np.finfo(float).epsneg
 """The nearest that a PIT can be stored to zero and to one."""
+MIN_INTERQUARTILE_RANGE = 0.35
+"""In standard deviations. The normal has 1.35, t(3) 0.88, and t(2.1) this."""
+
+
+class Innovation:
+    """A position's standardised return: z for a long one, -z for a short one.
+
+    ``shape`` is (k,) for one day, or (k, days).
+    """
+
+    def __init__(self, dist: Distribution, shape: Array, side: str = "long") -> None:
+        mirrored = shape if side == "long" else dist.mirror(shape)
+        self.dist, self.upper_tail = dist, mirrored is None
+        self.shape = shape if mirrored is None else mirrored
+
+    def quantile(self, p: float) -> Array:
+        if self.upper_tail:
+            return -self.dist.quantile(min(1 - p, INSIDE[1]), self.shape)
+        return self.dist.quantile(p, self.shape)
+
+    def shortfall(self, p: float) -> Array:
+        if self.upper_tail:
+            shares, weights = _quadrature()
+            return np.tensordot(weights, [self.quantile(p * share) for share in shares], axes=1)
+        return self.dist.shortfall(p, self.shape)
+
+    def cdf(self, z: Array) -> Array:
+        """Asked of a copy, so that the distribution cannot remember a return for a later day."""
+        dist, shape = deepcopy(self.dist), self.shape.copy()
+        return 1 - dist.cdf(-z, shape) if self.upper_tail else dist.cdf(z, shape)
+
+    def doubts(self, level: float, quantile: Array, es: Array, days: int) -> Iterator[Finding]:
+        """Given the quantile and ES at this level, from a window of so many days."""
+        if not self.dist.empirical:
+            return
+        if days * level <= 1 + 1e-9:
+            yield (
+                "one residual, the window's worst, makes the VaR",
+                (self.quantile(level / 4) == quantile),
+            )
+        else:
+            excess = (self.shortfall(1 / days) - quantile) / (days * level)
+            yield (
+                "one residual, the window's worst, makes over half of the ES",
+                ((excess < es / 2) & (es < 0)),
+            )
+
+    def collapsed(self) -> Finding:
+        """Whether an estimated shape has run to the bound at which it has almost no variance."""
+        note = "the fitted distribution is degenerate, a spike with very long tails"
+        if self.dist.empirical:
+            return note, np.asarray(False)
+        return note, np.asarray(self.quantile(0.75) - self.quantile(0.25) < MIN_INTERQUARTILE_RANGE)
+
+
+@cache
+def _quadrature() -> tuple[Array, Array]:
+    """Gauss-Legendre on (0, 1), crowded at zero. It suits a quantile with a pole, or with steps."""
+    nodes, weights = np.polynomial.legendre.leggauss(300)
+    roots = (nodes + 1) / 2
+    return roots**4, 2 * weights * roots**3
 
 
 class Batch:
@@ -45,39 +111,34 @@ class Batch:
 
     def _write(self, days: list[tuple[int, float, float]], shapes: list[Array]) -> str:
         """Returns what went wrong, if anything did."""
+        assert self._dist is not None
+        task, shape = self.task, np.array(shapes).T
         positions, means, sigmas = map(np.array, zip(*days, strict=True))
-        shape = np.array(shapes).T
+        row = task.shown + positions[0]
         try:
-            for s, side in enumerate(self.task.sides):
-                mean = SIGN[side] * means
+            collapsed = Innovation(self._dist, shape).collapsed()
+            for s, side in enumerate(task.sides):
+                innovation, mean = Innovation(self._dist, shape, side), SIGN[side] * means
                 z = (SIGN[side] * self.outcomes[positions] - mean) / sigmas
                 known = np.isfinite(z)
-                quantiles, shortfalls, pit = self._standard(side, shape, np.where(known, z, 0))
+                pit = innovation.cdf(np.where(known, z, 0))
                 if np.isnan(pit).any():
                     raise FitError("the distribution function is not a number")
-                for v, (q, es) in enumerate(zip(quantiles, shortfalls, strict=True)):
+                for v, level in enumerate(task.levels):
+                    q, es = innovation.quantile(level), innovation.shortfall(level)
                     if not (np.isfinite(q + es) & (es <= q + 1e-12 * np.abs(q))).all():
                         raise FitError("the distribution gave no finite ES beyond its VaR")
-                    target = self.output.numbers[self.portfolio, s, v, self.law]
+                    where = self.portfolio, s, v, self.law
+                    target = self.output.numbers[where]
                     target[positions, VAR] = mean + sigmas * q
                     target[positions, ES] = mean + sigmas * np.minimum(es, q)
                     target[positions, PIT] = np.where(known, np.clip(pit, *INSIDE), np.nan)
                     target[positions, MEAN], target[positions, SIGMA] = mean, sigmas
+                    doubts = innovation.doubts(level, q, es, row - task.window_start(row))
+                    for note, found in (collapsed, *doubts):
+                        if found.any():
+                            noted = positions[np.broadcast_to(found, positions.shape)]
+                            self.output.annotate((*where, noted), note)
         except (Exception, SystemExit) as error:
             return cause(error)
         return ""
-
-    def _standard(
-        self, side: str, shape: Array, z: Array
-    ) -> tuple[list[Array], list[Array], Array]:
-        """The standardised position's quantile and ES at each level, and its cdf at z."""
-        dist, levels = self._dist, self.task.levels
-        assert dist is not None
-        own = shape if side == "long" else dist.mirror(shape)
-        if own is not None:
-            quantiles = [dist.quantile(p, own) for p in levels]
-            return quantiles, [dist.shortfall(p, own) for p in levels], dist.cdf(z, own)
-        # The mean is zero, so the upper tail's mean follows from that of all the rest.
-        quantiles = [-dist.quantile(1 - p, shape) for p in levels]
-        shortfalls = [(1 - p) / p * dist.shortfall(1 - p, shape) for p in levels]
-        return quantiles, shortfalls, 1 - dist.cdf(-z, shape)

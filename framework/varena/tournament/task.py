@@ -102,9 +102,23 @@ class Output:
         return output
 
     def mark(self, where: tuple[Any, ...], status: str, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
+        """Set the status of some days, with its cause in place of any earlier note."""
         self.status[where] = STATUSES.index(status)
-        self.note[where] = self.notes.index(note)
+        self.note[where] = self._place_of(note)
         if status == FAILED:
             self.numbers[(*where, slice(None))] = np.nan
+
+    def annotate(self, where: tuple[Any, ...], note: str) -> None:
+        """Add to the notes of those of some days that have a forecast."""
+        before = np.array(self.note[where])
+        standing, after = self.status[where] != STATUSES.index(FAILED), before.copy()
+        for place in np.unique(before[standing]):
+            if note not in self.notes[place]:
+                longer = f"{self.notes[place]}; {note}".removeprefix("; ")
+                after[standing & (before == place)] = self._place_of(longer)
+        self.note[where] = after
+
+    def _place_of(self, note: str) -> int:
+        if note not in self.notes:
+            self.notes.append(note)
+        return self.notes.index(note)

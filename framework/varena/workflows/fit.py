@@ -1,7 +1,8 @@
 """One model, fitted once, with full inference."""
 
 import math
-from dataclasses import asdict, fields
+from collections.abc import Iterable
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from varena.contracts.distribution import Residuals
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
-from varena.data.dataset import Dataset
+from varena.data.dataset import Dataset, Panel
 from varena.data.statistics import ljung_box
 from varena.errors import InputError
 from varena.estimation import diagnostics
@@ -24,9 +25,12 @@ from varena.progress import Progress
 from varena.settings.data import DataSettings
 from varena.settings.study import FitSettings, RunSettings, Study
 from varena.summary import FitSummary
+from varena.tournament import screening
 from varena.tournament.plan import fitted_jointly, window_of
 from varena.tournament.positions import weights_on
-from varena.tournament.refits import cause
+from varena.tournament.refits import cause, with_names_apart
+from varena.tournament.tails import Innovation
+from varena.tournament.task import FIELDS
 from varena.workflows import inputs
 
 KINDS = ("hessian", "opg", "robust")
@@ -59,14 +63,17 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
             f"{settings.model} cannot be tested against {settings.against}. "
             "Give two variance models or two covariance models."
         )
-    window, weights = _window(model, inputs.read(sources, reading, progress))
+    dataset = inputs.read(sources, reading, progress)
+    window, weights = _window(model, dataset)
     with threadpool_limits(1), np.errstate(all="ignore"):
         try:
             for used in filter(None, (model, against)):
                 used.check(window)
             if model.kind == "quantile":
-                return _quantile_summary(model, window, settings)
-            return _moment_summary(model, dist, against, window, weights, settings)
+                summary = _quantile_summary(model, window, settings)
+            else:
+                summary = _moment_summary(model, dist, against, window, weights, settings)
+            return _screened(summary, dataset.panels[0], model.kind)
         except InputError:
             raise
         except Exception as error:
@@ -94,6 +101,26 @@ def _window(model: Any, dataset: Dataset) -> tuple[Window, tuple[Array, ...]]:
     return window_of(model, panel, 0, days), weights
 
 
+def _screened(fit: FitSummary, panel: Panel, kind: str) -> FitSummary:
+    """The next day's figures pass the check that a tournament's do."""
+    past = screening.Precedent.of(
+        panel, panel.portfolios[0], 1, range(fit.days, fit.days + 1), fit.days
+    )
+    named = fit.next | {"var": fit.var, "daily_var": fit.var, "es": fit.es}
+    figures = np.array([[named.get(field) for field in FIELDS]], float)
+    for note, found in screening.faults(figures, past, fit.level):
+        if found.any():
+            notes = (*fit.notes, f"There is no forecast for the next day: {note}.")
+            return replace(fit, next=dict.fromkeys(fit.next), var=math.nan, es=None, notes=notes)
+    return replace(
+        fit, notes=(*fit.notes, *_doubts(screening.doubts(figures, past, fit.level, kind)))
+    )
+
+
+def _doubts(findings: Iterable[tuple[str, Any]]) -> list[str]:
+    return [f"For the next day, {note.rstrip('.')}." for note, found in findings if np.any(found)]
+
+
 def _quantile_summary(model: Any, window: Window, settings: FitSettings) -> FitSummary:
     fitted = model.fit(window, None, settings.level)
     errors, (var, es) = {"robust": fitted.std_errors()}, fitted.forecast()
@@ -111,6 +138,7 @@ def _quantile_summary(model: Any, window: Window, settings: FitSettings) -> FitS
         es,
         objective=fitted.objective,
         persistence=fitted.persistence,
+        notes=tuple(_doubts([(fitted.caution, bool(fitted.caution))])),
     )
 
 
@@ -133,12 +161,13 @@ def _moment_summary(
         notes.append(note)
     tests, estimations = _serial_tests(fitted, window), [fitted.estimation()]
     if joint:
-        law, shape = fitted.law or dist, fitted.shape(*weights)
+        fitted_dist, shape = fitted.law or dist, fitted.shape(*weights)
     else:
         residuals = fitted.residuals(*weights)
         tail = dist.fit(residuals, None)
-        law, shape = dist, tail.shape(residuals.shocks[-1])
-        params, converged = params | tail.params, converged and tail.converged
+        fitted_dist, shape = dist, tail.shape(residuals.shocks[-1])
+        params = with_names_apart(params, tail.params, settings.dist)
+        converged = converged and tail.converged
         estimations.append(_tail_estimation(dist, residuals, tail.values))
         notes.append(
             f"The shape of {settings.dist} is fitted to the standardised residuals, and "
@@ -149,8 +178,11 @@ def _moment_summary(
     for estimation in estimations:
         if estimation is not None and len(estimation.x):
             inference = infer(estimation)
-            errors = {kind: errors[kind] | inference.errors[kind] for kind in KINDS}
-            on_bound += inference.on_bound
+            taken = () if estimation is estimations[0] else fitted.params
+            names = {n: f"{n}[{settings.dist}]" for n in inference.errors["hessian"] if n in taken}
+            for kind in KINDS:
+                errors[kind] |= {names.get(n, n): e for n, e in inference.errors[kind].items()}
+            on_bound += [names.get(name, name) for name in inference.on_bound]
             tests += diagnostics.nyblom(inference.scores) if estimation is estimations[0] else []
     if on_bound:
         notes.append(f"On a bound or limit, which the errors hold fixed: {', '.join(on_bound)}.")
@@ -159,6 +191,10 @@ def _moment_summary(
     if fitted.loglik is not None:
         tests += _ratio_tests(model, inner, against, window, fitted)
     sigma, size, days = math.sqrt(variance), _size(fitted), len(window.returns)
+    innovation, level = Innovation(fitted_dist, shape), settings.level
+    quantile, es = innovation.quantile(level), innovation.shortfall(level)
+    notes += _doubts([(fitted.caution, bool(fitted.caution)), innovation.collapsed()])
+    notes += _doubts(innovation.doubts(level, quantile, es, days))
     return FitSummary(
         settings.model,
         settings.dist,
@@ -169,8 +205,8 @@ def _moment_summary(
         _table(params, errors, on_bound),
         {"mean": float(mean), "sigma": sigma},
         settings.level,
-        float(mean + sigma * law.quantile(settings.level, shape)),
-        float(mean + sigma * law.shortfall(settings.level, shape)),
+        float(mean + sigma * quantile),
+        float(mean + sigma * es),
         fitted.loglik,
         None if fitted.loglik is None else 2 * size - 2 * fitted.loglik,
         None if fitted.loglik is None else math.log(days) * size - 2 * fitted.loglik,
@@ -222,18 +258,18 @@ def _tail_estimation(dist: Any, residuals: Residuals, theta: Array) -> Estimatio
 def _ratio_tests(
     model: Any, dist: Any, against: Any, window: Window, fitted: Any
 ) -> list[Diagnostic]:
-    """Against the nested model with the same law, and the same model with the nested law."""
+    """Against the nested model with the same distribution, and the other way round."""
     simpler = dist.nested() or (Gaussian() if dist.parameters() else None)
     estimation, found = fitted.estimation(), []
     note = "conservative if the nested model lies on a bound"
     if estimation is not None and len(estimation.stages) > 1:
         note = "approximate for an estimator of several steps"
-    for small, law in ((against or model.nested(), dist), (model, simpler)):
-        if small is None or law is None or not fitted_jointly(small, law, "joint"):
+    for small, small_dist in ((against or model.nested(), dist), (model, simpler)):
+        if small is None or small_dist is None or not fitted_jointly(small, small_dist, "joint"):
             continue
-        subject = f"against {small.spec} / {law.spec}"
+        subject = f"against {small.spec} / {small_dist.spec}"
         try:
-            other = small.fit(window, None, law)
+            other = small.fit(window, None, small_dist)
         except Exception as error:  # The fit that was asked for stands without this test.
             found.append(Diagnostic("likelihood-ratio", subject, None, note=cause(error)))
             continue

@@ -72,6 +72,11 @@ def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
                 registry.adopt(item) if isinstance(item, type | Plugin) else item
                 for item in listed(options[key])
             ]
+            if key in SINGLE_PLUGINS and len(names) > 1:
+                raise InputError(
+                    f"'{key}' takes one name, and {len(names)} were given. To compare several, "
+                    "give them to varena.run as models or dists."
+                )
             options[key] = names[0] if key in SINGLE_PLUGINS and names else names
     for problem in registry.problems:
         progress.warn(

@@ -22,7 +22,9 @@ class AverageDeviation(varena.LossFunction):
     over: Literal["all", "covered"] = Field("all", description="The days to average over.")
 
     def loss(self, series: varena.Series) -> varena.Array:
-        return np.maximum(np.abs(series.var) - np.abs(series.returns), 0)
+        size = np.abs(series.returns)
+        covered = varena.Series(series.level, size, np.abs(series.var)).hits  # A tie is not.
+        return np.where(covered, np.abs(series.var) - size, 0)
 
     def summarise(self, losses: varena.Array) -> float:
         if self.over == "all":

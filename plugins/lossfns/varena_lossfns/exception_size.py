@@ -15,7 +15,7 @@ class ExceptionSize(varena.LossFunction):
     name = "exception-size"
 
     def loss(self, series: varena.Series) -> varena.Array:
-        return np.maximum(series.var - series.returns, 0)
+        return np.where(series.hits, series.var - series.returns, 0)
 
     def summarise(self, losses: varena.Array) -> float:
         return positive_mean(losses, "there is no exception to measure")

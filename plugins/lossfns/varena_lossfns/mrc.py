@@ -3,7 +3,8 @@
 k is 3 for up to 4 exceptions of the one-day VaR in the 250 days before t, and rises to 4 at ten.
 Early days use the history there is. Su and Hung (2018), equation 21; Santos, Nogales and Ruiz
 (2009), equation 19. In money, V = Y (1 - exp(VaR)) for a value Y that compounds with the
-position's log returns: Ferreira and Lopez (2004), equations 39 to 41.
+portfolio's log returns: Ferreira and Lopez (2004), equations 39 to 41. For a short position,
+V = Y (exp(-VaR) - 1).
 """
 
 from typing import Literal
@@ -42,13 +43,15 @@ class MarketRiskCapital(varena.LossFunction):
         returns, daily_var = self._daily(series)
         amount = -series.var
         if self.value is not None:
-            scale = 0.01 if self.unit == "percent" else 1
+            sign = 1 if series.side == "long" else -1
+            scale = sign * (0.01 if self.unit == "percent" else 1)
             worth = self.value * np.exp(scale * (returns.cumsum() - returns))
-            amount = -worth * np.expm1(scale * series.var)
+            amount = -sign * worth * np.expm1(scale * series.var)
         days = len(amount)
         summed = np.convolve(amount, np.ones(AVERAGED_DAYS))[:days]
         average = summed / np.minimum(np.arange(1, days + 1), AVERAGED_DAYS)
-        before = np.concatenate([[0], np.cumsum(returns < daily_var)])[:days]
+        hits = varena.Series(series.level, returns, daily_var).hits
+        before = np.concatenate([[0], np.cumsum(hits)])[:days]
         exceptions = before - before[np.maximum(np.arange(days) - COUNTED_DAYS, 0)]
         capital = np.maximum(amount, MULTIPLIERS.take(exceptions, mode="clip") * average)
         return np.sqrt(self.holding_days / series.horizon) * np.maximum(capital, 0)

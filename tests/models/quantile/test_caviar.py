@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
 import varena
-from samples import ecb_returns
+from samples import ecb_returns, log_returns
 from varena_models.quantile.caviar import Caviar
 
 FORMS = ["indirect", "symmetric", "asymmetric", "adaptive"]
@@ -77,7 +77,16 @@ def published(shared):
 @pytest.mark.parametrize(("form", "level"), OBJECTIVES)
 def test_the_published_objectives_are_reached(published, form, level):
     found = [published(form, series, level)[0].objective for series in ("GM", "IBM", "SP500")]
-    assert found == pytest.approx(OBJECTIVES[form, level], abs=0.01)
+    if (form, level) == ("adaptive", 0.01):  # For IBM and the S&P, theirs are local minima.
+        for series, objective, ours in zip(
+            ("GM", "IBM", "SP500"), OBJECTIVES[form, level], found, strict=True
+        ):
+            returns = published(form, series, level)[1]
+            descent = adaptive_losses(returns, level, np.linspace(0.05, 1, 951), sharpness=10).min()
+            assert descent == pytest.approx(objective, abs=0.01)
+            assert ours <= objective + 0.01
+    else:
+        assert found == pytest.approx(OBJECTIVES[form, level], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -192,3 +201,30 @@ def test_a_parameter_on_its_bound_has_no_standard_error():
 def test_windows_that_cannot_be_fitted_are_named(returns, message):
     with pytest.raises(varena.FitError, match=message):
         fit("indirect", returns, 0.01)
+
+
+def adaptive_losses(returns, level, alphas, sharpness=None):
+    """The equation as it stands, for many values of alpha at once."""
+    sharpness = sharpness or 10 / np.sqrt(np.mean(returns**2))
+    var, loss = np.full(len(alphas), -np.sort(returns[:300])[int(np.ceil(300 * level)) - 1]), 0
+    for r in returns:
+        loss += (r + var) * (level - (r + var < 0))
+        var = var + alphas * (expit(-sharpness * (r + var)) - level)
+    return loss
+
+
+@pytest.mark.parametrize(("column", "end"), [("GBP", "2008-11-26"), ("CHF", "2011-10-03")])
+def test_the_adaptive_form_is_as_good_as_a_grid_warm_or_cold(column, end):
+    returns = ecb_returns([column], end=end)[column].to_numpy()
+    model, window = varena.create("model", "caviar:form=adaptive"), varena.Window(returns[-1000:])
+    cold = model.fit(window, None, 0.01)
+    warm = model.fit(window, model.fit(varena.Window(returns[-1001:-1]), None, 0.01), 0.01)
+    alphas = np.linspace(0, 4, 401) * np.sqrt(np.mean(window.returns**2))
+    assert warm.objective == cold.objective
+    assert cold.objective <= adaptive_losses(window.returns, 0.01, alphas).min() + 1e-4
+
+
+def test_the_adaptive_form_finds_bank_of_americas_narrow_minimum(shared):
+    returns = log_returns(shared / "data" / "us_stocks_20.csv", ["BAC"], end="2008-11-25")
+    fit = varena.fit(returns[-1000:], kind="returns", model="caviar:form=adaptive")
+    assert fit.objective <= 76.72

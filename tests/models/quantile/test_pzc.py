@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import varena
-from samples import ecb_returns
+from samples import ecb_returns, log_returns
+from toys import in_process
 from varena_models.quantile.pzc import Pzc
 
 RETURNS = ecb_returns(["JPY"], end="2008-12-31").to_numpy()[-1060:, 0]
@@ -90,3 +91,18 @@ def test_rounding_does_not_decide_which_days_are_exceptions(level):
 def test_a_window_without_losses_is_named():
     with pytest.raises(varena.FitError, match="needs a negative VaR"):
         fit(np.abs(RETURNS))
+
+
+def test_gamma_is_at_most_the_level_so_one_loss_cannot_explode_the_var():
+    koruna = ecb_returns(["CZK"], end="2017-06-30")
+    options = {"window": 1000, "test_start": "2017-03-01", "refit_every": 10, "kind": "returns"}
+    result = varena.run(koruna, models="pzc,historical", losses="tick", **options)
+    assert result.parameters.query("parameter == 'gamma'")["value"].max() <= 0.01 * (1 + 1e-12)
+    assert result.forecasts["var"].min() > -5 * koruna["CZK"].abs().max()
+    assert result.leaderboard["mean_loss"].max() < 3 * result.leaderboard["mean_loss"].min()
+
+
+def test_coca_cola_in_2008_is_near_the_authors_search(shared):
+    returns = log_returns(shared / "data" / "us_stocks_20.csv", ["KO"], end="2008-01-14")
+    table = in_process(returns, ["pzc"], window=1000, test_days=10)
+    assert table["var"].iloc[-1] == pytest.approx(-3.0, abs=0.5)

@@ -120,7 +120,7 @@ def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSett
         if asset.kind == "returns":
             changes = values
         elif differenced:
-            changes = np.diff(values)
+            changes = _exact_differences(values)
         elif settings.returns == "log":
             changes = 100 * np.diff(np.log(values))
         else:
@@ -130,6 +130,14 @@ def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSett
         date = days[len(days) - len(changes) + np.argmax(wild)]
         raise InputError(f"{asset.where(date)}: the value is too large to be right. Mend it.")
     return changes
+
+
+def _exact_differences(values: Array) -> Array:
+    """Differences without the noise of binary rounding, so that equal changes are equal numbers."""
+    changes, size = np.diff(values), np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
+    scale = 10.0 ** (10 - np.floor(np.log10(size.clip(1e-9, 1e10))))
+    decimal = np.rint(changes * scale) / scale
+    return np.where(np.abs(decimal - changes) <= 4 * np.spacing(size), decimal, changes)
 
 
 def _own_unit(asset: Asset, settings: DataSettings) -> float | None:

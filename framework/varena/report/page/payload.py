@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array
-from varena.forecast_table import entrant_label
+from varena.contracts.series import exceptions
+from varena.forecast_table import CORRELATION, entrant_label
 from varena.report import daily as series
 from varena.report.console import plain
-from varena.report.daily import CORRELATION, MOST_PATHS, Daily, Entrant
+from varena.report.daily import MOST_PATHS, Daily, Entrant
 from varena.report.tables.capital import is_capital
 from varena.report.view import Board, Position, View
 
@@ -152,7 +153,7 @@ def _name(entrant: Entrant) -> str:
 
 
 def _exceptions(returns: Array, var: Array) -> list[tuple[int, float, float]]:
-    days = np.flatnonzero((returns < var) & np.isfinite(returns + var))
+    days = np.flatnonzero(exceptions(returns, var) & np.isfinite(returns + var))
     return [
         (day, float(f"{value:.4g}"), float(f"{limit:.4g}"))
         for day, value, limit in zip(

@@ -14,7 +14,8 @@ _COLUMNS = [
     Column("days", "Days", "count"),
     Column(REPAIRED, "Repaired", "count", "The covariance was mended to be positive definite."),
     Column(STALE, "Stale", "count", "The refit failed, so the last good estimates were used."),
-    Column(FAILED, "Failed", "count", "There was no forecast."),
+    Column(FAILED, "Failed", "count", "There was no forecast, or none that could be meant."),
+    Column("noted", "Noted", "count", "The figures stand, but rest on little."),
 ]
 _MOST_CAUSES = 3
 
@@ -24,6 +25,9 @@ def status(view: View) -> Sheet:
     rows = np.concatenate([forecasts.groups[position] for position in view.recorded])
     kinds = {name: (table["status"] == name).to_numpy() for name in (REPAIRED, STALE, FAILED)}
     kinds[FAILED] = kinds[FAILED] | np.isnan(forecasts.column("var"))
+    notes = table["note"].astype("string").fillna("") if "note" in table else None
+    noted = np.zeros(len(table), bool) if notes is None else (notes != "").to_numpy()
+    kinds["noted"] = noted & ~kinds[STALE] & ~kinds[FAILED]
     counts = {
         name: np.bincount(forecasts.who[found], minlength=len(forecasts.entrants)).tolist()
         for name, found in {"days": rows, **{n: rows[k[rows]] for n, k in kinds.items()}}.items()
@@ -43,9 +47,8 @@ def status(view: View) -> Sheet:
         sheet.notes.append("Days are summed over the replications whose days were kept.")
     elif len(view.positions) > 1:
         sheet.notes.append("Days are summed over portfolios, sides and levels.")
-    if "note" in table:
-        troubled = table.iloc[rows[(kinds[STALE] | kinds[FAILED])[rows]]]
-        causes = troubled[["model", "dist", "note"]].dropna().drop_duplicates()
+    if notes is not None:
+        causes = table.iloc[rows[noted[rows]]][["model", "dist", "note"]].drop_duplicates()
         causes = causes.groupby(["model", "dist"], observed=True).head(_MOST_CAUSES)
         sheet.notes += grouped_notes(
             (entrant_label(model, dist), note)

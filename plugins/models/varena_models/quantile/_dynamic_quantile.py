@@ -9,16 +9,16 @@ import numpy as np
 
 import varena
 from varena import Array
-from varena_models.quantile._simplex import Problem, Valley
+from varena_models.quantile._simplex import LocalMinimum, Problem
 
-SLOWEST = 7.0
+MAX_LOG_MEMORY = 7.0
 """The largest -log(1 - beta), the coordinate in which persistence is searched: beta <= 0.9991."""
 
 
 class RecursiveQuantile(varena.QuantileFit):
     """Fits itself to returns divided by ``scale``, their root mean square."""
 
-    valleys: list[Valley]
+    minima: list[LocalMinimum]
 
     def __init__(self, returns: Array, level: float, previous: Any) -> None:
         if len(returns) * level < 1 - 1e-9:
@@ -29,31 +29,33 @@ class RecursiveQuantile(varena.QuantileFit):
         self.level, self.scale = level, float(np.sqrt(returns @ returns / len(returns)))
         if not np.ptp(returns) > 1e-7 * self.scale:
             raise varena.FitError("the returns do not vary in this window")
-        self.turn: int = previous.turn + 1 if previous else 0
-        # Among many valleys a last digit can turn the search. Rounded to single precision, the
-        # scaled returns are the same in every unit, and so is the valley that it ends in.
+        self.refits: int = previous.refits + 1 if previous else 0
+        # Among many local minima a last digit can turn the search. Rounded to single precision, the
+        # scaled returns are the same in every unit, and so is the minimum that it ends in.
         scaled = returns / self.scale
-        rounded = self.pose(scaled.astype(np.float32).astype(float))
-        self.valleys, self.x = self.search(rounded, previous.valleys if previous else [])
-        self.problem = self.pose(scaled)
+        rounded = self.problem_for(scaled.astype(np.float32).astype(float))
+        self.minima, self.x = self.search(rounded, previous.minima if previous else [])
+        self.problem = self.problem_for(scaled)
         self.loss, path = self.problem.run(self.x)
         self.state = float(path[-1])
 
     @abstractmethod
-    def pose(self, returns: Array) -> Problem:
+    def problem_for(self, returns: Array) -> Problem:
         """The loss on scaled returns."""
 
     @abstractmethod
     def rows(self, returns: Array) -> Array:
         """The ``data`` that the kernel reads, for scaled returns."""
 
-    def search(self, problem: Problem, known: list[Valley]) -> tuple[list[Valley], Array]:
-        """The valleys for the next refit to follow, and the estimate."""
-        valleys = problem.solve(known, self.turn)
-        return valleys, valleys[0].x
+    def search(
+        self, problem: Problem, known: list[LocalMinimum]
+    ) -> tuple[list[LocalMinimum], Array]:
+        """The minima for the next refit to follow, and the estimate."""
+        minima = problem.solve(known, self.refits)
+        return minima, minima[0].x
 
     def update(self, row: float) -> None:
         path = np.array([self.state, 0.0])
         data = self.rows(np.array([row / self.scale]))
-        self.problem.sweep(self.x, data, self.problem.fixed, path)
+        self.problem.recursion_loss(self.x, data, self.problem.fixed, path)
         self.state = float(path[1])

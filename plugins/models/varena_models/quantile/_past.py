@@ -1,4 +1,4 @@
-"""Past returns, each with a probability, as the law of the next one."""
+"""Past returns, each with a probability, as the distribution of the next one."""
 
 import numpy as np
 
@@ -13,22 +13,30 @@ class PastReturns(varena.QuantileFit):
         self.returns, self.level, self.weights = returns.copy(), level, weights
 
     def forecast(self) -> tuple[float, float]:
-        reach = self.level * (1 - 1e-9)  # So that rounding cannot ask for one return more.
+        target = self.level * (1 - 1e-9)  # So that rounding cannot ask for one return more.
         if self.weights is None:
-            rank = int(len(self.returns) * reach)
-            lowest = np.partition(self.returns, rank)
-            var = float(lowest[rank])
-            beyond = float((lowest[:rank] - var).sum()) / len(lowest)
+            rank = int(len(self.returns) * target)
+            tail = np.partition(self.returns, rank)[: rank + 1]
+            excesses = (tail - tail[rank]) / len(self.returns)
         else:
             order = np.argsort(self.returns)
             weights = self.weights[order]
-            rank = int(weights.cumsum().searchsorted(reach))
-            var = float(self.returns[order[rank]])
-            beyond = float((self.returns[order[:rank]] - var) @ weights[:rank])
-        return var, var + beyond / self.level
+            rank = int(weights.cumsum().searchsorted(target))
+            tail = self.returns[order[: rank + 1]]
+            excesses = (tail - tail[rank]) * weights[: rank + 1]
+        var = float(tail[rank])
+        es = var + float(excesses.sum()) / self.level
+        if rank == 0:
+            self.caution = "one return, the window's worst, makes the VaR"
+        elif excesses.min() / self.level < es / 2 < 0:
+            self.caution = "one return, the window's worst, makes over half of the ES"
+        else:
+            self.caution = ""
+        return var, es
 
     def cdf(self, value: float) -> float:
-        days, below, up_to = len(self.returns), self.returns < value, self.returns <= value
+        days, rounding = len(self.returns), 1e-9 * abs(value)
+        below, up_to = self.returns < value - rounding, self.returns <= value + rounding
         if self.weights is None:
             count = (np.count_nonzero(below) + np.count_nonzero(up_to)) / 2
         else:

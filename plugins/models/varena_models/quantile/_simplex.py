@@ -1,7 +1,7 @@
-"""A search for the minimum of a loss with kinks, jumps and many valleys, as quantile losses have.
+"""Minimises a loss with kinks, jumps and many local minima, as quantile losses have.
 
 Nelder and Mead's simplex descends from the best of many seeded starts. A refit follows the best
-few valleys of the day before and tries one new start, so the search widens as the days go by.
+few minima of the day before and tries one new start, so the search widens as the days go by.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ import numpy as np
 import varena
 from varena import Array
 
-sweep: Any = None
-"""A placeholder for a model's kernel: see ``Problem.sweep``."""
+recursion_loss: Any = None
+"""A placeholder for a model's kernel: see ``Problem.recursion_loss``."""
 
 BANDS, DRAWS, FOLLOWED = 24, 40, 3
 """Starts are drawn in bands of the first coordinate, and each band's best one descends."""
@@ -43,7 +43,7 @@ def _descend(
         for j in range(n):
             value = points[worst, j] + (factor * (centre[j] - points[worst, j]) if factor else 0.0)
             trial[j] = min(max(value, box[0, j]), box[1, j])
-        value = sweep(trial, data, fixed, path)
+        value = recursion_loss(trial, data, fixed, path)
         if not value < np.inf:
             value = np.inf
         better = known <= n or value < values[worst]
@@ -90,7 +90,7 @@ def _descend(
 
 
 @dataclass(frozen=True)
-class Valley:
+class LocalMinimum:
     value: float
     x: Array
 
@@ -99,7 +99,7 @@ class Valley:
 class Problem:
     """A loss on one window. Coordinates should be scaled so that a change of 0.1 is moderate."""
 
-    sweep: Any
+    recursion_loss: Any
     """A kernel ``(x, data, fixed, path) -> loss``. From the first day's state in ``path[0]``, it
     writes each later day's, and last of all the state of the day after the data."""
     data: Array
@@ -112,51 +112,55 @@ class Problem:
 
     def run(self, x: Array) -> tuple[float, Array]:
         """The loss and the path of the state."""
-        return self.sweep(x, self.data, self.fixed, self._work), self._work.copy()
+        return self.recursion_loss(x, self.data, self.fixed, self._work), self._work.copy()
 
-    def solve(self, known: list[Valley], turn: int) -> list[Valley]:
-        """The best valleys, lowest first, given those of the last window and a count of refits."""
+    def solve(self, known: list[LocalMinimum], refits: int) -> list[LocalMinimum]:
+        """The best minima, lowest first, given those of the last window and a count of refits."""
         if known:
-            found = [self._descent(valley.x, 0.05, turn, ROUGH) for valley in known]
-            found.append(self._explore(7 * turn % BANDS))
+            found = [self._descent(minimum.x, 0.05, refits, ROUGH) for minimum in known]
+            found.append(self._explore(7 * refits % BANDS))
         else:
             found = _distinct([self._explore(band) for band in range(BANDS)])[: 3 * FOLLOWED]
-            found = [self.settle(valley.x, 0.1, ROUGH / 20) for valley in found]
+            found = [self.refine(minimum.x, 0.1, ROUGH / 20) for minimum in found]
         found = _distinct(found)[:FOLLOWED]
         if not found:
             raise varena.FitError("the loss is not finite at any starting point")
-        return [self.settle(found[0].x, 0.02, FINE), *found[1:]]
+        return [self.refine(found[0].x, 0.02, FINE), *found[1:]]
 
-    def settle(self, x: Array, step: float, stop: float) -> Valley:
+    def refine(self, x: Array, step: float, stop: float) -> LocalMinimum:
         """A simplex can stall on a kink, so it is turned and restarted while that gains."""
-        valley = self._descent(x, step, 0, stop)
+        minimum = self._descent(x, step, 0, stop)
         for frame in range(1, FRAMES):
-            last, valley = valley, self._descent(valley.x, step, frame, stop)
-            if not last.value - valley.value > 10 * stop:
+            last, minimum = minimum, self._descent(minimum.x, step, frame, stop)
+            if not last.value - minimum.value > 10 * stop:
                 break
-        return valley
+        return minimum
 
-    def _explore(self, band: int) -> Valley:
+    def _explore(self, band: int) -> LocalMinimum:
         starts = self.box[2] + (self.box[3] - self.box[2]) * _seeded(self.box.shape[1])[0][band]
-        losses = np.array([self.sweep(x, self.data, self.fixed, self._work) for x in starts])
+        losses = np.array(
+            [self.recursion_loss(x, self.data, self.fixed, self._work) for x in starts]
+        )
         best = starts[np.argmin(np.where(np.isfinite(losses), losses, np.inf))]
         return self._descent(best, 0.2, band, ROUGH)
 
-    def _descent(self, x: Array, step: float, frame: int, stop: float) -> Valley:
+    def _descent(self, x: Array, step: float, frame: int, stop: float) -> LocalMinimum:
         points = x + step * _seeded(len(x))[1][frame % FRAMES]
-        descend = _descend.using(sweep=self.sweep)
-        return Valley(descend(points, self.box, stop, self.data, self.fixed, self._work), points[0])
+        descend = _descend.using(recursion_loss=self.recursion_loss)
+        return LocalMinimum(
+            descend(points, self.box, stop, self.data, self.fixed, self._work), points[0]
+        )
 
     @cached_property
     def _work(self) -> Array:
         return np.full(self.data.shape[1] + 1, self.first)
 
 
-def _distinct(valleys: list[Valley]) -> list[Valley]:
-    kept: list[Valley] = []
-    for valley in sorted(valleys, key=lambda valley: valley.value):
-        if isfinite(valley.value) and all(np.abs(valley.x - k.x).max() > 0.1 for k in kept):
-            kept.append(valley)
+def _distinct(minima: list[LocalMinimum]) -> list[LocalMinimum]:
+    kept: list[LocalMinimum] = []
+    for minimum in sorted(minima, key=lambda minimum: minimum.value):
+        if isfinite(minimum.value) and all(np.abs(minimum.x - k.x).max() > 0.1 for k in kept):
+            kept.append(minimum)
     return kept
 
 

@@ -21,19 +21,25 @@ from scipy.special import ndtri
 
 import varena
 from varena import Array
-from varena_models.quantile._dynamic_quantile import SLOWEST, RecursiveQuantile
+from varena_models.quantile._dynamic_quantile import MAX_LOG_MEMORY, RecursiveQuantile
 from varena_models.quantile._past import PastReturns
-from varena_models.quantile._simplex import Problem
+from varena_models.quantile._simplex import LocalMinimum, Problem
 
 _INDIRECT, _SYMMETRIC, _ASYMMETRIC, _ADAPTIVE = range(4)
-_MEMORY, _POSITIVE, _FREE = (0, SLOWEST, 0, 6), (0, np.inf, 0, 1), (-np.inf, np.inf, -0.3, 1.5)
+_MEMORY, _POSITIVE, _FREE = (
+    (0, MAX_LOG_MEMORY, 0, 6),
+    (0, np.inf, 0, 1),
+    (-np.inf, np.inf, -0.3, 1.5),
+)
 # For each form: its code, and each coordinate's bounds and range of starts.
 _SEARCH = {
     "indirect": (_INDIRECT, [_MEMORY, _POSITIVE, _POSITIVE]),
     "symmetric": (_SYMMETRIC, [_MEMORY, _POSITIVE, _POSITIVE]),
     "asymmetric": (_ASYMMETRIC, [_MEMORY, _POSITIVE, _FREE, _FREE]),
-    "adaptive": (_ADAPTIVE, [(0, 4, 0, 1.5)]),
+    "adaptive": (_ADAPTIVE, [(0, 4, 0, 4)]),
 }
+GRID_POINTS, REFINED_POINTS, REFINEMENTS = 2001, 10, 3
+"""The adaptive form's grid, and how often the best points get a grid ten times as fine."""
 
 
 @varena.kernel
@@ -41,7 +47,7 @@ def _coefficients(x: Array, form: float, usual: float) -> tuple[float, float, fl
     """omega, the two alphas and beta.
 
     The search is over -log(1 - beta) and each term's share in a ``usual`` VaR in the long run. In
-    the parameters themselves the loss is a long curved ravine.
+    the parameters themselves the loss has a long, narrow, curved valley.
     """
     if form == _ADAPTIVE:
         return 0.0, x[0], x[0], 1.0
@@ -51,7 +57,7 @@ def _coefficients(x: Array, form: float, usual: float) -> tuple[float, float, fl
 
 
 @varena.kernel
-def _sweep(x: Array, data: Array, fixed: Array, path: Array) -> float:
+def _recursion_loss(x: Array, data: Array, fixed: Array, path: Array) -> float:
     form, usual, level, sharpness = fixed[0], fixed[1], fixed[2], fixed[3]
     omega, up, down, beta = _coefficients(x, form, usual)
     days, state = data.shape[1], path[0]
@@ -73,6 +79,31 @@ def _sweep(x: Array, data: Array, fixed: Array, path: Array) -> float:
     return loss
 
 
+@varena.kernel
+def _adaptive_losses(alphas: Array, returns: Array, first: float, fixed: Array) -> Array:
+    """The adaptive form's loss at many values of alpha. Side by side, they cost a third as much."""
+    level, sharpness = fixed[2], fixed[3]
+    states, losses = np.full(len(alphas), first), np.zeros(len(alphas))
+    for t in range(len(returns)):
+        for i in range(len(alphas)):
+            gap = returns[t] + states[i]
+            losses[i] += gap * (level - (gap < 0))
+            hit = 1 / (1 + math.exp(sharpness * gap)) if sharpness * gap < 40 else 0.0
+            states[i] += alphas[i] * (hit - level)
+    return losses
+
+
+def _best_alpha(problem: Problem) -> Array:
+    """At a large alpha the loss has narrow minima that no descent finds, so search on a grid."""
+    lower, upper = problem.box[:2, 0]
+    alphas, step = np.linspace(lower, upper, GRID_POINTS, retstep=True)
+    for _ in range(REFINEMENTS):
+        losses = _adaptive_losses(alphas, problem.data[0], problem.first, problem.fixed)
+        best, step = alphas[np.argsort(losses, kind="stable")[:REFINED_POINTS]], step / 10
+        alphas = (best[:, None] + step * np.arange(-5, 6)).ravel().clip(lower, upper)
+    return best[:1]
+
+
 class CaviarFit(RecursiveQuantile):
     """The state is v, or its square in the indirect form."""
 
@@ -84,12 +115,19 @@ class CaviarFit(RecursiveQuantile):
     def rows(self, returns: Array) -> Array:
         return np.array([returns, *np.maximum([returns, -returns], 0) ** self.power])
 
-    def pose(self, returns: Array) -> Problem:
+    def problem_for(self, returns: Array) -> Problem:
         form, box = _SEARCH[self.model.form]
         first = -PastReturns(returns[:300], self.level).forecast()[0]
         fixed = np.array([form, max(-ndtri(self.level), 0.5), self.level, self.model.sharpness])
         bounds = np.array(box, float).T.copy()
-        return Problem(_sweep, self.rows(returns), fixed, first**self.power, bounds)
+        return Problem(_recursion_loss, self.rows(returns), fixed, first**self.power, bounds)
+
+    def search(
+        self, problem: Problem, known: list[LocalMinimum]
+    ) -> tuple[list[LocalMinimum], Array]:
+        if self.model.form == "adaptive":
+            return [], _best_alpha(problem)
+        return super().search(problem, known)
 
     def forecast(self) -> tuple[float, None]:
         return -self.scale * self.state ** (1 / self.power), None
@@ -124,7 +162,7 @@ class CaviarFit(RecursiveQuantile):
         def estimates(x: Array) -> Array:
             return np.array([*self._named(x).values()])
 
-        slopes, jacobian = (
+        gradients, jacobian = (
             np.array([f(x + move) - f(x - move) for move in moves]) / 2e-6
             for f in (quantiles, estimates)
         )
@@ -133,10 +171,10 @@ class CaviarFit(RecursiveQuantile):
         gaps = np.abs(problem.data[0] + quantiles(x))
         count = 40 * (level / 0.01) ** math.log(1.5, 5) * (len(gaps) / 2892) ** (2 / 3)
         nearest = np.argsort(gaps)[: max(round(count), 2 * len(x))]
-        bread = slopes[:, nearest] @ slopes[:, nearest].T / (2 * gaps[nearest[-1]])
+        bread = gradients[:, nearest] @ gradients[:, nearest].T / (2 * gaps[nearest[-1]])
         if not (np.isfinite(bread).all() and np.linalg.cond(bread) < 1e12):
             return {}
-        influence = jacobian.T @ np.linalg.solve(bread, slopes)
+        influence = jacobian.T @ np.linalg.solve(bread, gradients)
         errors = np.sqrt(level * (1 - level) * np.square(influence).sum(axis=1))
         shown = zip(self.params, errors.tolist(), np.roll(free, -1), strict=True)  # beta is last.
         return {name: error for name, error, is_free in shown if is_free}

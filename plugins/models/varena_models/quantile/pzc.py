@@ -6,6 +6,8 @@ k[t+1] = beta k[t] + gamma ([r[t] <= VaR[t]] r[t] / (p ES[t]) - 1)
 The estimates minimise the sum of the FZ0 loss,
 [r <= VaR] (r - VaR) / (p ES) + VaR / ES + log(-ES) - 1.
 
+gamma is at most p: an exception of n times the ES then multiplies the VaR by at most exp(n).
+
 The indicator in the recursion makes that sum jump, and its lowest points are narrow accidents of
 the sample. So the search is on a smoothed indicator, then a less smoothed one, then the true one.
 """
@@ -20,11 +22,11 @@ import numpy as np
 
 import varena
 from varena import Array
-from varena_models.quantile._dynamic_quantile import SLOWEST, RecursiveQuantile
+from varena_models.quantile._dynamic_quantile import MAX_LOG_MEMORY, RecursiveQuantile
 from varena_models.quantile._past import PastReturns
-from varena_models.quantile._simplex import ROUGH, Problem, Valley
+from varena_models.quantile._simplex import ROUGH, LocalMinimum, Problem
 
-_BLURS = 0.4, 0.1
+_BANDWIDTHS = 0.4, 0.1
 """The half-widths, in the logarithm of a loss, over which the indicator is smoothed."""
 _CLEARANCE = 1e-5
 """How far the estimates keep every loss from its VaR, in logarithms. The lowest points lie on the
@@ -38,12 +40,12 @@ def _coefficients(x: Array, level: float) -> tuple[float, float, float, float]:
 
 
 @varena.kernel
-def _sweep(x: Array, data: Array, fixed: Array, path: Array) -> float:
+def _recursion_loss(x: Array, data: Array, fixed: Array, path: Array) -> float:
     """The data are the logarithms of losses, so that only an exception costs an exponential."""
-    level, blur, clearance = fixed[0], fixed[1], fixed[2]
+    level, bandwidth, clearance = fixed[0], fixed[1], fixed[2]
     beta, gamma, log_var, log_es = _coefficients(x, level)
     days, ratio, k = data.shape[1], math.exp(log_var - log_es), path[0]
-    loss, reach = days * (ratio + log_es - 1), max(blur, clearance * (gamma > 0))
+    loss, reach = days * (ratio + log_es - 1), max(bandwidth, clearance * (gamma > 0))
     for t in range(days):
         loss += k
         margin = data[0, t] - log_var - k
@@ -51,8 +53,8 @@ def _sweep(x: Array, data: Array, fixed: Array, path: Array) -> float:
             if margin < clearance and clearance > 0 and gamma > 0:
                 return math.inf
             size, hit = ratio * math.exp(margin), 1.0
-            if margin < blur:
-                hit = 0.5 + margin / blur * (0.75 - 0.25 * (margin / blur) ** 2)
+            if margin < bandwidth:
+                hit = 0.5 + margin / bandwidth * (0.75 - 0.25 * (margin / bandwidth) ** 2)
             loss += max(size - ratio, 0.0) / level
             k = beta * k + gamma * (hit * size / level - 1)
         else:
@@ -74,7 +76,7 @@ class PzcFit(RecursiveQuantile):
     def rows(self, returns: Array) -> Array:
         return np.log(-returns, where=returns < 0, out=np.full((1, len(returns)), -np.inf))
 
-    def pose(self, returns: Array) -> Problem:
+    def problem_for(self, returns: Array) -> Problem:
         var, es = PastReturns(returns, self.level).forecast()
         if not var < 0:
             raise varena.FitError(
@@ -83,25 +85,28 @@ class PzcFit(RecursiveQuantile):
             )
         centre, depth = math.log(-var), math.log(es / var)
         self._constant = np.array([3.0, 0.0, centre, depth])
+        max_gamma = 20 * math.sqrt(self.level)  # In the search's coordinate: gamma <= level.
         box = [
             [0, 0, centre - 3, 0],
-            [SLOWEST, 20, centre + 3, 3],
+            [MAX_LOG_MEMORY, max_gamma, centre + 3, 3],
             [1, 0, centre - 0.5, 0.5 * depth],
-            [6, 3, centre + 0.1, 1.1 * depth],
+            [6, min(3, max_gamma), centre + 0.1, 1.1 * depth],
         ]
         fixed = np.array([self.level, 0.0, 0.0])
-        return Problem(_sweep, self.rows(returns), fixed, 0.0, np.array(box))
+        return Problem(_recursion_loss, self.rows(returns), fixed, 0.0, np.array(box))
 
-    def search(self, problem: Problem, known: list[Valley]) -> tuple[list[Valley], Array]:
-        wide, narrow = (replace(problem, fixed=np.array([self.level, b, 0.0])) for b in _BLURS)
+    def search(
+        self, problem: Problem, known: list[LocalMinimum]
+    ) -> tuple[list[LocalMinimum], Array]:
+        wide, narrow = (replace(problem, fixed=np.array([self.level, b, 0.0])) for b in _BANDWIDTHS)
         sharp = replace(problem, fixed=np.array([self.level, 0.0, _CLEARANCE]))
-        valleys = wide.solve(known, self.turn)
-        nearer = narrow.settle(valleys[0].x, 0.1, ROUGH)
-        best = sharp.settle(nearer.x, 0.05, ROUGH / 20)
-        # Sharpening can ruin a valley, so the constant forecast that the model nests is a rival.
+        minima = wide.solve(known, self.refits)
+        nearer = narrow.refine(minima[0].x, 0.1, ROUGH)
+        best = sharp.refine(nearer.x, 0.05, ROUGH / 20)
+        # Sharpening can ruin a minimum, so the constant forecast that the model nests is a rival.
         if sharp.run(self._constant)[0] < best.value:
-            best = sharp.settle(self._constant, 0.05, ROUGH / 20)
-        return valleys, best.x
+            best = sharp.refine(self._constant, 0.05, ROUGH / 20)
+        return minima, best.x
 
     def forecast(self) -> tuple[float, float]:
         params = self.params

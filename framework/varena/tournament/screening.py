@@ -1,0 +1,156 @@
+"""The one check of every final figure, whichever model, distribution or combination made it.
+
+A *fault* is a figure that cannot be meant: its day fails. A *doubt* is a figure that rests on
+little: it stands, with a note. Both are judged from the position's past returns alone.
+``benchmarks/rough_data.py`` shows how far inside the limits sound models stay.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.data.dataset import Panel, Portfolio
+from varena.prose import percent
+from varena.tournament.positions import exposure, realised
+from varena.tournament.task import DAILY_VAR, ES, MEAN, SIGMA, VAR
+
+Finding = tuple[str, NDArray[np.bool_]]
+"""A note, and the days to which it applies."""
+
+MAX_MOMENT = 5
+"""The largest mean or sigma, as a multiple of the window's largest move."""
+MAX_ZERO_SHARE = 1 / 3
+"""With more returns of exactly zero, a likelihood grows without bound as its density narrows."""
+
+
+def var_limit(level: float) -> int:
+    """The largest VaR, as a multiple of the window's largest move. ES may be twice as large."""
+    return 5 if level >= 0.01 else 10
+
+
+def beyond(figure: str, multiple: float) -> str:
+    return f"its {figure} was over {multiple:g} times the largest move in the window"
+
+
+@dataclass(frozen=True)
+class Precedent:
+    """What a position's window held before each day. Every array is (days,)."""
+
+    largest_move: Array
+    """The largest absolute one-day return."""
+    horizon_move: Array
+    """The same by the square root of time, or the mean return over the horizon if that is more."""
+    window: Array
+    """The number of days."""
+    gain_share: Array
+    zero_share: Array
+    asset_zero_share: Array
+    """The largest ``zero_share`` of any one asset that is held."""
+    total_loss: Array
+    """The return that wipes the position out; minus infinity if there is none."""
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        portfolio: Portfolio,
+        sign: float,
+        rows: range,
+        window: int,
+        *,
+        expanding: bool = False,
+        refit_every: int = 1,
+        horizon: int = 1,
+    ) -> "Precedent":
+        """For the rows of a panel, the first of which has ``window`` days before it."""
+        start, stop = rows.start - window, rows.stop - 1
+        # Between refits, the estimates come from days that have since left the window.
+        lookback = stop - start if expanding or not refit_every else window + refit_every - 1
+        ends = np.arange(window, window + len(rows))
+        starts = np.maximum(ends - lookback, 0)
+
+        def trailing_mean(values: NDArray) -> Array:
+            sums = np.concatenate([np.zeros_like(values[:1], float), values.cumsum(axis=0)])
+            return ((sums[ends] - sums[starts]).T / (ends - starts)).T
+
+        assets, returns = panel.returns[start:stop], sign * realised(panel, portfolio, start, stop)
+        largest = pd.Series(np.abs(returns)).rolling(lookback, 1).max().to_numpy()[ends - 1]
+        weights = portfolio.weights
+        if weights.ndim > 1:  # A covariance model forecasts today's weights, not those of the past.
+            weights = weights[rows.start : rows.stop]
+            days = zip(starts, ends, weights, strict=True)
+            largest = np.maximum(largest, [np.abs(assets[a:b] @ w).max() for a, b, w in days])
+        asset_zeros = trailing_mean(assets == 0)
+        held = sign * exposure(panel, portfolio, rows)
+        capped = (held > 0) & (panel.compounding == "simple")
+        return cls(
+            largest,
+            np.maximum(math.sqrt(horizon) * largest, horizon * np.abs(trailing_mean(returns))),
+            ends if expanding else np.full(len(rows), window),
+            trailing_mean(returns > 0),
+            trailing_mean(returns == 0),
+            np.where((weights != 0) & (asset_zeros < 1), asset_zeros, 0).max(axis=1),
+            np.where(capped, -held * (panel.unit or np.inf), -np.inf),
+        )
+
+
+def faults(figures: Array, past: Precedent, level: float) -> Iterator[Finding]:
+    """``figures`` is (..., days, fields), with NaN for what an entrant does not forecast."""
+    var, es = figures[..., VAR], figures[..., ES]
+    for name, field, multiple, move in (
+        ("VaR", VAR, var_limit(level), past.horizon_move),
+        ("ES", ES, 2 * var_limit(level), past.horizon_move),
+        ("mean", MEAN, MAX_MOMENT, past.horizon_move),
+        ("sigma", SIGMA, MAX_MOMENT, past.horizon_move),
+        ("one-day VaR", DAILY_VAR, var_limit(level), past.largest_move),
+    ):
+        yield beyond(name, multiple), np.abs(figures[..., field]) > multiple * move
+    yield "its ES was a smaller loss than its VaR", es > var + 1e-9 * np.abs(var)
+    yield (
+        "its VaR was a gain larger than any move in the window",
+        (var > past.horizon_move) & (past.gain_share < 1 - level),
+    )
+    yield "it forecast a loss of more than the whole position", np.fmin(var, es) < past.total_loss
+
+
+def doubts(figures: Array, past: Precedent, level: float, kind: str) -> Iterator[Finding]:
+    """``figures`` is (days, fields), from a model of this kind."""
+    var = figures[:, VAR]
+    yield (
+        f"the {percent(level)} level is beyond the window, which would need "
+        f"{math.ceil(round(1 / level, 6)):,} days to hold one such loss",
+        past.window * level < 1 - 1e-9,
+    )
+    if kind == "variance":
+        yield (
+            "the fit is degenerate, as over a third of the window's returns are exactly zero",
+            past.zero_share > MAX_ZERO_SHARE,
+        )
+    if kind == "covariance":
+        yield (
+            "the fit is degenerate, as over a third of an asset's returns are exactly zero",
+            past.asset_zero_share > MAX_ZERO_SHARE,
+        )
+    yield (
+        "the VaR is no loss, though the position does not always gain",
+        (figures[:, DAILY_VAR] >= 0) & (past.gain_share < 1 - level),
+    )
+    yield (
+        f"the VaR is over {var_limit(level) / 2:g} times the largest move in the window",
+        -var > var_limit(level) / 2 * past.horizon_move,
+    )
+
+
+def crossing(var: Array, levels: tuple[float, ...]) -> Finding:
+    """``var`` is (levels, ...). Both of two levels are marked if the rarer has the smaller loss."""
+    crossed = np.zeros(var.shape, bool)
+    for rare, common in np.argwhere(np.less.outer(levels, levels)):
+        found = var[rare] > var[common] + 1e-9 * np.abs(var[common])
+        crossed[rare] |= found
+        crossed[common] |= found
+    return "the levels cross: a rarer one has a smaller VaR", crossed
