@@ -1,32 +1,43 @@
 """Compilation with numba, made lazy and safe to cache.
 
-numba's own disk cache misses for a function that is handed another, goes stale when a callee in
-another file changes, and raises when no folder is writable. So a kernel is compiled as a copy
-whose name holds a fingerprint of everything that it calls or reads.
+A kernel is compiled as a copy whose name holds a fingerprint of everything that it calls or reads.
+One that reads something which cannot be described is compiled in each process, and never stored.
 """
 
 from __future__ import annotations
 
-import dis
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cached_property
-from hashlib import sha256
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
+from uuid import uuid4
+from weakref import WeakSet
 
 import numpy as np
+
+from varena.estimation.kernel_cache import DiskCache, cache_folder
+from varena.estimation.kernel_key import (
+    Undescribed,
+    bytecode,
+    describe,
+    is_own_module,
+    members,
+    own_function,
+)
+from varena.isolation.signals import compiling
+from varena.locks import Busy, locked
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = ("arcp", "contract", "nsz", "reassoc")
 # A callee that is not inlined exists in several copies, which round differently, and the one that a
 # process links depends on what it has compiled or loaded before.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "forceinline": True}
-_LIBRARIES = ("numpy", "math", "cmath", "scipy", "numba")
 
 
 class Kernel:
@@ -56,31 +67,35 @@ class Kernel:
         return self._variants[key]
 
     @cached_property
-    def fingerprint(self) -> str:
-        digest = sha256(repr((_FASTMATH, _OPTIONS)).encode())
-        for code in _nested_code(self.function.__code__):
-            constants = [c for c in code.co_consts if not isinstance(c, CodeType)]
-            digest.update(code.co_code + repr((constants, code.co_names)).encode())
-        digest.update(repr(self.function.__defaults__).encode())
-        for name, value in sorted(self._reads.items()):
-            digest.update(name.encode() + self._describe(value))
-        return digest.hexdigest()[:16]
+    def fingerprint(self) -> str | None:
+        """None if the kernel reads something that cannot be described."""
+        try:
+            return describe(self, _opened, (_FASTMATH, _OPTIONS))
+        except Undescribed:
+            return None
 
     @cached_property
     def compiled(self) -> Any:
         import numba
 
-        copy = self._copy(lambda callee: callee.compiled)
+        copy = self._copy(attrgetter("compiled"))
+        name = re.sub(r"\W", "", copy.__name__)
+        copy.__qualname__ = f"{name}_{self.fingerprint or uuid4().hex}"
         options: dict[str, Any] = _OPTIONS | {"fastmath": set(_FASTMATH)}
-        try:
-            return _with_safe_cache(numba.njit(copy, cache=True, **options))
-        except RuntimeError:  # No source file, or nowhere to write.
-            return numba.njit(copy, **options)
+        dispatcher: Any = numba.njit(copy, **options)
+        if hasattr(dispatcher, "compile"):  # Not under NUMBA_DISABLE_JIT.
+            dispatcher.compile = compiling()(dispatcher.compile)
+            if self.fingerprint and (folder := cache_folder(copy.__code__.co_filename)):
+                dispatcher._cache = DiskCache(folder, copy.__qualname__)
+        return dispatcher
+
+    def interpreted(self, *args: Any, **keywords: Any) -> Any:
+        """The same function in plain Python, with its callees."""
+        return self._plain(*args, **keywords)
 
     @cached_property
-    def interpreted(self) -> Callable[..., Any]:
-        """The same function in plain Python, with its callees."""
-        return self._copy(lambda callee: callee.interpreted)
+    def _plain(self) -> Callable[..., Any]:
+        return self._copy(attrgetter("_plain"))
 
     @property
     def _numba_type_(self) -> Any:
@@ -89,17 +104,15 @@ class Kernel:
 
     def prepare(self, *args: Any) -> None:
         """Compile for arguments like these, or load from the cache, without running."""
-        import filelock
-        import numba
+        with compiling(), ExitStack() as stack:
+            import numba
 
-        compiled = self.compiled
-        if hasattr(compiled, "compile"):  # Not under NUMBA_DISABLE_JIT.
-            with ExitStack() as stack:
+            compiled = self.compiled
+            if hasattr(compiled, "compile"):
                 # While one process compiles, the others wait and then load its work.
                 if folder := compiled.stats.cache_path:
-                    path = Path(folder, f"{self.fingerprint}.lock")
-                    with suppress(OSError):
-                        stack.enter_context(filelock.FileLock(path, timeout=300))
+                    with suppress(Busy):
+                        stack.enter_context(locked(Path(folder, f"{self.fingerprint}.lock"), 300))
                 compiled.compile(tuple(map(numba.typeof, args)))
         self._call = compiled
 
@@ -109,66 +122,68 @@ class Kernel:
 
     @cached_property
     def _reads(self) -> dict[str, Any]:
-        """The global and enclosed names that the function reads, with functions as kernels."""
+        """The global and enclosed names that the function reads, as they are at first use."""
+        _IN_USE.add(self)
         function = self.function
-        names = {
-            instruction.argval
-            for code in _nested_code(function.__code__)
-            for instruction in dis.get_instructions(code)
-            if instruction.opname == "LOAD_GLOBAL"
-        }
-        found = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+        names = bytecode(function.__code__).globals & function.__globals__.keys()
+        found = {name: function.__globals__[name] for name in names}
         cells = (cell.cell_contents for cell in function.__closure__ or ())
         found.update(zip(function.__code__.co_freevars, cells, strict=True))
-        found.update(self._callees)
-        return {name: kernel(v) if _is_own_function(v) else v for name, v in found.items()}
-
-    def _describe(self, value: Any) -> bytes:
-        if isinstance(value, Kernel):
-            return b"self" if value is self else value.fingerprint.encode()
-        if isinstance(value, np.ndarray):
-            return repr((value.shape, value.dtype)).encode() + value.tobytes()
-        if isinstance(value, ModuleType):
-            if value.__name__.partition(".")[0] in _LIBRARIES:
-                return value.__name__.encode()
-            members = self._members(value).values()
-            return b"".join(self._describe(m) for m in members if not isinstance(m, ModuleType))
-        return (getattr(value, "__name__", None) or repr(value)).encode()
-
-    def _members(self, module: ModuleType) -> dict[str, Any]:
-        """What the function may read from a module of its author's, with functions as kernels."""
-        names = {n for code in _nested_code(self.function.__code__) for n in code.co_names}
-        found = {name: getattr(module, name, None) for name in sorted(names)}
-        return {name: kernel(v) if _is_own_function(v) else v for name, v in found.items()}
-
-    def _resolved(self, value: Any, resolve: Callable[[Kernel], Any]) -> Any:
-        if isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
-            twin = ModuleType(value.__name__)
-            vars(twin).update(vars(value))
-            for name, member in self._members(value).items():
-                if isinstance(member, Kernel):
-                    setattr(twin, name, self._resolved(member, resolve))
-            return twin
-        return resolve(value) if isinstance(value, Kernel) and value is not self else value
+        attributes = bytecode(function.__code__).names
+        return {k: _frozen(v, attributes, {}) for k, v in (found | self._callees).items()}
 
     def _copy(self, resolve: Callable[[Kernel], Any]) -> Any:
+        """The function, with each of its callees replaced by what ``resolve`` gives."""
         function = self.function
         code = function.__code__
+
+        def resolved(value: Any) -> Any:
+            callee = _as_kernel(value)
+            return value if callee is None else callee if callee is self else resolve(callee)
+
         # The cache imports a kernel's module by name, and a notebook's or a file's has none.
         scope: dict[str, Any] = {"__name__": __name__, "__builtins__": __builtins__}
-        for name, value in self._reads.items():
-            scope[name] = self._resolved(value, resolve)
+        names = bytecode(code).names
+        scope |= {name: _frozen(value, names, {}, resolved) for name, value in self._reads.items()}
         closure = tuple(CellType(scope[name]) for name in code.co_freevars)
-        copy = FunctionType(code, scope, function.__name__, function.__defaults__, closure)
-        copy.__qualname__ = f"{function.__name__}_{self.fingerprint}"
-        return copy
+        return FunctionType(code, scope, function.__name__, function.__defaults__, closure)
 
 
 def kernel(function: Any) -> Kernel:
     """Decorate a numerical function, to be compiled by numba on first use and cached on disk.
 
-    It may call other kernels, and plain or numba functions, by name. Division by zero gives
-    infinity or NaN, as in numpy, and indices are not checked.
+    Division by zero gives infinity or NaN, as in numpy, and indices are not checked.
+
+    Parameters
+    ----------
+    function : callable
+        A function of numbers and arrays. It may call other kernels, and plain or numba
+        functions, by name or through a module.
+
+    Returns
+    -------
+    callable
+        It takes the same arguments, by position.
+
+    Notes
+    -----
+    Global values are fixed when the function is compiled. A change to one, or to a callee, takes
+    effect in the next process, and at the next call of ``varena.run``, ``varena.fit`` and the like.
+    A function that reads anything but numbers, text, arrays, tuples, enums and functions, such as
+    the result of ``numba.vectorize``, is not cached: each process compiles it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import varena
+    >>> @varena.kernel
+    ... def ewma_variance(returns, decay):
+    ...     variance = returns[0] ** 2
+    ...     for value in returns[1:]:
+    ...         variance = decay * variance + (1 - decay) * value**2
+    ...     return variance
+    >>> ewma_variance(np.array([1.0, 3.0]), 0.75)
+    3.0
     """
     if isinstance(function, Kernel):
         return function
@@ -180,42 +195,49 @@ def kernel(function: Any) -> Kernel:
 
 
 _KERNELS: dict[Any, Kernel] = {}
+_IN_USE: WeakSet[Kernel] = WeakSet()
 
 
-def _with_safe_cache(compiled: Any) -> Any:
-    """A full disk or a damaged file loses the cached copy only, also for a kernel's callees."""
-    cache: Any = getattr(compiled, "_cache", None)
-
-    def guarded(action: Callable[..., Any]) -> Callable[..., Any]:
-        def attempt(*args: Any) -> Any:
-            try:
-                return action(*args)
-            except Exception:
-                with suppress(OSError):
-                    cache.flush()
-                return None
-
-        return attempt
-
-    if cache:
-        cache.load_overload = guarded(cache.load_overload)
-        cache.save_overload = guarded(cache.save_overload)
-    return compiled
+def refresh_kernels() -> None:
+    """Drop the machine code of each kernel that may read other values now, as in a notebook."""
+    used = {each: vars(each).pop("fingerprint", None) for each in list(_IN_USE)}
+    for each in used:
+        vars(each).pop("_reads", None)
+        vars(each).pop("_plain", None)
+    for each, fingerprint in used.items():
+        if "compiled" in vars(each) and not (fingerprint and fingerprint == each.fingerprint):
+            del each.compiled
+            each._call = each._first_call
 
 
-def _is_own_function(value: Any) -> bool:
-    function = None if isinstance(value, ModuleType) else getattr(value, "py_func", value)
-    return (
-        isinstance(function, FunctionType)
-        and (function.__module__ or "").partition(".")[0] not in _LIBRARIES
-    )
+def _frozen(
+    value: Any,
+    names: tuple[str, ...],
+    twins: dict[int, ModuleType],
+    convert: Callable[[Any], Any] = lambda value: value,
+) -> Any:
+    """A copy that later assignments do not reach, so that what is described is what is compiled.
+
+    Of a module, the attributes with these names are copied too.
+    """
+    if is_own_module(value):
+        if id(value) not in twins:
+            twins[id(value)] = twin = ModuleType(value.__name__)
+            used = members(value, names).items()
+            vars(twin).update(vars(value) | {k: _frozen(v, names, twins, convert) for k, v in used})
+        return twins[id(value)]
+    if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
+        return getattr(value, "_make", tuple)(_frozen(item, names, twins) for item in value)
+    return value.copy("K") if type(value) is np.ndarray else convert(value)
 
 
-def _nested_code(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested_code(constant)
+def _as_kernel(value: Any) -> Kernel | None:
+    return kernel(value) if isinstance(value, Kernel) or own_function(value) else None
+
+
+def _opened(value: Any) -> tuple[FunctionType, dict[str, Any]] | None:
+    found = _as_kernel(value)
+    return None if found is None else (found.function, found._reads)
 
 
 def _importable(module: ModuleType | None, wanted: Kernel) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from varena import specs
 from varena.contracts.plugin import Plugin
 from varena.errors import FitError, InputError, NotApplicable, suggest
+from varena.estimation.kernels import refresh_kernels
 from varena.registry import KINDS, Registry, kind_of
 from varena.testing import common, estimates, fits, judges, laws, models  # noqa: F401
 from varena.testing.case import CHECKS, Case, Check, Failure
@@ -48,6 +49,7 @@ def chosen(names: list[str] | None, registry: Registry) -> list[Plugin]:
 
 
 def examine(plugin: Plugin, registry: Registry) -> Iterator[Finding]:
+    refresh_kernels()
     cases = _cases(plugin, registry)
     applicable = [check for check in CHECKS if isinstance(cases[0], check.cases)]
     applicable.sort(key=lambda check: (*FIRST, check.name).index(check.name))

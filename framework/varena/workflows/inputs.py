@@ -11,6 +11,7 @@ from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset
 from varena.data.load import load_dataset
 from varena.errors import InputError, suggest
+from varena.estimation.kernels import refresh_kernels
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.report.options import ReportOptions
@@ -53,6 +54,7 @@ def is_study_file(item: Any) -> bool:
 
 def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
     """The registry, with the classes and objects among the options replaced by their names."""
+    refresh_kernels()
     for key in ("plugin", "external"):
         if key in options:
             options[key] = [

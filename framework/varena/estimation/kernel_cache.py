@@ -1,0 +1,121 @@
+"""Machine code on disk, a file for each kernel and signature, named by the kernel's fingerprint.
+
+It stands in for numba's own cache, which misses when a function's file changes anywhere and hits
+when a callee in another file has changed. Whatever goes wrong here costs only a compilation.
+"""
+
+import os
+import pickle
+import stat
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from varena.digests import digest
+
+_oldest = 0.0
+
+
+@contextmanager
+def ignoring_before(moment: float) -> Iterator[None]:
+    """Compile again whatever was cached before this time."""
+    global _oldest
+    before, _oldest = _oldest, moment
+    try:
+        yield
+    finally:
+        _oldest = before
+
+
+def cache_folder(source: str) -> Path | None:
+    """Where the kernels of a source file are kept: the first place that can be written to."""
+    import numba
+
+    return _first_writable(
+        numba.config.CACHE_DIR,  # type: ignore[attr-defined]
+        os.path.dirname(os.path.abspath(source)) if os.path.isfile(source) else "",
+    )
+
+
+@cache
+def _first_writable(chosen: str, beside: str) -> Path | None:
+    for folder in _candidates(chosen, beside):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    warnings.warn(
+        "There is nowhere to keep compiled code, so every process compiles it again. "
+        "Set NUMBA_CACHE_DIR to a folder that can be written to.",
+        stacklevel=1,
+    )
+    return None
+
+
+def _candidates(chosen: str, beside: str) -> Iterator[Path]:
+    if chosen:
+        yield Path(chosen, "varena")
+    if beside:
+        yield Path(beside, "__pycache__")
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    if (usual := Path(home or os.path.expanduser("~/.cache"), "varena")).is_absolute():
+        yield usual
+    with suppress(OSError, AttributeError):
+        # Others can write to the temporary folder, and what is cached gets run.
+        private = Path(tempfile.gettempdir(), f"varena-kernels-{os.getuid()}")
+        private.mkdir(0o700, exist_ok=True)
+        found = private.lstat()
+        if found.st_uid == os.getuid() and stat.filemode(found.st_mode) == "drwx------":
+            yield private
+
+
+def _log(message: str) -> None:
+    if os.environ.get("NUMBA_DEBUG_CACHE", "0") != "0":
+        print(f"[cache] {message}", flush=True)
+
+
+class DiskCache:
+    """What a numba dispatcher expects of its ``_cache``."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.cache_path, self.name = str(folder), name
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        key = digest([str(signature), codegen.magic_tuple()])[:12]  # The tuple names the processor.
+        return Path(self.cache_path, f"{self.name}-{key}.nbc")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+
+            context.refresh()
+            file = self._file(signature, context.codegen())
+            content = file.read_bytes()
+            if file.stat().st_mtime >= _oldest and content[:32] == sha256(content[32:]).digest():
+                stored_signature, reduced = pickle.loads(content[32:])
+                if stored_signature == signature:
+                    _log(f"data loaded from {file}")
+                    return CompileResult._rebuild(context, *reduced)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        partial = Path(self.cache_path, f"{uuid4().hex}.partial")
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            if not (result.lifted or result.library.has_dynamic_globals):  # These hold addresses.
+                content = dumps((signature, result._reduce()))
+                partial.write_bytes(sha256(content).digest() + content)
+                file = partial.replace(self._file(signature, result.codegen))
+                _log(f"data saved to {file}")
+        with suppress(OSError):
+            partial.unlink()
+
+    def flush(self) -> None:
+        """Nothing to do: a file's name holds all that could make it stale."""
