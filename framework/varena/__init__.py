@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from varena.errors import NotApplicable as NotApplicable
     from varena.estimation.elliptical import EllipticalDistribution as EllipticalDistribution
     from varena.estimation.filter import Filter as Filter
+    from varena.estimation.filter import RecursionFit as RecursionFit
     from varena.estimation.gaussian import Gaussian as Gaussian
     from varena.estimation.gaussian import sum_logs as sum_logs
     from varena.estimation.inference import Estimation as Estimation
@@ -41,10 +42,16 @@ if TYPE_CHECKING:
     from varena.estimation.kernels import kernel as kernel
     from varena.estimation.mean import Mean as Mean
     from varena.estimation.mean import MeanEquation as MeanEquation
+    from varena.estimation.multivariate.correlation import CorrelationFit as CorrelationFit
+    from varena.estimation.multivariate.margins import Margins as Margins
+    from varena.estimation.multivariate.matrices import check_rank as check_rank
+    from varena.estimation.multivariate.matrices import repair_covariance as repair_covariance
+    from varena.estimation.multivariate.model import MarginsModel as MarginsModel
     from varena.estimation.optimiser import Optimum as Optimum
     from varena.estimation.optimiser import maximise as maximise
     from varena.estimation.parametric import ParametricDistribution as ParametricDistribution
     from varena.estimation.recursion import Recursion as Recursion
+    from varena.estimation.scaling import working_scale as working_scale
     from varena.estimation.space import Limit as Limit
     from varena.estimation.space import Parameter as Parameter
     from varena.estimation.space import Space as Space
@@ -72,14 +79,19 @@ _MODULES = {
     "contracts.series": "Series",
     "errors": "FitError InputError NotApplicable",
     "estimation.elliptical": "EllipticalDistribution",
-    "estimation.filter": "Filter",
+    "estimation.filter": "Filter RecursionFit",
     "estimation.gaussian": "Gaussian sum_logs",
     "estimation.inference": "Estimation Stage",
     "estimation.kernels": "kernel",
     "estimation.mean": "Mean MeanEquation",
+    "estimation.multivariate.correlation": "CorrelationFit",
+    "estimation.multivariate.margins": "Margins",
+    "estimation.multivariate.matrices": "check_rank repair_covariance",
+    "estimation.multivariate.model": "MarginsModel",
     "estimation.optimiser": "Optimum maximise",
     "estimation.parametric": "ParametricDistribution",
     "estimation.recursion": "Recursion",
+    "estimation.scaling": "working_scale",
     "estimation.space": "Limit Parameter Space",
     "hookspecs": "hookimpl",
     "registry": "create",

@@ -10,7 +10,7 @@ from arch.univariate import SkewStudent
 from scipy import integrate, stats
 
 from samples import central_difference
-from varena_distributions._hansen import peak
+from varena_distributions._hansen import normalising_constant
 from varena_distributions.arcd import Arcd
 from varena_distributions.ged import GeneralisedError
 from varena_distributions.gen_t import GeneralisedT
@@ -198,7 +198,7 @@ def test_the_series_for_hansens_constant_is_exact(nu):
     def log_c(x):
         return stats.t(x[0], scale=math.sqrt((x[0] - 2) / x[0])).logpdf(0)
 
-    c, slope = peak.interpreted(nu)
+    c, slope = normalising_constant.interpreted(nu)
     assert math.log(c) == pytest.approx(log_c([nu]), abs=2e-13)
     assert slope == pytest.approx(central_difference(log_c, [nu], 1e-5 * (nu - 2))[0], rel=1e-4)
 

@@ -3,17 +3,17 @@ import pytest
 from scipy.optimize import minimize
 
 from varena import FitError, Parameter, Space, maximise
-from varena.estimation.steps import invert
+from varena.estimation.steps import invert_hessian
 
 
-def bowl(rng, size):
+def quadratic(rng, size):
     root = rng.standard_normal((size + 2, size))
-    bend, centre = 100 * root.T @ root, rng.standard_normal(size)
-    return lambda x: (-0.5 * (x - centre) @ bend @ (x - centre), -bend @ (x - centre))
+    hessian, centre = 100 * root.T @ root, rng.standard_normal(size)
+    return lambda x: (-0.5 * (x - centre) @ hessian @ (x - centre), -hessian @ (x - centre))
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_constrained_peak_equals_scipys(seed):
+def test_constrained_maximum_equals_scipys(seed):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(2, 9))
     names = [f"x{i}" for i in range(size)]
@@ -22,7 +22,7 @@ def test_constrained_peak_equals_scipys(seed):
         [Parameter(name, 0.0, -rng.random(), rng.random()) for name in names],
         [(dict(zip(names, row, strict=True)), 0.1) for row in rows],
     )
-    objective = bowl(rng, size)
+    objective = quadratic(rng, size)
     best = maximise(objective, space)
     other = minimize(
         lambda x: -objective(x)[0] / 100,
@@ -58,7 +58,7 @@ def test_no_feasible_start_is_an_error():
         maximise(lambda x: (np.nan, x), Space([Parameter("a", 0)]))
 
 
-def test_a_second_peak_is_followed_until_it_overtakes():
+def test_a_second_maximum_is_followed_until_it_overtakes():
     def surface(tilt):
         return lambda x: (-50 * (x[0] ** 2 - 1) ** 2 + tilt * x[0], -200 * x * (x**2 - 1) + tilt)
 
@@ -70,10 +70,24 @@ def test_a_second_peak_is_followed_until_it_overtakes():
 
 @pytest.mark.parametrize("size", [2, 4, 30])
 @pytest.mark.parametrize(("least", "usable"), [(0.01, True), (1e-10, False), (-0.01, False)])
-def test_curvature_is_inverted_only_if_it_is_clearly_definite(size, least, usable):
+def test_the_hessian_is_inverted_only_if_it_is_clearly_definite(size, least, usable):
     rng = np.random.default_rng(size)
-    axes, skew = np.linalg.qr(rng.standard_normal((size, size))).Q, rng.random((size, size))
-    bend, inverse = axes * np.linspace(least, 5, size) @ axes.T, np.empty((size, size))
-    assert invert(bend + skew - skew.T, inverse) == usable
+    eigenvectors, skew = np.linalg.qr(rng.standard_normal((size, size))).Q, rng.random((size, size))
+    hessian, inverse = (
+        eigenvectors * np.linspace(least, 5, size) @ eigenvectors.T,
+        np.empty((size, size)),
+    )
+    assert invert_hessian(hessian + skew - skew.T, inverse) == usable
     if usable:
-        assert inverse == pytest.approx(np.linalg.inv(bend))
+        assert inverse == pytest.approx(np.linalg.inv(hessian))
+
+
+@pytest.mark.parametrize(("ageing", "refits"), [(1, 21), (5, 5)])
+def test_the_hessian_is_measured_again_after_ten_refits_for_each_parameter(ageing, refits):
+    space = Space([Parameter("a", 0), Parameter("b", 0)])
+    objective = quadratic(np.random.default_rng(0), 2)
+    best, evaluations = maximise(objective, space), []
+    for _ in range(refits):
+        best = maximise(objective, space, best, hessian_ageing=ageing)
+        evaluations.append(best.evaluations)
+    assert evaluations == [1] * (refits - 1) + [3]

@@ -7,7 +7,6 @@ from scipy.stats import norm
 
 import varena
 from samples import central_difference
-from varena_distributions.t import StudentT
 from varena_models._level_margin import LevelMargin
 from varena_models.univariate.garch import Garch
 
@@ -61,10 +60,10 @@ def test_likelihood_updates_and_paths_follow_the_plain_equation(deflate, shift):
 
 @pytest.mark.parametrize("deflate", [True, False])
 def test_gradient_equals_differences(deflate):
-    source = wrapped(deflate).filter(rate(400), StudentT(), 0.1)
+    source = wrapped(deflate).filter(rate(400), NORMAL, 0.1)
     x = source.space().point({"elasticity": 0.4, "kappa": -0.001})
-    expected = central_difference(lambda v: source.loglik(v, 1)[0], x)
-    assert source.loglik(x, 1)[1] == pytest.approx(expected, rel=1e-5, abs=1e-4)
+    expected = central_difference(lambda v: source.loglik(v, 0)[0], x)
+    assert source.loglik(x, 0)[1] == pytest.approx(expected, rel=1e-5, abs=1e-4)
 
 
 def test_recovers_the_elasticity_in_any_unit():
@@ -72,8 +71,8 @@ def test_recovers_the_elasticity_in_any_unit():
     assert wrapped().fit(window, None, NORMAL).params["elasticity"] == pytest.approx(0.7, abs=0.15)
     below = varena.Window(window.returns, window.levels - 8)
     points = varena.Window(below.returns * 1e4, below.levels * 1e4)
-    first = wrapped(shift=8).fit(below, None, StudentT())
-    second = wrapped(shift=8e4).fit(points, None, StudentT())
+    first = wrapped(shift=8).fit(below, None, NORMAL)
+    second = wrapped(shift=8e4).fit(points, None, NORMAL)
     assert second.forecast()[1] == pytest.approx(1e8 * first.forecast()[1], rel=1e-5)
 
 

@@ -9,6 +9,8 @@ from varena.contracts.plugin import Array
 
 @dataclass(frozen=True)
 class Diagnostic:
+    """One test of a fit: a row of the table that ``varena fit`` prints."""
+
     test: str
     subject: str
     statistic: float | None
@@ -21,6 +23,7 @@ def nyblom(scores: dict[str, Array]) -> list[Diagnostic]:
     """Nyblom's (1989) test in Hansen's (1990) form, for each parameter and then for all.
 
     L = sum_t S[t]' V^-1 S[t] / T, with S the cumulative score and V the scores' outer product.
+    ``scores`` holds each parameter's daily score, (days,).
     """
     found = []
     for name, columns in [*((n, [s]) for n, s in scores.items()), ("joint", [*scores.values()])]:
@@ -28,8 +31,8 @@ def nyblom(scores: dict[str, Array]) -> list[Diagnostic]:
             continue
         daily = np.array(columns).T
         # An orthonormal basis of the scores makes V the identity.
-        basis, sizes, _ = np.linalg.svd(daily / np.maximum(np.abs(daily).max(0), 1e-300), False)
-        rank = int((sizes > 1e-7 * sizes[0]).sum())
+        basis, singular, _ = np.linalg.svd(daily / np.maximum(np.abs(daily).max(0), 1e-300), False)
+        rank = int((singular > 1e-7 * singular[0]).sum())
         if rank:
             statistic = float(np.square(basis[:, :rank].cumsum(axis=0)).sum() / len(daily))
             found.append(Diagnostic("nyblom", name, statistic, rank, nyblom_tail(statistic, rank)))
@@ -39,7 +42,7 @@ def nyblom(scores: dict[str, Array]) -> list[Diagnostic]:
 
 
 def nyblom_tail(statistic: float, degrees: int) -> float:
-    """The tail of the limit law, sum_j chi2(degrees) / (j pi)^2, by Imhof's (1961) inversion."""
+    """The p-value under the null, sum_j chi2(degrees) / (j pi)^2, by Imhof's (1961) inversion."""
     if statistic > degrees / 6 + 12 * np.sqrt(degrees / 45) + 5:  # Below the method's accuracy.
         return 0.0
     step = 1 / (degrees / 6 + 6 * np.sqrt(degrees) + 10)
@@ -52,6 +55,7 @@ def nyblom_tail(statistic: float, degrees: int) -> float:
 
 
 def likelihood_ratio(subject: str, gain: float, degrees: int, note: str = "") -> Diagnostic:
+    """The chi-squared test of a ``gain`` in log-likelihood from ``degrees`` more parameters."""
     from scipy.special import chdtrc
 
     p_value = float(chdtrc(degrees, max(2 * gain, 0.0)))

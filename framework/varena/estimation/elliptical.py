@@ -9,22 +9,48 @@ from varena.estimation.parametric import ParametricDistribution
 
 
 class EllipticalDistribution(ParametricDistribution):
-    """A law under which every portfolio has the same shape, ``theta``.
+    """A distribution under which every portfolio has the same shape, ``theta``.
 
-    Its density depends on a day's shocks e and covariance H only through log |H| and the *square*
-    e' H^-1 e, so any covariance model can estimate it inside its own likelihood.
+    Its density depends on a day's innovations e and covariance H only through log |H| and the
+    squared Mahalanobis distance e' H^-1 e, so any covariance model can estimate it inside its own
+    likelihood.
     """
 
     @abstractmethod
     def radial_terms(self, theta: Array, assets: int, squares: Array) -> Array:
-        """Each day's log-likelihood, leaving out -log |H| / 2."""
+        """Each day's log-likelihood (days,), leaving out -log |H| / 2.
+
+        Parameters
+        ----------
+        theta : (parameters,) array
+        assets : int
+        squares : (days,) array
+            Each day's e' H^-1 e.
+        """
 
     @abstractmethod
     def radial_loglik(
         self, theta: Array, assets: int, squares: Array, d_theta: Array, d_squares: Array
     ) -> float:
-        """The sum of ``radial_terms``, with its derivatives written to the last two arrays."""
+        """The sum of ``radial_terms``, and its derivatives.
+
+        Parameters
+        ----------
+        theta : (parameters,) array
+        assets : int
+        squares : (days,) array
+            Each day's e' H^-1 e.
+        d_theta, d_squares : arrays
+            The derivatives with respect to ``theta`` and ``squares`` are written to these.
+        """
 
     @abstractmethod
     def radial_draw(self, rng: np.random.Generator, count: int, assets: int, theta: Array) -> Array:
-        """(count, assets) draws with mean zero and the identity as covariance."""
+        """Draws (count, assets) with mean zero and the identity as covariance.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+        count, assets : int
+        theta : (parameters,) array
+        """

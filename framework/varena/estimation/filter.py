@@ -1,10 +1,9 @@
-"""A variance recursion run over one window, with the chain rule back through it."""
+"""A variance recursion run over one window, with its gradient, and the fit that it gives."""
 
 from __future__ import annotations
 
 from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from varena.contracts.distribution import Distribution, Residuals
 from varena.contracts.fit import Paths, VarianceFit
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
 from varena.estimation.mean import MeanEquation
@@ -20,21 +20,42 @@ from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Space
 from varena.estimation.sweeps import Sweeps, bind
 
-if TYPE_CHECKING:
-    from varena.estimation.recursion import Recursion
-
 
 class Filter:
-    """Works on returns divided by ``scale``. ``x`` is the mean's coefficients, the recursion's
-    parameters and the distribution's, in that order."""
+    """A variance recursion on one window, whose returns are divided by ``scale``.
+
+    A parameter vector ``x`` holds the mean's coefficients, the recursion's parameters and the
+    distribution's, in that order. Subclass it to run the whole window in another way, and return
+    the subclass from ``Recursion.filter``.
+
+    Parameters
+    ----------
+    model : Recursion
+    window : Window
+        Returns (days,), in the data's unit.
+    dist : ParametricDistribution
+    scale : float
+
+    Attributes
+    ----------
+    model, dist, scale
+        As given.
+    mean : MeanEquation
+    x : (parameters,) array or None
+        Where ``forward`` last ran. An override of it sets this and the next three.
+    shocks, variances : (days,) arrays
+        The innovations and their variances there, for scaled returns.
+    state : (state_size,) array
+        The state on the day after the window.
+    """
 
     law: Distribution | None = None
-    """The law of a standardised shock, if it is not ``dist``; ``shape`` refers to it."""
-    _plain = False
+    """The distribution that ``shape`` refers to, if it is not ``dist``."""
+    _single_call = False
     """Whether one compiled call can give the likelihood."""
 
     def __init__(
-        self, model: Recursion, window: Window, dist: ParametricDistribution, scale: float
+        self, model: Equations, window: Window, dist: ParametricDistribution, scale: float
     ) -> None:
         self.model, self.dist, self.scale = model, dist, scale
         self.mean = MeanEquation(model.mean, window, scale)
@@ -43,7 +64,7 @@ class Filter:
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
-        self._plain = (
+        self._single_call = (
             type(self) is Filter
             and type(dist).loglik is Gaussian.loglik
             and self.mean.size <= 1
@@ -53,6 +74,7 @@ class Filter:
 
     @cached_property
     def sweeps(self) -> Sweeps:
+        """The model's ``step`` compiled into loops: ``forward``, ``backward`` and ``advance``."""
         return bind(*self.model.kernels(self.dist), len(self.state))
 
     def __getstate__(self) -> dict[str, object]:
@@ -60,35 +82,75 @@ class Filter:
         return {name: value for name, value in vars(self).items() if name != "sweeps"}
 
     def coefficients(self, x: Array) -> Array:
-        """The ``theta`` that the kernels are given: the recursion's own parameters."""
+        """The ``theta`` that ``step`` is given: by default the recursion's own parameters.
+
+        Parameters
+        ----------
+        x : (parameters,) array
+        """
         return x[self.mean.size : len(x) - self._shapes]
 
     def advance(self, theta: Array, states: Array, shocks: Array) -> Array:
-        """Each path's state (paths, size) after its shock. It may overwrite ``states``."""
+        """Each path's state after its innovation, (paths, state_size).
+
+        Parameters
+        ----------
+        theta : array
+            What ``coefficients`` gave.
+        states : (paths, state_size) array
+            It may be overwritten.
+        shocks : (paths,) array
+        """
         self.sweeps.advance(theta, states, shocks)
         return states
 
     def shape(self, values: Array, state: Array, last_shock: float | Array) -> Array:
-        """The law's shape, from the distribution's parameters and a state (size, [paths])."""
+        """The next day's shape of the distribution, (k,) or (k, paths).
+
+        Parameters
+        ----------
+        values : array
+            The distribution's parameters.
+        state : (state_size,) or (state_size, paths) array
+        last_shock : float or (paths,) array
+            The last innovation, for scaled returns.
+        """
         return self.dist.shape(values, last_shock)
 
     def space(self) -> Space:
+        """The names, bounds and constraints of ``x``."""
         model, dist = self.model, self.dist
         parameters = *self.mean._parameters(), *model.parameters(), *dist.parameters()
         return Space(parameters, (*model.limits(), *dist.limits()))
 
     def forward(self, x: Array) -> tuple[Array, Array]:
-        """Each day's shock and variance. The next call overwrites the variances."""
+        """Run the recursion over the window.
+
+        Parameters
+        ----------
+        x : (parameters,) array
+
+        Returns
+        -------
+        shocks, variances : (days,) arrays
+            For scaled returns. The next call overwrites the variances.
+        """
         self.x, self.shocks = x, self.mean.shocks(x)
         self._theta = self.coefficients(x)
-        self._first = self.sweeps.forward(self._theta, self.shocks, self.state, self._history)
+        self._mean_square = self.sweeps.forward(self._theta, self.shocks, self.state, self._history)
         self.variances = self._history[0]  # Pickling turns a view into a copy.
         return self.shocks, self.variances
 
     def backward(self, x: Array, d_shocks: Array, d_variances: Array, gradient: Array) -> None:
-        """Add to ``gradient`` what derivatives for the last ``forward``'s results imply for ``x``.
+        """The chain rule from the results of the last ``forward`` back to ``x``.
 
-        It overwrites ``d_shocks``.
+        Parameters
+        ----------
+        x : (parameters,) array
+        d_shocks, d_variances : (days,) arrays
+            A likelihood's derivatives with respect to those results. ``d_shocks`` is overwritten.
+        gradient : (parameters,) array
+            The derivatives with respect to ``x`` are added to it.
         """
         k = self.mean.size
         self.unwind(d_shocks, d_variances, gradient[k:])
@@ -96,28 +158,64 @@ class Filter:
             gradient[:k] += self.mean.gradient(d_shocks)
 
     def unwind(self, d_shocks: Array, d_variances: Array, d_theta: Array) -> None:
-        """The chain rule through the recursion alone. It adds to ``d_shocks`` and ``d_theta``."""
+        """The part of ``backward`` that passes through the recursion, leaving out the mean.
+
+        Parameters
+        ----------
+        d_shocks : (days,) array
+            Added to.
+        d_variances : (days,) array
+        d_theta : array
+            The gradient after the mean's coefficients. Added to.
+        """
         self.sweeps.backward(
-            self._theta, self.shocks, self._first, self._history, d_variances, d_shocks, d_theta
+            self._theta,
+            self.shocks,
+            self._mean_square,
+            self._history,
+            d_variances,
+            d_shocks,
+            d_theta,
         )
 
     def fitted(self, x: Array, space: Space | None = None) -> RecursionFit:
-        """The process at given parameters, ready to forecast the day after the window."""
+        """The process at given parameters, ready to forecast the day after the window.
+
+        Parameters
+        ----------
+        x : (parameters,) array
+        space : Space, optional
+            What ``space()`` gives, if it is at hand.
+        """
         if self.x is None or (self.x is not x and not np.array_equal(self.x, x)):
             self.forward(x)
         return RecursionFit(self, space or self.space(), x)
 
     def terms(self, x: Array, shapes: int) -> Array:
-        """Each day's log-likelihood."""
+        """Each day's log-likelihood for scaled returns, (days,).
+
+        Parameters
+        ----------
+        x : (parameters,) array
+        shapes : int
+            How many parameters, at the end of ``x``, are the distribution's.
+        """
         return self.dist.terms(x[len(x) - shapes :], *self.forward(x))
 
     def loglik(self, x: Array, shapes: int) -> tuple[float, Array]:
-        """The log-likelihood and its gradient; the last ``shapes`` of ``x`` are the law's."""
+        """The sum of ``terms``, and its gradient (parameters,).
+
+        Parameters
+        ----------
+        x : (parameters,) array
+        shapes : int
+            How many parameters, at the end of ``x``, are the distribution's.
+        """
         gradient, split = np.zeros(len(x)), len(x) - shapes
-        if self._plain and (quasi := self.sweeps.quasi):
+        if self._single_call and (gaussian_loglik := self.sweeps.quasi):
             means, returns = self.mean.size, self.mean.returns
             self.x, self.shocks, self._theta = x, np.empty(len(returns)), x[means:]
-            value, self._first = quasi(
+            value, self._mean_square = gaussian_loglik(
                 x, means, returns, self.shocks, self.state, self._history, gradient
             )
             self.variances = self._history[0]
@@ -132,6 +230,30 @@ class Filter:
 
 
 class RecursionFit(VarianceFit):
+    """What ``Recursion.fit`` and ``Filter.fitted`` return.
+
+    A model that estimates recursions inside a larger likelihood starts from its attributes.
+
+    Parameters
+    ----------
+    source : Filter
+        It must have just run ``forward`` at ``x``.
+    space : Space
+    x : (parameters,) array
+
+    Attributes
+    ----------
+    filter : Filter
+    space : Space
+    x : (parameters,) array
+        The estimates, for returns divided by ``scale``.
+    scale : float
+    shapes : int
+        How many parameters, at the end of ``x``, are the distribution's.
+    optimum : Optimum or None
+        None unless ``Recursion.fit`` found ``x``.
+    """
+
     optimum: Optimum | None = None
 
     def __init__(self, source: Filter, space: Space, x: Array) -> None:
@@ -141,44 +263,51 @@ class RecursionFit(VarianceFit):
         self._state = source.state.copy()
         self._last = source.shocks[-1]
         self.shapes = source._shapes
-        """How many of the parameters are the distribution's."""
 
     def forecast(self) -> tuple[float, float]:
+        """The next day's mean and variance, in the data's unit."""
         return self._mean.value, float(self._state[0]) * self.scale**2
 
     def update(self, row: float) -> None:
+        """Move on a day, given its return ``row`` in the data's unit."""
         self._last = (row - self._mean.value) / self.scale
         states = self.filter.advance(self._theta, self._state[None, :], np.array([self._last]))
         self._state = states[0]
         self._mean.update(row)
 
     def residuals(self) -> Residuals:
+        """The window's innovations and variances, each (days,), in the data's unit."""
         source = self.filter
         if source.x is not self.x:
             source.forward(self.x)
         return Residuals(source.shocks * self.scale, source.variances * self.scale**2)
 
     def shape(self) -> Array:
+        """The next day's shape of the distribution, (k,)."""
         return self.filter.shape(self.x[len(self.x) - self.shapes :], self._state, self._last)
 
     def paths(self, count: int) -> Paths:
+        """``count`` copies of the process as it stands, to simulate the days ahead."""
         return _RecursionPaths(self, count)
 
     def report(self, x: Array) -> dict[str, float]:
-        """Parameters by name in the data's unit."""
+        """Parameters by name in the data's unit, from a vector like ``x``."""
         scaled = self.space.named(x)
         return self.space.named(x, self.scale) | self.filter.model.rescale(scaled, self.scale)
 
     @property
     def params(self) -> dict[str, float]:
+        """The estimates by name, in the data's unit."""
         return self.report(self.x)
 
     @property
     def persistence(self) -> dict[str, float]:
+        """The model's persistence under the name ``variance``, if it defines one."""
         value = self.filter.model.persistence(self.params)
         return {} if value is None else {"variance": value}
 
     def estimation(self) -> Estimation:
+        """The likelihood as a single stage, for standard errors."""
         source = self.filter
         stage = Stage(
             range(len(self.x)),

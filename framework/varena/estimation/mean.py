@@ -33,7 +33,14 @@ def minus_ones(days: int) -> Array:
 
 @dataclass
 class MeanState:
-    """The next day's mean, in the data's unit. ``update`` also takes one row for each path."""
+    """The next day's mean, ``intercept + slope * regressor``, in the data's unit.
+
+    Attributes
+    ----------
+    intercept, slope, regressor : float or (assets,) arrays
+    accumulates : bool
+        Whether the regressor is a level, to which each return is added, or the last return.
+    """
 
     intercept: Any
     slope: Any
@@ -42,17 +49,46 @@ class MeanState:
 
     @property
     def value(self) -> Any:
+        """The mean: a float or (assets,), with a leading axis of paths once ``update`` had one."""
         return self.intercept + self.slope * self.regressor
 
     def update(self, returns: Any) -> None:
+        """Move on a day.
+
+        Parameters
+        ----------
+        returns : float or (assets,) array
+            With many paths, (paths,) or (paths, assets).
+        """
         self.regressor = self.regressor + returns if self.accumulates else returns
 
 
 class MeanEquation:
-    """The mean of a window's returns, divided by ``scale`` (one for each asset).
+    """The conditional mean of a window's returns, which are divided by ``scale``.
 
-    With several assets, arrays of shocks are (assets, days). The coefficients are every intercept
-    and then every slope.
+    The coefficients are every intercept and then every slope. Methods that take them ignore what
+    follows them in a longer vector.
+
+    Parameters
+    ----------
+    mean : {"constant", "zero", "ar1", "level"}
+    window : Window
+        Returns (days,) or (days, assets).
+    scale : float or (assets,) array
+
+    Attributes
+    ----------
+    returns : (days,) or (assets, days) array
+        The scaled returns. Days come last here and in the methods, as compiled loops want them.
+    size : int
+        The number of coefficients.
+
+    Examples
+    --------
+    >>> mean = MeanEquation("constant", Window(np.array([2.0, 6.0])), scale=2.0)
+    >>> x = mean.space().start
+    >>> mean.named(x), mean.shocks(x).tolist()
+    ({'mu': 4.0}, [-1.0, 1.0])
     """
 
     def __init__(self, mean: str, window: Window, scale: float | Array) -> None:
@@ -93,7 +129,12 @@ class MeanEquation:
         return found
 
     def shocks(self, coefficients: Array) -> Array:
-        """A new array of the scaled returns less their mean."""
+        """The innovations: a new array, (days,) or (assets, days), of returns less their mean.
+
+        Parameters
+        ----------
+        coefficients : (size,) array
+        """
         if self._single and self.size == 1:
             return self.returns - float(coefficients[0])
         shocks = self._rows.copy()
@@ -103,7 +144,13 @@ class MeanEquation:
         return shocks.reshape(self.returns.shape)
 
     def gradient(self, d_shocks: Array) -> Array:
-        """The derivatives with respect to the coefficients, from those for the shocks."""
+        """The derivatives (size,) with respect to the coefficients, by the chain rule.
+
+        Parameters
+        ----------
+        d_shocks : (days,) or (assets, days) array
+            The derivatives with respect to the innovations.
+        """
         if self._single and self.size == 1:
             return d_shocks[None].dot(minus_ones(len(d_shocks)))
         rows = d_shocks.reshape(self._rows.shape)[self._has]
@@ -113,7 +160,12 @@ class MeanEquation:
         return np.concatenate([d_intercepts, -np.einsum("it,it->i", rows, self._regressors)])
 
     def state(self, coefficients: Array) -> MeanState:
-        """The mean for the day after the window."""
+        """The mean on the day after the window, with ``value`` and ``update(returns)``.
+
+        Parameters
+        ----------
+        coefficients : (size,) array
+        """
         if self._single and self.size == 1:
             return MeanState(float(coefficients[0] * self.scale), 0.0, 0.0, False)
         intercept, slope, regressor = np.zeros((3, len(self._rows)))
@@ -124,10 +176,15 @@ class MeanEquation:
             regressor[self._has] = np.atleast_1d(np.asarray(known)[-1])[self._has]
         parts = intercept * self.scale, slope, regressor
         first, second, third = (float(part[0]) if self._single else part for part in parts)
-        return MeanState(first, second, third, self.mean == "level")
+        return MeanState(first, second, third, accumulates=self.mean == "level")
 
     def named(self, coefficients: Array) -> dict[str, float]:
-        """The coefficients by name, in the data's unit."""
+        """The coefficients by name, in the data's unit.
+
+        Parameters
+        ----------
+        coefficients : (size,) array
+        """
         values = coefficients[: self.size].copy()
         values[: self._count] *= np.atleast_1d(self.scale)[self._has]
         return dict(zip(self.space().names, values.tolist(), strict=True))

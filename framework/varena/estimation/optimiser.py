@@ -1,8 +1,8 @@
 """One quasi-Newton optimiser for every likelihood.
 
-It carries the optimum and its curvature from one window to the next, so a daily refit takes two or
-three passes. Convergence is judged by the gradient: by the gain in log-likelihood that the best
-feasible Newton step predicts.
+It carries the optimum and its inverse Hessian from one window to the next, so a daily refit takes
+two or three evaluations. Convergence is judged by the gain in log-likelihood that the best feasible
+Newton step predicts.
 """
 
 from __future__ import annotations
@@ -15,8 +15,9 @@ import numpy as np
 
 from varena.contracts.plugin import Array
 from varena.errors import FitError
+from varena.estimation.differences import step_sizes
 from varena.estimation.space import Space
-from varena.estimation.steps import invert, learn, propose, restrain
+from varena.estimation.steps import bfgs_update, damp_step, invert_hessian, solve_qp_step
 
 Objective = Callable[[Array], tuple[float, Array | None]]
 
@@ -24,24 +25,40 @@ TOLERANCE = 4e-6
 """The predicted gain in log-likelihood below which a fit has converged."""
 KINK_TOLERANCE = 2e-3
 """The same, where no step gains anything, as at a kink of an absolute value."""
-UPHEAVAL = 3.0
-"""A refit that gains this much may have a new highest peak, so the cold starts are tried too."""
-RIVALRY = 4.0
-"""A lower peak within this much of the best is followed too, since it may overtake."""
+RESTART_LOGLIK_GAIN = 3.0
+"""A refit that gains this much may have a new global maximum, so the cold starts are tried too."""
+RUNNER_UP_LOGLIK_GAP = 4.0
+"""A local maximum within this much of the best is tracked too, since it may overtake."""
 PROBE_EVERY = 8
-"""Refits from one probe for a new peak to the next."""
+"""Refits from one search for a new local maximum to the next."""
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """What ``maximise`` found. Pass it as ``previous`` for the next window.
+
+    Attributes
+    ----------
+    x : (parameters,) array
+    value : float
+        The log-likelihood at ``x``.
+    converged : bool
+    evaluations : int
+        How often the objective was called.
+    inverse : (parameters, parameters) array
+        An estimate of the inverse of minus the Hessian, in the coordinates of ``Space.flip``.
+    age : int
+        Refits since the Hessian was last measured.
+    rival : Optimum or None
+        The second highest local maximum, if it is close enough to overtake.
+    """
+
     x: Array
     value: float
     converged: bool
     evaluations: int
     inverse: Array
-    """The inverse of minus the Hessian, in the optimiser's coordinates."""
     age: int = 0
-    """Refits since the curvature was last measured."""
     rival: Optimum | None = None
     _refits: int = 0
     """Refits since the cold fit; counted only where there are probes."""
@@ -58,66 +75,103 @@ def maximise(
     polish: bool = True,
     probes: Callable[[], Sequence[Array]] | None = None,
     information: Callable[[Array], Array] | None = None,
+    hessian_ageing: int = 1,
 ) -> Optimum:
-    """Maximise a log-likelihood (a sum over days, not a mean) within a space.
+    """Maximise a log-likelihood within bounds and linear constraints.
 
-    ``objective(x)`` gives the value and a new array with the gradient; None for the gradient
-    means finite differences, and a value that is not finite marks a point as infeasible.
-    ``starts()`` gives the cold starting points. With a ``previous`` optimum they are used only if
-    the refit fails, moves far, or ends where ``doubt(x)`` holds, say with a parameter unidentified.
-    ``polish`` spends a few more passes on the last digits of a cold fit.
-    Where new peaks tend to rise unseen, every few refits also try one of ``probes()``, in turn.
-    ``information(x)`` is a cheap estimate of minus the Hessian for the first parameters, none of
-    them reciprocal. A cold start uses it, and spends a pass only on each of the others.
+    Parameters
+    ----------
+    objective : callable
+        ``objective(x)`` gives the log-likelihood (a sum over days, not a mean) and a new array
+        (parameters,) with its gradient. None for the gradient means finite differences. A value
+        that is not finite marks a point as infeasible.
+    space : Space
+    previous : Optimum, optional
+        The last window's result, for a warm start.
+    starts : callable, optional
+        ``starts()`` gives the starting vectors of a cold fit; by default ``space.start``. A warm
+        refit uses them only if it fails, gains a lot, or ends where ``doubt`` holds.
+    doubt : callable, optional
+        ``doubt(x)`` says whether a refit may be stuck at ``x``, say with a parameter unidentified.
+    polish : bool
+        Spend a few more evaluations on the last digits of a cold fit.
+    probes : callable, optional
+        ``probes()`` gives starting vectors, of which every eighth refit tries one, in turn. Give it
+        where new local maxima tend to appear.
+    information : callable, optional
+        ``information(x)`` is a cheap estimate (m, m) of minus the Hessian for the first m
+        parameters, none of them reciprocal. A cold start then measures only the other rows.
+    hessian_ageing : int
+        The Hessian is measured afresh after ten refits for each parameter. This refit counts as so
+        many: give more than 1 where the Hessian changes quickly from window to window.
+
+    Raises
+    ------
+    FitError
+        If the likelihood is not finite at any starting point.
+
+    Examples
+    --------
+    >>> from varena import Parameter
+    >>> space = Space([Parameter("a", 0.1), Parameter("b", 0.1)], [({"a": 1, "b": 1}, 1.0)])
+    >>> best = maximise(lambda x: (-((x - [0.4, 1.0]) ** 2).sum(), None), space)
+    >>> best.converged, best.x.round(6).tolist()
+    (True, [0.2, 0.8])
     """
     search = _Search(objective, space, information)
     if not len(space):
         value = objective(space.start)[0]
         return Optimum(space.start, value, isfinite(value), 1, np.empty((0, 0)))
-    peaks: list[Optimum] = []
+    maxima: list[Optimum] = []
     settled, refits = False, previous._refits + 1 if previous and probes else 0
-    if previous is not None and (peak := search.climb(previous.x, previous)):
-        settled = peak.converged and search.gained < UPHEAVAL and not (doubt and doubt(peak.x))
+    if previous is not None and (local := search.ascend(previous.x, previous, (), hessian_ageing)):
+        settled = (
+            local.converged
+            and search.gained < RESTART_LOGLIK_GAIN
+            and not (doubt and doubt(local.x))
+        )
         if settled and previous.rival is None and not probes:
-            return peak
-        peaks.append(peak)
-        if previous.rival and (rival := search.climb(previous.rival.x, previous.rival)):
-            peaks.append(rival)
+            return local
+        maxima.append(local)
+        if previous.rival and (rival := search.ascend(previous.rival.x, previous.rival)):
+            maxima.append(rival)
     if not settled:
         with np.errstate(all="ignore"):
             for x in starts() if starts else [space.start]:
-                peaks += filter(None, [search.climb(x, None, peaks)])
+                maxima += filter(None, [search.ascend(x, None, maxima)])
     elif probes and refits % PROBE_EVERY == 0 and len(points := probes()):
         with np.errstate(all="ignore"):
-            peaks += filter(
-                None, [search.climb(points[refits // PROBE_EVERY % len(points)], None, peaks)]
+            maxima += filter(
+                None, [search.ascend(points[refits // PROBE_EVERY % len(points)], None, maxima)]
             )
-    if not peaks:
+    if not maxima:
         raise FitError("the likelihood is not finite at any starting point")
-    # Of peaks that tie within the tolerance the first wins, so that rounding cannot choose.
-    best = peaks[0]
-    for peak in peaks[1:]:
-        if (peak.converged, peak.value - 5 * TOLERANCE) > (best.converged, best.value):
-            best = peak
+    # Of maxima that tie within the tolerance the first wins, so that rounding cannot choose.
+    best = maxima[0]
+    for local in maxima[1:]:
+        if (local.converged, local.value - 5 * TOLERANCE) > (best.converged, best.value):
+            best = local
     if polish and previous is None and best.converged:
         best = search.polish(best)
-    rivals = [p for p in peaks if p.converged and 1e-3 < best.value - p.value < RIVALRY]
-    rival = max(rivals, key=lambda peak: peak.value, default=None)
+    runners_up = [
+        p for p in maxima if p.converged and 1e-3 < best.value - p.value < RUNNER_UP_LOGLIK_GAP
+    ]
+    rival = max(runners_up, key=lambda local: local.value, default=None)
     return replace(best, evaluations=search.evaluations, rival=rival, _refits=refits)
 
 
-def _is_round(peak: Optimum, space: Space) -> bool:
-    """On a bound, a peak may be flat along a parameter that leads to a higher one."""
-    return peak.converged and not len(space.active(peak.x))
+def _is_interior(local: Optimum, space: Space) -> bool:
+    """On a bound, the likelihood may be flat along a parameter that leads to a higher maximum."""
+    return local.converged and not len(space.active(local.x))
 
 
-class _Top:
-    """The top of a peak, where the likelihood is as good as quadratic."""
+class _Basin:
+    """The neighbourhood of a local maximum in which the likelihood is as good as quadratic."""
 
-    def __init__(self, peak: Optimum, space: Space) -> None:
-        self.x, self.value, self.inverse = space.flip(peak.x), peak.value, peak.inverse
+    def __init__(self, local: Optimum, space: Space) -> None:
+        self.x, self.value, self.inverse = space.flip(local.x), local.value, local.inverse
 
-    def holds(self, x: Array, value: float) -> bool:
+    def contains(self, x: Array, value: float) -> bool:
         drop = self.value - value
         if not 0 < drop < 0.5:
             return False
@@ -126,7 +180,7 @@ class _Top:
 
 
 class _Search:
-    """Works in the optimiser's coordinates, where some parameters are inverted."""
+    """Works in the optimiser's coordinates, in which some parameters are reciprocals."""
 
     def __init__(
         self,
@@ -141,44 +195,48 @@ class _Search:
         self.evaluations = 0
         self.gained = 0.0
 
-    def climb(
-        self, start: Array, warm: Optimum | None, found_before: Sequence[Optimum] = ()
+    def ascend(
+        self,
+        start: Array,
+        warm: Optimum | None,
+        found_before: Sequence[Optimum] = (),
+        ageing: int = 1,
     ) -> Optimum | None:
-        """Ascend to the nearest peak; None if the start is infeasible or leads to a known one."""
+        """The nearest local maximum; None if the start is infeasible or leads to a known one."""
         space, size = self.space, len(self.space)
-        known_tops = [_Top(peak, space) for peak in found_before if _is_round(peak, space)]
+        basins = [_Basin(local, space) for local in found_before if _is_interior(local, space)]
         x = space.flip(start)
         if warm is None or (
             warm._space is not space and (space.rows @ x > space.caps + 1e-9).any()
         ):
-            x = self._propose(np.eye(size), np.zeros(size), np.array(x, float))[0]
+            x = self._newton_step(np.eye(size), np.zeros(size), np.array(x, float))[0]
         value, gradient = self._evaluate(x)
         if not isfinite(value):
             return None
         first = value
-        age = warm.age + 1 if warm else 0
+        age = warm.age + ageing if warm else 0
         if warm is None or age > 10 * size:
             known = self.information(space.flip(x)) if self.information and not warm else None
             # An estimate counts as old, so that it is measured before a failure is believed.
-            inverse, age = self._curvature(x, gradient, known), int(known is not None)
+            inverse, age = self._inverse_hessian(x, gradient, known), int(known is not None)
         else:
             inverse = warm.inverse.copy()
-        # Updates can leave the curvature too large, and so the gain too small: after many, it is
-        # measured afresh before convergence is believed.
+        # BFGS updates can leave the Hessian too large, and so the gain too small: after many, it
+        # is measured afresh before convergence is believed.
         updates, trusted, converged = 0, 4 + size, False
         for _ in range(300 + 30 * size):
-            trial, gain, slope = self._propose(inverse, gradient, x)
+            trial, gain, derivative = self._newton_step(inverse, gradient, x)
             if abs(gain) < TOLERANCE and updates <= trusted:
                 converged = True
                 break
-            if warm is None and gain > 1:  # Far from a peak Newton's step overshoots.
-                slope *= restrain(x, space.floor, trial)
-            found = self._line(x, trial, value, slope) if gain >= TOLERANCE else None
+            if warm is None and gain > 1:  # Far from a maximum Newton's step overshoots.
+                derivative *= damp_step(x, space.floor, trial)
+            found = self._line_search(x, trial, value, derivative) if gain >= TOLERANCE else None
             if found:
                 new_x, value, new_gradient = found
-                concave = learn(inverse, x, new_x, gradient, new_gradient, self.work)
+                concave = bfgs_update(inverse, x, new_x, gradient, new_gradient, self.work)
                 x, gradient, updates = new_x, new_gradient, updates + 1
-                if known_tops and any(top.holds(x, value) for top in known_tops):
+                if basins and any(basin.contains(x, value) for basin in basins):
                     return None
                 if not concave and new_x is trial:  # A step that was cut needs no more length.
                     inverse *= 2
@@ -187,30 +245,30 @@ class _Search:
             elif updates == 0 and age == 0:
                 converged = abs(gain) < KINK_TOLERANCE
                 break
-            inverse, age, updates = self._curvature(x, gradient), 0, 0
+            inverse, age, updates = self._inverse_hessian(x, gradient), 0, 0
         self.gained = value - first
         return Optimum(
             space.flip(x), value, converged, self.evaluations, inverse, age, _space=space
         )
 
-    def polish(self, peak: Optimum) -> Optimum:
+    def polish(self, local: Optimum) -> Optimum:
         """A few more steps, which fix the estimates to many more digits than a forecast needs."""
-        x, inverse = self.space.flip(peak.x), peak.inverse.copy()
+        x, inverse = self.space.flip(local.x), local.inverse.copy()
         value, gradient = self._evaluate(x)
         for _ in range(8):
-            trial, gain, _ = self._propose(inverse, gradient, x)
+            trial, gain, _ = self._newton_step(inverse, gradient, x)
             if not gain > 1e-13:
                 break
             new_value, new_gradient = self._evaluate(trial)
             if not new_value >= value - 1e-13 * abs(value):
                 break
-            learn(inverse, x, trial, gradient, new_gradient, self.work)
+            bfgs_update(inverse, x, trial, gradient, new_gradient, self.work)
             x, value, gradient = trial, new_value, new_gradient
-        return replace(peak, x=self.space.flip(x), value=value)
+        return replace(local, x=self.space.flip(x), value=value)
 
-    def _propose(self, inverse: Array, gradient: Array, x: Array) -> tuple[Array, float, float]:
+    def _newton_step(self, inverse: Array, gradient: Array, x: Array) -> tuple[Array, float, float]:
         space, trial = self.space, np.empty(len(x))
-        gain, slope = propose(
+        gain, derivative = solve_qp_step(
             inverse,
             gradient,
             x,
@@ -221,19 +279,19 @@ class _Search:
             trial,
             self.work,
         )
-        return trial, gain, slope
+        return trial, gain, derivative
 
-    def _line(
-        self, x: Array, trial: Array, value: float, slope: float
+    def _line_search(
+        self, x: Array, trial: Array, value: float, derivative: float
     ) -> tuple[Array, float, Array] | None:
-        """Shorten the step until it gains enough. The region is convex, so it stays feasible."""
-        while slope > 1e-9:
+        """Backtrack until Armijo's condition holds. The region is convex, so it stays feasible."""
+        while derivative > 1e-9:
             new_value, gradient = self._evaluate(trial)
-            if new_value >= value + 1e-4 * slope:
+            if new_value >= value + 1e-4 * derivative:
                 return trial, new_value, gradient
-            share = min(0.5, max(0.1, 0.5 * slope / (slope + value - new_value)))
-            trial, slope = x + share * (trial - x), share * slope
-            if not isfinite(slope):
+            share = min(0.5, max(0.1, 0.5 * derivative / (derivative + value - new_value)))
+            trial, derivative = x + share * (trial - x), share * derivative
+            if not isfinite(derivative):
                 break
         return None
 
@@ -245,26 +303,26 @@ class _Search:
         if not isfinite(value):
             return -inf, x
         if gradient is None:
-            gradient = self._differences(x, value)
+            gradient = self._numerical_gradient(x, value)
         elif space.inverted.size:
             gradient[space.inverted] *= -(natural[space.inverted] ** 2)
         return (value, gradient) if isfinite(gradient.dot(gradient)) else (-inf, x)
 
-    def _differences(self, x: Array, value: float) -> Array:
+    def _numerical_gradient(self, x: Array, value: float) -> Array:
         """The gradient by second-order differences, one-sided at a bound."""
         space, gradient = self.space, np.empty(len(x))
-        for i, move in enumerate(np.diag(1e-5 * np.maximum(np.abs(x), 1e-2))):
-            inward = (x[i] - move[i] < space.floor[i]) * 1 - (x[i] + move[i] > space.ceiling[i])
+        for i, move in enumerate(np.diag(step_sizes(x))):
+            inward = int(x[i] - move[i] < space.floor[i]) - int(x[i] + move[i] > space.ceiling[i])
             moves = (inward * move, 2 * inward * move) if inward else (move, -move)
             near, far = (self.objective(space.flip(x + shift))[0] for shift in moves)
-            rise = inward * (4 * near - far - 3 * value) if inward else near - far
-            gradient[i] = rise / (2 * move[i])
+            difference = inward * (4 * near - far - 3 * value) if inward else near - far
+            gradient[i] = difference / (2 * move[i])
         return gradient
 
-    def _curvature(self, x: Array, gradient: Array, known: Array | None = None) -> Array:
+    def _inverse_hessian(self, x: Array, gradient: Array, known: Array | None = None) -> Array:
         """The inverse of minus the Hessian, from differences of the gradient, made definite."""
         space, size = self.space, len(x)
-        bend = np.zeros((size, size))
+        hessian = np.zeros((size, size))  # With its sign reversed.
         first = 0 if known is None else len(known)
         for i, centre in enumerate(x.tolist()[first:], first):
             step = 2e-6 * max(abs(centre), 0.1)
@@ -274,19 +332,21 @@ class _Search:
                     moved[i] += move
                     value, new_gradient = self._evaluate(moved)
                     if isfinite(value):
-                        bend[i] = (gradient - new_gradient) / move
+                        hessian[i] = (gradient - new_gradient) / move
                         break
         if known is not None:
-            bend[:first] = np.hstack([known, bend[first:, :first].T])
-        if invert(bend, inverse := np.empty((size, size))):
+            hessian[:first] = np.hstack([known, hessian[first:, :first].T])
+        if invert_hessian(hessian, inverse := np.empty((size, size))):
             return inverse
-        spread = np.sqrt(np.maximum(np.abs(bend.diagonal()), 1e-2))
-        bend = (bend + bend.T) / (2 * spread * spread[:, None])
-        sizes, axes = np.linalg.eigh(bend)
-        if sizes[0] <= 0 and (held := (x <= space.floor) | (x >= space.ceiling)).any():
-            # A peak on a bound need be concave only in the parameters that are free.
-            bend[held, :] = bend[:, held] = 0
-            bend[held, held] = 1
-            sizes, axes = np.linalg.eigh(bend)
-        axes /= spread[:, None]
-        return np.ascontiguousarray(axes / np.maximum(np.abs(sizes), 1e-7) @ axes.T)
+        scales = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-2))
+        hessian = (hessian + hessian.T) / (2 * scales * scales[:, None])
+        eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+        if eigenvalues[0] <= 0 and (on_bound := (x <= space.floor) | (x >= space.ceiling)).any():
+            # A maximum on a bound need be concave only in the parameters that are free.
+            hessian[on_bound, :] = hessian[:, on_bound] = 0
+            hessian[on_bound, on_bound] = 1
+            eigenvalues, eigenvectors = np.linalg.eigh(hessian)
+        eigenvectors /= scales[:, None]
+        return np.ascontiguousarray(
+            eigenvectors / np.maximum(np.abs(eigenvalues), 1e-7) @ eigenvectors.T
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from varena.contracts.distribution import Distribution, Residuals, Tail
 from varena.contracts.plugin import Array
+from varena.estimation.differences import central_differences
 from varena.estimation.optimiser import maximise
 from varena.estimation.space import Limit, Parameter, Space
 
@@ -17,18 +18,20 @@ class ParametricDistribution(Distribution):
     """Give ``parameters``, ``logpdf``, ``cdf`` and ``quantile``; estimation comes with the class.
 
     It can be fitted to residuals, or inside the likelihood of any ``Recursion``. Here ``theta`` is
-    the vector of parameters, and shocks and variances are for returns scaled to variance one.
+    the vector of parameters, and the innovations (``shocks``) and their variances are for returns
+    that are scaled to variance one.
     """
 
     def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters, in the order in which ``theta`` holds them."""
         return ()
 
     def limits(self) -> tuple[Limit, ...]:
-        """Linear limits on the parameters, beside their bounds."""
+        """Linear constraints on the parameters, beside their bounds."""
         return ()
 
     def starts(self) -> tuple[dict[str, float], ...]:
-        """More points to climb from, if the likelihood has many peaks. Refits try them in turn."""
+        """More starting values, if there are many local maxima. Refits try them in turn."""
         return ()
 
     def nested(self) -> ParametricDistribution | None:
@@ -36,15 +39,34 @@ class ParametricDistribution(Distribution):
         return None
 
     def from_nested(self, values: dict[str, float]) -> dict[str, float]:
-        """The parameters that give the nested law. Those left out take their ``start``."""
+        """The parameters that give the nested distribution. Those left out take their ``start``.
+
+        Parameters
+        ----------
+        values : dict
+            The nested distribution's estimates by name.
+        """
         return values
 
     def shape(self, theta: Array, last_shock: float | Array) -> Array:
-        """The shape on the day after a shock: ``theta`` itself, unless the shape moves."""
+        """The shape on the day after an innovation: ``theta`` itself, unless the shape moves.
+
+        Parameters
+        ----------
+        theta : (parameters,) array
+        last_shock : float or (days,) array
+            With an array, a shape that moves is (k, days).
+        """
         return theta
 
     def terms(self, theta: Array, shocks: Array, variances: Array) -> Array:
-        """Each day's log-likelihood. The shock before the first day is zero."""
+        """Each day's log-likelihood, (days,). The innovation before the first day is zero.
+
+        Parameters
+        ----------
+        theta : (parameters,) array
+        shocks, variances : (days,) arrays
+        """
         shape = self.shape(theta, np.concatenate([[0.0], shocks[:-1]]))
         return self.logpdf(shocks / np.sqrt(variances), shape) - 0.5 * np.log(variances)
 
@@ -57,34 +79,49 @@ class ParametricDistribution(Distribution):
         d_shocks: Array,
         d_variances: Array,
     ) -> float:
-        """The sum of ``terms``, with its derivatives written to the last three arrays.
+        """The sum of ``terms``, and its derivatives.
 
         This default uses finite differences. A kernel in its place is some ten times faster.
+
+        Parameters
+        ----------
+        theta : (parameters,) array
+        shocks, variances : (days,) arrays
+        d_theta, d_shocks, d_variances : arrays
+            The derivatives with respect to the first three are written to these.
         """
         terms, step = self.terms, 1e-5
         with np.errstate(all="ignore"):
-            for i, move in enumerate(np.diag(step * np.maximum(np.abs(theta), 0.1))):
-                rise = terms(theta + move, shocks, variances) - terms(
-                    theta - move, shocks, variances
-                )
-                d_theta[i] = rise.sum() / (2 * move[i])
+            d_theta[:] = central_differences(
+                lambda at: terms(at, shocks, variances), theta, range(len(theta)), smallest=0.1
+            ).sum(axis=-1)
             move = step * variances
-            rise = terms(theta, shocks, variances + move) - terms(theta, shocks, variances - move)
-            d_variances[:] = rise / (2 * move)
+            change = terms(theta, shocks, variances + move) - terms(theta, shocks, variances - move)
+            d_variances[:] = change / (2 * move)
             for first in (0, 1):  # A shock enters its own day, and the next through the shape.
                 move = np.zeros_like(shocks)
                 move[first::2] = step * np.sqrt(variances[first::2])
-                rise = terms(theta, shocks + move, variances) - terms(
+                change = terms(theta, shocks + move, variances) - terms(
                     theta, shocks - move, variances
                 )
-                rise[:-1] += rise[1:]
-                d_shocks[first::2] = rise[first::2] / (2 * move[first::2])
+                change[:-1] += change[1:]
+                d_shocks[first::2] = change[first::2] / (2 * move[first::2])
             return float(terms(theta, shocks, variances).sum())
 
     def space(self) -> Space:
+        """The names, bounds and constraints of ``theta``."""
         return Space(self.parameters(), self.limits())
 
     def fit(self, residuals: Residuals, previous: Tail | None = None) -> Tail:
+        """Estimate ``theta`` by maximum likelihood, taking the variances as given.
+
+        Parameters
+        ----------
+        residuals : Residuals
+            Innovations and variances, each (days,), in the data's unit.
+        previous : Tail, optional
+            The last window's fit, for a warm start.
+        """
         if isinstance(previous, _FittedTail):
             scale, (space, last) = previous.scale, previous.memory
         else:

@@ -3,36 +3,33 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from varena.contracts.model import Window
 from varena.errors import InputError
-from varena.estimation.filter import RecursionFit
-from varena.estimation.parametric import ParametricDistribution
+from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.space import Space
-
-if TYPE_CHECKING:
-    from varena.estimation.recursion import Recursion
 
 SIGNS = np.array([1.0, -1.0])
 ROUNDS, DAYS, PATHS = 6, 250, 100
 
 
-def at_rest(
-    model: Recursion, params: dict[str, float], dist: ParametricDistribution
+def at_median_variance(
+    spec: str, filter_on: Callable[[Window], Filter], params: dict[str, float]
 ) -> RecursionFit:
-    """The process from its median variance, which a few rounds of simulation find."""
-    space = model.filter(Window(SIGNS), dist, 1.0).space()
-    _check(model.spec, space, params)
+    """The process from its median variance, which a few rounds of simulation find.
+
+    ``filter_on(window)`` gives the model's filter with a scale of one. ``spec`` names the model.
+    """
+    space = filter_on(Window(SIGNS)).space()
+    _check(spec, space, params)
     x, centre = space.point(params), params.get("mu", 0.0) / (1 - params.get("phi", 0.0))
     variance, rng = float(abs(x[space.units == 2]).sum()) or 1.0, np.random.default_rng(0)
 
     def starting(variance: float) -> RecursionFit:
-        return model.filter(Window(centre + math.sqrt(variance) * SIGNS), dist, 1.0).fitted(
-            x, space
-        )
+        return filter_on(Window(centre + math.sqrt(variance) * SIGNS)).fitted(x, space)
 
     with np.errstate(all="ignore"):
         for _ in range(ROUNDS):
@@ -41,14 +38,14 @@ def at_rest(
                 paths.update(paths.draw(rng))
             if not 0 < (variance := float(np.median(paths.forecast()[1]))) < math.inf:
                 raise InputError(
-                    f"These parameters give {model.spec} no positive, finite variance. "
+                    f"These parameters give {spec} no positive, finite variance. "
                     "Give less persistent ones."
                 )
     process = starting(variance)
     reported = process.params
     for name in [name for name in params if name not in space.names]:
         if name not in reported:
-            raise InputError(f"{model.spec} has no parameter {name}. {_naming(space)}")
+            raise InputError(f"{spec} has no parameter {name}. {_naming(space)}")
         if not math.isclose(params[name], reported[name], rel_tol=1e-6):
             raise InputError(
                 f"{name} follows from the other parameters, which make it {reported[name]:g}. "

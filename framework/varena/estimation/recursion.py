@@ -3,104 +3,65 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar
-
-from pydantic import ConfigDict
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.model import VarianceModel, Window
+from varena.contracts.model import Window
 from varena.contracts.plugin import Array
 from varena.errors import FitError, InputError, NotApplicable
+from varena.estimation.equations import Equations
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.gaussian import Gaussian
-from varena.estimation.mean import Mean, minus_ones
 from varena.estimation.optimiser import maximise
 from varena.estimation.parametric import ParametricDistribution
-from varena.estimation.process import at_rest
+from varena.estimation.process import at_median_variance
 from varena.estimation.rehearsal import rehearse
-from varena.estimation.space import Limit, Parameter
+from varena.estimation.scaling import working_scale
 
 SHORT_WINDOW = 400
-"""On fewer days than this, even GARCH's likelihood often has several peaks."""
+"""On fewer days than this, even GARCH's likelihood often has several local maxima."""
 
 
-class Recursion(VarianceModel):
-    """Give ``parameters`` and ``step``; the rest comes with the class.
+class Recursion(Equations):
+    """A variance model that is defined by one step: give ``parameters`` and ``step``.
 
-    That is estimation with every distribution, warm refits, standard errors, simulation and use
-    as margins. The recursion always sees returns that are scaled to a variance near one.
+    The class adds estimation with every distribution, warm refits, standard errors, simulation and
+    use as margins. The recursion always sees returns that are scaled to a variance near one.
+
+    Parameters
+    ----------
+    mean : {"constant", "zero", "ar1", "level"}
+        The mean equation, which is estimated with the variance.
+
+    Examples
+    --------
+    >>> import varena
+    >>> class Arch(varena.Recursion):
+    ...     name = "arch1"
+    ...     def parameters(self):
+    ...         omega = varena.Parameter("omega", 0.5, lower=1e-8, unit=2)
+    ...         return omega, varena.Parameter("alpha", 0.2, lower=0, upper=1)
+    ...     @staticmethod
+    ...     def step(theta, state, shock):
+    ...         state[0] = theta[0] + theta[1] * shock**2
+    >>> Arch(mean="zero").spec
+    'arch1:mean=zero'
     """
 
-    # Else pydantic would take a decorated step for an option that lacks its type.
-    model_config = ConfigDict(ignored_types=(Callable,))  # type: ignore[typeddict-item]
-
-    mean: Mean = "constant"
-
-    step_back: ClassVar[Any] = None
-    """Optional, for an exact and faster gradient: a static method
-    ``step_back(theta, state, shock, d_state, d_theta) -> d_shock``. ``state`` is the one before
-    the step. ``d_state`` holds the likelihood's derivatives for the state after it; turn them into
-    those for the state before, add to ``d_theta``, and return the derivative for the shock."""
-
-    start: ClassVar[Any] = None
-    """Optional: a static method ``start(theta, variance, state)`` that writes the first day's
-    state, given the window's mean squared shock. By default that is one step from a state filled
-    with ``variance``, averaged over a shock of that size of either sign."""
-
-    @abstractmethod
-    def parameters(self) -> tuple[Parameter, ...]:
-        """The parameters, in the order in which ``theta`` holds them."""
-
-    @staticmethod
-    @abstractmethod
-    def step(theta: Array, state: Array, shock: float) -> None:
-        """Turn today's state into tomorrow's, in place. ``state[0]`` is the variance."""
-
-    @property
-    def state_size(self) -> int:
-        """How many numbers the recursion remembers."""
-        return 1
-
-    @property
-    def many_peaks(self) -> bool:
-        """Whether the likelihood often has several peaks, so that refits should look for more."""
-        return False
-
-    def limits(self) -> tuple[Limit, ...]:
-        """Linear limits beside the bounds: ``({"alpha": 1, "beta": 1}, 1)`` caps their sum at 1."""
-        return ()
-
-    def starts(self) -> tuple[dict[str, float], ...]:
-        """More points to start a cold fit from, beside each parameter's ``start``."""
-        return ()
-
-    def from_nested(self, values: dict[str, float]) -> dict[str, float]:
-        """The parameters that give the ``nested`` model. Those left out take their ``start``."""
-        return values
-
-    def unidentified(self, theta: Array) -> bool:
-        """Whether some parameter has no effect here, so that a warm refit could be stuck."""
-        return False
-
-    def rescale(self, values: dict[str, float], scale: float) -> dict[str, float]:
-        """In the data's unit, any parameters whose ``unit`` cannot say how they scale."""
-        return {}
-
-    def persistence(self, params: dict[str, float]) -> float | None:
-        """The share of a shock to the variance that is left after a day."""
-        return None
-
-    def kernels(self, dist: ParametricDistribution) -> tuple[Any, Any, Any]:
-        """``step``, ``step_back`` and ``start``; override it if they depend on an option."""
-        return self.step, self.step_back, self.start
-
     def filter(self, window: Window, dist: ParametricDistribution, scale: float) -> Filter:
-        """The recursion on one window, for a model that uses it inside a larger likelihood."""
+        """The recursion on one window, for a model that uses it inside a larger likelihood.
+
+        Parameters
+        ----------
+        window : Window
+            One series.
+        dist : ParametricDistribution
+        scale : float
+            The returns are divided by it.
+        """
         return Filter(self, window, dist, scale)
 
     def estimates(self, dist: Distribution) -> bool:
+        """Whether ``dist`` is estimated inside the likelihood: true for every parametric one."""
         return isinstance(dist, ParametricDistribution)
 
     def _rehearse(self, dist: ParametricDistribution) -> None:
@@ -110,6 +71,7 @@ class Recursion(VarianceModel):
             rehearse(name, self.kernels(dist), values, self.state_size)
 
     def check(self, window: Window) -> None:
+        """Raise ``InputError`` if ``step`` breaks its contract, or the mean lacks its levels."""
         self._rehearse(Gaussian())
         if self.mean == "level" and window.levels is None:
             raise InputError(
@@ -120,22 +82,39 @@ class Recursion(VarianceModel):
     def process(
         self, params: dict[str, float], assets: tuple[str, ...], dist: Distribution
     ) -> RecursionFit:
+        """The process at given parameters, starting from its median variance.
+
+        Parameters
+        ----------
+        params : dict
+            A value for each parameter of the mean, the recursion and ``dist``, in the data's unit.
+        assets : tuple of str
+            Not used, as there is one series.
+        dist : Distribution
+            It must be parametric.
+        """
         if self.mean == "level" or not isinstance(dist, ParametricDistribution):
             raise NotApplicable(f"{self.spec} / {dist.spec} cannot be set up from parameters alone")
         self._rehearse(dist)
-        return at_rest(self, params, dist)
+        return at_median_variance(self.spec, lambda window: self.filter(window, dist, 1.0), params)
 
     def fit(
         self, window: Window, previous: RecursionFit | None, dist: ParametricDistribution
     ) -> RecursionFit:
-        returns = window.returns
-        days, square = len(returns), float(returns.dot(returns))
-        variance = (square - float(returns.dot(minus_ones(days))) ** 2 / days) / days
-        if not variance > 1e-14 * square / days:
-            raise FitError("the returns do not vary in this window")
-        scale = math.sqrt(variance)
-        if previous is not None and previous.optimum and 0.7 < previous.scale / scale < 1.4:
-            # The same scale keeps the last optimum and its curvature in the same coordinates.
+        """Maximise the likelihood of the mean, the recursion and the distribution together.
+
+        Parameters
+        ----------
+        window : Window
+            Returns (days,), in the data's unit.
+        previous : RecursionFit or None
+            The last window's fit, from which the search starts. It is left unchanged.
+        dist : ParametricDistribution
+        """
+        days = len(window.returns)
+        kept = previous.scale if previous is not None and previous.optimum else None
+        scale = working_scale(window.returns, kept)
+        if previous is not None and scale is kept:
             source = self.filter(window, dist, previous.scale)
             space, shapes, last = previous.space, previous.shapes, previous.optimum
         else:

@@ -12,26 +12,58 @@ from varena.contracts.plugin import Array
 from varena.errors import InputError
 
 Limit = tuple[Mapping[str, float], float]
-"""``({"alpha": 1, "beta": 1}, 0.999)`` stands for alpha + beta <= 0.999."""
+"""A linear constraint: ``({"alpha": 1, "beta": 1}, 0.999)`` stands for alpha + beta <= 0.999."""
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter. Its start and bounds are for returns that are scaled to variance one."""
+    """One parameter. Its start and bounds are for returns that are scaled to variance one.
+
+    Parameters
+    ----------
+    name : str
+    start : float
+        The starting value of a cold fit.
+    lower, upper : float
+        The bounds. Equal ones fix the parameter.
+    unit : float
+        The power of the returns' unit that it carries: 1 for a mean, 2 for a variance.
+    reciprocal : bool
+        Search over one over the value. It suits degrees of freedom, whose effect fades as they
+        grow. Both bounds must be positive and finite, and the parameter can be in no constraint.
+    """
 
     name: str
     start: float
     lower: float = -inf
     upper: float = inf
     unit: float = 0
-    """The power of the returns' unit that it carries: 1 for a mean, 2 for a variance."""
     reciprocal: bool = False
-    """Search over one over the value. It suits degrees of freedom, whose effect fades as they
-    grow. Both bounds must be positive and finite, and the parameter can be in no limit."""
 
 
 class Space:
-    """A vector of parameters with their bounds and linear limits."""
+    """A vector of parameters with their bounds and linear constraints. ``+`` joins two.
+
+    Parameters
+    ----------
+    parameters : iterable of Parameter
+    limits : iterable of Limit
+        The linear constraints, each as coefficients by name and an upper bound for their sum.
+
+    Attributes
+    ----------
+    parameters, limits : tuple
+    names : tuple of str
+    start, lower, upper, units : (parameters,) arrays
+
+    Examples
+    --------
+    >>> space = Space([Parameter("omega", 0.5, lower=0, unit=2), Parameter("beta", 0.9)])
+    >>> space.point({"beta": 0.8}).tolist()
+    [0.5, 0.8]
+    >>> space.labelled("DAX").named(space.start, scale=2)
+    {'omega[DAX]': 2.0, 'beta[DAX]': 0.9}
+    """
 
     def __init__(self, parameters: Iterable[Parameter], limits: Iterable[Limit] = ()) -> None:
         self.parameters = tuple(parameters)
@@ -50,17 +82,17 @@ class Space:
         ends = self.flip(self.lower), self.flip(self.upper)
         self.floor, self.ceiling = np.minimum(*ends), np.maximum(*ends)
         place = {name: i for i, name in enumerate(self.names)}
-        sides = [
+        constraints = [
             *(({n: -1.0}, -low) for n, low in zip(place, self.floor.tolist(), strict=True)),
             *(({n: 1.0}, high) for n, high in zip(place, self.ceiling.tolist(), strict=True)),
             *self.limits,
         ]
         if unknown := {name for row, _ in self.limits for name in row} - place.keys():
             raise ValueError(f"a limit names '{min(unknown)}', which is no parameter")
-        sides = [side for side in sides if isfinite(side[1])]
-        self.caps = np.array([cap for _, cap in sides], float)
-        self.rows = np.zeros((len(sides), len(self)))
-        for i, (coefficients, _) in enumerate(sides):
+        constraints = [(row, cap) for row, cap in constraints if isfinite(cap)]
+        self.caps = np.array([cap for _, cap in constraints], float)
+        self.rows = np.zeros((len(constraints), len(self)))
+        for i, (coefficients, _) in enumerate(constraints):
             for name, value in coefficients.items():
                 self.rows[i, place[name]] = value
 
@@ -71,22 +103,45 @@ class Space:
         return Space(self.parameters + other.parameters, self.limits + other.limits)
 
     def labelled(self, label: str) -> Space:
-        """The same space with ``[label]`` after each name, as for one asset among several."""
+        """The same space with ``[label]`` after each name, as for one asset among several.
+
+        Parameters
+        ----------
+        label : str
+        """
         return Space(
             (replace(p, name=f"{p.name}[{label}]") for p in self.parameters),
             (({f"{n}[{label}]": c for n, c in row.items()}, cap) for row, cap in self.limits),
         )
 
     def point(self, values: Mapping[str, float]) -> Array:
-        """A vector from values by name; parameters that are not named take their start."""
+        """A vector (parameters,) from values by name.
+
+        Parameters
+        ----------
+        values : mapping
+            Parameters that it leaves out take their start, and other names are ignored.
+        """
         return np.array([values.get(p.name, p.start) for p in self.parameters], float)
 
     def named(self, x: Sequence[float] | Array, scale: float = 1.0) -> dict[str, float]:
-        """Values by name, for returns whose unit is ``scale``."""
+        """Values by name, in the data's unit.
+
+        Parameters
+        ----------
+        x : (parameters,) array
+            For returns that are divided by ``scale``.
+        scale : float
+        """
         return dict(zip(self.names, (np.asarray(x) * scale**self.units).tolist(), strict=True))
 
     def flip(self, x: Array) -> Array:
-        """To the optimiser's coordinates, or back."""
+        """To the optimiser's coordinates, or back: one over each ``reciprocal`` parameter.
+
+        Parameters
+        ----------
+        x : (parameters,) array
+        """
         if not self.inverted.size:
             return x
         x = x.copy()
@@ -94,6 +149,11 @@ class Space:
         return x
 
     def active(self, x: Array) -> Array:
-        """The rows of the bounds and limits on which ``x`` lies."""
+        """The coefficients (active, parameters) of the bounds and constraints that bind.
+
+        Parameters
+        ----------
+        x : (parameters,) array
+        """
         slack = self.caps - self.rows @ self.flip(x)
         return self.rows[slack <= 1e-9 * np.abs(self.caps) + 1e-13]

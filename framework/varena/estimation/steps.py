@@ -1,4 +1,4 @@
-"""The optimiser's compiled moves: the best feasible step, a cautious one, and learning."""
+"""The optimiser's compiled parts: the constrained Newton step, damping, and Hessian updates."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from varena.estimation.kernels import kernel
 
 
 @kernel
-def propose(
+def solve_qp_step(
     inverse: Array,
     gradient: Array,
     x: Array,
@@ -18,15 +18,16 @@ def propose(
     trial: Array,
     work: Array,
 ) -> tuple[float, float]:
-    """Write to ``trial`` the top of the quadratic model inside ``rows @ x <= caps``.
+    """Write to ``trial`` the maximum of the quadratic model subject to ``rows @ x <= caps``.
 
-    ``inverse`` is the inverse of minus the Hessian, and ``work`` is (2n + 5, n + 1) scratch. It
-    returns the predicted gain and the slope along the step. The dual problem is solved by Lawson
-    and Hanson's active-set method, so a parameter leaves its bound as easily as it reaches it.
+    ``inverse`` (n, n) is the inverse of minus the Hessian, ``rows`` is (constraints, n), and
+    ``work`` is (2n + 5, n + 1) scratch. It returns the predicted gain and the directional
+    derivative along the step. The dual problem is solved by Lawson and Hanson's active-set method,
+    so a parameter leaves its bound as easily as it reaches it.
     """
     n = len(x)
-    step, index, weight, solved, need = 2 * n, 2 * n + 1, 2 * n + 2, 2 * n + 3, 2 * n + 4
-    # Rows 0..n-1 of work hold inverse @ row for each active row; n..2n-1 a Cholesky factor.
+    step, index, multiplier, solved, violation = 2 * n, 2 * n + 1, 2 * n + 2, 2 * n + 3, 2 * n + 4
+    # Rows 0..n-1 of work hold inverse @ row for each active constraint; n..2n-1 a Cholesky factor.
     for i in range(n):
         total = 0.0
         for j in range(n):
@@ -47,13 +48,17 @@ def propose(
                 worst, chosen = excess, c
         if chosen < 0 or count == n:
             break
-        work[index, count], work[weight, count], work[need, count] = chosen, 0.0, -caps[chosen]
+        work[index, count], work[multiplier, count], work[violation, count] = (
+            chosen,
+            0.0,
+            -caps[chosen],
+        )
         for i in range(n):
             total = 0.0
             for j in range(n):
                 total += inverse[i, j] * rows[chosen, j]
             work[count, i] = total
-            work[need, count] += rows[chosen, i] * (x[i] + trial[i])
+            work[violation, count] += rows[chosen, i] * (x[i] + trial[i])
         count += 1
         while count:
             for a in range(count):
@@ -68,7 +73,7 @@ def propose(
                         work[n + a, a] = np.sqrt(total if total > least else least)
                     else:
                         work[n + a, b] = total / work[n + b, b]
-                total = work[need, a]
+                total = work[violation, a]
                 for k in range(a):
                     total -= work[n + a, k] * work[solved, k]
                 work[solved, a] = total / work[n + a, a]
@@ -79,26 +84,26 @@ def propose(
                     total -= work[n + k, a] * work[solved, k]
                 work[solved, a] = total / work[n + a, a]
                 if work[solved, a] < 0:
-                    reach = work[weight, a] / (work[weight, a] - work[solved, a])
-                    if reach <= share:
-                        share, leaving = reach, a
+                    ratio = work[multiplier, a] / (work[multiplier, a] - work[solved, a])
+                    if ratio <= share:
+                        share, leaving = ratio, a
             for a in range(count):
-                work[weight, a] += share * (work[solved, a] - work[weight, a])
+                work[multiplier, a] += share * (work[solved, a] - work[multiplier, a])
             if leaving < 0:
                 break
             count -= 1
             for j in range(n):
                 work[leaving, j] = work[count, j]
             work[index, leaving] = work[index, count]
-            work[weight, leaving] = work[weight, count]
-            work[need, leaving] = work[need, count]
+            work[multiplier, leaving] = work[multiplier, count]
+            work[violation, leaving] = work[violation, count]
         for i in range(n):
             total = trial[i]
             for a in range(count):
-                total -= work[weight, a] * work[a, i]
+                total -= work[multiplier, a] * work[a, i]
             work[step, i] = total
 
-    slope, held = 0.0, 0.0
+    derivative, dual_term = 0.0, 0.0
     for i in range(n):
         value = x[i] + work[step, i]
         near = 1e-14 + 1e-10 * abs(trial[i])  # Rounding must not leave it just off a bound.
@@ -107,16 +112,16 @@ def propose(
         elif value > ceiling[i] - near:
             value = ceiling[i]
         trial[i] = value
-        slope += gradient[i] * (value - x[i])
+        derivative += gradient[i] * (value - x[i])
     for a in range(count):
         for j in range(n):
-            held += work[weight, a] * rows[int(work[index, a]), j] * (trial[j] - x[j])
-    return 0.5 * (slope + held), slope
+            dual_term += work[multiplier, a] * rows[int(work[index, a]), j] * (trial[j] - x[j])
+    return 0.5 * (derivative + dual_term), derivative
 
 
 @kernel
-def restrain(x: Array, floor: Array, trial: Array) -> float:
-    """Shorten the step to ``trial`` so that it goes only part way to a floor; return its share."""
+def damp_step(x: Array, floor: Array, trial: Array) -> float:
+    """Cut the step to ``trial`` so that it goes only part way to a lower bound; give its share."""
     excess = 1.0
     for i in range(len(x)):
         excess = max(excess, 1.4 * (x[i] - trial[i]) / (x[i] - floor[i] + 1e-6))
@@ -127,12 +132,12 @@ def restrain(x: Array, floor: Array, trial: Array) -> float:
 
 
 @kernel
-def invert(bend: Array, inverse: Array) -> bool:
-    """Invert the symmetric part of ``bend``, unless it is indefinite or close to singular."""
-    n = len(bend)
+def invert_hessian(hessian: Array, inverse: Array) -> bool:
+    """Invert the symmetric part of minus the Hessian (n, n), unless indefinite or near singular."""
+    n = len(hessian)
     for i in range(n):
         for j in range(n):
-            inverse[i, j] = 0.5 * (bend[i, j] + bend[j, i])
+            inverse[i, j] = 0.5 * (hessian[i, j] + hessian[j, i])
     for k in range(n):
         if not inverse[k, k] > 0:
             return False
@@ -144,34 +149,35 @@ def invert(bend: Array, inverse: Array) -> bool:
                 factor, inverse[i, k] = inverse[i, k], 0.0
                 for j in range(n):
                     inverse[i, j] -= factor * inverse[k, j]
-    spread = 0.0
+    condition = 0.0
     for i in range(n):
-        spread += inverse[i, i] * max(bend[i, i], 1e-2)
+        condition += inverse[i, i] * max(hessian[i, i], 1e-2)
         for j in range(i):
             inverse[j, i] = inverse[i, j]
-    return spread < 1e7
+    return condition < 1e7
 
 
 @kernel
-def learn(
+def bfgs_update(
     inverse: Array, x: Array, new_x: Array, gradient: Array, new_gradient: Array, work: Array
 ) -> bool:
-    """The BFGS update of ``inverse``, in place; skipped where the surface is not concave."""
+    """The BFGS update of ``inverse``, in place; skipped, with False, where it is not concave."""
     n = len(x)
-    bend, spread = 0.0, 0.0
+    # s is the step, y the fall in the gradient, and H the inverse Hessian.
+    sy, yHy = 0.0, 0.0
     for i in range(n):
         total = 0.0
         for j in range(n):
             total += inverse[i, j] * (gradient[j] - new_gradient[j])
         work[0, i] = total
         work[1, i] = new_x[i] - x[i]
-        bend += work[1, i] * (gradient[i] - new_gradient[i])
-        spread += total * (gradient[i] - new_gradient[i])
-    if not (bend > 1e-10 * spread and spread > 0):
+        sy += work[1, i] * (gradient[i] - new_gradient[i])
+        yHy += total * (gradient[i] - new_gradient[i])
+    if not (sy > 1e-10 * yHy and yHy > 0):
         return False
-    along = (1 + spread / bend) / bend
+    along = (1 + yHy / sy) / sy
     for i in range(n):
-        first, second = along * work[1, i] - work[0, i] / bend, work[1, i] / bend
+        first, second = along * work[1, i] - work[0, i] / sy, work[1, i] / sy
         for j in range(n):
             inverse[i, j] += first * work[1, j] - second * work[0, j]
     return True

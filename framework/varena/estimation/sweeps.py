@@ -44,7 +44,11 @@ def _default_step_back(
 ) -> float:
     """The derivatives of one step, by central differences."""
     size, count = len(state), len(theta)
-    inputs, moved, slopes = np.empty(size + count + 1), np.empty(size), np.empty(size + count + 1)
+    inputs, moved, derivatives = (
+        np.empty(size + count + 1),
+        np.empty(size),
+        np.empty(size + count + 1),
+    )
     for j in range(size):
         inputs[j] = state[j]
     for j in range(count):
@@ -52,7 +56,7 @@ def _default_step_back(
     inputs[-1] = shock
     varied = inputs[size : size + count]
     for i in range(len(inputs)):
-        centre, rise = inputs[i], 0.0
+        centre, change = inputs[i], 0.0
         move = 1e-5 * (abs(centre) + (1e-3 if i else 0.0))
         for sign in (1.0, -1.0):
             inputs[i] = centre + sign * move
@@ -60,14 +64,14 @@ def _default_step_back(
                 moved[j] = inputs[j]
             step(varied, moved, inputs[-1])
             for j in range(size):
-                rise += sign * d_state[j] * moved[j]
+                change += sign * d_state[j] * moved[j]
         inputs[i] = centre
-        slopes[i] = rise / (2 * move)
+        derivatives[i] = change / (2 * move)
     for j in range(size):
-        d_state[j] = slopes[j]
+        d_state[j] = derivatives[j]
     for j in range(count):
-        d_theta[j] += slopes[size + j]
-    return slopes[-1]
+        d_theta[j] += derivatives[size + j]
+    return derivatives[-1]
 
 
 @kernel
@@ -118,29 +122,29 @@ def _backward(
         d_state[0] += d_variances[t]
 
     # The first day's state is one evaluation, so it is differenced rather than derived by hand.
-    slope = 0.0
+    derivative = 0.0
     for i in range(count + 1):
         centre = theta[i] if i < count else variance
-        # A wide move keeps rounding out of the curvature; a narrow one stays inside a domain.
+        # A wide move keeps rounding out of the Hessian; a narrow one stays inside a domain.
         for move in (1e-5 * (abs(centre) + 1), 1e-5 * abs(centre) + 1e-12):
-            slope = 0.0
+            derivative = 0.0
             for sign in (1.0, -1.0):
                 if i < count:
                     fixed[i] = centre + sign * move
                 start(fixed, variance + sign * move * (i == count), state)
                 for j in range(size):
-                    slope += sign * d_state[j] * state[j] / (2 * move)
-            if math.isfinite(slope):
+                    derivative += sign * d_state[j] * state[j] / (2 * move)
+            if math.isfinite(derivative):
                 break
         if i < count:
             fixed[i] = centre
-            d_theta[i] += d_fixed[i] + slope
+            d_theta[i] += d_fixed[i] + derivative
     for day in range(days):
-        d_shocks[day] += slope * 2 / days * shocks[day]
+        d_shocks[day] += derivative * 2 / days * shocks[day]
 
 
 @kernel
-def _quasi(
+def _gaussian_loglik(
     x: Array, means: int, returns: Array, shocks: Array, state: Array, history: Array, d_x: Array
 ) -> tuple[float, float]:
     """The Gaussian likelihood and its gradient in one call, with one constant mean or none.
@@ -171,6 +175,22 @@ def _advance(theta: Array, states: Array, shocks: Array) -> None:
 
 @dataclass(frozen=True)
 class Sweeps:
+    """One recursion's loops over days and paths.
+
+    Attributes
+    ----------
+    forward : callable
+        ``forward(theta, shocks, state, history)`` fills ``history`` (state_size, days) from the
+        innovations (days,), leaves the next day's ``state``, and returns the mean squared shock.
+    backward : callable
+        ``backward(theta, shocks, mean_square, history, d_variances, d_shocks, d_theta)`` is its
+        chain rule. It adds to the last two.
+    advance : callable
+        ``advance(theta, states, shocks)`` moves ``states`` (paths, state_size) on a day, in place.
+    quasi : callable or None
+        The Gaussian likelihood and its gradient in one call, which ``Filter.loglik`` uses.
+    """
+
     forward: Callable[..., float]
     backward: Callable[..., None]
     advance: Callable[..., None]
@@ -203,4 +223,6 @@ def bind(step: Any, step_back: Any, start: Any, size: int) -> Sweeps:
             stacklevel=2,
         )
         return Sweeps(loops[0].interpreted, loops[1].interpreted, loops[2].interpreted)
-    return Sweeps(forward, backward, loops[2], _quasi.using(forward=forward, backward=backward))
+    return Sweeps(
+        forward, backward, loops[2], _gaussian_loglik.using(forward=forward, backward=backward)
+    )

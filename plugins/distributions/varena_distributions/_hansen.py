@@ -69,7 +69,7 @@ class Hansen(varena.ParametricDistribution):
 
 
 @varena.kernel
-def peak(nu: float) -> tuple[float, float]:
+def normalising_constant(nu: float) -> tuple[float, float]:
     """c and the derivative of log c, to rounding error, by arithmetic that vectorises.
 
     Gamma's recurrence moves the ratio in c eight steps up, where its expansion about
@@ -88,7 +88,7 @@ def peak(nu: float) -> tuple[float, float]:
 
 
 @varena.kernel
-def day(
+def log_density_parts(
     z: float, nu: float, skew: float, c: float, d_log_c: float
 ) -> tuple[float, float, float, float, float]:
     """b c, the bracket of the density, and the log density's derivatives for z, nu and skew.

@@ -1,4 +1,4 @@
-"""The compiled likelihood of a law whose shape is the same every day."""
+"""The compiled likelihood of a distribution whose shape is the same every day."""
 
 import math
 from abc import abstractmethod
@@ -26,10 +26,10 @@ def _sweep(
     for t in range(len(shocks)):
         inverse = 1 / math.sqrt(variances[t])
         z = shocks[t] * inverse
-        value, slope = point(z, constants, d_constants)
+        value, derivative = point(z, constants, d_constants)
         total += value
-        d_shocks[t] = slope * inverse
-        d_variances[t] = -0.5 * (slope * z + 1) * inverse * inverse
+        d_shocks[t] = derivative * inverse
+        d_variances[t] = -0.5 * (derivative * z + 1) * inverse * inverse
     return total - 0.5 * sum_logs(variances)
 
 
@@ -43,7 +43,7 @@ class Pointwise(varena.ParametricDistribution):
     @staticmethod
     @abstractmethod
     def point(z: float, constants: Array, d_constants: Array) -> tuple[float, float]:
-        """One day's value and its slope in z. It adds its other derivatives to ``d_constants``."""
+        """One day's value and its derivative for z. It adds the others to ``d_constants``."""
 
     def loglik(
         self,

@@ -1,6 +1,6 @@
 """Hansen's autoregressive conditional density (Kostika and Markellos, equations 6 to 8).
 
-A skewed t whose shapes follow the last shock e, through the logistic function L:
+A skewed t whose shapes follow the last innovation e, through the logistic function L:
 
 nu[t]   =  2.1 + 27.9 L(nu0 + nu1 e[t-1] + nu2 e[t-1]^2)
 skew[t] = -0.9 +  1.8 L(skew0 + skew1 e[t-1] + skew2 e[t-1]^2)
@@ -13,11 +13,11 @@ from scipy.special import logit
 
 import varena
 from varena import Array, Parameter
-from varena_distributions._hansen import Hansen, day, peak
+from varena_distributions._hansen import Hansen, log_density_parts, normalising_constant
 from varena_distributions.skew_t import SkewT
 
 _NU, _NU_SPAN, _SKEW, _SKEW_SPAN = 2.1, 27.9, -0.9, 1.8
-_REACH = 10.0
+_BOUND = 10.0
 """The bound on each coefficient. Beyond it L is flat, and an estimate could not come back."""
 
 
@@ -29,16 +29,16 @@ def _shares(theta: Array, last: float | Array) -> Array:
 
 @varena.kernel
 def _days(shares: Array, z: Array, parts: Array) -> None:
-    """Fill the five rows of ``parts`` with what ``day`` gives."""
+    """Fill the five rows of ``parts`` with what ``log_density_parts`` gives."""
     for t in range(len(z)):
         nu = _NU + _NU_SPAN * shares[0, t]
-        c, d_log_c = peak(nu)
-        found = day(z[t], nu, _SKEW + _SKEW_SPAN * shares[1, t], c, d_log_c)
+        c, d_log_c = normalising_constant(nu)
+        found = log_density_parts(z[t], nu, _SKEW + _SKEW_SPAN * shares[1, t], c, d_log_c)
         parts[0, t], parts[1, t], parts[2, t], parts[3, t], parts[4, t] = found
 
 
 @varena.kernel
-def _chain(
+def _shapes_adjoint(
     theta: Array, shares: Array, shocks: Array, parts: Array, d_theta: Array, d_shocks: Array
 ) -> float:
     """The chain rule through the shapes, once the first two rows of ``parts`` are logarithms."""
@@ -50,11 +50,11 @@ def _chain(
         linear, square = theta[3 * row + 1], theta[3 * row + 2]
         first, second, third = parts[3 + row, 0] * shares[row, 0] * (1 - shares[row, 0]), 0.0, 0.0
         for t in range(len(shocks) - 1):
-            slope = parts[3 + row, t + 1] * shares[row, t + 1] * (1 - shares[row, t + 1])
-            first += slope
-            second += slope * shocks[t]
-            third += slope * shocks[t] * shocks[t]
-            d_shocks[t] += span * slope * (linear + 2 * square * shocks[t])
+            derivative = parts[3 + row, t + 1] * shares[row, t + 1] * (1 - shares[row, t + 1])
+            first += derivative
+            second += derivative * shocks[t]
+            third += derivative * shocks[t] * shocks[t]
+            d_shocks[t] += span * derivative * (linear + 2 * square * shocks[t])
         d_theta[3 * row] = span * first
         d_theta[3 * row + 1] = span * second
         d_theta[3 * row + 2] = span * third
@@ -69,7 +69,7 @@ class Arcd(Hansen):
     def parameters(self) -> tuple[Parameter, ...]:
         starts = {"nu0": -1.3}
         return tuple(
-            Parameter(f"{name}{k}", starts.get(f"{name}{k}", 0.0), -_REACH, _REACH, unit=-k)
+            Parameter(f"{name}{k}", starts.get(f"{name}{k}", 0.0), -_BOUND, _BOUND, unit=-k)
             for name in ("nu", "skew")
             for k in range(3)
         )
@@ -84,7 +84,7 @@ class Arcd(Hansen):
         if "nu" not in values:
             return values
         shares = [(values["nu"] - _NU) / _NU_SPAN, (values["skew"] - _SKEW) / _SKEW_SPAN]
-        nu0, skew0 = np.clip(logit(np.clip(shares, 0, 1)), -_REACH, _REACH)
+        nu0, skew0 = np.clip(logit(np.clip(shares, 0, 1)), -_BOUND, _BOUND)
         return values | {"nu0": nu0, "skew0": skew0}
 
     def shape(self, theta: Array, last_shock: float | Array) -> Array:
@@ -110,7 +110,7 @@ class Arcd(Hansen):
             np.log(parts[:2], out=parts[:2])
             np.multiply(parts[2], inverse, out=d_shocks)
             np.divide(d_shocks * shocks + 1, -2 * variances, out=d_variances)
-        return _chain(theta, shares, shocks, parts, d_theta, d_shocks)
+        return _shapes_adjoint(theta, shares, shocks, parts, d_theta, d_shocks)
 
 
 @varena.hookimpl

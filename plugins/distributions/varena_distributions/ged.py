@@ -3,7 +3,7 @@
 f(z) = power exp(-|z / s|^power) / (2 s Gamma(1 / power))
 s^2  = Gamma(1 / power) / Gamma(3 / power)
 
-A power of 2 is the normal law, and 1 is Laplace's.
+A power of 2 is the normal distribution, and 1 is Laplace's.
 """
 
 import math
@@ -19,12 +19,12 @@ from varena_distributions._pointwise import Pointwise
 def _logs(power: Array) -> tuple[Array, Array]:
     """The logarithms of the density at zero and of s."""
     first = gammaln(1 / power)
-    width = (first - gammaln(3 / power)) / 2
-    return np.log(power / 2) - width - first, width
+    log_s = (first - gammaln(3 / power)) / 2
+    return np.log(power / 2) - log_s - first, log_s
 
 
 class GeneralisedError(Pointwise):
-    """The generalised error distribution, from Laplace's law through the normal and beyond."""
+    """The generalised error distribution, from Laplace's through the normal and beyond."""
 
     name = "ged"
 
@@ -39,8 +39,8 @@ class GeneralisedError(Pointwise):
         return values | {"power": 2.0}
 
     def logpdf(self, z: Array, shape: Array) -> Array:
-        peak, width = _logs(shape[0])
-        return peak - (np.abs(z) * np.exp(-width)) ** shape[0]
+        log_f0, log_s = _logs(shape[0])
+        return log_f0 - (np.abs(z) * np.exp(-log_s)) ** shape[0]
 
     def cdf(self, z: Array, shape: Array) -> Array:
         power = shape[0]
@@ -60,18 +60,18 @@ class GeneralisedError(Pointwise):
 
     def draw(self, rng: np.random.Generator, count: int, shape: Array) -> Array:
         power = shape[0]
-        reach = rng.standard_gamma(1 + 1 / power, count) ** (1 / power)
-        return np.exp(_logs(power)[1]) * reach * rng.uniform(-1, 1, count)
+        radius = rng.standard_gamma(1 + 1 / power, count) ** (1 / power)
+        return np.exp(_logs(power)[1]) * radius * rng.uniform(-1, 1, count)
 
     def mirror(self, shape: Array) -> Array:
         return shape
 
     def constants(self, theta: Array) -> tuple[list[float], list[list[float]]]:
         power = theta[0]
-        peak, width = map(float, _logs(power))
+        log_f0, log_s = map(float, _logs(power))
         d_first = -digamma(1 / power) / power**2
-        d_width = (d_first + 3 * digamma(3 / power) / power**2) / 2
-        return [peak, width, power], [[1 / power - d_width - d_first], [d_width], [1.0]]
+        d_log_s = (d_first + 3 * digamma(3 / power) / power**2) / 2
+        return [log_f0, log_s, power], [[1 / power - d_log_s - d_first], [d_log_s], [1.0]]
 
     @staticmethod
     def point(z: float, constants: Array, d_constants: Array) -> tuple[float, float]:

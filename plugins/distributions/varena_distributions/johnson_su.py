@@ -1,9 +1,9 @@
-"""Johnson's SU law with mean zero and variance one.
+"""Johnson's SU distribution with mean zero and variance one.
 
 z = (sinh(tail N + m) - mean) / sd,   N standard normal,   m = atanh(skew)
 mean = exp(tail^2 / 2) sinh(m),   sd^2 = (exp(tail^2) - 1) (exp(tail^2) cosh(2 m) + 1) / 2
 
-Johnson's delta is 1 / tail and his gamma is -m / tail. In these terms the law's two limits, the
+Johnson's delta is 1 / tail and his gamma is -m / tail. In these terms the two limits, the
 normal (tail 0) and the lognormal (skew 1 or -1), are a finite step away.
 """
 
@@ -33,7 +33,7 @@ def _from_normal(normal: Array, shape: Array) -> Array:
 
 
 class JohnsonSu(Pointwise):
-    """Johnson's SU: a skewed, fat-tailed transform of the normal law."""
+    """Johnson's SU: a skewed, fat-tailed transform of the normal distribution."""
 
     name = "johnson-su"
 
@@ -71,9 +71,9 @@ class JohnsonSu(Pointwise):
     def constants(self, theta: Array) -> tuple[list[float], list[list[float]]]:
         tail, m, mean, sd = map(float, _moments(theta))
         growth, d_m = math.exp(tail * tail), math.cosh(m) ** 2
-        spread = growth * math.cosh(2 * m) + 1
-        log_sd_tail = tail * (growth / math.expm1(tail * tail) + 1 - 1 / spread)
-        log_sd_skew = growth * math.sinh(2 * m) / spread * d_m
+        factor = growth * math.cosh(2 * m) + 1
+        log_sd_tail = tail * (growth / math.expm1(tail * tail) + 1 - 1 / factor)
+        log_sd_skew = growth * math.sinh(2 * m) / factor * d_m
         return [math.log(sd / tail) - _LOG_ROOT_2PI, mean, sd, m, 1 / tail], [
             [log_sd_tail - 1 / tail, log_sd_skew],
             [tail * mean, math.sqrt(growth) * math.cosh(m) * d_m],

@@ -4,7 +4,7 @@ import varena
 
 
 class Normal(varena.Gaussian):
-    """The standard normal law."""
+    """The standard normal distribution."""
 
     name = "normal"
 

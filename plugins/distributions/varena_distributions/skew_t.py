@@ -8,7 +8,7 @@ import math
 
 import varena
 from varena import Array, Parameter, sum_logs
-from varena_distributions._hansen import Hansen, day, peak
+from varena_distributions._hansen import Hansen, log_density_parts, normalising_constant
 from varena_distributions.t import StudentT
 
 
@@ -22,11 +22,12 @@ def _loglik(
     d_variances: Array,
 ) -> float:
     nu, skew = theta[0], theta[1]
-    c, d_log_c = peak(nu)
+    c, d_log_c = normalising_constant(nu)
     height, d_nu, d_skew = 1.0, 0.0, 0.0
     for t in range(len(shocks)):
         inverse = 1 / math.sqrt(variances[t])
-        height, bracket, d_z, for_nu, for_skew = day(shocks[t] * inverse, nu, skew, c, d_log_c)
+        z = shocks[t] * inverse
+        height, bracket, d_z, for_nu, for_skew = log_density_parts(z, nu, skew, c, d_log_c)
         d_shocks[t], d_variances[t] = d_z * inverse, bracket
         d_nu += for_nu
         d_skew += for_skew

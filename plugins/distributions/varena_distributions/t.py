@@ -44,8 +44,8 @@ def _univariate(
 def _constant(nu: float, assets: int) -> tuple[float, float]:
     """A day's constant, and its derivative."""
     value = math.lgamma((nu + assets) / 2) - math.lgamma(nu / 2)
-    slope = digamma((nu + assets) / 2) - digamma(nu / 2) - assets / (nu - 2)
-    return value - assets / 2 * math.log(math.pi * (nu - 2)), slope / 2
+    derivative = digamma((nu + assets) / 2) - digamma(nu / 2) - assets / (nu - 2)
+    return value - assets / 2 * math.log(math.pi * (nu - 2)), derivative / 2
 
 
 class StudentT(varena.EllipticalDistribution):
@@ -64,7 +64,7 @@ class StudentT(varena.EllipticalDistribution):
         return varena.Gaussian()
 
     def waivers(self) -> dict[str, str]:
-        reason = "unscaled, it is estimated at variance one and forecasts with a wider law"
+        reason = "unscaled, it is estimated at variance one and forecasts with a larger variance"
         return {} if self.scaled else dict.fromkeys(("standardised", "likelihood"), reason)
 
     def _width(self, nu: Array) -> Array:
@@ -72,9 +72,9 @@ class StudentT(varena.EllipticalDistribution):
 
     def logpdf(self, z: Array, shape: Array) -> Array:
         nu = shape[0]
-        spread = nu * self._width(nu) ** 2
-        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * spread) / 2
-        return constant - (nu + 1) / 2 * np.log1p(z * z / spread)
+        scale_squared = nu * self._width(nu) ** 2
+        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(np.pi * scale_squared) / 2
+        return constant - (nu + 1) / 2 * np.log1p(z * z / scale_squared)
 
     def cdf(self, z: Array, shape: Array) -> Array:
         return stdtr(shape[0], z / self._width(shape[0]))
@@ -105,8 +105,8 @@ class StudentT(varena.EllipticalDistribution):
         d_variances: Array,
     ) -> float:
         value, d_nu = _univariate(theta[0], shocks, variances, d_shocks, d_variances)
-        constant, slope = _constant(theta[0], 1)
-        d_theta[0] = d_nu + len(shocks) * slope
+        constant, derivative = _constant(theta[0], 1)
+        d_theta[0] = d_nu + len(shocks) * derivative
         return value + len(shocks) * constant
 
     def radial_terms(self, theta: Array, assets: int, squares: Array) -> Array:
@@ -117,8 +117,8 @@ class StudentT(varena.EllipticalDistribution):
         self, theta: Array, assets: int, squares: Array, d_theta: Array, d_squares: Array
     ) -> float:
         value, d_nu = _radial(theta[0], assets, squares, d_squares)
-        constant, slope = _constant(theta[0], assets)
-        d_theta[0] = d_nu + len(squares) * slope
+        constant, derivative = _constant(theta[0], assets)
+        d_theta[0] = d_nu + len(squares) * derivative
         return value + len(squares) * constant
 
     def radial_draw(self, rng: np.random.Generator, count: int, assets: int, theta: Array) -> Array:

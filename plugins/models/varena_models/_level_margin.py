@@ -1,7 +1,7 @@
 """The level effect of ``_levels`` around a variance recursion, as the margin of one rate.
 
-The wrapper is a ``Recursion`` whose filter and fit have the methods of any other's. Its parameters
-are the mean's, the elasticity, the wrapped model's and the distribution's, in that order.
+The wrapper is a ``Recursion`` with a filter of its own, estimated by Gaussian likelihood. Its
+parameters are the mean's, the elasticity and the wrapped model's, in that order.
 """
 
 from __future__ import annotations
@@ -61,29 +61,22 @@ class LevelMargin(varena.Recursion):
     def persistence(self, params: dict[str, float]) -> float | None:
         return self.margin.persistence(params)
 
-    def filter(self, window: Window, dist: ParametricDistribution, scale: float) -> Any:
+    def filter(self, window: Window, dist: ParametricDistribution, scale: float) -> LevelFilter:
         return LevelFilter(self, window, dist, scale)
 
-    def _estimates(
-        self, window: Window, dist: ParametricDistribution, scale: float
-    ) -> dict[str, float]:
-        # The fit is to rescaled levels, so the shift is rescaled with them.
-        rescaled = self.model_copy(update={"shift": self.shift / scale})
-        return varena.Recursion._estimates(rescaled, window, dist, scale)
+    def estimates(self, dist: varena.Distribution) -> bool:
+        return isinstance(dist, varena.Gaussian)
 
 
-class LevelFilter:
+class LevelFilter(varena.Filter):
+    model: LevelMargin
+
     def __init__(
         self, model: LevelMargin, window: Window, dist: ParametricDistribution, scale: float
     ) -> None:
-        self.model, self.dist, self.scale = model, dist, scale
-        self.mean = varena.MeanEquation(model.mean, window, scale)
+        super().__init__(model, window, dist, scale)
         self.effect = LevelEffect(window, model.shift, model.deflate)
         self._margin = model.margin.model_copy(update={"mean": "zero"})
-
-    def space(self) -> Space:
-        own = Space(self.model.parameters(), self.model.limits())
-        return self.mean.space() + own + self.dist.space()
 
     def forward(self, x: Array) -> tuple[Array, Array]:
         k = self.mean.size
@@ -105,88 +98,52 @@ class LevelFilter:
         gradient[k : k + 1] += self.effect.gradient(d_logs[None, :])
         gradient[:k] += self.mean.gradient(d_shocks)
 
-    def loglik(self, x: Array, shapes: int) -> tuple[float, Array]:
-        gradient, split = np.zeros(len(x)), len(x) - shapes
-        slopes = np.empty((2, self.mean.returns.size))
-        value = self.dist.loglik(x[split:], *self.forward(x), gradient[split:], *slopes)
-        self.backward(x, slopes[0], slopes[1], gradient)
-        return value, gradient
-
     def fitted(self, x: Array, space: Space | None = None) -> LevelFit:
+        self.forward(x)
         return LevelFit(self, space or self.space(), x)
 
 
-class LevelFit(varena.VarianceFit):
-    optimum: varena.Optimum | None = None
-    shapes = 0
+class LevelFit(varena.RecursionFit):
+    """The wrapped margin's fit holds the recursion's state."""
+
+    filter: LevelFilter
 
     def __init__(self, source: LevelFilter, space: Space, x: Array) -> None:
-        self.filter, self.space, self.x, self.scale = source, space, x, source.scale
-        shocks, variances = source.forward(x)
-        self._residuals = varena.Residuals(shocks * self.scale, variances * self.scale**2)
+        super().__init__(source, space, x)
         k = source.mean.size
-        self._inner = source.inner.fitted(x[k + 1 :])
-        self._mean, self._level = source.mean.state(x), source.effect.state(x[k : k + 1])
-        self._last = shocks[-1]
+        self.inner = source.inner.fitted(x[k + 1 :])
+        self.mean, self.level = source.mean.state(x), source.effect.state(x[k : k + 1])
 
     def forecast(self) -> tuple[float, float]:
-        size = self.scale * float(self._level.factors[0])
-        return self._mean.value, self._inner.forecast()[1] * size**2
+        size = self.scale * float(self.level.factors[0])
+        return self.mean.value, self.inner.forecast()[1] * size**2
 
     def update(self, row: float) -> None:
-        self._last = (row - self._mean.value) / self.scale
-        self._inner.update(self._level.update(row, np.array([self._last]))[0])
-        self._mean.update(row)
-
-    def residuals(self) -> varena.Residuals:
-        return self._residuals
-
-    def shape(self) -> Array:
-        return self.filter.dist.shape(self.x[len(self.x) - self.shapes :], self._last)
+        shock = (row - self.mean.value) / self.scale
+        self.inner.update(self.level.update(row, np.array([shock]))[0])
+        self.mean.update(row)
 
     def paths(self, count: int) -> varena.Paths:
         return _LevelPaths(self, count)
 
     def report(self, x: Array) -> dict[str, float]:
-        named = self.space.named(x, self.scale)
-        rescaled = self.filter.model.rescale(self.space.named(x), self.scale)
-        return named | rescaled | self.filter.effect.references()
-
-    @property
-    def params(self) -> dict[str, float]:
-        return self.report(self.x)
-
-    @property
-    def persistence(self) -> dict[str, float]:
-        value = self.filter.model.persistence(self.params)
-        return {} if value is None else {"variance": value}
-
-    def estimation(self) -> varena.Estimation:
-        source, shapes = self.filter, self.shapes
-
-        def terms(x: Array) -> Array:
-            return source.dist.terms(x[len(x) - shapes :], *source.forward(x))
-
-        stage = varena.Stage(range(len(self.x)), terms, lambda x: source.loglik(x, shapes)[1])
-        return varena.Estimation(self.space, self.x, (stage,), self.report)
+        return super().report(x) | self.filter.effect.references()
 
 
 class _LevelPaths(varena.Paths):
     def __init__(self, fit: LevelFit, count: int) -> None:
-        self._fit, self._inner = fit, fit._inner.paths(count)
-        self._mean, self._last = copy(fit._mean), np.full(count, fit._last)
-        self._level = replace(fit._level.simulated(), ratio=np.repeat(fit._level.ratio, count))
+        self._scale, self._inner, self._mean = fit.scale, fit.inner.paths(count), copy(fit.mean)
+        self._level = replace(fit.level.simulated(), ratio=np.repeat(fit.level.ratio, count))
 
     def forecast(self) -> tuple[Array, Array]:
-        variances = self._inner.forecast()[1] * (self._fit.scale * self._level.factors) ** 2
+        variances = self._inner.forecast()[1] * (self._scale * self._level.factors) ** 2
         return np.broadcast_to(self._mean.value, variances.shape), variances
 
     def draw(self, rng: np.random.Generator) -> Array:
-        fit, (mean, variances) = self._fit, self.forecast()
-        shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], self._last)
-        return mean + np.sqrt(variances) * fit.filter.dist.draw(rng, len(mean), shape)
+        mean, variances = self.forecast()
+        return mean + np.sqrt(variances) * rng.standard_normal(len(mean))
 
     def update(self, returns: Array) -> None:
-        self._last = (returns - self._mean.value) / self._fit.scale
-        self._inner.update(self._level.update(returns, self._last))
+        shocks = (returns - self._mean.value) / self._scale
+        self._inner.update(self._level.update(returns, shocks))
         self._mean.update(returns)

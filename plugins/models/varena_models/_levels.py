@@ -20,6 +20,7 @@ from pydantic import Field
 
 import varena
 from varena import Array, Parameter, Space
+from varena_models._labels import labels_of
 
 ELASTICITY = Parameter("elasticity", 0.0, -2.0, 4.0)
 
@@ -57,7 +58,7 @@ class LevelState:
     """For every column; zero for one that is not a rate."""
     ratio: Any
     """The shifted level over its reference."""
-    rise: Array
+    inverse_reference: Array
     """What a unit of return adds to the ratio; zero for a column that is not a rate."""
     deflate: bool
     floor: float = 0.0
@@ -72,14 +73,14 @@ class LevelState:
         """Move the level by the returns, and give the shocks as they drive the recursion."""
         if self.deflate:
             shocks = shocks / self.simulated().factors
-        self.ratio = self.ratio + self.rise * returns
+        self.ratio = self.ratio + self.inverse_reference * returns
         return shocks
 
     def simulated(self) -> LevelState:
         """A copy for paths, on which a rate near or below zero keeps a small volatility."""
         lowest = self.ratio.min()
         floor = self.floor or (min(0.01, lowest) if lowest > 0 else 0.01)
-        return LevelState(self.elasticity, self.ratio, self.rise, self.deflate, floor)
+        return LevelState(self.elasticity, self.ratio, self.inverse_reference, self.deflate, floor)
 
 
 class LevelEffect:
@@ -91,7 +92,7 @@ class LevelEffect:
         known = np.full((1, 1), np.nan) if window.levels is None else window.levels
         rows = known.reshape(len(known), -1).T
         self.rates = np.flatnonzero(np.isfinite(rows[:, 0]))
-        names = window.assets or tuple(str(i + 1) for i in range(self._assets))
+        names = labels_of(window)
         self.labels = ["" if window.returns.ndim == 1 else f"[{names[i]}]" for i in self.rates]
         levels = rows[self.rates].reshape(-1, days + 1) + shift
         for column, lowest in zip(self.rates, levels.min(axis=1) - shift, strict=True):
@@ -122,12 +123,14 @@ class LevelEffect:
         return factors
 
     def gradient(self, d_log_factors: Array) -> Array:
-        """The derivatives for the elasticities, from those for the logarithm of each f."""
+        """The derivatives (rates,) for the elasticities, from those for the logarithm of each f."""
         return np.einsum("it,it->i", d_log_factors[self.rates], self._logs)
 
     def state(self, elasticity: Array) -> LevelState:
         """The factors for the day after the window."""
-        powers, ratio, rise = np.zeros(self._assets), np.ones(self._assets), np.zeros(self._assets)
+        powers, inverse_reference = np.zeros((2, self._assets))
+        ratio = np.ones(self._assets)
         powers[self.rates] = elasticity
-        ratio[self.rates], rise[self.rates] = self._today / self.reference, 1 / self.reference
-        return LevelState(powers, ratio, rise, self.deflate)
+        ratio[self.rates] = self._today / self.reference
+        inverse_reference[self.rates] = 1 / self.reference
+        return LevelState(powers, ratio, inverse_reference, self.deflate)

@@ -155,8 +155,9 @@ def test_daily_refits_through_2008_converge_to_the_cold_fit(spec):
         assert previous is None or (previous.forecast()[1] == before).all()
         if first % 40 == 19:
             cold = fit(spec, returns)
-            value, best = (f.loglik if f.joint else f.step.loglik for f in (warm, cold))
-            if not warm.joint:  # The second step is judged on the warm fit's own margins.
+            value, best = warm.loglik, cold.loglik
+            if "steps=1" not in spec:  # The second step is judged on the warm fit's own margins.
+                value = warm.step.loglik
                 best = warm.step.process.terms(cold.step.x, NORMAL).sum()
             assert value > best - 1e-4
 
@@ -279,7 +280,7 @@ def test_a_singular_window_fails_with_its_cause(spec):
 
 
 @pytest.mark.parametrize("spec", ["dcc", "adcc", "dcc:steps=1"])
-def test_warm_refits_find_a_peak_that_appears_later(spec):
+def test_warm_refits_find_a_maximum_that_appears_later(spec):
     returns, warm = ecb_returns(("GBP", "JPY"), end="2008").to_numpy()[-750:], None
     for first in range(0, 86, 5):
         warm = fit(spec, returns[first : first + 500], previous=warm)

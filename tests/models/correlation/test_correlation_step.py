@@ -10,14 +10,17 @@ import plain_correlation as plain
 import varena
 from samples import central_difference
 from varena_distributions.t import StudentT
-from varena_models.correlation._likelihood import blocked as _dcc_likelihood
-from varena_models.correlation._likelihood.blocked import Constant, Dynamic
-from varena_models.correlation._likelihood.variants import Asymmetric, Composite, Corrected
+from varena_models.correlation._likelihood import blocked
+from varena_models.correlation._process import Composite
 from varena_models.correlation._step import CorrelationStep, Dynamics, fit_correlation
 from varena_models.correlation._target import moments, normalise, shrink, shrinkage
+from varena_models.correlation.adcc import AdccProcess
+from varena_models.correlation.ccc import CccProcess
+from varena_models.correlation.cdcc import CdccProcess
+from varena_models.correlation.dcc import DccProcess
 
 NORMAL, T = varena.Gaussian(), StudentT()
-PROCESSES = [Constant, Dynamic, Asymmetric, Corrected]
+PROCESSES = [CccProcess, DccProcess, AdccProcess, CdccProcess]
 
 
 def series(assets, days, seed=0):
@@ -33,7 +36,7 @@ def point(process):
 
 @pytest.fixture
 def short_blocks(monkeypatch):
-    monkeypatch.setattr(_dcc_likelihood, "BLOCK", 1)
+    monkeypatch.setattr(blocked, "BLOCK", 1)
 
 
 @pytest.mark.parametrize("process", PROCESSES)
@@ -46,16 +49,19 @@ def test_likelihood_variances_and_forecast_follow_the_plain_equations(
     z, x, dynamics = series(assets, 103), point(process), Dynamics(process, shrunk=shrunk)
     fitted = z[:, :101].copy()
     step = CorrelationStep(dynamics, dynamics.on(fitted), T, x)
-    expected = plain.correlations(z.T, step.params, process is Corrected, 101)
+    expected = plain.correlations(z.T, step.params, process is CdccProcess, 101)
     value = plain.loglik(fitted.T, expected[:101], 7.0)
     assert step.loglik == pytest.approx(value, rel=1e-11)
     assert step.process.loglik(x, T)[0] == pytest.approx(value, rel=1e-11)
-    assert normalise(step.process.end(x)[1]) == pytest.approx(expected[101])
+    assert normalise(step.process.next_q(x)) == pytest.approx(expected[101])
     loadings = series(assets, 101, seed=1)
     variances = np.einsum("it,tij,jt->t", loadings, expected[:101], loadings)
     assert step.variances(loadings) == pytest.approx(variances)
-    step.update(z[:, 101])
-    assert step.correlation() == pytest.approx(expected[102])
+    assert normalise(step.next_q) == pytest.approx(expected[101])
+    q = step.coefficients.S
+    for day in range(103):  # The step in the model's own file is what the kernels run.
+        assert normalise(q) == pytest.approx(expected[day], abs=1e-13)
+        q = process.step(step.coefficients, q, z[:, day])
 
 
 @pytest.mark.parametrize("process", PROCESSES)
@@ -70,11 +76,11 @@ def test_gradient_equals_finite_differences(process, assets, composite, shrunk, 
     assert criterion.loglik(x, T)[1] == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
-@pytest.mark.parametrize("process", [Dynamic, Asymmetric])
+@pytest.mark.parametrize("process", [DccProcess, AdccProcess])
 @pytest.mark.parametrize("days", [3, 4, 7, 40, 41, 42, 43])
 @pytest.mark.parametrize("weights", [(0.002, 0.99, 0.002), (0.1, 0.0, 0.1), (0.0, 0.5, 0.0)])
 def test_one_pass_forward_equals_the_blocks_and_the_chain_rule(process, days, weights):
-    """Passing ``d_z`` takes the other road. The quarters of the days overlap by up to three."""
+    """``d_z`` selects the blocked kernel. The quarters of the days overlap by up to three."""
     z, x = series(8 + days % 3, days), np.array([*weights[: len(process.names)], 7.0])
     one, other = process(z, 0.3), process(z, 0.3)
     one.loglik(x / 2, T)
@@ -83,10 +89,10 @@ def test_one_pass_forward_equals_the_blocks_and_the_chain_rule(process, days, we
     expected = other.loglik(x, T, np.empty_like(z))
     assert value == pytest.approx(expected[0], rel=1e-11)
     assert gradient == pytest.approx(expected[1], rel=1e-8, abs=1e-9)
-    assert one.end(x)[1] == pytest.approx(other.end(x)[1], rel=1e-11)
+    assert one.next_q(x) == pytest.approx(other.next_q(x), rel=1e-11)
 
 
-@pytest.mark.parametrize("process", [Dynamic, Corrected])
+@pytest.mark.parametrize("process", [DccProcess, CdccProcess])
 def test_an_indefinite_matrix_gives_no_likelihood(process):
     with np.errstate(invalid="ignore"):
         assert not np.isfinite(process(series(25, 60)).loglik(np.array([0.2, 0.9]), NORMAL)[0])
@@ -106,35 +112,34 @@ def test_derivative_for_the_series_passes_through_the_targets(process, short_blo
 def test_no_dynamics_is_exactly_constant_correlation(process):
     z, x = series(4, 200), np.zeros(len(process.names))
     moving = CorrelationStep(Dynamics(process), process(z), NORMAL, x)
-    constant = fit_correlation(z, Dynamics(Constant), NORMAL)
+    constant = fit_correlation(z, Dynamics(CccProcess), NORMAL)
     assert moving.loglik == pytest.approx(constant.loglik, rel=1e-13)
-    for step in (moving, constant):
-        step.update(np.array([5.0, -5.0, -3.0, 0.0]))
-    assert moving.correlation() == pytest.approx(constant.correlation(), abs=1e-14)
+    q = process.step(moving.coefficients, moving.next_q, np.array([5.0, -5.0, -3.0, 0.0]))
+    assert normalise(q) == pytest.approx(normalise(constant.next_q), abs=1e-14)
 
 
 def test_a_series_that_never_falls_adds_nothing_to_the_shrunk_target_of_falls():
     z = series(4, 200)
     z[2] = np.abs(z[2])
-    target = Asymmetric(z, 0.3).falls_target
+    target = AdccProcess(z, 0.3).N
     assert not target[2].any()
     assert target.diagonal() == pytest.approx(np.mean(np.minimum(z, 0) ** 2, axis=1))
 
 
 def test_composite_likelihood_sums_neighbouring_pairs():
-    z, x = series(4, 80), point(Dynamic)
+    z, x = series(4, 80), point(DccProcess)
     expected = sum(
         plain.loglik(pair, plain.correlations(pair, {"a": 0.04, "b": 0.85}), 7.0)
         for pair in (z[0:2].T, z[1:3].T, z[2:4].T)
     )
-    assert Composite(Dynamic(z)).loglik(x, T)[0] == pytest.approx(expected)
+    assert Composite(DccProcess(z)).loglik(x, T)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("shrunk", [False, True])
 def test_asymmetric_intercept_is_definite_up_to_the_limit_and_no_further(shrunk):
-    process = Dynamics(Asymmetric, shrunk=shrunk).on(series(6, 150))
+    process = Dynamics(AdccProcess, shrunk=shrunk).on(series(6, 150))
     lowest = [
-        np.linalg.eigvalsh(process.end(np.array([0.02, 0.9, g]))[0].intercept)[0]
+        np.linalg.eigvalsh(process.coefficients(np.array([0.02, 0.9, g])).intercept)[0]
         for g in (0.0799, 0.0801)
     ]
     assert lowest[0] > 0 > lowest[1]
@@ -155,9 +160,9 @@ def test_shrinkage_is_near_the_share_with_the_least_error(days):
 
 def test_no_array_of_all_the_days_matrices_is_held():
     z, x = series(60, 3000), np.array([0.01, 0.9])
-    Dynamic(z[:, :100].copy()).loglik(x, NORMAL)
+    DccProcess(z[:, :100].copy()).loglik(x, NORMAL)
     tracemalloc.start()
-    Dynamic(z).loglik(x, NORMAL)
+    DccProcess(z).loglik(x, NORMAL)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3000 * 60 * 60 * 8 / 10
@@ -170,8 +175,8 @@ def test_warm_refits_follow_cold_ones_on_and_off_the_bounds():
     z, warm, news = np.array([u, rho * u + np.sqrt(1 - rho**2) * v]), None, []
     for first in range(0, 700, 10):
         window = z[:, first : first + 300].copy()
-        warm = fit_correlation(window, Dynamics(Dynamic), NORMAL, warm)
-        cold = fit_correlation(window, Dynamics(Dynamic), NORMAL)
+        warm = fit_correlation(window, Dynamics(DccProcess), NORMAL, warm)
+        cold = fit_correlation(window, Dynamics(DccProcess), NORMAL)
         assert warm.converged
         assert warm.loglik > cold.loglik - 1e-4
         news.append(warm.params["a"])

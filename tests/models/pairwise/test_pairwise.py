@@ -10,7 +10,6 @@ from scipy import stats
 import varena
 from samples import ecb_returns
 from varena.estimation.inference import infer
-from varena_models._repair import repair
 
 create = cache(varena.create)
 NORMAL = varena.Gaussian()
@@ -84,20 +83,6 @@ def test_standard_errors_are_those_of_the_univariate_fits():
         assert found == pytest.approx(expected, rel=1e-4)
 
 
-def test_repair_mends_just_the_matrices_below_the_floor_and_keeps_their_variances():
-    rng = np.random.default_rng(0)
-    upper = np.triu(rng.uniform(-0.7, 0.7, (300, 4, 4)), 1)
-    correlations, deviations = np.eye(4) + upper + upper.mT, 10 ** rng.uniform(-4, 4, (300, 4, 1))
-    scales = deviations * deviations.mT
-    covariances = (correlations * scales).T.copy()
-    mended, after = repair(covariances, 0.05), covariances.T / scales
-    assert 50 < mended.sum() < 250
-    assert np.array_equal(mended, np.linalg.eigvalsh(correlations)[:, 0] < 0.05)
-    assert after[~mended] == pytest.approx(correlations[~mended])
-    assert np.diagonal(after, axis1=1, axis2=2) == pytest.approx(1)
-    assert np.linalg.eigvalsh(after).min() > 0.03
-
-
 def test_through_2008_forecasts_are_positive_definite_and_repairs_are_flagged():
     returns, found, flags = ecb_returns(ASSETS, end="2008-12-31").to_numpy()[-1100:], None, []
     for day in range(100):
@@ -154,7 +139,7 @@ def test_data_that_cannot_be_fitted_are_refused_with_a_remedy(returns, message):
 
 
 def test_margins_that_cannot_estimate_the_law_are_refused():
-    with pytest.raises(varena.InputError, match="cannot be fitted with the law arcd"):
+    with pytest.raises(varena.InputError, match="cannot be fitted with law=arcd"):
         create("model", "s-arcd:margins=ewma")
     with pytest.raises(varena.InputError, match="law"):
         create("model", "pairwise:law=evt")

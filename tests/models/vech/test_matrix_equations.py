@@ -12,7 +12,7 @@ from samples import central_difference, ecb_returns
 from varena_distributions.t import StudentT
 from varena_models.univariate.garch import Garch
 from varena_models.univariate.gjr import Gjr
-from varena_models.vech import _likelihood as _matrix_likelihood
+from varena_models.vech import _likelihood
 from varena_models.vech._fit import MatrixFit
 from varena_models.vech.bekk import Bekk
 from varena_models.vech.dvec import Dvec
@@ -50,7 +50,7 @@ def at_a_point(model, window, dist):
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(_matrix_likelihood, "BLOCK", 1)
+    monkeypatch.setattr(_likelihood, "BLOCK", 1)
 
 
 @pytest.mark.parametrize(("assets", "dist"), [(2, NORMAL), (4, StudentT())], ids=["two", "four-t"])

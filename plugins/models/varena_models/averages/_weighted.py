@@ -35,7 +35,7 @@ def _running(shocks: Array, decay: float, days: int, variances: Array) -> None:
         overall += shocks[t] * shocks[t] / len(shocks)
         if t < first:
             early += shocks[t] * shocks[t] / first
-    total, weight, still = 0.0, 0.0, 0
+    total, weight, zeros = 0.0, 0.0, 0
     for t in range(len(shocks)):
         variance = early if t < first else total / weight
         # A past without any move gives no scale for a residual.
@@ -45,8 +45,8 @@ def _running(shocks: Array, decay: float, days: int, variances: Array) -> None:
             weight = decay * weight + 1
         else:
             total -= shocks[t - days] * shocks[t - days]
-        still = still + 1 if shocks[t] == 0 else 0
-        if still >= days:
+        zeros = zeros + 1 if shocks[t] == 0 else 0
+        if zeros >= days:
             total = 0.0
 
 
@@ -129,17 +129,8 @@ class AverageCovarianceFit(varena.CovarianceFit):
         return _Paths(self._average, count)
 
 
-def _definite(covariance: Array) -> tuple[Array, bool]:
-    """The matrix (or each of a stack), with a ridge if it is nearly singular; and whether so."""
-    variances = covariance.diagonal(0, -2, -1)
-    try:
-        pivots = np.linalg.cholesky(covariance).diagonal(0, -2, -1)
-        if (pivots * pivots > RIDGE * variances).all():
-            return covariance, False
-    except np.linalg.LinAlgError:
-        pass
-    ridge = RIDGE * np.maximum(variances, 1e-4 * variances.max(-1, keepdims=True))
-    return covariance + ridge[..., None] * np.eye(covariance.shape[-1]), True
+def _definite(covariances: Array) -> tuple[Array, bool]:
+    return varena.repair_covariance(covariances, RIDGE, semidefinite=True)
 
 
 class _Paths(varena.Paths):
@@ -154,10 +145,10 @@ class _Paths(varena.Paths):
         return zero, np.broadcast_to(_definite(value)[0], (*zero.shape, zero.shape[1]))
 
     def draw(self, rng: np.random.Generator) -> Array:
-        noise, spread = rng.standard_normal(self._zero.shape), self.forecast()[1]
+        noise, covariances = rng.standard_normal(self._zero.shape), self.forecast()[1]
         if noise.ndim == 1:
-            return np.sqrt(spread) * noise
-        return np.einsum("pij,pj->pi", np.linalg.cholesky(spread), noise)
+            return np.sqrt(covariances) * noise
+        return np.einsum("pij,pj->pi", np.linalg.cholesky(covariances), noise)
 
     def update(self, returns: Array) -> None:
         self._average.update(np.array(returns, float))

@@ -1,7 +1,8 @@
-"""A Gaussian or t copula, fitted to the ranks of standardised shocks.
+"""A Gaussian or t copula, fitted to the ranks of standardised residuals.
 
 Rank k of n becomes the latent variable's quantile at k / (n + 1). The copula's log density is that
-of the latent vector, less those of its elements.
+of the latent vector, less those of its elements. The correlations' target is the mean outer
+product of the latent vectors, so constant correlations are moment estimates.
 """
 
 from __future__ import annotations
@@ -14,11 +15,12 @@ from scipy.special import ndtr, ndtri
 
 import varena
 from varena import Array, EllipticalDistribution, FitError
+from varena_models._shapes import shape_derivatives
 from varena_models.correlation._step import (
     CorrelationStep,
     Dynamics,
+    b_is_unidentified,
     fit_correlation,
-    is_still,
     space_of,
 )
 
@@ -26,7 +28,7 @@ _NODES = 20
 
 
 @cache
-def latent_law(family: str) -> EllipticalDistribution:
+def latent_distribution(family: str) -> EllipticalDistribution:
     return varena.create("distribution", "t") if family == "t" else varena.Gaussian()
 
 
@@ -42,11 +44,11 @@ def _interpolation(days: int) -> tuple[Array, Array, Array]:
 
 
 class Dependence:
-    """``x`` is the correlation process's parameters, and then the latent law's."""
+    """On z (assets, days). ``x`` is the process's parameters, then the latent distribution's."""
 
     def __init__(self, z: Array, dynamics: Dynamics, family: str) -> None:
-        self.dynamics, self.law = dynamics, latent_law(family)
-        self.space = space_of(dynamics.process.names, self.law.parameters())
+        self.dynamics, self.dist = dynamics, latent_distribution(family)
+        self.space = space_of(dynamics.process.names, self.dist.parameters())
         self._z, self._own = z, len(dynamics.process.names)
         self._ordered, self._ranks = np.sort(z), np.empty(z.shape, np.intp)
         for row, ordered, ranks in zip(z, self._ordered, self._ranks, strict=True):
@@ -57,37 +59,37 @@ class Dependence:
         scores, nodes, matrix = _interpolation(self._z.shape[1])
         if not len(shape):
             return scores
-        return scores * np.exp(matrix @ np.log(self.law.quantile(ndtr(nodes), shape) / nodes))
+        return scores * np.exp(matrix @ np.log(self.dist.quantile(ndtr(nodes), shape) / nodes))
 
     def latent(self, x: Array) -> Array:
         return self._quantiles(x[self._own :])[self._ranks]
 
     def terms(self, x: Array) -> Array:
         latent = self.latent(x)
-        alone = self.law.logpdf(latent, x[self._own :]).sum(axis=0)
-        return self.dynamics.on(latent).terms(x, self.law) - alone
+        alone = self.dist.logpdf(latent, x[self._own :]).sum(axis=0)
+        return self.dynamics.on(latent).terms(x, self.dist) - alone
 
     def loglik(self, x: Array) -> tuple[float, Array]:
         shape, latent = x[self._own :], self.latent(x)
         d_latent, d_shape = np.empty(latent.shape), np.empty(len(shape))
         try:
-            value, gradient = self.dynamics.on(latent).loglik(x, self.law, d_latent)
+            value, gradient = self.dynamics.on(latent).loglik(x, self.dist, d_latent)
         except FitError:
             return -np.inf, x
         d_alone, unused = np.empty((2, latent.size))
-        value -= self.law.loglik(
+        value -= self.dist.loglik(
             shape, latent.ravel(), np.ones(latent.size), d_shape, d_alone, unused
         )
-        for i, move in enumerate(np.diag(1e-5 * shape)):
-            rise = (self._quantiles(shape + move) - self._quantiles(shape - move))[self._ranks]
-            through = (d_latent.ravel() - d_alone) @ rise.ravel() / (2 * move[i])
-            gradient[self._own + i] += through - d_shape[i]
+        d_quantiles = shape_derivatives(self._quantiles, shape)
+        for i, row in enumerate(d_quantiles):
+            through_latent = (d_latent.ravel() - d_alone) @ row[self._ranks].ravel()
+            gradient[self._own + i] += through_latent - d_shape[i]
         return value, gradient
 
     def fit(self, previous: CorrelationStep | None) -> CorrelationStep:
         scores = self._quantiles(np.empty(0))[self._ranks]
-        if not self.law.parameters():
-            return fit_correlation(scores, self.dynamics, self.law, previous)
+        if not self.dist.parameters():
+            return fit_correlation(scores, self.dynamics, self.dist, previous)
 
         def starts() -> list[Array]:
             gaussian = fit_correlation(scores, self.dynamics, varena.Gaussian()).params
@@ -99,16 +101,16 @@ class Dependence:
             self.space,
             previous.optimum if previous else None,
             starts,
-            lambda x: is_still(self.dynamics.process, x),
+            lambda x: b_is_unidentified(self.dynamics.process, x),
         )
         step = CorrelationStep(
-            self.dynamics, self.dynamics.on(self.latent(best.x)), self.law, best.x
+            self.dynamics, self.dynamics.on(self.latent(best.x)), self.dist, best.x
         )
         step.optimum = best
         return step
 
-    def place(self, z: Array, step: CorrelationStep) -> Array:
-        """Later shocks (..., assets) as latent values, by where they fall among the window's."""
+    def to_latent(self, z: Array, step: CorrelationStep) -> Array:
+        """Later standardised innovations (..., assets) as latent values, by their rank."""
         rows = zip(z.T, self._ordered, np.sort(step.process.z), strict=True)
         return np.array([np.interp(*row) for row in rows]).T
 

@@ -1,4 +1,4 @@
-"""The law of a portfolio whose assets are joined by a Gaussian or t copula.
+"""The distribution of a portfolio whose assets are joined by a Gaussian or t copula.
 
 The copula's *latent* variables X are elliptical, and so is v'X, the portfolio if each asset were
 linear in its own. Scenarios place v'X on a fixed weighted grid that is dense in the tails, and draw
@@ -15,22 +15,22 @@ from varena import Array
 
 SCORES = np.linspace(-6, 6, 121)
 """The normal scores of the probabilities at which quantile functions are tabulated."""
-CHANCES = ndtr(SCORES)
+PROBABILITIES = ndtr(SCORES)
 _KNOTS = np.linspace(-4.5, 4.5, 91)
 _STEP = _KNOTS[1] - _KNOTS[0]
 
 
 class Tabulated(varena.Distribution):
-    """A law whose quantile is linear in the normal score between knots, and beyond the last ones.
+    """A distribution whose quantile is piecewise linear in the normal score.
 
-    The shape is the quantile at each knot.
+    The shape is the quantile at each knot. The outer pieces go on beyond the last knots.
     """
 
     name = "scenarios"
     empirical = True
 
     def fit(self, residuals: varena.Residuals, previous: varena.Tail | None = None) -> varena.Tail:
-        raise varena.NotApplicable("the law of the scenarios comes from its model")
+        raise varena.NotApplicable("the distribution of the scenarios comes from its model")
 
     def _score(self, z: Array, shape: Array) -> tuple[Array, Array]:
         """The normal score of z, and the quantile's slope there."""
@@ -76,7 +76,7 @@ def _points(count: int, assets: int) -> tuple[Array, Array, Array, Array]:
 
     cube = qmc.Sobol(assets + 2, seed=0).random_base2((count - 1).bit_length())[:count]
     scores = ndtri(cube[cube[:, 0].argsort(), 1:].T.clip(1e-9, 1 - 1e-9))
-    # The grid is that of a normal law twice as wide, cut at the end of the tables.
+    # The grid is that of a normal distribution twice as wide, cut at the end of the tables.
     cut = ndtr(SCORES[0] / 2)
     edges = 2 * ndtri(np.linspace(cut, 1 - cut, 2 * count + 1))
     weights = np.diff(ndtr(edges[::2]))
@@ -84,7 +84,10 @@ def _points(count: int, assets: int) -> tuple[Array, Array, Array, Array]:
 
 
 class Scenarios:
-    """``latent`` and each row of ``quantiles`` hold quantiles at ``CHANCES``; ``nu`` is the t's."""
+    """``latent`` and each asset's row of ``quantiles`` are at ``PROBABILITIES``.
+
+    ``nu`` is the t copula's degrees of freedom, or None for a Gaussian copula.
+    """
 
     def __init__(
         self, count: int, correlation: Array, nu: float | None, latent: Array, quantiles: Array
@@ -94,11 +97,11 @@ class Scenarios:
         self._weights, along, radial, self._noise = _points(count, len(correlation))
         self._along = np.interp(along, SCORES, latent)
         if nu is not None:  # Given one direction of a t, the others are t with nu + 1.
-            squares = np.interp(radial, SCORES[::2], chdtri(nu + 1, CHANCES[::2]))
+            squares = np.interp(radial, SCORES[::2], chdtri(nu + 1, PROBABILITIES[::2]))
             self._noise = self._noise * np.sqrt((nu - 2 + self._along**2) / squares)
 
     def shape(self, exposures: Array) -> Array:
-        """The ``Tabulated`` law of the sum of exposures times shocks, over sqrt(v'Rv)."""
+        """The ``Tabulated`` shape of v'z / sqrt(v'Rv), for ``exposures`` v (assets,)."""
         direction = exposures @ self._root
         size = np.linalg.norm(direction)
         direction /= size
@@ -110,4 +113,4 @@ class Scenarios:
         order = totals.argsort()
         weights = self._weights[order]
         knots = np.interp(ndtr(_KNOTS), weights.cumsum() - weights / 2, totals[order])
-        return knots + 1e-9 * _KNOTS  # A law with an atom still needs a slope.
+        return knots + 1e-9 * _KNOTS  # A distribution with an atom still needs a slope.

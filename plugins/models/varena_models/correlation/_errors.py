@@ -6,123 +6,87 @@ out of the errors of a, b and g, as in Engle and Sheppard (2001).
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from varena import Array, Estimation, Parameter, Space, Stage
-from varena_models._margins import Margins
+from varena import Array, Estimation, Margins, Parameter, Space, Stage
 from varena_models.correlation._joint import Joint
+from varena_models.correlation._process import Process
 from varena_models.correlation._step import CorrelationStep
 
-MOST_ASSETS = 100
+MAX_ASSETS = 100
 """Above this the second step has no errors: they take four passes for each earlier parameter."""
 
 
-@dataclass(frozen=True)
-class _Fixed:
-    """A margin that estimates nothing, in the shape of a recursion's filter."""
-
-    shocks: Array
-    variances: Array
-
-    def forward(self, x: Array) -> tuple[Array, Array]:
-        return self.shocks, self.variances
-
-
 def estimation_of(
-    margins: Margins, step: CorrelationStep, one_step: bool, correlations: dict[str, float]
-) -> Estimation | None:
-    """None if a margin has estimates but cannot be run again at others, as the errors need."""
-    fits, own = margins.fits, [fit.estimation() for fit in margins.fits]
-    if any(part and not hasattr(fit, "filter") for fit, part in zip(fits, own, strict=True)):
-        return None
-    filters = [
-        fit.filter if part else _Fixed(shocks, deviations**2)
-        for fit, part, shocks, deviations in zip(
-            fits, own, margins.shocks, margins.deviations, strict=True
-        )
-    ]
-    spaces = [part.space if part else Space([]) for part in own]
-    joint = Joint(filters, spaces, step.dynamics, step.dist)
-    x = np.concatenate([*(part.x for part in own if part), step.x])
-    size, split = len(x), joint.split
-
-    def second_gradient(x: Array) -> Array:
-        return step.dynamics.criterion(joint.forward(x)[0]).loglik(x[split:size], step.dist)[1]
-
-    def terms(x: Array) -> Array:
-        return joint.terms(x[:size])
+    margins: Margins, step: CorrelationStep, joint: Joint | None, correlations: dict[str, float]
+) -> Estimation:
+    """``joint`` is a one-step fit's likelihood, and ``correlations`` the constant ones shown."""
+    assets, size, dynamics = len(margins.fits), len(step.x), step.dynamics
+    free = {} if dynamics.shrunk else correlations
 
     def report(x: Array) -> dict[str, float]:
-        named = [
-            part.report(x[at]) if part else fit.params
-            for fit, part, at in zip(fits, own, joint.parts, strict=True)
-        ]
-        free = dict(zip(correlations, x[size:].tolist(), strict=False))
-        return margins.labelled(named) | step.report(x[split:size]) | correlations | free
+        rho = dict(zip(free, x[size:].tolist(), strict=True))
+        return step.report(x[:size]) | correlations | rho
 
-    if one_step:
-        stages = [Stage(range(size), terms, lambda x: joint.loglik(x[:size])[1])]
-    else:
-        stages = [
-            shifted(stage, at)
-            for part, at in zip(own, joint.parts, strict=True)
-            for stage in (part.stages if part else ())
-        ]
-        if len(fits) <= MOST_ASSETS:
-            composite = step.dynamics.composite
-            stages.append(
-                Stage(range(split, size), terms, second_gradient, range(split), composite)
-            )
-    pairs = len(fits) * (len(fits) - 1) // 2
-    found = Estimation(joint.space(margins.labels), x, stages, report, pairs)
-    if not correlations or step.dynamics.shrunk:
+    space = step.space + Space(Parameter(name, 0.0) for name in free)
+    targeted = assets * (assets - 1) // 2 - len(free)
+    estimates = Estimation(space, np.append(step.x, [*free.values()]), [], report, targeted)
+    if assets > MAX_ASSETS:
+        return margins.estimation(estimates)
+    moment_stage = _moment_stage(step, estimates.x[size:]) if free else None
+
+    def second_step(z: Array) -> Estimation:
+        process = dynamics.on(np.ascontiguousarray(z.T))
+        criterion = dynamics.criterion(process)
+        stage = Stage(
+            range(size),
+            lambda x: criterion.terms(x[:size], step.dist),
+            lambda x: criterion.loglik(x[:size], step.dist)[1],
+            composite=dynamics.composite,
+        )
+        return replace(
+            estimates, stages=[stage, moment_stage(process)] if moment_stage else [stage]
+        )
+
+    found = margins.estimation(second_step)
+    if joint is None:
         return found
-    return replace(
-        found,
-        space=found.space + Space(Parameter(name, 0.0) for name in correlations),
-        x=np.append(x, list(correlations.values())),
-        stages=[*stages, _correlation_stage(joint, x, np.array([*correlations.values()]))],
-        targeted=0,
-    )
+    end = joint.split + size
+    whole = Stage(range(end), lambda x: joint.terms(x[:end]), lambda x: joint.loglik(x[:end])[1])
+    return replace(found, stages=[whole, found.stages[-1]] if free else [whole])
 
 
-def shifted(stage: Stage, at: slice) -> Stage:
-    """A margin's stage, for its place in the whole vector."""
-    return Stage(
-        [at.start + i for i in stage.own],
-        lambda x: stage.terms(x[at]),
-        lambda x: stage.gradient(x[at]),
-        [at.start + i for i in stage.given],
-    )
-
-
-def _correlation_stage(joint: Joint, estimates: Array, sample: Array) -> Stage:
-    """Sample correlations as a stage. Each solves sum(u v - rho (u^2 + v^2) / 2) = 0.
+def _moment_stage(step: CorrelationStep, sample: Array) -> Callable[[Process], Stage]:
+    """Sample correlations as a stage, for any z. Each solves sum(u v - rho (u^2 + v^2) / 2) = 0.
 
     The equations are weighted by the inverse of their covariance, so that they behave as scores.
     """
-    size = len(estimates)
-    rows, columns = np.triu_indices(len(joint.filters), 1)
+    size = len(step.x)
+    rows, columns = np.triu_indices(len(step.process.z), 1)
 
-    def equations(x: Array, rho: Array) -> Array:
-        z = joint.forward(x)[0].z
+    def equations(z: Array, rho: Array) -> Array:
         units = z / np.sqrt(np.mean(z * z, axis=1, keepdims=True))
         u, v = units[rows].T, units[columns].T
         return u * v - rho * (u * u + v * v) / 2
 
-    daily = equations(estimates, sample)
+    daily = equations(step.process.z, sample)
     weights = np.linalg.pinv(daily.T @ daily / len(daily), hermitian=True)
     scores = daily @ weights
 
-    def terms(x: Array) -> Array:
-        miss = equations(x, x[size:]).mean(axis=0)  # Its square makes the equations the gradient.
-        return joint.terms(x[:size]) + scores @ (x[size:] - sample) - miss @ weights @ miss / 2
+    def stage_on(process: Process) -> Stage:
+        def terms(x: Array) -> Array:
+            # The quadratic form in the equations' mean makes them the gradient.
+            mean = equations(process.z, x[size:]).mean(axis=0)
+            own = scores @ (x[size:] - sample) - mean @ weights @ mean / 2
+            return process.terms(x[:size], step.dist) + own
 
-    return Stage(
-        range(size, size + len(sample)),
-        terms,
-        lambda x: equations(x, x[size:]).sum(axis=0) @ weights,
-        range(joint.split),
-    )
+        return Stage(
+            range(size, size + len(sample)),
+            terms,
+            lambda x: equations(process.z, x[size:]).sum(axis=0) @ weights,
+        )
+
+    return stage_on

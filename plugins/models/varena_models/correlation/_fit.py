@@ -8,92 +8,71 @@ from itertools import combinations
 import numpy as np
 
 import varena
-from varena import Array
-from varena_models._margins import Margins
+from varena import Array, Margins
 from varena_models.correlation._errors import estimation_of
+from varena_models.correlation._joint import Joint
 from varena_models.correlation._step import CorrelationStep
 from varena_models.correlation._target import normalise
 
-MOST_SHOWN = 10
+MAX_ASSETS_SHOWN = 10
 """The most assets whose constant correlations are listed among the parameters."""
 
 
-class CorrelationFit(varena.CovarianceFit):
-    space: varena.Space
-    """That of a one-step fit, kept for the next."""
+class TwoStepFit(varena.CorrelationFit):
+    """Its state is Q."""
 
-    def __init__(
-        self, margins: Margins, step: CorrelationStep, joint: varena.Optimum | None = None
-    ) -> None:
-        self.margins, self.step = margins, step
-        self.joint = joint
-        """The optimum of a one-step fit."""
-        self.converged = joint.converged if joint else margins.converged and step.converged
+    def __init__(self, margins: Margins, step: CorrelationStep) -> None:
+        super().__init__(margins, step.next_q, step.dist, step.theta)
+        self.step = step
+        self.converged = self.converged and step.converged
+
+    def advance(self, state: Array, z: Array) -> Array:
+        return self.step.process.step(self.step.coefficients, state, z)
+
+    def correlation(self, state: Array) -> Array:
+        return normalise(state)
 
     @cached_property
     def loglik(self) -> float:  # type: ignore[override]
-        return self.step.loglik - float(np.log(self.margins.deviations).sum())
+        return self.step.loglik - float(np.log(self.margins.volatilities).sum())
 
     @property
-    def correlations(self) -> dict[str, float]:
-        """The constant correlations of a few assets."""
-        process, labels = self.step.process, self.margins.labels
-        if process.names or len(labels) > MOST_SHOWN:
+    def constant_correlations(self) -> dict[str, float]:
+        """By name, if the process has no dynamics and the assets are few."""
+        step, labels = self.step, self.margins.labels
+        if step.process.names or len(labels) > MAX_ASSETS_SHOWN:
             return {}
-        values = normalise(process.target)[np.triu_indices(len(labels), 1)].tolist()
+        values = normalise(step.coefficients.S)[np.triu_indices(len(labels), 1)].tolist()
         names = [f"rho[{first},{second}]" for first, second in combinations(labels, 2)]
         return dict(zip(names, values, strict=True))
 
     @property
     def params(self) -> dict[str, float]:
-        return self.margins.params | self.step.params | self.correlations
+        return self.margins.params | self.step.params | self.constant_correlations
 
     @property
     def persistence(self) -> dict[str, float]:
         return self.margins.persistence | self.step.persistence
 
-    def forecast(self) -> tuple[Array, Array]:
-        means, deviations = self.margins.forecast()
-        return means, _covariance(deviations, self.step.correlation())
-
-    def update(self, row: Array) -> None:
-        self.step.update(self.margins.update(row))
-
     def residuals(self, weights: Array) -> varena.Residuals:
-        loadings = weights[:, None] * self.margins.deviations
+        loadings = weights[:, None] * self.margins.volatilities.T
         if np.count_nonzero(weights) == 1:
             variances = loadings.sum(axis=0) ** 2
         else:
             variances = self.step.variances(loadings)
-        return varena.Residuals(weights @ self.margins.shocks, variances)
+        return varena.Residuals(weights @ self.margins.shocks.T, variances)
 
-    def shape(self, weights: Array) -> Array:
-        return self.step.shape
-
-    def paths(self, count: int) -> varena.Paths:
-        return _CorrelationPaths(self, count)
-
-    def estimation(self) -> varena.Estimation | None:
-        return estimation_of(self.margins, self.step, self.joint is not None, self.correlations)
+    def estimation(self) -> varena.Estimation:
+        return estimation_of(self.margins, self.step, None, self.constant_correlations)
 
 
-class _CorrelationPaths(varena.Paths):
-    def __init__(self, fit: CorrelationFit, count: int) -> None:
-        self._margins, self._running = fit.margins.paths(count), fit.step.paths(count)
-        self._dist, self._shape = fit.step.dist, fit.step.shape
+class OneStepFit(TwoStepFit):
+    """The same form, at the ``optimum`` of the ``joint`` likelihood."""
 
-    def forecast(self) -> tuple[Array, Array]:
-        means, deviations = self._margins.forecast()
-        return means, _covariance(deviations, self._running.correlation())
+    def __init__(self, joint: Joint, space: varena.Space, optimum: varena.Optimum) -> None:
+        super().__init__(*joint.fitted(optimum.x))
+        self.joint, self.space, self.optimum = joint, space, optimum
+        self.converged = optimum.converged
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        means, deviations = self._margins.forecast()
-        draws = self._dist.radial_draw(rng, len(means), means.shape[1], self._shape)
-        return means + deviations * self._running.correlate(draws)
-
-    def update(self, returns: Array) -> None:
-        self._running.update(self._margins.update(returns))
-
-
-def _covariance(deviations: Array, correlation: Array) -> Array:
-    return correlation * (deviations[..., :, None] * deviations[..., None, :])
+    def estimation(self) -> varena.Estimation:
+        return estimation_of(self.margins, self.step, self.joint, self.constant_correlations)

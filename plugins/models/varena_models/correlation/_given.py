@@ -11,45 +11,43 @@ import numpy as np
 
 import varena
 from varena import Array, EllipticalDistribution, InputError
-from varena_models._margins import Margins
-from varena_models.correlation._fit import CorrelationFit
-from varena_models.correlation._likelihood.blocked import Constant, Rule
-from varena_models.correlation._step import RunningCorrelation, space_of
+from varena_models.correlation._likelihood import Coefficients
+from varena_models.correlation._process import Process
+from varena_models.correlation._step import space_of
+from varena_models.correlation._target import normalise
 
 
-class _GivenStep(RunningCorrelation):
-    converged = True
+class GivenFit(varena.CorrelationFit):
+    """Its state is Q, which starts at the long-run correlations."""
 
-    def __init__(self, rule: Rule, q: Array, dist: EllipticalDistribution, shape: Array) -> None:
-        super().__init__(rule, q)
-        self.dist, self.shape = dist, shape
+    def __init__(
+        self,
+        margins: varena.Margins,
+        process: type[Process],
+        coefficients: Coefficients,
+        dist: EllipticalDistribution,
+        params: dict[str, float],
+    ) -> None:
+        super().__init__(margins, coefficients.S, dist, dist.space().point(params))
+        self._process, self._coefficients, self._params = process, coefficients, params
 
+    def advance(self, state: Array, z: Array) -> Array:
+        return self._process.step(self._coefficients, state, z)
 
-class GivenFit(CorrelationFit):
-    loglik = None  # type: ignore[assignment]
-
-    def __init__(self, margins: Margins, step: Any, params: dict[str, float]) -> None:
-        super().__init__(margins, step)
-        self._params = params
+    def correlation(self, state: Array) -> Array:
+        return normalise(state)
 
     @property
     def params(self) -> dict[str, float]:
         return self._params
 
-    @property
-    def persistence(self) -> dict[str, float]:
-        return self.margins.persistence
-
     def residuals(self, weights: Array) -> varena.Residuals:
         raise varena.NotApplicable("a process at given parameters has no residuals")
-
-    def estimation(self) -> None:
-        return None
 
 
 def given(
     margin: varena.VarianceModel,
-    process: type[Constant],
+    process: type[Process],
     params: dict[str, float],
     assets: Sequence[str],
     dist: EllipticalDistribution,
@@ -62,17 +60,17 @@ def given(
                 f"The parameter {parameter.name} needs a value. Give one from "
                 f"{parameter.lower:g} to {parameter.upper:g}."
             )
-    target = _target(left, assets)
-    a, b, g = (params[name] if name in process.names else 0.0 for name in ("a", "b", "g"))
-    # The mean product of two falls, under any elliptical law with correlation rho.
-    falls = (target * np.arccos(-target) + np.sqrt(1 - target**2)) / (2 * np.pi)
-    intercept = (1 - a - b) * target - g * falls
-    if not (a + b < 1 and np.isfinite(intercept).all() and np.linalg.eigvalsh(intercept)[0] > 0):
+    c = process.given(params, _target(left, assets))
+    intercept = c.intercept
+    if not (
+        c.a + c.b < 1 and np.isfinite(intercept).all() and np.linalg.eigvalsh(intercept)[0] > 0
+    ):
         raise InputError(
             "These parameters let the correlation matrix become singular. Give correlations rho "
             "that form a positive definite matrix, and a smaller a, b or g."
         )
-    shared, fits = {name: left.pop(name) for name in list(left) if "[" not in name}, []
+    shared = {name: left.pop(name) for name in list(left) if "[" not in name}
+    fits: list[Any] = []
     for asset in assets:
         label = f"[{asset}]"
         own = {name.removesuffix(label): left.pop(name) for name in list(left) if label in name}
@@ -82,9 +80,7 @@ def given(
             raise InputError(f"In the margin of {asset}: {error}") from None
     if left:
         raise InputError(f"There is no parameter {', '.join(left)}. Name assets as the columns.")
-    rule = Rule(a, b, g, intercept, getattr(process, "corrected", False))
-    step = _GivenStep(rule, target, dist, space.point(params)[len(process.names) :])
-    return GivenFit(Margins(fits, assets), step, dict(params))  # type: ignore[arg-type]
+    return GivenFit(varena.Margins(fits, assets), process, c, dist, dict(params))
 
 
 def _target(left: dict[str, float], assets: Sequence[str]) -> Array:

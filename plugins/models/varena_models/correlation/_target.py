@@ -10,39 +10,45 @@ def moments(series: Array) -> Array:
     return series @ series.T / series.shape[1]
 
 
+def moments_adjoint(series: Array, d_moments: Array) -> Array:
+    """The derivatives for ``series``, from symmetric ones for ``moments(series)``."""
+    return 2 / series.shape[1] * d_moments @ series
+
+
 def normalise(matrices: Array) -> Array:
-    """Covariance matrices as correlation matrices."""
-    sizes = np.sqrt(matrices.diagonal(0, -2, -1))
-    return matrices / (sizes[..., :, None] * sizes[..., None, :])
+    """Covariance matrices (..., assets, assets) as correlation matrices."""
+    scales = np.sqrt(matrices.diagonal(0, -2, -1))
+    return matrices / (scales[..., :, None] * scales[..., None, :])
 
 
-def pull_normalise(matrix: Array, d_normalised: Array) -> Array:
+def normalise_adjoint(matrix: Array, d_normalised: Array) -> Array:
     """The derivative for ``matrix``, from that for ``normalise(matrix)``."""
     scaled = d_normalised - np.diag((d_normalised * normalise(matrix)).sum(axis=1))
-    sizes = np.sqrt(matrix.diagonal())
-    return scaled / np.outer(sizes, sizes)
+    scales = np.sqrt(matrix.diagonal())
+    return scaled / np.outer(scales, scales)
 
 
-def blend(matrix: Array, share: float) -> Array:
+def blend(matrix: Array, intensity: float) -> Array:
     """Move the elements off the diagonal toward their mean. This map is its own adjoint."""
-    if not share:
+    if not intensity:
         return matrix
     off = ~np.eye(len(matrix), dtype=bool)
-    return np.where(off, (1 - share) * matrix + share * matrix[off].mean(), matrix)
+    return np.where(off, (1 - intensity) * matrix + intensity * matrix[off].mean(), matrix)
 
 
-def shrink(matrix: Array, share: float) -> Array:
+def shrink(matrix: Array, intensity: float) -> Array:
     """Move each correlation toward the mean of all, and keep the diagonal."""
-    if not share:
+    if not intensity:
         return matrix
-    sizes = np.sqrt(matrix.diagonal())
-    empty = np.diag(sizes == 0)  # As in the falls' target, for a series that never falls.
-    return blend(normalise(matrix + empty), share) * np.outer(sizes, sizes)
+    scales = np.sqrt(matrix.diagonal())
+    empty = np.diag(scales == 0)  # As in ADCC's N, for a series that is never negative.
+    return blend(normalise(matrix + empty), intensity) * np.outer(scales, scales)
 
 
 def shrinkage(z: Array) -> float:
-    """The share with the least expected squared error: the correlations' noise over their spread.
+    """The intensity with the least expected squared error, for z (assets, days).
 
+    It is the sampling variance of the correlations over their cross-sectional variance.
     A correlation r of unit series u, v errs by the mean of u v - r (u^2 + v^2) / 2.
     """
     if len(z) < 3:
@@ -55,14 +61,14 @@ def shrinkage(z: Array) -> float:
     # What the errors have in common moves the mean correlation too, so shrinking cannot remove it.
     products = units.sum(axis=0) ** 2 - np.sum(units * units, axis=0)
     common = (products - (sample * off).sum(axis=1) @ units**2) / off.sum()
-    excess, spread = (noise[off].mean() - common.var()) / days, sample[off].var()
-    return float(max(excess, 0) / spread) if excess < spread else 1.0
+    excess, dispersion = (noise[off].mean() - common.var()) / days, sample[off].var()
+    return float(max(excess, 0) / dispersion) if excess < dispersion else 1.0
 
 
 def whitener(target: Array) -> Array:
     """W such that W' target W is the identity."""
     if np.isfinite(target).all():
-        sizes, axes = np.linalg.eigh(target)
-        if sizes[0] > 1e-12 * sizes[-1]:
-            return axes / np.sqrt(sizes)
+        eigenvalues, eigenvectors = np.linalg.eigh(target)
+        if eigenvalues[0] > 1e-12 * eigenvalues[-1]:
+            return eigenvectors / np.sqrt(eigenvalues)
     raise FitError("the assets' correlation matrix is singular in this window")

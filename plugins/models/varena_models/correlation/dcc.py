@@ -6,16 +6,44 @@ R[t] is Q[t] scaled to a unit diagonal, and H[t] = D[t] R[t] D[t].
 """
 
 import varena
-from varena_models.correlation._likelihood.blocked import Dynamic
+from varena import Array, EllipticalDistribution
+from varena_models.correlation._likelihood import Coefficients
 from varena_models.correlation._model import CorrelationModel, DynamicModel
-from varena_models.correlation.ccc import Ccc
+from varena_models.correlation._process import DynamicProcess, outer
+from varena_models.correlation._target import moments, moments_adjoint, shrink
+from varena_models.correlation.ccc import Ccc, CccProcess
+
+
+class DccProcess(DynamicProcess):
+    names = ("a", "b")
+    nested = CccProcess
+
+    def __init__(self, z: Array, shrinkage: float = 0.0) -> None:
+        super().__init__(z, shrinkage)
+        self.S = shrink(moments(z), shrinkage)
+
+    @staticmethod
+    def step(c: Coefficients, Q: Array, z: Array) -> Array:
+        return (1 - c.a - c.b) * c.S + c.a * outer(z) + c.b * Q
+
+    def coefficients(self, x: Array) -> Coefficients:
+        return Coefficients(self.S, a=float(x[0]), b=float(x[1]))
+
+    def loglik(
+        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
+    ) -> tuple[float, Array]:
+        if d_z is None:
+            return self.likelihood.loglik(self.coefficients(x), dist, x[2:])
+        value, d = self.likelihood.adjoint(self.coefficients(x), dist, x[2:], d_z)
+        d_z += d.u + moments_adjoint(self.z, d.S)
+        return value, d.x
 
 
 class Dcc(DynamicModel):
     """A variance model for each asset, joined by Engle's dynamic correlations."""
 
     name = "dcc"
-    correlation = Dynamic
+    correlation = DccProcess
 
     def nested(self) -> CorrelationModel:
         return self._as(Ccc)

@@ -10,14 +10,12 @@ import numpy as np
 from pydantic import Field
 
 import varena
-from varena import Array, FitError, Window
-from varena_models._margins import Margins, labels_of
-from varena_models._stacked import OnMargins, stacked
+from varena import Array, FitError, Margins, Window
+from varena_models._labels import labels_of
 from varena_models.univariate.garch import Garch
 
-MOST_SHOWN = 10
+MAX_ASSETS_SHOWN = 10
 """The most assets whose loadings are listed among the parameters."""
-GAUSSIAN = varena.Gaussian()
 
 
 class Components:
@@ -25,23 +23,24 @@ class Components:
 
     def __init__(self, window: Window, centred: bool) -> None:
         self.returns, self.assets = window.returns, labels_of(window)
-        self.centre = self.returns.mean(axis=0) * centred
+        self.centre = self.returns.mean(axis=0) if centred else np.zeros(len(self.assets))
         departures = self.returns - self.centre
         covariance = departures.T @ departures / len(departures)
         self.scales = np.sqrt(covariance.diagonal())
         if not self.scales.all():
             raise FitError(f"{self.assets[self.scales.argmin()]} does not vary in this window")
-        sizes, axes = np.linalg.eigh(covariance / np.outer(self.scales, self.scales))
-        if not sizes[0] > 1e-12 * sizes[-1]:
+        eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(self.scales, self.scales))
+        if not eigenvalues[0] > 1e-12 * eigenvalues[-1]:
             raise FitError("the assets' correlation matrix is singular in this window")
         # A component's sign is arbitrary. Uneven weights fix it for a pair's difference too.
-        self.axes = (axes * np.where(np.arange(len(axes), 0, -1) @ axes < 0, -1, 1))[:, ::-1]
-        self.roots = np.sqrt(sizes[::-1])
+        signs = np.where(np.arange(len(eigenvalues), 0, -1) @ eigenvectors < 0, -1, 1)
+        self.eigenvectors = (eigenvectors * signs)[:, ::-1]
+        self.roots = np.sqrt(eigenvalues[::-1])
 
     @property
     def unmixing(self) -> Array:
-        """From a day's returns to components of variance one."""
-        return (self.axes / self.roots).T / self.scales
+        """A^-1 (factors, assets), from a day's returns to components of variance one."""
+        return (self.eigenvectors / self.roots).T / self.scales
 
 
 def factor_window(factors: Array) -> Window:
@@ -50,7 +49,7 @@ def factor_window(factors: Array) -> Window:
 
 
 def loadings(mixing: np.ndarray, assets: tuple[str, ...], factors: int) -> dict[str, float]:
-    if len(assets) > MOST_SHOWN:
+    if len(assets) > MAX_ASSETS_SHOWN:
         return {}
     return {
         f"loading[{asset},F{j + 1}]": value
@@ -74,7 +73,7 @@ class FactorFit(varena.CovarianceFit):
     def loglik(self) -> float:  # type: ignore[override]
         (days, assets), margins = self.components.returns.shape, self.margins
         constant = assets * math.log(2 * math.pi) + self._rest.shape[1]
-        own = np.square(margins.z).sum() / 2 + np.log(margins.deviations).sum()
+        own = np.square(margins.z).sum() / 2 + np.log(margins.volatilities).sum()
         return float(-own - days * (constant / 2 + np.linalg.slogdet(self.mixing)[1]))
 
     @property
@@ -86,9 +85,9 @@ class FactorFit(varena.CovarianceFit):
     def persistence(self) -> dict[str, float]:
         return self.margins.persistence
 
-    def moments(self, means: Array, deviations: Array) -> tuple[Array, Array]:
+    def moments(self, means: Array, volatilities: Array) -> tuple[Array, Array]:
         """The assets' mean and covariance from the factors', for one day or for many paths."""
-        scaled = self._loadings * deviations[..., None, :]
+        scaled = self._loadings * volatilities[..., None, :]
         covariance = scaled @ scaled.swapaxes(-1, -2) + self._rest_covariance
         return means @ self._loadings.T + self._rest_mean, covariance
 
@@ -101,16 +100,21 @@ class FactorFit(varena.CovarianceFit):
     def residuals(self, weights: Array) -> varena.Residuals:
         exposures, rest = weights @ self._loadings, weights @ self._rest
         others = (self.components.returns - self.components.centre) @ (rest @ self._rest_unmixing)
-        variances = exposures**2 @ self.margins.deviations**2 + rest @ rest
-        return varena.Residuals(exposures @ self.margins.shocks + others, variances)
+        variances = exposures**2 @ self.margins.volatilities.T**2 + rest @ rest
+        return varena.Residuals(exposures @ self.margins.shocks.T + others, variances)
 
     def paths(self, count: int) -> varena.Paths:
         return _FactorPaths(self, count)
 
-    def estimation(self) -> varena.Estimation | None:
+    def estimation(self) -> varena.Estimation:
+        """The window's covariance, and the means of factors without a model, count as targeted."""
         assets, factors = self._loadings.shape
-        means = (assets - factors) * bool(self.components.centre.any())
-        return stacked(self.margins, self.params, assets * (assets + 1) // 2 - factors + means)
+        targeted = assets * (assets + 1) // 2 - factors
+        if self.components.centre.any():
+            targeted += assets - factors
+        shown = loadings(self.mixing, self.components.assets, factors)
+        rest = varena.Estimation(varena.Space([]), np.empty(0), [], lambda x: shown, targeted)
+        return self.margins.estimation(rest)
 
 
 class _FactorPaths(varena.Paths):
@@ -121,16 +125,16 @@ class _FactorPaths(varena.Paths):
         return self._fit.moments(*self._margins.forecast())
 
     def draw(self, rng: np.random.Generator) -> Array:
-        fit, (means, deviations) = self._fit, self._margins.forecast()
+        fit, (means, volatilities) = self._fit, self._margins.forecast()
         factors, count = rng.standard_normal((len(means), len(fit.mixing))), means.shape[1]
-        factors[:, :count] = means + deviations * factors[:, :count]
+        factors[:, :count] = means + volatilities * factors[:, :count]
         return factors @ fit.mixing.T + fit._rest_mean
 
     def update(self, returns: Array) -> None:
         self._margins.update(returns @ self._fit._unmixing.T)
 
 
-class FactorModel(OnMargins):
+class FactorModel(varena.MarginsModel):
     margins: varena.VarianceModel = Field(
         default_factory=Garch, description="The variance model of each factor."
     )
@@ -139,10 +143,16 @@ class FactorModel(OnMargins):
     )
 
     def components(self, window: Window) -> Components:
-        return Components(window, getattr(self.single, "mean", "zero") != "zero")
+        return Components(window, getattr(self.margin, "mean", "zero") != "zero")
 
     def check(self, window: Window) -> None:
-        super().check(window)
-        if getattr(self.single, "mean", None) == "level":
+        days, assets = window.returns.shape
+        if assets >= days:
+            raise varena.InputError(
+                f"{self.name} needs more days than assets, and there are {days} days for {assets} "
+                "assets. Give a longer --window, or use dcc:target=shrunk or ewma-cov."
+            )
+        varena.check_rank(window)
+        if getattr(self.margin, "mean", None) == "level":
             raise varena.InputError(f"a factor of {self.name} has no level. Give another mean.")
-        self.single.check(Window(window.returns @ self.components(window).unmixing[0]))
+        self.margin.check(Window(window.returns @ self.components(window).unmixing[0]))

@@ -16,10 +16,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import varena
-from varena import Array, Optimum, Parameter, Space, Window
-from varena_models._margins import Margins, fit_margins
+from varena import Array, Margins, Optimum, Parameter, Space, Window
 from varena_models.factor._factors import (
-    GAUSSIAN,
     Components,
     FactorFit,
     FactorModel,
@@ -28,7 +26,8 @@ from varena_models.factor._factors import (
 )
 from varena_models.factor.ogarch import Ogarch
 
-MOST_ASSETS = 15
+MAX_ASSETS = 15
+GAUSSIAN = varena.Gaussian()
 _NONE = np.empty(0)
 
 
@@ -37,7 +36,7 @@ class _Likelihood:
 
     def __init__(self, model: Any, components: Components, base: Array) -> None:
         self.model, self.components, self.base = model, components, base
-        self.whitener = components.axes @ components.unmixing
+        self.whitener = components.eigenvectors @ components.unmixing
         self.white = self.whitener @ components.returns.T
         self._upper = np.triu_indices(len(base), 1)
 
@@ -81,7 +80,7 @@ class _Likelihood:
     def restart(self, x: Array, space: Space) -> Array:
         """``x`` with each factor's own estimates at its rotation."""
         factors = factor_window(self._split(x)[2] @ self.white)
-        return space.point(space.named(x) | fit_margins(self.model, factors, None, GAUSSIAN).params)
+        return space.point(space.named(x) | Margins.fit(self.model, factors).params)
 
     def margins(self, x: Array) -> Margins:
         rows, _, rotation = self._split(x)
@@ -111,12 +110,14 @@ class RotatedFit(FactorFit):
 def _bases(components: Components) -> list[Array]:
     """Rotations to start from: the principal components, and eigenvectors of autocovariances of
     the cross products, which are diagonal in the true factors (Boswijk and van der Weide 2011)."""
-    white = (components.returns - components.centre) @ (components.axes @ components.unmixing).T
-    found, total = [components.axes.T], np.zeros(components.axes.shape)
+    whitener = components.eigenvectors @ components.unmixing
+    white = (components.returns - components.centre) @ whitener.T
+    found, total = [components.eigenvectors.T], np.zeros(components.eigenvectors.shape)
     for lag in range(min(21, len(white))):
         late, early = white[lag:], white[: len(white) - lag]
         moment = (late.T * np.einsum("ti,ti->t", late, early)) @ early
-        total += (moment + moment.T) * (lag > 0)
+        if lag:
+            total += moment + moment.T
         if lag in (0, 20):
             found.append(np.linalg.eigh(total if lag else moment)[1][:, ::-1].T)
     return found
@@ -132,8 +133,8 @@ class GoGarch(FactorModel):
 
     @model_validator(mode="after")
     def _has_likelihood(self) -> Self:
-        single = self.single
-        if not isinstance(single, varena.Recursion) or single.mean not in ("constant", "zero"):
+        margin = self.margin
+        if not isinstance(margin, varena.Recursion) or margin.mean not in ("constant", "zero"):
             raise ValueError(
                 "go-garch needs margins of the GARCH family with a constant or zero mean; "
                 "ogarch takes any"
@@ -141,13 +142,13 @@ class GoGarch(FactorModel):
         return self
 
     def nested(self) -> Ogarch:
-        return Ogarch(margins=self.margins, mean=self.mean, factors="all")
+        return Ogarch(**{key: getattr(self, key) for key in self.model_fields_set})
 
     def check(self, window: Window) -> None:
         assets = window.returns.shape[1]
-        if assets > MOST_ASSETS:
+        if assets > MAX_ASSETS:
             raise varena.InputError(
-                f"go-garch takes at most {MOST_ASSETS} assets, and there are {assets}. "
+                f"go-garch takes at most {MAX_ASSETS} assets, and there are {assets}. "
                 "Use ogarch or dcc."
             )
         super().check(window)
@@ -157,17 +158,17 @@ class GoGarch(FactorModel):
     ) -> RotatedFit:
         components = self.components(window)
         if previous is not None:
-            fit = self._climb(components, previous.source.base, previous)
+            fit = self._maximise(components, previous.source.base, previous)
             if fit.converged:
                 return fit
-        best, *others = (self._climb(components, base, None) for base in _bases(components))
+        best, *others = (self._maximise(components, base, None) for base in _bases(components))
         for fit in others:  # Of fits that tie, the first wins, so that rounding cannot choose.
             if (fit.converged, fit.optimum.value - 1e-4) > (best.converged, best.optimum.value):
                 best = fit
         return best
 
-    def _climb(self, components: Components, base: Array, last: RotatedFit | None) -> RotatedFit:
-        source = _Likelihood(self.single, components, base)
+    def _maximise(self, components: Components, base: Array, last: RotatedFit | None) -> RotatedFit:
+        source = _Likelihood(self.margin, components, base)
         space, known = (last.space, last.optimum) if last else (source.space(), None)
         best = varena.maximise(
             source.loglik,

@@ -13,8 +13,7 @@ from pydantic import Field
 
 import varena
 from varena import Window
-from varena_models._margins import fit_margins
-from varena_models.factor._factors import GAUSSIAN, FactorFit, FactorModel, factor_window
+from varena_models.factor._factors import FactorFit, FactorModel, factor_window
 
 
 class Ogarch(FactorModel):
@@ -40,14 +39,10 @@ class Ogarch(FactorModel):
         components = self.components(window)
         unmixing = components.unmixing
         if previous is not None:  # Each factor keeps the sign that its estimates were made for.
-            unmixing *= np.where(np.einsum("ij,ji->i", unmixing, previous.mixing) < 0, -1, 1)[
-                :, None
-            ]
+            unmixing[np.einsum("ij,ji->i", unmixing, previous.mixing) < 0] *= -1
         moving = unmixing if self.factors == "all" else unmixing[: self.factors]
         factors = factor_window(moving @ window.returns.T)
-        margins = fit_margins(
-            self.single, factors, previous.margins if previous else None, GAUSSIAN
-        )
+        margins = varena.Margins.fit(self.margin, factors, previous.margins if previous else None)
         return FactorFit(components, unmixing, margins)
 
 

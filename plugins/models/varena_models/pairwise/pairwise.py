@@ -16,14 +16,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import varena
-from varena import Array, Window
-from varena_models._margins import MarginPaths, Margins, check_margins, fit_margins, labels_of
-from varena_models._repair import repair
-from varena_models._stacked import OnMargins, stacked
+from varena import Array, Margins, Window
+from varena_models._labels import labels_of
 from varena_models.univariate.garch import Garch
 
-MOST_ASSETS = 30
-FLOOR = 0.1
+MAX_ASSETS = 30
+EIGENVALUE_FLOOR = 0.1
 """The least eigenvalue of a day's correlations, as a share of the window's least. A floor near
 zero would forecast almost no risk for some hedged portfolio."""
 
@@ -48,32 +46,34 @@ class Pairs:
         levels = None if window.levels is None else self.averages(window.levels)
         return Window(self.averages(window.returns), levels, labels)
 
-    def covariances(self, deviations: Array, floor: float) -> tuple[Array, np.ndarray]:
-        """From (series, count) to (assets, assets, count), and which of them were repaired."""
-        h, found = deviations**2, np.empty((self.assets, self.assets, deviations.shape[1]))
+    def covariances(self, volatilities: Array, floor: float) -> tuple[Array, bool]:
+        """From (series, count) to (assets, assets, count), and whether any was repaired."""
+        h, found = volatilities**2, np.empty((self.assets, self.assets, volatilities.shape[1]))
         elements = 2 * h - (h[self.first] + h[self.second]) / 2
         found[self.first, self.second] = found[self.second, self.first] = elements
-        return found, repair(found, floor)
+        matrices, repaired = varena.repair_covariance(found.T, floor)
+        return matrices.T, repaired
 
 
 class PairwiseFit(varena.CovarianceFit):
     def __init__(self, pairs: Pairs, margins: Margins) -> None:
         self.pairs, self.margins, self.converged = pairs, margins, margins.converged
-        self.shocks = margins.shocks[: pairs.assets]
-        correlations = np.atleast_2d(np.corrcoef(self.shocks / margins.deviations[: pairs.assets]))
-        self.floor = max(FLOOR * np.linalg.eigvalsh(correlations)[0], 1e-10)
+        self.shocks = margins.shocks.T[: pairs.assets]
+        z = self.shocks / margins.volatilities.T[: pairs.assets]
+        correlations = np.atleast_2d(np.corrcoef(z))
+        self.floor = max(EIGENVALUE_FLOOR * np.linalg.eigvalsh(correlations)[0], 1e-10)
 
     @cached_property
     def _history(self) -> Array:
-        return self.pairs.covariances(self.margins.deviations, self.floor)[0]
+        return self.pairs.covariances(self.margins.volatilities.T, self.floor)[0]
 
     @cached_property
     def loglik(self) -> float:  # type: ignore[override]
         """The Gaussian log-likelihood of the assets together. The fits do not maximise it."""
         history, shocks = self._history.T, self.shocks.T[..., None]
         squares = np.vdot(shocks, np.linalg.solve(history, shocks))
-        volume = np.linalg.slogdet(history).logabsdet.sum()
-        return -float(shocks.size * math.log(2 * math.pi) + volume + squares) / 2
+        log_determinant = np.linalg.slogdet(history).logabsdet.sum()
+        return -float(shocks.size * math.log(2 * math.pi) + log_determinant + squares) / 2
 
     @property
     def params(self) -> dict[str, float]:
@@ -83,13 +83,12 @@ class PairwiseFit(varena.CovarianceFit):
     def persistence(self) -> dict[str, float]:
         return self.margins.persistence
 
-    def estimation(self) -> varena.Estimation | None:
-        return stacked(self.margins, {}, 0)
+    def estimation(self) -> varena.Estimation:
+        return self.margins.estimation()
 
     def forecast(self) -> tuple[Array, Array]:
-        means, deviations = self.margins.forecast()
-        covariances, repaired = self.pairs.covariances(deviations[:, None], self.floor)
-        self.repaired = bool(repaired[0])
+        means, volatilities = self.margins.forecast()
+        covariances, self.repaired = self.pairs.covariances(volatilities[:, None], self.floor)
         return means[: self.pairs.assets], covariances[..., 0]
 
     def update(self, row: Array) -> None:
@@ -99,18 +98,18 @@ class PairwiseFit(varena.CovarianceFit):
         return varena.Residuals(weights @ self.shocks, weights @ (weights @ self._history))
 
     def paths(self, count: int) -> varena.Paths:
-        return _PairwisePaths(self.pairs, self.margins.paths(count), self.floor)
+        return _PairwisePaths(self, count)
 
 
 class _PairwisePaths(varena.Paths):
-    def __init__(self, pairs: Pairs, margins: MarginPaths, floor: float) -> None:
-        self.pairs, self.margins, self.floor = pairs, margins, floor
+    def __init__(self, fit: PairwiseFit, count: int) -> None:
+        self.pairs, self.margins, self.floor = fit.pairs, fit.margins.paths(count), fit.floor
         self._next: tuple[Array, Array] | None = None
 
     def forecast(self) -> tuple[Array, Array]:
         if self._next is None:
-            means, deviations = self.margins.forecast()
-            covariances = self.pairs.covariances(deviations.T, self.floor)[0]
+            means, volatilities = self.margins.forecast()
+            covariances = self.pairs.covariances(volatilities.T, self.floor)[0]
             self._next = means[:, : self.pairs.assets], covariances.T
         return self._next
 
@@ -124,43 +123,42 @@ class _PairwisePaths(varena.Paths):
         self._next = None
 
 
-class Pairwise(OnMargins):
+class Pairwise(varena.MarginsModel):
     """Wang and Yao's covariances, from univariate fits to each asset and each pair's average."""
 
     name = "pairwise"
     margins: varena.VarianceModel = Field(
         default_factory=Garch, description="The variance model of each asset and each pair."
     )
-    mean: varena.Mean = "constant"
     law: varena.ParametricDistribution = Field(
         default_factory=varena.Gaussian, description="The distribution in each univariate fit."
     )
 
     @model_validator(mode="after")
-    def _law_is_estimated(self) -> Self:
+    def _distribution_is_estimated(self) -> Self:
         if self.law.parameters() and not self.margins.estimates(self.law):
             raise ValueError(
-                f"margins={self.margins.name} cannot be fitted with the law {self.law.name}; "
+                f"margins={self.margins.name} cannot be fitted with law={self.law.name}; "
                 "take margins=garch, or law=normal"
             )
         return self
 
     def check(self, window: Window) -> None:
         assets = window.returns.shape[1]
-        if assets > MOST_ASSETS:
+        if assets > MAX_ASSETS:
             raise varena.InputError(
-                f"{self.name} takes up to {MOST_ASSETS} assets, and {assets} would need "
+                f"{self.name} takes up to {MAX_ASSETS} assets, and {assets} would need "
                 f"{assets * (assets + 1) // 2} fits for each window. Use dcc."
             )
-        super().check(window)
-        check_margins(self.single, Pairs(assets).window(window))
+        varena.check_rank(window)
+        self.check_margins(Pairs(assets).window(window))
 
     def fit(
         self, window: Window, previous: PairwiseFit | None, dist: varena.ParametricDistribution
     ) -> PairwiseFit:
         pairs = previous.pairs if previous else Pairs(window.returns.shape[1])
         last = previous.margins if previous else None
-        return PairwiseFit(pairs, fit_margins(self.single, pairs.window(window), last, self.law))
+        return PairwiseFit(pairs, Margins.fit(self.margin, pairs.window(window), last, self.law))
 
 
 @varena.hookimpl

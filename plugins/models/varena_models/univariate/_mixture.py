@@ -1,4 +1,4 @@
-"""The law of a shock that is drawn from one distribution at one of two scales."""
+"""The mixture for an innovation that is drawn from one distribution at one of two scales."""
 
 from typing import Any
 

@@ -74,9 +74,9 @@ class LagFilter(varena.Filter):
         return theta
 
     def unwind(self, d_shocks: Array, d_variances: Array, d_theta: Array) -> None:
-        places, slopes = _places(self.model), np.zeros(1 + 3 * len(self.state))
-        super().unwind(d_shocks, d_variances, slopes)
-        d_theta[: len(places)] += slopes[places]
+        places, gradient = _places(self.model), np.zeros(1 + 3 * len(self.state))
+        super().unwind(d_shocks, d_variances, gradient)
+        d_theta[: len(places)] += gradient[places]
 
 
 class Lagged(varena.Recursion):
@@ -123,15 +123,17 @@ class Lagged(varena.Recursion):
 
     def limits(self) -> tuple[Limit, ...]:
         names = [one.name for one in self.parameters()[1:]]
-        falls = [({n.replace("gamma", "alpha"): -1, n: -1}, 0.0) for n in names if "gamma" in n]
-        return *falls, ({name: _SHARES[_split(name)[0]] for name in names}, 1.0)
+        signs = [({n.replace("gamma", "alpha"): -1, n: -1}, 0.0) for n in names if "gamma" in n]
+        return *signs, ({name: _SHARES[_split(name)[0]] for name in names}, 1.0)
 
     def starts(self) -> tuple[dict[str, float], ...]:
-        """The likelihood often has a peak of its own with the weight on a last lag."""
+        """The likelihood often has a local maximum with the weight on a last lag."""
         late = {"omega": 0.03, "alpha": 0.12, f"beta{self.q}": 0.85}
         slow = {"omega": 0.01, f"alpha{self.p}": 0.04, "beta": 0.95}
         brief = {"omega": 0.75, "alpha": 0.1, f"alpha{self.p}": 0.15}
-        wanted = [late] * (self.q > 1) + [slow, brief] * (self.p > 1 and self.q > 0)
+        wanted = [late] if self.q > 1 else []
+        if self.p > 1 and self.q > 0:
+            wanted += [slow, brief]
         return tuple(map(self.from_nested, wanted))
 
     def from_nested(self, values: dict[str, float]) -> dict[str, float]:

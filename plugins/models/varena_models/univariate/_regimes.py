@@ -12,38 +12,38 @@ import numpy as np
 
 import varena
 from varena import Array
+from varena_models._shapes import shape_derivatives
 from varena_models.univariate._mixture import Mixture
-from varena_models.univariate._shapes import shape_slopes
 
 
-def _observe(prior: Any, odds: Any, stay1: float, stay2: float) -> tuple[Any, Any]:
+def _observe(prior: Any, odds: Any, p11: float, p22: float) -> tuple[Any, Any]:
     """The first regime's probability today and tomorrow, given the second's density over its."""
     posterior = prior / (prior + (1 - prior) * odds)
-    return posterior, 1 - stay2 + (stay1 + stay2 - 1) * posterior
+    return posterior, 1 - p22 + (p11 + p22 - 1) * posterior
 
 
 @varena.kernel
-def _hamilton(stay1: float, stay2: float, odds: Array, priors: Array, posteriors: Array) -> None:
-    """The chain starts from its stationary law. ``priors`` has one more day than ``odds``."""
-    priors[0] = (1 - stay2) / (2 - stay1 - stay2)
+def _hamilton(p11: float, p22: float, odds: Array, priors: Array, posteriors: Array) -> None:
+    """The chain starts from its stationary distribution. ``priors`` is one longer than ``odds``."""
+    priors[0] = (1 - p22) / (2 - p11 - p22)
     for t in range(len(odds)):
-        posteriors[t], priors[t + 1] = _observe(priors[t], odds[t], stay1, stay2)
+        posteriors[t], priors[t + 1] = _observe(priors[t], odds[t], p11, p22)
 
 
 @varena.kernel
 def _hamilton_back(
-    stay1: float, stay2: float, priors: Array, posteriors: Array, d_priors: Array, d_logs: Array
+    p11: float, p22: float, priors: Array, posteriors: Array, d_priors: Array, d_logs: Array
 ) -> tuple[float, float]:
     """From derivatives for the priors, those for the first regime's log density, p11 and p22."""
-    d_next, d_stay1, d_stay2 = 0.0, 0.0, 0.0
+    d_next, d_p11, d_p22 = 0.0, 0.0, 0.0
     for t in range(len(posteriors) - 1, -1, -1):
         posterior = posteriors[t]
-        d_stay1 += d_next * posterior
-        d_stay2 -= d_next * (1 - posterior)
-        d_logs[t] = d_next * (stay1 + stay2 - 1) * posterior * (1 - posterior)
+        d_p11 += d_next * posterior
+        d_p22 -= d_next * (1 - posterior)
+        d_logs[t] = d_next * (p11 + p22 - 1) * posterior * (1 - posterior)
         d_next = d_priors[t] + d_logs[t] / (priors[t] * (1 - priors[t]))
-    d_next /= math.pow(2 - stay1 - stay2, 2)
-    return d_stay1 + d_next * (1 - stay2), d_stay2 - d_next * (1 - stay1)
+    d_next /= math.pow(2 - p11 - p22, 2)
+    return d_p11 + d_next * (1 - p22), d_p22 - d_next * (1 - p11)
 
 
 class RegimeFilter(varena.Filter):
@@ -64,7 +64,7 @@ class RegimeFilter(varena.Filter):
         theta, days = self.coefficients(x), len(self.shocks)
         self._regimes, self.state = np.empty((2, days)), np.empty(4)
         for k in range(2):
-            self._first = self.sweeps.forward(
+            self._mean_square = self.sweeps.forward(
                 theta[3 * k :], self.shocks, self.state[1 + k : 2 + k], self._regimes[k : k + 1]
             )
         self._densities = self._logs(theta[8:], self.shocks, self._regimes)
@@ -106,7 +106,7 @@ class RegimeFilter(varena.Filter):
         )
         d_logs[0] += later
         d_logs[1] -= later
-        d_theta[8:] += shape_slopes(
+        d_theta[8:] += shape_derivatives(
             lambda at: np.vdot(d_logs, self._logs(at, shocks, regimes)), shape
         )
         by_shock, by_variance = np.empty((2, 2, len(shocks)))
@@ -118,7 +118,7 @@ class RegimeFilter(varena.Filter):
         for k, own in enumerate((slice(0, 3), slice(3, 6))):
             history = regimes[k : k + 1]
             self.sweeps.backward(
-                theta[own], shocks, self._first, history, d_regimes[k], d_shocks, d_theta[own]
+                theta[own], shocks, self._mean_square, history, d_regimes[k], d_shocks, d_theta[own]
             )
 
     def advance(self, theta: Array, states: Array, shocks: Array) -> Array:

@@ -2,7 +2,7 @@
 
 log h[t] = omega + alpha (|z[t-1]| - sqrt(2 / pi)) + gamma z[t-1] + beta log h[t-1]
 
-|z| is centred on its mean under the normal law whatever the distribution, which moves only omega.
+|z| is centred on its mean for normal z whatever the distribution, which moves only omega.
 alpha >= 0, since otherwise the filter does not forget its start.
 """
 
@@ -11,11 +11,11 @@ import math
 import varena
 from varena import Array, Parameter
 
-MEAN_SIZE = math.sqrt(2 / math.pi)
+MEAN_ABS_Z = math.sqrt(2 / math.pi)
 
 
 def _next_log(theta: Array, z: float, log: float) -> float:
-    return theta[0] + theta[1] * (abs(z) - MEAN_SIZE) + theta[3] * z + theta[2] * log
+    return theta[0] + theta[1] * (abs(z) - MEAN_ABS_Z) + theta[3] * z + theta[2] * log
 
 
 def _store(log: float, state: Array) -> None:
@@ -46,7 +46,7 @@ class Egarch(varena.Recursion):
 
     @staticmethod
     def start(theta: Array, variance: float, state: Array) -> None:
-        _store(theta[0] + theta[1] * (1 - MEAN_SIZE) + theta[2] * math.log(variance), state)
+        _store(theta[0] + theta[1] * (1 - MEAN_ABS_Z) + theta[2] * math.log(variance), state)
 
     @staticmethod
     def step(theta: Array, state: Array, shock: float) -> None:
@@ -59,12 +59,12 @@ class Egarch(varena.Recursion):
         z = shock * state[2]
         d_log = d_state[1] + d_state[0] * math.exp(_next_log(theta, z, state[1]))
         d_theta[0] += d_log
-        d_theta[1] += d_log * (abs(z) - MEAN_SIZE)
+        d_theta[1] += d_log * (abs(z) - MEAN_ABS_Z)
         d_theta[2] += d_log * state[1]
         d_theta[3] += d_log * z
-        slope = theta[1] * (1.0 * (z > 0) - 1.0 * (z < 0)) + theta[3]
-        d_state[0], d_state[1] = 0.0, d_log * (theta[2] - 0.5 * slope * z)
-        return d_log * slope * state[2]
+        d_z = theta[1] * (1.0 * (z > 0) - 1.0 * (z < 0)) + theta[3]
+        d_state[0], d_state[1] = 0.0, d_log * (theta[2] - 0.5 * d_z * z)
+        return d_log * d_z * state[2]
 
     def unidentified(self, theta: Array) -> bool:
         return theta[1] == 0

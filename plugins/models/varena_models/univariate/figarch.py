@@ -17,17 +17,17 @@ from varena import Array, Limit, Parameter
 @varena.kernel
 def _expand(psi: float, d: float, beta: float, table: Array) -> None:
     """Fill the rows with each lag's weight, and its derivatives for psi, d and beta."""
-    weight, by_psi, by_d, by_beta = -1.0, 0.0, 0.0, 0.0
-    term, slope = -1.0, 0.0  # A coefficient of -(1 - L)^d, and its derivative.
+    weight, d_psi, d_d, d_beta = -1.0, 0.0, 0.0, 0.0
+    term, d_term = -1.0, 0.0  # A coefficient of -(1 - L)^d, and its derivative.
     for j in range(table.shape[1]):
         share = 1 / (j + 1)
-        next_term, next_slope = (j - d) * share * term, ((j - d) * slope - term) * share
-        by_psi = beta * by_psi - term
-        by_d = beta * by_d + next_slope - psi * slope
-        by_beta = beta * by_beta + weight
+        next_term, next_d_term = (j - d) * share * term, ((j - d) * d_term - term) * share
+        d_psi = beta * d_psi - term
+        d_d = beta * d_d + next_d_term - psi * d_term
+        d_beta = beta * d_beta + weight
         weight = beta * weight + next_term - psi * term
-        table[0, j], table[1, j], table[2, j], table[3, j] = weight, by_psi, by_d, by_beta
-        term, slope = next_term, next_slope
+        table[0, j], table[1, j], table[2, j], table[3, j] = weight, d_psi, d_d, d_beta
+        term, d_term = next_term, next_d_term
 
 
 class _LongFilter(varena.Filter):
@@ -46,14 +46,14 @@ class _LongFilter(varena.Filter):
         _expand(psi, d, beta, self._table)
         # Squared shocks before the window equal their mean, so only departures from it are summed.
         squares = self.shocks**2
-        self._first = float(squares.sum()) / days
+        self._mean_square = float(squares.sum()) / days
         self._size = next_fast_len(days + lags + 1, real=True)
         series = np.zeros((2, self._size))
-        series[0, :days], series[1, 1 : lags + 1] = squares - self._first, self._table[0]
+        series[0, :days], series[1, 1 : lags + 1] = squares - self._mean_square, self._table[0]
         self._spectra = rfft(series)
         self._intercept = omega / (1 - beta)
         self._sums = irfft(self._spectra[0] * self._spectra[1], self._size)
-        self._sums += self._intercept + self._first * self._table[0].sum()
+        self._sums += self._intercept + self._mean_square * self._table[0].sum()
         self.variances, self.state = self._sums[:days], self._sums[days : days + 1]
         return self.shocks, self.variances
 
@@ -63,18 +63,22 @@ class _LongFilter(varena.Filter):
         assert self.x is not None
         days, total = len(d_shocks), d_variances.sum()
         products = rfft(d_variances, self._size) * self._spectra.conj()
-        by_weight, by_square = irfft(products, self._size)
-        by_square = by_square[:days]
-        by_square += (total * self._table[0].sum() - by_square.sum()) / days
-        d_shocks += 2 * self.shocks * by_square
-        by_omega = total / (1 - self.x[self.mean.size + 3])
-        d_theta[0] += by_omega
-        d_theta[1:4] += self._table[1:] @ (by_weight[1 : self.model.lags + 1] + total * self._first)
-        d_theta[3] += by_omega * self._intercept
+        d_weights, d_squares = irfft(products, self._size)
+        d_squares = d_squares[:days]
+        d_squares += (total * self._table[0].sum() - d_squares.sum()) / days
+        d_shocks += 2 * self.shocks * d_squares
+        d_omega = total / (1 - self.x[self.mean.size + 3])
+        d_theta[0] += d_omega
+        d_theta[1:4] += self._table[1:] @ (
+            d_weights[1 : self.model.lags + 1] + total * self._mean_square
+        )
+        d_theta[3] += d_omega * self._intercept
 
     def coefficients(self, x: Array) -> Array:
         weights = np.concatenate([[0.0], self._table[0]])
-        known = self._sums[len(self.shocks) :][: len(weights)] - self._first * weights.cumsum()
+        known = (
+            self._sums[len(self.shocks) :][: len(weights)] - self._mean_square * weights.cumsum()
+        )
         return np.array([known, weights])
 
     def advance(self, theta: Array, states: Array, shocks: Array) -> Array:

@@ -46,7 +46,7 @@ class Garch(Lagged):
         return 2 * d_next * theta[1] * shock
 
     def unidentified(self, theta: Array) -> bool:
-        """Also without memory: an outlier can hold a refit there after a better peak appears."""
+        """Also without memory: an outlier can hold a refit there after a higher maximum appears."""
         forgets = self.first_order and theta[2] == 0
         return forgets or (theta[1] == 0 and not theta[1 : self.p + 1].any())
 

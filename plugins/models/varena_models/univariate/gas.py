@@ -3,7 +3,7 @@
 h[t] = omega + alpha w(z[t-1]) h[t-1] + beta h[t-1],   w(z) = -z f'(z) / f(z),   alpha + beta <= 1
 
 f is the density that is estimated with the model, and w - 1 is twice its score for log h. The
-normal law gives GARCH, and t gives Harvey and Chakravarty's Beta-t-GARCH, which discounts outliers.
+normal gives GARCH, and t gives Harvey and Chakravarty's Beta-t-GARCH, which discounts outliers.
 
 So that any distribution serves, w is read from the derivative of its own likelihood on a grid of
 asinh z, and interpolated by cubics. The kernels' ``theta`` is omega, alpha, beta and that table.
@@ -16,24 +16,28 @@ import numpy as np
 
 import varena
 from varena import Array, Limit, Parameter
-from varena_models.univariate._shapes import has_fixed_shape, shape_slopes
+from varena_models._shapes import has_fixed_shape, shape_derivatives
 from varena_models.univariate.garch import Garch
 
-REACH, DENSITY = 10, 64
+GRID_END, NODES_PER_UNIT = 10, 64
 """The grid runs over asinh z from -10 to 10 (z of 11,000), with 64 nodes to the unit."""
-_GRID = np.sinh(np.arange(-REACH * DENSITY - 1, REACH * DENSITY + 3) / DENSITY)
+_GRID = np.sinh(
+    np.arange(-GRID_END * NODES_PER_UNIT - 1, GRID_END * NODES_PER_UNIT + 3) / NODES_PER_UNIT
+)
 _GARCH = Garch()
 
 
 def _locate(z: float) -> tuple[int, float]:
     """Where in ``theta`` the four nearest nodes begin, and how far z is past the second."""
     distance = math.log(abs(z) + math.sqrt(1 + z * z))
-    place = DENSITY * (REACH + math.copysign(distance if distance < REACH else REACH, z))
+    place = NODES_PER_UNIT * (
+        GRID_END + math.copysign(distance if distance < GRID_END else GRID_END, z)
+    )
     return 3 + int(place), place - int(place)
 
 
 def _cubic(theta: Array, i: int, u: float) -> tuple[float, float]:
-    """The cubic through four nodes, and its slope."""
+    """The cubic through four nodes, and its derivative."""
     second = (theta[i] + theta[i + 2]) / 2 - theta[i + 1]
     third = (theta[i + 3] - theta[i]) / 6 + (theta[i + 1] - theta[i + 2]) / 2
     first = (theta[i + 2] - theta[i]) / 2 - third
@@ -54,11 +58,13 @@ class _ScoreFilter(varena.Filter):
 
     def unwind(self, d_shocks: Array, d_variances: Array, d_theta: Array) -> None:
         assert self.x is not None
-        slopes, shape = np.zeros(3 + len(_GRID)), self.x[self.mean.size + 3 :]
-        super().unwind(d_shocks, d_variances, slopes)
-        d_theta[:3] += slopes[:3]
-        used = np.flatnonzero(slopes[3:])
-        d_theta[3:] += shape_slopes(lambda at: slopes[3 + used] @ self._table(at)[used], shape)
+        gradient, shape = np.zeros(3 + len(_GRID)), self.x[self.mean.size + 3 :]
+        super().unwind(d_shocks, d_variances, gradient)
+        d_theta[:3] += gradient[:3]
+        used = np.flatnonzero(gradient[3:])
+        d_theta[3:] += shape_derivatives(
+            lambda at: gradient[3 + used] @ self._table(at)[used], shape
+        )
 
 
 class Gas(varena.Recursion):
@@ -82,7 +88,7 @@ class Gas(varena.Recursion):
     @staticmethod
     def step(theta: Array, state: Array, shock: float) -> None:
         i, u = _locate(shock / math.sqrt(state[0]))
-        # Between a skewed law's mode and zero, w is a little below zero.
+        # Between a skewed distribution's mode and zero, w is a little below zero.
         state[0] = theta[0] + max(theta[1] * _cubic(theta, i, u)[0] + theta[2], 0.0) * state[0]
 
     @staticmethod
@@ -93,8 +99,8 @@ class Gas(varena.Recursion):
         root = math.sqrt(variance)
         z = shock / root
         i, u = _locate(z)
-        weight, slope = _cubic(theta, i, u)
-        slope *= theta[1] * DENSITY / math.sqrt(1 + z * z)
+        weight, derivative = _cubic(theta, i, u)
+        derivative *= theta[1] * NODES_PER_UNIT / math.sqrt(1 + z * z)
         d_theta[0] += d_next
         if theta[1] * weight + theta[2] < 0:
             d_next = 0.0
@@ -105,8 +111,8 @@ class Gas(varena.Recursion):
         d_theta[i + 1] += d_weight * (u + 1) * (u - 1) * (u - 2) / 2
         d_theta[i + 2] -= d_weight * (u + 1) * u * (u - 2) / 2
         d_theta[i + 3] += d_weight * (u + 1) * u * (u - 1) / 6
-        d_state[0] = d_next * (theta[1] * weight + theta[2] - 0.5 * slope * z)
-        return d_next * slope * root
+        d_state[0] = d_next * (theta[1] * weight + theta[2] - 0.5 * derivative * z)
+        return d_next * derivative * root
 
     def kernels(self, dist: varena.ParametricDistribution) -> tuple[Any, Any, Any]:
         return _GARCH.kernels(dist) if isinstance(dist, varena.Gaussian) else super().kernels(dist)

@@ -3,15 +3,15 @@
 e[t] = sqrt(h_k[t]) z[t] in regime k, which lasts another day with probability pkk
 h_k[t] = omegak + alphak e[t-1]^2 + betak h_k[t-1],   for both k on every day
 
-The next day's law is a mixture of the two, weighted by the regimes' probabilities given the past.
+The next day's distribution mixes the two, weighted by the regimes' probabilities given the past.
 """
 
 import numpy as np
 
 import varena
 from varena import Array, Limit, Parameter
+from varena_models._shapes import has_fixed_shape
 from varena_models.univariate._regimes import RegimeFilter
-from varena_models.univariate._shapes import has_fixed_shape
 from varena_models.univariate.garch import Garch
 
 FLOOR = 0.01

@@ -8,7 +8,6 @@ import numpy as np
 
 import varena
 from varena import Array
-from varena_models._repair import repair
 from varena_models.vech._likelihood import MatrixLikelihood
 from varena_models.vech._parts import square, triangle
 from varena_models.vech._recursion import MatrixRecursion
@@ -27,15 +26,15 @@ class MatrixPaths(varena.Paths):
         self._take(states)
 
     def forecast(self) -> tuple[Array, Array]:
-        sizes = self._sizes()
+        scales = self._scales()
         covariances = self.states.T[:, square(len(self.scale))]
-        covariances *= sizes[..., :, None] * sizes[..., None, :]
+        covariances *= scales[..., :, None] * scales[..., None, :]
         return self.mean.value + np.zeros(covariances.shape[:2]), covariances
 
     def draw(self, rng: np.random.Generator) -> Array:
         count, assets, _ = self._roots.shape
         noise = self.dist.radial_draw(rng, count, assets, self.shape)
-        return self.mean.value + self._sizes() * np.einsum("pij,pj->pi", self._roots, noise)
+        return self.mean.value + self._scales() * np.einsum("pij,pj->pi", self._roots, noise)
 
     def update(self, returns: Array) -> None:
         returns = np.array(returns, float)
@@ -45,18 +44,18 @@ class MatrixPaths(varena.Paths):
         self.mean.update(returns)
         self._take(self.recursion.forward(self.states, drivers.T.copy()).covariances)
 
-    def spread(self, count: int) -> MatrixPaths:
+    def repeated(self, count: int) -> MatrixPaths:
         """``count`` copies of a single path."""
         paths = copy(self)
         paths.mean, paths.level = copy(self.mean), self.level.simulated() if self.level else None
         paths._take(np.repeat(self.states, count, axis=1))
         return paths
 
-    def _sizes(self) -> Array:
+    def _scales(self) -> Array:
         return self.scale * self.level.factors if self.level else self.scale
 
     def _take(self, states: Array) -> None:
-        """Move to new covariances, mending any that are not positive definite."""
+        """Move to new covariances, repairing any that are not positive definite."""
         self.states, self.repaired = states, False
         matrices = states.T[:, square(len(self.scale))]
         try:
@@ -64,7 +63,7 @@ class MatrixPaths(varena.Paths):
         except np.linalg.LinAlgError:
             if not (np.isfinite(states).all() and (matrices.diagonal(0, 1, 2) > 0).all()):
                 raise varena.FitError("a variance is not a positive, finite number") from None
-            self.repaired = bool(repair(matrices.T, floor=1e-6).any())
+            matrices, self.repaired = varena.repair_covariance(matrices, floor=1e-6)
             self._roots = np.linalg.cholesky(matrices)
             self.states = matrices[:, *triangle(len(self.scale))].T.copy()
 
@@ -91,7 +90,7 @@ class MatrixProcess(varena.CovarianceFit):
         return self._today.shape
 
     def paths(self, count: int) -> varena.Paths:
-        return self._today.spread(count)
+        return self._today.repeated(count)
 
     @property
     def params(self) -> dict[str, float]:
@@ -129,5 +128,5 @@ class MatrixFit(MatrixProcess):
     def estimation(self) -> varena.Estimation:
         source, run = self.source, self._run
         stage = varena.Stage(range(len(self.x)), source.terms, lambda x: source.objective(x)[1])
-        targeted = len(run.target) * run.recursion.targeted
+        targeted = len(run.target) if run.recursion.targeted else 0
         return varena.Estimation(self.space, self.x, (stage,), source.report, targeted)

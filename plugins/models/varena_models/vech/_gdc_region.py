@@ -1,4 +1,4 @@
-"""The region in which GDC's likelihood has a peak, as a penalty that is zero inside it.
+"""The region in which GDC's likelihood has a maximum, as a penalty that is zero inside it.
 
 Outside it the likelihood rises without end: along spikes where one day's covariance turns
 singular, and along narrow ridges where the recursion does not forget its start.
@@ -15,7 +15,7 @@ import numpy as np
 from varena import Array, Limit
 from varena_models.vech._parts import Layout, Pairs, square, triangle
 
-STIFFNESS = 1000.0
+PENALTY_WEIGHT = 1000.0
 """The log-likelihood that a squared negative eigenvalue costs."""
 
 
@@ -24,17 +24,17 @@ class GdcLayout(Layout):
 
     def __init__(self, bekk: Layout, assets: Sequence[str]) -> None:
         rho, phi = Pairs("rho", "rho", assets), Pairs("phi", "phi", assets)
-        limits: list[Limit] = []
+        constraints: list[Limit] = []
         for r, p in zip(rho.names, phi.names, strict=True):
-            limits += [({r: 1, p: 1}, 1.0), ({r: -1, p: 1}, 1.0), ({p: -1}, 0.0)]
-        super().__init__([*bekk.parts, rho, phi], limits)
+            constraints += [({r: 1, p: 1}, 1.0), ({r: -1, p: 1}, 1.0), ({p: -1}, 0.0)]
+        super().__init__([*bekk.parts, rho, phi], constraints)
 
     def penalty(self, x: Array) -> tuple[float, Array]:
         given = self.coefficients(x)
-        slopes = {role: np.zeros(value.shape) for role, value in given.items()}
-        indefinite, slopes["rho"], slopes["phi"] = _indefiniteness(given["rho"], given["phi"])
-        unstable, slopes["memory"] = _instability(given["memory"])
-        return indefinite + unstable, self.gradient(x, slopes)
+        gradients = {role: np.zeros(value.shape) for role, value in given.items()}
+        indefinite, gradients["rho"], gradients["phi"] = _indefiniteness(given["rho"], given["phi"])
+        unstable, gradients["memory"] = _instability(given["memory"])
+        return indefinite + unstable, self.gradient(x, gradients)
 
 
 @cache
@@ -48,11 +48,11 @@ def _indefiniteness(rho: Array, phi: Array) -> tuple[float, Array, Array]:
     """From the negative eigenvalues of H's correlations, were Theta's all 1 or -1."""
     assets = int((2 * len(rho)) ** 0.5)
     at, extremes = square(assets), _extremes(assets)
-    sizes, axes = np.linalg.eigh(np.eye(assets) + rho[at, 0] + phi[at, 0] * extremes)
-    below = np.minimum(sizes, 0)
-    slopes = 4 * STIFFNESS * (axes * below[:, None, :]) @ axes.transpose(0, 2, 1)
-    d_rho, d_phi = (d.sum(axis=0)[triangle(assets)][:, None] for d in (slopes, slopes * extremes))
-    return STIFFNESS * float(np.vdot(below, below)), d_rho, d_phi
+    eigenvalues, eigenvectors = np.linalg.eigh(np.eye(assets) + rho[at, 0] + phi[at, 0] * extremes)
+    below = np.minimum(eigenvalues, 0)
+    d_R = 4 * PENALTY_WEIGHT * (eigenvectors * below[:, None, :]) @ eigenvectors.mT
+    d_rho, d_phi = (d.sum(axis=0)[triangle(assets)][:, None] for d in (d_R, d_R * extremes))
+    return PENALTY_WEIGHT * float(np.vdot(below, below)), d_rho, d_phi
 
 
 def _instability(memory: Array) -> tuple[float, Array]:

@@ -1,7 +1,7 @@
-"""A cheap estimate of the likelihood's curvature, for recursions that act element by element.
+"""A cheap estimate of the likelihood's Hessian, for recursions that act element by element.
 
 It is the Gaussian information, tr(H^-1 dH H^-1 dH) / 2 + de' H^-1 de, on a sample of days. That
-costs a few passes, where measuring the curvature costs one for each parameter.
+costs a few passes, where measuring the Hessian costs one for each parameter.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ def information(source: MatrixLikelihood, x: Array) -> Array:
     covariances, responses = _responses(run, chosen)
 
     moved = [source.layout.coefficients(own + move) for move in 1e-7 * np.eye(len(own))]
-    slopes = {
+    jacobians = {
         role: np.array([(given[role] - value)[:, 0] / 1e-7 for given in moved])
         for role, value in run.recursion.given.items()
     }
@@ -35,7 +35,9 @@ def information(source: MatrixLikelihood, x: Array) -> Array:
     found = np.zeros((source.matrices.stop,) * 2)
     for k in range(len(chosen)):
         whiten = np.linalg.inv(np.linalg.cholesky(covariances[at, k]))
-        changes = np.sum([slope * responses[role][:, k] for role, slope in slopes.items()], axis=0)
+        changes = np.sum(
+            [jacobian * responses[role][:, k] for role, jacobian in jacobians.items()], axis=0
+        )
         white = (whiten @ changes[:, at] @ whiten.T).reshape(len(own), -1)
         found[means:, means:] += white @ white.T / 2
         white = d_shocks[:, :, k] @ whiten.T
@@ -55,7 +57,7 @@ def _responses(run: Pass, chosen: np.ndarray) -> tuple[Array, dict[str, Array]]:
         inputs["memory"] = np.hstack([block.before, block.covariances[:, :-1]])
         inputs["intercept"] = np.ones(block.covariances.shape)
         for role in last:
-            series = inputs[role] - run.target * recursion.targeted
+            series = inputs[role] - (run.target if recursion.targeted else 0.0)
             kernels.carry(recursion.memory, last[role], series, False)
             last[role] = series[:, -1:].copy()
             responses[role].append(series[:, here])

@@ -1,7 +1,7 @@
 """The compiled loops of the matrix recursions.
 
-A symmetric matrix is *packed*: element (i, j) with i >= j is row i (i + 1) / 2 + j of an array
-whose columns are days or paths. Days are the innermost axis, so most loops vectorise.
+Innovations are (assets, days). Symmetric matrices are packed, (elements, days), as ``_packed``
+describes. In a simulation the columns are paths in place of days.
 """
 
 import math
@@ -10,10 +10,11 @@ import numpy as np
 
 import varena
 from varena import Array
+from varena_models._packed import sweep_pivot
 
 
 @varena.kernel
-def multiply(shocks: Array, products: Array) -> None:
+def outer_products(shocks: Array, products: Array) -> None:
     """Each day's e e', packed."""
     m = 0
     for i in range(len(shocks)):
@@ -24,7 +25,7 @@ def multiply(shocks: Array, products: Array) -> None:
 
 
 @varena.kernel
-def weigh(weights: Array, series: Array, offsets: Array, results: Array) -> None:
+def scale_rows(weights: Array, series: Array, offsets: Array, results: Array) -> None:
     """``weights * series + offsets`` for single columns, several times as fast as numpy's."""
     for m in range(len(series)):
         weight, offset = weights[m, 0], offsets[m, 0]
@@ -102,7 +103,7 @@ def blend(
 
 
 @varena.kernel
-def blend_back(
+def blend_adjoint(
     memory: Array, rho: Array, phi: Array, after: Array, thetas: Array, d: Array, d_mix: Array
 ) -> None:
     """Turn ``d`` from derivatives for h into those for theta, and add those for rho and phi to the
@@ -123,12 +124,12 @@ def blend_back(
         for i in range(assets):
             roots[i], d_roots[i] = math.sqrt(thetas[p + np.uint64(i), t]), 0.0
             for j in range(i):
-                slope = d[p, t]
-                d_mix[0, p] += slope * roots[i] * roots[j]
-                d_mix[1, p] += slope * thetas[p, t]
-                d_roots[i] += slope * rho[p] * roots[j]
-                d_roots[j] += slope * rho[p] * roots[i]
-                last[p] = d[p, t] = slope * phi[p]
+                d_h = d[p, t]
+                d_mix[0, p] += d_h * roots[i] * roots[j]
+                d_mix[1, p] += d_h * thetas[p, t]
+                d_roots[i] += d_h * rho[p] * roots[j]
+                d_roots[j] += d_h * rho[p] * roots[i]
+                last[p] = d[p, t] = d_h * phi[p]
                 p += np.uint64(1)
             p += np.uint64(1)
         for i in range(assets):
@@ -153,25 +154,12 @@ def invert(packed: Array, pivots: Array, column: Array) -> bool:
             pivots[k, t] = packed[own, t]
         if singular:
             return False
-        for t in range(days):
-            packed[own, t] = -1 / pivots[k, t]
-        for i in range(assets):
-            if i == k:
-                continue
-            cross = max(i, k) * (max(i, k) + 1) // 2 + min(i, k)
-            for t in range(days):
-                column[i, t] = packed[cross, t]
-                packed[cross, t] *= -packed[own, t]
-            for j in range(i + 1):
-                if j != k:
-                    m = i * (i + 1) // 2 + j
-                    for t in range(days):
-                        packed[m, t] -= packed[cross, t] * column[j, t]
+        sweep_pivot(packed, k, 0, column)
     return True
 
 
 @varena.kernel
-def differentiate(inverses: Array, solved: Array, d_squares: Array) -> None:
+def loglik_adjoint(inverses: Array, solved: Array, d_squares: Array) -> None:
     """Turn the packed -H^-1 into the likelihood's derivatives for H, given -H^-1 e."""
     m = 0
     for i in range(len(solved)):
@@ -184,7 +172,9 @@ def differentiate(inverses: Array, solved: Array, d_squares: Array) -> None:
 
 
 @varena.kernel
-def apply(packed: Array, weights: Array, twice: bool, vectors: Array, results: Array) -> None:
+def matrix_vector(
+    packed: Array, weights: Array, twice: bool, vectors: Array, results: Array
+) -> None:
     """Each day's matrix times its vector. The packed elements are multiplied by the column of
     ``weights``, and with ``twice`` the diagonal is doubled, as in the chain rule through e e'."""
     m = 0

@@ -67,7 +67,7 @@ def _solve(block: Block, shocks: Array) -> tuple[Array, Array, Array, Array] | N
     pivots, solved = np.empty(shocks.shape), np.empty(shocks.shape)
     if not kernels.invert(inverses, pivots, solved):
         return None
-    kernels.apply(inverses, np.ones((len(inverses), 1)), False, shocks, solved)
+    kernels.matrix_vector(inverses, np.ones((len(inverses), 1)), False, shocks, solved)
     return inverses, pivots, solved, -np.einsum("it,it->t", solved, shocks)
 
 
@@ -133,7 +133,7 @@ class MatrixLikelihood:
             checkpoints.append((span, block.before))
         moving = bool(self.mean.size or self.effect)
         d_shocks, d_lagged = np.empty((assets, days)), np.zeros((assets, days + 1))
-        value, after, slopes = 0.0, np.zeros(run.target.shape), run.recursion.no_slopes()
+        value, after, gradients = 0.0, np.zeros(run.target.shape), run.recursion.zero_gradients()
         for span, before in reversed(checkpoints):
             if span.stop < days:
                 block = run.block(span, before)
@@ -144,13 +144,13 @@ class MatrixLikelihood:
             value += self.dist.radial_loglik(x[self.shape], assets, squares, d_shape, d_squares)
             value -= 0.5 * varena.sum_logs(pivots.ravel())
             gradient[self.shape] += d_shape
-            kernels.differentiate(d, solved, d_squares)
+            kernels.loglik_adjoint(d, solved, d_squares)
             d_drivers = d_lagged[:, span] if moving else None
-            after = run.recursion.backward(block, d, after, slopes, d_drivers)
+            after = run.recursion.backward(block, d, after, gradients, d_drivers)
             if moving:
                 np.multiply(solved, -2 * d_squares, out=d_shocks[:, span])
-        d_target = run.recursion.open_back(after, slopes)[square(assets), 0]
-        gradient[self.matrices] = self.layout.gradient(x[self.matrices], slopes)
+        d_target = run.recursion.target_adjoint(after, gradients)[square(assets), 0]
+        gradient[self.matrices] = self.layout.gradient(x[self.matrices], gradients)
         if moving:
             d_drivers = ((d_target + np.diag(d_target.diagonal())) / days) @ run.drivers
             d_drivers += d_lagged[:, 1:]
@@ -158,7 +158,7 @@ class MatrixLikelihood:
         return value, gradient
 
     def penalty(self, x: Array) -> tuple[float, Array]:
-        """What the layout charges for leaving its region, and the gradient."""
+        """The layout's penalty for leaving its region, and the gradient."""
         gradient = np.zeros(len(x))
         value, gradient[self.matrices] = self.layout.penalty(x[self.matrices])
         return value, gradient

@@ -5,23 +5,22 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import varena
 from varena import Array, Window
+from varena_models._labels import labels_of
 from varena_models._levels import LevelEffect, LevelOptions
-from varena_models._rank import check_rank
 from varena_models.vech._fit import MatrixFit, MatrixPaths, MatrixProcess
 from varena_models.vech._information import information
 from varena_models.vech._likelihood import Guess, MatrixLikelihood
 from varena_models.vech._parts import Definite, Diagonal, Layout, Scalar
 from varena_models.vech._recursion import MatrixRecursion
 
-MANY = 5
-"""From this many assets a pass is dear, and the search spends fewer."""
+COSTLY_ASSETS = 5
+"""From this many assets evaluations are costly, so the search tries fewer starting values."""
 
 
 class MatrixModel(LevelOptions):
@@ -36,13 +35,13 @@ class MatrixModel(LevelOptions):
     def starts(self, search: Search) -> Iterator[Guess]:
         """Where a cold fit starts. The estimates of every nested model must be among them."""
 
-    def scattered(self, search: Search) -> list[Guess]:
-        """More starts, if the likelihood has several peaks. Warm refits try one now and then."""
+    def extra_starts(self, search: Search) -> list[Guess]:
+        """More starts, if there are several local maxima. Warm refits try one now and then."""
         return []
 
     @property
     @abstractmethod
-    def most_assets(self) -> int: ...
+    def max_assets(self) -> int: ...
 
     def simpler(self) -> MatrixModel | None:
         """The largest nested model, other than this one without levels."""
@@ -55,11 +54,11 @@ class MatrixModel(LevelOptions):
         return isinstance(dist, varena.EllipticalDistribution)
 
     def check(self, window: Window) -> None:
-        (days, count), assets = window.returns.shape, _names(window)
-        if count > self.most_assets:
+        (days, count), assets = window.returns.shape, labels_of(window)
+        if count > self.max_assets:
             other = "bekk:form=diagonal:targeting=true or dcc" if count <= 50 else "dcc"
             raise varena.InputError(
-                f"{self.spec} can be estimated for at most {self.most_assets} assets, and there "
+                f"{self.spec} can be estimated for at most {self.max_assets} assets, and there "
                 f"are {count}. Use {other}, or choose fewer with --columns."
             )
         if self.mean == "level" and window.levels is None:
@@ -73,21 +72,13 @@ class MatrixModel(LevelOptions):
                 f"{self.spec} needs at least {needed} days for {count} assets, and the window has "
                 f"{days}. Give a longer --window, or fewer columns."
             )
-        check_rank(window.returns, assets)
+        varena.check_rank(window)
 
     def fit(
         self, window: Window, previous: MatrixFit | None, dist: varena.ParametricDistribution
     ) -> MatrixFit:
-        returns = window.returns
-        squares = np.einsum("ti,ti->i", returns, returns) / len(returns)
-        variances = squares - (np.ones(len(returns)) @ returns / len(returns)) ** 2
-        if not (variances > 1e-14 * squares).all():
-            raise varena.FitError("an asset's returns do not vary in this window")
-        scale = np.sqrt(variances)
-        if previous is not None and np.abs(np.log(previous.source.scale / scale)).max() < 0.35:
-            # The same scale keeps the last optimum and its curvature in the same coordinates.
-            scale = previous.source.scale
-        else:
+        scale = varena.working_scale(window.returns, previous.source.scale if previous else None)
+        if previous and scale is not previous.source.scale:
             previous = None
         with np.errstate(all="ignore"):
             return Search(window, dist, scale).fit(self, previous)
@@ -105,7 +96,7 @@ class MatrixModel(LevelOptions):
     ) -> MatrixProcess:
         parts = [part for part in self.layout(assets).parts if part.role != "intercept"]
         layout = Layout([part.plain() for part in [intercept(assets), *parts]])
-        window = self._resting(params, assets)
+        window = self._mean_day(params, assets)
         source = self.likelihood(window, layout, dist, np.ones(len(assets)))
         space = source.space()
         wanted = [*space.names, *(source.effect.references() if source.effect else ())]
@@ -138,7 +129,7 @@ class MatrixModel(LevelOptions):
             )
         return MatrixProcess(source, x, today)
 
-    def _resting(self, params: dict[str, float], assets: tuple[str, ...]) -> Window:
+    def _mean_day(self, params: dict[str, float], assets: tuple[str, ...]) -> Window:
         """One day on which returns are at their mean, and rates at their reference or mean."""
         returns, levels = np.zeros(len(assets)), np.full(len(assets), np.nan)
         for i, asset in enumerate(assets):
@@ -164,34 +155,33 @@ class Search:
         self._known: dict[str, Guess] = {}
 
     def fit(self, model: MatrixModel, previous: MatrixFit | None = None) -> MatrixFit:
-        layout = previous.source.layout if previous else model.layout(_names(self.window))
+        layout = previous.source.layout if previous else model.layout(labels_of(self.window))
         source = model.likelihood(self.window, layout, self.dist, self.scale)
         space = previous.space if previous else source.space()
 
         def starts() -> list[Array]:
-            guesses = [*model.starts(self), *model.scattered(self)]
+            guesses = [*model.starts(self), *model.extra_starts(self)]
             if model.levels:
                 guesses.append(self.estimates(model.without_levels()))
             return [source.point(space, guess) for guess in guesses]
 
         def probes() -> list[Array]:
-            return [source.point(space, guess) for guess in model.scattered(self)]
+            return [source.point(space, guess) for guess in model.extra_starts(self)]
 
         last = previous.optimum if previous else None
-        if last and (last.x == space.lower).sum() > 1:
-            # Around singular matrices the curvature goes stale sooner.
-            last = replace(last, age=last.age + 19)
-        many = len(self.scale) >= MANY
-        # The information misses the curvature that holds DVEC's matrices at a low rank.
-        estimate = many and isinstance(layout.parts[-1], Scalar | Diagonal)
+        singular = last is not None and (last.x == space.lower).sum() > 1
+        costly = len(self.scale) >= COSTLY_ASSETS
+        # The information matrix lacks the part of the Hessian that keeps DVEC's matrices singular.
+        estimate = costly and isinstance(layout.parts[-1], Scalar | Diagonal)
         best = varena.maximise(
             source.objective,
             space,
             last,
             starts,
-            polish=not many,
-            probes=None if many else probes,
+            polish=not costly,
+            probes=None if costly else probes,
             information=partial(information, source) if estimate else None,
+            hessian_ageing=20 if singular else 1,  # Near singular matrices it goes stale sooner.
         )
         return MatrixFit(source, space, best)
 
@@ -205,7 +195,3 @@ class Search:
     def covariance(self) -> Array:
         """That of the scaled returns."""
         return np.atleast_2d(np.cov((self.window.returns / self.scale).T, ddof=0))
-
-
-def _names(window: Window) -> Sequence[str]:
-    return window.assets or [str(i + 1) for i in range(window.returns.shape[1])]

@@ -1,6 +1,6 @@
 """The parameter matrices of a matrix recursion, and the coefficients that they give.
 
-A recursion acts on packed matrices (see ``_matrix_kernels``). Each of its coefficients is a sum of
+A recursion acts on packed matrices (see ``_packed``). Each of its coefficients is a sum of
 products of two parameters, so one table of products gives them all, and their chain rule.
 """
 
@@ -93,7 +93,7 @@ class Definite(Symmetric):
     """A positive semi-definite matrix, L L' with L lower triangular.
 
     The last parameter is the square of L's last element. With a bound at zero it can leave a
-    singular matrix as easily as it reaches one, where L's own element would have no slope.
+    singular matrix as easily as it reaches one, where L's own element has a zero gradient.
     """
 
     def parameters(self) -> list[Parameter]:
@@ -107,8 +107,8 @@ class Definite(Symmetric):
                 yield at[i, j], at[i, k], ONE if at[j, k] == last else at[j, k]
 
     def point(self, matrix: Array) -> Array:
-        sizes, axes = np.linalg.eigh(matrix)
-        root = np.linalg.qr((axes * np.sqrt(np.maximum(sizes, 0))).T)[1].T
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+        root = np.linalg.qr((eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))).T)[1].T
         x = (root * np.where(root.diagonal() < 0, -1, 1))[triangle(self.size)]
         x[-1] **= 2
         return x
@@ -207,15 +207,15 @@ class Layout:
         pairs = zip(self.parts, self._given, strict=True)
         return {part.role: values[given].reshape(part.shape) for part, given in pairs}
 
-    def gradient(self, x: Array, slopes: Mapping[str, Array]) -> Array:
+    def gradient(self, x: Array, gradients: Mapping[str, Array]) -> Array:
         """The derivatives for the parameters, from those for the coefficients."""
         x = np.concatenate([x, [1.0]])
-        each = np.concatenate([slopes[part.role].ravel() for part in self.parts])[self._out]
+        each = np.concatenate([gradients[part.role].ravel() for part in self.parts])[self._out]
         left: Any = np.bincount(self._left, each * x[self._right], len(x))
         return (left + np.bincount(self._right, each * x[self._left], len(x)))[:-1]
 
     def penalty(self, x: Array) -> tuple[float, Array | float]:
-        """A charge for leaving a region that linear limits cannot describe, and its gradient."""
+        """A penalty for leaving a region that linear constraints cannot give, and its gradient."""
         return 0.0, 0.0
 
     def point(self, matrices: Mapping[str, Array]) -> Array:
@@ -251,11 +251,11 @@ class Stationary(Layout):
     def coefficients(self, x: Array) -> dict[str, Array]:
         return super().coefficients(self._expand(x))
 
-    def gradient(self, x: Array, slopes: Mapping[str, Array]) -> Array:
+    def gradient(self, x: Array, gradients: Mapping[str, Array]) -> Array:
         a, share = x.reshape(2, -1)
-        d_a, d_b = super().gradient(self._expand(x), slopes).reshape(2, -1)
-        room = np.sqrt(1 - a * a)
-        return np.concatenate([d_a - d_b * share * a / room, d_b * room])
+        d_a, d_b = super().gradient(self._expand(x), gradients).reshape(2, -1)
+        b_max = np.sqrt(1 - a * a)
+        return np.concatenate([d_a - d_b * share * a / b_max, d_b * b_max])
 
     def point(self, matrices: Mapping[str, Array]) -> Array:
         a, b = super().point(matrices).reshape(2, -1)

@@ -19,7 +19,7 @@ from varena_models.vech._parts import square, triangle
 
 @dataclass
 class Block:
-    """Some days of the recursion, with all that the way back needs."""
+    """Some days of the recursion, with all that the chain rule needs."""
 
     before: Array
     """h on the day before the first."""
@@ -36,7 +36,7 @@ def _times(coefficient: Array, series: Array, offsets: Array) -> Array:
         results += offsets
     else:
         results = np.empty(series.shape)
-        kernels.weigh(coefficient, series, offsets, results)
+        kernels.scale_rows(coefficient, series, offsets, results)
     return results
 
 
@@ -44,11 +44,11 @@ def _transposed(coefficient: Array) -> Array:
     return coefficient if coefficient.shape[1] == 1 else coefficient.T.copy()
 
 
-def _pair(coefficient: Array, slopes: Array, series: Array) -> Array:
+def _times_adjoint(coefficient: Array, gradients: Array, series: Array) -> Array:
     """The derivatives for the coefficient of ``_times``."""
     if coefficient.shape[1] == 1:
-        return (slopes[:, None, :] @ series[:, :, None])[:, 0]
-    return slopes @ series.T
+        return (gradients[:, None, :] @ series[:, :, None])[:, 0]
+    return gradients @ series.T
 
 
 SHARES = {"news": 1.0, "falls": 0.5}
@@ -76,11 +76,12 @@ class MatrixRecursion:
             if role in self.given:
                 shocks = drivers if role == "news" else np.minimum(drivers, 0.0)
                 products = np.empty((len(before), drivers.shape[1]))
-                kernels.multiply(shocks, products)
+                kernels.outer_products(shocks, products)
                 if opening:
                     products[:, :1] = share * before
                 sources[role] = shocks, products
-                terms.append(_times(self.given[role], products, self.intercept * (role == "news")))
+                offsets = self.intercept if role == "news" else np.zeros(self.intercept.shape)
+                terms.append(_times(self.given[role], products, offsets))
         thetas = sum(terms[1:], terms[0])
         if not self.blends:
             kernels.carry(self.memory, before, thetas, False)
@@ -94,70 +95,76 @@ class MatrixRecursion:
         block: Block,
         d: Array,
         after: Array,
-        slopes: dict[str, Array],
+        gradients: dict[str, Array],
         d_drivers: Array | None,
     ) -> Array:
         """Turn ``d`` from the derivatives for h into those for theta, and give their first column.
 
-        ``after`` is what the next block gave. It adds to ``slopes`` and to ``d_drivers``.
+        ``after`` is what the next block gave. It adds to ``gradients`` and to ``d_drivers``.
         """
         if self.blends:
             d_mix = np.zeros((2, len(d)))
             memory = _transposed(self.memory)
-            kernels.blend_back(memory, *self._mix(), after, block.thetas, d, d_mix)
-            slopes["rho"] += d_mix[0, :, None]
-            slopes["phi"] += d_mix[1, :, None]
+            kernels.blend_adjoint(memory, *self._mix(), after, block.thetas, d, d_mix)
+            gradients["rho"] += d_mix[0, :, None]
+            gradients["phi"] += d_mix[1, :, None]
         else:
             kernels.carry(_transposed(self.memory), after, d, True)
         first = d[:, :1].copy()
-        slopes["intercept"] += d.sum(axis=1, keepdims=True)
-        slopes["memory"] += _pair(self.memory, d[:, 1:], block.covariances[:, :-1])
-        slopes["memory"] += _pair(self.memory, first, block.before)
+        gradients["intercept"] += d.sum(axis=1, keepdims=True)
+        gradients["memory"] += _times_adjoint(self.memory, d[:, 1:], block.covariances[:, :-1])
+        gradients["memory"] += _times_adjoint(self.memory, first, block.before)
         for role, (shocks, products) in block.sources.items():
-            slopes[role] += _pair(self.given[role], d, products)
+            gradients[role] += _times_adjoint(self.given[role], d, products)
             if d_drivers is not None:
                 given, found = self.given[role], np.empty(shocks.shape)
                 if given.shape[1] == 1:
-                    kernels.apply(d, given, True, shocks, found)
+                    kernels.matrix_vector(d, given, True, shocks, found)
                 else:
-                    kernels.apply(given.T @ d, np.ones((len(d), 1)), True, shocks, found)
+                    kernels.matrix_vector(given.T @ d, np.ones((len(d), 1)), True, shocks, found)
                 d_drivers += found if role == "news" else found * (shocks < 0)
         return first
 
-    def no_slopes(self) -> dict[str, Array]:
+    def zero_gradients(self) -> dict[str, Array]:
         shapes = self.given | {"intercept": self.intercept}
         return {role: np.zeros(value.shape) for role, value in shapes.items()}
 
-    def open_back(self, first: Array, slopes: dict[str, Array]) -> Array:
-        """The derivatives for the target, which opens the window; it completes ``slopes``."""
-        kept = self._kept()
-        d_target = kept * first if kept.shape[1] == 1 else kept.T @ first
+    def target_adjoint(self, first: Array, gradients: dict[str, Array]) -> Array:
+        """The derivatives for the target, which opens the window; it completes ``gradients``."""
+        transition = self._transition()
+        d_target = transition * first if transition.shape[1] == 1 else transition.T @ first
         if self.targeted and self.target is not None:
-            d_target += (1 - kept) * slopes["intercept"]
+            d_target += (1 - transition) * gradients["intercept"]
             for role in ("news", "memory"):
-                slopes[role] -= self.target * slopes["intercept"]
+                gradients[role] -= self.target * gradients["intercept"]
         return d_target
 
     def persistence(self) -> float:
         """The spectral radius of the step from one day's expected h to the next's."""
-        kept = self._kept()
-        if kept.shape[1] == 1:
-            return float(np.abs(kept).max())
-        return float(np.abs(np.linalg.eigvals(self._slope() @ kept if self.blends else kept)).max())
+        transition = self._transition()
+        if transition.shape[1] == 1:
+            return float(np.abs(transition).max())
+        return float(
+            np.abs(
+                np.linalg.eigvals(
+                    self._blend_jacobian() @ transition if self.blends else transition
+                )
+            ).max()
+        )
 
     def long_run(self) -> Array:
         """The mean of theta, with a persistence of one or more taken as 0.999."""
-        kept = self._kept()
-        kept = np.diag(kept[:, 0]) if kept.shape[1] == 1 else kept
-        radius = np.abs(np.linalg.eigvals(kept)).max()
-        kept = kept if radius < 1 - 1e-9 else kept * 0.999 / radius
-        return np.linalg.solve(np.eye(len(kept)) - kept, self.intercept).astype(float)
+        transition = self._transition()
+        transition = np.diag(transition[:, 0]) if transition.shape[1] == 1 else transition
+        radius = np.abs(np.linalg.eigvals(transition)).max()
+        transition = transition if radius < 1 - 1e-9 else transition * 0.999 / radius
+        return np.linalg.solve(np.eye(len(transition)) - transition, self.intercept).astype(float)
 
-    def _kept(self) -> Array:
+    def _transition(self) -> Array:
         terms = (share * self.given[role] for role, share in SHARES.items() if role in self.given)
         return sum(terms, self.memory)
 
-    def _slope(self) -> Array:
+    def _blend_jacobian(self) -> Array:
         """The derivatives of the blend where the scaled variances are equal."""
         assets = int((2 * len(self.memory)) ** 0.5)
         variances = np.eye(len(self.memory))[square(assets).diagonal()]

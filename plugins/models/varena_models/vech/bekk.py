@@ -16,7 +16,7 @@ from pydantic import Field
 
 import varena
 from varena_models.vech._likelihood import Guess
-from varena_models.vech._model import MANY, MatrixModel, Search, intercept
+from varena_models.vech._model import COSTLY_ASSETS, MatrixModel, Search, intercept
 from varena_models.vech._parts import Diagonal, Full, Layout, Scalar, Stationary
 
 
@@ -32,7 +32,7 @@ class Bekk(MatrixModel):
     )
 
     @property
-    def most_assets(self) -> int:
+    def max_assets(self) -> int:
         return 8 if self.form == "full" else 50 if self.targeting else 20
 
     def check(self, window: varena.Window) -> None:
@@ -61,7 +61,7 @@ class Bekk(MatrixModel):
         count, smaller = len(search.scale), self.simpler()
         if smaller is None:
             ones, covariance = np.ones((count, count)), search.covariance()
-            # Many assets pin down the two numbers so well that there is one peak.
+            # Many assets pin down the two numbers so well that there is one maximum.
             few = [(0.01, 0.985), (0.05, 0.93), (0.15, 0.6)]
             for alpha, beta in few if count < 10 else few[:1]:
                 omega = (1 - alpha - beta) * covariance
@@ -73,15 +73,15 @@ class Bekk(MatrixModel):
             found = found | {"a": a, "b": b}
         yield found
 
-    def scattered(self, search: Search) -> list[Guess]:
+    def extra_starts(self, search: Search) -> list[Guess]:
         """Diagonal recursions for a few fixed, arbitrary sets of portfolios."""
         count, rng, guesses = len(search.scale), np.random.default_rng(0), []
         if self.form != "full" or count < 3:
             return []
-        for _ in range(3 if count < MANY else 1):
+        for _ in range(3 if count < COSTLY_ASSETS else 1):
             portfolios = np.eye(count) + rng.standard_normal((count, count)) / np.sqrt(count)
             inverse, news = np.linalg.inv(portfolios), rng.uniform(0.1, 0.35, count)
-            a, b = (portfolios * sizes @ inverse for sizes in (news, np.sqrt(0.98 - news**2)))
+            a, b = (portfolios * roots @ inverse for roots in (news, np.sqrt(0.98 - news**2)))
             guesses.append({"omega": 0.02 * search.covariance(), "a": a, "b": b})
         return guesses
 

@@ -27,13 +27,13 @@ class Dvec(MatrixModel):
     asymmetric: bool = Field(False, description="Let falls move the covariances more than rises.")
 
     @property
-    def most_assets(self) -> int:
+    def max_assets(self) -> int:
         return 10
 
     def layout(self, assets: Sequence[str]) -> Layout:
-        roles = {"alpha": "news", "beta": "memory"} | (
-            {"gamma": "falls"} if self.asymmetric else {}
-        )
+        roles = {"alpha": "news", "beta": "memory"}
+        if self.asymmetric:
+            roles["gamma"] = "falls"
         return Layout([intercept(assets), *(Definite(*pair, assets) for pair in roles.items())])
 
     def simpler(self) -> MatrixModel:
@@ -49,7 +49,7 @@ class Dvec(MatrixModel):
         else:
             a, b = found["a"].diagonal(), found["b"].diagonal()
             inside = found = found | {"alpha": np.outer(a, a), "beta": np.outer(b, b)}
-        # A matrix of low rank has no slope towards a higher one, so one start is of full rank.
+        # A matrix of low rank has a zero gradient towards a higher rank, so one start is full.
         shares = {"omega": 0.05, "alpha": 0.05, "beta": 0.002, "gamma": 0.05}
         yield inside | {
             name: (1 - share) * inside[name] + share * np.diag(inside[name].diagonal())

@@ -29,7 +29,7 @@ class Gdc(MatrixModel):
     name = "gdc"
 
     @property
-    def most_assets(self) -> int:
+    def max_assets(self) -> int:
         return 6
 
     def layout(self, assets: Sequence[str]) -> Layout:

@@ -1,7 +1,6 @@
 """The compiled loops of the correlation recursion, on one block of days.
 
-Series are (assets, days). A block of symmetric matrices is packed: one row for each element of the
-lower triangle, with the days innermost, so that the compiler works on several days at once.
+Series are (assets, days), and a block of symmetric matrices is packed, as ``_packed`` describes.
 """
 
 import math
@@ -11,16 +10,22 @@ import numpy as np
 
 import varena
 from varena import Array
+from varena_models._packed import sweep_pivot
 
 
-def falls(left: Any, right: Any) -> Any:
-    """The product of two series' negative parts."""
+def without_g(gradient: Array) -> Array:
+    """A gradient for a, b and the distribution's parameters, from one that has g after b."""
+    return np.concatenate([gradient[:2], gradient[3:]])
+
+
+def negative_product(left: Any, right: Any) -> Any:
+    """An element of n n', from two of u."""
     return 0.25 * (left - abs(left)) * (right - abs(right))
 
 
 def news(intercept: Any, a: float, g: float, left: Any, right: Any) -> Any:
-    """Tomorrow's Q less b times today's, for one element or, by broadcasting, for matrices."""
-    return intercept + a * left * right + g * falls(left, right)
+    """An element of tomorrow's Q, less b times today's."""
+    return intercept + a * left * right + g * negative_product(left, right)
 
 
 @varena.kernel
@@ -43,22 +48,22 @@ def _accumulate(rows: Array, row: int, b: float, value: float, first: int, step:
 
 @varena.kernel
 def recurse(
-    a: float, b: float, g: float, intercept: Array, drivers: Array, state: Array, block: Array
+    a: float, b: float, g: float, intercept: Array, u: Array, q: Array, block: Array
 ) -> None:
-    """Fill ``block`` with each day's Q, and move ``state`` from its first day to the day after."""
-    assets, days = drivers.shape
+    """Fill ``block`` with each day's Q, and move ``q`` from its first day to the day after."""
+    assets, days = u.shape
     for i in range(assets):
         first = i * (i + 1) // 2
         for j in range(i + 1):
             constant = intercept[i, j]
             for t in range(days):
-                block[first + j, t] = news(constant, a, g, drivers[i, t], drivers[j, t])
+                block[first + j, t] = news(constant, a, g, u[i, t], u[j, t])
         for j in range(i + 1):
-            state[i, j] = state[j, i] = _accumulate(block, first + j, b, state[i, j], 0, 1)
+            q[i, j] = q[j, i] = _accumulate(block, first + j, b, q[i, j], 0, 1)
 
 
 @varena.kernel
-def surround(block: Array, z: Array, work: Array) -> None:
+def pack_bordered_matrix(block: Array, z: Array, work: Array) -> None:
     """Pack into ``work`` each day's Q, bordered by y = sqrt(diag Q) z and a zero."""
     assets, days = z.shape
     border = len(block)
@@ -82,41 +87,29 @@ def sweep(block: Array, invert: bool, work: Array, pivots: Array, spare: Array) 
     """
     assets, days = pivots.shape
     for k in range(assets):
-        diagonal, first = k * (k + 3) // 2, 0 if invert else k + 1
+        diagonal = k * (k + 3) // 2
         for t in range(days):
             pivots[k, t] = work[diagonal, t] / block[diagonal, t]
-            work[diagonal, t] = -1 / work[diagonal, t]
-        for i in range(first, assets + 1):
-            if i == k:
-                continue
-            cross = i * (i + 1) // 2 + k if i > k else diagonal - k + i
-            for t in range(days):
-                spare[i, t] = work[cross, t]
-                work[cross, t] *= -work[diagonal, t]
-            for j in range(first, i + 1):
-                if j != k:
-                    row = i * (i + 1) // 2 + j
-                    for t in range(days):
-                        work[row, t] -= work[cross, t] * spare[j, t]
+        sweep_pivot(work, k, 0 if invert else k + 1, spare)
 
 
 @varena.kernel
-def pull_back(
+def loglik_adjoint(
     b: float,
     block: Array,
     work: Array,
     z: Array,
-    drivers: Array,
+    u: Array,
     d_squares: Array,
     d_z: Array,
-    d_state: Array,
+    d_q: Array,
     d_intercept: Array,
-    d_weights: Array,
+    gradient: Array,
 ) -> None:
     """The chain rule through a block that ``sweep`` has inverted, last day first.
 
-    ``d_state`` goes from the derivative for the next block's first Q to that for this block's. It
-    adds to ``d_intercept`` and to ``d_weights`` (a, b, g), writes what z does directly to ``d_z``,
+    ``d_q`` goes from the derivative for the next block's first Q to that for this block's. It
+    adds to ``d_intercept`` and to ``gradient`` (a, b, g), writes the direct effect of z to ``d_z``,
     and leaves in ``work`` the derivative for each next day's Q.
     """
     assets, days = z.shape
@@ -130,37 +123,37 @@ def pull_back(
             for t in range(days):
                 solved = work[border + i, t] * work[border + j, t]
                 work[row, t] = 0.5 * work[row, t] - d_squares[t] * solved
-            later = _accumulate(work, row, b, d_state[i, j], days - 1, -1)
+            later = _accumulate(work, row, b, d_q[i, j], days - 1, -1)
             total, d_a, d_b, d_g = 0.0, 0.0, 0.0, 0.0
             for t in range(days):
-                left, right = drivers[i, t], drivers[j, t]
+                left, right = u[i, t], u[j, t]
                 total += work[row, t]
                 d_a += work[row, t] * left * right
                 d_b += work[row, t] * block[row, t]
-                d_g += work[row, t] * falls(left, right)
+                d_g += work[row, t] * negative_product(left, right)
             copies = 1.0 if i == j else 2.0
-            d_weights[0] += copies * d_a
-            d_weights[1] += copies * d_b
-            d_weights[2] += copies * d_g
-            d_state[i, j] = d_state[j, i] = later
+            gradient[0] += copies * d_a
+            gradient[1] += copies * d_b
+            gradient[2] += copies * d_g
+            d_q[i, j] = d_q[j, i] = later
             d_intercept[i, j] = d_intercept[j, i] = d_intercept[i, j] + total
             row += 1
 
 
 @varena.kernel
-def pull_drivers(a: float, g: float, work: Array, drivers: Array, d_drivers: Array) -> None:
-    """Add the derivatives for the series that drive Q, after ``pull_back``."""
-    assets, days = drivers.shape
+def drivers_adjoint(a: float, g: float, work: Array, u: Array, d_u: Array) -> None:
+    """Add the derivatives for the series u that drive Q, after ``loglik_adjoint``."""
+    assets, days = u.shape
     for i in range(assets):
         for j in range(assets):
             row = i * (i + 1) // 2 + j if i > j else j * (j + 1) // 2 + i
             for t in range(days):
-                both_fall = (drivers[i, t] < 0) & (drivers[j, t] < 0)
-                d_drivers[i, t] += 2 * work[row, t] * (a + g * both_fall) * drivers[j, t]
+                both_negative = (u[i, t] < 0) & (u[j, t] < 0)
+                d_u[i, t] += 2 * work[row, t] * (a + g * both_negative) * u[j, t]
 
 
 @varena.kernel
-def quadratic(block: Array, loadings: Array, variances: Array) -> None:
+def add_quadratic_form(block: Array, loadings: Array, variances: Array) -> None:
     """Add each day's v'Rv to ``variances``. It overwrites the ``loadings`` v."""
     assets, days = loadings.shape
     row = 0
@@ -172,32 +165,3 @@ def quadratic(block: Array, loadings: Array, variances: Array) -> None:
             for t in range(days):
                 variances[t] += copies * loadings[i, t] * loadings[j, t] * block[row, t]
             row += 1
-
-
-@varena.kernel
-def diagonals(a: float, b: float, z: Array, q: Array) -> None:
-    """The diagonal of the corrected model's Q, which needs no target."""
-    for i in range(len(z)):
-        value = 1.0
-        for t in range(z.shape[1]):
-            q[i, t] = value
-            value = 1 - a - b + (a * z[i, t] * z[i, t] + b) * value
-
-
-@varena.kernel
-def pull_diagonals(
-    a: float, b: float, z: Array, q: Array, d_q: Array, d_z: Array, d_weights: Array
-) -> None:
-    """The chain rule through ``diagonals``. It adds to ``d_z`` and ``d_weights``."""
-    assets, days = z.shape
-    for i in range(assets):
-        later, d_a, d_b = 0.0, 0.0, 0.0
-        for back in range(days):
-            t = np.uint64(days - 1 - back)
-            square = z[i, t] * z[i, t]
-            d_a += later * (square * q[i, t] - 1)
-            d_b += later * (q[i, t] - 1)
-            d_z[i, t] += later * 2 * a * z[i, t] * q[i, t]
-            later = d_q[i, t] + (a * square + b) * later
-        d_weights[0] += d_a
-        d_weights[1] += d_b

@@ -1,4 +1,4 @@
-"""The correlation step of two assets in a single pass, which daily refits and composites repeat.
+"""The likelihood of two assets in a single pass, which daily refits and composites repeat.
 
 The derivatives for a, b and g are carried forward with Q, so no matrix is stored or inverted.
 """
@@ -9,61 +9,61 @@ import numpy as np
 
 import varena
 from varena import Array, EllipticalDistribution
-from varena_models.correlation._likelihood.kernels import falls, news
+from varena_models.correlation._likelihood.coefficients import Coefficients
+from varena_models.correlation._likelihood.kernels import negative_product, news, without_g
 
 Element = tuple[float, float, float, float]
 """An element of Q, and its derivatives for a, b and g."""
 
 
+_NO_N = np.zeros((2, 2))
+
+
 def pair_loglik(
-    weights: tuple[float, float, float],
-    target: Array,
-    falls_target: Array,
-    z: Array,
-    dist: EllipticalDistribution,
-    theta: Array,
+    c: Coefficients, z: Array, dist: EllipticalDistribution, theta: Array
 ) -> tuple[float, Array, Array]:
-    """The log-likelihood, its gradient for a, b, g and ``theta``, and Q after the last day."""
-    daily, gradient, state = np.empty((6, z.shape[1])), np.empty(3 + len(theta)), np.empty((2, 2))
-    _run(weights, target, falls_target, z, daily, gradient, state)
+    """The log-likelihood, its gradient like ``Gradients.x``, and the next day's Q."""
+    daily, gradient, next_q = np.empty((6, z.shape[1])), np.empty(3 + len(theta)), np.empty((2, 2))
+    _run((c.a, c.b, c.g), c.S, _NO_N if c.N is None else c.N, z, daily, gradient, next_q)
     value = dist.radial_loglik(theta, 2, daily[1], gradient[3:], daily[2])
     gradient[:3] += daily[3:].dot(daily[2])
-    return value - varena.sum_logs(daily[0]) / 2, gradient, state
+    value -= varena.sum_logs(daily[0]) / 2
+    return value, without_g(gradient) if c.N is None else gradient, next_q
 
 
 def _advance(
     weights: tuple[float, float, float],
-    target: float,
-    falls_target: float,
+    S: float,
+    N: float,
     left: float,
     right: float,
     element: Element,
 ) -> Element:
     (a, b, g), (q, d_a, d_b, d_g) = weights, element
     return (
-        news((1 - a - b) * target - g * falls_target, a, g, left, right) + b * q,
-        left * right - target + b * d_a,
-        q - target + b * d_b,
-        falls(left, right) - falls_target + b * d_g,
+        news((1 - a - b) * S - g * N, a, g, left, right) + b * q,
+        left * right - S + b * d_a,
+        q - S + b * d_b,
+        negative_product(left, right) - N + b * d_g,
     )
 
 
 @varena.kernel
 def _run(
     weights: tuple[float, float, float],
-    target: Array,
-    falls_target: Array,
+    S: Array,
+    N: Array,
     z: Array,
     daily: Array,
     gradient: Array,
-    state: Array,
+    next_q: Array,
 ) -> None:
-    """Rows of ``daily``: |R|, the square z'R^-1 z, a spare, and the square's three derivatives.
+    """Rows of ``daily``: |R|, z'R^-1 z, a spare, and the derivatives of z'R^-1 z for a, b and g.
 
     ``gradient`` starts with the derivatives of the sum of -log |R| / 2.
     """
-    s11, s12, s22 = target[0, 0], target[0, 1], target[1, 1]
-    n11, n12, n22 = falls_target[0, 0], falls_target[0, 1], falls_target[1, 1]
+    s11, s12, s22 = S[0, 0], S[0, 1], S[1, 1]
+    n11, n12, n22 = N[0, 0], N[0, 1], N[1, 1]
     first, cross, second = (s11, 0.0, 0.0, 0.0), (s12, 0.0, 0.0, 0.0), (s22, 0.0, 0.0, 0.0)
     for t in range(z.shape[1]):
         inverse = 1 / (first[0] * second[0])
@@ -76,7 +76,7 @@ def _run(
         first = _advance(weights, s11, n11, u, u, first)
         cross = _advance(weights, s12, n12, u, v, cross)
         second = _advance(weights, s22, n22, v, v, second)
-    state[0, 0], state[0, 1], state[1, 0], state[1, 1] = first[0], cross[0], cross[0], second[0]
+    next_q[0, 0], next_q[0, 1], next_q[1, 0], next_q[1, 1] = first[0], cross[0], cross[0], second[0]
 
     # No day waits for another here, so this loop works on several at once.
     d_a, d_b, d_g = 0.0, 0.0, 0.0

@@ -1,9 +1,9 @@
-"""The correlation step of many assets in a single pass, four days at a time.
+"""The likelihood of many assets in a single pass, four days at a time.
 
 With S and N the targets, Q = S + a A + g G, where A' = z z' - S + b A and G' = n n' - N + b G for
-the falls n. So A and G are Q's derivatives for a and g, and that for b follows B' = Q - S + b B.
-The pass carries all three forward, and stores no day's matrices. Its four lanes walk through the
-four quarters of the window side by side. Matrices are laid out as in ``_dcc_tiles``.
+n = min(z, 0). So A and G are Q's derivatives for a and g, and that for b follows B' = Q - S + b B.
+The pass carries all three forward, and stores no day's matrices. Its four lanes run through the
+four quarters of the window side by side. Matrices are laid out as in ``tiles``.
 """
 
 from typing import Any
@@ -12,11 +12,13 @@ import numpy as np
 
 import varena
 from varena import Array, EllipticalDistribution
+from varena_models.correlation._likelihood.coefficients import Coefficients
+from varena_models.correlation._likelihood.kernels import without_g
 from varena_models.correlation._likelihood.strips import (
     LANES,
+    aligned_strips,
     diagonal,
     gather,
-    room,
     root,
     rows,
     scatter,
@@ -25,14 +27,16 @@ from varena_models.correlation._likelihood.strips import (
 from varena_models.correlation._likelihood.tiles import factorise
 
 
-class Pass:
-    """``series`` is z, or z and its falls, each (assets, days); ``targets`` has one for each."""
+class SinglePass:
+    """z (assets, days) and the targets, laid out in lanes once for all evaluations."""
 
-    def __init__(self, series: list[Array], targets: list[Array]) -> None:
+    def __init__(self, z: Array, S: Array, N: Array | None) -> None:
+        self.S = S
+        series, targets = ([z], [S]) if N is None else ([z, np.minimum(z, 0.0)], [S, N])
         self.assets, self.days = series[0].shape
         bands, self.stride = -(-self.assets // 3), self.days // LANES
         width, steps = 3 * bands, self.days - (LANES - 1) * self.stride
-        self.series = room(len(series), steps, bands)
+        self.series = aligned_strips(len(series), steps, bands)
         self.targets = np.zeros((len(series), width, width))
         self.targets[0] = np.eye(width)
         for i, (values, target) in enumerate(zip(series, targets, strict=True)):
@@ -42,21 +46,31 @@ class Pass:
             self.targets[i, : self.assets, : self.assets] = target
 
     def loglik(
-        self, weights: tuple[float, float, float], dist: EllipticalDistribution, theta: Array
+        self, c: Coefficients, dist: EllipticalDistribution, theta: Array
     ) -> tuple[float, Array, Array]:
-        """The log-likelihood, its gradient for a, b, g and ``theta``, and Q after the last day."""
-        bands = self.series.shape[2]
-        states = room(len(self.series) + 1, 3 * bands * (bands + 1) // 2)
-        matrix = room(bands + 1, 3 * bands)
+        """The log-likelihood, its gradient like ``Gradients.x``, and the next day's Q."""
+        weights, bands = (c.a, c.b, c.g), self.series.shape[2]
+        states = aligned_strips(len(self.series) + 1, 3 * bands * (bands + 1) // 2)
+        matrix = aligned_strips(bands + 1, 3 * bands)
         _start(weights, self.series, self.targets, self.stride, states)
         daily, pivots = np.zeros((7, self.days)), np.empty((3 * bands, self.days))
-        _run(weights, self.series, self.targets, states, matrix, room(3, bands), daily, pivots)
+        _run(
+            weights,
+            self.series,
+            self.targets,
+            states,
+            matrix,
+            aligned_strips(3, bands),
+            daily,
+            pivots,
+        )
         gradient, d_squares = np.empty(3 + len(theta)), np.empty(self.days)
         value = dist.radial_loglik(theta, self.assets, daily[0], gradient[3:], d_squares)
         gradient[:3] = (daily[1:4].dot(d_squares) - daily[4:].sum(axis=1) / 2)[[1, 0, 2]]
         lower = np.tril(matrix[:-1, :, :, -1].transpose(0, 2, 1).reshape(3 * bands, -1))
         last = (lower + np.tril(lower, -1).T)[: self.assets, : self.assets].copy()
-        return value - varena.sum_logs(pivots.ravel()) / 2, gradient, last
+        value -= varena.sum_logs(pivots.ravel()) / 2
+        return value, without_g(gradient) if c.N is None else gradient, last
 
 
 @varena.kernel
@@ -72,25 +86,25 @@ def _start(
         for band in range(bands):
             for k in range(3 * band + 3):
                 target = gather(targets, (source * 3 * bands + k) * 3 * bands + 3 * band, 1, 0)
-                level = slope = diagonal(0.0, 0.0, 0.0)
+                A = B = diagonal(0.0, 0.0, 0.0)
                 for t in range(source * steps, source * steps + stride):
                     other = gather(series, (t * 3 * bands + k) * LANES, 0, 1)
-                    slope = level + b * slope
-                    level = drivers[t * bands + band] * other - target + b * level
-                out[place] += weight * slope
-                out[(source + 1) * size + place] = level
+                    B = A + b * B
+                    A = drivers[t * bands + band] * other - target + b * A
+                out[place] += weight * B
+                out[(source + 1) * size + place] = A
                 place += 1
     # Each lane now holds what its own quarter adds; pass that on to the lanes after it.
     decay, d_decay = b**stride, stride * b ** max(stride - 1, 0)
     flat = states.reshape(count + 1, 3 * size, LANES)
     for e in range(3 * size):
-        slope_b, news, falls = 0.0, 0.0, 0.0
+        B, A, G = 0.0, 0.0, 0.0
         for lane in range(LANES):
-            moved = flat[0, e, lane] + d_decay * (a * news + g * falls)
-            flat[0, e, lane], slope_b = slope_b, moved + decay * slope_b
-            flat[1, e, lane], news = news, flat[1, e, lane] + decay * news
+            moved = flat[0, e, lane] + d_decay * (a * A + g * G)
+            flat[0, e, lane], B = B, moved + decay * B
+            flat[1, e, lane], A = A, flat[1, e, lane] + decay * A
             if count == 2:
-                flat[2, e, lane], falls = falls, flat[2, e, lane] + decay * falls
+                flat[2, e, lane], G = G, flat[2, e, lane] + decay * G
 
 
 def _total(strip: Any) -> Any:
@@ -118,38 +132,38 @@ def _run(
     width, size, days = 3 * bands, states.shape[1], daily.shape[1]
     stride, border, zero = days // LANES, bands * width, diagonal(0.0, 0.0, 0.0)
     drivers, state, matrix = view(series), view(states), view(work)
-    found, spread, pull = view(vectors[0]), view(vectors[1]), view(vectors[2])
+    found, q_diagonal, y = view(vectors[0]), view(vectors[1]), view(vectors[2])
     for t in range(steps + 1):
         for band in range(bands):
             first, own = 3 * band * (band + 1) // 2, band * width
             for k in range(3 * band + 3):
                 at = first + k
                 target = gather(targets, k * width + 3 * band, 1, 0)
-                news = state[size + at]
-                falls = state[2 * size + at] if count == 2 else zero
+                A = state[size + at]
+                G = state[2 * size + at] if count == 2 else zero
                 if t:
-                    state[at] = a * news + g * falls + b * state[at]
+                    state[at] = a * A + g * G + b * state[at]
                     other = gather(series, ((t - 1) * width + k) * LANES, 0, 1)
-                    news = drivers[(t - 1) * bands + band] * other - target + b * news
-                    state[size + at] = news
+                    A = drivers[(t - 1) * bands + band] * other - target + b * A
+                    state[size + at] = A
                     if count == 2:
                         other = gather(series, ((steps + t - 1) * width + k) * LANES, 0, 1)
                         mean = gather(targets, (width + k) * width + 3 * band, 1, 0)
-                        falls = drivers[(steps + t - 1) * bands + band] * other - mean + b * falls
-                        state[2 * size + at] = falls
-                matrix[own + k] = target + a * news + g * falls
+                        G = drivers[(steps + t - 1) * bands + band] * other - mean + b * G
+                        state[2 * size + at] = G
+                matrix[own + k] = target + a * A + g * G
         if t == steps:
             break
         for band in range(bands):
             at = band * width + 3 * band
-            spread[band] = diagonal(matrix[at], matrix[at + 1], matrix[at + 2])
-            pull[band] = root(spread[band]) * drivers[t * bands + band]
+            q_diagonal[band] = diagonal(matrix[at], matrix[at + 1], matrix[at + 2])
+            y[band] = root(q_diagonal[band]) * drivers[t * bands + band]
             at = border + 3 * band
-            matrix[at], matrix[at + 1], matrix[at + 2] = rows(pull[band])
+            matrix[at], matrix[at + 1], matrix[at + 2] = rows(y[band])
         scatter(daily, t, 0, stride, factorise(matrix, bands, True, found))
         for band in range(bands):
-            spread[band] = 1.0 / spread[band]
-            scatter(pivots, 3 * band * days + t, days, stride, found[band] * spread[band])
+            q_diagonal[band] = 1.0 / q_diagonal[band]
+            scatter(pivots, 3 * band * days + t, days, stride, found[band] * q_diagonal[band])
         for which in range(count + 1):
             d_square, d_log = zero, zero
             for band in range(bands):
@@ -161,9 +175,9 @@ def _run(
                     trace += state[first + k] * matrix[own + k]
                     product += state[first + k] * rows(matrix[border + k])[0]
                 at, k = first + 3 * band, border + 3 * band
-                relative = diagonal(state[at], state[at + 1], state[at + 2]) * spread[band]
+                relative = diagonal(state[at], state[at + 1], state[at + 2]) * q_diagonal[band]
                 solved = diagonal(matrix[k], matrix[k + 1], matrix[k + 2])
-                d_square -= solved * (product + pull[band] * relative)
+                d_square -= solved * (product + y[band] * relative)
                 d_log -= trace + relative
             scatter(daily, (1 + which) * days + t, 0, stride, _total(d_square))
             scatter(daily, (4 + which) * days + t, 0, stride, _total(d_log))

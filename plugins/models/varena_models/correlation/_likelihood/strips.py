@@ -41,7 +41,7 @@ class _Model(models.PrimitiveModel):
 _STRIP = _Strip()
 
 
-def room(*shape: int) -> Array:
+def aligned_strips(*shape: int) -> Array:
     """Zeros for an array of strips, (*shape, ROWS, LANES), that start on a cache line."""
     size = int(np.prod(shape)) * ROWS * LANES
     spare = np.zeros(size + 8)
@@ -50,7 +50,7 @@ def room(*shape: int) -> Array:
 
 @intrinsic
 def view(typing: Any, array: Any) -> Any:
-    """The strips in an array from ``room``, by flat index. The caller must keep the array alive."""
+    """The strips in an array from ``aligned_strips``, by flat index. Keep the array alive."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data

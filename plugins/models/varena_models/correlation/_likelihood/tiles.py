@@ -1,6 +1,6 @@
 """The inverse of a large Q, for four days at once, by Cholesky's method in tiles of 3 x 3.
 
-A matrix is held as strips (see ``_strips``): ``matrix[band * width + k]`` is column k of the rows
+A matrix is held as strips (see ``strips``): ``matrix[band * width + k]`` is column k of the rows
 3 band to 3 band + 2, where ``width`` is three times the number of bands. A unit diagonal pads Q to
 that width, and one more band below it holds a vector y in each of its rows.
 """
@@ -11,7 +11,14 @@ import numpy as np
 
 import varena
 from varena import Array
-from varena_models.correlation._likelihood.strips import LANES, diagonal, room, root, rows, view
+from varena_models.correlation._likelihood.strips import (
+    LANES,
+    aligned_strips,
+    diagonal,
+    root,
+    rows,
+    view,
+)
 
 
 def _reduce(
@@ -70,9 +77,11 @@ def factorise(matrix: Any, bands: int, invert: bool, pivots: Any) -> Any:
 
 
 def sweep_tiles(block: Array, invert: bool, work: Array, pivots: Array) -> None:
-    """Do what ``_dcc_kernels.sweep`` does to each day's bordered matrix."""
+    """Do what ``kernels.sweep`` does to each day's bordered matrix."""
     bands = -(-len(pivots) // 3)
-    _sweep(block, invert, work, pivots, room(bands + 1, 3 * bands), room(bands + 1))
+    _sweep(
+        block, invert, work, pivots, aligned_strips(bands + 1, 3 * bands), aligned_strips(bands + 1)
+    )
 
 
 @varena.kernel

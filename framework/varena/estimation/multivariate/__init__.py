@@ -1,0 +1,1 @@
+"""Blocks for covariance models: margins, their standard errors, H = D R D, and matrix checks."""

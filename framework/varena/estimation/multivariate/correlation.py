@@ -1,0 +1,112 @@
+"""A fit of the form H = D R D: margins for the volatilities D, and a recursion for R."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from varena.contracts.fit import CovarianceFit, Paths
+from varena.contracts.plugin import Array
+from varena.estimation.elliptical import EllipticalDistribution
+from varena.estimation.multivariate.margins import Margins
+
+
+class CorrelationFit(CovarianceFit):
+    """A conditional-correlation fit. Give ``advance``, ``correlation`` and ``residuals``.
+
+    The class adds forecasts, daily updates, and simulation over longer horizons.
+
+    Parameters
+    ----------
+    margins : Margins
+    state : array
+        What the recursion remembers on the day after the window, such as DCC's Q.
+    dist : EllipticalDistribution
+        The joint distribution of the standardised innovations.
+    theta : (parameters,) array
+        Its parameters.
+
+    Attributes
+    ----------
+    margins, state, dist, theta
+        As given. ``update`` moves the first two on.
+    converged : bool
+        At first, whether the margins converged.
+    """
+
+    def __init__(
+        self, margins: Margins, state: Array, dist: EllipticalDistribution, theta: Array
+    ) -> None:
+        self.margins, self.state, self.dist, self.theta = margins, state, dist, theta
+        self.converged = margins.converged
+
+    @abstractmethod
+    def advance(self, state: Array, z: Array) -> Array:
+        """Tomorrow's state, as a new array. In a simulation both arguments lead with (paths,).
+
+        Parameters
+        ----------
+        state : array
+            Today's.
+        z : (..., assets) array
+            Today's standardised innovations.
+        """
+
+    @abstractmethod
+    def correlation(self, state: Array) -> Array:
+        """The correlation matrix R, (..., assets, assets).
+
+        Parameters
+        ----------
+        state : array
+            That of one day. In a simulation it leads with (paths,).
+        """
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The margins' estimates. Override it to add the correlation's and the distribution's."""
+        return self.margins.params
+
+    @property
+    def persistence(self) -> dict[str, float]:
+        """The margins' persistence. Override it to add the correlation's."""
+        return self.margins.persistence
+
+    def forecast(self) -> tuple[Array, Array]:
+        """The next day's mean (assets,) and covariance (assets, assets)."""
+        means, volatilities = self.margins.forecast()
+        return means, _covariance(volatilities, self.correlation(self.state))
+
+    def update(self, row: Array) -> None:
+        """Move on a day, given its returns ``row`` (assets,)."""
+        self.state = self.advance(self.state, self.margins.update(row))
+
+    def shape(self, weights: Array) -> Array:
+        """``theta``, whatever the portfolio's ``weights``, as the distribution is elliptical."""
+        return self.theta
+
+    def paths(self, count: int) -> Paths:
+        """``count`` copies of the process as it stands, which draw from ``dist``."""
+        return _CorrelationPaths(self, count)
+
+
+class _CorrelationPaths(Paths):
+    def __init__(self, fit: CorrelationFit, count: int) -> None:
+        self._fit, self._margins = fit, fit.margins.paths(count)
+        self._states = np.broadcast_to(fit.state, (count, *np.shape(fit.state)))
+
+    def forecast(self) -> tuple[Array, Array]:
+        means, volatilities = self._margins.forecast()
+        return means, _covariance(volatilities, self._fit.correlation(self._states))
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        fit, (means, volatilities) = self._fit, self._margins.forecast()
+        uncorrelated = fit.dist.radial_draw(rng, len(means), means.shape[1], fit.theta)
+        z = np.linalg.cholesky(fit.correlation(self._states)) @ uncorrelated[..., None]
+        return means + volatilities * z[..., 0]
+
+    def update(self, returns: Array) -> None:
+        self._states = self._fit.advance(self._states, self._margins.update(returns))
+
+
+def _covariance(volatilities: Array, correlation: Array) -> Array:
+    return correlation * (volatilities[..., :, None] * volatilities[..., None, :])

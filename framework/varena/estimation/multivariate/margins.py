@@ -1,0 +1,179 @@
+"""One fitted variance model for each asset, as the first step of a covariance model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from varena.contracts.fit import Paths, VarianceFit
+from varena.contracts.model import VarianceModel, Window
+from varena.contracts.plugin import Array
+from varena.errors import FitError
+from varena.estimation.gaussian import Gaussian
+from varena.estimation.inference import Estimation
+from varena.estimation.multivariate.matrices import labels_of
+from varena.estimation.multivariate.stacking import labelled, stack, without_likelihood
+from varena.estimation.parametric import ParametricDistribution
+
+_GAUSSIAN = Gaussian()
+
+
+class Margins:
+    """The assets' variance fits, which forecast and move on together. ``Margins.fit`` makes them.
+
+    Parameters
+    ----------
+    fits : sequence of VarianceFit
+        One for each asset, on the same days, none of them updated yet.
+    labels : sequence of str
+        The assets' names.
+
+    Attributes
+    ----------
+    fits, labels
+        As given.
+    shocks, volatilities : (days, assets) arrays
+        The window's innovations and their conditional standard deviations, in the data's unit.
+        Like ``z`` they are stored by column, so their transposes are contiguous for a kernel.
+
+    Examples
+    --------
+    >>> import varena
+    >>> window = varena.Window(np.tile([[1.0, -2.0], [-1.0, 2.0]], (50, 1)), None, ("A", "B"))
+    >>> margins = Margins.fit(varena.create("model", "ewma"), window)
+    >>> margins.z.shape, margins.forecast()[1].round(6).tolist()
+    ((100, 2), [1.0, 2.0])
+    >>> margins.update(np.array([3.0, 3.0])).round(6).tolist()
+    [3.0, 1.5]
+    """
+
+    def __init__(self, fits: Sequence[VarianceFit], labels: Sequence[str]) -> None:
+        self.fits, self.labels = fits, labels
+        residuals = [fit.residuals() for fit in fits]
+        self.shocks: Array = np.array([part.shocks for part in residuals]).T
+        self.volatilities: Array = np.sqrt([part.variances for part in residuals]).T
+
+    @classmethod
+    def fit(
+        cls,
+        model: VarianceModel | Sequence[VarianceModel],
+        window: Window,
+        previous: Margins | None = None,
+        dist: ParametricDistribution = _GAUSSIAN,
+    ) -> Margins:
+        """Fit a variance model to each column.
+
+        Parameters
+        ----------
+        model : VarianceModel, or a sequence with one for each column
+        window : Window
+            Returns (days, assets).
+        previous : Margins, optional
+            The last window's, for warm starts. It is left unchanged.
+        dist : ParametricDistribution
+            The distribution in each likelihood; by default Gaussian.
+
+        Raises
+        ------
+        FitError
+            If a column cannot be fitted. It names the asset.
+        """
+        labels, fits = labels_of(window), []
+        models = [model] * len(labels) if isinstance(model, VarianceModel) else model
+        for column, (label, own) in enumerate(zip(labels, models, strict=True)):
+            try:
+                fits.append(own.fit(window.asset(column), previous and previous.fits[column], dist))
+            except FitError as error:
+                raise FitError(f"{label}: {error}") from None
+        return cls(fits, labels)
+
+    @cached_property
+    def z(self) -> Array:
+        """The window's standardised residuals, (days, assets)."""
+        return self.shocks / self.volatilities
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged."""
+        return all(fit.converged for fit in self.fits)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """All the estimates, named like ``omega[DAX]``."""
+        return labelled(self.labels, [fit.params for fit in self.fits])
+
+    @property
+    def persistence(self) -> dict[str, float]:
+        """Each fit's persistence, named like ``variance[DAX]``."""
+        return labelled(self.labels, [fit.persistence for fit in self.fits])
+
+    def forecast(self) -> tuple[Array, Array]:
+        """The next day's means and standard deviations, each (assets,)."""
+        means, variances = np.array([fit.forecast() for fit in self.fits]).T
+        return means, np.sqrt(variances)
+
+    def update(self, row: Array) -> Array:
+        """Move on a day, and give its returns standardised by their forecast, (assets,).
+
+        Parameters
+        ----------
+        row : (assets,) array
+            The returns of the day just forecast.
+        """
+        means, volatilities = self.forecast()
+        for fit, value in zip(self.fits, row.tolist(), strict=True):
+            fit.update(value)
+        return (row - means) / volatilities
+
+    def paths(self, count: int) -> MarginPaths:
+        """Copies of the margins as they stand, to simulate the days ahead.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        object
+            It has ``forecast()`` and ``update(returns)`` as here, with arrays (count, assets).
+        """
+        return MarginPaths([fit.paths(count) for fit in self.fits])
+
+    def estimation(
+        self, later: Estimation | Callable[[Array], Estimation] | None = None
+    ) -> Estimation:
+        """The margins' estimations and a later step's as one, for a fit's ``estimation``.
+
+        A margin that gives no estimation still counts in AIC and BIC.
+
+        Parameters
+        ----------
+        later : Estimation or callable, optional
+            The rest of the model, in its own parameters alone. For a step on the standardised
+            residuals, give a function from any ``z`` (days, assets) to its ``Estimation``, whose
+            terms are the log density of ``z``. Its standard errors then allow for the margins'
+            estimates (Engle and Sheppard 2001). That takes margins that are a ``Recursion``; with
+            others the result has a ``note`` that says so.
+        """
+        return stack(self.fits, self.labels, self.z, later or without_likelihood({}))
+
+
+class MarginPaths:
+    """``Margins.forecast`` and ``update`` for many paths."""
+
+    def __init__(self, paths: Sequence[Paths]) -> None:
+        self._paths = paths
+
+    def forecast(self) -> tuple[Array, Array]:
+        """The next day's means and standard deviations, each (paths, assets)."""
+        means, variances = zip(*(paths.forecast() for paths in self._paths), strict=True)
+        return np.column_stack(means), np.sqrt(np.column_stack(variances))
+
+    def update(self, returns: Array) -> Array:
+        """Move each path on by its ``returns`` (paths, assets), and give them standardised."""
+        means, volatilities = self.forecast()
+        for paths, column in zip(self._paths, returns.T, strict=True):
+            paths.update(column.copy())
+        return (returns - means) / volatilities
