@@ -1,8 +1,8 @@
-"""The five hooks. Each only registers: it returns the plugin classes that a module offers."""
+"""The hooks. Each only registers: it returns what a module offers."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import pluggy
@@ -26,7 +26,7 @@ def varena_models() -> Iterable[type[Model]]:
 
 @hookspec
 def varena_distributions() -> Iterable[type[Distribution]]:
-    """Laws of the standardised return."""
+    """Distributions of the standardised return."""
     return ()
 
 
@@ -46,3 +46,9 @@ def varena_losses() -> Iterable[type[LossFunction]]:
 def varena_comparisons() -> Iterable[type[Comparison]]:
     """Tests that judge the losses of several entrants together."""
     return ()
+
+
+@hookspec
+def varena_lineups() -> Mapping[str, Iterable[str]]:
+    """Names that stand for several models in ``--models``: ``{"mine": ["gjr", "dcc:steps=1"]}``."""
+    return {}

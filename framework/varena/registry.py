@@ -26,6 +26,7 @@ from varena.contracts.loss import LossFunction
 from varena.contracts.model import Model
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin
 from varena.errors import InputError, suggest
+from varena.validation import refusal
 
 KINDS: dict[str, tuple[type[Plugin], str]] = {
     "model": (Model, "varena_models"),
@@ -79,6 +80,7 @@ class Registry:
 
     def __init__(self) -> None:
         self.entries: dict[tuple[str, str], Entry] = {}
+        self.lineups: dict[str, tuple[str, ...]] = {}
         self.problems: list[Problem] = []
         self._instances: dict[tuple[str, str], Plugin] = {}
 
@@ -208,9 +210,8 @@ class Registry:
         try:
             return cls(**options)
         except ValidationError as error:
-            first = error.errors()[0]
-            where = f"option '{first['loc'][0]}'" if first["loc"] else "the options"
-            reason = first["msg"].removeprefix("Value error, ")
+            option, _, reason = refusal(error)
+            where = f"option '{option}'" if option else "the options"
             raise InputError(f"In '{spec}', {where} cannot be used: {reason}.") from None
 
     def _option(self, annotation: Any, text: str) -> Any:
@@ -235,8 +236,15 @@ class Registry:
             for classes in getattr(manager.hook, hook)()
             for cls in classes
         ] or [(kind_of(cls), cls) for cls in _classes_of(module)]
-        if not offered:
+        lineups = [item for offer in manager.hook.varena_lineups() for item in offer.items()]
+        if not offered and not lineups:
             raise TypeError("it defines no plugin class that has a name")
+        for name, models in lineups:
+            if name in ("all", "quick", *self.lineups):
+                self.problems.append(Problem(name, origin, "that line-up exists. Rename yours."))
+            else:
+                texts = [models] if isinstance(models, str) else models
+                self.lineups[name] = tuple(s for text in texts for s in specs.split(text, ","))
         for kind, cls in offered:
             name = getattr(cls, "name", getattr(cls, "__name__", repr(cls)))
             if fault := self._fault(kind, cls):

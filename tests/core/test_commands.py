@@ -58,7 +58,7 @@ def test_flags_override_a_study_file_and_data_may_follow_it(varena, tmp_path):
 
 def test_json_is_all_that_is_printed(varena):
     fit = json.loads(varena("fit", *DATA, "--model", "dcc", "--dist", "t", "--json")[1])
-    assert list(fit) == ["params", "std_errors", "loglik", "converged", "next"]
+    assert list(fit) == ["params", "std_errors", "loglik", "converged", "next", "notes"]
     options = "--models", "dcc", "--dists", "t", "--expanding", "--value", "100", "--json"
     [row] = json.loads(varena("forecast", *DATA, *options)[1])
     assert (row["as_of"], row["sigma"]) == ("2008-12-31", pytest.approx(fit["next"]["sigma"]))
@@ -133,4 +133,4 @@ def test_a_forecast_with_no_number_exits_with_1(varena, tmp_path):
     prices.loc[400:, "USD"] = 1.0
     prices.to_csv("pegged.csv", index=False)
     status, out, _ = varena("forecast", "pegged.csv", "--models", "garch", "--window", "100")
-    assert status == 1 and "do not vary" in out
+    assert status == 1 and "do not vary" in " ".join(out.split())

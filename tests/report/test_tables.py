@@ -108,9 +108,9 @@ def test_the_readers_benchmark_gives_the_shares_that_scoring_gives():
 
 def test_status_counts_each_kind_of_bad_day_and_says_how_tails_were_fitted():
     status = troubled().table("status").set_index("entrant")
-    assert status.loc["garch / t"].tolist() == ["joint", 300, 4, 0, 0]
-    assert status.loc["ewma / nonparametric"].tolist() == ["residuals", 300, 0, 3, 0]
-    assert status.loc["gappy / t"].tolist() == ["joint", 300, 0, 0, 40]
+    assert status.loc["garch / t"].tolist() == ["joint", 300, 4, 0, 0, 0]
+    assert status.loc["ewma / nonparametric"].tolist() == ["residuals", 300, 0, 3, 0, 0]
+    assert status.loc["gappy / t"].tolist() == ["joint", 300, 0, 0, 40, 0]
 
 
 def test_filters_keep_the_ranks_of_the_whole_run():
@@ -130,7 +130,7 @@ def test_filters_keep_the_ranks_of_the_whole_run():
         ("grid", {"portfolios": "z"}, "no portfolio 'z'"),
         ("grid", {"levels": 0.05, "losses": "mrc"}, "No board has all"),
         ("grid", {"model": "a"}, "Did you mean 'models'"),
-        ("capital", {"levels": 0.05}, "needs the mrc loss"),
+        ("capital", {"levels": 0.05}, "needs a capital loss"),
         ("capital", {"benchmark": "z"}, "not an entrant"),
     ],
 )

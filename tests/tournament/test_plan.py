@@ -5,7 +5,7 @@ from toys import QUIET, in_process, noise
 from varena.data.load import load_dataset
 from varena.registry import Registry
 from varena.settings.study import Study
-from varena.tournament.lineups import LINEUPS
+from varena.tournament.lineups import lineups
 from varena.tournament.plan import make_plan
 
 
@@ -34,7 +34,7 @@ def test_a_covariance_model_is_fitted_once_for_all_portfolios_on_its_assets():
 
 def test_every_line_up_names_real_models():
     registry = Registry.load()
-    for specs in LINEUPS.values():
+    for specs in lineups(Registry.load()).values():
         assert len({registry.create("model", spec) for spec in specs}) == len(specs)
 
 

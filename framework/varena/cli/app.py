@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import varena
+from varena.cli.help import use_plain_help
 from varena.errors import InputError
 
 COMMANDS = (
@@ -45,6 +46,7 @@ def root(
 
 for _name in COMMANDS:
     import_module(f"varena.cli.{_name}").register(app)
+use_plain_help(app)
 
 
 def main() -> None:

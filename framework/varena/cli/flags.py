@@ -30,7 +30,7 @@ def flags(
                 extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
                 if name not in parameters and name not in without and extra.get("flag", True):
                     repeat = name in REPEATABLE or bool(extra.get("repeat"))
-                    parameters[name] = _parameter(name, field, title, repeat)
+                    parameters[name] = _parameter(settings, name, title, repeat)
         command.__signature__ = signature.replace(parameters=list(parameters.values()))  # type: ignore[attr-defined]
         command.__annotations__ = {name: p.annotation for name, p in parameters.items()}
         return command
@@ -38,17 +38,15 @@ def flags(
     return decorate
 
 
-def _parameter(name: str, field: Any, panel: str, repeat: bool) -> inspect.Parameter:
-    flag = "--" + name.replace("_", "-")
-    types = (field.annotation, *get_args(field.annotation))
+def _parameter(settings: type[Settings], name: str, panel: str, repeat: bool) -> inspect.Parameter:
+    flag, field = "--" + name.replace("_", "-"), settings.model_fields[name]
     switch = field.annotation is bool
-    default = ",".join(map(str, field.default)) if type(field.default) is tuple else field.default
-    shown = "" if switch or default in (None, "") else f" Default: {default}."
+    number = {int, float} & {field.annotation, *get_args(field.annotation)}
     option = typer.Option(
         None,
         f"{flag}/--no-{flag[2:]}" if switch else flag,
-        help=f"{field.description}{shown}",
-        metavar=None if switch else "N" if int in types or float in types else "TEXT",
+        help=settings.meaning(name),
+        metavar=None if switch else "|".join(settings.choices(name)) or ("N" if number else "TEXT"),
         show_default=False,
         rich_help_panel=panel,
     )

@@ -94,5 +94,13 @@ class Backtest(Plugin):
         """What it reads where an entrant has it, but can do without. The run keeps this too."""
         return ()
 
+    def zones(self, level: float, days: int) -> dict[str, int]:
+        """If it grades a count of exceptions: the least count of each zone by name, best first.
+
+        The report shades the count of the last 250 days with them, and the capital table gives
+        the share of days in each.
+        """
+        return {}
+
     @abstractmethod
     def test(self, series: Series, draws: Draws) -> Outcome | Sequence[Outcome]: ...

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 from varena.contracts.backtest import Draws
 from varena.contracts.plugin import Array, Plugin
@@ -45,6 +46,18 @@ class Ranking:
 
 class Comparison(Plugin):
     """Judges a matrix of losses. May raise ``NotApplicable``."""
+
+    role: ClassVar[Literal["", "superiority", "confidence-set", "wins", "equal-loss"]] = ""
+    """What the leaderboard makes of it. With any role or none, its results are stored.
+
+    ``superiority``      a p-value for each entrant, small if some rival is better: a column
+    ``confidence-set``   a p-value for each entrant, large if it may be the best: a column, a second
+                         one among the accurate entrants, and the verdict
+    ``wins``             a p-value for each pair: a column of pairs won and lost
+    ``equal-loss``       a p-value for each pair: the capital table's test against the benchmark
+    """
+    title: ClassVar[str] = ""
+    """Its name in the title of a table, such as ``Giacomini-White``."""
 
     @abstractmethod
     def compare(self, losses: Losses, draws: Draws) -> Ranking | Sequence[Ranking]: ...

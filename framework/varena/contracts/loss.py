@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from varena.contracts.plugin import Array, Plugin
 from varena.contracts.series import Need, Series
@@ -17,6 +17,8 @@ class LossFunction(Plugin):
     """The only levels at which it is defined; empty for any."""
     persistent: ClassVar[bool] = False
     """Whether a day's loss carries over to later days, so that tests need a long-run variance."""
+    role: ClassVar[Literal["", "capital"]] = ""
+    """A ``capital`` charge gets the capital table and chart."""
 
     @abstractmethod
     def loss(self, series: Series) -> Array | Mapping[str, Array]:

@@ -12,13 +12,10 @@ from scipy.special import bdtr, ndtri
 from varena.contracts.plugin import Array
 from varena.contracts.series import exceptions
 from varena.forecast_table import CORRELATION, MEAN_OF_PAIRS
+from varena.scoring.roles import YEAR
 
 Entrant = tuple[str, str]
 
-YEAR = 250
-BASEL_LEVEL = 0.01
-ZONES = {"green": (0, 5), "yellow": (5, 10), "red": (10, YEAR + 1)}
-"""Exceptions in a year at the Basel level: from the first number up to, but not, the second."""
 PIT_BINS = 20
 MOST_PATHS = 24
 """Parameters drawn for one entrant."""
@@ -92,6 +89,12 @@ class Daily:
         total[YEAR:] = total[YEAR:] - total[:-YEAR]
         total[:, np.isnan(var).all(axis=0)] = np.nan
         return total
+
+
+def zone_ranges(zones: dict[str, int]) -> list[tuple[str, int, int]]:
+    """Each zone's name and counts: from the first number up to, but not, the second."""
+    edges = [*zones.values(), YEAR + 1]
+    return list(zip(zones, edges, edges[1:], strict=False))
 
 
 def cumulative_excess(losses: Array, leader: Array) -> Array:

@@ -63,7 +63,9 @@ def _pictures(view: View, path: Path) -> Iterator[tuple[Path, Any]]:
 
     kinds: Sequence[str] = view.options.figures
     named = bool(kinds) and "all" not in kinds
-    plan = figures.planned(view, kinds if named else list(FIGURES))
+    plan = figures.planned(
+        view, kinds if named else list(dict.fromkeys([*FIGURES, *view.pairwise]))
+    )
     if len(plan) > MOST_FIGURES:
         raise InputError(
             f"That is {len(plan)} figures, and at most {MOST_FIGURES} are drawn at once. "

@@ -16,11 +16,10 @@ from varena.errors import InputError, NotApplicable, suggest
 from varena.forecast_table import entrant_label
 from varena.report import daily as series
 from varena.report.console import plain
-from varena.report.options import FIGURES
+from varena.report.options import FIGURES, PAIRWISE_TABLES
 from varena.report.palette import BLUE, COLOURS, GREY, PALE, RED, ZONE_FILLS
 from varena.report.sheet import COLUMN_WINS, ROW_WINS
 from varena.report.simulation import experiments
-from varena.report.tables.capital import is_capital
 from varena.report.tables.catalogue import why_absent
 from varena.report.tables.tests import matrices
 from varena.report.view import Board, View
@@ -38,7 +37,6 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
 }
 _DASHES = ("-", "--", ":", "-.", (0, (4, 1)), (0, (8, 3)))
-_BY_LOSS = ("loss", "gw", "dm")
 _TRUTH = "true-var"
 _WIDTH = 8
 
@@ -50,11 +48,19 @@ class _Figure(Figure):
         return file.getvalue()
 
 
+def _is_matrix(kind: str) -> bool:
+    return kind in PAIRWISE_TABLES or kind not in FIGURES
+
+
+def _by_loss(kind: str) -> bool:
+    return kind == "loss" or _is_matrix(kind)
+
+
 def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, Board]]:
     """Each kind of figure, for each chosen board on which it can differ."""
     for kind in kinds:
-        if kind not in FIGURES:
-            raise InputError(f"There is no figure named '{kind}'. {suggest(kind, FIGURES)}")
+        if kind not in (known := [*FIGURES, *view.pairwise]):
+            raise InputError(f"There is no figure named '{kind}'. {suggest(kind, known)}")
     if list(kinds) == [_TRUTH] and not view.simulated:
         raise InputError(f"There is no {_TRUTH} figure: {why_absent(view, _TRUTH)}")
     across = [(_TRUTH, found.boards[0]) for found in experiments(view) if _TRUTH in kinds]
@@ -63,7 +69,7 @@ def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, Board]]:
         for boards in view.recorded.values()
         for kind in kinds
         if kind != _TRUTH
-        for board in (boards if kind in _BY_LOSS else boards[:1])
+        for board in (boards if _by_loss(kind) else boards[:1])
     ]
 
 
@@ -125,13 +131,15 @@ class _Painter:
         return self.figure.subplots()
 
     def paint(self, kind: str) -> Figure:
-        if kind in ("gw", "dm"):
+        if _is_matrix(kind):
             self._matrix(kind)
+            title = _text(f"{self.view.roles.of('comparison', kind).title} test")
         else:
             getattr(self, f"_{kind}")()
-        where = self.board if kind in _BY_LOSS else self.board.position
+            title = FIGURES[kind]
+        where = self.board if _by_loss(kind) else self.board.position
         who = f" of {self.names[0]}" if kind in ("pit", "parameters") else ""
-        self.figure.suptitle(f"{FIGURES[kind]}{who}\n{_text(self.view.title(where))}", fontsize=10)
+        self.figure.suptitle(f"{title}{who}\n{_text(self.view.title(where))}", fontsize=10)
         for axes in self.figure.axes:
             if isinstance(locator := axes.xaxis.get_major_locator(), dates.AutoDateLocator):
                 axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -182,16 +190,18 @@ class _Painter:
             list(zip(self.names, recent.T, strict=True))[:3],
             "it needs one-day forecasts.",
         )
-        top = max(12, np.nanmax(recent[:, :3]) + 1)
-        for name, fill in ZONE_FILLS.items() if self.board.level == series.BASEL_LEVEL else []:
-            low, high = (min(edge - 0.5, top) for edge in series.ZONES[name])
+        zones = self.view.roles.zones(self.board.level)
+        top = max(max(zones.values(), default=0) + 2, np.nanmax(recent[:, :3]) + 1)
+        for (name, *edges), fill in zip(series.zone_ranges(zones), ZONE_FILLS, strict=False):
+            low, high = (min(edge - 0.5, top) for edge in edges)
             self.axes.axhspan(low, high, color=fill, linewidth=0)
             beside = self.axes.get_yaxis_transform()
-            self.axes.text(1.01, (low + high) / 2, name, transform=beside, va="center")
+            self.axes.text(1.01, (low + high) / 2, _text(name), transform=beside, va="center")
         self.axes.set_ylim(-0.5, top)
 
     def _capital(self) -> None:
-        boards = filter(is_capital, self.view.positions[self.board.position])
+        view = self.view
+        boards = (b for b in view.positions[self.board.position] if view.roles.is_capital(b.loss))
         if (board := next(boards, None)) is None:
             raise NotApplicable(why_absent(self.view, "capital"))
         columns = list(zip(self.names, self.daily.loss(board.loss).T, strict=True))

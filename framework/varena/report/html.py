@@ -14,18 +14,17 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from varena.prose import counted, listing, percent
-from varena.registry import Registry
 from varena.report import palette, simulation, verdicts
 from varena.report.console import plain
-from varena.report.daily import ZONES, date_texts
+from varena.report.daily import date_texts
 from varena.report.formats.html import table
 from varena.report.page.payload import Payload, pack
 from varena.report.tables import across, catalogue, grids
-from varena.report.tables.capital import capital, is_capital
+from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
-from varena.report.view import Position, View, base_name
+from varena.report.view import Position, View
 from varena.runs.run import Run
 
 LINE = 110
@@ -58,7 +57,6 @@ def render(result: Run, **options: Any) -> str:
         "loss": next(iter(view.foremost), ""),
         "parameters": [pack(payload.of_estimates(name, view.chosen)) for name in portfolios],
         "colours": [*palette.COLOURS, palette.GREY, palette.PALE],
-        "zones": [[name, *ZONES[name], fill] for name, fill in palette.ZONE_FILLS.items()],
     }
     several = _summarised(view) and not view.simulated
     subject = portfolios[0] if len(portfolios) == 1 else counted(len(portfolios), "portfolio")
@@ -99,7 +97,7 @@ class _Slots:
         parts: Any = _templates().get_template("parts.jinja").module
         own = boards if _summarised(view) else []  # Else they are at the top of the page.
         ranked = [leaderboard(view, board, brief=True) for board in boards]
-        charges = [capital(view, board) for board in boards if is_capital(board)]
+        charges = [capital(view, board) for board in boards if view.roles.is_capital(board.loss)]
         for sheet in (*ranked, *charges):
             self.guides[sheet.name] |= sheet.guide()
         return {
@@ -139,11 +137,10 @@ def _templates() -> Environment:
 
 
 def _questions(view: View) -> Iterator[tuple[str, str]]:
-    """What each backtest asks, in its plugin's own words. The run's plugin files are not run."""
-    registry = Registry.load()
-    for name in dict.fromkeys(map(base_name, view.test_names)):
-        if entry := registry.entries.get(("backtest", name)):
-            yield name, (entry.cls.__doc__ or "").strip().partition("\n")[0]
+    """What each backtest asks, in its plugin's own words."""
+    for test in view.test_names:
+        if (declared := view.roles.of("backtest", test)).question:
+            yield declared.name, declared.question
 
 
 def _facts(view: View) -> Iterator[str]:

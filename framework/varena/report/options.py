@@ -6,6 +6,8 @@ from pydantic import BeforeValidator, Field
 
 from varena.settings.base import Level, Listed, Names, Settings
 
+PAIRWISE_TABLES = {"gw": "Giacomini-White", "dm": "Diebold-Mariano"}
+"""Those of the default comparisons. Any pairwise test of a run gives a table and a figure."""
 TABLES = {
     "leaderboard": "the two-stage ranking",
     "summary": "wins and mean rank across boards",
@@ -14,8 +16,7 @@ TABLES = {
     "passes": "counts of tests passed",
     "grid": "a leaderboard column by model and distribution",
     "portfolios": "failure rate and mean VaR by portfolio",
-    "gw": "the Giacomini-White matrix",
-    "dm": "the Diebold-Mariano matrix",
+    **{name: f"the {title} matrix" for name, title in PAIRWISE_TABLES.items()},
     "capital": "capital, exceptions and Basel zones",
     "status": "how each entrant was fitted, and its bad days",
     "true-var": "a simulation's errors against the true VaR",
@@ -27,8 +28,7 @@ FIGURES = {
     "zone": "Exceptions in the last 250 days",
     "capital": "Capital",
     "loss": "Cumulative loss against the leader",
-    "gw": "Giacomini-White test",
-    "dm": "Diebold-Mariano test",
+    **{name: f"{title} test" for name, title in PAIRWISE_TABLES.items()},
     "pit": "Probability integral transform",
     "parameters": "Estimates",
     "correlation": "Mean forecast correlation",
@@ -64,7 +64,7 @@ class Contents(Settings):
     column: str | None = Field(
         None,
         description="What the cells hold: a leaderboard column for grid and portfolios; "
-        "statistic or a kind of p-value for backtests, gw and dm.",
+        "statistic or a kind of p-value for backtests and pairwise tests.",
     )
     benchmark: str | None = Field(
         None, description="The entrant that capital is compared with, such as ewma/normal."

@@ -13,6 +13,7 @@ from rich.text import Text
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin, as_text
 from varena.registry import KINDS, Entry, Registry
 from varena.report.console import console, plain, table
+from varena.tournament.lineups import lineups
 
 if TYPE_CHECKING:
     from varena.scaffold import Package
@@ -56,6 +57,8 @@ def show_plugins(registry: Registry) -> None:
         made = table("name", "origin", "options", rows=rows, title=title(kind), text=3)
         made.columns[0].no_wrap = True
         out.print(made, "")
+    members = [(name, ", ".join(models)) for name, models in lineups(registry).items()]
+    out.print(table("name", "models", rows=members, title="Line-ups", text=2), "")
     for problem in registry.problems:
         out.print(f"Not loaded: '{problem.name}' from {problem.origin}: {problem.message}\n")
     out.print(f"Plugin contract {CONTRACT_VERSION}. For details: varena plugins show NAME")

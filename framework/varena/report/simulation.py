@@ -12,9 +12,9 @@ from varena.prose import counted, percent
 from varena.report.daily import Entrant
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT
-from varena.report.tables.tests import PAIRWISE
-from varena.report.view import Board, Row, View, base_name
+from varena.report.view import Board, Row, View
 from varena.scoring.leaderboard import TIE
+from varena.scoring.roles import base_name
 
 MOST_PAIRED = 6
 _COLUMNS = [
@@ -105,7 +105,7 @@ def wins(view: View, most: int | None = None) -> Iterator[Sheet]:
     for (side, level, loss, test), boards in groups.items():
         sheet = Sheet(
             "wins",
-            f"Wins by {PAIRWISE.get(test, test)} at {percent(view.significance)}: "
+            f"Wins by {_title(view, test)} at {percent(view.significance)}: "
             f"{view.title(boards[0]).partition(', ')[2]}",
             columns,
             keys=2,
@@ -124,6 +124,11 @@ def wins(view: View, most: int | None = None) -> Iterator[Sheet]:
             cautions |= dict.fromkeys(row["note"] for row in tested if row["note"])
         sheet.notes += list(cautions)[:1]
         yield sheet
+
+
+def _title(view: View, spec: str) -> str:
+    declared = view.roles.of("comparison", spec)
+    return declared.title if spec == declared.name else spec
 
 
 def overview(view: View) -> list[Sheet]:

@@ -19,7 +19,7 @@ def many(view: View) -> bool:
 
 def of_board(view: View, board: Board) -> str:
     # Plain objects in one block are sliced several times faster than typed columns.
-    return verdict(pd.DataFrame(view.boards[board], dtype=object), view.significance)
+    return verdict(pd.DataFrame(view.boards[board], dtype=object), view.significance, "set_p")
 
 
 def of_run(view: View, every_loss: bool = False) -> list[tuple[str, str]]:

@@ -1,6 +1,5 @@
 """A finished run as a reader asked to see it: its tables, indexed by board and filtered."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from string import ascii_uppercase
@@ -15,9 +14,12 @@ from varena.forecast_table import BOARD, ENTRANT, entrant_label
 from varena.prose import listing, percent
 from varena.report.daily import Daily, Entrant, Pivot
 from varena.report.options import ReportOptions
+from varena.report.roles import Roles
 from varena.runs.run import Run
+from varena.scoring.accuracy import gate_p_value
 from varena.scoring.judges import find_entrant
 from varena.scoring.leaderboard import TIE
+from varena.scoring.roles import base_name
 from varena.settings.scoring import ScoringSettings
 
 Row = dict[str, Any]
@@ -42,11 +44,6 @@ class Board(NamedTuple):
         return Position(*self[:3])
 
 
-def base_name(spec: str) -> str:
-    """A plugin's name without its options or part."""
-    return re.split("[:.]", spec)[0]
-
-
 def records(table: pd.DataFrame) -> list[Row]:
     """Rows of plain Python values; None for a missing number or an empty text."""
     columns = []
@@ -58,20 +55,17 @@ def records(table: pd.DataFrame) -> list[Row]:
     return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
-def _extended(row: Row) -> Row:
-    """A leaderboard's row with its names, its failure rate, and its note taken apart."""
-    failed = re.match(r"fails ([^;]*)(; )?", note := row["note"] or "")
-    return (
-        {"noted_days": 0}
-        | row
-        | {
-            "entrant": (row["model"], row["dist"]),
-            "label": entrant_label(row["model"], row["dist"]),
-            "rate": row["exceptions"] / row["days"] if row["days"] else None,
-            "fails": failed[1].split(", ") if failed else [],
-            "remark": note[failed.end() :] if failed else note,
-        }
-    )
+def _extended(row: Row, set_column: str) -> Row:
+    """A leaderboard's row with its names, its failure rate, and the tests that it fails apart."""
+    fails, note = row["fails"] or "", row["note"] or ""
+    return row | {
+        "entrant": (row["model"], row["dist"]),
+        "label": entrant_label(row["model"], row["dist"]),
+        "rate": row["exceptions"] / row["days"] if row["days"] else None,
+        "fails": fails.split(", ") if fails else [],
+        "remark": note.removeprefix(f"fails {fails}").removeprefix("; ") if fails else note,
+        "set_p": row.get(set_column),
+    }
 
 
 class View:
@@ -87,7 +81,11 @@ class View:
         )
         self.boards: dict[Board, list[Row]] = {}
         """Every row of each chosen board, best first; see ``_extended``."""
-        for row in map(_extended, records(result.leaderboard)):
+        self.roles = Roles(result)
+        self.ranking_p = self.study.get("ranking_p", "textbook")
+        sets = self.roles.having("confidence-set")
+        for record in records(result.leaderboard):
+            row = _extended(record, sets[0].column("accurate_p") if sets else "")
             self.boards.setdefault(Board(*(row[key] for key in Board._fields)), []).append(row)
         self.tests: dict[Position, dict[Entrant, dict[str, Row]]] = {}
         for board, rows in self.boards.items():
@@ -163,12 +161,13 @@ class View:
 
     @cached_property
     def foremost(self) -> dict[str, list[Board]]:
-        """The losses that an overview leads with: all, or of many the usual two, or the first."""
-        losses, usual = self.by_loss(), ScoringSettings.model_fields["losses"].default
+        """The losses that an overview leads with: all; or of many, two, by default first."""
+        losses, default = self.by_loss(), ScoringSettings.model_fields["losses"].default[0]
         if len(self.boards) <= FEW_BOARDS:
             return losses
-        rank = {name: place for place, name in enumerate(usual)}
-        names = sorted(losses, key=lambda loss: rank.get(base_name(loss), len(rank)))
+        names = sorted(
+            losses, key=lambda loss: (base_name(loss) != default, not self.roles.is_capital(loss))
+        )
         return {name: losses[name] for name in names[:2]}
 
     @cached_property
@@ -189,8 +188,12 @@ class View:
 
     def p_value(self, test: Row | None) -> float | None:
         """The kind of p-value that the gate reads, or else the only kind that the test gives."""
-        kinds = ["p_simulated", "p_value"][:: 1 if self.gate_p == "simulated" else -1]
-        return next((test[kind] for kind in kinds if test and test[kind] is not None), None)
+        return gate_p_value(test, self.gate_p) if test else None
+
+    def ranking_p_value(self, pair: Row) -> float | None:
+        """The kind of p-value that the leaderboard reads, or else the textbook's."""
+        calibrated = pair["p_calibrated"] if self.ranking_p == "calibrated" else None
+        return pair["p_value"] if calibrated is None else calibrated
 
     def rejects(self, p_value: float | None) -> bool:
         return p_value is not None and p_value <= self.significance
@@ -228,6 +231,11 @@ class View:
             pair = (row["model"], row["dist"]), (row["other_model"], row["other_dist"])
             tests.setdefault(row["test"], {})[pair] = row
         return pairs
+
+    @cached_property
+    def pairwise(self) -> list[str]:
+        """The names of the tests that compare pairs."""
+        return list(dict.fromkeys(base_name(t) for tests in self.pairs.values() for t in tests))
 
     @cached_property
     def forecasts(self) -> Pivot:

@@ -13,6 +13,7 @@ from varena.runs.completeness import incomplete_table
 from varena.runs.folder import CSV, FILES, PARQUET, TASKS, current, refuse_links
 from varena.runs.paths import input_paths
 from varena.runs.run import Run
+from varena.runs.upgrade import upgrade_scores
 
 FORMAT = 1
 _RECORD = {"study": dict, "plugins": dict, "warnings": list, "columns": dict}
@@ -105,6 +106,7 @@ def read_tables(folder: Path, scores: bool = True) -> Run:
             raise ValueError("it lacks some rows")
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise _damaged(folder, name, error) from None
+    upgrade_scores(tables)
     info = {key: value for key, value in record.items() if key not in ("columns", "sha256")}
     return Run(**tables, info=info, folder=folder)
 

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 import varena
 from varena.errors import InputError, suggest
 from varena.registry import KINDS, Registry
-from varena.tournament.lineups import LINEUPS
+from varena.tournament.lineups import lineups
 
 FLAGS = {
     "model": "--models garch,",
@@ -86,7 +86,7 @@ def _check(package: Package) -> None:
         )
     if taken := Registry.load().entries.get((kind, name)):
         raise InputError(f"The name '{name}' is already used by {taken.origin}. Choose another.")
-    if name in ("all", "none", *LINEUPS):
+    if name in ("all", "none", *lineups(Registry.load())):
         raise InputError(f"'{name}' stands for a set of plugins. Choose another name.")
     if find_spec(package.module):
         raise InputError(f"A package {package.module} is already installed. Choose another name.")

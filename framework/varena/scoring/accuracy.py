@@ -1,5 +1,6 @@
 """The first stage: each entrant's backtests, and whether it passes the gate."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isnan
 from typing import Any
@@ -28,6 +29,7 @@ Outcomes = dict[str, list[Outcome] | Absent]
 class Gate:
     state: str
     note: str = ""
+    fails: str = ""
 
 
 def backtest(entrant: Entrant, judges: Judges, draws: Draws) -> Outcomes:
@@ -64,7 +66,11 @@ def judge(outcomes: Outcomes, judges: Judges, settings: ScoringSettings) -> Gate
             undecided.append(f"{spec} gave no p-value ({found})")
             continue
         chosen = [outcome for outcome in found if outcome.part == part] or ([] if part else found)
-        p_values = [p for outcome in chosen if (p := _p_value(outcome, settings)) is not None]
+        p_values = [
+            p
+            for outcome in chosen
+            if (p := gate_p_value(vars(outcome), settings.gate_p)) is not None
+        ]
         if not p_values:
             reason = chosen[0].note if chosen else f"it has no part '{part}'"
             undecided.append(f"{spec} gave no p-value ({reason or 'it has none'})")
@@ -73,13 +79,14 @@ def judge(outcomes: Outcomes, judges: Judges, settings: ScoringSettings) -> Gate
         if min(p_values) * len(p_values) <= settings.significance:  # Bonferroni, over the parts.
             failed.append(named(spec, part))
     state = FAILED if failed else UNTESTED if not decided else PARTLY if undecided else PASSED
-    return Gate(state, joined(failed and f"fails {', '.join(failed)}", *undecided))
+    fails = ", ".join(failed)
+    return Gate(state, joined(fails and f"fails {fails}", *undecided), fails)
 
 
-def _p_value(outcome: Outcome, settings: ScoringSettings) -> float | None:
+def gate_p_value(outcome: Mapping[str, Any], gate_p: str) -> float | None:
     """The kind that the gate prefers, or else the only kind that the test gives."""
-    choices = [outcome.p_simulated, outcome.p_value][:: 1 if settings.gate_p == "simulated" else -1]
-    return next((p for p in choices if p is not None), None)
+    kinds = ("p_simulated", "p_value") if gate_p == "simulated" else ("p_value", "p_simulated")
+    return next((outcome[kind] for kind in kinds if outcome[kind] is not None), None)
 
 
 def _run(test: Backtest, series: Series, draws: Draws) -> list[Outcome]:

@@ -8,9 +8,12 @@ import numpy as np
 
 from varena.contracts.backtest import Draws
 from varena.contracts.comparison import Comparison, Losses, Ranking
+from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
 from varena.scoring.boards import Entrant
 from varena.scoring.guard import Absent, attempt, joined, named
+from varena.scoring.roles import column_name
+from varena.settings.scoring import ScoringSettings
 
 
 @dataclass
@@ -29,7 +32,7 @@ def compare(
     losses: Losses,
     entrants: list[Entrant],
     draws: Draws,
-    significance: float,
+    settings: ScoringSettings,
 ) -> Compared:
     result = Compared()
     names = np.array([(e.model, e.dist, e.label) for e in entrants], object).T
@@ -42,12 +45,12 @@ def compare(
             )
             continue
         for ranking in found:
-            block, columns = _lay_out(ranking, losses, names, significance)
+            block, columns = _lay_out(ranking, losses, names, settings)
             result.blocks.append({"test": named(spec, ranking.part), **block})
             for suffix, values in columns.items():
-                result.columns.setdefault(f"{test.name.replace('-', '_')}_{suffix}", values)
+                result.columns.setdefault(column_name(test.name, suffix), values)
             if ranking.p_value.ndim == 1:
-                result.cautions.append(ranking.caution)
+                result.cautions.append(as_read(ranking, settings)[1])
     return result
 
 
@@ -58,42 +61,61 @@ def rankings(test: Comparison, losses: Losses, draws: Draws) -> list[Ranking]:
     return list(_checked([found] if isinstance(found, Ranking) else list(found), losses))
 
 
+def as_read(ranking: Ranking, settings: ScoringSettings) -> tuple[Array, str]:
+    """The p-values that the leaderboard reads, and their caution."""
+    if settings.ranking_p == "calibrated" and ranking.p_calibrated is not None:
+        return ranking.p_calibrated, ranking.caution_calibrated
+    return ranking.p_value, ranking.caution
+
+
 def _checked(found: list[Ranking], losses: Losses) -> Iterator[Ranking]:
     count = losses.values.shape[1]
     if not found:
         raise ValueError("the test returned no ranking")
     for ranking in found:
-        p_value = np.asarray(ranking.p_value, float)
-        if p_value.shape not in ((count,), (count, count)):
-            raise ValueError(f"the test returned shape {p_value.shape} for {count} entrants")
-        used = p_value if p_value.ndim == 1 else p_value[~np.eye(count, dtype=bool)]
-        if ((used < 0) | (used > 1 + 1e-9)).any():
-            raise ValueError("the test returned a p-value outside 0 to 1")
-        if np.isnan(used).any() and not ranking.note:
-            raise ValueError("the test returned a p-value that is not a number, and no reason")
+        p_value = _probabilities(ranking.p_value, ranking, count)
+        calibrated = ranking.p_calibrated
+        if calibrated is not None:
+            calibrated = _probabilities(calibrated, ranking, count).reshape(p_value.shape)
         statistic = np.asarray(np.nan if ranking.statistic is None else ranking.statistic, float)
-        yield replace(ranking, p_value=p_value, statistic=np.broadcast_to(statistic, p_value.shape))
+        statistic = np.broadcast_to(statistic, p_value.shape)
+        yield replace(ranking, p_value=p_value, statistic=statistic, p_calibrated=calibrated)
+
+
+def _probabilities(given: Any, ranking: Ranking, count: int) -> Array:
+    p_value = np.asarray(given, float)
+    if p_value.shape not in ((count,), (count, count)):
+        raise ValueError(f"the test returned shape {p_value.shape} for {count} entrants")
+    used = p_value if p_value.ndim == 1 else p_value[~np.eye(count, dtype=bool)]
+    if ((used < 0) | (used > 1 + 1e-9)).any():
+        raise ValueError("the test returned a p-value outside 0 to 1")
+    if np.isnan(used).any() and not ranking.note:
+        raise ValueError("the test returned a p-value that is not a number, and no reason")
+    return p_value
 
 
 def _lay_out(
-    ranking: Ranking, losses: Losses, names: np.ndarray, significance: float
+    ranking: Ranking, losses: Losses, names: np.ndarray, settings: ScoringSettings
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     models, dists, labels = names
-    p_value, statistic = ranking.p_value, np.asarray(ranking.statistic)
-    block: dict[str, Any] = {"note": joined(ranking.note, ranking.caution)}
+    p_value, caution = as_read(ranking, settings)
+    numbers = {
+        name: np.asarray(values)
+        for name in ("statistic", "p_value", "p_calibrated")
+        if (values := getattr(ranking, name)) is not None
+    }
+    block: dict[str, Any] = {"note": joined(ranking.note, caution)}
     if p_value.ndim == 1:
-        block |= {"model": models, "dist": dists, "statistic": statistic, "p_value": p_value}
-        return block, {"p": p_value}
+        return block | {"model": models, "dist": dists} | numbers, {"p": p_value}
     means = losses.values.mean(axis=0)
-    beats = (p_value <= significance) & (means[:, None] < means)
+    beats = (p_value <= settings.significance) & (means[:, None] < means)
     one, other = pairs = np.nonzero(~np.eye(len(means), dtype=bool))
     block |= {
         "model": models[one],
         "dist": dists[one],
         "other_model": models[other],
         "other_dist": dists[other],
-        "statistic": statistic[pairs],
-        "p_value": p_value[pairs],
+        **{name: values[pairs] for name, values in numbers.items()},
         "winner": np.where(beats[pairs], labels[one], np.where(beats.T[pairs], labels[other], "")),
     }
     return block, {"wins": beats.sum(axis=1), "losses": beats.sum(axis=0)}

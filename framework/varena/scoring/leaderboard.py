@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.backtest import Draws
-from varena.contracts.comparison import Losses
+from varena.contracts.comparison import Comparison, Losses
 from varena.contracts.loss import LossFunction
 from varena.prose import counted
 from varena.scoring import accuracy
 from varena.scoring.accuracy import Gate
 from varena.scoring.boards import Board, Entrant
-from varena.scoring.comparing import Compared, compare, rankings
+from varena.scoring.comparing import Compared, as_read, compare, rankings
 from varena.scoring.guard import Absent, attempt, joined
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured
+from varena.scoring.roles import column_name
 from varena.settings.scoring import ScoringSettings
 
 TIE = 1e-10
@@ -94,6 +95,7 @@ class Standings:
             "periods": int(entrant.present[:: entrant.horizon].sum()),
             "gate": state,
             "note": joined(*notes),
+            "fails": gate.fails if days else "",
         }
 
     def _compare(
@@ -105,7 +107,7 @@ class Standings:
         of_tail = not {"variance", "covariance"} & set(loss.needs)
         level = self.board.key["level"] if of_tail else None
         losses = Losses(values, self.board.horizon, loss.persistent, level)
-        compared = compare(tests, losses, entrants, self.draws, self.settings.significance)
+        compared = compare(tests, losses, entrants, self.draws, self.settings)
         reasons: dict[Absent, list[str]] = {}
         for spec, absent in compared.absent.items():
             reasons.setdefault(absent, []).append(spec)
@@ -113,21 +115,26 @@ class Standings:
             rows[entrant] |= {name: column[position] for name, column in compared.columns.items()}
             for absent, specs in reasons.items():
                 _note(rows[entrant], f"no {', '.join(specs)} ({absent})")
-        if "mcs_p" in compared.columns:
-            self._set_of_accurate(losses, [rows[entrant] for entrant in entrants])
+        sets = {t.name: t for t in reversed(tests.values()) if t.role == "confidence-set"}
+        for name, test in sets.items():
+            if column_name(name, "p") in compared.columns:
+                self._set_of_accurate(test, losses, [rows[entrant] for entrant in entrants])
         return compared
 
-    def _set_of_accurate(self, losses: Losses, rows: list[dict[str, Any]]) -> None:
+    def _set_of_accurate(
+        self, test: Comparison, losses: Losses, rows: list[dict[str, Any]]
+    ) -> None:
         """An inaccurate entrant can push every accurate one out of the set, so form theirs too."""
         chosen = [position for position, row in enumerate(rows) if row["accurate"]]
-        p_values: Any = [row["mcs_p"] for row in rows] if len(chosen) > 1 else [1.0]
+        p_values: Any = (
+            [row[column_name(test.name, "p")] for row in rows] if len(chosen) > 1 else [1.0]
+        )
         if 1 < len(chosen) < len(rows):
-            test = next(test for test in self.judges.comparisons.values() if test.name == "mcs")
             among = replace(losses, values=losses.values[:, chosen])
             found = attempt(rankings, test, among, self.draws)
-            p_values = [] if isinstance(found, Absent) else found[0].p_value
+            p_values = [] if isinstance(found, Absent) else as_read(found[0], self.settings)[0]
         for position, p_value in zip(chosen, p_values, strict=False):
-            rows[position]["mcs_accurate_p"] = p_value
+            rows[position][column_name(test.name, "accurate_p")] = p_value
 
     def _share_below_benchmark(
         self, measured: dict[Entrant, Measured], rows: dict[Entrant, dict]

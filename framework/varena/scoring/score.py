@@ -19,6 +19,7 @@ from varena.scoring.guard import Absent, named
 from varena.scoring.judges import Judges, find_entrant
 from varena.scoring.leaderboard import Standings
 from varena.scoring.measuring import Measured, measure, ranked_days
+from varena.scoring.roles import Declaration
 from varena.scoring.tables import Scores as Scores
 from varena.scoring.truth import with_true_errors
 from varena.settings.scoring import ScoringSettings
@@ -86,6 +87,7 @@ class Scorer:
             tables.from_blocks(sheets.comparisons, tables.COMPARISONS),
             tables.daily_losses(sheets.losses),
             list(dict.fromkeys(sheets.warnings)),
+            [Declaration.of(plugin, forecasts["level"].unique()) for plugin in self.plugins],
         )
 
     def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:

@@ -1,12 +1,13 @@
 """The tables that scoring gives, and what each column means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varena.forecast_table import BOARD, ENTRANT
+from varena.scoring.roles import Declaration
 
 KEYS = dict(zip(BOARD, (str, str, float), strict=True))
 NAMES = dict.fromkeys(ENTRANT, str)
@@ -26,18 +27,17 @@ LEADERBOARD = {
     "mean_var": float,
     "mean_loss": float,
     "accurate": bool,
-    "spa_p": float,
+    "spa_p": float,  # The default comparisons' columns are always there.
     "gw_wins": "Int64",
     "gw_losses": "Int64",
     **dict.fromkeys(("mcs_p", "mcs_accurate_p", "below_benchmark"), float),
     **dict.fromkeys(("periods", "noted_days"), int),
-    **dict.fromkeys(("gate", "note", "caution"), str),
+    **dict.fromkeys(("gate", "note", "caution", "fails"), str),
 }
 COMPARISONS = {
     **KEYS,
     **dict.fromkeys(("loss", "test", *ENTRANT, "other_model", "other_dist"), str),
-    "statistic": float,
-    "p_value": float,
+    **dict.fromkeys(("statistic", "p_value", "p_calibrated"), float),
     "winner": str,
     "note": str,
 }
@@ -71,6 +71,7 @@ class Scores:
     ``below_benchmark``   share of days with a loss below the benchmark's; empty without one
     ``periods``           those that the backtests saw: ``days``, unless the horizon is longer
     ``note``              the gate tests failed, and why any value is missing
+    ``fails``             the gate tests failed, with ", " between
     ``caution``           why ``spa_p`` and ``mcs_p`` may mislead; the same in each row. The
                           cautions of pairwise tests are in the ``note`` of ``comparisons``
     """
@@ -80,7 +81,8 @@ class Scores:
     for each pair in both orders (``gw``, ``dm``, ``stepm``). ``winner`` is the ``entrant_label`` of
     the significantly better one, or empty. ``dm`` is positive when ``model`` has the larger loss;
     ``stepm`` tests that ``model`` beats the other. A test that could not run has a row for each
-    entrant, with the reason."""
+    entrant, with the reason. ``p_value`` is the textbook's, and ``p_calibrated`` one that holds its
+    size, if the test gives it; ``winner`` and the leaderboard follow ``ranking_p``."""
 
     losses: pd.DataFrame
     """Each day's loss: ``date, portfolio, side, level, loss, model, dist, value``. Text columns are
@@ -88,6 +90,8 @@ class Scores:
 
     warnings: list[str]
     """Sentences on boards that were not made, entrants that failed and plugins that raised."""
+
+    declarations: list[Declaration] = field(default_factory=list)
 
 
 def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame:

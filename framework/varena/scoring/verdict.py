@@ -10,12 +10,14 @@ MOST_NAMED = 3
 FEW_EXCEPTIONS = 5
 
 
-def verdict(board: pd.DataFrame, significance: float) -> str:
+def verdict(board: pd.DataFrame, significance: float, set_column: str = "mcs_accurate_p") -> str:
     """A few sentences on the rows of one portfolio, side, level and loss.
 
+    ``set_column`` holds the p-values of the confidence set among the accurate entrants.
     They name the leader, and say so when nobody passed the gate, when the data cannot tell the
     leaders apart, and when the tests are not to be trusted. The text is not escaped.
     """
+    board = board.assign(set_p=board.get(set_column))
     ranked = board[board["rank"].notna()].sort_values("rank", kind="stable")
     complete = ranked[ranked["gate"] != accuracy.INCOMPLETE]
     if complete.empty:
@@ -61,9 +63,9 @@ def _lead(passed: pd.DataFrame, complete: pd.DataFrame, significance: float) -> 
     )
     if others.empty:
         return f"{lead}: the data cannot tell them apart."
-    if others["mcs_accurate_p"].isna().any():
-        return f"{lead}. Without a model confidence set (mcs), the lead may be chance."
-    rivals = others[others["mcs_accurate_p"] > significance]
+    if others["set_p"].isna().any():
+        return f"{lead}. Without a model confidence set, the lead may be chance."
+    rivals = others[others["set_p"] > significance]
     if len(rivals):
         them = "it" if len(leaders) == 1 else "them"
         return f"{lead}, but the data cannot tell {them} apart from {_names(rivals)}."

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from textwrap import shorten
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from varena import specs
 from varena.errors import InputError, suggest
+from varena.validation import refusal
 
 
 def _listed(value: Any) -> Any:
@@ -37,6 +38,29 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, allow_inf_nan=False)
 
     @classmethod
+    def choices(cls, name: str) -> tuple[str, ...]:
+        """The words that an option takes, if it takes only certain ones."""
+
+        def words(annotation: Any) -> tuple[str, ...]:
+            if get_origin(annotation) is Literal:
+                return get_args(annotation)
+            return tuple(word for inner in get_args(annotation) for word in words(inner))
+
+        annotation = cls.model_fields[name].annotation
+        return () if get_origin(annotation) is dict else words(annotation)
+
+    @classmethod
+    def meaning(cls, name: str) -> str:
+        """An option's description, with its default as a user would type it."""
+        field = cls.model_fields[name]
+        default = field.default
+        if isinstance(default, tuple | dict):
+            default = ",".join(map(str, default))
+        if default in (None, "") or default is False:
+            return str(field.description)
+        return f"{field.description} Default: {default}."
+
+    @classmethod
     def read(cls, options: Mapping[str, Any]) -> Self:
         """Validate options; None stands for the default."""
         given = {key.replace("-", "_"): v for key, v in options.items() if v is not None}
@@ -46,10 +70,8 @@ class Settings(BaseModel):
         try:
             return cls(**given)
         except ValidationError as error:
-            first = error.errors()[0]
-            reason = first["msg"].removeprefix("Value error, ").rstrip(".")
-            if not first["loc"]:
+            option, refused, reason = refusal(error)
+            if not option:
                 raise InputError(f"{reason}.") from None
-            flag = str(first["loc"][0]).replace("_", "-")
-            value = shorten(repr(first["input"]), 80, placeholder=" ...")
-            raise InputError(f"--{flag} cannot be {value}: {reason}.") from None
+            value = shorten(repr(refused), 80, placeholder=" ...")
+            raise InputError(f"--{option.replace('_', '-')} cannot be {value}: {reason}.") from None

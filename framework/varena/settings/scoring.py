@@ -23,7 +23,10 @@ class ScoringSettings(Settings):
         description="Backtests that an accurate entrant passes, or none.",
     )
     gate_p: Literal["simulated", "textbook"] = Field(
-        "simulated", description="The p-value that the gate reads: simulated or textbook."
+        "simulated", description="The p-value of each backtest that the gate reads."
+    )
+    ranking_p: Literal["calibrated", "textbook"] = Field(
+        "calibrated", description="The p-value of each comparison that the leaderboard reads."
     )
     significance: float = Field(0.05, gt=0, lt=0.5, description="Size of the tests.")
     benchmark: str | None = Field(

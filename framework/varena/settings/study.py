@@ -27,9 +27,13 @@ class TournamentSettings(Settings):
     """What is forecast, by which models, on which days."""
 
     models: Names = Field(
-        (), description="Models, such as garch,dcc:steps=1, or a line-up such as quick or all."
+        (),
+        description="Models, such as garch,dcc:steps=1, or a line-up such as quick or all. "
+        "Default: quick.",
     )
-    dists: Names = Field((), description="Distributions, such as normal,t, or all.")
+    dists: Names = Field(
+        (), description="Distributions, such as normal,t, or all. Default: normal,t,nonparametric."
+    )
     tails: Tails = "joint"
     levels: Annotated[tuple[Level, ...], Listed, Distinct] = Field(
         (0.01,), min_length=1, description="Tail probabilities; 0.99 is read as 0.01."
@@ -44,7 +48,9 @@ class TournamentSettings(Settings):
     paths: int = Field(
         10_000, ge=100, le=1_000_000, description="Simulated paths for a longer horizon."
     )
-    window: int | None = Field(None, ge=20, description="Days to estimate on.")
+    window: int | None = Field(
+        None, ge=20, description="Days to estimate on. Default: 1000, or as many as the data allow."
+    )
     expanding: bool = Field(False, description="Keep the window's first day fixed.")
     plugin: PluginFiles = ()
     test_days: int | None = Field(None, ge=1, description="Forecast this many last days.")

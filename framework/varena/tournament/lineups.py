@@ -1,36 +1,34 @@
-"""Names that stand for several models."""
+"""The default entrants, and names that stand for several models."""
 
 from varena.registry import Registry
 
-_LEVELS = ("dvec", "ccc:steps=1", "bekk", "gdc")
-LINEUPS: dict[str, tuple[str, ...]] = {
-    "quick": ("historical", "sma", "ewma", "garch", "gjr", "ccc", "dcc"),
-    "su-hung": ("ccc:steps=1", "ccc", "dcc:steps=1", "dcc", "bekk", "dvec", "adcc"),
-    "santos-nogales-ruiz": (
-        *(f"{name}:mean=zero" for name in ("dcc", "adcc", "ccc", "garch", "gjr")),
-        "caviar",
-    ),
-    "dcc-foreign-exchange": ("ewma", "garch", "dcc", "ccc", "bekk"),
-    "ferreira-lopez": (
-        *("sma-cov", "sma-cov:days=all", "ewma-cov"),
-        *(f"{name}:mean=level" for name in _LEVELS),
-        *(f"{name}:mean=level:levels=true" for name in _LEVELS),
-        *("sma", "sma:days=all", "ewma", "garch:mean=zero"),
-    ),
-    "kostika-markellos": ("s-arcd", "pairwise", "bekk:form=diagonal"),
-}
-USUAL_DISTS = ("normal", "t", "nonparametric")
+DEFAULT_LINEUP = "quick"
+DEFAULT_MODELS = ("historical", "sma", "ewma", "garch", "gjr", "ccc", "dcc")
+DEFAULT_DISTS = ("normal", "t", "nonparametric")
+
+
+def lineups(registry: Registry) -> dict[str, tuple[str, ...]]:
+    """The default line-up, and those that plugins offer."""
+    return registry.lineups | {DEFAULT_LINEUP: DEFAULT_MODELS}
+
+
+def __getattr__(name: str) -> dict[str, tuple[str, ...]]:
+    """``LINEUPS`` holds the installed line-ups."""
+    if name != "LINEUPS":
+        raise AttributeError(name)
+    return lineups(Registry.load())
 
 
 def expand_models(specs: tuple[str, ...], registry: Registry) -> dict[str, bool]:
     """Each model, and whether it was asked for by its own name rather than in a line-up."""
     known = registry.names("model")
+    groups = lineups(registry) | {"all": tuple(known)}
     found: dict[str, bool] = {}
     for spec in specs:
-        if spec in known or spec not in {"all", *LINEUPS}:
+        if spec in known or spec not in groups:
             found[spec] = True
         else:
-            for member in LINEUPS.get(spec, known):
+            for member in groups[spec]:
                 found.setdefault(member, False)
     return found
 

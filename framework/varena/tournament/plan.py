@@ -16,7 +16,7 @@ from varena.estimation.gaussian import Gaussian
 from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
 from varena.settings.study import Study
-from varena.tournament.lineups import USUAL_DISTS, expand_dists, expand_models
+from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists, expand_models
 from varena.tournament.positions import own_levels, realised
 from varena.tournament.refits import cause
 from varena.tournament.schedule import Schedule, schedule, settle
@@ -60,9 +60,9 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
     widest = max(len(panel.assets) for panel in dataset.panels)
     if not study.models and "refit_every" not in study.model_fields_set and widest > MANY_ASSETS:
         study = study.model_copy(update={"refit_every": 21})
-    named = expand_models(study.models or ("quick", *registry.own("model")), registry)
+    named = expand_models(study.models or (DEFAULT_LINEUP, *registry.own("model")), registry)
     own_dists = () if study.dists else registry.own("distribution")
-    dists = expand_dists((*(study.dists or USUAL_DISTS), *own_dists), registry)
+    dists = expand_dists((*(study.dists or DEFAULT_DISTS), *own_dists), registry)
     study = settle(study, dataset.panels)
     plan = Plan(
         study,

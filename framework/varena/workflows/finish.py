@@ -1,6 +1,7 @@
 """The end of every run: score the forecasts, and write the folder."""
 
 import platform
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -61,7 +62,8 @@ def publish(
         | {"scoring_libraries": libraries}
         | {"format": files.FORMAT, "varena": varena.__version__}
         | {"warnings": list(dict.fromkeys([*info["warnings"], *scores.warnings]))}
-        | {"scoring_warnings": scores.warnings},
+        | {"scoring_warnings": scores.warnings}
+        | {"declarations": [asdict(declaration) for declaration in scores.declarations]},
         pd.DataFrame(columns=PARAMETER_COLUMNS) if parameters is None else parameters,
         pd.DataFrame(columns=COVARIANCE_COLUMNS) if covariances is None else covariances,
         scores.losses,

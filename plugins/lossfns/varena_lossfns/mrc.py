@@ -23,6 +23,7 @@ class MarketRiskCapital(varena.LossFunction):
     """The Basel capital charge for market risk."""
 
     name = "mrc"
+    role = "capital"
     levels = (0.01,)
     persistent = True
 

@@ -19,6 +19,8 @@ class DieboldMariano(PairComparison):
     """Diebold and Mariano's test: do two entrants have the same mean loss?"""
 
     name = "dm"
+    role = "equal-loss"
+    title = "Diebold-Mariano"
     signed = True
 
     def caution(self, losses: varena.Losses) -> str:

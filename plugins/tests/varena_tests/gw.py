@@ -21,6 +21,8 @@ class GiacominiWhite(PairComparison):
     """Giacomini and White's test: could one have known which of two entrants would do better?"""
 
     name = "gw"
+    role = "wins"
+    title = "Giacomini-White"
     signed = False
 
     guarded: bool = Field(

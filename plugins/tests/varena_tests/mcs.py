@@ -24,6 +24,7 @@ class ModelConfidenceSet(BootstrapComparison):
     """The model confidence set: the entrants that may be the best."""
 
     name = "mcs"
+    role = "confidence-set"
 
     statistic: Literal["range", "max"] = Field(
         "range", description="Compare all pairs (range), or each entrant with the mean (max)."

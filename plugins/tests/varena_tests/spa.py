@@ -20,6 +20,7 @@ class SuperiorPredictiveAbility(BootstrapComparison):
     """Hansen's test of superior predictive ability: does any rival beat this entrant?"""
 
     name = "spa"
+    role = "superiority"
 
     studentise: bool = Field(True, description="Divide each difference by its standard error.")
 

@@ -15,6 +15,7 @@ class StepM(BootstrapComparison):
     """Romano and Wolf's stepwise test: which entrants beat a benchmark?"""
 
     name = "stepm"
+    title = "StepM"
 
     def compare(self, losses: varena.Losses, draws: varena.Draws) -> varena.Ranking:
         sample = self.resample(losses, draws)

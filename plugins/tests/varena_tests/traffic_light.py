@@ -26,6 +26,10 @@ class TrafficLight(Backtest):
 
     days: int = Field(0, ge=0, description="Count only the last so many days; 0 counts all.")
 
+    def zones(self, level: float, days: int) -> dict[str, int]:
+        grades = [zone(count, days, level) for count in range(days + 1)]
+        return {name: grades.index(grade) for grade, name in enumerate(_ZONES) if grade in grades}
+
     def test(self, series: Series, draws: Draws) -> Outcome:
         hits, level = series.hits[-self.days :], series.level
         exceptions, days = int(np.count_nonzero(hits)), len(hits)

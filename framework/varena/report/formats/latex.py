@@ -71,7 +71,7 @@ def _lines(sheet: Sheet) -> Iterator[str]:
     bodies = [max((len(row[i]) for row in texts), default=0) for i in range(len(sheet.columns))]
     limits = [_WORDS if i < sheet.keys else 64 for i in range(len(bodies))]
     widths = [
-        max(min(body, limit), min(max(map(len, column.header.split()), default=0), 16))
+        max(min(body, limit), min(max(map(len, column.header.split()), default=0), _WORDS))
         for body, limit, column in zip(bodies, limits, sheet.columns, strict=True)
     ]
     aligns = [
@@ -100,7 +100,8 @@ def _lines(sheet: Sheet) -> Iterator[str]:
 
 
 def _header(column: Column, width: int) -> str:
-    lines = [escape(line) for line in fold(column.header, max(width, 6))]
+    longest_word = min(max(map(len, column.header.split()), default=0), _WORDS)
+    lines = [escape(line) for line in fold(column.header, max(width, 6, longest_word))]
     if len(lines) == 1:
         return lines[0]
     return rf"\shortstack[{'l' if column.kind == 'text' else 'r'}]{{" + r"\\".join(lines) + "}"

@@ -156,10 +156,10 @@ const CHARTS = {
   zone(host, {data, entrant}) {
     const counts = values(entrant.recent), end = data.dates.length;
     if (!counts.length) return absent(host, "This needs one-day forecasts, which this entrant lacks.");
-    const top = Math.max(12, 250 * data.level * 1.5, extent(counts)[1] + 1);
+    const top = Math.max(...data.zones.map(zone => zone[1] + 2), 250 * data.level * 1.5, extent(counts)[1] + 1);
     const plot = new Plot(host, {label: "Exceptions in the last 250 days", dates: data.dates,
                                  y: [-0.5, top], height: 220, right: 56});
-    for (const [name, from, to, fill] of data.level === 0.01 ? RUN.zones : []) {
+    for (const [name, from, to, fill] of data.zones) {
       const upper = Math.min(to - 0.5, top);
       plot.box(-end, 2 * end, from - 0.5, upper, fill);
       svg(plot.axes, "text", {x: plot.width + 6, y: plot.y((from - 0.5 + upper) / 2) + 4}, name);
@@ -171,7 +171,7 @@ const CHARTS = {
 
   capital(host, {data, entrant}) {
     if (!entrant.capital) {
-      return absent(host, "There is no capital to draw: it needs the mrc loss, at the 1% level.");
+      return absent(host, "There is no capital to draw: the run has no capital loss at this level.");
     }
     const shown = [...new Set([entrant, data.entrants[data.rival]])].filter(e => e?.capital);
     const plot = new Plot(host, {label: "Capital", dates: data.dates, height: 220, right: 56,

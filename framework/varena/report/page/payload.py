@@ -14,7 +14,7 @@ from varena.forecast_table import CORRELATION, entrant_label
 from varena.report import daily as series
 from varena.report.console import plain
 from varena.report.daily import MOST_PATHS, Daily, Entrant
-from varena.report.tables.capital import is_capital
+from varena.report.palette import ZONE_FILLS
 from varena.report.view import Board, Position, View
 
 POINTS = 1_200_000
@@ -86,7 +86,7 @@ class Payload:
         returns, var = daily["return"], daily["var"]
         with np.errstate(all="ignore"):
             ratios = daily["es"] / var  # Nearly constant, so it packs into almost nothing.
-        charges = next((board for board in boards if is_capital(board)), None)
+        charges = next((board for board in boards if view.roles.is_capital(board.loss)), None)
         drawn: dict[str, Any] = {
             "var": lines(var[fine]),
             "es": lines(ratios[fine], unit=0.002),
@@ -102,8 +102,13 @@ class Payload:
         )
         rival = view.benchmark or (charges and view.boards[charges][0]["entrant"])
         losses = [self._of_board(board, daily, coarse) for board in boards]
+        zones = series.zone_ranges(view.roles.zones(position.level))
         return {
             "level": position.level,
+            "zones": [
+                [plain(name), low, high, fill]
+                for (name, low, high), fill in zip(zones, ZONE_FILLS, strict=False)
+            ],
             "dates": dates,
             "fine": lines(fine[:, None], unit=1)[0],
             "coarse": lines(coarse[:, None], unit=1)[0],

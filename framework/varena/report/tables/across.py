@@ -26,7 +26,7 @@ def standings(view: View, boards: Sequence[Board]) -> list[Standing]:
     entered: dict[Entrant, list[tuple[int, bool, float | None]]] = {}
     for board in boards:
         for row in (rows := view.boards[board]):
-            result = row["rank"] or len(rows), row["accurate"], row["mcs_accurate_p"]
+            result = row["rank"] or len(rows), row["accurate"], row["set_p"]
             entered.setdefault(row["entrant"], []).append(result)
     has_sets = any(p is not None for results in entered.values() for *_, p in results)
     found = [
@@ -46,7 +46,7 @@ def standings(view: View, boards: Sequence[Board]) -> list[Standing]:
 
 def rivals(view: View, board: Board) -> int | None:
     """Accurate entrants that cannot be told from the first; None without a confidence set."""
-    p_values = [row["mcs_accurate_p"] for row in view.boards[board]]
+    p_values = [row["set_p"] for row in view.boards[board]]
     if p_values[0] is None:
         return None
     return sum((p_value or 0) > view.significance for p_value in p_values[1:])

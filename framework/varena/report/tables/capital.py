@@ -3,11 +3,11 @@
 import numpy as np
 
 from varena.forecast_table import entrant_label
-from varena.report.daily import YEAR, ZONES
+from varena.report.daily import zone_ranges
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT
-from varena.report.tables.tests import PAIRWISE
-from varena.report.view import Board, View, base_name
+from varena.report.view import Board, View
+from varena.scoring.roles import YEAR
 
 _COLUMNS = [
     ENTRANT,
@@ -15,47 +15,53 @@ _COLUMNS = [
     Column("sd_capital", "SD", "number", "The charge's standard deviation from day to day."),
     Column("exceptions", "Exceptions", "count"),
     Column("worst_year", "Worst year", "count", f"The most one-day exceptions in {YEAR} days."),
-    Column("yellow", "Yellow", "share", f"Days with 5 to 9 exceptions in the last {YEAR}."),
-    Column("red", "Red", "share", "Days with 10 or more."),
 ]
-
-
-def is_capital(board: Board) -> bool:
-    return base_name(board.loss) == "mrc"
 
 
 def capital(view: View, board: Board) -> Sheet:
     rows = [row for row in view.rows(board) if row["mean_loss"] is not None]
     daily = view.daily(board.position, [row["entrant"] for row in rows])
-    sheet = Sheet("capital", f"{view.title(board)}: capital", _COLUMNS, about=board._asdict())
-    pairs = view.pairs.get(board, {})
-    test = next((spec for name in ("dm", "gw") for spec in pairs if base_name(spec) == name), "")
+    zones = zone_ranges(view.roles.zones(board.level))[1:]
+    columns = [*_COLUMNS, *(_zone_column(*zone) for zone in zones)]
+    sheet = Sheet("capital", f"{view.title(board)}: capital", columns, about=board._asdict())
+    test = _test_of_pairs(view, board)
     if view.benchmark:
         share = "The share of days on which it needed less capital than the benchmark."
-        sheet.columns = [*_COLUMNS, COLUMNS["below_benchmark"]._replace(help=share)]
+        columns.append(COLUMNS["below_benchmark"]._replace(help=share))
         sheet.notes.append(f"The benchmark is {entrant_label(*view.benchmark)}.")
         if test:
-            name = base_name(test)
-            meaning = f"{PAIRWISE[name]} test against the benchmark; small means that they differ."
-            sheet.columns.append(Column(f"{name}_p", f"{name.upper()} p", "p", meaning))
+            declared = view.roles.of("comparison", test)
+            meaning = f"{declared.title} test against the benchmark; small means that they differ."
+            columns.append(Column(declared.column("p"), f"{declared.name.upper()} p", "p", meaning))
     for row, charges, recent in zip(rows, daily.loss(board.loss).T, daily.recent.T, strict=True):
         charges = charges[np.isfinite(charges)]
         sheet.start_group("Accurate" if row["accurate"] else "Not accurate")
-        pair = (
-            pairs[test].get((row["entrant"], view.benchmark)) if test and view.benchmark else None
-        )
+        pair = None
+        if test and view.benchmark:
+            pair = view.pairs[board][test].get((row["entrant"], view.benchmark))
         values = [
             row["label"],
             row["mean_loss"],
             float(charges.std(ddof=1)) if len(charges) > 1 else None,
             row["exceptions"],
             int(recent.max()) if np.isfinite(recent).all() else None,
-            *(
-                float(((ZONES[zone][0] <= recent) & (recent < ZONES[zone][1])).mean())
-                for zone in ("yellow", "red")
-            ),
+            *(float(((low <= recent) & (recent < high)).mean()) for _, low, high in zones),
             row["below_benchmark"],
-            pair and pair["p_value"],
+            pair and view.ranking_p_value(pair),
         ]
-        sheet.add(*values[: len(sheet.columns)])
+        sheet.add(*values[: len(columns)])
     return sheet
+
+
+def _zone_column(name: str, low: int, high: int) -> Column:
+    counts = f"{low} or more" if high > YEAR else f"{low} to {high - 1}"
+    meaning = f"Days with {counts} exceptions in the last {YEAR}."
+    return Column(name, name.capitalize(), "share", meaning)
+
+
+def _test_of_pairs(view: View, board: Board) -> str:
+    for role in ("equal-loss", "wins"):
+        for spec in view.pairs.get(board, {}):
+            if view.roles.of("comparison", spec).role == role:
+                return spec
+    return ""

@@ -4,20 +4,21 @@ from collections.abc import Iterable, Sequence
 
 from varena.errors import InputError, suggest
 from varena.report import simulation
-from varena.report.options import TABLES
+from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
 from varena.report.tables import across, grids
-from varena.report.tables.capital import capital, is_capital
+from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
-from varena.report.view import View, base_name
+from varena.report.view import View
+from varena.scoring.roles import base_name
 
 
 def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet]:
     """``all`` leaves out what the run does not have; a table asked for by name must exist."""
     if "all" in names:
-        return available(view, list(TABLES), narrow)
+        return available(view, list(dict.fromkeys([*TABLES, *view.pairwise])), narrow)
     found = []
     for name in names:
         if not (made := available(view, [name], narrow)):
@@ -40,18 +41,23 @@ def why_absent(view: View, name: str) -> str:
     if name in ("capital", "status") and not view.recorded:
         return "the days of these replications were not kept. Simulate with a larger --keep."
     if name == "capital":
-        return "it needs the mrc loss at the 1% level. Add it: varena rescore DIR --losses tick,mrc"
+        return "it needs a capital loss. Add one: varena rescore DIR --losses tick,mrc"
     if name in ("backtests", "passes"):
         return "the run has no backtest results. Add some: varena rescore DIR --tests all"
     ran = {base_name(test) for test in view.result.comparisons["test"].unique()}
-    if name in ("gw", "dm") and name not in ran:
+    if name in PAIRWISE_TABLES and name not in ran:
         return "the run did not make this test. Add it: varena rescore DIR --comparisons all"
     return "no chosen board has enough entrants with losses. The leaderboard's notes say why."
 
 
 def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
     column = view.options.column
-    if column in ("statistic", "p_value", "p_simulated") and view.options.tables != (name,):
+    if column in (
+        "statistic",
+        "p_value",
+        "p_simulated",
+        "p_calibrated",
+    ) and view.options.tables != (name,):
         column = None  # It is meant for a table of tests.
     match name:
         case "leaderboard":
@@ -71,15 +77,14 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
             keys = [column] if column else ["rate", "mean_var"]
             return (s for key in keys for s in grids.portfolios(grids.Quantity.named(view, key)))
         case "capital":
-            charged = (b for b in view.boards if is_capital(b) and b.position in view.recorded)
-            return (capital(view, board) for board in charged)
+            charged = (b for b in view.boards if view.roles.is_capital(b.loss))
+            return (capital(view, board) for board in charged if board.position in view.recorded)
         case "true-var":
             return simulation.true_var(view)
         case "wins":
             return simulation.wins(view)
         case "status":
             return [status(view)] if view.recorded else []
-    pairwise = {base_name(test) for tests in view.pairs.values() for test in tests}
-    if name not in {*TABLES, *pairwise}:
-        raise InputError(f"There is no table named '{name}'. {suggest(name, [*TABLES, *pairwise])}")
+    if name not in (known := [*TABLES, *view.pairwise]):
+        raise InputError(f"There is no table named '{name}'. {suggest(name, known)}")
     return (sheet for board in view.boards for sheet in matrices(view, board, name))

@@ -8,7 +8,7 @@ from varena.errors import InputError, suggest
 from varena.forecast_table import NO_DIST
 from varena.prose import percent
 from varena.report.sheet import REJECTED, Cell, Column, Kind, Sheet
-from varena.report.tables.leaderboard import COLUMNS, ENTRANT
+from varena.report.tables.leaderboard import COLUMNS, ENTRANT, comparison_columns
 from varena.report.tables.tests import rejection_note, test_cell
 from varena.report.view import Board, Row, View
 
@@ -27,14 +27,14 @@ class Quantity:
     def named(cls, view: View, name: str) -> "Quantity":
         if name in view.test_names:
             return cls(view, Column(name, f"{name} p-value", "p"), is_test=True)
-        known = {"rate", *view.result.leaderboard} - {*Board._fields, "model", "dist"}
+        known = {"rate", *view.result.leaderboard} - {*Board._fields, "model", "dist", "fails"}
         if name not in known:
             hint = suggest(name, [*known, *view.test_names])
             raise InputError(f"--column '{name}' is no leaderboard column or backtest. {hint}")
         counts = name.endswith(("_wins", "_losses"))
         plain: Kind = "count" if counts else "number" if name.startswith("true_") else "text"
         other = Column(name, name, "p" if name.endswith("_p") else plain)
-        column = COLUMNS.get(name, other)
+        column = (COLUMNS | comparison_columns(view)).get(name, other)
         return cls(view, column._replace(header="Rank") if name == "rank" else column)
 
     @property

@@ -26,31 +26,6 @@ _COLUMNS = [
     Column("mean_var", "Mean VaR", "number", "In the returns' unit; further from 0 is more wary."),
     Column("mean_loss", "Mean loss", "loss", "Lower is better. It orders each group."),
     Column(
-        "spa_p",
-        "SPA p",
-        "p",
-        "Hansen's test of superior predictive ability. A small value says some rival is better.",
-    ),
-    Column(
-        "gw_wins",
-        "GW wins",
-        "count",
-        "Rivals that it beats in the Giacomini-White test, which finds too many on VaR losses.",
-    ),
-    Column("gw_losses", "GW losses", "count", "Rivals that beat it in that test."),
-    Column(
-        "mcs_p",
-        "MCS p",
-        "p",
-        "Above the significance level, it is in the model confidence set: it may be the best.",
-    ),
-    Column(
-        "mcs_accurate_p",
-        "MCS p, accurate",
-        "p",
-        "The same among the accurate entrants alone. The verdict reads this one.",
-    ),
-    Column(
         "below_benchmark",
         "Below benchmark",
         "share",
@@ -63,10 +38,31 @@ _COLUMNS = [
 COLUMNS = {column.key: column for column in _COLUMNS}
 
 
+def comparison_columns(view: View) -> dict[str, Column]:
+    """The columns that the run's comparisons get by their roles."""
+    found = []
+    for test in view.roles.having("superiority"):
+        meaning = "A test of superior predictive ability. A small value says some rival is better."
+        found.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
+    for test in view.roles.having("wins"):
+        name, wins = test.name.upper(), f"Rivals that it beats in the {test.title} test."
+        found.append(Column(test.column("wins"), f"{name} wins", "count", wins))
+        losses = "Rivals that beat it in that test."
+        found.append(Column(test.column("losses"), f"{name} losses", "count", losses))
+    for test in view.roles.having("confidence-set"):
+        name = test.name.upper()
+        meaning = "Above the significance level, it is in the confidence set: it may be the best."
+        found.append(Column(test.column("p"), f"{name} p", "p", meaning))
+        meaning = "The same among the accurate entrants alone. The verdict reads this one."
+        found.append(Column(test.column("accurate_p"), f"{name} p, accurate", "p", meaning))
+    return {column.key: column for column in found}
+
+
 def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
     """If ``brief``, tests failed are letters, and days that all entrants share go unsaid."""
     hidden = _idle(view, board) | ({"tails"} if not view.tails else set())
-    columns = dict(COLUMNS)
+    middle = list(COLUMNS).index("below_benchmark")
+    columns = dict(list(COLUMNS.items())[:middle]) | comparison_columns(view) | COLUMNS
     if brief:
         hidden |= {"days"} if len({row["days"] for row in view.boards[board]}) == 1 else set()
         meaning = f"The accuracy tests that reject it: {_spelt(view)}."
@@ -82,28 +78,32 @@ def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
 
 def compact(view: View, board: Board, most: int | None = None) -> Sheet:
     """Short headers, wins and losses in one column, and a letter for each test failed."""
-    values = [
-        row
-        | {
-            "gw": None if row["gw_wins"] is None else f"{row['gw_wins']}-{row['gw_losses']}",
-            "fails": _lettered(view, row),
-        }
-        for row in view.rows(board)[:most]
-    ]
-    idle = _idle(view, board)
-    idle |= {"gw"} if "gw_wins" in idle else set()
-    if not any(_sets_differ(view, row) for row in view.boards[board]):
-        idle.add("mcs_accurate_p")
+    idle, tests = _idle(view, board), []
+    values = [row | {"fails": _lettered(view, row)} for row in view.rows(board)[:most]]
+    for test in view.roles.having("superiority"):
+        meaning = "small if some rival is better."
+        tests.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
+    for test in view.roles.having("wins"):
+        wins, losses = test.column("wins"), test.column("losses")
+        if wins not in idle:
+            meaning = f"{test.title} pairs won and lost."
+            tests.append(Column(test.name, f"{test.name.upper()} W-L", "count", meaning))
+            for row in values:
+                row[test.name] = None if row[wins] is None else f"{row[wins]}-{row[losses]}"
+    for test in view.roles.having("confidence-set"):
+        name, of_all, of_accurate = test.name.upper(), test.column("p"), test.column("accurate_p")
+        meaning = f"above {percent(view.significance)} it may be the best."
+        tests.append(Column(of_all, f"{name} p", "p", meaning))
+        if any(_sets_differ(view, row, of_all, of_accurate) for row in view.boards[board]):
+            meaning = "the same among the accurate alone."
+            tests.append(Column(of_accurate, f"{name} acc.", "p", meaning))
     columns = [
         COLUMNS["rank"],
         ENTRANT,
         Column("exceptions", "Exc.", "count", "returns below the VaR."),
         COLUMNS["mean_var"]._replace(help=""),
         COLUMNS["mean_loss"]._replace(help=""),
-        Column("spa_p", "SPA p", "p", "small if some rival is better."),
-        Column("gw", "GW W-L", "count", "Giacomini-White pairs won and lost; it finds too many."),
-        Column("mcs_p", "MCS p", "p", f"above {percent(view.significance)} it may be the best."),
-        Column("mcs_accurate_p", "MCS acc.", "p", "the same among the accurate alone."),
+        *tests,
         Column(
             "below_benchmark", "Below bench.", "share", "days with less loss than the benchmark."
         ),
@@ -132,16 +132,17 @@ def grouped_notes(notes: Iterable[tuple[str, str | None]]) -> list[str]:
     return [f"{listing(list(dict.fromkeys(who)), 4)}: {note}." for note, who in names.items()]
 
 
-def _sets_differ(view: View, row: Row) -> bool:
+def _sets_differ(view: View, row: Row, of_all: str, of_accurate: str) -> bool:
     """Whether the confidence set of all and that of the accurate disagree on this entrant."""
-    own = row["mcs_accurate_p"]
-    return own is not None and view.rejects(own) != view.rejects(row["mcs_p"])
+    own = row.get(of_accurate)
+    return own is not None and view.rejects(own) != view.rejects(row[of_all])
 
 
 def _idle(view: View, board: Board) -> set[str]:
     """Columns that have nothing to say on this board."""
     rows = view.boards[board]
-    idle = {key for key in COLUMNS if key in rows[0] and all(row[key] is None for row in rows)}
+    keys = [*comparison_columns(view), *(key for key in COLUMNS if key in rows[0])]
+    idle = {key for key in keys if all(row.get(key) is None for row in rows)}
     if not any(row["failed_days"] for row in rows):
         idle.add("failed_days")
     if not any(row["fails"] for row in rows):
@@ -149,7 +150,7 @@ def _idle(view: View, board: Board) -> set[str]:
     if rows[0]["gate"] == accuracy.OFF:
         idle.add("accurate")
     if all(row["accurate"] for row in rows):
-        idle.add("mcs_accurate_p")
+        idle |= {test.column("accurate_p") for test in view.roles.having("confidence-set")}
     return idle - {"rank"}
 
 

@@ -7,9 +7,8 @@ from varena.forecast_table import entrant_label
 from varena.prose import percent
 from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes
-from varena.report.view import Board, Position, Row, View, base_name
-
-PAIRWISE = {"gw": "Giacomini-White", "dm": "Diebold-Mariano", "stepm": "StepM"}
+from varena.report.view import Board, Position, Row, View
+from varena.scoring.roles import base_name
 
 
 def backtests(view: View, position: Position) -> Sheet:
@@ -69,26 +68,28 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
         name = base_name(spec)
         if test and name != test:
             continue
-        quantity = _quantity(view, name, ["statistic", "p_value"]) or "p_value"
+        quantity = _quantity(view, name, ["statistic", "p_value", "p_calibrated"])
         compared = {entrant for entrant, _ in pairs}
         rows = [row for row in view.rows(board) if row["entrant"] in compared]
         shown = rows[:most]
         columns = [
-            Column(row["label"], str(number), "p" if quantity == "p_value" else "average")
+            Column(row["label"], str(number), "average" if quantity == "statistic" else "p")
             for number, row in enumerate(shown, 1)
         ]
-        what = "p-values" if quantity == "p_value" else "statistics"
+        what = {"statistic": "statistics", "p_value": "textbook p-values"}.get(quantity, "p-values")
         options = f" ({spec})" if spec != name else ""
         sheet = Sheet(
             name,
-            f"{view.title(board)}: {PAIRWISE.get(name, name)} {what}{options}",
+            f"{view.title(board)}: {view.roles.of('comparison', name).title} {what}{options}",
             [Column("number", "", "count"), ENTRANT, *columns],
             keys=2,
             about=board._asdict() | {"test": spec},
         )
         for number, row in enumerate(shown, 1):
             found = (pairs.get((row["entrant"], other["entrant"])) for other in shown)
-            sheet.add(number, row["label"], *(_pair_cell(row, pair, quantity) for pair in found))
+            sheet.add(
+                number, row["label"], *(_pair_cell(view, row, pair, quantity) for pair in found)
+            )
         sheet.notes = [
             f"An arrow points at the winner: {ROW_WINS} the row, {COLUMN_WINS} the column has the "
             f"lower loss, significantly at {percent(view.significance)}. "
@@ -105,14 +106,14 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
             yield sheet
 
 
-def _pair_cell(row: Row, pair: Row | None, quantity: str) -> Cell:
+def _pair_cell(view: View, row: Row, pair: Row | None, quantity: str) -> Cell:
     if pair is None:
         return Cell(None)
     mark = "" if not pair["winner"] else ROW_WINS if pair["winner"] == row["label"] else COLUMN_WINS
     hint = f"{row['label']} against {entrant_label(pair['other_model'], pair['other_dist'])}"
-    for name, key in (("statistic", "statistic"), ("p", "p_value")):
+    for name, key in (("statistic", "statistic"), ("textbook p", "p_value")):
         hint += f"; {name} {pair[key]:.3g}" if pair[key] is not None else ""
-    return Cell(pair[quantity], mark, hint=hint)
+    return Cell(pair[quantity] if quantity else view.ranking_p_value(pair), mark, hint=hint)
 
 
 def _quantity(view: View, table: str, known: Sequence[str]) -> str:

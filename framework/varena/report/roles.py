@@ -1,0 +1,54 @@
+"""Which of a run's backtests, losses and comparisons plays which part in the report."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+
+from varena.errors import InputError
+from varena.registry import Registry
+from varena.runs.run import Run
+from varena.scoring.roles import Declaration, base_name
+from varena.settings.scoring import ScoringSettings
+
+
+class Roles:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        try:
+            found = [Declaration(**stored) for stored in run.info["declarations"]]
+        except (KeyError, TypeError):  # The first release stored none.
+            found = self._installed("backtest", run.backtests.get("test", ()))
+            found += self._installed("loss", run.leaderboard.get("loss", ()))
+            found += self._installed("comparison", run.comparisons.get("test", ()))
+        self.declared = {(one.kind, one.name): one for one in found}
+
+    def of(self, kind: str, spec: str) -> Declaration:
+        name = base_name(spec)
+        return self.declared.get((kind, name)) or Declaration(kind, name, title=name)
+
+    def having(self, role: str) -> list[Declaration]:
+        return [one for one in self.declared.values() if one.role == role]
+
+    def is_capital(self, loss: str) -> bool:
+        return self.of("loss", loss).role == "capital"
+
+    def zones(self, level: float) -> dict[str, int]:
+        """The least exceptions in a year of each zone, by the run's backtests or the default."""
+        key = repr(float(level))
+        own = [one.zones[key] for one in self.declared.values() if key in one.zones]
+        return next(iter(own or [one.zones[key] for one in self._defaults if key in one.zones]), {})
+
+    @cached_property
+    def _defaults(self) -> list[Declaration]:
+        return self._installed("backtest", ScoringSettings.model_fields["tests"].default)
+
+    @cached_property
+    def _registry(self) -> Registry:
+        return Registry.load()
+
+    def _installed(self, kind: str, specs: Iterable[str]) -> list[Declaration]:
+        found, levels = [], self.run.forecasts["level"].unique()
+        for name in dict.fromkeys(map(base_name, dict.fromkeys(specs))):
+            with suppress(InputError):
+                found.append(Declaration.of(self._registry.create(kind, name), levels))
+        return found

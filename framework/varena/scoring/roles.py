@@ -1,0 +1,62 @@
+"""What backtests, losses and comparisons declare of themselves, as data that a run stores.
+
+The report reads this and never a plugin's name, so a plugin under any name gets the same columns,
+verdict and tables, even where it is not installed.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from varena.contracts.backtest import Backtest
+from varena.contracts.plugin import Plugin
+from varena.registry import kind_of
+from varena.scoring.guard import Absent, attempt
+
+YEAR = 250
+"""The trailing days in which a backtest's zones count exceptions."""
+
+
+@dataclass(frozen=True)
+class Declaration:
+    kind: str
+    name: str
+    role: str = ""
+    title: str = ""
+    question: str = ""
+    """The first line of its docstring."""
+    zones: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
+    """By level, as text: the least number of exceptions in a year of each zone."""
+
+    @classmethod
+    def of(cls, plugin: Plugin, levels: Iterable[float]) -> "Declaration":
+        own = type(plugin)
+        role, title = (getattr(own, key, "") for key in ("role", "title"))
+        zones = {repr(float(level)): attempt(_zones, plugin, level) for level in levels}
+        return cls(
+            str(kind_of(own)),
+            plugin.name,
+            role if isinstance(role, str) else "",
+            title if isinstance(title, str) and title else plugin.name,
+            (own.__doc__ or "").strip().partition("\n")[0],
+            {key: found for key, found in zones.items() if found and not isinstance(found, Absent)},
+        )
+
+    def column(self, suffix: str) -> str:
+        return column_name(self.name, suffix)
+
+
+def _zones(plugin: Any, level: float) -> dict[str, int]:
+    zones = plugin.zones(level, YEAR) if isinstance(plugin, Backtest) else {}
+    return {str(name): int(least) for name, least in zones.items()}
+
+
+def column_name(comparison: str, suffix: str) -> str:
+    """The leaderboard's column for one of a comparison's results."""
+    return f"{comparison.replace('-', '_')}_{suffix}"
+
+
+def base_name(spec: str) -> str:
+    """A plugin's name without its options or part."""
+    return re.split("[:.]", spec)[0]
