@@ -14,7 +14,10 @@ EXAMPLE = "Example: varena evaluate forecasts.csv --level 0.01"
 
 @flags({"Forecasts": ExternalSettings, "Scoring": RescoreSettings, "Output": Destination})
 def evaluate(
-    files: Annotated[list[str], typer.Argument(help="Files of dates, returns or P&L, and VaR.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(help="Files of VaR and of returns, P&L or prices; or a study file."),
+    ],
     **options: Any,
 ) -> None:
     """Backtest and rank forecasts made elsewhere."""

@@ -126,6 +126,8 @@ def _parse(path: Path) -> dict[str, Any]:
 def _unknown(key: str, value: Any, allowed: Collection[str]) -> str:
     if key.replace("_", "-") in ("true-model", "true-dist", "replications", "params"):
         return f"'{key}' belongs to a simulation. Run the file with 'varena simulate'."
+    if key.replace("-", "_") in ExternalSettings.model_fields.keys() - {"level"}:
+        return f"'{key}' belongs to forecasts made elsewhere. Run the file with 'varena evaluate'."
     if isinstance(value, dict) and any(inner.replace("-", "_") in allowed for inner in value):
         return f"there is no table [{key}]. Put its keys at the top, before any table."
     names = [name.replace("_", "-") for name in allowed] if "-" in key else allowed

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from varena.data.forecasts.joining import combine
-from varena.data.forecasts.reading import day_text, read_forecasts, source_name
+from varena.data.forecasts.reading import day_text, read_sources
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT
 from varena.progress import Progress
@@ -15,7 +15,8 @@ from varena.prose import counted
 from varena.results import Result
 from varena.runs.folder import claim
 from varena.scoring.score import Scorer
-from varena.settings.evaluate import Destination, EvaluateSettings
+from varena.settings.evaluate import Destination, EvaluateSettings, ExternalSettings
+from varena.settings.file import read_study_file
 from varena.workflows import inputs
 from varena.workflows.finish import finish
 
@@ -35,13 +36,15 @@ def evaluate_files(
 ) -> Result:
     """``command`` is the command line, if there is one; then a folder is always written."""
     options = {key: value for key, value in options.items() if value is not None}
+    sources, options = _with_study_file(inputs.listed(forecasts), options)
     registry = inputs.load_plugins(options, progress)
     settings, where = inputs.share_out(options, EvaluateSettings, Destination)
     scorer = Scorer(settings, registry, insist=True)
-    sources, heard = inputs.listed(forecasts), _Remembering(progress)
+    heard = _Remembering(progress)
     if not sources:
         raise InputError("There are no forecasts to evaluate. Give a file or a DataFrame.")
-    table = combine([(source_name(s), read_forecasts(s, settings, heard)) for s in sources])
+    read = read_sources(sources, settings, heard)
+    table = combine(read.tables)
     scorer.check_entrants(table[ENTRANT].drop_duplicates().itertuples(index=False, name=None))
     names = inputs.source_names(sources)
     info = {
@@ -49,6 +52,7 @@ def evaluate_files(
         "study": settings.model_dump(mode="json") | {"horizon": int(table["horizon"].iloc[0])},
         "sources": names,
         "data": _describe(table),
+        "roles": read.roles,
         "data_hash": sha256(pd.util.hash_pandas_object(table).to_numpy().tobytes()).hexdigest(),
         "plugins": registry.versions(scorer.plugins),
         "warnings": heard.warnings,
@@ -57,6 +61,25 @@ def evaluate_files(
     out = where.out or (command and inputs.usual_folder(names[0], names, settings))
     with claim(out) if out else nullcontext() as folder:
         return finish(table, scorer, info, folder, progress)
+
+
+def _with_study_file(
+    sources: list[Any], options: dict[str, Any]
+) -> tuple[list[Any], dict[str, Any]]:
+    """If a study file comes first, flags and further files override its own."""
+    if any(map(inputs.is_study_file, sources[1:])):
+        raise InputError("Give one study file, and put it before the forecasts.")
+    if not sources or not inputs.is_study_file(sources[0]):
+        return sources, options
+    keys = [*EvaluateSettings.model_fields, *Destination.model_fields]
+    written = read_study_file(sources[0], keys)
+    data = written.pop("data", [])
+    if "roles" in written and "roles" in options:
+        own, flags = (
+            ExternalSettings.read({"roles": o["roles"]}).roles for o in (written, options)
+        )
+        options = options | {"roles": own | flags}
+    return sources[1:] or list(data.values() if isinstance(data, dict) else data), written | options
 
 
 def _describe(table: pd.DataFrame) -> str:

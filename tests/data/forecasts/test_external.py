@@ -13,6 +13,7 @@ from varena.settings.evaluate import ExternalSettings
 from varena.settings.study import Study
 
 OURS = normal_forecasts({"ours": 1}, days=200, level=0.01)
+OTHER = normal_forecasts({"other": 1}, days=200, level=0.01, seed=2)
 WIDE = OURS[["date", "return", "var", "es", "pit"]]
 
 
@@ -68,13 +69,13 @@ def test_each_column_is_an_entrant_with_its_own_companions():
     table, warnings = read(frame.assign(hs_es=3 * var, price=100.0))
     by_model = table.groupby("model")[["var", "es"]].sum() / var.sum()
     assert by_model.to_numpy() == pytest.approx(np.array([[1, 0], [2, 3]]))
-    assert "left out price" in warnings
+    assert "did not use 'price'" in warnings
 
 
 def test_limits_flags_and_variances_are_no_entrants():
     asides = {"VaR limit": 5.0, "var_breach": 1.0 * (WIDE["return"] < WIDE["var"]), "variance": 2.0}
     table, warnings = read(WIDE.assign(**asides))
-    assert table["model"].nunique() == 1 and all(name in warnings for name in asides)
+    assert table["model"].nunique() == 1 and "did not use 'VaR limit' and 'variance'" in warnings
 
 
 def test_one_name_spelt_two_ways_is_warned_of():
@@ -167,7 +168,7 @@ def test_a_long_table_keeps_its_labels():
     [
         (WIDE, {"level": None}, "--level"),
         (WIDE.drop(columns="return"), {}, "--return-column"),
-        (WIDE.rename(columns={"return": "clean pnl"}).assign(ActualPnL=1.0), {}, "several"),
+        (WIDE.rename(columns={"return": "a pnl"}).assign(b_pnl=OTHER["return"]), {}, "several"),
         (WIDE[["date", "return"]], {}, "no VaR column"),
         (WIDE, {"columns": "vra"}, "Did you mean 'var'"),
         (pd.concat([WIDE, WIDE.iloc[[5]].assign(var=-9.0)]), {}, "second forecast for 2010-01-11"),

@@ -1,12 +1,10 @@
 """What each column of a file of forecasts holds, going by its header."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from varena.data.reading import words
-from varena.data.reading.table import Table
-from varena.errors import InputError
-from varena.prose import listing
 
 ROLES = {
     "var": r"var|va r|value.?at.?risk",
@@ -30,14 +28,27 @@ KEYS = {
     "daily_var": ("dailyvar",),
     "var_money": ("varmoney",),
     "es_money": ("esmoney",),
+    "other_es": ("otheres",),
+    "other_es_level": ("othereslevel",),
 }
-GAINS = words.RETURN | {"r", "y", "pl", "pnl", "pandl", "profit", "realized", "realised", "actual"}
+GAINS = words.RETURN | {"pl", "pnl", "pandl", "profit", "profits", "gain", "gains", "hpl", "apl"}
 LOSSES = {"loss", "losses"}
-_ASIDES = re.compile(
-    "hits?|exceptions?|breach(es)?|violations?|limit|usage|notional|exposure|variance|sd|std|stdev"
-    "|skew|shape"
+MEASURES = GAINS | LOSSES | {"realized", "realised"}
+"""The words of a header that say what it measures, and not of which portfolio."""
+HYPOTHETICAL = {"hypothetical", "hypo", "hyp", "clean", "theoretical", "hpl", "rtpl"}
+PNL_KINDS = HYPOTHETICAL | {"actual", "dirty", "apl"}
+_UNSIGNED = {"realized", "realised", "actual"}
+_EXCEPTIONS = re.compile(
+    "hits?|exce(ption|ed|edance|edence)s?|breach(e[sd])?|violations?|failures?"
 )
+_ASIDES = re.compile("limit|usage|notional|exposure|variance|sd|std|stdev|skew|shape")
+_TAILS = {
+    "lower": r"lower|left|long|down(side)?",
+    "upper": r"upper|right|short|up(side)?",
+}
+_SUFFIX = re.compile(r"(?<![\d.])(?<!\d_)(0?1|0?2[._]?5|0?5|10|0?0[15]|0\.[15])$")
 
+_JOINTS = " _-.:,/|%"
 _CONFIDENCE = r"(?P<confidence>90|95|97[.,_]?5|99[.,_]?[59]|99)"
 _PERCENT = r"(?P<percent>\d{1,2}(?:[.,]\d+)?)\s?(?:%|pct)"
 _FRACTION = r"(?P<fraction>0[.,](?:00[15]|0[15]|025|10?|9|95|975|99[59]?))"
@@ -52,6 +63,8 @@ class Header:
     model: str
     """What is left of the header; empty if nothing is."""
     level: float | None
+    upper: bool = False
+    """Whether the level is written above one half, as a confidence or an upper quantile is."""
 
 
 def parse(column: str, levels: bool = True) -> Header:
@@ -61,7 +74,7 @@ def parse(column: str, levels: bool = True) -> Header:
         if found := re.search(rf"(?<![^\W\d_])({pattern})(?![^\W\d_])", rest, re.I):
             role, rest = name, rest[: found.start()] + rest[found.end() :]
             break
-    found = _LEVEL.search(rest) if levels else None
+    found, upper = _LEVEL.search(rest) if levels else None, False
     # In a bare name, such as ewma_0.99, a fraction is more likely a parameter.
     if found and (role or not found["fraction"]):
         if digits := re.sub(r"\D", "", found["confidence"] or ""):
@@ -70,64 +83,81 @@ def parse(column: str, levels: bool = True) -> Header:
             level = float((found["percent"] or found["fraction"]).replace(",", "."))
             level /= 100 if found["percent"] else 1
         rest = rest[: found.start()] + rest[found.end() :]
-        level = round(min(level, 1 - level), 12) or None
+        upper, level = level > 0.5, round(min(level, 1 - level), 12) or None
     if role is None and level is None:
         return Header(column, None, column, None)
-    rest = re.sub(r"[(\[]\W*[)\]]", "", rest).strip(" _-.:,/|%")
-    return Header(column, role, re.sub(r"^[(\[]([^()]*)[)\]]$", r"\1", rest), level)
+    rest = re.sub(r"[(\[]\W*[)\]]", "", rest).strip(_JOINTS)
+    return Header(column, role, re.sub(r"^[(\[]([^()]*)[)\]]$", r"\1", rest), level, upper)
 
 
-def return_column(table: Table, wanted: str | None) -> str:
-    columns = list(table.frame.columns)
-    if wanted:
-        return words.find(wanted, columns, f"column in {table.name} named")
-    plain = [column for column in columns if parse(column).role is None]
-    found = [column for column in plain if names_returns(column) and not table.is_text(column)]
-    found = [column for column in found if words.fold(column) == "return"] or found
-    if len(found) == 1:
-        return found[0]
-    problem = "several columns may be" if found else "no column is named as"
-    raise InputError(
-        f"{table.name}: {problem} the returns or P&L ({listing(found or columns)}). "
-        "Name one with --return-column."
-    )
+def level_suffix(model: str) -> tuple[str, float] | None:
+    """``GARCH_5`` as GARCH and 0.05. Only the numbers can tell whether that is meant."""
+    found = _SUFFIX.search(model)
+    if not found:
+        return None
+    digits = found[1].replace("_", ".")
+    if "." in digits or digits[0] != "0":
+        level = float("2.5" if digits == "25" else digits) / 100
+    else:
+        level = float(f"0.{digits.replace('001', '01').replace('005', '05')}")
+    return model[: found.start()].strip(_JOINTS), level
+
+
+def tail(model: str) -> tuple[str, str | None]:
+    """``garch_upper`` as garch and upper."""
+    for name, pattern in _TAILS.items():
+        if found := re.search(rf"(?<![^\W_])({pattern})(?![^\W_])", model, re.I):
+            return (model[: found.start()] + model[found.end() :]).strip(_JOINTS), name
+    return model, None
+
+
+def parts(header: str) -> list[str]:
+    """Its words and numbers, as they are written."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2}|VaR|PnL)", " ", header)
+    return re.findall(r"[^\W_]+", re.sub(r"(?i)(?<![a-z])p ?[&/] ?l(?![a-z])", "PL", spaced))
+
+
+def without(model: str, portfolio: str) -> str:
+    """A model's name, less the words that name its portfolio."""
+    for part in parts(portfolio):
+        model = re.sub(rf"(?i)(?<![^\W_]){re.escape(part)}(?![^\W_])[ _]?", "", model, count=1)
+    return model.strip(_JOINTS)
+
+
+def names_exceptions(column: str) -> bool:
+    return any(map(_EXCEPTIONS.fullmatch, words.tokens(column)))
 
 
 def names_an_aside(column: str) -> bool:
     """Whether it is one of the things that are kept beside forecasts, such as ``VaR limit``."""
-    whole = words.meaning(column) in words.COUNTER | words.CLOSE | words.PRICE | {"nu", "df"}
-    return whole or any(map(_ASIDES.fullmatch, _tokens(column)))
+    known = words.COUNTER | words.CLOSE | words.PRICE | words.ADJUSTED | {"nu", "df"}
+    tokens = words.tokens(re.sub(r"(?i)variance.?covariance", "", column))
+    whole = words.meaning(column) in known
+    return whole or names_exceptions(column) or any(map(_ASIDES.fullmatch, tokens))
 
 
 def names_returns(column: str) -> bool:
-    known = GAINS | LOSSES
-    return words.meaning(column) in known or bool(_tokens(column) & known - {"r", "y"})
+    known = GAINS | LOSSES | _UNSIGNED | HYPOTHETICAL
+    return words.meaning(column) in known | {"r", "y"} or bool(words.tokens(column) & known)
+
+
+def holds_gains(column: str) -> bool:
+    """Whether the header says that a gain is written as a positive number."""
+    return words.meaning(column) in GAINS | {"r"} or bool(words.tokens(column) & GAINS)
 
 
 def holds_losses(column: str) -> bool:
     """Whether the header says that a loss is written as a positive number."""
-    tokens = _tokens(column)
-    return bool(tokens & LOSSES) and not tokens & {
-        "profit",
-        "profits",
-        "gain",
-        "gains",
-        "pl",
-        "pnl",
-    }
+    tokens = words.tokens(column)
+    return bool(tokens & LOSSES) and not tokens & GAINS - words.RETURN
 
 
-def key_columns(table: Table, taken: str) -> dict[str, str]:
-    """The columns of the long table that the file has, under its own spelling."""
-    folded = {words.fold(column): column for column in table.frame if column != taken}
+def named_keys(columns: Iterable[str]) -> dict[str, str]:
+    """The columns of the long table among these, under the file's own spelling."""
+    folded = {words.fold(column): column for column in columns}
     found = {key: [folded[n] for n in names if n in folded] for key, names in KEYS.items()}
     if "var" not in folded:  # Then "daily VaR" is the VaR itself, and no companion to it.
         found |= {key: [] for key in ("daily_return", "daily_var", "var_money", "es_money")}
+    if "return" not in folded:
+        found["daily_return"] = []
     return {key: columns[0] for key, columns in found.items() if columns}
-
-
-def _tokens(column: str) -> set[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column)
-    return set(
-        re.findall(r"[^\W\d_]+", re.sub(r"\bp ?[&/] ?l\b", "pl", spaced.lower().replace("_", " ")))
-    )

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from varena import forecast_table as table
-from varena.data.forecasts.columns import TEXT
-from varena.data.forecasts.reading import SERIES, day_text, read_forecasts, source_name
+from varena.data.forecasts.labels import TEXT
+from varena.data.forecasts.reading import SERIES, day_text, read_forecasts
+from varena.data.forecasts.sheet import source_name
 from varena.errors import InputError
 from varena.progress import SILENT, Progress
 from varena.prose import listing
@@ -50,7 +51,8 @@ def combine(files: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
         if reason := _mismatch(own, returns):
             raise InputError(
                 f"'{table.entrant_label(model, dist)}' has other returns than the entrants before "
-                f"it: {reason}. Give all the same returns, or name each portfolio in a column."
+                f"it: {reason}. Give all the same returns, or name each file's portfolio, as in "
+                "--roles FILE.COLUMN=return:portfolio=NAME."
             )
         joined.loc[rows.index, "return"] = returns[own.index].to_numpy()  # Rounding may differ.
     return _stacked([joined])

@@ -1,118 +1,178 @@
-"""Reads a wide or long file of forecasts into the forecast table."""
+"""Reads wide or long files of forecasts into the forecast table."""
 
-import os
-from pathlib import PurePath
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varena import forecast_table as schema
-from varena.data.forecasts import columns, headers
-from varena.data.forecasts.checks import standardise
+from varena.data.forecasts import checks, evidence, headers
+from varena.data.forecasts.entrants import OTHER_ES
+from varena.data.forecasts.labels import read_labels
+from varena.data.forecasts.roles import assign_roles, describe_roles, format_roles
+from varena.data.forecasts.sheet import Column, Sheet
+from varena.data.forecasts.sources import open_sheets
 from varena.data.portfolios.align import moment
-from varena.data.reading.table import Table
-from varena.data.reading.tables import read_table
 from varena.errors import InputError
 from varena.progress import SILENT, Progress
-from varena.prose import counted, listing
+from varena.prose import counted, listing, percent
 from varena.settings.evaluate import ExternalSettings
 
 PORTFOLIO = "portfolio"
 SERIES = [*schema.BOARD, *schema.ENTRANT]
+_WORKING = ("row", "column", "against", "upper", "selectable")
+"""Columns that trace a forecast to its place in the file, and are dropped at the end."""
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    tables: list[tuple[str, pd.DataFrame]]
+    """The name and forecast table of each source that holds VaR."""
+    roles: list[dict[str, str]]
+    """What each column was taken for."""
+
+
+def read_sources(sources: list[Any], settings: ExternalSettings, progress: Progress) -> Forecasts:
+    """Read paths or DataFrames; ``progress`` hears how they were read."""
+    holders, lenders = open_sheets(sources, settings, progress)
+    tables, roles = [], []
+    for sheet in holders:
+        found = assign_roles(sheet, lenders, holders)
+        tables.append((sheet.name, _forecast_table(sheet, found, progress)))
+        roles += [row for row in describe_roles(sheet, found) if row not in roles]
+    for sheet in lenders:
+        if not any(row["file"] == sheet.table.name for row in roles):
+            sheet.warn("the file was not used: it has no VaR, and the others have their returns.")
+    progress.say(format_roles(roles))
+    for warning in dict.fromkeys(w for sheet in (*holders, *lenders) for w in sheet.warnings):
+        progress.warn(warning)
+    return Forecasts(tables, roles)
 
 
 def read_forecasts(
     source: Any, settings: ExternalSettings | None = None, progress: Progress = SILENT
 ) -> pd.DataFrame:
-    """The forecast table of a path or DataFrame; ``progress`` hears how it was read."""
-    settings = settings or ExternalSettings.read({})
-    table = read_table(source, settings)
-    if table.notes:
-        progress.say(f"{table.name}: {'; '.join(table.notes)}")
-    for warning in table.warnings:
-        progress.warn(warning)
-    frame = _stack(table, source_name(source), settings, progress)
-    frame = _select(frame, table, settings, progress)
-    _refuse_repeats(frame, table)
-    ours = set(schema.COLUMNS[1:]) <= set(table.frame.columns) and frame["var"].median() < 0
-    if settings.var_sign == "positive" or not ours:
-        frame = _standardise(frame, table.name, settings, progress)
-    failed = frame["var"].isna() | (frame["status"] == schema.FAILED)
-    frame.loc[failed, "status"] = schema.FAILED
-    frame.loc[failed & (frame["note"] == ""), "note"] = f"{table.name} has no VaR for the day"
-    extras = [column for column in frame if column not in (*schema.COLUMNS, "line")]
-    return frame[[*schema.COLUMNS, *extras]].reset_index(drop=True)
-
-
-def source_name(source: Any) -> str:
-    """What an entrant is called whose column is named just ``var``."""
-    if isinstance(source, str | os.PathLike):
-        return PurePath(os.path.basename(source).removesuffix(".gz")).stem
-    return "forecasts"
+    """The forecast table of one path or DataFrame."""
+    return read_sources([source], settings or ExternalSettings.read({}), progress).tables[0][1]
 
 
 def day_text(day: Any) -> str:
     return f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"observation {day}"
 
 
-def _stack(table: Table, name: str, settings: ExternalSettings, progress: Progress) -> pd.DataFrame:
-    """One row for each row of the file and VaR column."""
-    realised = headers.return_column(table, settings.return_column)
-    keys = headers.key_columns(table, realised)
-    returns = columns.numbers(table, realised)
-    if not np.isfinite(returns).any():
-        raise InputError(f"{table.name}: '{realised}' is empty. Give each day's return or P&L.")
-    sign = -1 if headers.holds_losses(realised) else 1
-    if sign < 0:
-        progress.warn(
-            f"{table.name}: '{realised}' was read as losses, so a gain is negative in it."
-        )
-    labels = columns.labels(table, keys, progress)
-    common = {"date": table.frame.index.to_numpy(), "line": table.lines, "portfolio": PORTFOLIO}
-    common |= {"side": "long", "horizon": settings.horizon or 1, "status": schema.OK, "note": ""}
-    common |= {"dist": "", **dict.fromkeys(schema.NUMBERS, np.nan), "return": sign * returns}
-    found = columns.forecasters(table, realised, set(keys.values()), settings, progress)
-    frames = []
-    for forecaster in found:
-        header = forecaster.header
-        level = header.level or settings.level
-        if level is None and "level" not in labels:
-            raise InputError(
-                f"{table.name} does not say the level of '{header.column}'. Give it, as in "
-                "--level 0.01."
-            )
-        own: dict[str, Any] = {"level": level, "model": header.model or name}
-        for role, column in forecaster.columns.items():
-            scale = (
-                0.01 if role == "pit" and column in table.percent else sign if role == "mean" else 1
-            )
-            own[role] = scale * columns.numbers(table, column)
-        frame = pd.DataFrame(common | own | labels)
-        if "model" in labels and header.model and len(found) > 1:
-            frame["model"] += f" {header.model}"
-        frames.append(frame)
-    frame = pd.concat(frames, ignore_index=True).astype({"horizon": int})
-    return frame.assign(dist=frame["dist"].replace("", schema.NO_DIST))
+def _forecast_table(sheet: Sheet, found: list[Column], progress: Progress) -> pd.DataFrame:
+    labels = read_labels(sheet.table, sheet.keys, progress)
+    parts = [_rows(sheet, var, returns, labels, found) for var in found for returns in var.against]
+    frame = pd.concat(parts, ignore_index=True).astype({"horizon": int})
+    frame["dist"] = frame["dist"].replace("", schema.NO_DIST)
+    frame = _select(_turn_short_rows(sheet, frame, found), sheet)
+    _refuse_repeats(frame, sheet, found)
+    ours = set(schema.COLUMNS[1:]) <= set(sheet.table.frame.columns) and frame["var"].median() < 0
+    if sheet.settings.var_sign == "positive" or not ours:
+        frame = _standardise(frame, sheet, found)
+    failed = frame["var"].isna() | (frame["status"] == schema.FAILED)
+    frame.loc[failed, "status"] = schema.FAILED
+    frame.loc[failed & (frame["note"] == ""), "note"] = f"{sheet.table.name} has no VaR for the day"
+    extras = [column for column in frame if column not in (*schema.COLUMNS, *_WORKING)]
+    return frame[[*schema.COLUMNS, *extras]].reset_index(drop=True)
 
 
-def _select(
-    frame: pd.DataFrame, table: Table, settings: ExternalSettings, progress: Progress
+def _rows(
+    sheet: Sheet, var: Column, returns: Column, labels: dict[str, Any], found: list[Column]
 ) -> pd.DataFrame:
+    """One VaR column against one column of returns, with a row for each row of the file."""
+    if not np.isfinite(returns.values).any():
+        raise InputError(f"{returns.source}: '{returns.name}' is empty. Give each day's return.")
+    if "level" not in labels:
+        var.level = var.level or sheet.settings.level or _level_of_file(sheet, var, returns)
+    side = -1 if var.side == "short" else 1
+    own: dict[str, Any] = dict.fromkeys(schema.NUMBERS, np.nan)
+    own |= {"date": sheet.dates, "portfolio": returns.portfolio or PORTFOLIO, "side": var.side}
+    own |= {"level": var.level, "horizon": sheet.settings.horizon or 1, "dist": ""}
+    own |= {"model": var.model or sheet.name, "status": schema.OK, "note": ""}
+    own |= {"return": side * returns.values, "var": var.values}
+    own |= {"row": np.arange(len(sheet.dates)), "column": var.name, "against": returns.name}
+    own |= {"selectable": not (var.level_inferred or var.option("level"))}
+    own |= {role: column.values for role, column in var.companions.items()}
+    own["mean"] = own["mean"] * side * (-1 if returns.role == "loss" else 1)
+    if pit := var.companions.get("pit"):
+        own["pit"] = _own_pit(pit, var, returns)
+    if other := var.companions.get(OTHER_ES):
+        own["other_es_level"] = other.level
+        sheet.warn(
+            f"'{other.name}' is kept beside '{var.name}' in the forecasts, but not tested: tests "
+            f"and losses of an ES need the VaR of its own level, {percent(other.level or 0)}."
+        )
+    frame = pd.DataFrame(own | labels)
+    if "model" in labels and var.model and len({column.model for column in found}) > 1:
+        frame["model"] += f" {var.model}"
+    if "portfolio" in labels and returns.portfolio:
+        frame["portfolio"] += f" {returns.portfolio}"
+    return frame
+
+
+def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
+    """That in a name such as ``var_99.csv``. Never from the exceptions, which are to test it."""
+    header = headers.parse(sheet.name)
+    if header.level and (header.role == "var" or "pct" in sheet.name):
+        sheet.warn(
+            f"the level {percent(header.level)} was taken from the file's name; see --level."
+        )
+        return header.level
+    days = int((np.isfinite(var.values) & np.isfinite(returns.values)).sum())
+    count = int((returns.values < -np.abs(var.values)).sum())
+    raise InputError(
+        f"{sheet.table.name} does not say the level of '{var.name}', which has "
+        f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01."
+    )
+
+
+def _own_pit(pit: Column, var: Column, returns: Column) -> Any:
+    """A PIT belongs to one P&L: of several, that which it follows most closely."""
+    closest = max(var.against, key=lambda c: abs(evidence.rank_correlation(c.values, pit.values)))
+    if closest is not returns:
+        return np.nan
+    values = pit.values / 100 if pit.percent and not pit.option("scale") else pit.values
+    return 1 - values if var.side == "short" else values
+
+
+def _turn_short_rows(sheet: Sheet, frame: pd.DataFrame, found: list[Column]) -> pd.DataFrame:
+    """In a long file, find the upper tail, and give the short side its own returns."""
+    if "upper" in frame and "side" not in sheet.keys:
+        upper = frame["upper"]
+        if frame.loc[upper, "var"].median() > 0 > frame.loc[~upper, "var"].median():
+            frame.loc[upper, "side"] = "short"
+    short = frame["side"] == "short"
+    if not short.any() or any(var.side == "short" for var in found):
+        return frame
+    by_day = ["portfolio", "date"]
+    long, own = (frame[rows].groupby(by_day)["return"].first() for rows in (~short, short))
+    same = (long - own).dropna() == 0
+    borrowed = found[0].against[0].source != sheet.table.name
+    if borrowed or (len(same) and same.all()):
+        frame.loc[short, ["return", "mean"]] *= -1
+        sheet.warn("the short side was given the returns of the long side, so they were negated.")
+    return frame
+
+
+def _select(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """The rows at the level and horizon asked for, between the dates, that have a return."""
+    table, settings = sheet.table, sheet.settings
+    span = " to ".join(map(day_text, (frame["date"].min(), frame["date"].max())))
     for key, wanted in (("level", settings.level), ("horizon", settings.horizon)):
-        if wanted is not None and len(others := frame.loc[frame[key] != wanted, key].unique()):
-            listed = listing(f"{other:g}" for other in others)
-            frame = frame[frame[key] == wanted]
-            if frame.empty:
+        other = (frame[key] != wanted) & (frame["selectable"] | (key != "level"))
+        if wanted is not None and other.any():
+            listed = listing(f"{value:g}" for value in frame.loc[other, key].unique())
+            if other.all():
                 raise InputError(
                     f"{table.name} has forecasts for {key} {listed}, and none for {wanted:g}. "
                     f"Leave out --{key}."
                 )
-            progress.warn(f"{table.name}: left out the forecasts for {key} {listed}.")
+            sheet.warn(f"left out the forecasts for {key} {listed}, as --{key} is {wanted:g}.")
+            frame = frame[~other]
     if frame["horizon"].nunique() > 1:
         raise InputError(f"{table.name} mixes horizons. Choose one with --horizon.")
-    span = " to ".join(map(day_text, (frame["date"].min(), frame["date"].max())))
     if settings.start:
         frame = frame[frame["date"] >= moment("start", settings.start, table.dated)]
     if settings.end:
@@ -120,9 +180,9 @@ def _select(
     blank = frame["return"].isna()
     if blank.all():
         raise InputError(f"{table.name} runs from {span}. Choose --start and --end within that.")
-    if len(lines := frame.loc[blank & frame["var"].notna(), "line"].unique()):
-        progress.warn(
-            f"{table.name}: left out {counted(len(lines), 'row')} with a VaR but no return "
+    if len(lines := table.lines[frame.loc[blank & frame["var"].notna(), "row"].unique()]):
+        sheet.warn(
+            f"left out {counted(len(lines), 'row')} with a VaR but no return "
             f"(line {listing(lines)})."
         )
     if frame.loc[~blank, "var"].isna().all():
@@ -130,32 +190,48 @@ def _select(
     return frame[~blank]
 
 
-def _refuse_repeats(frame: pd.DataFrame, table: Table) -> None:
-    repeated = frame[frame.duplicated([*SERIES, "date"])]
-    if len(repeated):
-        row = repeated.iloc[0]
+def _refuse_repeats(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> None:
+    key = [*SERIES, "date"]
+    repeated = frame[frame.duplicated(key)]
+    if repeated.empty:
+        return
+    row = repeated.iloc[0]
+    first = frame[(frame[key] == row[key]).all(axis=1)].iloc[0]
+    if first["column"] != row["column"]:
+        var = next(column for column in found if column.name == row["column"])
         raise InputError(
-            f"{table.name}, line {row['line']}: '{row['model']}' has a second forecast for "
-            f"{day_text(row['date'])}. Keep one, or tell them apart by a column named model, "
-            "portfolio or level."
+            f"{sheet.table.name}: '{first['column']}' and '{var.name}' both read as the VaR of "
+            f"'{row['model']}' at {percent(row['level'])}. Tell them apart, as in "
+            f"{var.hint('var:model=other')} or {var.hint('var:side=short')}."
         )
+    raise InputError(
+        f"{sheet.table.name}, line {sheet.table.lines[row['row']]}: '{row['model']}' has a second "
+        f"forecast for {day_text(row['date'])}. Keep one, or name the column that tells them "
+        "apart, as in --roles NAME=model (or portfolio, level, side, horizon)."
+    )
 
 
-def _standardise(
-    frame: pd.DataFrame, name: str, settings: ExternalSettings, progress: Progress
-) -> pd.DataFrame:
-    parts, flipped = [], {}
-    for (*_, model, dist), rows in frame.groupby(SERIES, sort=False):
-        label = schema.entrant_label(model, dist)
-        rows, flip = standardise(rows, f"{name}: '{label}'", settings.var_sign, progress)
-        parts.append(rows)
-        if flip:
-            flipped[label] = True
-            if "daily_var" in rows:
-                rows["daily_var"] *= -1
-    if flipped:
-        (progress.say if settings.var_sign else progress.warn)(
-            f"{name}: the VaR of {listing(flipped)} is written as a positive loss, so its "
-            "sign was turned."
+def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.DataFrame:
+    columns, parts = {var.name: var for var in found}, []
+    several = frame["portfolio"].nunique() > 1
+    for (portfolio, *_, model, dist), rows in frame.groupby(SERIES, sort=False):
+        var = columns[rows["column"].iloc[0]]
+        owners = [schema.entrant_label(model, dist)] if "model" in sheet.keys else []
+        if several and ("portfolio" in sheet.keys or len(var.against) > 1):
+            owners.append(portfolio)
+        what = f"'{var.name}' ({', '.join(owners)})" if owners else f"'{var.name}'"
+        parts.append(checks.standardise(sheet, var, rows, what))
+        checks.check_entrant(sheet, var, parts[-1], what)
+    guessed = [var for var in found if var.sign == "positive" and not var.option("sign")]
+    guessed = [var for var in guessed if var.side == "long" and not sheet.settings.var_sign]
+    if guessed:
+        mixed = any(var.sign == "negative" for var in found)
+        remedy = f" If it is an upper quantile, pass {guessed[0].hint('var:side=short')}."
+        sheet.warn(
+            f"the VaR in {listing(repr(var.name) for var in guessed)} is written as a positive "
+            f"loss, so its sign was turned.{remedy if mixed else ''}"
         )
-    return pd.concat(parts)
+    frame = pd.concat(parts)
+    if {var.name for var in found} == set(frame["column"]):
+        checks.check_marked_exceptions(sheet, frame)
+    return frame

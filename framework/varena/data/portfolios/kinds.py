@@ -240,10 +240,14 @@ def kind_warnings(assets: Sequence[Asset]) -> list[str]:
     messages = []
     for (kind, doubt), names in groups.items():
         other = "returns" if "as returns" in doubt else "rates" if kind == "prices" else "prices"
-        flag = "--kind " if len(names) == len(assets) else f"--kinds '{names[0]}="
-        end = "" if len(names) == len(assets) else "'"
+        correct, confirm = (
+            f"--kind {choice}"
+            if len(names) == len(assets)
+            else f"--kinds {words.argument(','.join(f'{name}={choice}' for name in names[:6]))}"
+            for choice in (other, kind)
+        )
         messages.append(
             f"Taken for {kind} on weak evidence: {listing(names)} ({doubt}). The VaR depends on "
-            f"this: pass {flag}{other}{end} to correct it, or {flag}{kind}{end} to confirm it."
+            f"this: pass {correct} to correct it, or {confirm} to confirm it."
         )
     return messages

@@ -51,7 +51,8 @@ def join_renamed(table: Table, groups: Groups, prices: Array, key: str) -> list[
             groups[new] = np.concatenate([groups.pop(old), groups[new]])
             warnings.append(
                 f"{table.name}: '{old}' is taken to be renamed '{new}' on {day(dates[following])}, "
-                f"as its prices go on there. To keep them apart, pass --asset-column '{key}'."
+                "as its prices go on there. To keep them apart, pass --asset-column "
+                f"{words.argument(key)}."
             )
     return warnings
 

@@ -3,6 +3,7 @@
 # ruff: noqa: RUF001
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
@@ -105,6 +106,11 @@ def printable(text: str) -> str:
     if line.isprintable():
         return line
     return "".join(filter(str.isprintable, re.sub(r"\x1b\[[\d;]*[a-zA-Z]", "", line))).strip()
+
+
+def argument(text: str) -> str:
+    """Quoted for a command line; in double quotes, which Windows takes too, where that is safe."""
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
 
 
 def quoted(text: str) -> str:

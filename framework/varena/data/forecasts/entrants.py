@@ -1,0 +1,168 @@
+"""Finds a file's VaR columns, and gives each its level, side and companions."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+
+from varena.data.forecasts import evidence, headers
+from varena.data.forecasts.sheet import Column, Sheet
+from varena.data.reading import words
+from varena.errors import InputError
+from varena.prose import listing, percent
+
+COMPANIONS = ("es", "pit", "mean", "sigma")
+OTHER_ES = "other_es"
+"""The role of an ES at a level that has no VaR."""
+
+
+def possible_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
+    """The columns with no stated role that nothing rules out."""
+    return [
+        column
+        for column in sheet.columns
+        if not column.stated
+        and column.name not in {c.name for c in returns if c.source == column.source}
+        and not headers.names_an_aside(column.name)
+        and not headers.names_returns(column.name)
+        and not evidence.is_indicator(column.values)
+    ]
+
+
+def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
+    named = [column for column in sheet.columns if column.stated == "var"]
+    free = [] if sheet.settings.columns else possible_vars(sheet, returns)
+    fitting = [c for c in free if any(_could_be_var(c, r) for r in returns)]
+    by_header = [column for column in named if not column.given]
+    if by_header:
+        signs = {evidence.sign_of(column.values) for column in named}
+        fitting = [c for c in fitting if evidence.sign_of(c.values) in signs or c.level]
+        if unsure := [column for column in fitting if not column.level]:
+            sheet.warn(
+                f"{listing(repr(c.name) for c in unsure)} had a VaR's sign and size, though not "
+                f"its name, and was entered. If it is no VaR, pass {unsure[0].hint('ignore')}."
+            )
+    else:
+        faulty = [name for name in sheet.unread if name in sheet.table.faults]
+        if faulty and not named:
+            raise InputError(sheet.table.faults[faulty[0]])
+        if not named:
+            fitting = fitting or [c for c in free if evidence.sign_of(c.values)] or free
+        _warn_of_multiples(sheet, fitting)
+    found = [column for column in sheet.columns if column in named or column in fitting]
+    if not found:
+        raise InputError(
+            f"{sheet.table.name} has no VaR column beside {listing(repr(c.name) for c in returns)}."
+            " Add one for each model, or name them with --columns."
+        )
+    for column in found:
+        column.role = "var"
+    return found
+
+
+def _could_be_var(column: Column, returns: Column) -> bool:
+    scale = 0.01 if column.percent and not returns.percent else 1
+    fits = any(evidence.looks_like_var(s * column.values, returns.values) for s in {1, scale})
+    # A PIT or a realised variance knows the day's return.
+    return fits and evidence.rank_correlation(column.values, returns.values) < 0.8
+
+
+def _warn_of_multiples(sheet: Sheet, columns: list[Column]) -> None:
+    """An ES, a sigma or another level is nearly a constant times its model's VaR."""
+    plain = [c for c in columns[:50] if not c.level and not headers.level_suffix(c.model)]
+    for n, column in enumerate(plain):
+        for other in plain[:n]:
+            with np.errstate(all="ignore"):
+                ratio = evidence.known(np.abs(column.values / other.values))
+            steady = len(ratio) >= 20 and ratio.std() < 0.002 * ratio.mean()
+            if steady and abs(np.log(ratio.mean())) > 0.05:
+                sheet.warn(
+                    f"'{column.name}' is {ratio.mean():.3g} times '{other.name}' on every day, as "
+                    "an ES, a sigma or another level would be. Both were entered as VaR; --roles "
+                    f"corrects that, as in {column.hint(f'es:model={other.model}')}."
+                )
+                break
+
+
+def settle_levels(sheet: Sheet, found: list[Column], lent: list[Column]) -> None:
+    """Levels from bare numbers, as in ``VaR_1`` and ``VaR_5``, if the VaRs' sizes bear them out."""
+    settings = sheet.settings
+    if "level" in sheet.keys or (settings.columns and settings.level):
+        return
+    suffixes = {
+        column: suffix
+        for column in (*sheet.columns, *lent)
+        if column in found or column.stated in COMPANIONS
+        if not (column.level or column.option("model"))
+        if (suffix := headers.level_suffix(column.model))
+    }
+    families = defaultdict(list)
+    for column in found:
+        if column in suffixes:
+            model, level = suffixes[column]
+            families[model].append((level, evidence.size(column.values)))
+    ladders = [sorted(family) for family in families.values() if len(family) > 1]
+    steps = [one[1] / other[1] for ladder in ladders for one, other in pairwise(ladder)]
+    borne_out = bool(steps) and all(1.08 < step < 3.5 for step in steps)
+    if not borne_out and (settings.level or ladders or not families):
+        return
+    for column, (model, level) in suffixes.items():
+        column.model, column.level, column.level_inferred = model, level, True
+    said = listing(f"{percent(c.level or 0)} for '{c.name}'" for c in found if c in suffixes)
+    if not borne_out:
+        sheet.warn(f"the level was taken to be {said}. If that is wrong, pass --level.")
+
+
+def settle_sides(sheet: Sheet, found: list[Column]) -> None:
+    """An upper quantile beside a lower one is the VaR of the short side."""
+    tails = {column: headers.tail(column.model) for column in found}
+    lower = [column for column in found if evidence.sign_of(column.values) < 0]
+    for column in found:
+        model, tail = tails[column]
+        others = [c for c in found if tails[c][0] == model and c is not column]
+        mirrored = any(c in lower and c.level == column.level for c in others) or (
+            headers.parse(column.name).upper
+            and any(c in lower and not headers.parse(c.name).upper for c in others)
+        )
+        worded = tail == "upper" and any(tails[c][1] == "lower" for c in others)
+        opposite = mirrored and evidence.sign_of(column.values) > 0
+        if opposite or worded:
+            column.side = "short"
+        column.side = column.option("side") or column.side
+        if worded and not opposite and not column.option("side"):
+            sheet.warn(
+                f"'{column.name}' was read as the VaR of a short position. If it is not, pass "
+                f"{column.hint('var:side=long')}."
+            )
+    paired = {tails[column][0] for column in found if column.side == "short"}
+    for column in sheet.columns:
+        model, tail = headers.tail(column.model)
+        if column.stated in COMPANIONS:
+            upper = (
+                tail == "upper"
+                if tail
+                else column.stated == "es" and headers.parse(column.name).upper
+            )
+            short = upper and model in paired and (tail or evidence.sign_of(column.values) > 0)
+            column.side = column.option("side") or ("short" if short else "long")
+        if model in paired and not column.option("model"):
+            column.model = model
+
+
+def attach(column: Column, found: list[Column], level: float | None) -> None:
+    """Give an ES, PIT, mean or sigma to the VaR columns of the same model."""
+    role = str(column.stated)
+    same = [var for var in found if words.fold(var.model) == words.fold(column.model)]
+    if not same and not column.model and len({var.model for var in found}) == 1:
+        same = found
+    if role == "es":
+        same = [var for var in same if var.side == column.side]
+    if column.level:
+        at_level = [var for var in same if (var.level or level) == column.level]
+        if role == "es" and not at_level:
+            role, at_level = OTHER_ES, sorted(same, key=lambda var: var.level or 0)[:1]
+        same = at_level
+    if role != "es" or len(same) == 1:  # An ES is of one level only.
+        for var in same:
+            if var.companions.setdefault(role, column) is column:
+                column.role = role

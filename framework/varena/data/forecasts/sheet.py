@@ -1,0 +1,153 @@
+"""A file of forecasts while its columns are being given their roles."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.data.forecasts import evidence, headers, labels
+from varena.data.reading import words
+from varena.data.reading.table import Table
+from varena.data.statistics import swings_around_zero
+from varena.errors import InputError
+from varena.settings.evaluate import ColumnRole, ExternalSettings
+
+_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "": np.nan}
+
+
+@dataclass(eq=False)
+class Column:
+    """A column of numbers, and what it is taken for."""
+
+    name: str
+    source: str
+    values: Array
+    percent: bool
+    given: ColumnRole | None
+    """What the user said of it."""
+    stated: str | None
+    """The role that the user or the header gives it."""
+    model: str = ""
+    level: float | None = None
+    role: str | None = None
+    """Set once it is used."""
+    side: str = "long"
+    sign: str | None = None
+    portfolio: str = ""
+    level_inferred: bool = False
+    against: list["Column"] = field(default_factory=list)
+    """Of a VaR: the returns that it is judged on."""
+    companions: dict[str, "Column"] = field(default_factory=dict)
+    """Of a VaR: its ES, PIT, mean and sigma, by role."""
+
+    def option(self, name: str) -> Any:
+        return getattr(self.given, name, None)
+
+    def hint(self, role: str) -> str:
+        """The flag that gives it this role."""
+        return f"--roles {words.argument(f'{self.name}={role}')}"
+
+
+class Sheet:
+    def __init__(self, table: Table, name: str, settings: ExternalSettings) -> None:
+        self.table, self.name, self.settings = table, name, settings
+        self.dates = table.frame.index.to_numpy()
+        given = {c: role for c in table.frame if (role := self._given(c))}
+        self.keys = labels.key_columns(table, {c: role.role for c, role in given.items()})
+        """The columns that label the rows, by their name in the forecast table."""
+        free = [column for column in table.frame if column not in self.keys.values()]
+        read = (self._column(column, given.get(column)) for column in free)
+        self.columns = [column for column in read if column]
+        numeric = {column.name for column in self.columns}
+        self.unread = [column for column in free if column not in numeric and column not in given]
+        self.warnings: list[str] = []
+
+    def is_named(self, column: str, wanted: str) -> bool:
+        """The file's name and a point may stand before a column's."""
+        spellings = (column, f"{self.name}.{column}")
+        if any(wanted in (c, f"{self.name}.{c}") for c in self.table.frame):
+            return wanted in spellings
+        return words.fold(wanted) in map(words.fold, spellings)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.table.name}: {message}")
+
+    def swings(self, column: Column) -> bool:
+        return swings_around_zero(column.values[self.one_series])
+
+    @cached_property
+    def one_series(self) -> NDArray[Any]:
+        """The rows of the longest series, if the file stacks several."""
+        keys = [column for key, column in self.keys.items() if key in labels.SERIES_KEYS]
+        if not keys:
+            return np.arange(len(self.dates))
+        groups = self.table.frame.reset_index(drop=True).groupby(keys, dropna=False).indices
+        return np.asarray(max(groups.values(), key=len))
+
+    def _given(self, column: str) -> ColumnRole | None:
+        roles = self.settings.roles
+        return next((roles[wanted] for wanted in roles if self.is_named(column, wanted)), None)
+
+    def _column(self, name: str, given: ColumnRole | None) -> Column | None:
+        table, settings = self.table, self.settings
+        if given and given.role == "ignore":
+            return None
+        listed = any(self.is_named(name, wanted) for wanted in settings.columns)
+        header = headers.parse(name, levels=not (settings.columns and settings.level))
+        stated = header.role
+        if headers.names_an_aside(name) or (settings.columns and stated == "var"):
+            stated = None
+        if any(self.is_named(name, wanted) for wanted in return_columns(settings)):
+            stated = "realised"
+        stated = given.role if given else "var" if listed else stated
+        needed = given or listed or stated == "realised"
+        if table.is_text(name) and not needed:
+            texts = table.frame[name].str.lower()
+            if not texts.isin(_TRUTHS).all():
+                return None
+            values = texts.map(_TRUTHS).to_numpy(float)
+        elif name in table.faults and not (stated or headers.names_returns(name)):
+            return None
+        else:
+            values = self._on_own_dates(name, labels.numbers(table, name))
+        if evidence.is_indicator(values) and np.nanmax(values) and not needed:
+            stated = None
+        column = Column(name, table.name, values, name in table.percent, given, stated)
+        column.model = column.option("model") or header.model
+        column.level = column.option("level") or header.level
+        if stated != "price":
+            column.values = values * (column.option("scale") or 1)
+        return column
+
+    def _on_own_dates(self, name: str, values: Array) -> Array:
+        """A column with dates of its own moves to the rows of those dates."""
+        dates = self.table.calendars.get(name)
+        if (
+            dates is None
+            or np.array_equal(dates, self.dates)
+            or not self.table.frame.index.is_unique
+        ):
+            return values
+        own = pd.Series(values, dates)[~np.isnat(dates)]
+        if not own.index.is_unique:
+            raise InputError(f"{self.table.name}: the dates of '{name}' repeat. Keep one row each.")
+        return own.reindex(self.dates).to_numpy()
+
+
+def return_columns(settings: ExternalSettings) -> list[str]:
+    """``--return-column`` whole, as a name may hold a comma, and then its parts."""
+    whole = settings.return_column
+    return [whole, *(part.strip() for part in whole.split(","))] if whole else []
+
+
+def source_name(source: Any) -> str:
+    """What an entrant is called whose column is named just ``var``."""
+    if isinstance(source, str | os.PathLike):
+        return PurePath(os.path.basename(source).removesuffix(".gz")).stem
+    return "forecasts"

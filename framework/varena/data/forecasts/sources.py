@@ -1,0 +1,198 @@
+"""Lets files of forecasts borrow the returns, prices or ES that other files hold."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena.data.forecasts import evidence, realised
+from varena.data.forecasts.entrants import COMPANIONS, possible_vars
+from varena.data.forecasts.sheet import Column, Sheet, return_columns, source_name
+from varena.data.portfolios.asset import Asset, day
+from varena.data.portfolios.assets import find_assets
+from varena.data.reading import words
+from varena.data.reading.tables import read_table
+from varena.errors import InputError, suggest
+from varena.progress import Progress
+from varena.prose import listing
+from varena.settings.data import DataSettings
+from varena.settings.evaluate import ExternalSettings
+
+
+def open_sheets(
+    sources: list[Any], settings: ExternalSettings, progress: Progress
+) -> tuple[list[Sheet], list[Sheet]]:
+    """The sources that hold VaR, and those that only lend columns to them."""
+    sheets = []
+    for source in sources:
+        table = read_table(source, settings)
+        if table.notes:
+            progress.say(f"{table.name}: {'; '.join(table.notes)}")
+        for warning in table.warnings:
+            progress.warn(warning)
+        sheets.append(Sheet(table, source_name(source), settings))
+    unsure = [sheet for sheet in sheets if len(sheets) > 1 and not _has_var(sheet)]
+    lenders = [
+        sheet
+        for sheet in unsure
+        if realised.candidates(sheet) or any(c.stated in COMPANIONS for c in sheet.columns)
+    ]
+    if unsure and not any(map(realised.candidates, sheets)):
+        lenders += sorted((s for s in unsure if _prices(s)), key=_price_level)[-1:]
+    holders = [sheet for sheet in sheets if sheet not in lenders]
+    lenders = [_one_row_a_day(sheet) for sheet in lenders]
+    _refuse_unknown_names([*sheets, *lenders], settings)
+    if not holders:
+        raise InputError(
+            f"There is no VaR column in {listing(sheet.table.name for sheet in sheets)}. Add one "
+            "for each model, or name them with --columns."
+        )
+    return holders, lenders
+
+
+def _has_var(sheet: Sheet) -> bool:
+    if any(column.stated == "var" for column in sheet.columns):
+        return True
+    returns = realised.candidates(sheet)
+    free = possible_vars(sheet, returns)
+    if sheet.settings.columns:
+        return False
+    if returns:
+        return any(evidence.looks_like_var(c.values, r.values) for c in free for r in returns)
+    return any(column.level or evidence.sign_of(column.values) < 0 for column in free)
+
+
+def _prices(sheet: Sheet) -> list[Column]:
+    return [c for c in sheet.columns if not c.stated and realised.holds_prices(sheet, c)]
+
+
+def _price_level(sheet: Sheet) -> float:
+    return max(evidence.size(column.values) for column in _prices(sheet))
+
+
+def _one_row_a_day(sheet: Sheet) -> Sheet:
+    """A long table of assets as a wide one."""
+    if sheet.table.frame.index.is_unique:
+        return sheet
+    told = [column.name for column in sheet.columns if column.stated in realised.TOLD]
+    settings = DataSettings.read({"field": told[0] if told else None})
+    reading = find_assets(sheet.table, settings, sheet.name)
+    series = {}
+    for name, asset in reading.assets.items():
+        if not isinstance(asset, Asset):
+            raise InputError(asset)
+        series[name] = pd.Series(asset.values, asset.dates)
+    frame = pd.concat(series, axis=1, sort=True).rename_axis("date")
+    table = replace(read_table(frame), name=sheet.table.name)
+    wide = Sheet(table, sheet.name, sheet.settings)
+    for column, asset in zip(wide.columns, reading.assets.values(), strict=False):
+        original = next(c for c in sheet.columns if c.name == getattr(asset, "header", ""))
+        if original.given and not column.given:
+            column.given, column.stated = original.given, original.stated
+    sheet.warnings += reading.warnings
+    wide.warnings = sheet.warnings
+    return wide
+
+
+def _refuse_unknown_names(sheets: list[Sheet], settings: ExternalSettings) -> None:
+    def exists(name: str) -> bool:
+        return any(sheet.is_named(c, name) for sheet in sheets for c in sheet.table.frame)
+
+    whole, *parts = return_columns(settings) or [""]
+    for name in (*settings.columns, *settings.roles, *([] if exists(whole) else parts)):
+        if not exists(name):
+            names = {column for sheet in sheets for column in sheet.table.frame}
+            files = listing(dict.fromkeys(sheet.table.name for sheet in sheets))
+            raise InputError(f"There is no column '{name}' in {files}. {suggest(name, names)}")
+
+
+def returns_for(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> list[Column]:
+    """The columns that may be the sheet's returns: its own, or another file's on its dates."""
+    own = _as_returns(sheet, realised.candidates(sheet), sheet)
+    told = any(column.stated == "realised" for other in lenders for column in other.columns)
+    if own and not told:
+        return own
+    for others in (
+        lenders,
+        [h for h in holders if h is not sheet and h.table.frame.index.is_unique],
+    ):
+        borrowed = [
+            _moved(column, other, sheet)
+            for other in others
+            for column in _as_returns(other, _offered(other, other in lenders), sheet)
+        ]
+        if borrowed:
+            return _by_portfolio(sheet, borrowed)
+    if last := realised.last_resort(sheet):
+        return _as_returns(sheet, last, sheet)
+    raise InputError(
+        f"{sheet.table.name} has no column of returns or P&L among {listing(sheet.table.frame)}. "
+        "Name it with --return-column, or give a file of returns or prices after this one."
+    )
+
+
+def companions_for(sheet: Sheet, lenders: list[Sheet]) -> list[Column]:
+    lent = ((other, c) for other in lenders for c in other.columns if c.stated in COMPANIONS)
+    return [_moved(column, other, sheet) for other, column in lent]
+
+
+def _offered(sheet: Sheet, lender: bool) -> list[Column]:
+    return realised.candidates(sheet) or (_prices(sheet) if lender else [])
+
+
+def _as_returns(owner: Sheet, columns: list[Column], user: Sheet) -> list[Column]:
+    """Copies of the columns, with prices turned into returns of the size of the user's VaR."""
+    forecasts = [c for c in user.columns if c.stated == "var"] or possible_vars(user, columns)
+    sizes = evidence.known(np.array([evidence.size(column.values) for column in forecasts]))
+    var_size = float(np.median(sizes)) if len(sizes) else 1.0
+
+    def is_price(column: Column) -> bool:
+        # Losses that are never negative may be persistent too, but they lie below their VaR.
+        near_var = 0.1 < evidence.size(column.values) / var_size < 1 and owner is user
+        return realised.holds_prices(owner, column) and (bool(column.given) or not near_var)
+
+    return [
+        realised.from_prices(owner, c, var_size) if is_price(c) else replace(c) for c in columns
+    ]
+
+
+def _moved(column: Column, owner: Sheet, user: Sheet) -> Column:
+    one, other = owner.table, user.table
+    if one.dated != other.dated:
+        undated = other.name if one.dated else one.name
+        raise InputError(f"{undated} has no dates, so it cannot be joined to the others. Add them.")
+    if not one.dated and len(set(owner.dates)) != len(set(user.dates)):
+        raise InputError(
+            f"{one.name} has {len(owner.dates)} rows and {other.name} has {len(user.dates)}, and "
+            "neither has dates to join them on. Add dates, or give both the same days."
+        )
+    if not np.isin(user.dates, owner.dates).any():
+        raise InputError(
+            f"{one.name} ({day(owner.dates[0])} to {day(owner.dates[-1])}) shares no day with "
+            f"{other.name} ({day(user.dates[0])} to {day(user.dates[-1])}). Give the same days."
+        )
+    values = pd.Series(column.values, owner.dates).reindex(user.dates).to_numpy()
+    return replace(column, values=values, side="long")
+
+
+def _by_portfolio(sheet: Sheet, borrowed: list[Column]) -> list[Column]:
+    """If the rows name their portfolios, and each has a column: one column with each row's own."""
+    if "portfolio" not in sheet.keys:
+        return borrowed
+    key = sheet.keys["portfolio"]
+    codes, labels = pd.factorize(sheet.table.frame[key], use_na_sentinel=False)
+    names = [sheet.table.label(key, label) for label in labels]
+    pool = {words.fold(c.name): c for c in borrowed}
+    if len(borrowed) > 1:
+        pool |= {words.fold("".join(realised.stem(c, borrowed))): c for c in borrowed}
+    if lacking := [name for name in names if words.fold(name) not in pool]:
+        if len(names) > 1:
+            raise InputError(
+                f"{borrowed[0].source} has no returns for {listing(lacking)}. Give a column for "
+                f"each '{key}' of {sheet.table.name}, under its name."
+            )
+        return borrowed
+    own = [pool[words.fold(name)] for name in names]
+    values = np.array([column.values for column in own])[codes, np.arange(len(codes))]
+    return [replace(own[0], values=values)]
