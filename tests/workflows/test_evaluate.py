@@ -111,3 +111,18 @@ def test_rescoring_runs_no_plugin_file_unasked(folder):
     varena.rescore(folder, plugin=plugin, losses="depth")
     with pytest.raises(varena.InputError, match="give that again"):
         varena.rescore(folder)
+
+
+def test_a_study_file_gives_the_roles_and_flags_override_them(tmp_path):
+    wide = TABLE.pivot(index=["date", "return"], columns="model", values="var").reset_index(1)
+    wide.assign(Perte=-wide.pop("return")).to_csv(tmp_path / "desk.csv")
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'data = "desk.csv"\nlevel = 0.01\n[roles]\nPerte = "loss"\n'
+        'true = { role = "var", model = "house" }\nbold = "var"\n'
+    )
+    result = varena.evaluate(study, roles="bold=ignore", losses="tick", **QUICK)
+    assert set(result.forecasts["model"]) == {"house"}
+    assert result.forecasts["return"].tolist() == TABLE["return"][:120].tolist()
+    roles = {row["column"]: row["role"] for row in result.info["roles"]}
+    assert roles == {"Perte": "loss", "true": "var", "bold": "ignore"}

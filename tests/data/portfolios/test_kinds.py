@@ -93,6 +93,21 @@ def test_a_long_file_says_the_kind_in_its_header():
     assert {asset.kind for asset in describe(long).assets} == {"rates"}
 
 
+def test_a_long_curve_is_keyed_by_its_maturities():
+    wide = pd.DataFrame(curve(0.25, 0.5, 10.0), DATES)
+    long = wide.melt(var_name="tenor", value_name="yield", ignore_index=False)
+    found = [(asset.name, asset.kind, asset.count) for asset in describe(long).assets]
+    assert found == [(name, "rates", len(DATES)) for name in ("0.25", "0.5", "10")]
+
+
+def test_a_curve_with_no_header_gets_one_guess(save):
+    wide = pd.DataFrame(curve("a", "b", "c")).assign(a=lambda frame: frame["a"] + 1e-5)
+    for name, kind in (("rates.csv", "rates"), ("sample.csv", "prices")):
+        found = describe(save(wide.to_csv(header=False, index=False), name))
+        assert {asset.kind for asset in found.assets} == {kind}
+        assert "column 1, column 2 and column 3" in found.warnings[0]
+
+
 def test_returns_that_are_never_negative_are_returns():
     fund = 0.02 + 0.002 * np.random.default_rng(0).standard_normal(len(DATES))
     assert read({"return": fund}) == read({"fund_return": fund}) == ("returns", "")

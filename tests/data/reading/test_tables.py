@@ -121,6 +121,11 @@ def test_two_digit_years_cross_the_century(read):
     ]
 
 
+def test_the_day_of_a_download_is_not_the_date(read):
+    text = "updated,fixing,x\n2021-05-05,2020-01-02,1\n2021-05-05,2020-01-03,2\n"
+    assert read(text).frame.index.day.tolist() == [2, 3]
+
+
 def test_times_are_kept_only_within_days(read):
     text = dated(*(f"2020-01-02 {hour}:30 PM" for hour in (12, 1, 2)))
     assert read(text).frame.index.hour.tolist() == [12, 13, 14]

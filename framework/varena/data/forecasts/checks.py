@@ -127,7 +127,7 @@ def _coverage_problem(sheet: Sheet, var: Column, rows: pd.DataFrame) -> str:
             f"{start}, and is over 2.5 times the VaR that these returns suggest. If it is for a "
             f"longer horizon or other returns, pass {var.hint('ignore')}."
         )
-    if evidence.coverage_p_value(count, days, level) > evidence.REJECTED:
+    if days < 60 or evidence.coverage_p_value(count, days, level) > evidence.REJECTED:
         return ""
     start += f", far from {percent(level)}"
     taken = {column.name for column in var.against}

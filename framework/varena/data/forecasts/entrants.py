@@ -37,6 +37,7 @@ def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
     if by_header:
         signs = {evidence.sign_of(column.values) for column in named}
         fitting = [c for c in fitting if evidence.sign_of(c.values) in signs or c.level]
+        fitting = [c for c in fitting if c.level or not _is_a_setting(c)]
         if unsure := [column for column in fitting if not column.level]:
             sheet.warn(
                 f"{listing(repr(c.name) for c in unsure)} had a VaR's sign and size, though not "
@@ -58,6 +59,12 @@ def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
     for column in found:
         column.role = "var"
     return found
+
+
+def _is_a_setting(column: Column) -> bool:
+    """Such as a window's length or a row's number: whole numbers that are few, or that count."""
+    values = np.unique(evidence.known(column.values))
+    return not (values % 1).any() and (len(values) <= 5 or (np.diff(values) == 1).all())
 
 
 def _could_be_var(column: Column, returns: Column) -> bool:
@@ -120,10 +127,7 @@ def settle_sides(sheet: Sheet, found: list[Column]) -> None:
     for column in found:
         model, tail = tails[column]
         others = [c for c in found if tails[c][0] == model and c is not column]
-        mirrored = any(c in lower and c.level == column.level for c in others) or (
-            headers.parse(column.name).upper
-            and any(c in lower and not headers.parse(c.name).upper for c in others)
-        )
+        mirrored = any(c in lower and c.level == column.level for c in others)
         worded = tail == "upper" and any(tails[c][1] == "lower" for c in others)
         opposite = mirrored and evidence.sign_of(column.values) > 0
         if opposite or worded:

@@ -10,7 +10,13 @@ from varena import forecast_table as schema
 from varena.data.forecasts import checks, evidence, headers
 from varena.data.forecasts.entrants import OTHER_ES
 from varena.data.forecasts.labels import read_labels
-from varena.data.forecasts.roles import assign_roles, describe_roles, format_roles
+from varena.data.forecasts.roles import (
+    assign_roles,
+    describe_roles,
+    format_roles,
+    ignored,
+    warn_of_unused,
+)
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.forecasts.sources import open_sheets
 from varena.data.portfolios.align import moment
@@ -33,17 +39,28 @@ class Forecasts:
     """What each column was taken for."""
 
 
+class _NoneSelected(Exception):
+    """A file has nothing at the level or horizon asked for, though another may."""
+
+
 def read_sources(sources: list[Any], settings: ExternalSettings, progress: Progress) -> Forecasts:
     """Read paths or DataFrames; ``progress`` hears how they were read."""
     holders, lenders = open_sheets(sources, settings, progress)
-    tables, roles = [], []
+    tables, roles, refusals = [], [], []
     for sheet in holders:
         found = assign_roles(sheet, lenders, holders)
-        tables.append((sheet.name, _forecast_table(sheet, found, progress)))
+        try:
+            tables.append((sheet.name, _forecast_table(sheet, found, progress)))
+        except _NoneSelected as refusal:
+            refusals.append(refusal)
         roles += [row for row in describe_roles(sheet, found) if row not in roles]
-    for sheet in lenders:
-        if not any(row["file"] == sheet.table.name for row in roles):
+    if not tables:
+        raise InputError(str(refusals[0]))
+    for sheet in (*holders, *lenders):
+        warn_of_unused(sheet, roles, sheet in lenders)
+        if sheet in lenders and not any(row["file"] == sheet.table.name for row in roles):
             sheet.warn("the file was not used: it has no VaR, and the others have their returns.")
+        roles += ignored(sheet, roles)
     progress.say(format_roles(roles))
     for warning in dict.fromkeys(w for sheet in (*holders, *lenders) for w in sheet.warnings):
         progress.warn(warning)
@@ -124,7 +141,8 @@ def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
     count = int((returns.values < -np.abs(var.values)).sum())
     raise InputError(
         f"{sheet.table.name} does not say the level of '{var.name}', which has "
-        f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01."
+        f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01, or "
+        f"for this column alone, as in {var.hint('var:level=0.01')}."
     )
 
 
@@ -164,12 +182,13 @@ def _select(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
         other = (frame[key] != wanted) & (frame["selectable"] | (key != "level"))
         if wanted is not None and other.any():
             listed = listing(f"{value:g}" for value in frame.loc[other, key].unique())
+            columns = listing(map(repr, frame.loc[other, "column"].unique()))
+            sheet.warn(f"left out {key} {listed} ({columns}), as --{key} is {wanted:g}.")
             if other.all():
-                raise InputError(
+                raise _NoneSelected(
                     f"{table.name} has forecasts for {key} {listed}, and none for {wanted:g}. "
                     f"Leave out --{key}."
                 )
-            sheet.warn(f"left out the forecasts for {key} {listed}, as --{key} is {wanted:g}.")
             frame = frame[~other]
     if frame["horizon"].nunique() > 1:
         raise InputError(f"{table.name} mixes horizons. Choose one with --horizon.")

@@ -18,7 +18,17 @@ TOLD = ("realised", "return", "loss", "price")
 
 
 def candidates(sheet: Sheet) -> list[Column]:
-    """The columns that may hold returns: by name and numbers, else by either, else prices."""
+    """The columns that may hold returns, with any that a VaR's ``against`` names."""
+    found = _likely(sheet)
+    wanted = [role.against for role in sheet.settings.roles.values() if role.against]
+    for column in sheet.columns:
+        if column not in found and any(sheet.is_named(column.name, name) for name in wanted):
+            column.stated = column.stated or "against"
+    return found + [column for column in sheet.columns if column.stated == "against"]
+
+
+def _likely(sheet: Sheet) -> list[Column]:
+    """By name and numbers, else by either, else prices."""
     told = [c for c in sheet.columns if c.stated in TOLD]
     free = [
         column
@@ -99,6 +109,7 @@ def pair(sheet: Sheet, var: Column, pool: list[Column]) -> list[Column]:
         names = {column.name: column for column in pool}
         return [names[words.find(wanted, names, "column of returns named")]]
     told = [column for column in pool if column.stated in TOLD]
+    pool = [column for column in pool if column.stated != "against"] or pool
     fitting = [c for c in pool if evidence.plausible(var.values, c.values)] or pool
     if len(pool) > 1 and (own := _namesakes(var, fitting, pool)):
         if sheet.settings.return_column and not set(own) & set(told):
@@ -161,8 +172,9 @@ def settle_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> None:
     if column.role:  # Made from prices.
         if not column.sign:
             sheet.warn(
-                f"'{column.name}' holds prices, so returns were taken as {column.role[6:]}. "
-                f"Confirm or change that with {column.hint(column.role)} (log, simple or changes)."
+                f"'{column.name}' holds prices, so returns were taken as in "
+                f"{column.hint(column.role)}. Pass that to confirm it, or change it to "
+                "returns=simple or returns=changes."
             )
         column.sign = None
         return

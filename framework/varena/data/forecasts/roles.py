@@ -15,7 +15,7 @@ MOST_ROWS = 40
 
 def assign_roles(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> list[Column]:
     """The sheet's VaR columns, each with its returns and companions."""
-    pool, lent = returns_for(sheet, lenders, holders), companions_for(sheet, lenders)
+    pool, lent = returns_for(sheet, lenders, holders), companions_for(sheet, lenders, holders)
     found = entrants.find_vars(sheet, pool)
     entrants.settle_levels(sheet, found, lent)
     entrants.settle_sides(sheet, found)
@@ -29,7 +29,9 @@ def assign_roles(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> li
     for column in used:
         realised.settle_sign(sheet, column, [var for var in found if column in var.against])
     _name_portfolios(used, found)
-    _warn_of_unused(sheet, used, lent)
+    for column in lent:
+        if column.role and column.origin:
+            column.origin.role = column.role
     return found
 
 
@@ -67,18 +69,22 @@ def _same(first: Column, second: Column) -> bool:
     return np.array_equal(first.values, second.values, equal_nan=True)
 
 
-def _warn_of_unused(sheet: Sheet, used: list[Column], lent: list[Column]) -> None:
-    taken = {(column.source, column.name) for column in used}
+def warn_of_unused(sheet: Sheet, roles: Sequence[dict[str, str]], lender: bool) -> None:
+    """A file that lends returns or prices may hold much else, which needs no warning."""
+    used = {r["column"] for r in roles if r["file"] == sheet.table.name and r["role"] != "ignore"}
     left = [
         column
-        for column in (*sheet.columns, *lent)
+        for column in sheet.columns
         if not column.role
-        and (column.source, column.name) not in taken
+        and column.name not in used
         and not (evidence.is_indicator(column.values) and headers.names_exceptions(column.name))
     ]
     if sheet.settings.columns:
-        left = [column for column in left if column.given]
-    names = [column.name for column in left] + ([] if sheet.settings.columns else sheet.unread)
+        names = [column.name for column in left if column.given]
+    elif lender:
+        names = [column.name for column in left if column.stated in entrants.COMPANIONS]
+    else:
+        names = [column.name for column in left] + sheet.unread
     if names:
         sheet.warn(
             f"did not use {listing(map(repr, names), 12)}: no VaR, nor the returns, ES, PIT, mean "
@@ -120,9 +126,13 @@ def describe_roles(sheet: Sheet, found: list[Column]) -> list[dict[str, str]]:
             add(
                 column.source, column.name, role=role.removeprefix("other_"), model=model, level=own
             )
-    for name in sheet.table.frame:
-        add(sheet.table.name, name, role="ignore")
     return list(rows.values())
+
+
+def ignored(sheet: Sheet, roles: Sequence[dict[str, str]]) -> list[dict[str, str]]:
+    used = {row["column"] for row in roles if row["file"] == sheet.table.name}
+    rest = (name for name in sheet.table.frame if name not in used)
+    return [{"file": sheet.table.name, "column": name, "role": "ignore"} for name in rest]
 
 
 def format_roles(rows: Sequence[dict[str, str]]) -> str:

@@ -45,6 +45,8 @@ class Column:
     """Of a VaR: the returns that it is judged on."""
     companions: dict[str, "Column"] = field(default_factory=dict)
     """Of a VaR: its ES, PIT, mean and sigma, by role."""
+    origin: "Column | None" = None
+    """The column of another file that this one is a copy of."""
 
     def option(self, name: str) -> Any:
         return getattr(self.given, name, None)

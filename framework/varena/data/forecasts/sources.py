@@ -33,6 +33,8 @@ def open_sheets(
             progress.warn(warning)
         sheets.append(Sheet(table, source_name(source), settings))
     unsure = [sheet for sheet in sheets if len(sheets) > 1 and not _has_var(sheet)]
+    returns = [c for s in sheets for c in realised.candidates(s) if s.swings(c)] if unsure else []
+    unsure = [sheet for sheet in unsure if not _sized_like_var(sheet, returns)]
     lenders = [
         sheet
         for sheet in unsure
@@ -58,9 +60,26 @@ def _has_var(sheet: Sheet) -> bool:
     free = possible_vars(sheet, returns)
     if sheet.settings.columns:
         return False
-    if returns:
-        return any(evidence.looks_like_var(c.values, r.values) for c in free for r in returns)
+    if returns and not all(realised.holds_prices(sheet, column) for column in returns):
+        return any(_forecasts(column, other) for column in free for other in returns)
     return any(column.level or evidence.sign_of(column.values) < 0 for column in free)
+
+
+def _sized_like_var(sheet: Sheet, returns: list[Column]) -> bool:
+    """Whether a file with no returns or prices has a column that suits another file's returns."""
+    if sheet.settings.columns or realised.candidates(sheet):
+        return False
+    free = [column for column in possible_vars(sheet, []) if evidence.sign_of(column.values)]
+    return any(evidence.plausible(c.values, other.values) for c in free for other in returns)
+
+
+def _forecasts(column: Column, returns: Column) -> bool:
+    """Whether it may be their VaR. A realised variance, kept beside returns, may not."""
+    values, positive = column.values, evidence.sign_of(column.values) > 0
+    realised_measure = (
+        positive and not column.level and evidence.looks_ahead(values, returns.values)
+    )
+    return evidence.looks_like_var(values, returns.values) and not realised_measure
 
 
 def _prices(sheet: Sheet) -> list[Column]:
@@ -132,8 +151,15 @@ def returns_for(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> lis
     )
 
 
-def companions_for(sheet: Sheet, lenders: list[Sheet]) -> list[Column]:
-    lent = ((other, c) for other in lenders for c in other.columns if c.stated in COMPANIONS)
+def companions_for(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> list[Column]:
+    """The ES, PIT, mean and sigma of other files, unless those have that model's VaR."""
+    lent = [(other, c) for other in lenders for c in other.columns if c.stated in COMPANIONS]
+    for other in holders:
+        own = {words.fold(c.model) for c in other.columns if c.stated in (None, "var")}
+        wanted = {words.fold(c.model) for c in sheet.columns if c.stated in (None, "var")} - own
+        if other is not sheet and other.table.frame.index.is_unique:
+            spare = (c for c in other.columns if c.stated in COMPANIONS and c.model)
+            lent += [(other, c) for c in spare if words.fold(c.model) in wanted]
     return [_moved(column, other, sheet) for other, column in lent]
 
 
@@ -173,26 +199,28 @@ def _moved(column: Column, owner: Sheet, user: Sheet) -> Column:
             f"{other.name} ({day(user.dates[0])} to {day(user.dates[-1])}). Give the same days."
         )
     values = pd.Series(column.values, owner.dates).reindex(user.dates).to_numpy()
-    return replace(column, values=values, side="long")
+    return replace(column, values=values, side="long", origin=column)
 
 
 def _by_portfolio(sheet: Sheet, borrowed: list[Column]) -> list[Column]:
     """If the rows name their portfolios, and each has a column: one column with each row's own."""
-    if "portfolio" not in sheet.keys:
+    role = "portfolio" if "portfolio" in sheet.keys else "model"
+    if role not in sheet.keys:
         return borrowed
-    key = sheet.keys["portfolio"]
+    key = sheet.keys[role]
     codes, labels = pd.factorize(sheet.table.frame[key], use_na_sentinel=False)
     names = [sheet.table.label(key, label) for label in labels]
     pool = {words.fold(c.name): c for c in borrowed}
     if len(borrowed) > 1:
         pool |= {words.fold("".join(realised.stem(c, borrowed))): c for c in borrowed}
     if lacking := [name for name in names if words.fold(name) not in pool]:
-        if len(names) > 1:
+        if len(names) > 1 and role == "portfolio":
             raise InputError(
                 f"{borrowed[0].source} has no returns for {listing(lacking)}. Give a column for "
                 f"each '{key}' of {sheet.table.name}, under its name."
             )
         return borrowed
+    sheet.keys["portfolio"] = sheet.keys.pop(role)  # Names that have returns are no models.
     own = [pool[words.fold(name)] for name in names]
     values = np.array([column.values for column in own])[codes, np.arange(len(codes))]
     return [replace(own[0], values=values)]

@@ -98,7 +98,9 @@ def _asset_column(table: Table, settings: DataSettings) -> str | None:
 
 
 def _may_be_codes(table: Table, column: str) -> bool:
-    return column in table.codes or bool((table.numbers(column)[:250] % 1 == 0).all())
+    """Whole numbers, or a few that recur, as maturities do."""
+    values = table.numbers(column)[:250]
+    return bool((values % 1 == 0).all()) or len(np.unique(values)) <= len(values) / 2
 
 
 def _read_long(reading: Reading, key: str, numeric: list[str], settings: DataSettings) -> None:

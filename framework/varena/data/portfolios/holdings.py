@@ -87,14 +87,15 @@ def _varying(universe: Universe, warnings: list[str]) -> list[str]:
 
 
 def _still(universe: Universe, name: str) -> bool:
+    if (np.abs(np.diff(universe[name].values[-20:])) > 0).any():  # The quick answer for most.
+        return False
     values = universe[name].observed()[1]
     return bool((values == values[:1]).all())
 
 
 def _is_cash(universe: Universe, name: str) -> bool:
     """A price that never changes, or a return that is always zero."""
-    values = universe[name].observed()[1]
-    if len(values) < 5 or not _still(universe, name):
+    if not _still(universe, name) or len(values := universe[name].observed()[1]) < 5:
         return False
     return values[0] == 0 or (universe[name].kind == "prices" and values[0] >= 1)
 

@@ -6,7 +6,7 @@ guess on weak evidence comes with its reason, for a warning.
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -195,9 +195,18 @@ def _curve_kind(curve: list[_Evidence], guesses: Mapping[str, Guess | str | None
         return Guess("rates")
     numbers = sorted(float(n) for column in curve for n in _NUMBER.findall(column.name)[-1:])
     counted = np.array_equal(np.diff(numbers), np.ones(len(numbers) - 1))
-    if len(curve) > 2 and not counted and max(numbers) <= 600 and _move_together(levels):
+    if len(curve) < 3 or max(numbers) > 600 or not _move_together(levels):
+        return None
+    if not counted or _file_names_rates(curve[0].asset, _RATE_WORDS):
         return Guess("rates", "numbered like the maturities of a yield curve")
-    return None
+    if any(column.outgrows_rates for column in curve):
+        return None
+    return Guess("prices", "small values that move together, as those of a yield curve do")
+
+
+def _file_names_rates(asset: Asset, hints: Set[str] = frozenset()) -> bool:
+    stem = asset.source.rpartition(".")[0]
+    return words.names_a_rate(stem) or bool(words.tokens(stem) & hints)
 
 
 def _move_together(curve: list[_Evidence]) -> bool:
@@ -208,7 +217,7 @@ def _comovement(first: _Evidence, second: _Evidence) -> float:
     """The correlation of their changes."""
     _, one, other = np.intersect1d(first.dates, second.dates, True, True)
     changes: list[Array] = [np.diff(first.values[one]), np.diff(second.values[other])]
-    return correlation(*changes) if len(one) > 15 else 0.0
+    return correlation(*changes) if len(one) > 10 else 0.0
 
 
 def _by_neighbours(column: _Evidence, rates: list[_Evidence], prices: int) -> Guess:
@@ -221,7 +230,7 @@ def _by_neighbours(column: _Evidence, rates: list[_Evidence], prices: int) -> Gu
         alike = column.decimals == rate.decimals and rate.move / 3 <= column.move <= 3 * rate.move
         if _comovement(column, rate) > 0.6 or (alike and abs(column.median - rate.median) < 5):
             return Guess("rates", f"values like those of the rate '{rate.asset.name}'")
-    if words.names_a_rate(asset.source.rpartition(".")[0]):
+    if _file_names_rates(asset):
         return Guess("rates", "small values in a file that is named for rates")
     if hinted:
         kind = "prices" if column.quoted_like_fx else "rates"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.reading import cells, words
-from varena.data.reading.columns import Coded, Grid, coded, sample
+from varena.data.reading.columns import Coded, Column, Grid, coded, sample
 from varena.data.reading.numbers import parse_numbers
 from varena.errors import InputError
 from varena.settings.data import ReadSettings
@@ -93,16 +93,23 @@ def _holds_dates(grid: Grid, key: int, pattern: str | None) -> bool:
 
 
 def _dated_column(grid: Grid, meanings: list[str], pattern: str | None) -> int | None:
-    """A column of written dates: one named so, else the leftmost."""
+    """A column of written dates: one named so, else the leftmost whose dates vary."""
     named = sorted(
         (key for key, meaning in enumerate(meanings) if meaning in words.DATE),
         key=lambda key: meanings[key] not in _SURELY_DATES,
     )
+    constant = None
     for key in (*named, *range(min(len(meanings), 12)), len(meanings) - 1):
         whole = all(text.strip().isdecimal() for text in sample(grid.columns[key], 12))
         if (key in named or key == 0 or not whole) and _holds_dates(grid, key, pattern):
-            return key
-    return None
+            if key in named or _varies(grid.columns[key]):
+                return key
+            constant = key if constant is None else constant
+    return constant
+
+
+def _varies(column: Column) -> bool:
+    return len(set(sample(column, 250))) > 1 or len(coded(column).texts) > 1
 
 
 def _numeric(grid: Grid, key: int, certain: bool) -> Stamps | None:
