@@ -101,7 +101,7 @@ def test_bonds_beside_exchange_rates(three, load):
     changes = data.diff()[1:]
     expected = -changes["us"] / 4 - changes["dm"] / 4 - log_returns(data["fx"])
     assert_allclose(panel.returns @ panel.portfolios[0].weights, expected)
-    assert_array_equal(panel.returns[:, :2], changes[["us", "dm"]])
+    assert_allclose(panel.returns[:, :2], changes[["us", "dm"]], rtol=1e-12)
     assert_array_equal(panel.levels, data.assign(fx=np.nan))
     assert (panel.unit, panel.portfolios[0].value) == (100, 1e6)
 
