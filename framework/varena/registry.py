@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import inspect
 import re
-import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any, get_args, get_origin
 
-import cloudpickle
 import pluggy
 from pydantic import ValidationError
 
@@ -26,6 +23,9 @@ from varena.contracts.loss import LossFunction
 from varena.contracts.model import Model
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin
 from varena.errors import InputError, suggest
+from varena.isolation.plugin_files import PluginFile
+from varena.isolation.signals import USUAL_LIMIT, alarm
+from varena.isolation.streams import stdout_to_stderr
 from varena.validation import refusal
 
 KINDS: dict[str, tuple[type[Plugin], str]] = {
@@ -78,16 +78,17 @@ def create(kind: str, spec: str) -> Any:
 class Registry:
     """The plugins that one run can use."""
 
-    def __init__(self) -> None:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self.time_limit = time_limit
         self.entries: dict[tuple[str, str], Entry] = {}
         self.lineups: dict[str, tuple[str, ...]] = {}
         self.problems: list[Problem] = []
         self._instances: dict[tuple[str, str], Plugin] = {}
 
     @classmethod
-    def load(cls, files: Iterable[str | Path] = ()) -> Registry:
+    def load(cls, files: Iterable[str | Path] = (), time_limit: float | None = None) -> Registry:
         """Every installed plugin, built-ins first, and then those in the given Python files."""
-        registry = cls()
+        registry = cls(time_limit)
         owners: dict[int, tuple[str, str]] = {}
         found: list[tuple[str, str, EntryPoint]] = []
         for point in entry_points(group="varena"):
@@ -98,7 +99,8 @@ class Registry:
         found.sort(key=lambda item: (item[0] != "varena", item[0], item[2].name))
         for origin, version, point in found:
             try:
-                registry._add_module(point.load(), origin, version)
+                with registry._running(origin):
+                    registry._add_module(point.load(), origin, version)
             except (Exception, SystemExit) as error:
                 message = f"{type(error).__name__}: {error}"
                 registry.problems.append(Problem(point.name, origin, message))
@@ -106,19 +108,21 @@ class Registry:
             registry.add_file(Path(file))
         return registry
 
+    @contextmanager
+    def _running(self, origin: str) -> Iterator[None]:
+        """Around an author's code that must run in this process: an import or a constructor."""
+        if origin == "varena":
+            yield
+        else:
+            with stdout_to_stderr(), alarm(self.time_limit or USUAL_LIMIT, TimeoutError):
+                yield
+
     def add_file(self, path: Path) -> None:
         """Register the plugins of a Python file; it needs no hook."""
         known = len(self.problems)
         try:
-            source = path.read_bytes()
-            module = ModuleType(f"varena_file_{sha256(source).hexdigest()[:12]}")
-            module.__file__ = str(path.resolve())
-            sys.modules[module.__name__] = module
-            if (folder := str(path.resolve().parent)) not in sys.path:
-                sys.path.append(folder)  # It may import its neighbours, as a script can.
-            exec(compile(source, module.__file__, "exec", dont_inherit=True), module.__dict__)
-            cloudpickle.register_pickle_by_value(module)  # Workers cannot import it.
-            self._add_module(module, str(path), "")
+            with self._running(str(path)):
+                self._add_module(PluginFile.read(path).load(), str(path), "")
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f" at line {f.lineno}" for f in frames if f.filename == str(path.resolve())]
@@ -208,7 +212,10 @@ class Registry:
                 )
             options[key] = self._option(cls.model_fields[key].annotation, text)
         try:
-            return cls(**options)
+            with self._running(self.entries[kind, name].origin):
+                return cls(**options)
+        except TimeoutError as error:
+            raise InputError(f"'{spec}' cannot be set up: {error}. Mend it.") from None
         except ValidationError as error:
             option, _, reason = refusal(error)
             where = f"option '{option}'" if option else "the options"

@@ -69,3 +69,38 @@ def test_each_bad_entry_point_is_reported_by_name_and_stops_no_other(tmp_path, m
 def test_registries_share_nothing():
     Registry.load().adopt(Flat)
     assert "flat" not in Registry.load().names("model")
+
+
+NEIGHBOURLY = """
+import importlib
+import config, lib.sizes
+from lib import LATE
+from toys import Flat
+
+by_name = importlib.import_module("named")
+
+class Mine(Flat):
+    name = "{name}"
+
+    def values(self):
+        from lib.inner import INNER
+
+        return config.VALUE, lib.sizes.VALUE, LATE, INNER, by_name.VALUE
+"""
+
+
+def test_each_plugin_file_gets_its_own_neighbours_as_they_are_now(tmp_path, monkeypatch):
+    def write(name, value):
+        (tmp_path / name / "lib").mkdir(parents=True, exist_ok=True)
+        for file in ("config.py", "named.py", "lib/sizes.py"):
+            (tmp_path / name / file).write_text(f"VALUE = {value}")
+        (tmp_path / name / "lib/__init__.py").write_text("from .sizes import VALUE as LATE")
+        (tmp_path / name / "lib/inner.py").write_text("from config import VALUE as INNER")
+        (tmp_path / name / "plugin.py").write_text(NEIGHBOURLY.format(name=name))
+        return tmp_path / name / "plugin.py"
+
+    monkeypatch.setattr("sys.dont_write_bytecode", True)
+    for first in (1, 3):
+        registry = Registry.load([write("a", first), write("b", 2)])
+        found = [set(registry.create("model", name).values()) for name in "ab"]
+        assert found == [{first}, {2}]

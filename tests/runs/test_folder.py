@@ -1,6 +1,4 @@
 import errno
-import importlib
-import sys
 import warnings
 
 import numpy as np
@@ -9,8 +7,9 @@ import pytest
 
 import varena
 from toys import QUIET, Flat, FlatFit, noise
+from varena.isolation import installation
 from varena.runs import files, folder
-from varena.tournament import execute
+from varena.tournament import execute, fingerprint
 
 DATA = noise(900)
 OPTIONS = QUIET | {
@@ -30,7 +29,7 @@ def computed(monkeypatch):
     def run(pending, plan, where, progress):
         for number, task in pending.items():
             seen.append((task.label, task.first))
-            yield number, execute.compute(task, plan.dataset.panels[task.panel])
+            yield number, execute.Computed(execute.compute(task, plan.dataset.panels[task.panel]))
 
     monkeypatch.setattr(execute, "_run", run)
     return seen
@@ -64,34 +63,31 @@ def test_only_what_is_new_is_computed(tmp_path, computed):
         assert len(computed) == 3
 
 
-PLUGIN = """
-from toys import Flat, FlatFit
-import sizes
+def test_a_fresh_run_reuses_nothing_and_replaces_what_was_stored(tmp_path, computed):
+    first = varena.run(DATA, out=tmp_path, **OPTIONS).forecasts
+    for file in tmp_path.glob("tasks/*.npz"):
+        with np.load(file) as stored:
+            arrays = dict(stored)
+        np.savez(file, **arrays | {"numbers": 2 * arrays["numbers"]})
+    assert not varena.run(DATA, out=tmp_path, **OPTIONS).forecasts.equals(first)
+    for fresh in (True, False):
+        assert varena.run(DATA, out=tmp_path, fresh=fresh, **OPTIONS).forecasts.equals(first)
 
-class Mine(Flat):
-    name = "mine"
-    def fit(self, window, previous, dist):
-        return FlatFit(window.returns, {} * sizes.SIZE)
-"""
 
-
-def test_changed_plugin_code_is_never_reused(tmp_path, computed, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    found = []
-    for own, imported in [(1, 1), (1, 1), (4, 1), (4, 4)]:
-        (tmp_path / "mine.py").write_text(PLUGIN.format(own))
-        (tmp_path / "sizes.py").write_text(f"SIZE = {imported}")
-        sys.modules.pop("sizes", None)
-        importlib.invalidate_caches()
+def test_an_upgrade_outdates_every_task_even_while_python_runs(tmp_path, computed, monkeypatch):
+    def count():
         computed.clear()
-        options = OPTIONS | {
-            "models": "mine",
-            "plugin": tmp_path / "mine.py",
-            "out": tmp_path / "run",
-        }
-        found.append((varena.run(DATA, **options).forecasts["sigma"][0], len(computed)))
-    assert found == [(1, 3), (1, 0), (2, 3), (4, 3)]
+        varena.run(DATA, out=tmp_path / "run", **OPTIONS)
+        return len(computed)
+
+    assert "varena_models/univariate/garch.py" in installation._sources()
+    assert [count(), count()] == [3, 0]
+    monkeypatch.setattr(fingerprint, "code_digest", lambda: "another release")
+    (upgraded := tmp_path / "upgraded.py").touch()
+    with monkeypatch.context() as patch, pytest.warns(UserWarning, match="Restart Python"):
+        patch.setattr(installation, "_watched", lambda: [upgraded])
+        assert count() == 3
+    assert [count(), count()] == [3, 0]
 
 
 def test_a_damaged_task_is_computed_again(tmp_path, computed):

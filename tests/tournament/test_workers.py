@@ -1,11 +1,11 @@
 """Real worker, scheduler and run processes, all on this machine."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
@@ -33,6 +33,14 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < end
         time.sleep(0.02)
+
+
+def workers_of(process):
+    return [child for child in process.children() if "isolation.child" in str(child.cmdline())]
+
+
+def has_ended(process):
+    return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
 
 
 def same(first, second):
@@ -64,7 +72,7 @@ def test_the_run_that_compiles_and_the_run_that_loads_agree_to_the_last_bit(tmp_
 
 
 def test_a_small_job_starts_no_worker(monkeypatch):
-    monkeypatch.delattr(workers, "pool")
+    monkeypatch.delattr(workers, "new_pool")
     assert len(forecasts(FX, jobs=64, models="ewma", dists="normal", test_days=600)) == 600
 
 
@@ -83,7 +91,7 @@ def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself():
         dists="normal",
         window=100,
         test_days=100,
-        time_limit=8,
+        time_limit=3,
         jobs=2,
         **QUIET,
     )
@@ -92,9 +100,7 @@ def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself():
     for fault, cause in causes.items():
         assert board["failed_days"][f"flat:fault={fault}"] == 100
         assert cause in board["note"][f"flat:fault={fault}"]
-    assert not [
-        child for child in psutil.Process().children() if "spawn_main" in " ".join(child.cmdline())
-    ]
+    assert not workers_of(psutil.Process())
 
 
 SCRIPT = """
@@ -123,7 +129,7 @@ def test_no_worker_outlives_the_run(tmp_path, blow):
             worker = psutil.Process(int(next(tmp_path.glob("[0-9]*")).name))
         finally:
             run.send_signal(blow)
-    wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, 30)
+    wait_for(lambda: has_ended(worker), 30)
     assert worker.pid != run.pid
 
 
@@ -139,54 +145,54 @@ def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, alone):
     same(varena.run(tmp_path / "fx.csv", **options).forecasts, alone)
 
 
-@pytest.mark.filterwarnings("ignore:.*gave no forecast")
-def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(tmp_path, alone, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    from varena.tournament.store import Store
+def test_workers_import_nothing_from_the_working_folder_by_accident(tmp_path, monkeypatch):
+    for name in ("signal", "queue", "pickle", "numpy", "varena", "pydantic"):
+        (tmp_path / f"{name}.py").write_text("open('imported', 'w')")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", ["", *sys.path])
+    table = forecasts(noise(), models=[Flat], dists="normal", test_days=5)
+    assert set(table["status"]) == {"ok"} and not (tmp_path / "imported").exists()
 
-    with ExitStack() as stack:
 
-        def dask(*arguments):
-            command = [
-                sys.executable,
-                "-m",
-                "dask",
-                *arguments,
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-            ]
-            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
-            process = subprocess.Popen(
-                command, cwd=tmp_path, env=ENVIRONMENT, stderr=subprocess.DEVNULL
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
+def test_a_plugin_runs_from_a_daemon_process(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)  # As in a Pool.
+    assert set(forecasts(noise(), models=[Flat], dists="normal", test_days=5)["status"]) == {"ok"}
 
-        dask("scheduler", "--port", "0")
-        victim, _ = (dask("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))
-        with distributed.Client(scheduler_file=tmp_path / "scheduler.json", timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        put, saved = Store.put, []
 
-        def put_and_kill(*arguments):
-            saved.append(put(*arguments))
-            if len(saved) == 4:
-                victim.kill()
+def test_workers_that_cannot_start_end_the_run_with_the_reason(monkeypatch):
+    monkeypatch.setattr("varena.isolation.pool._BOOT", "raise SystemExit(3)")
+    with pytest.raises(varena.InputError, match=r"cannot be started.*exit status 3"):
+        forecasts(noise(), models=[Flat], dists="normal", test_days=5)
 
-        monkeypatch.setattr(Store, "put", put_and_kill)
-        same(forecasts(FX, scheduler=address, out=tmp_path / "run", **STUDY), alone)
-        assert victim.poll() is not None
-        table = forecasts(
-            marked(),
-            scheduler=address,
-            models=["ewma", Flat(fault="exit")],
-            dists="normal",
-            test_days=100,
-        )
-        assert set(zip(table["model"], table["status"], strict=True)) == {
-            ("ewma", "ok"),
-            ("flat:fault=exit", "failed"),
-        }
+
+ENDLESS = """
+import pathlib, signal, sys, numpy as np, varena
+from varena.cli import app
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+@varena.kernel
+def spin(x):
+    while x[0] > 0:
+        x[1] += 1
+
+def stuck(**options):
+    spin(np.zeros(2))
+    pathlib.Path("started").touch()
+    spin(np.ones(2))
+
+app.app = stuck
+app.main()
+"""
+
+
+def test_ctrl_c_ends_a_command_that_is_stuck_in_compiled_code(tmp_path):
+    command = [sys.executable, "-c", ENDLESS]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE) as run:
+        try:
+            wait_for((tmp_path / "started").exists)
+            time.sleep(0.2)
+            run.send_signal(signal.SIGINT)
+            assert run.wait(60) == 130 and b"Interrupted" in run.stderr.read()
+        finally:
+            run.kill()

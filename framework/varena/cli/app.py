@@ -11,6 +11,7 @@ import typer
 import varena
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
+from varena.isolation.signals import exit_on_ctrl_c
 
 COMMANDS = (
     "demo",
@@ -53,7 +54,8 @@ def main() -> None:
     # Arrow's own allocator reserves a gigabyte of addresses, which a cap on memory counts in full.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
-        app(prog_name="varena")
+        with exit_on_ctrl_c(_interrupted):
+            app(prog_name="varena")
     except InputError as error:
         _stop(str(error))
     except MemoryError:
@@ -65,8 +67,13 @@ def main() -> None:
         _stop(f"The output cannot be written ({error.strerror}). Free some space.")
     except SystemExit as end:
         if end.code == INTERRUPTED:
-            print("Interrupted. A run resumes if you give the same command.", file=sys.stderr)
+            _interrupted()
         raise
+
+
+def _interrupted() -> int:
+    print("Interrupted. A run resumes if you give the same command.", file=sys.stderr, flush=True)
+    return INTERRUPTED
 
 
 def _stop(message: str) -> None:

@@ -7,23 +7,30 @@ from typing import Annotated, Any
 import typer
 
 from varena.cli.flags import flags, given
+from varena.cli.run import show_result
 from varena.settings.evaluate import Destination, RescoreSettings
+from varena.settings.study import LimitSettings
 
 EXAMPLE = "Example: varena rescore my-run --losses fz0 --comparisons dm,mcs"
 
 
-@flags({"Scoring (what is not given stays as in the run)": RescoreSettings, "Output": Destination})
+@flags(
+    {
+        "Scoring (what is not given stays as in the run)": RescoreSettings,
+        "Running": LimitSettings,
+        "Output": Destination,
+    }
+)
 def rescore(
     folder: Annotated[str, typer.Argument(help="A finished run; its scores are replaced.")],
     **options: Any,
 ) -> None:
     """Judge a finished run with other tests and losses, without refitting."""
     from varena.report.progress import TerminalProgress
-    from varena.report.terminal import show
     from varena.workflows.rescore import rescore_folder
 
     command = shlex.join(["varena", *sys.argv[1:]])
-    show(rescore_folder(folder, given(options), TerminalProgress(), command))
+    show_result(rescore_folder(folder, given(options), TerminalProgress(), command))
 
 
 def register(app: typer.Typer) -> None:

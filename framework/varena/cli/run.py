@@ -31,10 +31,21 @@ def run(
 
 def run_and_show(data: Any, options: dict[str, Any]) -> None:
     from varena.report.progress import TerminalProgress
-    from varena.report.terminal import show
     from varena.workflows.run import run_study
 
-    show(run_study(data, options, TerminalProgress(), shlex.join(["varena", *sys.argv[1:]])))
+    command = shlex.join(["varena", *sys.argv[1:]])
+    show_result(run_study(data, options, TerminalProgress(), command))
+
+
+def show_result(result: Any) -> None:
+    """The exit status is 1 if no entrant has a loss: a scheduled job must notice."""
+    from varena.report.terminal import show
+
+    show(result)
+    if result.leaderboard["mean_loss"].isna().all():
+        what = "forecast" if result.forecasts["var"].isna().all() else "loss"
+        print(f"Error: no {what} could be computed. The warnings say why.", file=sys.stderr)
+        raise typer.Exit(1)
 
 
 def register(app: typer.Typer) -> None:

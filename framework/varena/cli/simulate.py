@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from varena.cli.flags import flags, given
-from varena.cli.run import PANELS
+from varena.cli.run import PANELS, show_result
 from varena.settings.simulation import NOT_TAKEN, SimulationSettings
 
 EXAMPLE = "Example: varena simulate prices.csv --true-model gjr --true-dist t --models ewma,garch"
@@ -25,11 +25,10 @@ def simulate(
 ) -> None:
     """Run many tournaments on simulated returns, whose true VaR is known."""
     from varena.report.progress import TerminalProgress
-    from varena.report.terminal import show
     from varena.workflows.simulate import run_simulation
 
     command = shlex.join(["varena", *sys.argv[1:]])
-    show(run_simulation(spec, given(options), TerminalProgress(), command))
+    show_result(run_simulation(spec, given(options), TerminalProgress(), command))
 
 
 def register(app: typer.Typer) -> None:

@@ -29,12 +29,8 @@ class _Alarm(BaseException):
 
 @contextmanager
 def alarm(limit: float, error: type[Exception]) -> Iterator[None]:
-    """Stop Python code that runs past the limit. Compiled code cannot be stopped from within.
-
-    It does nothing on Windows, outside the main thread, or while another alarm is set.
-    """
-    usable = hasattr(signal, "setitimer") and in_main_thread()
-    if not usable or signal.getitimer(signal.ITIMER_REAL)[0] or not _is_ours(signal.SIGALRM):
+    """Stop Python code that runs past the limit. Compiled code cannot be stopped from within."""
+    if not can_ring():
         yield
         return
 
@@ -54,9 +50,14 @@ def alarm(limit: float, error: type[Exception]) -> Iterator[None]:
         signal.signal(signal.SIGALRM, previous)
 
 
-def _is_ours(number: int) -> bool:
-    """Whether the handler can be put back: one that was set from C cannot."""
-    return signal.getsignal(number) is not None
+def can_ring() -> bool:
+    """Not on Windows, outside the main thread, or while another alarm is set."""
+    return (
+        hasattr(signal, "setitimer")
+        and in_main_thread()
+        and not signal.getitimer(signal.ITIMER_REAL)[0]
+        and signal.getsignal(signal.SIGALRM) is not None  # A handler from C cannot be put back.
+    )
 
 
 @contextmanager

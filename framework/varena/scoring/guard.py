@@ -6,7 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from varena.contracts.plugin import Plugin
 from varena.errors import NotApplicable
+from varena.isolation.pool import Stopped
+from varena.isolation.supervisor import guarded
 
 T = TypeVar("T")
 
@@ -23,9 +26,13 @@ class Absent:
 
 
 def attempt(work: Callable[..., T], *arguments: object) -> T | Absent:
+    """It is under the time limit if ``work`` is a plugin's method, or a plugin is an argument."""
+    plugins = (argument for argument in arguments if isinstance(argument, Plugin))
     try:
         with np.errstate(all="ignore"):
-            return work(*arguments)
+            return guarded(work, *plugins)(*arguments)
+    except Stopped as reason:
+        return Absent(str(reason), crashed=True)
     except NotApplicable as reason:
         return Absent(str(reason).rstrip(".") or "no reason was given")
     except (Exception, SystemExit) as error:

@@ -46,7 +46,7 @@ class Scorer:
     """
 
     def __init__(self, settings: ScoringSettings, registry: Registry, insist: bool = False) -> None:
-        self.settings, self.insist = settings, insist
+        self.settings, self.registry, self.insist = settings, registry, insist
         self.judges = judges = Judges.of(settings, registry)
         readers: list[Backtest | LossFunction] = [*judges.tests.values(), *judges.losses.values()]
         self.needs_covariance = any("covariance" in plugin.needs for plugin in readers)

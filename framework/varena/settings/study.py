@@ -17,6 +17,9 @@ MOST_STEPS = 100_000_000
 PluginFiles = Annotated[
     tuple[str, ...], Field(description="A Python file with more plugins; may be repeated.")
 ]
+TimeLimit = Annotated[
+    float | None, Field(gt=0, description="Seconds allowed for one task, or one call of a plugin.")
+]
 Tails = Annotated[
     Literal["joint", "residuals"],
     Field(description="Fit each shape inside the model's likelihood, or to its residuals."),
@@ -89,13 +92,20 @@ class Study(ScoringSettings, TournamentSettings, DataSettings):
     """Everything that decides a run's numbers."""
 
 
+class LimitSettings(Settings):
+    """Every command that runs plugins takes this."""
+
+    time_limit: TimeLimit = None
+
+
 class RunSettings(Settings):
     """Where a study runs. None of this changes its numbers."""
 
     out: str | None = Field(None, description="The run's folder; the same command resumes in it.")
     jobs: int | None = Field(None, ge=1, description="Worker processes. Default: as needed.")
     scheduler: str | None = Field(None, description="Address of a dask scheduler to run on.")
-    time_limit: float | None = Field(None, gt=0, description="Seconds allowed for one task.")
+    time_limit: TimeLimit = None
+    fresh: bool = Field(False, description="Compute and compile everything again; reuse nothing.")
     show: tuple[dict[str, Any], ...] = Field(
         (),
         description="Tables to print before the leaderboards, each as options of a report.",

@@ -13,6 +13,8 @@ from varena import specs
 from varena.contracts.plugin import Plugin
 from varena.errors import FitError, InputError, NotApplicable, suggest
 from varena.estimation.kernels import refresh_kernels
+from varena.isolation.signals import USUAL_LIMIT, alarm
+from varena.isolation.streams import stdout_to_stderr
 from varena.registry import KINDS, Registry, kind_of
 from varena.testing import common, estimates, fits, judges, laws, models  # noqa: F401
 from varena.testing.case import CHECKS, Case, Check, Failure
@@ -81,7 +83,7 @@ def _run(check: Check, cases: list[Case]) -> Finding:
     reasons = []
     for case in cases:
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), stdout_to_stderr(), alarm(USUAL_LIMIT, TimeoutError):
                 check.run(case)
         except NotApplicable as reason:
             reasons.append(str(reason))

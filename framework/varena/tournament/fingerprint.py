@@ -1,26 +1,28 @@
-"""Names a task by all that decides its result, so that a stored one is never stale."""
+"""Names a task by its arguments: the data, the options, the plugins and varena's own code.
 
-import ast
-import sys
-from dataclasses import fields
-from hashlib import sha256
-from importlib.machinery import PathFinder
-from importlib.metadata import version
-from pathlib import Path
+What a plugin imports or reads as it runs is stored beside the task; see ``isolation.dependencies``.
+"""
+
+from dataclasses import fields, is_dataclass
+from functools import cached_property
+from importlib.metadata import entry_points
 from typing import Any
-from uuid import uuid4
 
 import cloudpickle
 import numpy as np
 
-import varena
 from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset
-from varena.registry import parts_of
+from varena.digests import digest
+from varena.isolation.installation import code_digest, library_versions
 from varena.tournament.task import Task
 
-# Plugins and positions are replaced by what they stand for; the last three change no number.
-_HANDLED_APART = {"model", "fitted_with", "laws", "panel", "portfolios", "label", "trusted", "cost"}
+# The panel and the positions are replaced by what they stand for; the others change no number.
+_NOT_IN_KEY = {"panel", "portfolios", "label", "trusted", "cost", "value"}
+
+
+class _Unpicklable(Exception):
+    pass
 
 
 def data_hash(dataset: Dataset) -> str:
@@ -28,103 +30,67 @@ def data_hash(dataset: Dataset) -> str:
     for panel in dataset.panels:
         parts += [panel.assets, panel.dates, panel.returns, panel.levels]
         parts += [part for held in panel.portfolios for part in (held.name, held.weights)]
-    return _digest(parts)
+    return digest(
+        repr(part.shape).encode() + part.tobytes()
+        if isinstance(part, np.ndarray)
+        else repr(part).encode()
+        for part in parts
+    )
 
 
 class Fingerprints:
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
         self._plugins: dict[int, str] = {}
-        self._sources: dict[str, str] = {}
-        core = Path(varena.__file__).parent
-        folders = [core / name for name in ("contracts", "estimation", "tournament")]
-        self._core = _digest(
-            [version(name) for name in ("numpy", "scipy", "numba")]
-            + [file.read_bytes() for folder in folders for file in sorted(folder.glob("*.py"))]
-        )
+        self._core = digest([code_digest(), library_versions()])
 
-    def of(self, task: Task) -> str:
+    def of(self, task: Task) -> str | None:
+        """None if the task holds something that cannot be described."""
         panel = self.dataset.panels[task.panel]
-        first = task.window_start(task.first)
-        held = [panel.portfolios[p] for p in task.portfolios]
-        return _digest(
-            [
-                self._core,
-                [getattr(task, f.name) for f in fields(task) if f.name not in _HANDLED_APART],
-                [self._plugin(task.model), self._plugin(task.fitted_with)],
-                [(self._plugin(law.dist), law.joint) for law in task.laws],
-                panel.assets,
-                panel.returns[first : task.stop + task.horizon - 1],
-                None if panel.levels is None else panel.levels[first : task.stop],
-                *(p.weights if p.weights.ndim == 1 else p.weights[first : task.stop] for p in held),
-            ]
-        )[:32]
+        days, first = len(panel.returns), task.window_start(task.first)
 
-    def _plugin(self, plugin: Plugin | None) -> str:
-        if plugin is None:
-            return ""
-        if id(plugin) not in self._plugins:
-            found: list[Any] = []
-            for part in parts_of(plugin):
-                found += [type(part).__qualname__, *(item for pair in part for item in pair)]
-                classes = (c for c in type(part).__mro__ if issubclass(c, Plugin))
-                found += [self._code(c) for c in classes if not c.__module__.startswith("varena.")]
-            self._plugins[id(plugin)] = _digest(found)
-        return self._plugins[id(plugin)]
+        def used(value: Any) -> Any:
+            """Of an array by day, the task's own rows, so that appended days leave it alone."""
+            if isinstance(value, dict):
+                return {name: used(item) for name, item in value.items()}
+            if isinstance(value, np.ndarray) and value.ndim and len(value) in (days, days + 1):
+                return value[first : task.stop + (task.horizon - 1 if len(value) == days else 0)]
+            return value
 
-    def _code(self, cls: type) -> str:
-        module = sys.modules.get(cls.__module__)
-        if cls.__module__.startswith("varena_file_") and module:  # Its name hashes its source.
-            return _digest([cls.__module__, self._imports(Path(str(module.__file__)))])
-        if cls.__module__ != "__main__" and getattr(module, cls.__qualname__, None) is cls:
-            return self._package(cls.__module__.partition(".")[0], own=True)
-        try:  # A notebook's class has no source to trust; its pickle lasts as long as the kernel.
-            return _digest([cloudpickle.dumps(cls)])
-        except Exception:
-            return uuid4().hex
-
-    def _package(self, name: str, own: bool = False) -> str:
-        """The source of a package and of the local code that it imports; a library's file dates."""
-        if name == "varena" or name in sys.stdlib_module_names:
-            return ""
-        if name not in self._sources:
-            self._sources[name] = ""  # Imports may run in a circle.
-            spec = getattr(sys.modules.get(name), "__spec__", None) or PathFinder.find_spec(name)
-            if spec is None:
-                return ""
-            folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
-            entry = Path(spec.origin) if spec.has_location and spec.origin else None
-            # Installed libraries lie beside their records, in site-packages or anywhere else.
-            if not own and entry and any(entry.parents[len(folders) > 0].glob("*.dist-info")):
-                self._sources[name] = _digest([entry.read_bytes(), entry.stat().st_mtime_ns])
-                return self._sources[name]
-            files = sorted(
-                file
-                for folder in folders
-                for file in folder.rglob("*")
-                if file.suffix in (".py", ".so", ".pyd")
-            ) or ([entry] if entry else [])
-            found: list[Any] = [file.read_bytes() for file in files]
-            if name not in ("varena_models", "varena_distributions"):
-                found += [self._imports(file) for file in files if file.suffix == ".py"]
-            self._sources[name] = _digest(found)
-        return self._sources[name]
-
-    def _imports(self, file: Path) -> str:
+        held = [_arguments(panel.portfolios[p]) for p in task.portfolios]
+        data = [used(_arguments(panel)), *(h if h["weights"].ndim == 1 else used(h) for h in held)]
         try:
-            nodes = list(ast.walk(ast.parse(file.read_bytes())))
-        except (OSError, SyntaxError, ValueError):
-            return ""
-        names = {a.name for node in nodes if isinstance(node, ast.Import) for a in node.names}
-        names |= {n.module or "" for n in nodes if isinstance(n, ast.ImportFrom) and not n.level}
-        return _digest([self._package(name.partition(".")[0]) for name in sorted(names)])
+            parts = self._describe([_arguments(task), *data])
+        except _Unpicklable:
+            return None
+        return digest([self._core, task.trusted or self._installed, *parts])[:32]
+
+    @cached_property
+    def _installed(self) -> str:
+        """What each name means to ``varena.create``."""
+        return digest(sorted((point.name, point.value) for point in entry_points(group="varena")))
+
+    def _describe(self, value: Any) -> list[Any]:
+        """A flat list of values that ``digest`` takes."""
+        if value is None or type(value) in (bool, int, float, str):
+            return [value]
+        if type(value) in (tuple, list, dict):
+            items = value.items() if isinstance(value, dict) else value
+            return [type(value), len(value), *(p for item in items for p in self._describe(item))]
+        if type(value) is np.ndarray and not value.dtype.hasobject:
+            return [value]
+        if isinstance(value, Plugin):
+            if id(value) not in self._plugins:
+                state = [type(value), vars(value), value.__pydantic_private__, value.model_extra]
+                self._plugins[id(value)] = digest(self._describe(state))
+            return [self._plugins[id(value)]]
+        if is_dataclass(value) and type(value).__module__.startswith("varena."):
+            return [type(value), *self._describe([getattr(value, f.name) for f in fields(value)])]
+        try:  # As a worker gets it: a class by its name, or a notebook's with all that it uses.
+            return [cloudpickle.dumps(value)]
+        except Exception:
+            raise _Unpicklable from None
 
 
-def _digest(parts: list[Any]) -> str:
-    digest = sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            part = repr(part.shape).encode() + part.tobytes()
-        data = part if isinstance(part, bytes) else repr(part).encode()
-        digest.update(len(data).to_bytes(8) + data)
-    return digest.hexdigest()
+def _arguments(record: Any) -> dict[str, Any]:
+    return {f.name: getattr(record, f.name) for f in fields(record) if f.name not in _NOT_IN_KEY}

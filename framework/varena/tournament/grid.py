@@ -8,6 +8,7 @@ from varena.contracts.model import CombinationModel
 from varena.contracts.plugin import Array
 from varena.errors import FitError
 from varena.forecast_table import FAILED, NO_DIST, OK, STALE, STATUSES
+from varena.isolation.supervisor import guarded
 from varena.tournament import screening
 from varena.tournament.plan import Plan
 from varena.tournament.positions import realised
@@ -112,6 +113,7 @@ class Grid(Output):
         fields = [VAR, DAILY_VAR] + [ES] * bool(np.isfinite(forecasts[present][:, ES]).all())
         history = np.ascontiguousarray(forecasts[:, :, VAR])
         history.setflags(write=False)
+        weigh = guarded(model.weights)
         for day, today in enumerate(present):
             known = max(0, day - self.study.horizon + 1)  # Periods that ended before this day.
             try:
@@ -120,7 +122,7 @@ class Grid(Output):
                 now = forecasts[day, today]
                 past = history[:known] if today.all() else history[:known, today]
                 level = self.study.levels[where[2]]
-                weights = model.weights(now[:, VAR].copy(), past, returns[:known].copy(), level)
+                weights = weigh(now[:, VAR].copy(), past, returns[:known].copy(), level)
                 if not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-9):
                     raise FitError("its weights are negative or do not sum to one")
                 self.numbers[(*where, day, fields)] = weights @ now[:, fields]

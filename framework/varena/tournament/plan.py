@@ -13,6 +13,8 @@ from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset, Panel
 from varena.errors import InputError, suggest
 from varena.estimation.gaussian import Gaussian
+from varena.isolation.pool import Stopped
+from varena.isolation.supervisor import guarded
 from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
 from varena.settings.study import Study
@@ -118,7 +120,7 @@ def _limit_forecasts(plan: Plan) -> None:
 
 def _check_members(label: str, model: CombinationModel, entrants: list[tuple[str, str]]) -> None:
     try:
-        found = any(model.includes(*pair) for pair in entrants)
+        found = [pair for pair in entrants if guarded(model.includes)(*pair)]
     except Exception as error:
         raise InputError(f"'{label}' cannot choose its members: {cause(error)}. Mend it.") from None
     if not found:
@@ -158,11 +160,14 @@ def _refusal(plan: Plan, model: Model, place: int) -> str:
         return "it forecasts one day only. --scaling sqrt would scale its one-day VaR."
     try:
         window = window_of(model, panel, days.first - days.window, days.first)
-        model.check(window)
-        if (note := model.note(window)) and note not in plan.warnings:
+        guarded(model.check)(window)
+        if (note := guarded(model.note)(window)) and note not in plan.warnings:
             plan.warnings.append(note)
     except InputError as error:
         return str(error)
+    except Stopped as error:
+        if (warning := f"{model.spec} could not check the data: {error}.") not in plan.warnings:
+            plan.warnings.append(warning)
     except Exception:  # A fault of the plugin's own shows, with its cause, when it is fitted.
         pass
     return ""
@@ -180,7 +185,7 @@ def window_of(model: Model, panel: Panel, first: int, stop: int, portfolio: int 
 
 
 def fitted_jointly(model: Any, dist: Distribution, tails: str) -> bool:
-    return isinstance(dist, Gaussian) or (tails == "joint" and model.estimates(dist))
+    return isinstance(dist, Gaussian) or (tails == "joint" and guarded(model.estimates)(dist))
 
 
 def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[Task]:

@@ -16,6 +16,7 @@ from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
 from varena.forecast_table import NO_DIST
+from varena.isolation.supervisor import guarded
 from varena.tournament.plan import Plan
 from varena.tournament.task import Law, Task
 
@@ -48,9 +49,10 @@ def replications(process: Process, days: int, burn_in: int, seed: int) -> Iterat
             f"A replication may hold {MOST_RETURNS:,} returns. Use fewer --days or fewer assets."
         )
     dates = np.arange(1 - burn_in, days + 1, dtype=np.int64)
+    draw = guarded(_draw, process.model, process.dist)
     for group in count():
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(group,)))
-        for place, path in enumerate(_draw(process, len(dates), rng), group * TOGETHER + 1):
+        for place, path in enumerate(draw(process, len(dates), rng), group * TOGETHER + 1):
             returns, levels = path.copy(), process.levels
             if levels is not None:
                 levels = np.vstack([levels, returns]).cumsum(axis=0)

@@ -1,153 +1,106 @@
-"""Runs tasks in local worker processes, which may hang, die or be killed without harm."""
+"""Runs tasks in local worker processes."""
 
-import ctypes
-import multiprocessing
-import os
 import pickle
-import signal
-import sys
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, as_completed
-from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
 
 import cloudpickle
 
+from varena.contracts.plugin import Plugin
 from varena.data.dataset import Panel
+from varena.isolation.child import Request
+from varena.isolation.dependencies import Dependencies
+from varena.isolation.pool import Died, Origins, Pool, Stopped, origins_of
+from varena.isolation.signals import USUAL_LIMIT
+from varena.isolation.supervisor import new_pool
+from varena.registry import parts_of
 from varena.tournament.compute import compute
 from varena.tournament.task import Output, Task
 
-ONE_THREAD = (
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
-USUAL_LIMIT = 3600.0
-"""Seconds allowed for a task of a plugin that is not built in, unless --time-limit says."""
 
-_panels: Sequence[Panel] = ()
+@dataclass(frozen=True)
+class Computed:
+    output: Output
+    dependencies: Dependencies = field(default_factory=dict)
+    """What its plugins imported and read, if they are not built in."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A task as it is sent, to a process that need not have its plugins."""
+
+    request: Request
+    origins: Origins
+    limit: float | None
+
+    @classmethod
+    def of(cls, task: Task, time_limit: float | None, oldest_kernel: float) -> "Job":
+        request = Request(pickle.dumps(compute), cloudpickle.dumps((task,)), None, oldest_kernel)
+        return cls(request, origins_of(plugins_of(task)), limit_of(task, time_limit))
+
+    def run(self, pool: Pool, panel: Panel) -> tuple[Output | str, Dependencies]:
+        """The output, or why there is none. It raises ``Died``."""
+        try:
+            reply = pool.call(self.origins, self.request, self.limit, panel)
+        except Died:
+            raise
+        except Stopped as reason:
+            return str(reason), {}
+        dependencies = reply.dependencies if self.origins else {}
+        if reply.result is None:
+            kind, _, message = reply.error or ("PicklingError", None, "its output does not pickle")
+            return f"its worker failed ({kind}: {message})", dependencies
+        return pickle.loads(reply.result), dependencies
+
+
+def plugins_of(task: Task) -> list[Plugin]:
+    used = (*vars(task).values(), *(law.dist for law in task.laws))
+    return [part for plugin in used if isinstance(plugin, Plugin) for part in parts_of(plugin)]
 
 
 def limit_of(task: Task, time_limit: float | None) -> float | None:
     return time_limit or (None if task.trusted else USUAL_LIMIT)
 
 
+def computed(task: Task, result: Output | str, dependencies: Dependencies) -> Computed:
+    return Computed(Output.lost(task, result) if isinstance(result, str) else result, dependencies)
+
+
 def run_in_workers(
-    tasks: dict[int, Task], panels: Sequence[Panel], jobs: int, time_limit: float | None
-) -> Iterator[tuple[int, Output]]:
+    tasks: dict[int, Task],
+    panels: Sequence[Panel],
+    jobs: int,
+    time_limit: float | None,
+    oldest_kernel: float,
+) -> Iterator[tuple[int, Computed]]:
     """Each task's output as it ends. One whose process dies is tried once more, alone."""
-    again = {}
-    for number, result in _attempt(tasks, panels, jobs, time_limit):
-        if isinstance(result, Output):
-            yield number, result
-        else:
-            again[number] = tasks[number]
-    for number, result in _attempt(again, panels, 1, time_limit) if again else ():
-        yield number, result if isinstance(result, Output) else Output.lost(tasks[number], result)
+    pool, threads, again = new_pool(), ThreadPoolExecutor(jobs), []
 
+    def run(number: int) -> Computed:
+        task = tasks[number]
+        job = Job.of(task, time_limit, oldest_kernel)
+        return computed(task, *job.run(pool, panels[task.panel]))
 
-def _attempt(
-    tasks: dict[int, Task], panels: Sequence[Panel], jobs: int, time_limit: float | None
-) -> Iterator[tuple[int, Output | str]]:
-    """An output, or how the task's process died."""
-    from pebble import ProcessExpired
-
-    with pool(min(jobs, len(tasks)), _keep_panels, panels) as workers:
-        futures: dict[Future[Output], int] = {
-            workers.schedule(
-                _compute, [cloudpickle.dumps(task)], timeout=limit_of(task, time_limit)
-            ): n
-            for n, task in tasks.items()
+    # One origin after another, so that few workers start; any worker takes a built-in plugin.
+    origins = {number: sorted(origins_of(plugins_of(task))) for number, task in tasks.items()}
+    try:
+        futures = {
+            threads.submit(run, n): n for n in sorted(tasks, key=origins.__getitem__, reverse=True)
         }
         for future in as_completed(futures):
             number = futures.pop(future)
-            result: Output | str
+            if isinstance(future.exception(), Died):
+                again.append(number)
+            else:
+                yield number, future.result()
+        for number in again:
             try:
-                result = future.result()
-            except TimeoutError:
-                limit = limit_of(tasks[number], time_limit)
-                result = Output.lost(tasks[number], f"it ran past the time limit of {limit:g} s")
-            except ProcessExpired as error:
-                result = _death(error.exitcode)
-            except (Exception, CancelledError) as error:
-                result = f"its worker failed ({type(error).__name__}: {error})"
+                result = run(number)
+            except Died as death:
+                result = computed(tasks[number], str(death), {})
             yield number, result
-
-
-def _death(code: int) -> str:
-    if code == -9:
-        return "its process was killed, perhaps for running out of memory"
-    how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-    return f"its process died ({how})"
-
-
-@contextmanager
-def pool(jobs: int, prepare: Callable[..., None] | None = None, *arguments: Any) -> Iterator[Any]:
-    """A pebble pool of fresh interpreters with one BLAS thread each; none outlives the block."""
-    from pebble import ProcessPool
-
-    # A spawned worker would run the user's script again unless it cannot be found.
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {n: main.pop(n) for n in ("__file__", "__spec__") if n in main}
-    main["__spec__"] = None
-    before = {name: os.environ.get(name) for name in ONE_THREAD}
-    os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
-    workers = ProcessPool(
-        jobs,
-        initializer=_start,
-        initargs=[os.getpid(), prepare, arguments],
-        context=multiprocessing.get_context("spawn"),
-    )
-    try:
-        _start_deaf(workers)
-        yield workers
     finally:
-        workers.stop()
-        workers.join()
-        main.update(hidden)
-        for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
-
-
-def _start_deaf(workers: Any) -> None:
-    """Ctrl-C reaches the workers too, and one that is still importing would print a traceback."""
-    if hasattr(signal, "pthread_sigmask"):
-        resource_tracker.ensure_running()  # Started later, it would unblock the signal.
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            workers.active  # noqa: B018  It starts the pool's threads, whose children inherit this.
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _start(parent: int, prepare: Callable[..., None] | None, arguments: tuple[Any, ...]) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: it works even in a C loop.
-        with suppress(OSError):  # If memory runs out, a worker goes before the run does.
-            Path("/proc/self/oom_score_adj").write_text("1000")
-        if os.getppid() != parent:
-            os._exit(1)
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    sys.stdout = sys.stderr  # A plugin's prints must not mix with the results.
-    if prepare:
-        prepare(*arguments)
-
-
-def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-def _keep_panels(panels: Sequence[Panel]) -> None:
-    global _panels
-    _panels = panels
-
-
-def _compute(pickled: bytes) -> Output:
-    task = pickle.loads(pickled)
-    return compute(task, _panels[task.panel])
+        pool.interrupt()
+        threads.shutdown(cancel_futures=True)
+        pool.close()

@@ -10,6 +10,7 @@ import pandas as pd
 
 import varena
 from varena.forecast_table import COVARIANCE_COLUMNS, PARAMETER_COLUMNS
+from varena.isolation.supervisor import supervise, supervised
 from varena.progress import Progress
 from varena.results import Result
 from varena.runs import files
@@ -20,6 +21,7 @@ from varena.scoring.score import Scorer, Scores
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
 
 
+@supervised
 def finish(
     forecasts: pd.DataFrame,
     scorer: Scorer,
@@ -34,6 +36,7 @@ def finish(
 
     ``data`` is what ``data.npz`` is to hold.
     """
+    supervise(scorer.registry)
     scores = scorer.score(forecasts, covariances, progress)
     return publish(forecasts, scores, info, out, progress, parameters, covariances, data)
 

@@ -21,6 +21,7 @@ from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage, infer
 from varena.estimation.parametric import ParametricDistribution
 from varena.forecast_table import NO_DIST
+from varena.isolation.supervisor import guarded, supervised
 from varena.progress import Progress
 from varena.settings.data import DataSettings
 from varena.settings.study import FitSettings, RunSettings, Study
@@ -43,6 +44,7 @@ def fit(data: Any, **options: Any) -> FitSummary:
     return fit_model(data, options, inputs.IN_PYTHON)
 
 
+@supervised
 def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSummary:
     unused = {*Study.model_fields, *RunSettings.model_fields} - {
         *DataSettings.model_fields,
@@ -68,11 +70,12 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
     with threadpool_limits(1), np.errstate(all="ignore"):
         try:
             for used in filter(None, (model, against)):
-                used.check(window)
+                guarded(used.check)(window)
             if model.kind == "quantile":
-                summary = _quantile_summary(model, window, settings)
+                summary = guarded(_quantile_summary, model)(model, window, settings)
             else:
-                summary = _moment_summary(model, dist, against, window, weights, settings)
+                summarise = guarded(_moment_summary, model, dist, against)
+                summary = summarise(model, dist, against, window, weights, settings)
             return _screened(summary, dataset.panels[0], model.kind)
         except InputError:
             raise

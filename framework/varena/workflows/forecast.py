@@ -10,6 +10,7 @@ import pandas as pd
 from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT
+from varena.isolation.supervisor import supervised
 from varena.progress import Progress
 from varena.prose import counted, listing
 from varena.registry import Registry
@@ -35,6 +36,7 @@ def forecast(data: Any, **options: Any) -> pd.DataFrame:
     return forecast_tomorrow(data, options, inputs.IN_PYTHON)
 
 
+@supervised
 def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) -> pd.DataFrame:
     for key in NOT_TAKEN & options.keys():
         raise InputError(f"A forecast takes no option '{key}'. It belongs to 'varena run'.")

@@ -12,13 +12,14 @@ from varena.data.dataset import Dataset
 from varena.data.load import load_dataset
 from varena.errors import InputError, suggest
 from varena.estimation.kernels import refresh_kernels
+from varena.isolation.supervisor import supervise
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.report.options import ReportOptions
 from varena.settings.base import Settings
 from varena.settings.data import DataSettings
 from varena.settings.file import read_study_file
-from varena.settings.study import RunSettings, Study
+from varena.settings.study import LimitSettings, RunSettings, Study
 
 RUNS = "varena-runs"
 PLUGIN_LISTS = ("models", "dists", "tests", "losses", "comparisons", "gate")
@@ -62,7 +63,8 @@ def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
             ]
     entries = options.get("plugin", [])
     files = [entry for entry in entries if isinstance(entry, str)]
-    registry = Registry.load(dict.fromkeys(files))
+    limit = LimitSettings.read({"time_limit": options.get("time_limit")}).time_limit
+    registry = Registry.load(dict.fromkeys(files), limit)
     for entry in entries:
         if not isinstance(entry, str):
             registry.adopt(entry)
@@ -84,6 +86,7 @@ def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
         progress.warn(
             f"Plugin '{problem.name}' from {problem.origin} is left out: {problem.message}"
         )
+    supervise(registry)
     return registry
 
 
@@ -92,8 +95,11 @@ def listed(value: Any) -> list[Any]:
 
 
 def share_out(options: Mapping[str, Any], *classes: type[Settings]) -> list[Any]:
-    """Each settings class, read from the options that are its own."""
-    known = [name for cls in classes for name in cls.model_fields]
+    """Each settings class, read from the options that are its own.
+
+    The time limit is always allowed, since ``load_plugins`` takes it.
+    """
+    known = [*LimitSettings.model_fields, *(name for cls in classes for name in cls.model_fields)]
     for key in options:
         if key not in known:
             raise InputError(f"There is no option '{key}'. {suggest(key, known)}")

@@ -7,6 +7,7 @@ from typing import Any
 
 from varena.errors import InputError
 from varena.forecast_table import ENTRANT
+from varena.isolation.supervisor import supervised
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.results import Result
@@ -30,6 +31,7 @@ def rescore(folder: str | os.PathLike[str], **options: Any) -> Result:
     return rescore_folder(folder, options, inputs.IN_PYTHON)
 
 
+@supervised
 def rescore_folder(
     folder: str | os.PathLike[str], options: dict[str, Any], progress: Progress, command: str = ""
 ) -> Result:

@@ -5,6 +5,7 @@ from typing import Any
 
 from varena.errors import InputError
 from varena.forecast_table import ENTRANT
+from varena.isolation.supervisor import supervised
 from varena.progress import SILENT, Progress
 from varena.results import Result
 from varena.runs.data import pack_data
@@ -32,6 +33,7 @@ def run(data: Any, **options: Any) -> Result:
     return run_study(data, options, inputs.IN_PYTHON)
 
 
+@supervised
 def run_study(
     data: Any, options: dict[str, Any], progress: Progress = SILENT, command: str = ""
 ) -> Result:

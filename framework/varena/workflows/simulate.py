@@ -13,9 +13,11 @@ from threadpoolctl import threadpool_limits
 from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.forecast_table import BOARD
+from varena.isolation.supervisor import guarded, supervised
 from varena.progress import SILENT, Advance, Progress
 from varena.results import Result
 from varena.runs.folder import claim
+from varena.runs.paths import refuse_inputs_in
 from varena.scoring.score import Scorer, Scores
 from varena.settings.file import read_study_file
 from varena.settings.simulation import NOT_TAKEN, SimulationSettings
@@ -45,6 +47,7 @@ def simulate(spec: Any = None, **options: Any) -> Result:
     return run_simulation(spec, options, inputs.IN_PYTHON)
 
 
+@supervised
 def run_simulation(
     spec: Any, options: dict[str, Any], progress: Progress = SILENT, command: str = ""
 ) -> Result:
@@ -56,7 +59,9 @@ def run_simulation(
     study = _settled(study, settings.days, scorer)
     data = None if sources is None else inputs.read(sources, study, progress)
     with threadpool_limits(1):
-        process = true_process(settings, study, data, registry)
+        named = ("model", settings.true_model), ("distribution", settings.true_dist)
+        plugins = [registry.create(kind, spec) for kind, spec in named]
+        process = guarded(true_process, *plugins)(settings, study, data, registry)
     endless = replications(process, settings.days, settings.burn_in, study.seed)
     first = make_plan(study, Dataset((next(endless),)), registry)
     limit_covariances(first)
@@ -67,6 +72,8 @@ def run_simulation(
     names = [] if sources is None else inputs.source_names(sources)
     out = where.out or (command and _usual_folder(spec, names, settings, study))
     with claim(out, progress.warn) if out else nullcontext() as folder:
+        if folder:
+            refuse_inputs_in(folder, {"sources": names})
         kept, scores, warnings = list[Tables](), list[Scores](), list[str]()
         wanted = {str(n + 1) for n in range(min(settings.keep, settings.replications))}
         with progress.stage("Replications", settings.replications) as advance:

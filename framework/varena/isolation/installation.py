@@ -1,0 +1,60 @@
+"""Identifies varena itself: its code, its built-in plugins and its numerical libraries."""
+
+import sys
+from functools import cache
+from importlib.metadata import distributions, version
+from importlib.util import find_spec
+from pathlib import Path
+
+from varena.digests import digest, unchanged
+
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite")
+
+
+@cache
+def own_packages() -> frozenset[str]:
+    """varena, and the packages of its built-in plugins."""
+    points = (point for found in distributions(name="varena") for point in found.entry_points)
+    return frozenset({"varena", *(point.module.partition(".")[0] for point in points)})
+
+
+@cache
+def _sources() -> dict[str, Path]:
+    """Each file of those packages, by a name that is the same on every machine."""
+    specs = filter(None, map(find_spec, own_packages()))
+    return {
+        f"{spec.name}/{file.relative_to(folder).as_posix()}": file
+        for spec in specs
+        for folder in spec.submodule_search_locations or ()
+        for file in Path(folder).rglob("*.py")
+    }
+
+
+@cache
+def code_digest() -> str:
+    return digest(part for name, file in sorted(_sources().items()) for part in (name, _read(file)))
+
+
+def _read(file: Path) -> bytes:
+    return file.read_bytes().replace(b"\r\n", b"\n") if file.is_file() else b""
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    python = ".".join(map(str, sys.version_info[:2]))
+    return {"python": python} | {name: version(name) for name in NUMERICAL_LIBRARIES}
+
+
+@cache
+def _watched() -> list[str]:
+    libraries = filter(None, map(find_spec, NUMERICAL_LIBRARIES))
+    return [*map(str, _sources().values()), *(str(spec.origin) for spec in libraries)]
+
+
+def is_as_loaded() -> bool:
+    """False after an upgrade or an edit while this process runs: the digest may not be its own."""
+    return all(map(unchanged, _watched()))
+
+
+def is_built_in(module: str) -> bool:
+    return module.partition(".")[0] in own_packages()

@@ -1,0 +1,198 @@
+"""A dask scheduler and its workers on the loopback interface, started by these tests."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import varena
+from samples import ecb_returns
+from toys import Flat, forecasts, noise
+from varena.isolation import installation, plugin_files
+from varena.tournament import cluster
+from varena.tournament.store import Store
+
+distributed = pytest.importorskip("distributed")
+
+TESTS = str(Path(__file__).parents[1])
+SMALL = {"dists": "normal", "test_days": 5, "window": 100}
+VERSIONED = """
+from toys import Flat, FlatFit
+class Versioned(Flat):
+    name = "versioned"
+    def fit(self, window, previous, dist): return FlatFit(window.returns, {})
+"""
+
+
+class Cluster(ExitStack):
+    def __init__(self, home):
+        super().__init__()
+        self.home = home
+        (home / "versioned.py").write_text(VERSIONED.format(1.0))
+
+    def start(self, *arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1"]
+        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command += ["--scheduler-file", "scheduler.json"]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([TESTS, str(self.home)])}
+        process = subprocess.Popen(
+            command, cwd=self.home, env=environment, stderr=subprocess.DEVNULL
+        )
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
+
+    def add_worker(self):
+        count = len(self.client.nthreads())
+        process = self.start("worker", "--nthreads", "1", "--no-nanny")
+        self.client.wait_for_workers(count + 1, timeout=120)
+        return process
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("dask")) as dask:
+        dask.start("scheduler", "--port", "0")
+        file = dask.home / "scheduler.json"
+        dask.client = dask.enter_context(
+            distributed.Client(scheduler_file=file, timeout=120, set_as_default=False)
+        )
+        dask.address = dask.client.scheduler.address
+        dask.add_worker()
+        yield dask
+
+
+def wait_for(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*gave no forecast")
+def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(dask, tmp_path, monkeypatch):
+    data = ecb_returns(start="2003", end="2008")
+    study = {"models": "garch,dcc,historical", "dists": "t,nonparametric", "window": 400}
+    alone, victim, put, saved = forecasts(data, jobs=1, **study), dask.add_worker(), Store.put, []
+
+    def put_and_kill(*arguments):
+        saved.append(put(*arguments))
+        if len(saved) == 4:
+            victim.kill()
+
+    monkeypatch.setattr(Store, "put", put_and_kill)
+    found = forecasts(data, scheduler=dask.address, out=tmp_path, **study)
+    pd.testing.assert_frame_equal(found, alone, check_exact=True)
+    assert victim.poll() is not None
+    marked = noise(columns="A")
+    marked.iloc[-3] = 3.25
+    table = forecasts(marked, scheduler=dask.address, models=["ewma", Flat(fault="exit")], **SMALL)
+    assert set(zip(table["model"], table["status"], strict=True)) == {
+        ("ewma", "ok"),
+        ("flat:fault=exit", "failed"),
+    }
+
+
+NEIGHBOURLY = """
+import pathlib
+from toys import Flat, FlatFit
+
+SIZE = float(pathlib.Path(__file__).with_name("size.txt").read_text())
+
+class Mine(Flat):
+    name = "mine"
+    def fit(self, window, previous, dist):
+        from config import FACTOR
+
+        return FlatFit(window.returns, FACTOR * SIZE)
+"""
+
+
+@pytest.mark.filterwarnings("error:.*not saved")
+def test_a_worker_with_no_shared_disk_gets_a_plugins_neighbours(dask, tmp_path, monkeypatch):
+    (home := tmp_path / "plugin").mkdir()
+    for name, text in {"mine.py": NEIGHBOURLY, "config.py": "FACTOR = 2", "size.txt": "8"}.items():
+        (home / name).write_text(text)
+    files, accepted = plugin_files.PluginFile.files, cluster._accepted
+
+    def send_and_hide(self):
+        found = files(self)
+        home.rename(tmp_path / "hidden")
+        return found
+
+    def show_and_accept(*arguments):
+        (tmp_path / "hidden").rename(home)
+        return accepted(*arguments)
+
+    monkeypatch.setattr(plugin_files.PluginFile, "files", send_and_hide)
+    monkeypatch.setattr(cluster, "_accepted", show_and_accept)
+    options = {"plugin": home / "mine.py", "models": "mine", "out": tmp_path / "run"}
+    assert set(forecasts(noise(), scheduler=dask.address, **SMALL | options)["sigma"]) == {4}
+    assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 1
+
+
+def test_a_worker_with_another_version_of_a_plugin_is_refused(dask, tmp_path, monkeypatch):
+    (tmp_path / "versioned.py").write_text(VERSIONED.format(2.0))
+    monkeypatch.syspath_prepend(tmp_path)
+    from versioned import Versioned
+
+    with pytest.raises(varena.InputError, match=r"dask worker at tcp.*module versioned"):
+        forecasts(
+            noise(), scheduler=dask.address, models=[Versioned], out=tmp_path / "run", **SMALL
+        )
+    assert not list(tmp_path.glob("run/tasks/*"))
+
+
+def test_every_task_checks_its_workers_varena(dask, tmp_path, monkeypatch):
+    """So a worker that joins late is checked like any other. Here one changes after a task."""
+
+    def set_digest(text):
+        from varena.isolation import installation
+
+        installation.code_digest = lambda: text
+
+    checked_by, code = cluster._checked_by, installation.code_digest()
+
+    def then_change(expected):
+        check = checked_by(expected)
+        return lambda *pickles: (check(*pickles), set_digest("another release"))[0]
+
+    monkeypatch.setattr(cluster, "_checked_by", then_change)
+    try:
+        with pytest.raises(varena.InputError, match="has another varena"):
+            forecasts(noise(900), scheduler=dask.address, models="ewma", out=tmp_path, window=100)
+    finally:
+        dask.client.run(set_digest, code)
+    assert len(list(tmp_path.glob("tasks/*.npz"))) <= 1
+
+
+STUCK = """
+import os, pathlib, sys, time, varena, toys
+
+class Stuck(toys.Flat):
+    name = "stuck"
+    def fit(self, window, previous, dist):
+        pathlib.Path(f"{os.getpid()}.pid").touch()
+        time.sleep(600)
+
+options = toys.QUIET | {"dists": "normal", "test_days": 5, "scheduler": sys.argv[1]}
+varena.run(toys.noise(), models=[Stuck], **options)
+"""
+
+
+def test_a_hanging_task_ends_with_its_client(dask):
+    command, environment = [sys.executable, "-c", STUCK, dask.address], {"PYTHONPATH": TESTS}
+    with subprocess.Popen(command, env=os.environ | environment) as client:
+        try:
+            wait_for(lambda: list(dask.home.glob("*.pid")))
+            stuck = psutil.Process(int(next(dask.home.glob("*.pid")).stem))
+        finally:
+            client.terminate()
+    wait_for(lambda: not stuck.is_running(), 60)
+    assert len(forecasts(noise(), scheduler=dask.address, models="ewma", **SMALL)) == 5
