@@ -21,23 +21,26 @@ class Blocks:
     """``Likelihood`` describes the methods. A block is packed: (elements of Q, days)."""
 
     def __init__(self, z: Array) -> None:
-        self.z = z
+        assets, days = z.shape
+        self.z, self._elements = z, assets * (assets + 1) // 2
+        length = max(BLOCK // (self._elements + assets + 1) // 32, 1) * 32
+        self._spans = [slice(first, first + length) for first in range(0, days, length)]
 
     def next_q(self, c: Coefficients) -> Array:
         q = c.S.copy()
-        for _ in self._forward(c, c.intercept, q):
+        for _ in self._forward(c, q):
             pass
         return q
 
     def variances(self, c: Coefficients, loadings: Array) -> Array:
         found = np.zeros(self.z.shape[1])
-        for span, _, block in self._forward(c, c.intercept, c.S.copy()):
+        for span, block in self._forward(c, c.S.copy()):
             kernels.add_quadratic_form(block, loadings[:, span].copy(), found[span])
         return found
 
     def terms(self, c: Coefficients, dist: EllipticalDistribution, theta: Array) -> Array:
         found = np.empty(self.z.shape[1])
-        for span, _, block in self._forward(c, c.intercept, c.S.copy()):
+        for span, block in self._forward(c, c.S.copy()):
             work, pivots = _sweep(block, _days(self.z, span), invert=False)
             radial = dist.radial_terms(theta, len(self.z), -work[-1])
             found[span] = radial - np.log(pivots).sum(axis=0) / 2
@@ -46,13 +49,19 @@ class Blocks:
     def adjoint(
         self, c: Coefficients, dist: EllipticalDistribution, theta: Array, d_z: Array | None
     ) -> tuple[float, Gradients, Array]:
-        """It also gives the next day's Q. Without ``d_z`` it skips the derivatives for u too."""
-        assets, q = len(self.z), c.S.copy()
+        """It also gives the next day's Q. Without ``d_z`` the gradients hold only ``x``."""
+        assets, intercept, q, checkpoints = len(self.z), c.intercept, c.S.copy(), []
+        *earlier, last = self._spans
+        for span in earlier:  # Only their first Q is kept, and they are run again on the way back.
+            checkpoints.append(q.copy())
+            self._block(c, intercept, span, q)
         d_u = None if d_z is None else np.empty_like(self.z)
         d_q, d_intercept = np.zeros((2, assets, assets))
         value, gradient, d_theta = 0.0, np.zeros(3 + len(theta)), np.empty(len(theta))
-        for span, block in self._backward(c, q):
-            z, u = _days(self.z, span), self._drivers(c, span)
+        for span in reversed(self._spans):
+            block = self._block(c, intercept, span, q if span is last else checkpoints.pop())
+            z = _days(self.z, span)
+            u = z if c.u is None else _days(c.u, span)
             work, pivots = _sweep(block, z, invert=True)
             d_squares, direct = np.empty(z.shape[1]), np.empty(z.shape)
             value += dist.radial_loglik(theta, assets, -work[-1], d_theta, d_squares)
@@ -66,40 +75,27 @@ class Blocks:
                 kernels.drivers_adjoint(c.a, c.g, work, u, through_q)
                 d_z[:, span], d_u[:, span] = direct, through_q
         gradient[:2] -= np.vdot(d_intercept, c.S)
-        d_S = (1 - c.a - c.b) * d_intercept + d_q  # S is also the first day's Q.
         if c.N is None:
-            return value, Gradients(kernels.without_g(gradient), d_S, None, d_u), q
-        gradient[2] -= np.vdot(d_intercept, c.N)
+            gradient = kernels.without_g(gradient)
+        else:
+            gradient[2] -= np.vdot(d_intercept, c.N)
+        if d_z is None:
+            return value, Gradients(gradient), q
+        d_S = (1 - c.a - c.b) * d_intercept + d_q  # S is also the first day's Q.
         return value, Gradients(gradient, d_S, -c.g * d_intercept, d_u), q
 
-    def _drivers(self, c: Coefficients, span: slice) -> Array:
-        return _days(self.z if c.u is None else c.u, span)
-
     def _block(self, c: Coefficients, intercept: Array, span: slice, q: Array) -> Array:
-        u = self._drivers(c, span)
-        block = np.empty((len(u) * (len(u) + 1) // 2, u.shape[1]))
+        """The Qs of some days. It moves ``q`` from the first of them to the day after the last."""
+        u = _days(self.z if c.u is None else c.u, span)
+        block = np.empty((self._elements, u.shape[1]))
         kernels.recurse(c.a, c.b, c.g, intercept, u, q, block)
         return block
 
-    def _forward(
-        self, c: Coefficients, intercept: Array, q: Array
-    ) -> Iterator[tuple[slice, Array, Array]]:
-        """Each block's days, its first Q, and all its Qs. It moves ``q`` through the window."""
-        assets, days = self.z.shape
-        length = max(BLOCK // ((assets + 1) * (assets + 2) // 2) // 32, 1) * 32
-        for first in range(0, days, length):
-            span = slice(first, first + length)
-            yield span, q.copy(), self._block(c, intercept, span, q)
-
-    def _backward(self, c: Coefficients, q: Array) -> Iterator[tuple[slice, Array]]:
-        """The blocks from the last to the first; all but the last are computed twice."""
-        checkpoints, intercept = [], c.intercept
-        for span, first_q, block in self._forward(c, intercept, q):
-            checkpoints.append((span, first_q))
-            last = span, block
-        yield last
-        for span, first_q in reversed(checkpoints[:-1]):
-            yield span, self._block(c, intercept, span, first_q)
+    def _forward(self, c: Coefficients, q: Array) -> Iterator[tuple[slice, Array]]:
+        """Each block's days and Qs. It moves ``q`` through the window."""
+        intercept = c.intercept
+        for span in self._spans:
+            yield span, self._block(c, intercept, span, q)
 
 
 def _days(series: Array, span: slice) -> Array:

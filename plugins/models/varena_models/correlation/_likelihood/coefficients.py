@@ -29,6 +29,6 @@ class Gradients(NamedTuple):
 
     x: Array
     """For a, b, g if there is an N, and the distribution's parameters."""
-    S: Array
-    N: Any
-    u: Any
+    S: Any = None
+    N: Any = None
+    u: Any = None

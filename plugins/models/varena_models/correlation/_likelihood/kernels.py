@@ -14,8 +14,9 @@ from varena_models._packed import sweep_pivot
 
 
 def without_g(gradient: Array) -> Array:
-    """A gradient for a, b and the distribution's parameters, from one that has g after b."""
-    return np.concatenate([gradient[:2], gradient[3:]])
+    """A gradient for a, b and the distribution's parameters, made in place from one with g."""
+    gradient[1], gradient[2] = gradient[0], gradient[1]
+    return gradient[1:]
 
 
 def negative_product(left: Any, right: Any) -> Any:
