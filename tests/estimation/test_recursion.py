@@ -172,7 +172,7 @@ def test_a_step_that_numba_cannot_compile_runs_in_python_with_a_warning():
     assert slow.loglik == pytest.approx(Bare().fit(window, None, Normal()).loglik, abs=1e-6)
 
 
-def test_a_law_that_extends_the_gaussian_keeps_its_own_likelihood():
+def test_a_distribution_that_extends_the_gaussian_keeps_its_own_likelihood():
     class Tempered(varena.Gaussian):
         def loglik(self, theta, shocks, variances, d_theta, d_shocks, d_variances):
             value = super().loglik(theta, shocks, variances, d_theta, d_shocks, d_variances)

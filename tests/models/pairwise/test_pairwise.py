@@ -138,7 +138,7 @@ def test_data_that_cannot_be_fitted_are_refused_with_a_remedy(returns, message):
         create("model", "s-arcd").check(varena.Window(returns))
 
 
-def test_margins_that_cannot_estimate_the_law_are_refused():
+def test_margins_that_cannot_estimate_the_distribution_are_refused():
     with pytest.raises(varena.InputError, match="cannot be fitted with law=arcd"):
         create("model", "s-arcd:margins=ewma")
     with pytest.raises(varena.InputError, match="law"):

@@ -181,7 +181,7 @@ def test_warm_refits_reach_the_likelihood_of_a_cold_fit(spec, dist):
     assert fit.loglik > fitted(spec, YEN[40:], dist).loglik - 1e-4
 
 
-def test_refits_find_a_peak_that_was_not_there_at_the_cold_fit():
+def test_refits_find_a_maximum_that_was_not_there_at_the_cold_fit():
     """In 2008 a second peak of GARCH(2, 2) rises 1.1 above the one that the refits began on."""
     from arch.data import sp500
 
@@ -302,7 +302,7 @@ def test_equal_regimes_have_the_persistence_of_garch():
 
 
 @pytest.mark.parametrize("dist", ["skew-t", "ged"])
-def test_gas_follows_the_score_of_any_law(dist):
+def test_gas_follows_the_score_of_any_distribution(dist):
     fit, law = fitted("gas", YEN, dist), create("distribution", dist)
     p, residuals = fit.params, fit.residuals()
     z, h = residuals.standardised[:-1], residuals.variances
@@ -312,7 +312,7 @@ def test_gas_follows_the_score_of_any_law(dist):
     assert h[1:] == pytest.approx(p["omega"] + (p["alpha"] * weight + p["beta"]) * h[:-1], rel=1e-4)
 
 
-def test_gas_is_garch_under_the_normal_law_and_discounts_a_jump_under_t():
+def test_gas_is_garch_under_the_normal_distribution_and_discounts_a_jump_under_t():
     assert fitted("gas").params == fitted("garch").params
     fit = fitted("gas", YEN, "t")
     before, p = fit.forecast()[1], fit.params

@@ -134,7 +134,7 @@ def test_warm_refits_follow_a_matrix_onto_its_bound_and_off_it():
     assert {(True, False), (False, True)} <= set(pairwise(singular))
 
 
-def test_gdc_is_refitted_daily_where_its_free_likelihood_has_no_peak():
+def test_gdc_is_refitted_daily_where_its_free_likelihood_has_no_maximum():
     returns, fit = ecb_returns(end="2008-01").to_numpy(), None
     for end in range(-20, 0):
         fit = Gdc().fit(varena.Window(returns[end - 1000 : end]), fit, NORMAL)
@@ -143,7 +143,7 @@ def test_gdc_is_refitted_daily_where_its_free_likelihood_has_no_peak():
 
 
 @pytest.mark.parametrize("targeting", [False, True])
-def test_many_assets_reach_a_peak_that_measured_curvature_confirms(targeting):
+def test_many_assets_reach_a_maximum_that_measured_hessian_confirms(targeting):
     columns = ["USD", "GBP", "JPY", "SEK", "NOK", "CAD"]
     window = window_of(ecb_returns(columns, "2006", "2009"))
     fit = Bekk(form="diagonal", targeting=targeting).fit(window, None, StudentT())

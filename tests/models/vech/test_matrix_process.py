@@ -49,7 +49,7 @@ def test_parameters_are_recovered_within_their_standard_errors(model, truth):
 
 
 @pytest.mark.parametrize("targeting", [False, True])
-def test_the_cheap_curvature_is_near_the_hessian_of_a_true_model(targeting):
+def test_the_cheap_hessian_is_near_the_hessian_of_a_true_model(targeting):
     model = Bekk(form="diagonal", targeting=targeting)
     fit = model.fit(
         simulate(model.process(TRUTHS[1][1], ASSETS, NORMAL), ASSETS, 3000), None, NORMAL

@@ -33,7 +33,7 @@ def name(value):
     ],
     ids=name,
 )
-def test_a_law_recovers_its_own_parameters(law, theta):
+def test_a_distribution_recovers_its_own_parameters(law, theta):
     rng, theta, days = np.random.default_rng(4), np.array(theta, float), 8000
     paths = [np.zeros(20)]
     for _ in range(days // 20):
@@ -54,7 +54,7 @@ def test_a_law_recovers_its_own_parameters(law, theta):
 
 @pytest.mark.parametrize("column", ["USD", "JPY"])
 @pytest.mark.parametrize("year", [2003, 2008, 2010, 2016, 2020])
-def test_no_law_ends_below_one_that_it_nests(column, year):
+def test_no_distribution_ends_below_one_that_it_nests(column, year):
     window = varena.Window(ecb_returns([column], end=f"{year}-12-31").to_numpy()[-750:, 0])
     laws = [varena.Gaussian(), StudentT(), GeneralisedT(), SkewT(), GeneralisedError(), Arcd()]
     normal, t, gen_t, skew_t, ged, arcd = (Garch().fit(window, None, law) for law in laws)

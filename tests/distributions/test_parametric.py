@@ -72,7 +72,7 @@ def test_the_cdf_inverts_the_quantile_far_into_both_tails(law, theta):
 
 
 @each_law
-def test_the_mirror_is_the_law_of_minus_z(law, theta):
+def test_the_mirror_is_the_distribution_of_minus_z(law, theta):
     shape = law.shape(theta, 0.7)
     assert law.logpdf(-Z, law.mirror(shape)) == pytest.approx(law.logpdf(Z, shape), rel=1e-12)
     assert law.cdf(-Z, law.mirror(shape)) == pytest.approx(1 - law.cdf(Z, shape), abs=1e-12)
@@ -148,7 +148,7 @@ def standardised(family, *shapes):
         (JohnsonSu(), [0.8, 0.4], standardised(stats.johnsonsu, -math.atanh(0.4) / 0.8, 1 / 0.8)),
     ],
 )
-def test_laws_agree_with_scipy_out_to_200_deviations(law, shape, peer):
+def test_distributions_agree_with_scipy_out_to_200_deviations(law, shape, peer):
     shape = np.array(shape, float)
     assert law.logpdf(Z, shape) == pytest.approx(peer.logpdf(Z), rel=1e-10)
     assert law.cdf(Z, shape) == pytest.approx(peer.cdf(Z), rel=1e-9, abs=0)
@@ -224,7 +224,7 @@ def test_arcd_is_equation_8_through_hansens_logistic_map():
         (GeneralisedError(), {}),
     ],
 )
-def test_from_nested_gives_the_nested_law(law, values):
+def test_from_nested_gives_the_nested_distribution(law, values):
     simpler = law.nested()
     own = law.terms(law.space().point(law.from_nested(values)), *shocks_and_variances())
     assert own == pytest.approx(
