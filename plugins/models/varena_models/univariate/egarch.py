@@ -36,6 +36,9 @@ class Egarch(varena.Recursion):
             Parameter("gamma", 0.0),
         )
 
+    def waivers(self) -> dict[str, str]:
+        return {"bounded": "its variance is exponential in the last return; a run fails such a day"}
+
     @property
     def state_size(self) -> int:
         """The variance, its logarithm, and one over its root."""
