@@ -78,6 +78,12 @@ def test_absolute_returns_are_refused_with_a_flag_that_works():
     assert_array_equal(read(columns, roles=hint(refusal.value, "loss"))[0]["return"], -np.abs(R))
 
 
+def test_a_money_market_funds_returns_are_no_prices():
+    fund = 0.02 * SIGMA + 1e-4 * R
+    table, _ = read({"return": fund, "var": 0.02 * SIGMA + 1e-4 * VAR}, var_sign="negative")
+    assert_array_equal(table["return"], fund)
+
+
 def test_marked_exceptions_settle_the_sign_and_check_the_reading():
     table, _ = read({"Ergebnis": -R, "VaR": -VAR, "Ausnahme": R < VAR})
     assert_array_equal(table["return"], R)
@@ -141,6 +147,8 @@ def test_returns_and_es_may_be_in_other_files():
     assert series(table, "model") == {"HS": list(SLOW), "G": list(VAR)}
     assert series(table, "model", column="es")["G"] == list(ES)
     assert series(table, "model", column="return")["G"] == list(R)
+    with pytest.raises(InputError, match=r"'about 1\.5' is not a number"):
+        read({"G": VAR}, {"XYZ": ["about 1.5", *R[1:]]})
     with pytest.raises(InputError, match="neither has dates"):
         read(pd.DataFrame({"return": R}), pd.DataFrame({"var": VAR[1:]}))
 
@@ -174,6 +182,8 @@ def test_an_upper_tail_is_the_short_side(names):
     assert series(table, "side") == {"long": list(VAR), "short": list(SLOW)}
     assert series(table, "side", column="return")["short"] == list(-R)
     assert table["model"].nunique() == 1 and heard.warned == ""
+    renamed = read({"realized": R, names[0]: VAR, names[1]: -SLOW}, roles=f"{names[0]}=var:model=x")
+    assert set(renamed[0]["side"]) == {"long", "short"}
 
 
 def test_an_upper_tail_in_a_long_file_is_the_short_side():

@@ -71,6 +71,7 @@ def test_an_exchange_rate_beside_interest_rates_stays_a_price():
         (curve("3", "12", "60"), "rates rates rates", "3"),
         (curve("NG1", "NG2", "NG3"), "prices prices prices", "NG1"),
         (curve("ABCDEFG"), "prices", "ABCDEFG"),
+        ({"XQZWVU": np.repeat(walk(5, 0.01, 5)[:40], 3)}, "prices", "XQZWVU"),
         (curve("policy rate"), "rates", "policy rate"),
         ({"gap": walk(-0.6, 0.02, 2)}, "rates", "gap"),
         ({"yield": walk(250, 4, 0)}, "prices", "yield"),

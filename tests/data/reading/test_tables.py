@@ -126,6 +126,12 @@ def test_the_day_of_a_download_is_not_the_date(read):
     assert read(text).frame.index.day.tolist() == [2, 3]
 
 
+def test_serial_dates_are_known_by_their_weekends_under_any_header(read):
+    days = pd.bdate_range("2021-01-04", periods=15)
+    rows = "".join(f"{serial},1.5\n" for serial in (days - pd.Timestamp("1899-12-30")).days)
+    assert read(f"Holding_End,x\n{rows}").frame.index.tolist() == days.tolist()
+
+
 def test_times_are_kept_only_within_days(read):
     text = dated(*(f"2020-01-02 {hour}:30 PM" for hour in (12, 1, 2)))
     assert read(text).frame.index.hour.tolist() == [12, 13, 14]

@@ -122,7 +122,10 @@ def settle_levels(sheet: Sheet, found: list[Column], lent: list[Column]) -> None
 
 def settle_sides(sheet: Sheet, found: list[Column]) -> None:
     """An upper quantile beside a lower one is the VaR of the short side."""
-    tails = {column: headers.tail(column.model) for column in found}
+    tails = {
+        column: headers.tail(headers.parse(column.name).model if column.given else column.model)
+        for column in found
+    }
     lower = [column for column in found if evidence.sign_of(column.values) < 0]
     for column in found:
         model, tail = tails[column]

@@ -98,9 +98,8 @@ def from_prices(sheet: Sheet, column: Column, var_size: float) -> Column:
     if method:
         choices = [(method, 1)] if method == "changes" else [(method, 1), (method, 100)]
     choice = (method or "log", scale) if scale else min(choices, key=misfit)
-    spec = "price:returns={}:scale={:g}".format(*choice)
-    told = bool(method and (scale or method == "changes"))
-    return replace(column, values=returns(*choice), role=spec, sign="given" if told else None)
+    conversion = "returns={}:scale={:g}".format(*choice)
+    return replace(column, values=returns(*choice), role="price", conversion=conversion)
 
 
 def pair(sheet: Sheet, var: Column, pool: list[Column]) -> list[Column]:
@@ -169,14 +168,14 @@ def _one_of(sheet: Sheet, var: Column, columns: list[Column]) -> Column:
 
 def settle_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> None:
     """Give the column its role, return or loss, and make a loss negative."""
-    if column.role:  # Made from prices.
-        if not column.sign:
+    if column.role == "price":
+        method = column.option("returns")
+        if not method or not (method == "changes" or column.option("scale")):
+            flag = column.hint(f"price:{column.conversion}")
             sheet.warn(
-                f"'{column.name}' holds prices, so returns were taken as in "
-                f"{column.hint(column.role)}. Pass that to confirm it, or change it to "
-                "returns=simple or returns=changes."
+                f"'{column.name}' holds prices, so returns were taken as in {flag}. Pass that to "
+                "confirm it, or change it to returns=simple or returns=changes."
             )
-        column.sign = None
         return
     column.role = column.option("role") or _guess_sign(sheet, column, forecasts)
     if column.role == "loss":
@@ -203,7 +202,8 @@ def _guess_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> str:
             return marked
         return take(marked, "the file's own exceptions are marked so")
     if evidence.sign_of(values) > 0 and len(evidence.known(values)) >= 20:
-        beneath = np.mean([np.mean(values < np.abs(var.values)) for var in forecasts])
+        gaps = evidence.known(np.concatenate([np.abs(var.values) - values for var in forecasts]))
+        beneath = np.mean(gaps > 0) if len(gaps) else 0
         if var_sign > 0 and beneath >= 0.5:
             return take("loss", "it is hardly ever negative, and mostly below the VaR")
         if var_sign < 0 and named == "return":

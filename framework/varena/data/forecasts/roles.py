@@ -140,9 +140,7 @@ def format_roles(rows: Sequence[dict[str, str]]) -> str:
     if len({row["file"] for row in rows}) == 1:
         headings.remove("file")
     shown = [{heading: heading for heading in headings}, *rows[:MOST_ROWS]]
-    cells = [
-        [row.get(heading, "").partition(":returns=")[0] for heading in headings] for row in shown
-    ]
+    cells = [[row.get(heading, "") for heading in headings] for row in shown]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
     if len(rows) > MOST_ROWS:

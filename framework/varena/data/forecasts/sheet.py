@@ -45,6 +45,8 @@ class Column:
     """Of a VaR: the returns that it is judged on."""
     companions: dict[str, "Column"] = field(default_factory=dict)
     """Of a VaR: its ES, PIT, mean and sigma, by role."""
+    conversion: str = ""
+    """Of prices: the options of ``--roles`` that say how they became returns."""
     origin: "Column | None" = None
     """The column of another file that this one is a copy of."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.data.forecasts import evidence, realised
+from varena.data.forecasts import evidence, headers, realised
 from varena.data.forecasts.entrants import COMPANIONS, possible_vars
 from varena.data.forecasts.sheet import Column, Sheet, return_columns, source_name
 from varena.data.portfolios.asset import Asset, day
@@ -143,6 +143,9 @@ def returns_for(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> lis
         ]
         if borrowed:
             return _by_portfolio(sheet, borrowed)
+    for other in (sheet, *lenders, *holders):
+        if faulty := [name for name in other.unread if name in other.table.faults]:
+            raise InputError(other.table.faults[faulty[0]])
     if last := realised.last_resort(sheet):
         return _as_returns(sheet, last, sheet)
     raise InputError(
@@ -174,9 +177,12 @@ def _as_returns(owner: Sheet, columns: list[Column], user: Sheet) -> list[Column
     var_size = float(np.median(sizes)) if len(sizes) else 1.0
 
     def is_price(column: Column) -> bool:
-        # Losses that are never negative may be persistent too, but they lie below their VaR.
-        near_var = 0.1 < evidence.size(column.values) / var_size < 1 and owner is user
-        return realised.holds_prices(owner, column) and (bool(column.given) or not near_var)
+        if column.given or not realised.holds_prices(owner, column):
+            return column.stated == "price"
+        # Returns or losses that are never negative may move slowly too, but are near their VaR.
+        near_var = 0.1 < evidence.size(column.values) / var_size < 3
+        unnamed_elsewhere = owner is not user and not headers.names_returns(column.name)
+        return not near_var or unnamed_elsewhere or headers.names_an_aside(column.name)
 
     return [
         realised.from_prices(owner, c, var_size) if is_price(c) else replace(c) for c in columns

@@ -95,10 +95,16 @@ class _Evidence:
 
     @property
     def quoted_like_fx(self) -> bool:
-        steps = np.abs(np.diff(self.values))
-        return (
-            self.decimals >= 4 and len(steps) > 0 and np.median(steps) < MAX_FX_MOVE * self.median
-        )
+        """Money-market rates have many decimals too, but rest for days or drift one way."""
+        steps = np.diff(self.values)
+        if (
+            self.decimals < 4
+            or not len(steps)
+            or np.median(np.abs(steps)) > MAX_FX_MOVE * self.median
+        ):
+            return False
+        drifts = correlation(np.sign(steps[1:]), np.sign(steps[:-1])) > 3 / np.sqrt(len(steps))
+        return bool(np.mean(steps == 0) < 0.15 and not drifts)
 
 
 def guess_kinds(assets: Sequence[Asset], given: Mapping[str, str]) -> dict[str, Guess | str]:

@@ -55,6 +55,7 @@ def find_index(grid: Grid, names: list[str], settings: ReadSettings) -> tuple[St
         return _from_parts(grid, [part for part in parts if part >= 0])
     for key, meaning in enumerate(meanings if len(names) > 1 else ()):
         unnamed = key == 0 and not (grid.headers and any(grid.headers[0]))
+        unnamed = unnamed or (key == 0 and _are_weekday_serials(grid.columns[key]))
         if unnamed or meaning in words.DATE | _PARTS[0] or (key == 0 and meaning in words.COUNTER):
             index = _numeric(grid, key, meaning in _SURELY_DATES or meaning == "obs")
             if index is not None:
@@ -106,6 +107,15 @@ def _dated_column(grid: Grid, meanings: list[str], pattern: str | None) -> int |
                 return key
             constant = key if constant is None else constant
     return constant
+
+
+def _are_weekday_serials(column: Column) -> bool:
+    """Whether the cells are a spreadsheet's day numbers: they skip just the weekends."""
+    texts = [text.strip() for text in sample(column, 60)]
+    if not all(len(text) == 5 and text.isdecimal() for text in texts):
+        return False
+    days = np.unique(np.array(texts, int))
+    return len(days) >= 10 and (days % 7 > 1).all() and np.median(np.diff(days)) == 1
 
 
 def _varies(column: Column) -> bool:

@@ -1,0 +1,106 @@
+"""Stacks a file's VaR columns, with their returns and companions, into long rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena import forecast_table as schema
+from varena.data.forecasts import evidence, headers
+from varena.data.forecasts.entrants import OTHER_ES
+from varena.data.forecasts.labels import read_labels
+from varena.data.forecasts.sheet import Column, Sheet
+from varena.errors import InputError
+from varena.progress import Progress
+from varena.prose import counted, percent
+
+PORTFOLIO = "portfolio"
+WORKING = ("row", "column", "against", "upper", "selectable")
+"""Columns that trace a forecast to its place in the file, and are dropped at the end."""
+
+
+def stack(sheet: Sheet, found: list[Column], progress: Progress) -> pd.DataFrame:
+    labels = read_labels(sheet.table, sheet.keys, progress)
+    parts = [_rows(sheet, var, returns, labels, found) for var in found for returns in var.against]
+    frame = pd.concat(parts, ignore_index=True).astype({"horizon": int})
+    frame["dist"] = frame["dist"].replace("", schema.NO_DIST)
+    return _turn_short_rows(sheet, frame, found)
+
+
+def _rows(
+    sheet: Sheet, var: Column, returns: Column, labels: dict[str, Any], found: list[Column]
+) -> pd.DataFrame:
+    """One VaR column against one column of returns, with a row for each row of the file."""
+    if not np.isfinite(returns.values).any():
+        raise InputError(f"{returns.source}: '{returns.name}' is empty. Give each day's return.")
+    if "level" not in labels:
+        var.level = var.level or sheet.settings.level or _level_of_file(sheet, var, returns)
+    side = -1 if var.side == "short" else 1
+    own: dict[str, Any] = dict.fromkeys(schema.NUMBERS, np.nan)
+    own |= {"date": sheet.dates, "portfolio": returns.portfolio or PORTFOLIO, "side": var.side}
+    own |= {"level": var.level, "horizon": sheet.settings.horizon or 1, "dist": ""}
+    own |= {"model": var.model or sheet.name, "status": schema.OK, "note": ""}
+    own |= {"return": side * returns.values, "var": var.values}
+    own |= {"row": np.arange(len(sheet.dates)), "column": var.name, "against": returns.name}
+    own |= {"selectable": not (var.level_inferred or var.option("level"))}
+    own |= {role: column.values for role, column in var.companions.items()}
+    own["mean"] = own["mean"] * side * (-1 if returns.role == "loss" else 1)
+    if pit := var.companions.get("pit"):
+        own["pit"] = _own_pit(pit, var, returns)
+    if other := var.companions.get(OTHER_ES):
+        own["other_es_level"] = other.level
+        sheet.warn(
+            f"'{other.name}' is kept beside '{var.name}' in the forecasts, but not tested: tests "
+            f"and losses of an ES need the VaR of its own level, {percent(other.level or 0)}."
+        )
+    frame = pd.DataFrame(own | labels)
+    if "model" in labels and var.model and len({column.model for column in found}) > 1:
+        frame["model"] += f" {var.model}"
+    if "portfolio" in labels and returns.portfolio:
+        frame["portfolio"] += f" {returns.portfolio}"
+    return frame
+
+
+def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
+    """That in a name such as ``var_99.csv``. Never from the exceptions, which are to test it."""
+    header = headers.parse(sheet.name)
+    if header.level and (header.role == "var" or "pct" in sheet.name):
+        sheet.warn(
+            f"the level {percent(header.level)} was taken from the file's name; see --level."
+        )
+        return header.level
+    days = int((np.isfinite(var.values) & np.isfinite(returns.values)).sum())
+    count = int((returns.values < -np.abs(var.values)).sum())
+    raise InputError(
+        f"{sheet.table.name} does not say the level of '{var.name}', which has "
+        f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01, or "
+        f"for this column alone, as in {var.hint('var:level=0.01')}."
+    )
+
+
+def _own_pit(pit: Column, var: Column, returns: Column) -> Any:
+    """A PIT belongs to one P&L: of several, that which it follows most closely."""
+    closest = max(var.against, key=lambda c: abs(evidence.rank_correlation(c.values, pit.values)))
+    if closest is not returns:
+        return np.nan
+    values = pit.values / 100 if pit.percent and not pit.option("scale") else pit.values
+    return 1 - values if var.side == "short" else values
+
+
+def _turn_short_rows(sheet: Sheet, frame: pd.DataFrame, found: list[Column]) -> pd.DataFrame:
+    """In a long file, find the upper tail, and give the short side its own returns."""
+    if "upper" in frame and "side" not in sheet.keys:
+        upper = frame["upper"]
+        if frame.loc[upper, "var"].median() > 0 > frame.loc[~upper, "var"].median():
+            frame.loc[upper, "side"] = "short"
+    short = frame["side"] == "short"
+    if not short.any() or any(var.side == "short" for var in found):
+        return frame
+    by_day = ["portfolio", "date"]
+    long, own = (frame[rows].groupby(by_day)["return"].first() for rows in (~short, short))
+    same = (long - own).dropna() == 0
+    borrowed = found[0].against[0].source != sheet.table.name
+    if borrowed or (len(same) and same.all()):
+        frame.loc[short, ["return", "mean"]] *= -1
+        sheet.warn("the short side was given the returns of the long side, so they were negated.")
+    return frame
