@@ -36,7 +36,7 @@ MEAN, OMEGA, ALPHA, BETA = 0.03, 0.02, 0.08, 0.90
 BATCH, DRAWS, BURN_IN = 25, 199, 250
 MARKS = "<!-- size and power -->", "<!-- end -->"
 
-# The law of the shocks, the law that the model assumes, and whether it follows the variance.
+# The shocks' distribution, the one that the model assumes, and whether it follows the variance.
 TRUE = {name: (name, name, True) for name in LAWS}
 WRONG = {"thin tail": ("t(5)", "normal", True), "static": ("normal", "normal", False)}
 

@@ -41,7 +41,7 @@ def var_and_es(level, freedom=None):
 
 
 def with_shocks(shocks, level, freedom=None, unit=1.0, swing=0.4):
-    """A full forecast with a moving sigma, which is true if the shocks have the unit law."""
+    """A full forecast with a moving sigma, which is true if the shocks have unit variance."""
     sigma = unit * np.exp(swing * np.sin(np.arange(len(shocks)) / 17))
     mean = np.full(len(shocks), 0.05 * unit)
     var, es = var_and_es(level, freedom)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from varena.contracts.loss import LossFunction as LossFunction
     from varena.contracts.model import CombinationModel as CombinationModel
     from varena.contracts.model import CovarianceModel as CovarianceModel
+    from varena.contracts.model import Members as Members
     from varena.contracts.model import QuantileModel as QuantileModel
     from varena.contracts.model import VarianceModel as VarianceModel
     from varena.contracts.model import Window as Window
@@ -74,7 +75,9 @@ _MODULES = {
     "contracts.distribution": "Distribution Residuals Tail",
     "contracts.fit": "CovarianceFit Paths QuantileFit VarianceFit",
     "contracts.loss": "LossFunction",
-    "contracts.model": "CombinationModel CovarianceModel QuantileModel VarianceModel Window",
+    "contracts.model": (
+        "CombinationModel CovarianceModel Members QuantileModel VarianceModel Window"
+    ),
     "contracts.plugin": "CONTRACT_VERSION Array",
     "contracts.series": "Series",
     "errors": "FitError InputError NotApplicable",

@@ -28,6 +28,10 @@ STATUSES = (OK, REPAIRED, STALE, FAILED)
 NO_DIST = "none"
 """The ``dist`` of an entrant that has no distribution."""
 
+RECOMMENDED = "recommended"
+RECOMMENDED_COLUMNS = ["date", *BOARD, "return", "var", "es"]
+"""The recommendation of each test day. VaR and ES are NaN if no member gave a forecast."""
+
 PARAMETER_COLUMNS = ["date", "portfolio", "model", "dist", "parameter", "value"]
 """Estimates along the run."""
 CORRELATION, MEAN_OF_PAIRS = "correlation", "mean of pairs"

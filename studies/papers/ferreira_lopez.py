@@ -8,7 +8,7 @@ import varena
 from papers.common import STUDIES, Tables, beside, one, table, where
 
 # Each model; Table 2's RMSPE of the dollar rate's variance and of the portfolio's (times 100);
-# Table 5's failure rate at 1% and Table 12's share of days, both under the normal law.
+# Table 5's failure rate at 1% and Table 12's share of days, both under the normal distribution.
 MODELS = {
     "BEKK": ("bekk:mean=level", 0.01467, 2.876, 1.29, 57.11),
     "BEKK-L": ("bekk:mean=level:levels=true", 0.01462, 2.873, 1.18, 55.40),

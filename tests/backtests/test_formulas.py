@@ -10,7 +10,7 @@ from backtest_cases import law, row, rows, true_model, var_and_es, with_hits, wi
 from varena import Draws
 from varena_tests._exceptions import Exceptions
 from varena_tests._lagged import LaggedHits
-from varena_tests._tail import TailLaw
+from varena_tests._tail import TailDistribution
 
 
 def highest(likelihood, start):
@@ -144,7 +144,7 @@ def test_acerbi_szekely_follows_its_definitions(freedom, with_pit):
 
 
 @pytest.mark.parametrize(("name", "freedom"), [("normal", None), ("t3", 3)])
-def test_fixed_laws_give_the_p_value_of_that_law(name, freedom):
+def test_fixed_distributions_give_the_p_value_of_that_distribution(name, freedom):
     series = true_model(250, 0.025, 11, 8)
     found = rows(f"acerbi-szekely:law={name}", series, Draws())["unconditional"]
     var, es = var_and_es(0.025, freedom)
@@ -154,9 +154,9 @@ def test_fixed_laws_give_the_p_value_of_that_law(name, freedom):
 
 
 @pytest.mark.parametrize("freedom", [None, 3, 5, 10])
-def test_the_matched_tail_is_the_forecast_law(freedom):
+def test_the_matched_tail_is_the_forecast_distribution(freedom):
     series, draws = true_model(300, 0.025, freedom=freedom), Draws(count=999)
-    tail = TailLaw.matching(series, draws)
+    tail = TailDistribution.matching(series, draws)
     assert tail.freedom == (freedom or np.inf)
     null, returns = tail.returns(series.var, series.es, draws)
     pits = law(freedom).cdf((returns - series.mean[null.day]) / series.sigma[null.day])

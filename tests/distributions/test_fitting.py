@@ -1,4 +1,4 @@
-"""Estimating each law, on residuals and inside a GARCH likelihood."""
+"""Estimating each distribution, on residuals and inside a GARCH likelihood."""
 
 import numpy as np
 import pytest
@@ -56,8 +56,8 @@ def test_a_distribution_recovers_its_own_parameters(law, theta):
 @pytest.mark.parametrize("year", [2003, 2008, 2010, 2016, 2020])
 def test_no_distribution_ends_below_one_that_it_nests(column, year):
     window = varena.Window(ecb_returns([column], end=f"{year}-12-31").to_numpy()[-750:, 0])
-    laws = [varena.Gaussian(), StudentT(), GeneralisedT(), SkewT(), GeneralisedError(), Arcd()]
-    normal, t, gen_t, skew_t, ged, arcd = (Garch().fit(window, None, law) for law in laws)
+    dists = [varena.Gaussian(), StudentT(), GeneralisedT(), SkewT(), GeneralisedError(), Arcd()]
+    normal, t, gen_t, skew_t, ged, arcd = (Garch().fit(window, None, law) for law in dists)
     assert all(fit.converged for fit in (t, gen_t, skew_t, ged, arcd))
     assert min(gen_t.loglik, skew_t.loglik) > t.loglik - 1e-4
     assert ged.loglik > normal.loglik - 1e-4

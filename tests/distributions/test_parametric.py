@@ -1,4 +1,4 @@
-"""Each law against a second source, and its methods against each other."""
+"""Each distribution against a second source, and its methods against each other."""
 
 import math
 import pickle

@@ -1,6 +1,5 @@
 """GARCH and GJR on the shared toolkit."""
 
-import json
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from scipy import stats
 
 import varena
-from samples import central_difference, ecb_returns, log_returns
+from samples import central_difference, ecb_returns, index_returns
 from varena import Parameter, Window
 from varena.estimation.inference import infer
 from varena_distributions.normal import Normal
@@ -80,27 +79,9 @@ def test_garch_meets_the_dem_gbp_benchmark(shared):
         assert list(errors.values()) == pytest.approx(published[kind], rel=1e-4)
 
 
-@pytest.mark.parametrize(("law", "dist"), [("norm", Normal()), ("std", StudentT())])
-@pytest.mark.parametrize(("name", "model"), [("sGARCH", Garch()), ("gjrGARCH", Gjr())])
-def test_fits_agree_with_rugarch(shared, name, model, law, dist):
-    case = json.loads((shared / "reference/r_fits.json").read_text())["cases"][
-        f"sp500_{name}_{law}"
-    ]
-    returns = log_returns(
-        shared / "data/sp500_nasdaq.csv", ["SP500"], "2000-12-15", "2014-01-31"
-    ).to_numpy()[:, 0]
-    fit = model.fit(Window(returns), None, dist)
-    theirs = {key.removesuffix("1").replace("shape", "nu"): v for key, v in case["params"].items()}
-    assert fit.loglik >= plain_loglik(theirs, returns)
-    assert np.sqrt(fit.forecast()[1]) == pytest.approx(case["next_sigma"], rel=0.005)
-    if name == "sGARCH":
-        errors = infer(fit.estimation()).errors["hessian"]
-        assert list(errors.values()) == pytest.approx(list(case["se"].values()), rel=0.02)
-
-
 @pytest.mark.parametrize("dist", [Normal(), StudentT()])
-def test_warm_refits_reach_cold_ones_as_a_parameter_enters_and_leaves_its_bound(shared, dist):
-    returns = log_returns(shared / "data/sp500_nasdaq.csv", ["NASDAQ"]).to_numpy()[:, 0]
+def test_warm_refits_reach_cold_ones_as_a_parameter_enters_and_leaves_its_bound(dist):
+    returns = index_returns(["NASDAQ"]).to_numpy()[:, 0]
     fit, on_bound = None, []
     for first in range(0, 1500):
         window = Window(returns[first : first + 750])

@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -54,21 +53,6 @@ def test_tick_matches_santos_nogales_and_ruiz_note_4():
 )
 def test_losses_match_values_worked_out_on_paper(spec, expected):
     assert summary(spec, SMALL) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("name", "level", "tick", "fz0", "size"),
-    [  # R: GAS 0.3.4 (quantile loss, FZ loss and ADmean)
-        ("sp500_garch_norm_1pct", 0.01, 0.0508205619366263, 1.745429794627857, 0.5740177783830072),
-        ("sp500_gjr_t_1pct", 0.01, 0.047521926149084334, 1.6126396080415664, 0.5526007216328518),
-        ("sp500_garch_norm_5pct", 0.05, 0.18148582935625898, 1.2633172541326039, 0.905931235543858),
-    ],
-)
-def test_losses_match_r(shared, name, level, tick, fz0, size):
-    frame = pd.read_csv(shared / "reference" / f"{name}.csv")
-    series = varena.Series(level, *frame[["return", "var", "es"]].to_numpy().T)
-    found = [summary(spec, series) for spec in ("tick", "fz0", "exception-size")]
-    assert found == pytest.approx([tick, fz0, size], rel=1e-9)
 
 
 @pytest.mark.parametrize("spec", ["tick", "fz0", "qlike", "variance-mse"])

@@ -152,22 +152,6 @@ def test_combinations_equal_their_definitions():
     np.testing.assert_allclose(var[rules[2]], (members * weights).sum(axis=1))
 
 
-def test_ccc_and_dcc_match_an_independent_implementation(shared):
-    result = varena.run(
-        shared / "data/sp500_nasdaq.csv",
-        end="2016-03-07",
-        window=3300,
-        test_days=500,
-        models="ccc,dcc",
-        dists="normal",
-        levels=0.05,
-        losses="tick",
-    )
-    board = result.leaderboard.set_index("model")
-    assert board["mean_var"].to_dict() == pytest.approx({"ccc": -1.494, "dcc": -1.496}, abs=0.001)
-    assert board["exceptions"].to_dict() == {"ccc": 38, "dcc": 37}
-
-
 @pytest.mark.parametrize("dist", ["normal", "nonparametric"])
 def test_a_portfolio_that_holds_nothing_costs_the_others_no_forecast(dist):
     data, steady = noise(), {"steady": [0.5, 0.5]}

@@ -37,7 +37,7 @@ def test_ten_day_var_of_a_true_model_has_the_right_coverage():
     assert stats.kstest(table["pit"], "uniform").pvalue > 0.05
 
 
-def test_a_covariance_model_keeps_its_variance_under_a_law_fitted_to_residuals():
+def test_a_covariance_model_keeps_its_variance_under_a_distribution_fitted_to_residuals():
     options = {"window": 900, "test_days": 5, "horizon": 5, "paths": 100_000, "tails": "residuals"}
     table = in_process(FX, ["ccc"], ["normal", "t"], weights=[1, -1, 0.5], **options)
     assert table["sigma"][1] == pytest.approx(table["sigma"][0], rel=0.015)

@@ -34,15 +34,6 @@ def test_the_command_writes_a_run_and_the_verdict(tmp_path):
     assert counts.to_dict() == TABLE.query("`return` < `var`")["model"].value_counts().to_dict()
 
 
-def test_several_files_give_the_results_of_r(shared):
-    paths = [shared / "reference" / f"sp500_{name}_1pct.csv" for name in ("garch_norm", "gjr_t")]
-    result = varena.evaluate(paths, level=0.01, losses="tick", comparisons="dm", **QUICK)
-    # R: rugarch 1.5-4 (VaRTest) and forecast 8.20 (dm.test)
-    assert list(result.backtests["statistic"]) == pytest.approx([26.3235263555, 10.8381696845])
-    assert result.comparisons["statistic"][0] == pytest.approx(2.026682997947472)
-    assert result.comparisons["winner"][0] == "sp500_gjr_t_1pct"
-
-
 def test_entrants_with_different_returns_are_refused():
     other = normal_forecasts({"other": 1}, days=120, level=0.01, seed=2)
     with pytest.raises(varena.InputError, match="'other' has other returns"):

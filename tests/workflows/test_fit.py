@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import varena
-from samples import ecb_returns
+from samples import ecb_returns, index_prices
 from varena.report.fit import as_json
 
 FX = ecb_returns(start="2003", end="2008")
@@ -37,8 +37,8 @@ def test_criteria_and_diagnostics_equal_their_definitions():
         ].tolist() == pytest.approx(expected)
 
 
-def test_a_parameter_on_its_bound_is_named_and_has_no_error(shared):
-    summary = varena.fit(shared / "data/sp500_nasdaq.csv", columns="SP500", model="gjr")
+def test_a_parameter_on_its_bound_is_named_and_has_no_error():
+    summary = varena.fit(index_prices(), columns="SP500", model="gjr")
     assert summary.estimates.index[summary.estimates["on_bound"]].tolist() == ["alpha"]
     assert [name for name, error in summary.std_errors.items() if error is None] == ["alpha"]
     assert "alpha" in summary.notes[0]

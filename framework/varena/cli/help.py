@@ -57,11 +57,11 @@ def _entry(name: str, meaning: str | None) -> list[str]:
     return [f"  {name}", *lines]
 
 
-class Command(_PlainHelp, TyperCommand):  # type: ignore[misc]
+class Command(_PlainHelp, TyperCommand):
     pass
 
 
-class Group(_PlainHelp, TyperGroup):  # type: ignore[misc]
+class Group(_PlainHelp, TyperGroup):
     pass
 
 

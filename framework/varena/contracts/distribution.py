@@ -39,15 +39,15 @@ class Tail:
 
 
 class Distribution(Plugin):
-    """The law of a standardised return: mean zero and variance one.
+    """The distribution of a standardised return: mean zero and variance one.
 
-    A *shape* is the array of numbers that picks one law of the family. Its first axis runs over
+    A *shape* is the array of numbers that picks one member of the family. Its first axis runs over
     those numbers, so that ``nu, skew = shape`` works. It is (k,) for one day or (k, days) for
     many; the methods broadcast it against their other argument, a number or (days,).
     """
 
     empirical: ClassVar[bool] = False
-    """Whether the law follows the residuals, and so has their mean and variance."""
+    """Whether the distribution follows the residuals, and so has their mean and variance."""
 
     @abstractmethod
     def fit(self, residuals: Residuals, previous: Tail | None = None) -> Tail:

@@ -50,7 +50,7 @@ class MomentFit(Fit):
     """What variance and covariance fits share."""
 
     law: Distribution | None = None
-    """The law that ``shape`` refers to, if it is not the one given to ``fit`` (say a mixture)."""
+    """The distribution of ``shape``, if it is not the one given to ``fit`` (say a mixture)."""
 
     def paths(self, count: int) -> Paths:
         """``count`` copies of the process as it stands, to simulate the days ahead."""
@@ -97,7 +97,7 @@ class QuantileFit(Fit):
         """The next day's VaR, and its ES or None."""
 
     def cdf(self, value: float) -> float | None:
-        """The PIT, inside (0, 1), of the next day's return; None if the model has no full law."""
+        """The PIT, inside (0, 1), of the next day's return; None without a full distribution."""
         return None
 
     def std_errors(self) -> dict[str, float]:

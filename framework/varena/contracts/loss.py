@@ -17,8 +17,9 @@ class LossFunction(Plugin):
     """The only levels at which it is defined; empty for any."""
     persistent: ClassVar[bool] = False
     """Whether a day's loss carries over to later days, so that tests need a long-run variance."""
-    role: ClassVar[Literal["", "capital"]] = ""
-    """A ``capital`` charge gets the capital table and chart."""
+    role: ClassVar[Literal["", "capital", "logarithmic"]] = ""
+    """A ``capital`` charge gets the capital table and chart. A ``logarithmic`` loss, whose
+    differences do not depend on the unit, is set against a baseline by difference and not ratio."""
 
     @abstractmethod
     def loss(self, series: Series) -> Array | Mapping[str, Array]:

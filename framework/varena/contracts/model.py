@@ -59,7 +59,7 @@ class MomentModel(Model):
     def estimates(self, dist: Distribution) -> bool:
         """Whether ``fit`` can estimate this distribution's shape inside its own likelihood.
 
-        If not, ``fit`` is given the Gaussian law and the shape is fitted to its residuals.
+        If not, ``fit`` is given the Gaussian distribution and the shape is fitted to its residuals.
         """
         return False
 
@@ -107,8 +107,42 @@ class QuantileModel(Model):
         """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged."""
 
 
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The entrants that have a forecast today, as a combination sees them. It is read-only.
+
+    Attributes
+    ----------
+    var, es : Array
+        (members,): today's forecasts. ``es`` is NaN for a member that gives none.
+    past_var, past_es : Array
+        (days, members): those of the earlier test days whose outcome is known, oldest first; NaN
+        where a member failed. There are none at first.
+    past_returns : Array
+        (days,): their outcomes.
+    level : float
+        The tail probability.
+    horizon : int
+        Neighbouring days' periods overlap by ``horizon - 1`` days.
+    prior : Array
+        (members,): the weights before any evidence. They are equal, except in the recommendation.
+    """
+
+    var: Array
+    es: Array
+    past_var: Array
+    past_es: Array
+    past_returns: Array
+    level: float
+    horizon: int
+    prior: Array
+
+
 class CombinationModel(Model):
-    """Averages the VaR and ES of other entrants, with weights chosen from the past."""
+    """Averages the VaR and ES of other entrants, with weights chosen from the past.
+
+    Define ``weights``. A rule that reads ES, or weighs it apart from VaR, also ``combine``.
+    """
 
     kind = "combination"
 
@@ -126,3 +160,11 @@ class CombinationModel(Model):
         ``past_var`` (days, members) and ``past_returns`` (days,) hold the earlier test days
         whose outcome is known; there are none at first. ``past_var`` is NaN where one failed.
         """
+
+    def combine(self, members: Members) -> tuple[Array, Array | None]:
+        """The weights (members,) of the VaRs, and those of the gaps from VaR to ES.
+
+        With None for the second, ES takes the VaR's weights, and exists if every member has one.
+        """
+        today, returns = members.var.copy(), members.past_returns.copy()
+        return self.weights(today, members.past_var, returns, members.level), None

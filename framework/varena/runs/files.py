@@ -10,7 +10,7 @@ import pandas as pd
 
 from varena.errors import InputError
 from varena.runs.completeness import incomplete_table
-from varena.runs.folder import CSV, FILES, PARQUET, TASKS, current, refuse_links
+from varena.runs.folder import CSV, FILES, PARQUET, RECOMMENDED_FILE, TASKS, current, refuse_links
 from varena.runs.paths import input_paths
 from varena.runs.run import Run
 from varena.runs.upgrade import upgrade_scores
@@ -29,6 +29,9 @@ def write_tables(result: Run, folder: Path) -> None:
         getattr(result, name).to_parquet(
             folder / f"{name}.parquet", index=False, compression="zstd"
         )
+    (folder / RECOMMENDED_FILE).touch()  # Left empty, it removes an earlier run's.
+    if len(result.recommended):
+        result.recommended.to_parquet(folder / RECOMMENDED_FILE, index=False, compression="zstd")
     for name in CSV:
         frame = getattr(result, name).copy()
         types[name] = {column: _type(frame[column]) for column in frame}
@@ -98,6 +101,9 @@ def read_tables(folder: Path, scores: bool = True) -> Run:
         for table in PARQUET:
             name = f"{table}.parquet"
             tables[table] = pd.read_parquet(checked(folder, name, record))
+        if record.get("recommended_members"):
+            name = RECOMMENDED_FILE
+            tables["recommended"] = pd.read_parquet(checked(folder, name, record))
         for table in CSV if scores else ():
             name = f"{table}.csv"
             tables[table] = _read_csv(checked(folder, name, record), record["columns"][table])

@@ -18,10 +18,11 @@ from varena.locks import Busy, locked
 
 PARQUET = ("forecasts", "parameters", "covariances", "losses")
 CSV = ("backtests", "leaderboard", "comparisons")
+RECOMMENDED_FILE = "recommended.parquet"
 FILES = (
     *(f"{name}.parquet" for name in PARQUET),
     *(f"{name}.csv" for name in CSV),
-    "recommended.parquet",
+    RECOMMENDED_FILE,
     "data.npz",
     "report.html",
     "run.json",

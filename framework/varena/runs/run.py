@@ -6,6 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from varena.forecast_table import RECOMMENDED_COLUMNS
+
+
+def no_recommendation() -> pd.DataFrame:
+    return pd.DataFrame(columns=RECOMMENDED_COLUMNS)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
@@ -22,3 +28,5 @@ class Run:
     losses: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The loss of each day: ``date, portfolio, side, level, loss, model, dist, value``."""
     folder: Path | None = None
+    recommended: pd.DataFrame = field(default_factory=no_recommendation)
+    """The forecast to use on each test day: ``date, portfolio, side, level, return, var, es``."""

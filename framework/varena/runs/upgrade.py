@@ -10,7 +10,10 @@ def upgrade_scores(tables: dict[str, pd.DataFrame]) -> None:
     leaderboard, comparisons = tables["leaderboard"], tables["comparisons"]
     if "note" in leaderboard and "fails" not in leaderboard:
         fails = leaderboard["note"].str.extract(r"^fails ([^;]*)", expand=False).fillna("")
-        tables["leaderboard"] = leaderboard.assign(noted_days=0, fails=fails)
+        relative = dict.fromkeys(("relative_loss", "relative_low", "relative_high"), np.nan)
+        tables["leaderboard"] = leaderboard.assign(
+            noted_days=0, fails=fails, baseline="", **relative
+        )
     if "p_value" in comparisons and "p_calibrated" not in comparisons:
         comparisons.insert(comparisons.columns.get_loc("p_value") + 1, "p_calibrated", np.nan)
 

@@ -10,6 +10,7 @@ import numpy as np
 from varena.contracts.backtest import Draws
 from varena.contracts.comparison import Comparison, Losses
 from varena.contracts.loss import LossFunction
+from varena.forecast_table import RECOMMENDED
 from varena.prose import counted
 from varena.scoring import accuracy
 from varena.scoring.accuracy import Gate
@@ -18,6 +19,7 @@ from varena.scoring.comparing import Compared, as_read, compare, rankings
 from varena.scoring.guard import Absent, attempt, joined
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured
+from varena.scoring.relative import relative_loss
 from varena.scoring.roles import column_name
 from varena.settings.scoring import ScoringSettings
 
@@ -44,7 +46,10 @@ class Standings:
         self.records = {entrant: self._record(entrant) for entrant in self.board.entrants}
 
     def rank(
-        self, loss: LossFunction, found: dict[Entrant, Measured | Absent]
+        self,
+        loss: LossFunction,
+        found: dict[Entrant, Measured | Absent],
+        recommended: Measured | None,
     ) -> tuple[list[dict[str, Any]], Compared]:
         """The rows of the leaderboard, best first, and the comparisons behind them."""
         measured = {e: result for e, result in found.items() if isinstance(result, Measured)}
@@ -58,7 +63,32 @@ class Standings:
         compared = self._compare(loss, complete, rows) if complete else Compared()
         self._share_below_benchmark(measured, rows)
         caution = " ".join(dict.fromkeys(filter(None, compared.cautions)))
-        return [row | {"caution": caution} for row in _in_order(list(rows.values()))], compared
+        ordered = _in_order(list(rows.values()))
+        baseline = self._against_baseline(loss, measured, recommended, rows)
+        return [row | {"caution": caution, "baseline": baseline} for row in ordered], compared
+
+    def _against_baseline(
+        self,
+        loss: LossFunction,
+        measured: dict[Entrant, Measured],
+        recommended: Measured | None,
+        rows: dict[Entrant, dict],
+    ) -> str:
+        """Add each entrant's relative loss to its row, and return the baseline's name."""
+        if self.benchmark in measured:
+            name, baseline = self.benchmark.label, measured[self.benchmark]
+        elif recommended is not None:
+            name, baseline = RECOMMENDED, recommended
+        elif measured:
+            leader = min(measured, key=lambda entrant: rows[entrant]["rank"])
+            name, baseline = leader.label, measured[leader]
+        else:
+            return ""
+        for entrant, result in measured.items():
+            daily = result.daily, baseline.daily
+            found = attempt(relative_loss, loss, *daily, self.settings.significance)
+            rows[entrant] |= {} if isinstance(found, Absent) else found
+        return name
 
     def _record(self, entrant: Entrant) -> dict[str, Any]:
         """What is known of an entrant before any loss."""

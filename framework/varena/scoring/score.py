@@ -19,6 +19,7 @@ from varena.scoring.guard import Absent, named
 from varena.scoring.judges import Judges, find_entrant
 from varena.scoring.leaderboard import Standings
 from varena.scoring.measuring import Measured, measure, ranked_days
+from varena.scoring.recommended import backtested, measured, recommended_boards
 from varena.scoring.roles import Declaration
 from varena.scoring.tables import Scores as Scores
 from varena.scoring.truth import with_true_errors
@@ -31,6 +32,7 @@ class _Sheets:
     leaderboard: list[dict[str, Any]] = field(default_factory=list)
     comparisons: list[dict[str, Any]] = field(default_factory=list)
     losses: list[dict[str, Any]] = field(default_factory=list)
+    recommendation: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def report_crashes(self, results: Iterable[tuple[str, object]]) -> None:
@@ -63,10 +65,13 @@ class Scorer:
         forecasts: pd.DataFrame,
         covariances: pd.DataFrame | None = None,
         progress: Progress = SILENT,
+        recommended: pd.DataFrame | None = None,
     ) -> Scores:
-        """Score the table of ``tournament/table.py``. Warnings are returned, not shown."""
+        """Score the table of ``forecast_table.py``. Warnings are returned, not shown."""
         boards = Boards(forecasts, covariances if self.needs_covariance else None)
         sheets = _Sheets()
+        horizon = int(boards.horizons[0]) if len(boards) else 1
+        advice = {tuple(b.key.values()): b for b in recommended_boards(recommended, horizon)}
 
         @lru_cache(maxsize=2)  # Only boards of one length can share draws, and draws are large.
         def draws(days: int) -> Draws:
@@ -75,8 +80,14 @@ class Scorer:
         with progress.stage("Scoring", len(boards)) as advance:
             for board in boards:
                 standings = self._backtest(board, draws(len(board.dates)), sheets)
+                own = advice.get(tuple(board.key.values()))
+                if own is not None and own.dates.equals(board.dates):
+                    record = backtested(own, self.judges, self.settings, standings.draws)
+                    sheets.recommendation.append(record)
+                else:
+                    own = None
                 for spec in self.judges.losses:
-                    self._rank(spec, standings, sheets)
+                    self._rank(spec, standings, own, sheets)
                 advance()
         if self.insist and not sheets.leaderboard:
             reasons = " ".join(dict.fromkeys(sheets.warnings))
@@ -88,6 +99,7 @@ class Scorer:
             tables.daily_losses(sheets.losses),
             list(dict.fromkeys(sheets.warnings)),
             [Declaration.of(plugin, forecasts["level"].unique()) for plugin in self.plugins],
+            sheets.recommendation,
         )
 
     def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:
@@ -114,8 +126,11 @@ class Scorer:
             sheets.warnings.append(str(error))
             return None
 
-    def _rank(self, spec: str, standings: Standings, sheets: _Sheets) -> None:
+    def _rank(
+        self, spec: str, standings: Standings, recommended: Board | None, sheets: _Sheets
+    ) -> None:
         board, loss = standings.board, self.judges.losses[spec]
+        advised = measured(recommended, loss, standings.days) if recommended else {}
         for part, found in measure(loss, board, standings.days).items():
             name = named(spec, part)
             sheets.report_crashes((spec, result) for result in found.values())
@@ -125,7 +140,9 @@ class Scorer:
                 sheets.warnings.append(f"There is no {name} board at {level} ({results[0]}).")
                 continue
             key = board.key | {"loss": name}
-            rows, compared = standings.rank(loss, found)
+            rows, compared = standings.rank(loss, found, advised.get(part))
+            if part in advised:
+                sheets.recommendation[-1]["losses"][name] = advised[part].summary
             sheets.leaderboard += [key | row for row in rows]
             sheets.comparisons += [key | block for block in compared.blocks]
             sheets.report_crashes(compared.absent.items())

@@ -32,7 +32,8 @@ LEADERBOARD = {
     "gw_losses": "Int64",
     **dict.fromkeys(("mcs_p", "mcs_accurate_p", "below_benchmark"), float),
     **dict.fromkeys(("periods", "noted_days"), int),
-    **dict.fromkeys(("gate", "note", "caution", "fails"), str),
+    **dict.fromkeys(("gate", "note", "caution", "fails", "baseline"), str),
+    **dict.fromkeys(("relative_loss", "relative_low", "relative_high"), float),
 }
 COMPARISONS = {
     **KEYS,
@@ -72,6 +73,9 @@ class Scores:
     ``periods``           those that the backtests saw: ``days``, unless the horizon is longer
     ``note``              the gate tests failed, and why any value is missing
     ``fails``             the gate tests failed, with ", " between
+    ``baseline``          the benchmark; or else the recommendation; or else the board's leader
+    ``relative_loss``     0.02 is 2% more loss than the baseline's. ``relative_low`` and ``_high``
+                          bound it, with a confidence of one less the significance
     ``caution``           why ``spa_p`` and ``mcs_p`` may mislead; the same in each row. The
                           cautions of pairwise tests are in the ``note`` of ``comparisons``
     """
@@ -92,6 +96,10 @@ class Scores:
     """Sentences on boards that were not made, entrants that failed and plugins that raised."""
 
     declarations: list[Declaration] = field(default_factory=list)
+
+    recommendation: list[dict[str, Any]] = field(default_factory=list)
+    """For each position and level: ``days`` to ``fails`` as on the leaderboard, the rows of its
+    ``backtests``, and its mean ``losses`` by name."""
 
 
 def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame:

@@ -58,7 +58,7 @@ class Settings(BaseModel):
             default = ",".join(map(str, default))
         if default in (None, "") or default is False:
             return str(field.description)
-        return f"{field.description} Default: {default}."
+        return f"{field.description} Default: {'on' if default is True else default}."
 
     @classmethod
     def read(cls, options: Mapping[str, Any]) -> Self:

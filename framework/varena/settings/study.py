@@ -62,6 +62,9 @@ class TournamentSettings(Settings):
     covariances: bool = Field(
         False, description="Store covariance forecasts even if no test or loss needs them."
     )
+    recommend: bool = Field(
+        True, description="End with a recommended forecast, which fits a few models of its own."
+    )
     external: Annotated[tuple[str, ...], Listed] = Field(
         (), description="A file of forecasts made elsewhere, to enter too; may be repeated."
     )

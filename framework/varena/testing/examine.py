@@ -16,7 +16,7 @@ from varena.estimation.kernels import refresh_kernels
 from varena.isolation.signals import USUAL_LIMIT, alarm
 from varena.isolation.streams import stdout_to_stderr
 from varena.registry import KINDS, Registry, kind_of
-from varena.testing import common, estimates, fits, judges, laws, models  # noqa: F401
+from varena.testing import common, distributions, estimates, fits, judges, models  # noqa: F401
 from varena.testing.case import CHECKS, Case, Check, Failure
 
 FIRST = ("runs", "deterministic")
@@ -75,7 +75,7 @@ def _cases(plugin: Any, registry: Registry) -> list[Case]:
     if kind == "model" and plugin.kind != "combination":
         return [*fits.cases(plugin, registry.create("distribution", "t"))]
     if kind == "distribution":
-        return [*laws.cases(plugin)]
+        return [*distributions.cases(plugin)]
     return [judges.CASES[kind](plugin)]
 
 

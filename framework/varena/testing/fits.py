@@ -124,13 +124,13 @@ class MomentCase(ModelCase):
         )
         mean, spread = np.array(forecast[0], float) / unit, np.array(forecast[1], float) / unit**2
         found = {f"the {self.plugin.kind}": spread}
-        law, shape = fit.law or self.third, np.asarray(fit.shape(*self.weights), float)
+        dist, shape = fit.law or self.third, np.asarray(fit.shape(*self.weights), float)
         sigma = np.sqrt(self.variance(spread))
-        return found | {"the VaR": self.portfolio(mean) + sigma * law.quantile(LEVEL, shape)}
+        return found | {"the VaR": self.portfolio(mean) + sigma * dist.quantile(LEVEL, shape)}
 
 
 def cases(model: Any, fat: Distribution) -> list[ModelCase]:
-    """A moment model is tried with the normal law, and with the t if it estimates it."""
+    """A moment model is tried with the normal distribution, and with the t if it estimates it."""
     if model.kind == "quantile":
         return [QuantileCase(model, LEVEL)]
     normal: list[ModelCase] = [MomentCase(model, Gaussian())]

@@ -242,8 +242,8 @@ def size(case: BacktestCase) -> None:
     rejected = sum(p <= 0.05 for p in found)
     expect(
         rejected <= 10,  # A test of the right size exceeds this once in 300,000 times.
-        f"At 5% it rejects {rejected} of 40 series of true forecasts. Check the law of its "
-        "statistic, or give a p_simulated.",
+        f"At 5% it rejects {rejected} of 40 series of true forecasts. Check the distribution of "
+        "its statistic, or give a p_simulated.",
     )
 
 

@@ -12,8 +12,8 @@ from varena import forecast_table as table
 from varena.estimation.gaussian import Gaussian
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
-from varena.tournament.positions import exposure, in_money
-from varena.tournament.task import ES, FIELDS, SIGN, VAR, Law, Output, Task
+from varena.tournament.positions import dates_of, exposure, in_money
+from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output, Task, TaskDist
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
         parameters[order[id(task)]] = _parameters(grids[task.panel], task, output)
         if output.covariances.size:
             covariances[order[id(task)]] = _covariances(grids[task.panel], task, output)
-    tails = {(t.label, law.label): _tails(law) for t in plan.tasks for law in t.laws}
+    tails = {(t.label, entered.label): _tails(entered) for t in plan.tasks for entered in t.dists}
     for grid in grids.values():
         grid.finish(plan.combinations)
     rows = [row for number in sorted(parameters) for row in parameters[number]]
@@ -48,21 +48,14 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
     )
 
 
-def _tails(law: Law) -> str:
-    if law.dist is None or isinstance(law.dist, Gaussian):
+def _tails(entered: TaskDist) -> str:
+    if entered.dist is None or isinstance(entered.dist, Gaussian):
         return "none"
-    return "joint" if law.joint else "residuals"
+    return "joint" if entered.joint else "residuals"
 
 
 def _texts(names: Sequence[str], codes: Any) -> Any:
     return pd.Index(list(names)).array.take(codes)
-
-
-def _dates(grid: Grid, rows: Any) -> Any:
-    """The day after the data has no known date."""
-    dates = grid.panel.dates
-    tomorrow = np.datetime64("NaT", "ns") if dates.dtype.kind == "M" else dates[-1] + 1
-    return np.append(dates, tomorrow)[rows]
 
 
 def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
@@ -71,7 +64,7 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
     numbers = dict(zip(FIELDS, grid.numbers.reshape(-1, len(FIELDS)).T, strict=True))
     daily_var = numbers.pop("daily_var")
     columns = {
-        "date": _dates(grid, grid.first + day),
+        "date": dates_of(grid.panel, grid.first + day),
         "portfolio": _texts([portfolio.name for portfolio in panel.portfolios], p),
         "side": _texts(study.sides, s),
         "level": np.array(study.levels)[v],
@@ -114,11 +107,11 @@ def _parameters(grid: Grid, task: Task, output: Output) -> list[tuple[Any, ...]]
     # A quantile model has estimates for each side and level.
     apart = task.model.kind == "quantile" and len(grid.study.sides) * len(grid.study.levels) > 1
     suffix = f"[{task.sides[0]} {100 * task.levels[0]:g}%]" if apart else ""
-    dates = _dates(grid, np.array([row[0] for row in output.parameters], int))
+    dates = dates_of(grid.panel, np.array([row[0] for row in output.parameters], int))
     names = [grid.panel.portfolios[p].name for p in task.portfolios]
     return [
-        (date, names[p], task.label, task.laws[law].label, name + suffix, value)
-        for date, (_, p, law, values) in zip(dates, output.parameters, strict=True)
+        (date, names[p], task.label, task.dists[entered].label, name + suffix, value)
+        for date, (_, p, entered, values) in zip(dates, output.parameters, strict=True)
         for name, value in values.items()
     ]
 
@@ -139,7 +132,9 @@ def _covariances(grid: Grid, task: Task, output: Output) -> list[pd.DataFrame]:
         }
     ).dropna()
     return [
-        frame.assign(portfolio=panel.portfolios[p].name, dist=law.label)[table.COVARIANCE_COLUMNS]
+        frame.assign(portfolio=panel.portfolios[p].name, dist=entered.label)[
+            table.COVARIANCE_COLUMNS
+        ]
         for p in task.portfolios
-        for law in task.laws
+        for entered in task.dists
     ]

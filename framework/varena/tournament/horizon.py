@@ -86,8 +86,8 @@ def summarise(
     if not np.isfinite(totals).all():
         raise FitError("the simulated process exploded")
     ordered = np.sort(totals)
-    pit = (np.searchsorted(ordered, outcome) + 0.5) / (len(ordered) + 1)
-    pit, mean, sigma = pit if math.isfinite(outcome) else np.nan, ordered.mean(), ordered.std()
+    below = np.searchsorted(ordered, outcome) if math.isfinite(outcome) else np.nan
+    pit, mean, sigma = (below + 0.5) / (len(ordered) + 1), ordered.mean(), ordered.std()
     figures, unsettled = [], []
     for level in levels:
         tail = ordered[: max(1, math.ceil(round(level * len(ordered), 9)))]

@@ -22,22 +22,22 @@ from varena.tournament.refits import (
 )
 from varena.tournament.screening import MAX_MOMENT, beyond
 from varena.tournament.tails import Batch
-from varena.tournament.task import DAILY_VAR, SIGN, VAR, Law, Output, Task
+from varena.tournament.task import DAILY_VAR, SIGN, VAR, Output, Task, TaskDist
 
 
 class _Entry:
-    """One law on one portfolio, and what it carries from day to day."""
+    """One distribution on one portfolio, and what it carries from day to day."""
 
     def __init__(self, task: Task, output: Output, p: int, position: int, outcomes: Array) -> None:
-        self.law: Law = task.laws[position]
+        self.entered: TaskDist = task.dists[position]
         self.p, self.position = p, position
         self.batch = Batch(task, output, p, position, outcomes)
         self.tail: Tail | None = None
         self.stale = ""
 
     def refit(self, residuals: Residuals) -> None:
-        assert self.law.dist is not None
-        tail = self.law.dist.fit(residuals, self.tail)
+        assert self.entered.dist is not None
+        tail = self.entered.dist.fit(residuals, self.tail)
         if not tail.converged:
             raise FitError("the distribution's estimation did not converge")
         self.tail, self.stale = tail, ""
@@ -63,11 +63,11 @@ class MomentRun:
         self.entries = [
             [
                 _Entry(task, self.output, p, position, outcomes / math.sqrt(task.horizon))
-                for position in range(len(task.laws))
+                for position in range(len(task.dists))
             ]
             for p, outcomes in enumerate(self.outcomes)
         ]
-        self.on_residuals = not all(law.joint for law in task.laws)
+        self.on_residuals = not all(entered.joint for entered in task.dists)
         self.last_mean: Any = None
         self.shocks = [0.0] * len(self.portfolios)
         self.periods = np.full_like(self.output.numbers[..., :DAILY_VAR], np.nan)
@@ -128,7 +128,7 @@ class MomentRun:
                 shock = self.history.last(day.row) - self.last_mean
                 self.shocks[p] = float(shock @ weights[0] if weights else shock)
             for entry in entries:
-                if day.refitted and not entry.law.joint:
+                if day.refitted and not entry.entered.joint:
                     try:
                         if weights and not weights[0].any():
                             raise FitError("the portfolio held nothing on the last refit day")
@@ -161,7 +161,7 @@ class MomentRun:
                 try:
                     if not moments[p][1]:
                         raise FitError("the portfolio holds nothing on this day")
-                    dist, shape = self._law(entry, day)
+                    dist, shape = self._distribution(entry, day)
                     if entry.stale:
                         output.mark((p, ..., entry.position, index), STALE, entry.stale)
                     if task.simulated:
@@ -171,26 +171,28 @@ class MomentRun:
                     output.mark((p, ..., entry.position, index), FAILED, cause(error))
                 if params is not None:
                     own = entry.tail.params if entry.tail else {}
-                    shown = with_names_apart(params, own, entry.law.label)
+                    shown = with_names_apart(params, own, entry.entered.label)
                     output.parameters.append([day.row, p, entry.position, shown])
         if caution := day.caution:
             output.annotate((..., index), caution)
 
-    def _law(self, entry: _Entry, day: Day) -> tuple[Any, Array]:
-        if entry.law.joint:
-            return day.fit.law or entry.law.dist, day.fit.shape(*self._weights(entry.p, day.row))
+    def _distribution(self, entry: _Entry, day: Day) -> tuple[Any, Array]:
+        if entry.entered.joint:
+            return day.fit.law or entry.entered.dist, day.fit.shape(
+                *self._weights(entry.p, day.row)
+            )
         if entry.tail is None:
             raise FitError(entry.stale)
-        return entry.law.dist, entry.tail.shape(self.shocks[entry.p])
+        return entry.entered.dist, entry.tail.shape(self.shocks[entry.p])
 
     def _simulate(self, entry: _Entry, day: Day, made: dict[str, Array]) -> None:
-        """``made`` keeps the day's paths of the model's own law, which all portfolios share."""
+        """``made`` keeps the day's paths under the joint distribution, for all portfolios."""
         task, p, weights = self.task, entry.p, self._weights(entry.p, day.row)
         try:
-            if entry.tail is not None and entry.law.dist is not None:
+            if entry.tail is not None and entry.entered.dist is not None:
                 held = weights[0] if weights else None
                 totals = horizon.tail_totals(
-                    task, day.row, day.fit, held, entry.law.dist, entry.tail, self.shocks[p]
+                    task, day.row, day.fit, held, entry.entered.dist, entry.tail, self.shocks[p]
                 )
             else:
                 if "own" not in made:

@@ -22,7 +22,7 @@ from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dist
 from varena.tournament.positions import own_levels, realised
 from varena.tournament.refits import cause
 from varena.tournament.schedule import Schedule, schedule, settle
-from varena.tournament.task import NO_LAW, Law, Task
+from varena.tournament.task import WITHOUT_DIST, Task, TaskDist
 
 MANY_ASSETS = 20
 """Above this, a study that names neither models nor a cadence is refitted monthly."""
@@ -52,9 +52,13 @@ class Plan:
     @property
     def entrants(self) -> list[tuple[str, str]]:
         """Each (model, dist), in the order given."""
-        found = {(task.label, law.label) for task in self.tasks for law in task.laws}
-        found |= {(label, NO_LAW.label) for label in self.combinations}
-        return [pair for pair in product(self.models, [*self.dists, NO_LAW.label]) if pair in found]
+        found = {(task.label, entered.label) for task in self.tasks for entered in task.dists}
+        found |= {(label, WITHOUT_DIST.label) for label in self.combinations}
+        return [
+            pair
+            for pair in product(self.models, [*self.dists, WITHOUT_DIST.label])
+            if pair in found
+        ]
 
 
 def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool = False) -> Plan:
@@ -198,10 +202,10 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
     fits = _fits(plan, model, registry)
     if model.kind == "quantile":
         boards = [((side,), (level,)) for side in study.sides for level in study.levels]
-    for (dist, laws), group, (sides, levels), (first, stop) in product(
+    for (dist, dists), group, (sides, levels), (first, stop) in product(
         fits, groups, boards, days.blocks
     ):
-        used = [model, *(law.dist for law in laws if law.dist)]
+        used = [model, *(entered.dist for entered in dists if entered.dist)]
         refits = -(-(stop - first) // (study.refit_every or stop))
         size = (len(panel.assets) if matrix else 1) ** 2
         simulated = study.paths * study.horizon if study.horizon > 1 else 0
@@ -209,7 +213,7 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
             label=label,
             model=model,
             fitted_with=dist,
-            laws=laws,
+            dists=dists,
             panel=place,
             portfolios=group,
             sides=sides,
@@ -227,22 +231,22 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
             covariances=study.covariances and matrix,
             trusted=all(registry.is_built_in(part) for p in used for part in parts_of(p)),
             cost=(refits + 20) * (5e-5 + 2e-8 * days.window * size)
-            + (stop - first) * len(laws) * 2e-8 * simulated * size * (study.scaling == "simulate"),
+            + (stop - first) * len(dists) * 2e-8 * simulated * size * (study.scaling == "simulate"),
         )
 
 
-def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[Law, ...]]]:
-    """Each likelihood that the model is fitted by, with the laws that the fit serves."""
+def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[TaskDist, ...]]]:
+    """Each likelihood that the model is fitted by, with the distributions that the fit serves."""
     if model.kind == "quantile":
-        return [(None, (NO_LAW,))]
-    fits: list[tuple[Any, tuple[Law, ...]]] = []
+        return [(None, (WITHOUT_DIST,))]
+    fits: list[tuple[Any, tuple[TaskDist, ...]]] = []
     shared = []
     for label, dist in plan.dists.items():
-        law = Law(label, dist, fitted_jointly(model, dist, plan.study.tails))
-        if law.joint and not isinstance(dist, Gaussian):
-            fits.append((dist, (law,)))
+        entered = TaskDist(label, dist, fitted_jointly(model, dist, plan.study.tails))
+        if entered.joint and not isinstance(dist, Gaussian):
+            fits.append((dist, (entered,)))
         elif registry.is_built_in(dist):
-            shared.append(law)
-        else:  # Apart, so that if it kills its process the other laws lose nothing.
-            fits.append((Gaussian(), (law,)))
+            shared.append(entered)
+        else:  # Apart, so that if it kills its process the other distributions lose nothing.
+            fits.append((Gaussian(), (entered,)))
     return [(Gaussian(), tuple(shared)), *fits] if shared else fits

@@ -1,9 +1,17 @@
 """A portfolio's returns, by day, over a horizon and in money."""
 
+from typing import Any
+
 import numpy as np
 
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
+
+
+def dates_of(panel: Panel, rows: Any) -> Any:
+    """The day after the data has no known date."""
+    tomorrow = np.datetime64("NaT", "ns") if panel.dates.dtype.kind == "M" else panel.dates[-1] + 1
+    return np.append(panel.dates, tomorrow)[rows]
 
 
 def weights_on(portfolio: Portfolio, row: int) -> Array:

@@ -18,7 +18,7 @@ from varena.errors import FitError, InputError, NotApplicable
 from varena.forecast_table import NO_DIST
 from varena.isolation.supervisor import guarded
 from varena.tournament.plan import Plan
-from varena.tournament.task import Law, Task
+from varena.tournament.task import Task, TaskDist
 
 TOGETHER = 20
 """Replications that are drawn at once. It is fixed, so more replications leave the first alone."""
@@ -111,7 +111,7 @@ def true_plan(process: Process, plan: Plan) -> Plan:
             label=truth.name,
             model=truth,
             fitted_with=None,
-            laws=(Law(NO_DIST, process.dist, True),),
+            dists=(TaskDist(NO_DIST, process.dist, True),),
             panel=place,
             sides=study.sides,
             levels=study.levels,

@@ -15,9 +15,12 @@ from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
+from varena.forecast_table import FAILED
 from varena.prose import percent
+from varena.settings.study import Study
 from varena.tournament.positions import exposure, realised
-from varena.tournament.task import DAILY_VAR, ES, MEAN, SIGMA, VAR
+from varena.tournament.schedule import Schedule
+from varena.tournament.task import DAILY_VAR, ES, MEAN, SIGMA, SIGN, VAR, Output
 
 Finding = tuple[str, NDArray[np.bool_]]
 """A note, and the days to which it applies."""
@@ -91,16 +94,44 @@ class Precedent:
         return cls(
             largest,
             np.maximum(math.sqrt(horizon) * largest, horizon * np.abs(trailing_mean(returns))),
-            ends if expanding else np.full(len(rows), window),
+            np.where(expanding, ends, float(window)),
             trailing_mean(returns > 0),
             trailing_mean(returns == 0),
             np.where((weights != 0) & (asset_zeros < 1), asset_zeros, 0).max(axis=1),
             np.where(capped, -held * (panel.unit or np.inf), -np.inf),
         )
 
+    @classmethod
+    def in_study(cls, study: Study, days: Schedule, panel: Panel, p: int, side: str) -> "Precedent":
+        """For one of a panel's portfolios, on all its test days."""
+        return cls.of(
+            panel,
+            panel.portfolios[p],
+            SIGN[side],
+            range(days.first, days.stop),
+            days.window,
+            expanding=study.expanding,
+            refit_every=study.refit_every,
+            horizon=study.horizon,
+        )
+
+    def last(self, days: int) -> "Precedent":
+        return Precedent(*(values[-days:] for values in vars(self).values()))
+
+
+def screen(forecasts: Output, past: Precedent, level: float, kind: str = "") -> None:
+    """Fail or annotate the days of one entrant, whose model is of this kind."""
+    figures = forecasts.numbers
+    for note, days in faults(figures, past, level):
+        if (days := days & ~np.isnan(figures[:, VAR])).any():
+            forecasts.mark((days,), FAILED, note)
+    for note, days in doubts(figures, past, level, kind):
+        if days.any():
+            forecasts.annotate((days,), note)
+
 
 def faults(figures: Array, past: Precedent, level: float) -> Iterator[Finding]:
-    """``figures`` is (..., days, fields), with NaN for what an entrant does not forecast."""
+    """``figures`` is (days, fields), with NaN for what an entrant does not forecast."""
     var, es = figures[..., VAR], figures[..., ES]
     for name, field, multiple, move in (
         ("VaR", VAR, var_limit(level), past.horizon_move),

@@ -84,8 +84,8 @@ def _quadrature() -> tuple[Array, Array]:
 class Batch:
     """Gathers one entrant's days on one portfolio, and writes their forecasts to the output."""
 
-    def __init__(self, task: Task, output: Output, portfolio: int, law: int, outcomes: Array):
-        self.task, self.output, self.portfolio, self.law = task, output, portfolio, law
+    def __init__(self, task: Task, output: Output, portfolio: int, position: int, outcomes: Array):
+        self.task, self.output, self.portfolio, self.position = task, output, portfolio, position
         self.outcomes = outcomes
         self._dist: Distribution | None = None
         self._days: list[tuple[int, float, float]] = []
@@ -107,7 +107,7 @@ class Batch:
         if days and self._write(days, shapes):
             for day, shape in zip(days, shapes, strict=True):  # Find the days that are at fault.
                 if trouble := self._write([day], [shape]):
-                    self.output.mark((self.portfolio, ..., self.law, day[0]), FAILED, trouble)
+                    self.output.mark((self.portfolio, ..., self.position, day[0]), FAILED, trouble)
 
     def _write(self, days: list[tuple[int, float, float]], shapes: list[Array]) -> str:
         """Returns what went wrong, if anything did."""
@@ -128,7 +128,7 @@ class Batch:
                     q, es = innovation.quantile(level), innovation.shortfall(level)
                     if not (np.isfinite(q + es) & (es <= q + 1e-12 * np.abs(q))).all():
                         raise FitError("the distribution gave no finite ES beyond its VaR")
-                    where = self.portfolio, s, v, self.law
+                    where = self.portfolio, s, v, self.position
                     target = self.output.numbers[where]
                     target[positions, VAR] = mean + sigmas * q
                     target[positions, ES] = mean + sigmas * np.minimum(es, q)

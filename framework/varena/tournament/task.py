@@ -20,7 +20,7 @@ SIGN = {"long": 1.0, "short": -1.0}
 
 
 @dataclass(frozen=True)
-class Law:
+class TaskDist:
     """A distribution as one model meets it."""
 
     label: str
@@ -29,7 +29,7 @@ class Law:
     """Whether its shape comes from the model's own fit, not from the residuals."""
 
 
-NO_LAW = Law(NO_DIST, None, True)
+WITHOUT_DIST = TaskDist(NO_DIST, None, True)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Task:
     label: str
     model: Model
     fitted_with: ParametricDistribution | None
-    laws: tuple[Law, ...]
+    dists: tuple[TaskDist, ...]
     panel: int
     portfolios: tuple[int, ...]
     sides: tuple[str, ...]
@@ -71,7 +71,7 @@ class Task:
 
 @dataclass
 class Output:
-    """A task's forecasts. The axes are portfolio, side, level, law and day."""
+    """A task's forecasts. The axes are portfolio, side, level, distribution and day."""
 
     numbers: Array
     """With a last axis for ``FIELDS``."""
@@ -89,10 +89,17 @@ class Output:
 
     @classmethod
     def blank(cls, task: Task) -> Output:
-        axes = task.portfolios, task.sides, task.levels, task.laws, range(task.shown, task.stop)
-        shape = tuple(map(len, axes))
+        axes = task.portfolios, task.sides, task.levels, task.dists, range(task.shown, task.stop)
+        return cls.of_shape(tuple(map(len, axes)))
+
+    @staticmethod
+    def of_shape(shape: tuple[int, ...]) -> Output:
         numbers = np.full((*shape, len(FIELDS)), np.nan)
-        return cls(numbers, np.zeros(shape, np.int8), np.zeros(shape, np.int32))
+        return Output(numbers, np.zeros(shape, np.int8), np.zeros(shape, np.int32))
+
+    def at(self, where: Any) -> Output:
+        """A part of it. Unless ``where`` is a list, marking the part marks the whole."""
+        return Output(self.numbers[where], self.status[where], self.note[where], self.notes)
 
     @classmethod
     def lost(cls, task: Task, cause: str) -> Output:

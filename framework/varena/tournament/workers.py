@@ -55,7 +55,7 @@ class Job:
 
 
 def plugins_of(task: Task) -> list[Plugin]:
-    used = (*vars(task).values(), *(law.dist for law in task.laws))
+    used = (*vars(task).values(), *(entered.dist for entered in task.dists))
     return [part for plugin in used if isinstance(plugin, Plugin) for part in parts_of(plugin)]
 
 

@@ -187,6 +187,7 @@ def _moment_summary(
                 errors[kind] |= {names.get(n, n): e for n, e in inference.errors[kind].items()}
             on_bound += [names.get(name, name) for name in inference.on_bound]
             tests += diagnostics.nyblom(inference.scores) if estimation is estimations[0] else []
+    notes += [found.note for found in estimations if found is not None and found.note]
     if on_bound:
         notes.append(f"On a bound or limit, which the errors hold fixed: {', '.join(on_bound)}.")
     if any(error is None and name not in on_bound for name, error in errors["hessian"].items()):

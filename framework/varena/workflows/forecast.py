@@ -130,14 +130,14 @@ def _finished(rows: pd.DataFrame, plan: Plan, last: list[tuple[Task, Output]]) -
             var_percent=rows["var"] * 100 / units, es_percent=rows["es"] * 100 / units
         )
     moments = {
-        (plan.dataset.panels[task.panel].portfolios[p].name, task.label, law.label): (
+        (plan.dataset.panels[task.panel].portfolios[p].name, task.label, entered.label): (
             task,
             p,
             output,
         )
         for task, output in last
         for p in task.portfolios
-        for law in task.laws
+        for entered in task.dists
     }
     found = (moments.get((row.portfolio, row.model, row.dist)) for row in rows.itertuples())
     parts = [

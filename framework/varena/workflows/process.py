@@ -23,7 +23,7 @@ def true_process(
     dist = registry.create("distribution", settings.true_dist)
     if model.kind not in ("variance", "covariance"):
         raise InputError(
-            f"{model.spec} forecasts VaR without a law for the returns, so it cannot make any. "
+            f"{model.spec} forecasts VaR without a distribution, so it cannot simulate returns. "
             "Give a --true-model such as garch or dcc."
         )
     if not fitted_jointly(model, dist, "joint"):

@@ -98,7 +98,7 @@ def describe(plan: Plan) -> str:
     cadence = {0: "fitted once", 1: "refitted daily"}.get(
         study.refit_every, f"refitted every {study.refit_every} days"
     )
-    crossed = any(law.dist for task in plan.tasks for law in task.laws)
+    crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
     return (
         f"Entrants: {len(plan.entrants)} ({', '.join(study.models)}"
         f"{'; with ' + ', '.join(study.dists) if crossed else ''}), {cadence} on "
@@ -113,7 +113,7 @@ def _span(values: list[int]) -> str:
 
 def limit_covariances(plan: Plan) -> None:
     count = sum(
-        (task.stop - task.first) * len(task.laws) * len(task.portfolios) * size * (size + 1) // 2
+        (task.stop - task.first) * len(task.dists) * len(task.portfolios) * size * (size + 1) // 2
         for task in plan.tasks
         if task.covariances and (size := len(plan.dataset.panels[task.panel].assets))
     )

@@ -1,7 +1,7 @@
 """Generalised Pareto tails on the standardised residuals (McNeil and Frey 2000).
 
 Of n residuals, the k = floor(share n) lowest are fitted by maximum likelihood as excesses y over
-the next one, u, and likewise the k highest. Between the thresholds the law is the empirical one.
+the next one, u, and likewise the k highest. Between the thresholds the distribution is empirical.
 
 P(z < u - y) = (k / n) (1 + xi y / scale)^(-1 / xi)
 
@@ -41,7 +41,7 @@ def _pareto(excesses: Array, previous: varena.Optimum | None) -> varena.Optimum:
 
 
 class ExtremeValue(varena.Distribution):
-    """McNeil and Frey's generalised Pareto tails, with the residuals' own law between them."""
+    """McNeil and Frey's generalised Pareto tails, with the residuals themselves between them."""
 
     name = "evt"
     empirical = True

@@ -1,4 +1,4 @@
-"""The law of the standardised residuals themselves (Ferreira and Lopez 2004, section 3.2).
+"""The distribution of the standardised residuals themselves (Ferreira and Lopez 2004, section 3.2).
 
 The shape is the n sorted residuals. They are not centred or rescaled.
 
@@ -25,7 +25,7 @@ class Nonparametric(varena.Distribution):
         return varena.Tail(ordered, converged=bool(np.isfinite(ordered[-1] - ordered[0])))
 
     def logpdf(self, z: Array, shape: Array) -> Array:
-        raise varena.NotApplicable("the law of the residuals has no density")
+        raise varena.NotApplicable("the distribution of the residuals has no density")
 
     def cdf(self, z: Array, shape: Array) -> Array:
         return (_ranks.midrank(shape, z) + 0.5) / (len(shape) + 1)

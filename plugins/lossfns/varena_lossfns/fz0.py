@@ -12,6 +12,7 @@ class Fz0(varena.LossFunction):
     """The joint loss of VaR and ES, which the true pair makes smallest."""
 
     name = "fz0"
+    role = "logarithmic"
     needs = ("es",)
 
     def loss(self, series: varena.Series) -> varena.Array:

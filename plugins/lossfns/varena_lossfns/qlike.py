@@ -14,6 +14,7 @@ class Qlike(varena.LossFunction):
     """The quasi-likelihood loss of the portfolio's variance forecast."""
 
     name = "qlike"
+    role = "logarithmic"
     needs = ("variance",)
 
     def loss(self, series: varena.Series) -> varena.Array:

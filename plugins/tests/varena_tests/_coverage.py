@@ -1,4 +1,4 @@
-"""Likelihood ratios of the count of exceptions and of their transitions, and their exact laws.
+"""Likelihood ratios of the count of exceptions and of their transitions, with exact p-values.
 
 A sequence of days enters both ratios only through its number of exceptions, the number of runs
 that they form, and whether it starts and ends with one. Sequences are counted by those four.
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import rel_entr
 
 from varena import Array, Draws
-from varena_tests._null import ExactLaw, binomial_chances, log_choose
+from varena_tests._null import ExactNull, binomial_chances, log_choose
 
 # Patterns rarer than _RARE are left out; together they stay below the smallest p-value given.
 _RARE = 1e-18
@@ -66,7 +66,7 @@ def patterns(days: int, exceptions: int) -> tuple[Array, Array]:
 def markov_p(observed: float, days: int, level: float, draws: Draws, *, joint: bool) -> float:
     """The exact p-value of the independence ratio or, if ``joint``, of its sum with Kupiec's."""
 
-    def make(_: np.random.Generator) -> ExactLaw:
+    def make(_: np.random.Generator) -> ExactNull:
         values, chances = [], []
         of_count = binomial_chances(days, level)
         for exceptions in np.flatnonzero(of_count > _RARE).tolist():
@@ -74,6 +74,6 @@ def markov_p(observed: float, days: int, level: float, draws: Draws, *, joint: b
             kept = given_count * of_count[exceptions] > _RARE
             values.append(ratios[kept] + joint * coverage_ratio(exceptions, days, level))
             chances.append(given_count[kept] * of_count[exceptions])
-        return ExactLaw.of(np.concatenate(values), np.concatenate(chances))
+        return ExactNull.of(np.concatenate(values), np.concatenate(chances))
 
     return max(draws.shared(("markov", days, level, joint), make).p_value(observed), _SMALLEST_P)

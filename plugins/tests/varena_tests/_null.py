@@ -1,4 +1,4 @@
-"""The law of a statistic under a true model, exact or simulated, and the p-values read from it."""
+"""The null distribution of a statistic, exact or simulated, and the p-values read from it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,14 +20,14 @@ def _at_least(observed: float) -> float:
 
 
 @dataclass(frozen=True)
-class ExactLaw:
+class ExactNull:
     values: Array
     """In rising order."""
     tails: Array
     """The probability of each value and all after it, and then zero."""
 
     @classmethod
-    def of(cls, values: Array, chances: Array) -> "ExactLaw":
+    def of(cls, values: Array, chances: Array) -> "ExactNull":
         order = np.argsort(values)
         tails = np.append(np.cumsum(chances[order[::-1]])[::-1], 0.0)
         return cls(values[order], tails / tails[0])

@@ -1,10 +1,10 @@
-"""The law of a return beyond its VaR, for simulating a true model from its VaR and ES alone.
+"""The distribution of a return beyond its VaR, for simulating a true model from VaR and ES alone.
 
 A day's quantile at u is taken to be VaR - (VaR - ES) e(u), where e(u) = (q(p) - q(u)) / (q(p) - s)
 for a Student t with quantiles q and shortfall s at the level p. Every day then has exactly the VaR
 and the ES that were forecast. The degrees of freedom, which set only the spread of the excess e,
 are those whose ratio of ES to VaR is nearest to the forecasts' median, both taken from the mean.
-For a normal or t model this is the forecast law itself.
+For a normal or t model this is the forecast distribution itself.
 """
 
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ _FREEDOMS = (np.inf, *(120 / step for step in range(1, 56)))
 
 
 @dataclass(frozen=True)
-class TailLaw:
+class TailDistribution:
     level: float
     freedom: float
 
     @classmethod
-    def matching(cls, series: Series, draws: Draws) -> "TailLaw":
+    def matching(cls, series: Series, draws: Draws) -> "TailDistribution":
         level, es = series.level, shortfall(series)
         depth = -es if series.mean is None else series.mean - es
         below = depth > 0

@@ -24,9 +24,9 @@ from varena import Array, Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._exceptions import Exceptions
 from varena_tests._notes import few_draws, joined, require
 from varena_tests._null import simulated_p
-from varena_tests._tail import TailLaw, shortfall
+from varena_tests._tail import TailDistribution, shortfall
 
-# A large loss raises the next forecasts, which widens the very law that it is judged against.
+# A large loss raises the next forecasts, which widens the very tail that it is judged against.
 _TOO_LENIENT = "rejects too seldom (as few as 2% at 5%) when ES grows after losses"
 
 
@@ -47,17 +47,17 @@ class AcerbiSzekely(Backtest):
         if gains := np.count_nonzero(es >= 0):
             raise NotApplicable(f"it divides by ES, which is not a loss on {gains} of the days")
         if self.law == "matched":
-            law, var = TailLaw.matching(series, draws), series.var
+            tail, var = TailDistribution.matching(series, draws), series.var
         else:
-            law = TailLaw(level, 3.0 if self.law == "t3" else np.inf)
-            var = es * law.var_to_es
+            tail = TailDistribution(level, 3.0 if self.law == "t3" else np.inf)
+            var = es * tail.var_to_es
 
         exceptions = Exceptions.observed(series.hits)
         observed = _statistics(exceptions, series.returns[series.hits], series.var, es, level)
-        null = _statistics(*law.returns(var, es, draws), var, es, level)
+        null = _statistics(*tail.returns(var, es, draws), var, es, level)
         reasons = {"conditional": "no exceptions"}
         try:
-            observed["quantile"], null["quantile"] = _quantile(series, var, es, law, draws)
+            observed["quantile"], null["quantile"] = _quantile(series, var, es, tail, draws)
         except NotApplicable as reason:
             observed["quantile"], reasons["quantile"] = np.empty(0), str(reason)
 
@@ -70,7 +70,7 @@ class AcerbiSzekely(Backtest):
             unit = es.mean() if absolute else -1.0
             p = simulated_p(null[part] / unit, values[0] / unit)
             warning = _TOO_LENIENT if absolute and np.ptp(es) > 0 else ""
-            note = joined(str(law), warning, few_draws(null[part]))
+            note = joined(str(tail), warning, few_draws(null[part]))
             outcomes.append(Outcome(float(values[0]), p, p, note, part))
         return outcomes
 
@@ -90,14 +90,14 @@ def _statistics(
 
 
 def _quantile(
-    series: Series, var: Array, es: Array, law: TailLaw, draws: Draws
+    series: Series, var: Array, es: Array, tail: TailDistribution, draws: Draws
 ) -> tuple[Array, Array]:
     """The statistic and its draws. It is linear in the mean excess of the lowest ranks."""
     days, gap = len(es), var - es
     require(days, 2, "day")
-    lowest = max(1, int(days * law.level + 1e-9))
+    lowest = max(1, int(days * tail.level + 1e-9))
     if series.pit is not None and gap.any():
-        excess = law.excess(np.partition(series.pit, lowest - 1)[:lowest])
+        excess = tail.excess(np.partition(series.pit, lowest - 1)[:lowest])
     elif (gap > 0).all():
         excess = -np.partition((series.returns - var) / gap, lowest - 1)[:lowest]
     else:
@@ -105,19 +105,19 @@ def _quantile(
 
     def simulate(rng: np.random.Generator) -> Array:
         """The lowest of T uniforms are partial sums of exponentials over the sum of T + 1."""
-        count = len(Exceptions.simulated(draws, days, law.level).number)
+        count = len(Exceptions.simulated(draws, days, tail.level).number)
         sums = np.cumsum(rng.standard_exponential((count, lowest)), axis=1)
         whole = sums[:, -1:] + rng.standard_gamma(days + 1 - lowest, (count, 1))
-        return law.many_excesses(sums / whole).mean(axis=1)
+        return tail.many_excesses(sums / whole).mean(axis=1)
 
     def integrate(_: np.random.Generator) -> float:
         """A uniform u is among the lowest if fewer than that many of the others lie below it."""
         step = min(0.2, 0.5 / np.sqrt(lowest))
         u = expit(np.arange(-60, 30, step))
         weights = step * u * (1 - u) * bdtr(lowest - 1, days - 1, u) * days / lowest
-        return float(weights @ law.excess(u))
+        return float(weights @ tail.excess(u))
 
-    key = (days, law.level, law.freedom)
+    key = (days, tail.level, tail.freedom)
     expected = draws.shared(("expected excess", *key), integrate)
     if (var - gap * expected >= 0).any():
         raise NotApplicable("too few days for the worst of them to be a loss on average")

@@ -4,7 +4,7 @@ Under a true model z_t = Phi^-1(PIT_t) is independent and standard normal. Again
 
     z_t - mu = rho (z_(t-1) - mu) + sigma e_t,    LR = 2 [max L(mu, rho, sigma) - L(0, 0, 1)]
 
-is chi-square(3) in large samples. L is the exact likelihood, with the first day's stationary law.
+is chi-square(3) in large samples. L is the exact likelihood, with a stationary first day.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import varena
 from varena import Backtest, Draws, Outcome, Series
 from varena_tests._notes import require
-from varena_tests._null import ExactLaw, binomial_chances
+from varena_tests._null import ExactNull, binomial_chances
 
 
 class Binomial(Backtest):
@@ -23,12 +23,12 @@ class Binomial(Backtest):
         days, level = len(series.hits), series.level
         require(days, 1, "day")
         scores = (np.arange(days + 1) - days * level) / np.sqrt(days * level * (1 - level))
-        law = draws.shared(
+        null = draws.shared(
             (self.name, days, level),
-            lambda _: ExactLaw.of(np.abs(scores), binomial_chances(days, level)),
+            lambda _: ExactNull.of(np.abs(scores), binomial_chances(days, level)),
         )
         score = float(scores[np.count_nonzero(series.hits)])
-        return Outcome(score, float(2 * ndtr(-abs(score))), law.p_value(abs(score)))
+        return Outcome(score, float(2 * ndtr(-abs(score))), null.p_value(abs(score)))
 
 
 @varena.hookimpl

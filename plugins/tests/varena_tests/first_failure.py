@@ -4,7 +4,7 @@ With the first exception on day n,
 
     LR = -2 ln[p (1 - p)^(n - 1)] + 2 ln[(1 / n) (1 - 1 / n)^(n - 1)]
 
-is compared with chi-square(1). Its exact law follows from the geometric.
+is compared with chi-square(1). Its exact distribution follows from the geometric.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ import varena
 from varena import Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._coverage import coverage_ratio, overdue_ratio
 from varena_tests._notes import OVERDUE, TOO_EARLY
-from varena_tests._null import ExactLaw
+from varena_tests._null import ExactNull
 
 
 class FirstFailure(Backtest):
@@ -33,11 +33,11 @@ class FirstFailure(Backtest):
         else:
             raise NotApplicable(TOO_EARLY)
 
-        def make(_: np.random.Generator) -> ExactLaw:
+        def make(_: np.random.Generator) -> ExactNull:
             ratios = coverage_ratio(1, np.arange(1, days + 1), level)
             none_yet = (1 - level) ** np.arange(days + 1)
             chances = np.append(level * none_yet[:-1], none_yet[-1])
-            return ExactLaw.of(np.append(ratios, overdue), chances)
+            return ExactNull.of(np.append(ratios, overdue), chances)
 
         exact = draws.shared((self.name, days, level), make).p_value(ratio)
         return Outcome(ratio, float(chdtrc(1, ratio)), exact, note)

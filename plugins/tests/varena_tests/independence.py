@@ -5,7 +5,7 @@ and pi_j the share of state j among the T - 1 days that have a day before them,
 
     LR_ind = 2 sum_ij T_ij ln(pi_ij / pi_j)
 
-is chi-square(1) in large samples. The exact law is that under a true model.
+is chi-square(1) in large samples. The exact distribution is that under a true model.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ import varena
 from varena import Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._coverage import independence_ratio, markov_p, patterns
 from varena_tests._notes import counted, require, uniform_hits
-from varena_tests._null import ExactLaw
+from varena_tests._null import ExactNull
 
 
 class Independence(Backtest):
@@ -31,9 +31,9 @@ class Independence(Backtest):
         ratio = independence_ratio(series.hits)
         exact = markov_p(ratio, days, series.level, draws, joint=False)
         note = ""
-        # The law of the ratio moves with the rate of exceptions, so a wrong rate alone can reject.
+        # The ratio's null moves with the rate of exceptions, so a wrong rate alone can reject.
         if exact <= 0.05:
-            given = ExactLaw.of(*patterns(days, exceptions)).p_value(ratio)
+            given = ExactNull.of(*patterns(days, exceptions)).p_value(ratio)
             if given > 0.05:
                 note = (
                     "p_simulated assumes the right rate of exceptions; "

@@ -4,7 +4,7 @@ With x exceptions in T days at level p,
 
     LR_uc = 2 [x ln(x / Tp) + (T - x) ln((T - x) / (T - Tp))]
 
-is chi-square(1) in large samples. Its exact law follows from the binomial.
+is chi-square(1) in large samples. Its exact distribution follows from the binomial.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ import varena
 from varena import Backtest, Draws, Outcome, Series
 from varena_tests._coverage import coverage_ratio
 from varena_tests._notes import require
-from varena_tests._null import ExactLaw, binomial_chances
+from varena_tests._null import ExactNull, binomial_chances
 
 
 class Kupiec(Backtest):
@@ -26,13 +26,13 @@ class Kupiec(Backtest):
         days, level = len(series.hits), series.level
         require(days, 1, "day")
         ratio = float(coverage_ratio(np.count_nonzero(series.hits), days, level))
-        law = draws.shared(
+        null = draws.shared(
             (self.name, days, level),
-            lambda _: ExactLaw.of(
+            lambda _: ExactNull.of(
                 coverage_ratio(np.arange(days + 1), days, level), binomial_chances(days, level)
             ),
         )
-        return Outcome(ratio, float(chdtrc(1, ratio)), law.p_value(ratio))
+        return Outcome(ratio, float(chdtrc(1, ratio)), null.p_value(ratio))
 
 
 @varena.hookimpl

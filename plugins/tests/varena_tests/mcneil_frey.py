@@ -19,7 +19,7 @@ from varena import Array, Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._exceptions import Counts, Exceptions
 from varena_tests._notes import few_draws, joined, require
 from varena_tests._null import resamples, simulated_p
-from varena_tests._tail import TailLaw, shortfall, volatility
+from varena_tests._tail import TailDistribution, shortfall, volatility
 
 
 class McNeilFrey(Backtest):
@@ -53,9 +53,9 @@ class McNeilFrey(Backtest):
             if len(residuals) < 20:
                 notes.append("the bootstrap does not hold its size below 20 exceptions")
         else:
-            law = TailLaw.matching(series, draws)
-            null = scores(*law.returns(series.var, es, draws))
-            notes.append(str(law))
+            tail = TailDistribution.matching(series, draws)
+            null = scores(*tail.returns(series.var, es, draws))
+            notes.append(str(tail))
         t, note = float(observed[0]), joined(*notes, few_draws(null))
         if self.two_sided:
             return Outcome(t, float(2 * ndtr(-abs(t))), simulated_p(np.abs(null), abs(t)), note)

@@ -19,7 +19,7 @@ from varena import Array, Backtest, Draws, Outcome, Series
 from varena_tests._exceptions import Exceptions
 from varena_tests._notes import few_draws, joined, require, uniform_hits
 from varena_tests._null import simulated_p, surprise
-from varena_tests._tail import TailLaw, shortfall, volatility
+from varena_tests._tail import TailDistribution, shortfall, volatility
 
 # With few exceptions the variance in W is so small that a true model often gives a huge W.
 _FEW = 25
@@ -35,15 +35,17 @@ class NoldeZiegel(Backtest):
     name = "nolde-ziegel"
     needs = ("es",)
 
-    two_sided: bool = Field(True, description="False gives the one-sided tests.")
+    two_sided: bool = Field(
+        True, description="False rejects only too small an ES or too large a VaR, as esback does."
+    )
 
     def test(self, series: Series, draws: Draws) -> list[Outcome]:
         es = shortfall(series)
         require(len(es), 3, "day")
-        law = TailLaw.matching(series, draws)
+        tail = TailDistribution.matching(series, draws)
         data = Exceptions.observed(series.hits), series.returns[series.hits]
         observed = self._statistics(series, es, *data)
-        null = self._statistics(series, es, *law.returns(series.var, es, draws))
+        null = self._statistics(series, es, *tail.returns(series.var, es, draws))
         outcomes = []
         for part, freedom in (("simple", 2), ("general", 1)):
             if part not in observed or not observed[part].size:
@@ -60,7 +62,7 @@ class NoldeZiegel(Backtest):
                 simulated = simulated_p(surprise(_hommel(null[part])), surprise(hommel)[0])
             weak = self.two_sided and part == "simple" and len(es) * series.level < _FEW
             note = joined(
-                uniform_hits(series), str(law), _WEAK if weak else "", few_draws(null[part])
+                uniform_hits(series), str(tail), _WEAK if weak else "", few_draws(null[part])
             )
             outcomes.append(Outcome(statistic, textbook, simulated, note, part))
         return outcomes

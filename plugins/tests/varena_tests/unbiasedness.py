@@ -4,7 +4,7 @@ Regress the squared shock on its forecast, or a product of two shocks on their c
 
     e_it e_jt = a + b h_ijt + v_t,
 
-and test a = 0 and b = 1 against F(2, T - 2). That law needs errors of one size, and these grow with
+and test a = 0 and b = 1 against F(2, T - 2). That needs errors of one size, and these grow with
 the variance. So p_simulated resamples v_t / sqrt(h_iit h_jjt + h_ijt^2) and scales it back.
 """
 

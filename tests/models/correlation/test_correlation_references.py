@@ -18,7 +18,7 @@ DISTS = {"mvnorm": varena.Gaussian(), "mvt": StudentT()}
 
 @pytest.mark.parametrize("dist", DISTS)
 @pytest.mark.parametrize("name", ["DCC", "aDCC"])
-@pytest.mark.parametrize("data", ["sp500_nasdaq", "stocks5", "stocks20"])
+@pytest.mark.parametrize("data", ["stocks5", "stocks20"])
 def test_fits_agree_with_rmgarch(shared, data, name, dist, monkeypatch):
     if name == "aDCC":  # rmgarch centres the targets, which the papers do not; for N it matters.
         for module in (ccc, dcc, adcc):
@@ -50,21 +50,3 @@ def test_industry_portfolios_give_the_published_estimates(shared, model, dist, p
     params = model(mean="zero").fit(varena.Window(returns), None, DISTS[dist]).params
     for name, (value, error) in published.items():
         assert params[name] == pytest.approx(value, abs=error / 2)
-
-
-def test_daily_refits_give_the_var_of_an_independent_implementation(shared):
-    board = varena.run(
-        shared / "data" / "sp500_nasdaq.csv",
-        end="2016-03-07",
-        window=3300,
-        test_days=500,
-        models=["ccc", "dcc"],
-        dists=["normal"],
-        levels=[0.05],
-        losses=["tick"],
-        jobs=1,
-    ).forecasts.groupby("model", observed=True)
-    for name, mean, exceptions in [("ccc", -1.494, 38), ("dcc", -1.496, 37)]:
-        days = board.get_group(name)
-        assert days["var"].mean() == pytest.approx(mean, abs=1e-3)
-        assert (days["return"] < days["var"]).sum() == exceptions

@@ -32,7 +32,7 @@ def test_rounding_cannot_shift_the_rank(model, days, level, expected):
 
 
 @pytest.mark.parametrize("model", [Historical(), AgeWeighted(decay=1)], ids=["equal", "decay=1"])
-def test_it_follows_the_same_rules_as_the_nonparametric_law(model):
+def test_it_follows_the_same_rules_as_the_nonparametric_distribution(model):
     law, shape = Nonparametric(), np.sort(RETURNS)
     for level in np.arange(1, 100) / 400:
         found = fit(model, RETURNS, level)

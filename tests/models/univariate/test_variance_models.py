@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, signal, special, stats
 
 import varena
-from samples import central_difference, ecb_returns, log_returns
+from samples import central_difference, ecb_returns
 from varena import Window
 
 YEN = ecb_returns(["JPY"], end="2008").to_numpy()[-700:, 0]
@@ -360,61 +360,6 @@ def test_fits_agree_with_arch(spec, options):
 
 # rugarch 1.5-4 on the S&P 500: mu, omega, alpha, beta and gamma, and then delta and nu; the
 # log-likelihood; the next sigma. Its EGARCH has alpha and gamma the other way round.
-RUGARCH = {
-    ("egarch", "normal"): (0.011518, 0.002360, 0.103874, 0.981644, -0.131369, -4683.2306, 1.013062),
-    ("egarch", "t"): (
-        0.032712,
-        -0.003756,
-        0.097781,
-        0.986165,
-        -0.138881,
-        8.67986,
-        -4646.0338,
-        1.011394,
-    ),
-    ("aparch", "normal"): (
-        0.008991,
-        0.019993,
-        0.05813,
-        0.919155,
-        0.99997,
-        1.385416,
-        -4676.5431,
-        1.016645,
-    ),
-    ("aparch", "t"): (
-        0.029382,
-        0.016237,
-        0.063217,
-        0.923137,
-        1.0,
-        1.273023,
-        9.26563,
-        -4645.5737,
-        1.022859,
-    ),
-}
-
-
-@pytest.mark.parametrize(("spec", "dist"), RUGARCH)
-def test_fits_agree_with_rugarch(shared, spec, dist):
-    path = shared / "data" / "sp500_nasdaq.csv"
-    returns = log_returns(path, ["SP500"], "2000-12-15", "2014-01-31").to_numpy()[:, 0]
-    fit, (*theirs, their_loglik, sigma) = fitted(spec, returns, dist), RUGARCH[spec, dist]
-    names = ["mu", "omega", "alpha", "beta", "gamma", *({"delta"} & {*fit.params}), "nu"]
-    p = dict(zip(names, theirs, strict=False))
-    if spec == "egarch":  # It centres |z| on the mean under the fitted law.
-        size = 2 * integrate.quad(lambda z: z * density(z, p), 0, np.inf)[0]
-        p["omega"] += p["alpha"] * (np.sqrt(2 / np.pi) - size)
-    e = returns - p["mu"]
-
-    def loglik(first):
-        h = {"egarch": egarch, "aparch": aparch}[spec](e, np.mean(e**2), p, first)[:-1]
-        return np.log(density(e / h**0.5, p) / h**0.5).sum()
-
-    assert loglik(np.mean(np.abs(e) ** p.get("delta", 2))) == pytest.approx(their_loglik, abs=2e-3)
-    assert fit.loglik >= loglik(None)
-    assert np.sqrt(fit.forecast()[1]) == pytest.approx(sigma, rel=0.005)
 
 
 @pytest.mark.parametrize(

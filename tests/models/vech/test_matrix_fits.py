@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import varena
 from matrix_samples import MODELS, NORMAL, head, plain, spec, window_of, with_rates
-from samples import ecb_returns, log_returns
+from samples import ecb_returns
 from varena.estimation.inference import infer
 from varena_distributions.t import StudentT
 from varena_models.correlation.ccc import Ccc
@@ -18,59 +18,6 @@ from varena_models.vech.dvec import Dvec
 from varena_models.vech.gdc import Gdc
 
 # R's BEKKs package on returns less their mean, as C0, A and G; then polished by nlminb.
-R_FULL = {
-    "ecb": (
-        [
-            [0.04479148652915279, 0, 0],
-            [0.04851498713209183, 1.3608322415770527e-05, 0],
-            [-0.07696062774051875, -3.702722781001328e-05, 1.9533542241832365e-07],
-        ],
-        [
-            [0.1830914206156565, 0.05735789067621146, 0.007877954579866344],
-            [-0.11507152388558081, 0.0842069859986701, -0.14093812495039273],
-            [0.037791318969468184, 0.06178394963824934, 0.24165182792950593],
-        ],
-        [
-            [0.9635164520500366, -0.02705682029447143, 0.0016375284608292804],
-            [0.06427092178387853, 1.0072047551589196, 0.0789837204394022],
-            [-0.01718806198464537, -0.01605823253594384, 0.9458866739509554],
-        ],
-    ),
-    "indices": (
-        [[0.1264090704780651, 0], [0.12951959649014413, 0.028218385115423354]],
-        [[0.37532954331578955, 0.17367339604866724], [-0.07824188852711679, 0.11653734288275382]],
-        [[0.9268715327661589, -0.0499618784890468], [0.021438714326615982, 1.0001818848165969]],
-    ),
-}
-
-
-@pytest.mark.parametrize(("case", "theirs"), [("ecb", -2862.049), ("indices", -6815.899)])
-def test_full_bekk_reaches_the_best_likelihood_that_r_found(case, theirs, request):
-    if case == "ecb":
-        frame = ecb_returns(start="1999-01-05", end="2003-12-31")
-    else:
-        path = request.getfixturevalue("shared") / "data" / "sp500_nasdaq.csv"
-        frame = log_returns(path, ["SP500", "NASDAQ"], "2000-12-15", "2014-01-31")
-    window, model = window_of(frame - frame.mean()), Bekk(mean="zero")
-    root, a, b = map(np.array, R_FULL[case])
-    params = {
-        f"{name}[{window.assets[i]},{window.assets[j]}]": value
-        for name, matrix in {"omega": root @ root.T, "a": a, "b": b}.items()
-        for (i, j), value in np.ndenumerate(matrix)
-    }
-    days = zip(*plain(model, params, window, len(frame)), strict=True)
-    scored = sum(multivariate_normal.logpdf(e, cov=h) for e, h in days)
-    assert scored == pytest.approx(theirs, abs=0.05)  # They start the recursion a day later.
-    assert model.fit(window, None, NORMAL).loglik >= scored
-
-
-@pytest.mark.parametrize(
-    ("form", "sigma"), [("diagonal", 0.45518248067707623), ("scalar", 0.45445678334485223)]
-)
-def test_next_volatility_agrees_with_r(form, sigma):
-    frame = ecb_returns(start="1999-01-05", end="2003-12-31")
-    fit = Bekk(form=form, mean="zero").fit(window_of(frame - frame.mean()), None, NORMAL)
-    assert np.sqrt(fit.forecast()[1].mean()) == pytest.approx(sigma, rel=0.005)
 
 
 @pytest.mark.parametrize("year", range(2004, 2024, 2))

@@ -26,7 +26,7 @@ from varena.testing.case import (
 from varena.tournament.tails import Innovation
 
 CHANCES = np.array([0.002, 0.01, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]) + 1e-4
-"""They lie off the steps of an empirical law."""
+"""They lie off the steps of an empirical distribution."""
 POINTS = np.linspace(-3, 3, len(CHANCES))
 # A mean over (0, 1) is taken at these shares, which crowd at both ends.
 SHARES = ndtr(np.linspace(-7.5, 7.5, 6001))
@@ -162,8 +162,8 @@ def standardised(case: LawCase) -> None:
     variance = MASSES @ (z - mean) ** 2
     expect(
         np.abs([mean, variance - 1]) < (0.1 if case.plugin.empirical else 2e-3),
-        f"The law has mean {mean:.4f} and variance {variance:.4f}. Subtract its mean and divide "
-        "by its standard deviation, at every shape.",
+        f"The distribution has mean {mean:.4f} and variance {variance:.4f}. Subtract its mean and "
+        "divide by its standard deviation, at every shape.",
     )
 
 

@@ -1,4 +1,4 @@
-"""The laws that follow the residuals: nonparametric and evt."""
+"""The distributions that follow the residuals: nonparametric and evt."""
 
 import numpy as np
 import pytest

@@ -43,17 +43,17 @@ def test_exact_p_values_count_every_series_and_every_tie(spec, level):
 
 
 @pytest.mark.parametrize("spec", ["dq:lags=2", "dq:lags=0:regressors=()"])
-def test_simulated_dq_approaches_the_exact_law(spec):
+def test_simulated_dq_approaches_the_exact_distribution(spec):
     chances, statistics, _, simulated = enumerate_outcomes(spec)
     assert simulated == pytest.approx(tail_chances(chances, statistics), abs=0.02)
 
 
-def test_simulated_time_between_failures_approaches_the_exact_law():
+def test_simulated_time_between_failures_approaches_the_exact_distribution():
     chances, _, textbook, simulated = enumerate_outcomes("time-between-failures", "mixed")
     assert simulated == pytest.approx(tail_chances(chances, -np.log(textbook)), abs=0.02)
 
 
-def test_the_exact_law_of_a_long_series_is_near_chi_square():
+def test_the_exact_distribution_of_a_long_series_is_near_chi_square():
     hits = np.random.default_rng(2).random(20_000) < 0.05
     found = row("christoffersen", with_hits(len(hits), np.flatnonzero(hits), 0.05))
     assert found.p_simulated == pytest.approx(stats.chi2.sf(found.statistic, 2), abs=0.01)

@@ -1,0 +1,50 @@
+"""The recommendation is backtested and measured like an entrant, but takes no place on a board."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena.contracts.backtest import Draws
+from varena.contracts.loss import LossFunction
+from varena.forecast_table import FAILED, NO_DIST, OK, RECOMMENDED
+from varena.scoring import accuracy
+from varena.scoring.boards import Board, Boards
+from varena.scoring.judges import Judges
+from varena.scoring.measuring import Measured, measure
+from varena.settings.scoring import ScoringSettings
+
+
+def recommended_boards(recommended: pd.DataFrame | None, horizon: int) -> Iterator[Board]:
+    """A board with one entrant for each position and level."""
+    if recommended is not None and len(recommended):
+        status = np.where(recommended["var"].isna(), FAILED, OK)
+        labels = {"model": RECOMMENDED, "dist": NO_DIST, "horizon": horizon, "status": status}
+        yield from Boards(recommended.assign(**labels), None)
+
+
+def backtested(
+    board: Board, judges: Judges, settings: ScoringSettings, draws: Draws
+) -> dict[str, Any]:
+    """Its record, as ``Scores.recommendation`` holds it; the losses are filled in later."""
+    (entrant,) = board.entrants
+    outcomes, days = accuracy.backtest(entrant, judges, draws), int(entrant.present.sum())
+    gate = accuracy.judge(outcomes, judges, settings)
+    return board.key | {
+        "level": entrant.level,
+        "days": days,
+        "failed_days": len(entrant.present) - days,
+        "exceptions": int(entrant.series.hits.sum()) if days else 0,
+        "mean_var": float(entrant.series.var.mean()) if days else None,
+        "gate": gate.state,
+        "fails": gate.fails,
+        "backtests": accuracy.backtest_rows(outcomes),
+        "losses": {},
+    }
+
+
+def measured(board: Board, loss: LossFunction, days: np.ndarray) -> dict[str, Measured]:
+    """By part of the loss, where it has one."""
+    found = {part: of[board.entrants[0]] for part, of in measure(loss, board, days).items()}
+    return {part: result for part, result in found.items() if isinstance(result, Measured)}

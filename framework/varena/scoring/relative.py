@@ -1,0 +1,42 @@
+"""An entrant's loss relative to a baseline's, with an interval from a jackknife over periods."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from varena.contracts.loss import LossFunction
+from varena.contracts.plugin import Array
+from varena.errors import NotApplicable
+
+PERIODS, SLOW_PERIODS = 8, 3
+"""Few and long, so that each holds several exceptions, or outlasts the memory of a slow loss."""
+FEWEST_DAYS = 24
+
+
+def relative_loss(
+    loss: LossFunction, own: Array, baseline: Array, significance: float
+) -> dict[str, float]:
+    """From two series of daily losses, on the days that both have. 0.02 is 2% more loss."""
+    shared = np.isfinite(own + baseline)
+    own, baseline = own[shared], baseline[shared]
+    if loss.role != "logarithmic" and (
+        len(own) == 0 or min(own.min(), baseline.min()) < -1e-9 * np.abs(baseline).max()
+    ):
+        raise NotApplicable("a ratio needs losses that are not negative")
+
+    def excess(days: slice | np.ndarray) -> float:
+        first, second = loss.summarise(own[days]), loss.summarise(baseline[days])
+        return first - second if loss.role == "logarithmic" else np.divide(first, second) - 1
+
+    if not np.isfinite(estimate := excess(slice(None))):
+        raise NotApplicable("the baseline has no loss")
+    half_width = np.nan
+    if len(own) >= FEWEST_DAYS:
+        count = SLOW_PERIODS if loss.persistent else PERIODS
+        period = np.arange(len(own)) * count // len(own)
+        without = np.array([excess(period != left_out) for left_out in range(count)])
+        half_width = stdtrit(count - 1, 1 - significance / 2) * np.sqrt((count - 1) * without.var())
+    return {
+        "relative_loss": estimate,
+        "relative_low": estimate - half_width,
+        "relative_high": estimate + half_width,
+    }

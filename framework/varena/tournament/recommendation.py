@@ -1,0 +1,163 @@
+"""The one forecast to use: a combination of the entrants and of a few members of its own.
+
+The members and their prior weights are varena's defaults; ``docs/recommendation.md`` has the
+evidence for them. The rule that moves the weights is a plugin's.
+"""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from varena import forecast_table as table
+from varena.contracts.model import CombinationModel
+from varena.contracts.plugin import Array
+from varena.data.dataset import Dataset
+from varena.errors import InputError
+from varena.registry import Registry
+from varena.settings.study import Study
+from varena.tournament import screening
+from varena.tournament.combining import combine
+from varena.tournament.plan import Plan, make_plan
+from varena.tournament.positions import dates_of, realised
+from varena.tournament.schedule import schedule, settle
+from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output
+
+RULE = "combination:rule=evidence"
+OWN_MODELS = ("aparch", "gjr", "ewma")
+OWN_COVARIANCE_MODELS = ("ccc:margins=gjr", "ewma-cov")
+"""In their place if weights change by date, which only a covariance model follows at once."""
+OWN_DIST = "skew-t"
+OWN_REFIT_EVERY = 20
+OWN_PRIOR = 0.8
+"""The own members share this weight equally at first, and the entrants the rest."""
+
+
+class _Members(NamedTuple):
+    names: list[tuple[bool, str, str]]
+    """Whether it is an own member, its model and its distribution."""
+    forecasts: Output
+    """(members, days)."""
+    prior: Array
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    forecasts: pd.DataFrame
+    """``RECOMMENDED_COLUMNS``, ``status`` and ``note``, for each position, level and day."""
+    members: list[dict[str, Any]]
+    """For each position and level: its keys; the last day's ``members``, heaviest first, each with
+    ``model, dist, own, weight, var, es``; and how many days have each of its ``notes``."""
+
+
+def dated_portfolios(dataset: Dataset) -> list[str]:
+    held = (portfolio for panel in dataset.panels for portfolio in panel.portfolios)
+    return [portfolio.name for portfolio in held if portfolio.weights.ndim > 1]
+
+
+def own_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool = False) -> Plan:
+    """The tasks of those own members that accept the data, on the test days of a settled study."""
+    own = {"dists": (OWN_DIST,), "tails": "joint", "refit_every": OWN_REFIT_EVERY}
+    study = settle(study.model_copy(update=own | {"covariances": False}), dataset.panels)
+    schedules = [schedule(study, panel, tomorrow) for panel in dataset.panels]
+    plan = Plan(study, dataset, schedules, {}, {})
+    dated = len(dated_portfolios(dataset))
+    fixed = sum(len(panel.portfolios) for panel in dataset.panels) - dated
+    for model in (*(OWN_MODELS if fixed else ()), *(OWN_COVARIANCE_MODELS if dated else ())):
+        with suppress(InputError):
+            alone = study.model_copy(update={"models": (model,)})
+            found = make_plan(alone, dataset, registry, tomorrow)
+            plan.models |= found.models
+            plan.dists, plan.tasks = found.dists, plan.tasks + found.tasks
+    return plan
+
+
+def recommend(
+    plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry
+) -> Recommendation:
+    """From the forecast tables of the own members' plan, and of the entrants on the same days."""
+    rule, study, figures = registry.create("model", RULE), plan.study, _Figures(own, entrants)
+    frames, summaries = [], []
+    for panel, days in zip(plan.dataset.panels, plan.schedules, strict=True):
+        dates = dates_of(panel, np.arange(days.first, days.stop))
+        for (p, held), side in product(enumerate(panel.portfolios), study.sides):
+            past = screening.Precedent.in_study(study, days, panel, p, side)
+            returns = SIGN[side] * realised(panel, held, days.first, days.stop, study.horizon)
+            keys = [(held.name, side, level) for level in study.levels]
+            made = [
+                _combined(
+                    rule, figures.of_board(key, len(dates)), returns, past, key[2], study.horizon
+                )
+                for key in keys
+            ]
+            var = np.array([output.numbers[:, VAR] for output, _ in made])
+            note, crossed = screening.crossing(var, study.levels)
+            for key, (output, members), days_crossed in zip(keys, made, crossed, strict=True):
+                output.annotate((days_crossed,), note)
+                board = dict(zip(table.BOARD, key, strict=True))
+                frames.append(_frame({"date": dates, **board, "return": returns}, output))
+                notes = Counter(
+                    text for n in output.note for text in output.notes[n].split("; ") if n
+                )
+                summaries.append(board | {"members": members, "notes": dict(notes.most_common())})
+    return Recommendation(pd.concat(frames, ignore_index=True), summaries)
+
+
+def _combined(
+    rule: CombinationModel,
+    members: _Members,
+    returns: Array,
+    past: screening.Precedent,
+    level: float,
+    horizon: int,
+) -> tuple[Output, list[dict[str, Any]]]:
+    """One position and level's days, and its members on the last."""
+    for position in range(len(members.names)):  # A stored run may predate the check.
+        screening.screen(members.forecasts.at(position), past, level)
+    output, weights = combine(rule, members.forecasts, returns, level, horizon, members.prior)
+    screening.screen(output, past, level)
+    last = members.forecasts.numbers[:, -1, [VAR, ES]].tolist()
+    listed = [
+        {"model": model, "dist": dist, "own": is_own, "weight": weight, "var": var}
+        | {"es": None if np.isnan(es) else es}
+        for (is_own, model, dist), weight, (var, es) in zip(
+            members.names, weights[-1].tolist(), last, strict=True
+        )
+        if weight > 0
+    ]
+    return output, sorted(listed, key=lambda member: -member["weight"])
+
+
+def _frame(keys: dict[str, Any], output: Output) -> pd.DataFrame:
+    figures = {"var": output.numbers[:, VAR], "es": output.numbers[:, ES]}
+    status, note = np.array(table.STATUSES)[output.status], np.array(output.notes)[output.note]
+    return pd.DataFrame(keys | figures | {"status": status, "note": note})
+
+
+class _Figures:
+    """The two forecast tables, cut into each member's days on a board."""
+
+    def __init__(self, own: pd.DataFrame, entrants: pd.DataFrame) -> None:
+        both = pd.concat([own.assign(own=True), entrants.assign(own=False)], ignore_index=True)
+        note, notes = pd.factorize(pd.concat([pd.Series([""]), both["note"].fillna("")]))
+        self.all = Output(
+            both.reindex(columns=FIELDS).to_numpy(float, na_value=np.nan),
+            pd.Index(table.STATUSES).get_indexer(both["status"]).astype(np.int8),
+            note[1:].astype(np.int32),
+            list(notes),
+        )
+        self.boards: dict[Any, dict[tuple[bool, str, str], Any]] = {}
+        groups = both.groupby([*table.BOARD, "own", *table.ENTRANT], observed=True).indices
+        for (*board, is_own, model, dist), rows in sorted(groups.items()):
+            self.boards.setdefault(tuple(board), {})[bool(is_own), model, dist] = rows
+
+    def of_board(self, board: tuple[Any, ...], days: int) -> _Members:
+        rows = {key: rows for key, rows in self.boards.get(board, {}).items() if len(rows) == days}
+        is_own = np.array([key[0] for key in rows])
+        prior = np.where(is_own, OWN_PRIOR, 1 - OWN_PRIOR) / (is_own == is_own[:, None]).sum(axis=1)
+        places = np.array(list(rows.values()), int).reshape(len(rows), days)
+        return _Members(list(rows), self.all.at(places), prior)

@@ -1,0 +1,1 @@
+"""Models that average other entrants' forecasts."""
