@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from varena.contracts.model import Window as Window
     from varena.contracts.plugin import CONTRACT_VERSION as CONTRACT_VERSION
     from varena.contracts.plugin import Array as Array
+    from varena.contracts.regressors import Regressor as Regressor
     from varena.contracts.series import Series as Series
     from varena.errors import FitError as FitError
     from varena.errors import InputError as InputError
@@ -79,6 +80,7 @@ _MODULES = {
         "CombinationModel CovarianceModel Members QuantileModel VarianceModel Window"
     ),
     "contracts.plugin": "CONTRACT_VERSION Array",
+    "contracts.regressors": "Regressor",
     "contracts.series": "Series",
     "errors": "FitError InputError NotApplicable",
     "estimation.elliptical": "EllipticalDistribution",

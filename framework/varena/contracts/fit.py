@@ -12,6 +12,7 @@ from varena.errors import NotApplicable
 
 if TYPE_CHECKING:
     from varena.contracts.distribution import Distribution, Residuals
+    from varena.contracts.model import Window
     from varena.estimation.inference import Estimation
 
 NO_SHAPE: Array = np.empty(0)
@@ -40,6 +41,12 @@ class Fit(ABC):
     def estimation(self) -> Estimation | None:
         """The likelihood behind the estimates, from which standard errors are computed."""
         return None
+
+    def observe_day(self, day: Window) -> None:  # noqa: B027
+        """Take the date and regressors of the day just forecast, as a window of that one day.
+
+        It is called just before each ``update``. A fit that reads regressors must define it.
+        """
 
     @abstractmethod
     def update(self, row: Any) -> None:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from varena.contracts.plugin import Array, Plugin
+from varena.contracts.regressors import Regressors
 from varena.errors import NotApplicable
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from varena.contracts.distribution import Distribution
     from varena.contracts.fit import CovarianceFit, MomentFit, QuantileFit, VarianceFit
     from varena.estimation.parametric import ParametricDistribution
@@ -25,6 +29,11 @@ class Window:
     """None unless a column is a rate. Otherwise one row longer than ``returns``: row t is the level
     before ``returns[t]``, so the last row is today's. Columns that are not rates hold NaN."""
     assets: tuple[str, ...] = ()
+    dates: NDArray[Any] | None = None
+    """(days,): the date of each return, as datetime64; or its number, if the data have no dates."""
+    regressors: Mapping[str, Array] = field(default_factory=Regressors)
+    """The series of ``--regressors`` by name, each finite, in its own unit and shaped as
+    ``returns``. Row t is known at the close of ``returns[t]``, so it may explain row t + 1."""
 
     def asset(self, column: int) -> Window:
         """One column of a covariance model's window, as a variance model's window."""
@@ -34,6 +43,8 @@ class Window:
             self.returns[:, column].copy(),
             levels if is_rate else None,
             self.assets[column : column + 1],
+            self.dates,
+            Regressors({name: x[:, column].copy() for name, x in self.regressors.items()}),
         )
 
 

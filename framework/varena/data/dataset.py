@@ -1,6 +1,6 @@
 """Clean returns and portfolios: what the tournament takes from the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -35,6 +35,8 @@ class Panel:
     """The return that doubles a position: 100 for percent, 1 for decimals, None if unknown."""
     compounding: str | None = None
     """``log``, ``simple`` or ``changes``, if every column's returns were made from prices."""
+    regressors: dict[str, Array] = field(default_factory=dict)
+    """Finite, by name: (days,), or (days, assets) if each asset has its own."""
 
 
 @dataclass(frozen=True)

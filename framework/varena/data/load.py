@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -14,6 +15,7 @@ from varena.data.portfolios.asset import Asset, day
 from varena.data.portfolios.calendars import clock_warning
 from varena.data.portfolios.holdings import Holding, plan_holdings
 from varena.data.portfolios.kinds import kind_warnings
+from varena.data.portfolios.regressor_days import first_day, on_days, starting
 from varena.data.portfolios.universe import Universe
 from varena.data.reading.limits import within_memory
 from varena.errors import InputError
@@ -40,13 +42,17 @@ def form_dataset(universe: Universe) -> Dataset:
         assets = [universe[name] for name in names]
         starts = [holding.dates[0] for holding in holdings if holding.dates is not None]
         aligned = align(assets, universe.settings, max(starts, default=None))
-        panels.append(_panel(assets, aligned, holdings, universe.settings))
         label = holdings[0].name
         if starts and len(aligned.dates) < len(align(assets, universe.settings).dates):
             warnings.append(
                 f"{label}: returns start on {day(aligned.dates[0])}, the first day whose weights "
                 "were known the day before."
             )
+        series = universe.regressors(assets, warnings)
+        if (start := first_day(series, aligned.dates, warnings)) is not None:
+            aligned = align(assets, starting(universe.settings, start))
+        panel = _panel(assets, aligned, holdings, universe.settings)
+        panels.append(replace(panel, regressors=on_days(series, panel.dates, warnings)))
         if aligned.dropped:
             losses.append((aligned.dropped, label, assets))
         if len(clocks) < 2 and (text := clock_warning(assets, aligned.dates, aligned.returns)):
@@ -149,6 +155,9 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
     fewest = f"{lengths[0]:,} to " if lengths[0] < lengths[-1] else ""
     first, last = min(p.dates[0] for p in panels), max(p.dates[-1] for p in panels)
     count = sum(len(panel.portfolios) for panel in panels)
+    if regressors := dict.fromkeys(name for panel in panels for name in panel.regressors):
+        role = "regressors" if len(regressors) > 1 else "a regressor"
+        what += f", with {listing(regressors)} as {role},"
     return (
         f"Read {what} from {where}: {fewest}{counted(lengths[-1], 'return')}, "
         f"{day(first)} to {day(last)}{f', {count} portfolios' if count > 1 else ''}."

@@ -8,6 +8,7 @@ from pydantic import ConfigDict
 
 from varena.contracts.model import VarianceModel
 from varena.contracts.plugin import Array
+from varena.contracts.regressors import own_regressors
 from varena.estimation.mean import Mean
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Limit, Parameter
@@ -48,7 +49,18 @@ class Equations(VarianceModel):
             ``state[0]`` is the variance.
         shock : float
             Today's innovation: the scaled return less its mean.
+
+        Notes
+        -----
+        With ``step_regressors``, this, ``step_back`` and ``start`` take a last argument ``x``
+        (regressors,): today's values, each divided by its mean absolute value over the window.
+        ``start`` is given their means.
         """
+
+    @property
+    def step_regressors(self) -> tuple[str, ...]:
+        """The regressors in ``x``: by default, those that its ``Regressor`` options name."""
+        return own_regressors(self, Equations)
 
     @property
     def state_size(self) -> int:
@@ -97,7 +109,8 @@ class Equations(VarianceModel):
         Parameters
         ----------
         values : dict
-            The estimates by name, for returns divided by ``scale``.
+            The estimates by name, for returns divided by ``scale``. For each regressor, such as
+            ``rv``, ``values["scale[rv]"]`` is what it was divided by.
         scale : float
         """
         return {}

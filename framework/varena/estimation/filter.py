@@ -11,6 +11,7 @@ from varena.contracts.distribution import Distribution, Residuals
 from varena.contracts.fit import Paths, VarianceFit
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.errors import FitError, NotApplicable
 from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
@@ -46,7 +47,11 @@ class Filter:
     shocks, variances : (days,) arrays
         The innovations and their variances there, for scaled returns.
     state : (state_size,) array
-        The state on the day after the window.
+        The state on the day after the window. With regressors it has a place for each after that.
+    regressors : (regressors, days) array
+        The model's ``step_regressors``, each divided by its scale.
+    regressor_scales : dict
+        Those scales by name: each regressor's mean absolute value over the window.
     """
 
     law: Distribution | None = None
@@ -59,8 +64,15 @@ class Filter:
     ) -> None:
         self.model, self.dist, self.scale = model, dist, scale
         self.mean = MeanEquation(model.mean, window, scale)
-        self.state = np.empty(model.state_size)
+        self._regressor_names = model.step_regressors
+        self.state = np.empty(model.state_size + len(self._regressor_names))
         self._history = np.empty((len(self.state), len(window.returns)))
+        self.regressor_scales: dict[str, float] = {}
+        for row, name in enumerate(self._regressor_names, model.state_size):
+            values = window.regressors[name]
+            self.regressor_scales[name] = size = float(np.abs(values).sum()) / len(values) or 1.0
+            self._history[row] = values / size
+        self.regressors = self._history[model.state_size :]
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
@@ -75,7 +87,8 @@ class Filter:
     @cached_property
     def sweeps(self) -> Sweeps:
         """The model's ``step`` compiled into loops: ``forward``, ``backward`` and ``advance``."""
-        return bind(*self.model.kernels(self.dist), len(self.state))
+        count = len(self._regressor_names)
+        return bind(*self.model.kernels(self.dist), len(self.state) - count, count)
 
     def __getstate__(self) -> dict[str, object]:
         """Compiled loops do not pickle; they are bound again on first use."""
@@ -98,7 +111,7 @@ class Filter:
         theta : array
             What ``coefficients`` gave.
         states : (paths, state_size) array
-            It may be overwritten.
+            It may be overwritten. Further columns hold today's scaled regressors, if any.
         shocks : (paths,) array
         """
         self.sweeps.advance(theta, states, shocks)
@@ -255,6 +268,8 @@ class RecursionFit(VarianceFit):
     """
 
     optimum: Optimum | None = None
+    _observed = False
+    """Whether the state holds the regressors of the day that ``update`` is about to be given."""
 
     def __init__(self, source: Filter, space: Space, x: Array) -> None:
         self.filter, self.space, self.x, self.scale = source, space, x, source.scale
@@ -268,8 +283,18 @@ class RecursionFit(VarianceFit):
         """The next day's mean and variance, in the data's unit."""
         return self._mean.value, float(self._state[0]) * self.scale**2
 
+    def observe_day(self, day: Window) -> None:
+        """Take the regressors of the ``day`` whose return ``update`` is about to be given."""
+        names, scales = self.filter._regressor_names, self.filter.regressor_scales
+        for place, name in enumerate(names, -len(names)):
+            self._state[place] = day.regressors[name][-1] / scales[name]
+        self._observed = True
+
     def update(self, row: float) -> None:
         """Move on a day, given its return ``row`` in the data's unit."""
+        if self.filter._regressor_names and not self._observed:
+            raise FitError("the day's regressors are unknown: call observe_day before update")
+        self._observed = False
         self._last = (row - self._mean.value) / self.scale
         states = self.filter.advance(self._theta, self._state[None, :], np.array([self._last]))
         self._state = states[0]
@@ -288,11 +313,14 @@ class RecursionFit(VarianceFit):
 
     def paths(self, count: int) -> Paths:
         """``count`` copies of the process as it stands, to simulate the days ahead."""
+        if names := self.filter._regressor_names:
+            raise NotApplicable(f"the model does not forecast its regressor '{names[0]}'")
         return _RecursionPaths(self, count)
 
     def report(self, x: Array) -> dict[str, float]:
         """Parameters by name in the data's unit, from a vector like ``x``."""
-        scaled = self.space.named(x)
+        scales = self.filter.regressor_scales
+        scaled = self.space.named(x) | {f"scale[{name}]": size for name, size in scales.items()}
         return self.space.named(x, self.scale) | self.filter.model.rescale(scaled, self.scale)
 
     @property

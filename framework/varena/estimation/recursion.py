@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from varena.contracts.distribution import Distribution
 from varena.contracts.model import Window
@@ -68,11 +69,14 @@ class Recursion(Equations):
         if type(self).filter is Recursion.filter:  # Another filter may call the step otherwise.
             values = tuple(parameter.start for parameter in self.parameters())
             name = getattr(self, "name", type(self).__name__)
-            rehearse(name, self.kernels(dist), values, self.state_size)
+            rehearse(name, self.kernels(dist), values, self.state_size, len(self.step_regressors))
 
     def check(self, window: Window) -> None:
         """Raise ``InputError`` if ``step`` breaks its contract, or the mean lacks its levels."""
         self._rehearse(Gaussian())
+        for name in self.step_regressors:
+            if name not in window.regressors:
+                raise InputError(f"This series has no regressor '{name}'. Leave that option out.")
         if self.mean == "level" and window.levels is None:
             raise InputError(
                 "mean=level needs a single column of rates, with no weight or maturity. "
@@ -93,6 +97,8 @@ class Recursion(Equations):
         dist : Distribution
             It must be parametric.
         """
+        if self.step_regressors:
+            raise NotApplicable(f"{self.spec} has no process for its regressor")
         if self.mean == "level" or not isinstance(dist, ParametricDistribution):
             raise NotApplicable(f"{self.spec} / {dist.spec} cannot be set up from parameters alone")
         self._rehearse(dist)
@@ -153,6 +159,12 @@ class Recursion(Equations):
         """A cold fit's parameters, for returns divided by ``scale``."""
         levels = None if window.levels is None else window.levels / scale
         try:
-            return self.fit(Window(window.returns / scale, levels), None, dist).params
+            # A regressor of size one, as the step sees it, keeps its coefficient as estimated.
+            sizes = Filter(self, window, dist, scale).regressor_scales
+            regressors = {k: x / sizes.get(k, 1.0) for k, x in window.regressors.items()}
+            scaled = replace(
+                window, returns=window.returns / scale, levels=levels, regressors=regressors
+            )
+            return self.fit(scaled, None, dist).params
         except FitError:
             return {}

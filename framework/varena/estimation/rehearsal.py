@@ -25,10 +25,12 @@ ARGUMENTS = {
 
 
 @lru_cache(maxsize=256)
-def rehearse(name: str, kernels: tuple[Any, ...], values: tuple[float, ...], size: int) -> None:
+def rehearse(
+    name: str, kernels: tuple[Any, ...], values: tuple[float, ...], size: int, regressors: int = 0
+) -> None:
     """Raise ``InputError`` unless ``step``, ``step_back`` and ``start`` keep to their contract."""
     step, step_back, start = (
-        function and _guarded(name, role, function, len(values), size)
+        function and _guarded(name, role, function, len(values), size, regressors)
         for role, function in zip(ARGUMENTS, kernels, strict=True)
     )
     theta, state = np.array(values, float), np.full(size, 1.0625)
@@ -48,9 +50,12 @@ def rehearse(name: str, kernels: tuple[Any, ...], values: tuple[float, ...], siz
         )
 
 
-def _guarded(name: str, role: str, function: Any, count: int, size: int) -> Callable[..., bool]:
+def _guarded(
+    name: str, role: str, function: Any, count: int, size: int, regressors: int
+) -> Callable[..., bool]:
     """The function in plain Python, with its faults explained. It says whether it ran through."""
-    arguments = ARGUMENTS[role]
+    arguments = ARGUMENTS[role] + ("x",) * bool(regressors)
+    x = [np.broadcast_to(1.25, regressors)] * bool(regressors)
     static = not inspect.ismethod(function)
     if not static or kernel(function).function.__code__.co_argcount < len(arguments):
         raise InputError(
@@ -62,7 +67,7 @@ def _guarded(name: str, role: str, function: Any, count: int, size: int) -> Call
     def call(*given: Any) -> bool:
         try:
             with np.errstate(all="ignore"):
-                returned = plain(*given)
+                returned = plain(*given, *x)
         except Exception as error:
             if remedy := _remedy(error, count, size):
                 raise InputError(f"The {role} of {name} fails ({error}). {remedy}") from None

@@ -24,6 +24,39 @@ backward: Any = None
 local: Any = np.empty
 SCALAR = False
 """Whether the state is one number. Knowing so when compiling keeps it in a register."""
+REGRESSORS = 0
+"""How many the step reads. They follow the state in its array, and likewise in ``history``."""
+own: Any = None
+
+
+@kernel
+def _step_with_x(theta: Array, state: Array, shock: float) -> None:
+    size = len(state) - REGRESSORS
+    own(theta, state[:size], shock, state[size:])
+
+
+@kernel
+def _start_with_x(theta: Array, variance: float, state: Array) -> None:
+    size = len(state) - REGRESSORS
+    own(theta, variance, state[:size], state[size:])
+
+
+@kernel
+def _step_back_with_x(
+    theta: Array, state: Array, shock: float, d_state: Array, d_theta: Array
+) -> float:
+    size = len(state) - REGRESSORS
+    return own(theta, state[:size], shock, d_state[:size], d_theta, state[size:])
+
+
+@kernel
+def _mean_regressors(history: Array, state: Array) -> None:
+    """Before day one, each regressor is at its mean."""
+    for j in range(len(state) - REGRESSORS, len(state)):
+        total = 0.0
+        for t in range(history.shape[1]):
+            total += history[j, t]
+        state[j] = total / history.shape[1]
 
 
 @kernel
@@ -31,7 +64,7 @@ def _default_start(theta: Array, variance: float, state: Array) -> None:
     """The variance and the squared shock before day one are ``variance``, the shock of any sign."""
     other = np.empty(len(state))
     for j in range(len(state)):
-        state[j] = other[j] = variance
+        state[j] = other[j] = variance if j < len(state) - REGRESSORS else state[j]
     step(theta, state, math.sqrt(variance))
     step(theta, other, -math.sqrt(variance))
     for j in range(len(state)):
@@ -81,9 +114,10 @@ def _forward(theta: Array, shocks: Array, state: Array, history: Array) -> float
     for t in range(len(shocks)):
         variance += shocks[t] * shocks[t]
     variance /= len(shocks)
+    _mean_regressors(history, state)
     start(theta, variance, state)
-    size = 1 if SCALAR else len(state)
-    fixed, now = local(len(theta)), local(size)
+    size = 1 if SCALAR else len(state) - REGRESSORS
+    fixed, now = local(len(theta)), local(size + REGRESSORS)
     for i in range(len(theta)):
         fixed[i] = theta[i]
     for j in range(size):
@@ -91,6 +125,8 @@ def _forward(theta: Array, shocks: Array, state: Array, history: Array) -> float
     for t in range(len(shocks)):
         for j in range(size):
             history[j, t] = now[j]
+        for j in range(REGRESSORS):
+            now[size + j] = history[size + j, t]
         step(fixed, now, shocks[t])
     for j in range(size):
         state[j] = now[j]
@@ -108,20 +144,22 @@ def _backward(
     d_theta: Array,
 ) -> None:
     """The chain rule, last day first. It adds to ``d_shocks`` and ``d_theta``."""
-    size, days, count = 1 if SCALAR else len(history), len(shocks), len(theta)
-    state, d_state, fixed, d_fixed = local(size), local(size), local(count), local(count)
-    for j in range(size):
+    size, days, count = 1 if SCALAR else len(history) - REGRESSORS, len(shocks), len(theta)
+    width = size + REGRESSORS
+    state, d_state, fixed, d_fixed = local(width), local(width), local(count), local(count)
+    for j in range(width):
         d_state[j] = 0.0
     for i in range(count):
         fixed[i], d_fixed[i] = theta[i], 0.0
     for back in range(days):
         t = np.uint64(days - 1 - back)
-        for j in range(size):
+        for j in range(width):
             state[j] = history[j, t]
         d_shocks[t] += step_back(fixed, state, shocks[t], d_state, d_fixed)
         d_state[0] += d_variances[t]
 
     # The first day's state is one evaluation, so it is differenced rather than derived by hand.
+    _mean_regressors(history, state)
     derivative = 0.0
     for i in range(count + 1):
         centre = theta[i] if i < count else variance
@@ -198,17 +236,24 @@ class Sweeps:
 
 
 @cache
-def bind(step: Any, step_back: Any, start: Any, size: int) -> Sweeps:
+def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) -> Sweeps:
     """The loops for one recursion; in plain Python if numba cannot compile it."""
     from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
     from varena.estimation.stack import on_stack
 
-    start = start or _default_start.using(step=step)
+    name = kernel(step).function.__qualname__
+    shared: dict[str, Any] = {"REGRESSORS": regressors}
+    if regressors:
+        shared["_mean_regressors"] = _mean_regressors.using(**shared)
+        step = _step_with_x.using(own=step, **shared)
+        step_back = step_back and _step_back_with_x.using(own=step_back, **shared)
+        start = start and _start_with_x.using(own=start, **shared)
+    start = start or _default_start.using(step=step, **shared)
     step_back = step_back or _default_step_back.using(step=step)
     loops = (
-        _forward.using(step=step, start=start),
-        _backward.using(step_back=step_back, start=start),
+        _forward.using(step=step, start=start, **shared),
+        _backward.using(step_back=step_back, start=start, **shared),
         _advance.using(step=step),
     )
     tuning = {"local": on_stack if size < 10_000 else np.empty, "SCALAR": size == 1}
@@ -218,7 +263,7 @@ def bind(step: Any, step_back: Any, start: Any, size: int) -> Sweeps:
     except (NumbaError, UnsupportedBytecodeError) as error:
         lines = [line for line in str(error).splitlines() if line and "pipeline" not in line]
         warnings.warn(
-            f"numba cannot compile {kernel(step).function.__qualname__} ({lines[0]}), so it runs "
+            f"numba cannot compile {name} ({lines[0]}), so it runs "
             "in plain Python, hundreds of times slower. Use only numbers, arrays, math and numpy.",
             stacklevel=2,
         )

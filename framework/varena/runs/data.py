@@ -58,7 +58,9 @@ def read_data(folder: Path) -> Dataset:
         with np.load(checked(folder, "data.npz", read_record(folder))) as stored:
             layout = json.loads(
                 stored["layout"].tobytes(),
-                object_hook=lambda found: stored[found["array"]] if "array" in found else found,
+                object_hook=lambda found: (
+                    stored[found["array"]] if isinstance(found.get("array"), str) else found
+                ),
             )
         for panel in layout["panels"]:
             panel.setdefault("compounding", compounding(layout["summary"]))

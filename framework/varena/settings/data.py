@@ -167,6 +167,11 @@ class DataSettings(ReadSettings):
     """Which values are used, what they are, and how they are held."""
 
     columns: Words = Field((), description="The assets to use, such as A,B. Default: all.")
+    regressors: Words = Field(
+        (),
+        description="Columns or data files that explain and are not held, such as rv,vix; range "
+        "is made from open, high and low.",
+    )
     weights: Weights = Field(
         (),
         description="Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. "

@@ -29,6 +29,7 @@ def data_hash(dataset: Dataset) -> str:
     parts: list[Any] = []
     for panel in dataset.panels:
         parts += [panel.assets, panel.dates, panel.returns, panel.levels]
+        parts += [part for item in panel.regressors.items() for part in item]
         parts += [part for held in panel.portfolios for part in (held.name, held.weights)]
     return digest(
         repr(part.shape).encode() + part.tobytes()

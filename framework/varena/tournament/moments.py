@@ -55,7 +55,9 @@ class MomentRun:
             only = self.portfolios[0]
             returns, levels = realised(panel, only, start, stop), own_levels(panel, only)
             assets = (only.name,)
-        self.history = History(task, returns, None if levels is None else levels[start:], assets)
+        self.history = History(
+            task, panel, returns, None if levels is None else levels[start:], assets
+        )
         self.outcomes = [
             realised(panel, portfolio, task.shown, task.stop, task.horizon)
             for portfolio in self.portfolios

@@ -21,6 +21,7 @@ from varena.settings.study import Study
 from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists, expand_models
 from varena.tournament.positions import own_levels, realised
 from varena.tournament.refits import cause
+from varena.tournament.regressors import regressors_for, require_regressors
 from varena.tournament.schedule import Schedule, schedule, settle
 from varena.tournament.task import WITHOUT_DIST, Task, TaskDist
 
@@ -179,13 +180,17 @@ def _refusal(plan: Plan, model: Model, place: int) -> str:
 
 def window_of(model: Model, panel: Panel, first: int, stop: int, portfolio: int = 0) -> Window:
     """What a model of this kind sees of the rows from ``first`` up to ``stop``."""
+    require_regressors(model, panel)
     if model.kind == "covariance":
         returns, levels, assets = panel.returns[first:stop].copy(), panel.levels, panel.assets
     else:
         held = panel.portfolios[portfolio]
         returns, levels = realised(panel, held, first, stop), own_levels(panel, held)
         assets = (held.name,)
-    return Window(returns, None if levels is None else levels[first : stop + 1].copy(), assets)
+    levels = None if levels is None else levels[first : stop + 1].copy()
+    regressors = regressors_for(model, panel, first, stop)
+    regressors.update({name: x.copy() for name, x in regressors.items()})
+    return Window(returns, levels, assets, panel.dates[first:stop].copy(), regressors)
 
 
 def fitted_jointly(model: Any, dist: Distribution, tails: str) -> bool:

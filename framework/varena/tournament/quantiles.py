@@ -20,7 +20,7 @@ from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Task
 def run_quantiles(task: Task, panel: Panel) -> Output:
     portfolio, sign = panel.portfolios[task.portfolios[0]], SIGN[task.sides[0]]
     returns = sign * realised(panel, portfolio, task.window_start(task.first), task.stop - 1)
-    history = History(task, returns, None, (portfolio.name,))
+    history = History(task, panel, returns, None, (portfolio.name,))
     outcomes = sign * realised(panel, portfolio, task.shown, task.stop, task.horizon)
     outcomes /= math.sqrt(task.horizon)
     multiple = var_limit(task.levels[0])

@@ -6,9 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from varena.contracts.fit import Fit
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.regressors import Regressors, regressor_names
+from varena.data.dataset import Panel
 from varena.errors import FitError, InputError, NotApplicable
+from varena.tournament.regressors import regressors_for
 from varena.tournament.task import Task
 
 T = TypeVar("T")
@@ -34,17 +38,38 @@ class Day:
 class History:
     """The rows that a task may use. A window is a copy, so it leads to no later row."""
 
-    def __init__(self, task: Task, returns: Array, levels: Array | None, assets: tuple[str, ...]):
+    def __init__(
+        self,
+        task: Task,
+        panel: Panel,
+        returns: Array,
+        levels: Array | None,
+        assets: tuple[str, ...],
+    ):
         self.task, self.assets = task, assets
         self.offset = task.window_start(task.first)
         self.returns, self.levels = returns, levels
-        """Both start at row ``offset``."""
+        self.dates = panel.dates[self.offset :]
+        self.regressors = regressors_for(task.model, panel, self.offset, task.stop - 1)
+        """All four start at row ``offset``."""
         self._largest = np.maximum.accumulate(np.abs(returns).reshape(len(returns), -1).max(axis=1))
 
-    def window(self, row: int) -> Window:
-        first, stop = self.task.window_start(row) - self.offset, row - self.offset
+    def window(self, row: int, days: int = 0) -> Window:
+        """The window before a row, or only so many days."""
+        stop = row - self.offset
+        first = stop - days if days else self.task.window_start(row) - self.offset
         levels = None if self.levels is None else _frozen(self.levels[first : stop + 1])
-        return Window(_frozen(self.returns[first:stop]), levels, self.assets)
+        regressors = Regressors({k: _frozen(x[first:stop]) for k, x in self.regressors.items()})
+        returns, dates = _frozen(self.returns[first:stop]), _frozen(self.dates[first:stop])
+        return Window(returns, levels, self.assets, dates, regressors)
+
+    def update(self, fit: Any, row: int) -> None:
+        """Give a fit the day before a row."""
+        if getattr(type(fit), "observe_day", Fit.observe_day) is not Fit.observe_day:
+            fit.observe_day(self.window(row, 1))
+        elif self.regressors and regressor_names(self.task.model):
+            raise FitError("its fit has no observe_day, so it cannot follow a regressor")
+        fit.update(self.last(row))
 
     def last(self, row: int) -> Any:
         """The returns of the day before a row."""
@@ -98,7 +123,7 @@ def rolling_forecasts(
         forecast, trouble = None, stale
         if fit is not None:
             try:
-                fit.update(history.last(row))
+                history.update(fit, row)
             except (Exception, SystemExit) as error:
                 fit, trouble = None, cause(error)  # It has missed a day, so it cannot go on.
                 stale = trouble

@@ -65,6 +65,7 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
             f"{settings.model} cannot be tested against {settings.against}. "
             "Give two variance models or two covariance models."
         )
+    reading = inputs.with_range(reading, [settings.model], registry)
     dataset = inputs.read(sources, reading, progress)
     window, weights = _window(model, dataset)
     with threadpool_limits(1), np.errstate(all="ignore"):

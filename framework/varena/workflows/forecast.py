@@ -51,6 +51,7 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
         plan = make_plan(study, dataset, registry, tomorrow=True)
     else:
         study, where = inputs.share_out(options, Study, RunSettings)
+        study = inputs.with_range(study, study.models, registry)
         plan = _plan(study, inputs.read(sources, study, progress), registry)
     inputs.warn(plan.warnings, progress)
     progress.say(_estimated_on(plan))

@@ -5,11 +5,13 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from varena.contracts.plugin import Plugin
+from varena.contracts.regressors import regressor_names
 from varena.data.dataset import Dataset
 from varena.data.load import load_dataset
+from varena.data.portfolios.ranges import RANGE
 from varena.errors import InputError, suggest
 from varena.estimation.kernels import refresh_kernels
 from varena.isolation.supervisor import supervise
@@ -20,6 +22,9 @@ from varena.settings.base import Settings
 from varena.settings.data import DataSettings
 from varena.settings.file import read_study_file
 from varena.settings.study import LimitSettings, RunSettings, Study
+from varena.tournament.lineups import expand_models
+
+Reading = TypeVar("Reading", bound=DataSettings)
 
 RUNS = "varena-runs"
 PLUGIN_LISTS = ("models", "dists", "tests", "losses", "comparisons", "gate")
@@ -115,6 +120,15 @@ def check_shown(where: RunSettings) -> None:
                 raise InputError('Name its tables, as in tables = "grid".')
         except InputError as error:
             raise InputError(f"A [[show]] entry is wrong. {error}") from None
+
+
+def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> Reading:
+    """The regressor ``range`` takes no column from the assets, so a model need only name it."""
+    specs = expand_models((*models,) or (*registry.own("model"),), registry)
+    named = (regressor_names(registry.create("model", spec)) for spec in specs)
+    if RANGE in settings.regressors or not any(RANGE in names for names in named):
+        return settings
+    return settings.model_copy(update={"regressors": (*settings.regressors, RANGE)})
 
 
 def read(data: Any, settings: DataSettings, progress: Progress) -> Dataset:

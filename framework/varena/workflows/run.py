@@ -43,6 +43,7 @@ def run_study(
     study, where = inputs.share_out(options, Study, RunSettings)
     inputs.check_shown(where)
     scorer = Scorer(study, registry)
+    study = inputs.with_range(study, study.models, registry)
     dataset = inputs.read(sources, study, progress)
     if scorer.needs_covariance and study.horizon == 1:
         study = study.model_copy(update={"covariances": True})

@@ -41,6 +41,8 @@ class Reading:
     spare: dict[str, Asset | str] = field(default_factory=dict)
     """Columns that are used only if asked for by name."""
     has_fields: bool = False
+    long: bool = False
+    """Whether a column names the asset of each row."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -53,6 +55,7 @@ def find_assets(table: Table, settings: DataSettings, label: str) -> Reading:
     numeric = [column for column in table.frame if not table.is_text(column)]
     key = _asset_column(table, settings)
     if key is not None:
+        reading.long = True
         _read_long(reading, key, [column for column in numeric if column != key], settings)
     elif numeric:
         _read_wide(reading, numeric, settings, label)
@@ -214,6 +217,14 @@ def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, lab
             if repeats or days is not dates:
                 series = _distinct(reading if holder is reading.assets else None, name, *series)
             holder[name] = _asset(table, name, column, *series, traded=column in traded, unit=unit)
+
+
+def column_series(reading: Reading, table: Table, column: str) -> Asset:
+    """One column of a wide table, whatever it holds."""
+    values, dates = table.numbers(column), table.frame.index.to_numpy()
+    days = _own_days(table, table.calendars.get(column, dates), values, slice(None))
+    series = _distinct(reading, column, days, values, table.lines)
+    return _asset(table, column, column, *series, traded=False, unit=None)
 
 
 def _asset(

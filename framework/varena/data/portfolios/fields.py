@@ -154,7 +154,7 @@ def _is_one_asset(table: Table, numeric: list[str], settings: DataSettings) -> b
 
 def _split(header: str, known: frozenset[str]) -> tuple[str, str]:
     """'AAPL.Adj Close' or 'Close_AAPL' as asset and field."""
-    sides = [(header[: joint.start()], header[joint.end() :]) for joint in _JOINT.finditer(header)]
+    sides = words.halves(header)
     for asset, name in [*sides, *((after, before) for before, after in reversed(sides))]:
         if words.meaning(name) in known:
             return asset, name

@@ -11,11 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from varena.data.portfolios.asset import Asset
-from varena.data.portfolios.assets import Reading, find_assets
+from varena.data.portfolios.assets import Reading
 from varena.data.portfolios.kinds import Guess, guess_kinds
+from varena.data.portfolios.ranges import RANGE, daily_range
+from varena.data.portfolios.regressor_days import Series, series_for
+from varena.data.portfolios.regressors import Found, place, split_regressors
 from varena.data.reading import limits, words
 from varena.data.reading.tables import read_table
-from varena.errors import InputError
+from varena.errors import InputError, suggest
+from varena.prose import listing
 from varena.settings.data import DataSettings
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|gz|bz2|xz|zip))+$", re.I)
@@ -30,9 +34,11 @@ class Universe:
         self._assets: dict[str, Asset | str] = {}
         self._settled: dict[str, Asset] = {}
         self.paths: list[str] = []
+        self._regressors: dict[str, Found] = {}
         labels = []
         for label, source, named in _labelled(sources):
-            reading = find_assets(read_table(source, settings), settings, label)
+            table = read_table(source, settings)
+            reading = split_regressors(table, settings, label, self._regressors)
             if named and len(reading.assets) == 1:
                 reading.assets = {label: next(iter(reading.assets.values()))}
             self.readings.append(reading)
@@ -50,6 +56,7 @@ class Universe:
             )
         self._name_assets(labels)
         self._offered = list(self._assets)
+        self._check_regressors()
         limits.check("The data", len(self._offered), limits.MAX_ASSETS, "assets")
         spare: dict[str, Asset | str] = {}
         for reading in self.readings:
@@ -79,7 +86,44 @@ class Universe:
                 renamed[name] = self._assets[name] = asset
             reading.assets = renamed
 
+    def _check_regressors(self) -> None:
+        for name in self.settings.regressors:
+            if name != RANGE and name not in self._regressors:
+                known = {column for reading in self.readings for column in reading.table.frame}
+                remedy = suggest(name, known)
+                if _SUFFIXES.search(name):
+                    remedy = f"Give the file after the data, and --regressors {_label(name)}."
+                raise InputError(f"No column or data file is named '{name}'. {remedy}")
+        if self._regressors and not any(r.assets or r.spare for r in self.readings):
+            raise InputError("Every column is a regressor. Give the prices or returns too.")
+
+    def regressors(self, assets: Sequence[Asset], warnings: list[str]) -> Series:
+        """The series of each regressor that these assets have."""
+        series = {}
+        for name in self.settings.regressors:
+            if found := self._regressors.get(name):
+                own, common = [found.own(asset) for asset in assets], found.common
+            else:
+                own, common = [self._range(asset) for asset in assets], None
+            own = [x and replace(x, name=a.name) for x, a in zip(own, assets, strict=True)]
+            if parts := series_for(own, common):
+                series[name] = parts
+            else:
+                without = listing(a.name for x, a in zip(own, assets, strict=True) if x is None)
+                what = f"column '{name}'" if found else "open, high and low"
+                warnings.append(f"There is no regressor '{name}' for {without}: no {what}.")
+        return series
+
+    def _range(self, asset: Asset) -> Asset | None:
+        for reading in self.readings:
+            own = reading.assets.get(asset.name)
+            if isinstance(own, Asset) and place(own) == place(asset):
+                return daily_range(reading, asset, self.settings)
+        return None
+
     def find(self, name: str) -> str:
+        if name not in self._assets and name in self._regressors:
+            raise InputError(f"'{name}' is a regressor, so it cannot be held. Name it only once.")
         return words.find(name, self._assets, "column")
 
     def find_all(self, names: Sequence[str]) -> list[str]:

@@ -81,6 +81,12 @@ def tokens(header: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", re.sub(r"\bp ?[&/] ?l\b", "pl", spaced)))
 
 
+def halves(header: str) -> list[tuple[str, str]]:
+    """Each way to cut a header such as 'AAPL.Adj Close' in two at a mark or a space."""
+    joints = re.finditer(r"[ ._:|/-]+", header)
+    return [(header[: joint.start()], header[joint.end() :]) for joint in joints]
+
+
 def names_a_rate(name: str) -> bool:
     return bool(_RATE.search(fold(name)))
 

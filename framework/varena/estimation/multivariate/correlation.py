@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from varena.contracts.fit import CovarianceFit, Paths
+from varena.contracts.model import Window
 from varena.contracts.plugin import Array
 from varena.estimation.elliptical import EllipticalDistribution
 from varena.estimation.multivariate.margins import Margins
@@ -75,6 +76,10 @@ class CorrelationFit(CovarianceFit):
         """The next day's mean (assets,) and covariance (assets, assets)."""
         means, volatilities = self.margins.forecast()
         return means, _covariance(volatilities, self.correlation(self.state))
+
+    def observe_day(self, day: Window) -> None:
+        """Pass the ``day``'s date and regressors on to the margins."""
+        self.margins.observe_day(day)
 
     def update(self, row: Array) -> None:
         """Move on a day, given its returns ``row`` (assets,)."""

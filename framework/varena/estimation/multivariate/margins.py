@@ -11,6 +11,7 @@ from varena.contracts.fit import Paths, VarianceFit
 from varena.contracts.model import VarianceModel, Window
 from varena.contracts.plugin import Array
 from varena.errors import FitError
+from varena.estimation.filter import RecursionFit
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation
 from varena.estimation.multivariate.matrices import labels_of
@@ -113,6 +114,12 @@ class Margins:
         """The next day's means and standard deviations, each (assets,)."""
         means, variances = np.array([fit.forecast() for fit in self.fits]).T
         return means, np.sqrt(variances)
+
+    def observe_day(self, day: Window) -> None:
+        """Give each fit its part of the ``day`` whose returns ``update`` is about to be given."""
+        if day.regressors or not all(type(fit) is RecursionFit for fit in self.fits):
+            for column, fit in enumerate(self.fits):
+                fit.observe_day(day.asset(column))
 
     def update(self, row: Array) -> Array:
         """Move on a day, and give its returns standardised by their forecast, (assets,).

@@ -1,5 +1,6 @@
 """The options and checks of a covariance model that is built on margins."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Self
 
@@ -96,7 +97,7 @@ class MarginsModel(CovarianceModel):
             single = window.asset(column)
             if getattr(model, "mean", None) == "level" and window.levels is not None:
                 # Among several columns, one that is not a rate is allowed, with a mean of zero.
-                single = Window(single.returns, window.levels[:, column], single.assets)
+                single = replace(single, levels=window.levels[:, column])
             try:
                 model.check(single)
             except InputError as error:

@@ -2,24 +2,25 @@
 
 h[t] = omega + sum of (alpha_i + gamma_i [e[t-i] < 0]) e[t-i]^2 + sum of beta_j h[t-j]
 
-The kernels take omega and then (alpha, gamma, beta) for each lag. ``state[j]`` is the part of the
-variance j days ahead that is already known.
+The kernels take omega and then (alpha, gamma, beta) for each lag, and last any regressor's delta.
+``state[j]`` is the part of the variance j days ahead that is already known.
 """
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 import varena
 from varena import Array, Limit, Parameter
+from varena_models.univariate._regressor import OPTION, refuse_negative, with_regressor
 
 ShockLags = Annotated[int, Field(ge=1, le=10, description="Lags of the squared shock.")]
 VarianceLags = Annotated[int, Field(ge=0, le=10, description="Lags of the variance; 0 gives ARCH.")]
 
-_SHARES = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0}
+_SHARES = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0, "delta": 0.0}
 """What each kind of coefficient adds to the persistence."""
 
 
@@ -64,17 +65,21 @@ def _split(name: str) -> tuple[str, int]:
 def _places(model: varena.Recursion) -> np.ndarray:
     """Where each of the model's parameters lies in the kernels' ``theta``."""
     kinds = [_split(one.name) for one in model.parameters()[1:]]
-    return np.array([0, *(3 * lag - 2 + list(_SHARES).index(kind) for kind, lag in kinds)])
+    places = (-1 if k == "delta" else 3 * lag - 2 + list(_SHARES).index(k) for k, lag in kinds)
+    return np.array([0, *places])
 
 
 class LagFilter(varena.Filter):
+    def _zeros(self) -> Array:
+        return np.zeros(1 + 3 * self.model.state_size + len(self.regressors))
+
     def coefficients(self, x: Array) -> Array:
-        places, theta = _places(self.model), np.zeros(1 + 3 * len(self.state))
+        places, theta = _places(self.model), self._zeros()
         theta[places] = x[self.mean.size :][: len(places)]
         return theta
 
     def unwind(self, d_shocks: Array, d_variances: Array, d_theta: Array) -> None:
-        places, gradient = _places(self.model), np.zeros(1 + 3 * len(self.state))
+        places, gradient = _places(self.model), self._zeros()
         super().unwind(d_shocks, d_variances, gradient)
         d_theta[: len(places)] += gradient[places]
 
@@ -84,6 +89,7 @@ class Lagged(varena.Recursion):
 
     p: ShockLags = 1
     q: VarianceLags = 1
+    x: varena.Regressor | None = Field(default=None, description=OPTION)
 
     first_parameters: ClassVar[tuple[Parameter, ...]]
     """The parameters of the first order, omega first."""
@@ -101,7 +107,18 @@ class Lagged(varena.Recursion):
         return not self.first_order and self.q > 0
 
     def kernels(self, dist: varena.ParametricDistribution) -> tuple[object, object, object]:
-        return super().kernels(dist) if self.first_order else (_step, _step_back, _start)
+        plain = super().kernels(dist) if self.first_order else (_step, _step_back, _start)
+        return with_regressor(*plain) if self.x else plain
+
+    def check(self, window: varena.Window) -> None:
+        super().check(window)
+        refuse_negative(self.x, window)
+
+    def without_regressor(self) -> Self:
+        return self.model_copy(update={"x": None})
+
+    def rescale(self, values: dict[str, float], scale: float) -> dict[str, float]:
+        return {"delta": values["delta"] * scale**2 / values[f"scale[{self.x}]"]} if self.x else {}
 
     def filter(
         self, window: varena.Window, dist: varena.ParametricDistribution, scale: float
@@ -109,8 +126,9 @@ class Lagged(varena.Recursion):
         return (varena.Filter if self.first_order else LagFilter)(self, window, dist, scale)
 
     def parameters(self) -> tuple[Parameter, ...]:
+        delta = (Parameter("delta", 0.0, lower=0, unit=2),) if self.x else ()
         if self.first_order:
-            return self.first_parameters
+            return self.first_parameters + delta
         omega, *others = self.first_parameters
         found = [omega if self.q else replace(omega, start=0.9)]
         for one in others:
@@ -119,12 +137,12 @@ class Lagged(varena.Recursion):
                 replace(one, name=f"{one.name}{lag + 1}", start=one.start / lags)
                 for lag in range(lags)
             ]
-        return tuple(found)
+        return (*found, *delta)
 
     def limits(self) -> tuple[Limit, ...]:
         names = [one.name for one in self.parameters()[1:]]
         signs = [({n.replace("gamma", "alpha"): -1, n: -1}, 0.0) for n in names if "gamma" in n]
-        return *signs, ({name: _SHARES[_split(name)[0]] for name in names}, 1.0)
+        return *signs, ({n: _SHARES[_split(n)[0]] for n in names if n != "delta"}, 1.0)
 
     def starts(self) -> tuple[dict[str, float], ...]:
         """The likelihood often has a local maximum with the weight on a last lag."""
@@ -134,6 +152,8 @@ class Lagged(varena.Recursion):
         wanted = [late] if self.q > 1 else []
         if self.p > 1 and self.q > 0:
             wanted += [slow, brief]
+        if self.x:
+            wanted.append({"omega": 0.02, "alpha": 0.03, "beta": 0.65, "delta": 0.3})
         return tuple(map(self.from_nested, wanted))
 
     def from_nested(self, values: dict[str, float]) -> dict[str, float]:

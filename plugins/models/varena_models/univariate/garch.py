@@ -2,7 +2,8 @@
 
 h[t] = omega + alpha e[t-1]^2 + beta h[t-1],   alpha + beta <= 1
 
-With more lags, the parameters are alpha1, alpha2, ... and beta1, beta2, ...
+A regressor x adds delta x[t-1], with delta >= 0. With more lags, the parameters are
+alpha1, alpha2, ... and beta1, beta2, ...
 """
 
 import varena
@@ -26,6 +27,8 @@ class Garch(Lagged):
         return self.from_nested(slow), self.from_nested(quick), *super().starts()
 
     def nested(self) -> "Garch | None":
+        if self.x:
+            return self.without_regressor()
         if self.q > 1:
             return Garch(mean=self.mean, p=self.p, q=self.q - 1)
         return Garch(mean=self.mean, p=self.p - 1, q=self.q) if self.p > 1 else None
@@ -47,6 +50,8 @@ class Garch(Lagged):
 
     def unidentified(self, theta: Array) -> bool:
         """Also without memory: an outlier can hold a refit there after a higher maximum appears."""
+        if self.x and theta[len(self.parameters()) - 1] > 0:
+            return False
         forgets = self.first_order and theta[2] == 0
         return forgets or (theta[1] == 0 and not theta[1 : self.p + 1].any())
 

@@ -3,6 +3,7 @@
 h[t] = omega + (alpha + gamma [e[t-1] < 0]) e[t-1]^2 + beta h[t-1],   alpha + gamma / 2 + beta <= 1
 
 gamma may be negative, down to -alpha: for an exchange rate either sign can be the bad news.
+A regressor x adds delta x[t-1], with delta >= 0.
 """
 
 import varena
@@ -22,8 +23,8 @@ class Gjr(Lagged):
         Parameter("gamma", 0.1),
     )
 
-    def nested(self) -> Garch:
-        return Garch(mean=self.mean, p=self.p, q=self.q)
+    def nested(self) -> Lagged:
+        return self.without_regressor() if self.x else Garch(mean=self.mean, p=self.p, q=self.q)
 
     @staticmethod
     def step(theta: Array, state: Array, shock: float) -> None:
@@ -43,6 +44,8 @@ class Gjr(Lagged):
         return 2 * d_next * (theta[1] * shock + theta[3] * fall)
 
     def unidentified(self, theta: Array) -> bool:
+        if self.x and theta[len(self.parameters()) - 1] > 0:
+            return False
         news = (theta[i] + theta[self.p + self.q + i] / 2 for i in range(1, self.p + 1))
         return (self.first_order and theta[2] == 0) or max(news) < 1e-12
 

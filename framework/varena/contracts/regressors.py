@@ -1,0 +1,52 @@
+"""Series that explain returns and are not held: how a model names one, and how it receives them."""
+
+from functools import cache
+from typing import Annotated, Any, get_args
+
+from varena.contracts.plugin import Array, Plugin
+from varena.errors import InputError, suggest
+
+_MARK = "names a regressor"
+
+Regressor = Annotated[str, _MARK]
+"""The type of an option that names a regressor, as in ``x: Regressor = "rv"``.
+
+``Regressor | None`` and ``tuple[Regressor, ...]`` work too. A run checks that the data have it.
+"""
+
+
+class Regressors(dict[str, Array]):
+    """A window's regressors by name. Asking for another says how to supply it."""
+
+    def __missing__(self, name: str) -> Array:
+        raise InputError(lacking(name, self))
+
+
+def lacking(name: str, known: Any) -> str:
+    hint = f" {suggest(name, known)}" if known else ""
+    return f"there is no regressor '{name}'. Name its column in --regressors.{hint}"
+
+
+def regressor_names(plugin: Plugin) -> tuple[str, ...]:
+    """Those that its options name, and then those of the plugins that its options hold."""
+    inner = (regressor_names(value) for _, value in plugin if isinstance(value, Plugin))
+    return tuple(dict.fromkeys([*own_regressors(plugin), *(n for names in inner for n in names)]))
+
+
+def own_regressors(plugin: Plugin, base: type[Plugin] = Plugin) -> tuple[str, ...]:
+    """Those that its options name, in their order, leaving out the options of ``base``."""
+    values = [getattr(plugin, option) for option in _options(type(plugin), base)]
+    return tuple(n for v in values for n in (v if isinstance(v, tuple) else (v,)) if n)
+
+
+@cache
+def _options(cls: type[Plugin], base: type[Plugin]) -> tuple[str, ...]:
+    return tuple(
+        name
+        for name, field in cls.model_fields.items()
+        if name not in base.model_fields and any(map(_marked, (field.annotation, *field.metadata)))
+    )
+
+
+def _marked(annotation: Any) -> bool:
+    return annotation is _MARK or any(map(_marked, get_args(annotation)))

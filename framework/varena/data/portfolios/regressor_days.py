@@ -1,0 +1,123 @@
+"""Puts regressors on the days of a panel. A day takes the latest value dated on or before it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.data.portfolios.asset import Asset, day
+from varena.data.reading.dates import has_times
+from varena.errors import InputError
+from varena.prose import counted
+
+LONGEST_GAP = 10
+"""Days for which a daily series' value may stand in. Exchanges' holidays last up to eight."""
+OUTLIER = 100
+"""A value this many times the 99th percentile of the sizes gets a warning."""
+
+Series = dict[str, list[Asset]]
+"""By regressor: one series for all the assets, or one for each."""
+
+
+def first_day(series: Series, dates: NDArray[Any], warnings: list[str]) -> Any:
+    """The first of ``dates`` by which every regressor has a value; None if that is the first."""
+    first = 0
+    for name, parts in series.items():
+        for part in parts:
+            known = _known(part, dates)[0]
+            row = int(np.searchsorted(dates, known[0])) if len(known) else len(dates)
+            if row == len(dates):
+                raise InputError(
+                    f"{_title(name, part)} has no value up to {day(dates[-1])}, the last return. "
+                    "Give one that covers the same days."
+                )
+            if row > first:
+                first, title = row, _title(name, part)
+    if not first:
+        return None
+    warnings.append(
+        f"{title} starts on {day(dates[first])}, so every model loses the "
+        f"{counted(first, 'return')} before it."
+    )
+    return dates[first]
+
+
+def on_days(series: Series, dates: NDArray[Any], warnings: list[str]) -> dict[str, Array]:
+    """Each regressor as (days,), or as (days, assets) if it differs between the assets."""
+    found = {}
+    for name, parts in series.items():
+        said: list[str] = []
+        columns = np.column_stack([_column(name, part, dates, said) for part in parts])
+        found[name] = columns[:, 0].copy() if (columns == columns[:, :1]).all() else columns
+        warnings += said[:3]
+        if said[3:]:
+            warnings.append(f"The regressor '{name}' has {len(said) - 3} more such warnings.")
+    return found
+
+
+def _known(part: Asset, dates: NDArray[Any]) -> tuple[NDArray[Any], Array]:
+    """The values, and when each is known. Beside times of day, a date is known once it is over."""
+    known, values = part.observed()
+    if dates.dtype.kind == "M" and has_times(dates) and not has_times(known):
+        known = known + np.timedelta64(1, "D")
+    return known, values
+
+
+def _column(name: str, part: Asset, dates: NDArray[Any], warnings: list[str]) -> Array:
+    known, values = _known(part, dates)
+    latest = np.searchsorted(known, dates, side="right") - 1
+    column, title = values[latest], _title(name, part)
+    arrivals = np.searchsorted(dates, known)
+    ages = np.arange(len(dates)) - arrivals[latest]
+    steps = np.diff(np.unique(arrivals[arrivals < len(dates)])).astype(float)
+    spacing = int(np.median(steps)) if len(steps) else 1
+    if ages.max() > max(LONGEST_GAP, 2 * spacing):
+        row = int(ages.argmax())
+        later = f"--start {_flag(dates[row + 1])}, or " if row + 1 < len(dates) else ""
+        raise InputError(
+            f"{title} has no value for {counted(ages[row], 'day')} after "
+            f"{day(known[latest[row]])}, too long to carry that one forward. Fill the gap, or "
+            f"give {later}--end {_flag(dates[row - ages[row]])}."
+        )
+    if (column == column[0]).all():
+        raise InputError(f"{title} never changes, so it explains nothing. Choose another.")
+    if spacing > 1:
+        warnings.append(
+            f"{title} has a value about every {spacing} days, which stands until the next. Date "
+            "each by the day it was published, or the forecasts will look ahead."
+        )
+    elif (carried := np.flatnonzero(known[latest] != dates)).size:
+        last = ", and the last day" * bool(carried[-1] == len(dates) - 1 and len(carried) > 1)
+        warnings.append(
+            f"{title} has no value on {counted(len(carried), 'day')} (first "
+            f"{day(dates[carried[0]])}{last}), so the latest earlier value stands in."
+        )
+    sizes = np.abs(column)
+    if sizes.max() > OUTLIER * np.quantile(sizes, 0.99) > 0:
+        warnings.append(
+            f"{title} is {column[sizes.argmax()]:g} on {day(dates[sizes.argmax()])}, far beyond "
+            "its other values. Check that row."
+        )
+    return column
+
+
+def series_for(own: Sequence[Asset | None], common: Asset | None) -> list[Asset]:
+    """The assets' own series if each has one; else the common one; else none."""
+    found = [series for series in own if series is not None]
+    return found if len(found) == len(own) else [common] if common else []
+
+
+def _title(name: str, part: Asset) -> str:
+    owner = "" if part.name in (name, part.header) else f" of {part.name}"
+    return f"The regressor '{name}'{owner} in {part.source}"
+
+
+def _flag(stamp: Any) -> str:
+    return day(stamp).removeprefix("observation ").replace(" ", "T")
+
+
+def starting(settings: Any, stamp: Any) -> Any:
+    """The settings with this first day."""
+    return settings.model_copy(update={"start": _flag(stamp)})
