@@ -9,6 +9,18 @@ from varena.contracts.plugin import Array
 
 
 @dataclass(frozen=True)
+class Book:
+    """What a portfolio that was given as holdings has at the last close."""
+
+    quantities: Array
+    """(assets,); NaN for an asset that has no prices."""
+    values: Array
+    """(assets,), in money; negative if short."""
+    since: int = 0
+    """The first row whose positions are known. Earlier days serve only as history."""
+
+
+@dataclass(frozen=True)
 class Portfolio:
     name: str
     weights: Array
@@ -17,6 +29,9 @@ class Portfolio:
     weight is minus its maturity times its share."""
     value: float | None = None
     """The position's value in money."""
+    book: Book | None = None
+    """With it, the weights are by day and turn returns into money, so the portfolio's returns and
+    forecasts are P&L; and every model sees the weights of the day forecast on all past days."""
 
 
 @dataclass(frozen=True)

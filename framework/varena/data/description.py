@@ -24,6 +24,8 @@ class PortfolioFacts:
     """Tomorrow's, if they change."""
     changing: bool
     value: float | None
+    in_money: bool = False
+    """Whether ``weights`` are the values of holdings."""
 
 
 @dataclass(frozen=True)

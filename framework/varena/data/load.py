@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from varena.data.dataset import Dataset, Panel, Portfolio
-from varena.data.portfolios import checks
+from varena.data.portfolios import book, checks
 from varena.data.portfolios.align import Aligned, align, scarcest, unit
 from varena.data.portfolios.asset import Asset, day
 from varena.data.portfolios.calendars import clock_warning
@@ -23,25 +23,35 @@ from varena.prose import counted, listing
 from varena.settings.data import DataSettings
 
 
-def load_dataset(sources: Any, settings: DataSettings) -> Dataset:
-    """Read a path, DataFrame, Series or array, or a sequence or dict of them, into portfolios."""
+def load_dataset(sources: Any, settings: DataSettings, valued_on: Any = None) -> Dataset:
+    """Read a path, DataFrame, Series or array, or a sequence or dict of them, into portfolios.
+
+    ``valued_on`` is the date of holdings that are given in money and without one.
+    """
     with within_memory():
-        return form_dataset(Universe(sources, settings))
+        return form_dataset(Universe(sources, settings), valued_on)
 
 
-def form_dataset(universe: Universe) -> Dataset:
+def form_dataset(universe: Universe, valued_on: Any = None) -> Dataset:
     warnings = list(universe.warnings)
-    groups: dict[tuple[str, ...], list[Holding]] = {}
+    groups: dict[tuple[tuple[str, ...], str], list[Holding]] = {}
     for holding in plan_holdings(universe, warnings):
-        groups.setdefault(holding.assets, []).append(holding)
+        # A book has its own returns and test days, so it shares no panel.
+        groups.setdefault((holding.assets, holding.name if holding.book else ""), []).append(
+            holding
+        )
 
     panels, losses = [], []
     clocks: list[str] = []
     spans: dict[str, tuple[Any, Any]] = {}
-    for names, holdings in groups.items():
+    for (names, _), holdings in groups.items():
         assets = [universe[name] for name in names]
         starts = [holding.dates[0] for holding in holdings if holding.dates is not None]
-        aligned = align(assets, universe.settings, max(starts, default=None))
+        settings, held, statements = universe.settings, assets, holdings[0].book
+        if statements:
+            settings = book.revaluing(settings)
+            held = book.outliving_sales(assets, statements, warnings)
+        aligned = align(held, settings, max(starts, default=None))
         label = holdings[0].name
         if starts and len(aligned.dates) < len(align(assets, universe.settings).dates):
             warnings.append(
@@ -50,8 +60,11 @@ def form_dataset(universe: Universe) -> Dataset:
             )
         series = universe.regressors(assets, warnings)
         if (start := first_day(series, aligned.dates, warnings)) is not None:
-            aligned = align(assets, starting(universe.settings, start))
-        panel = _panel(assets, aligned, holdings, universe.settings)
+            aligned = align(held, starting(settings, start))
+        if statements:
+            panel = book.panel(holdings[0], held, aligned, settings, valued_on, warnings)
+        else:
+            panel = _panel(assets, aligned, holdings, settings)
         panels.append(replace(panel, regressors=on_days(series, panel.dates, warnings)))
         if aligned.dropped:
             losses.append((aligned.dropped, label, assets))
@@ -86,7 +99,7 @@ def _panel(
     rates = {asset.name for asset in assets if asset.kind == "rates"}
     portfolios = []
     for holding in holdings:
-        if holding.value and (bare := rates - holding.bonds):
+        if holding.value and (bare := rates - holding.bonds.keys()):
             raise InputError(
                 f"A rate has no value in money. Hold {listing(sorted(bare))} as bonds, "
                 f"as in --maturities {min(bare)}=10."
@@ -103,7 +116,7 @@ def _panel(
             eves = np.append(aligned.eve, aligned.dates)
             weights = weights[np.searchsorted(holding.dates, eves, side="right") - 1]
         portfolios.append(Portfolio(holding.name, np.ascontiguousarray(weights), holding.value))
-    if all(rates - holding.bonds for holding in holdings):
+    if all(rates - holding.bonds.keys() for holding in holdings):
         scale = None
     compounding = settings.returns if all(asset.kind == "prices" for asset in assets) else None
     return Panel(
@@ -137,6 +150,9 @@ def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
 
 
 def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSettings) -> str:
+    books = [panel for panel in panels if panel.portfolios[0].book]
+    if len(books) == len(panels):
+        settings = book.revaluing(settings)
     becomes = {
         "prices": f"prices, as {settings.returns} returns in percent",
         "rates": "rates, as first differences",
@@ -161,4 +177,4 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
     return (
         f"Read {what} from {where}: {fewest}{counted(lengths[-1], 'return')}, "
         f"{day(first)} to {day(last)}{f', {count} portfolios' if count > 1 else ''}."
-    )
+    ) + "".join(f" {book.summary(panel)}" for panel in books[:3])

@@ -10,7 +10,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from varena.data.dataset import Dataset, Panel, Portfolio
+from varena.data.dataset import Book, Dataset, Panel, Portfolio
 from varena.errors import InputError
 from varena.runs.files import checked, read_record
 from varena.runs.paths import position_files
@@ -65,6 +65,8 @@ def read_data(folder: Path) -> Dataset:
         for panel in layout["panels"]:
             panel.setdefault("compounding", compounding(layout["summary"]))
             panel["assets"] = tuple(panel["assets"])
+            for held in panel["portfolios"]:
+                held["book"] = held.get("book") and Book(**held["book"])
             panel["portfolios"] = tuple(Portfolio(**held) for held in panel["portfolios"])
         return Dataset(tuple(Panel(**panel) for panel in layout["panels"]), layout["summary"])
     except _FAULTS as error:

@@ -80,6 +80,40 @@ def _weights(value: Any) -> Any:
     return tuple(_weight(word) for word in _words(value))
 
 
+def _holdings(value: Any) -> Any:
+    """A path, or a table as a dict of columns, which can be stored."""
+    if value is None or (
+        isinstance(value, str | os.PathLike) and "=" not in os.path.basename(value)
+    ):
+        return value and os.fspath(value)
+    if getattr(value, "ndim", None) == 1 and getattr(value, "name", None):
+        value = value.rename_axis(value.index.name or "asset").to_frame()
+    if hasattr(value, "reset_index") and hasattr(value, "columns"):
+        if value.index.names == [None] and value.index.dtype.kind == "O":
+            value = value.rename_axis("asset", axis=0) if "asset" not in value else value
+        value = value.reset_index(drop=value.index.names == [None]).to_dict("list")
+    if isinstance(value, str | os.PathLike) and os.path.exists(value):
+        return os.fspath(value)
+    columns = {str(k): _plain(v) for k, v in value.items()} if isinstance(value, Mapping) else {}
+    lengths = {len(v) if isinstance(v, list | tuple) else 0 for v in columns.values()}
+    if len(lengths) != 1 or 0 in lengths:
+        raise ValueError("give a file or table with the columns asset and quantity, or value")
+    return {name: [_cell(cell) for cell in column] for name, column in columns.items()}
+
+
+def _cell(value: Any) -> Any:
+    if value is None or str(value) in ("nan", "NaT", "<NA>"):
+        return None
+    return value if isinstance(value, int | float) and isfinite(value) else str(value)
+
+
+def _one_way_to_hold(settings: Any) -> Any:
+    for other in ("weights", "value"):
+        if settings.holdings and getattr(settings, other):
+            raise ValueError(f"--holdings says how much is held, so leave out --{other}")
+    return settings
+
+
 def names_a_file(weights: str) -> bool:
     """Whether text given as weights is a path, and not the weights themselves."""
     return os.path.splitext(weights)[1][1:].isalpha() and "=" not in os.path.basename(weights)
@@ -117,6 +151,8 @@ Positive = Annotated[float, Field(gt=0)]
 Maturities = Annotated[dict[str, Positive], BeforeValidator(_by_name)]
 Weights = Annotated[Any, PlainValidator(_weights)]
 """A tuple in the columns' order, a dict by asset, a dict of such dicts by date, or a path."""
+Holdings = Annotated[Any, PlainValidator(_holdings)]
+"""None, a path, or a dict of columns."""
 
 
 class ReadSettings(Settings):
@@ -145,6 +181,9 @@ class PortfolioSettings(Settings):
     weights: Weights = ()
     maturities: Maturities = Field({})
     value: Positive | None = None
+    holdings: Holdings = None
+
+    _held_one_way = model_validator(mode="after")(_one_way_to_hold)
 
     @model_validator(mode="before")
     @classmethod
@@ -177,6 +216,11 @@ class DataSettings(ReadSettings):
         description="Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. "
         "Default: equal.",
     )
+    holdings: Holdings = Field(
+        None,
+        description="A file of positions, with the columns asset and quantity or value, and "
+        "optionally date. Results are then in money.",
+    )
     kind: Kind | None = Field(None, description="What the values are: prices, returns or rates.")
     kinds: Annotated[dict[str, Kind], BeforeValidator(_by_name)] = Field(
         {}, description="The kinds of single columns, such as DTB3=rates,USD=prices."
@@ -208,6 +252,8 @@ class DataSettings(ReadSettings):
     portfolios: dict[str, PortfolioSettings] = Field(
         {}, description="Named portfolios.", json_schema_extra={"flag": False}
     )
+
+    _held_one_way = model_validator(mode="after")(_one_way_to_hold)
 
 
 class DescribeSettings(DataSettings):

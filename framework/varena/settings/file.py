@@ -62,13 +62,13 @@ def read_study_file(path: str | os.PathLike[str], known: Collection[str]) -> dic
             options[key] = _paths(path, key, options[key])
     if isinstance(options.get("data"), str):
         options["data"] = [options["data"]]
-    _locate_weights(path, options, "weights")
+    _locate_positions(path, options)
     portfolios = options.get("portfolios")
     if isinstance(portfolios, dict):
         for name, portfolio in portfolios.items():
             _locate_weights(path, portfolios, name)
             if isinstance(portfolio, dict):
-                _locate_weights(path, portfolio, "weights")
+                _locate_positions(path, portfolio)
     return {key: _checked(path, key, value) for key, value in options.items()}
 
 
@@ -162,6 +162,12 @@ def _path(study: Path, key: str, text: Any) -> str:
             "Write paths with / or in 'single quotes'."
         )
     return os.path.abspath(study.parent / os.path.expanduser(text.strip().replace("\\", "/")))
+
+
+def _locate_positions(study: Path, holder: dict[str, Any]) -> None:
+    _locate_weights(study, holder, "weights")
+    if isinstance(holder.get("holdings"), str):
+        holder["holdings"] = _path(study, "holdings", holder["holdings"])
 
 
 def _locate_weights(study: Path, holder: dict[str, Any], key: str) -> None:

@@ -86,6 +86,11 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
 def _money(grid: Grid) -> dict[str, Any]:
     """VaR and ES in money, if any position has a value."""
     panel, rows = grid.panel, range(grid.first, grid.stop)
+    if panel.portfolios[0].book:
+        return {
+            "var_money": grid.numbers[..., VAR].ravel(),
+            "es_money": grid.numbers[..., ES].ravel(),
+        }
     if not (panel.unit and any(portfolio.value for portfolio in panel.portfolios)):
         return {}
     money = np.full((*grid.status.shape, 2), np.nan)

@@ -58,7 +58,10 @@ class Fingerprints:
                 return value[first : task.stop + (task.horizon - 1 if len(value) == days else 0)]
             return value
 
-        held = [_arguments(panel.portfolios[p]) for p in task.portfolios]
+        portfolios = [panel.portfolios[p] for p in task.portfolios]
+        held: list[dict[str, Any]] = [
+            _arguments(each) | {"book": bool(each.book)} for each in portfolios
+        ]
         data = [used(_arguments(panel)), *(h if h["weights"].ndim == 1 else used(h) for h in held)]
         try:
             parts = self._describe([_arguments(task), *data])

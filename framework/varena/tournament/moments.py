@@ -11,8 +11,10 @@ from varena.data.dataset import Panel
 from varena.errors import FitError, NotApplicable
 from varena.forecast_table import CORRELATION, FAILED, MEAN_OF_PAIRS, REPAIRED, STALE
 from varena.tournament import horizon
-from varena.tournament.positions import own_levels, realised, weights_on
+from varena.tournament.positions import are_alike, own_levels, realised, weights_on
 from varena.tournament.refits import (
+    HOLDS_NOTHING,
+    BookHistory,
     Day,
     History,
     cause,
@@ -58,6 +60,8 @@ class MomentRun:
         self.history = History(
             task, panel, returns, None if levels is None else levels[start:], assets
         )
+        if not self.matrix and only.book:
+            self.history = BookHistory(task, panel, only)
         self.outcomes = [
             realised(panel, portfolio, task.shown, task.stop, task.horizon)
             for portfolio in self.portfolios
@@ -72,6 +76,8 @@ class MomentRun:
         self.on_residuals = not all(entered.joint for entered in task.dists)
         self.last_mean: Any = None
         self.shocks = [0.0] * len(self.portfolios)
+        self.shaped_on = task.first
+        """The row for whose weights a book's shapes were last fitted."""
         self.periods = np.full_like(self.output.numbers[..., :DAILY_VAR], np.nan)
         if task.covariances:
             self.upper = np.triu_indices(len(assets))
@@ -129,16 +135,28 @@ class MomentRun:
             elif not day.refitted:
                 shock = self.history.last(day.row) - self.last_mean
                 self.shocks[p] = float(shock @ weights[0] if weights else shock)
+            traded = not day.refitted and self._has_traded(day.row)
+            if day.refitted or traded:
+                self.shaped_on = day.row
             for entry in entries:
-                if day.refitted and not entry.entered.joint:
+                if (day.refitted or traded) and not entry.entered.joint:
                     try:
                         if weights and not weights[0].any():
                             raise FitError("the portfolio held nothing on the last refit day")
                         residuals = residuals or day.fit.residuals(*weights)
-                        self.shocks[p] = float(residuals.shocks[-1])
+                        if day.refitted:
+                            self.shocks[p] = float(residuals.shocks[-1])
                         entry.refit(residuals)
                     except (Exception, SystemExit) as error:
                         entry.stale = cause(error)
+
+    def _has_traded(self, row: int) -> bool:
+        """Whether the book is no longer the one to whose residuals the shapes were fitted."""
+        book = self.portfolios[0]
+        if not (self.matrix and book.book):
+            return False
+        past = self.history.window(row).returns
+        return not are_alike(past, book.weights[row], book.weights[self.shaped_on])
 
     def _record(self, day: Day) -> None:
         task, output, index = self.task, self.output, day.row - self.task.shown
@@ -162,7 +180,7 @@ class MomentRun:
             for entry in entries:
                 try:
                     if not moments[p][1]:
-                        raise FitError("the portfolio holds nothing on this day")
+                        raise FitError(HOLDS_NOTHING)
                     dist, shape = self._distribution(entry, day)
                     if entry.stale:
                         output.mark((p, ..., entry.position, index), STALE, entry.stale)

@@ -19,7 +19,7 @@ from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
 from varena.settings.study import Study
 from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists, expand_models
-from varena.tournament.positions import own_levels, realised
+from varena.tournament.positions import own_levels, past_returns
 from varena.tournament.refits import cause
 from varena.tournament.regressors import regressors_for, require_regressors
 from varena.tournament.schedule import Schedule, schedule, settle
@@ -165,6 +165,8 @@ def _refusal(plan: Plan, model: Model, place: int) -> str:
         return "it forecasts one day only. --scaling sqrt would scale its one-day VaR."
     try:
         window = window_of(model, panel, days.first - days.window, days.first)
+        if panel.portfolios[0].book and not window.returns.any():  # It holds nothing as yet.
+            return ""
         guarded(model.check)(window)
         if (note := guarded(model.note)(window)) and note not in plan.warnings:
             plan.warnings.append(note)
@@ -185,7 +187,7 @@ def window_of(model: Model, panel: Panel, first: int, stop: int, portfolio: int 
         returns, levels, assets = panel.returns[first:stop].copy(), panel.levels, panel.assets
     else:
         held = panel.portfolios[portfolio]
-        returns, levels = realised(panel, held, first, stop), own_levels(panel, held)
+        returns, levels = past_returns(panel, held, first, stop), own_levels(panel, held)
         assets = (held.name,)
     levels = None if levels is None else levels[first : stop + 1].copy()
     regressors = regressors_for(model, panel, first, stop)
@@ -211,7 +213,8 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
         fits, groups, boards, days.blocks
     ):
         used = [model, *(entered.dist for entered in dists if entered.dist)]
-        refits = -(-(stop - first) // (study.refit_every or stop))
+        every = 1 if panel.portfolios[0].book and not matrix else study.refit_every
+        refits = -(-(stop - first) // (every or stop))
         size = (len(panel.assets) if matrix else 1) ** 2
         simulated = study.paths * study.horizon if study.horizon > 1 else 0
         yield Task(

@@ -7,6 +7,9 @@ import numpy as np
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 
+MAX_DRIFT = 0.1
+"""Two books are alike if their past P&Ls differ by at most this share, in root mean square."""
+
 
 def dates_of(panel: Panel, rows: Any) -> Any:
     """The day after the data has no known date."""
@@ -22,8 +25,10 @@ def realised(panel: Panel, portfolio: Portfolio, first: int, stop: int, horizon:
     """The sum of ``horizon`` returns from each row on, with that row's weights held throughout.
 
     It is NaN where the data end too soon. Each row is summed alone, so that its digits do not
-    depend on which other rows are asked for.
+    depend on which other rows are asked for. A book keeps its quantities, and gives its P&L.
     """
+    if portfolio.book and horizon > 1:
+        return by_asset(panel, portfolio, np.arange(first, stop), horizon).sum(axis=1)
     found = np.full(stop - first, np.nan)
     known = max(first, min(stop, len(panel.returns) - horizon + 1))
     weights = portfolio.weights if portfolio.weights.ndim == 1 else portfolio.weights[first:known]
@@ -32,6 +37,41 @@ def realised(panel: Panel, portfolio: Portfolio, first: int, stop: int, horizon:
         for ahead in range(horizon)
     )
     return found
+
+
+def by_asset(panel: Panel, portfolio: Portfolio, rows: Any, horizon: int = 1) -> Array:
+    """(rows, assets): each asset's part of ``realised``."""
+    totals = np.full((len(rows), len(panel.assets)), np.nan)
+    known, growth = rows + horizon <= len(panel.returns), compounding_rates(panel, portfolio)
+    total = np.zeros_like(totals[known])
+    for ahead in range(horizon):
+        total += panel.returns[rows[known] + ahead] * (1 + growth * total)
+    totals[known] = total
+    return totals * (portfolio.weights if portfolio.weights.ndim == 1 else portfolio.weights[rows])
+
+
+def compounding_rates(panel: Panel, portfolio: Portfolio) -> Array:
+    """(assets,): the share by which a position grows with each unit of its asset's return."""
+    if not (portfolio.book and panel.unit):
+        return np.zeros(len(panel.assets))
+    is_rate = False if panel.levels is None else ~np.isnan(panel.levels[0])
+    return np.where(is_rate, 0.0, np.full(len(panel.assets), 1 / panel.unit))
+
+
+def past_returns(panel: Panel, portfolio: Portfolio, first: int, row: int) -> Array:
+    """The days from ``first`` on that a forecast of ``row`` rests on.
+
+    They are the portfolio's own returns; for a book, the P&L of that row's positions.
+    """
+    if portfolio.book:
+        return panel.returns[first:row] @ portfolio.weights[row]
+    return realised(panel, portfolio, first, row)
+
+
+def are_alike(returns: Array, weights: Array, others: Array) -> bool:
+    """Whether estimates made for the other weights may serve for these, judging by past returns."""
+    gap, size = np.linalg.norm(returns @ (weights - others)), np.linalg.norm(returns @ weights)
+    return bool(gap <= MAX_DRIFT * size)
 
 
 def own_levels(panel: Panel, portfolio: Portfolio) -> Array | None:

@@ -12,15 +12,24 @@ from varena.data.dataset import Panel
 from varena.errors import FitError
 from varena.forecast_table import FAILED, STALE
 from varena.tournament.positions import realised
-from varena.tournament.refits import History, cause, rolling_forecasts, sampled_parameters
+from varena.tournament.refits import (
+    BookHistory,
+    History,
+    cause,
+    rolling_forecasts,
+    sampled_parameters,
+)
 from varena.tournament.screening import beyond, var_limit
 from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Task
 
 
 def run_quantiles(task: Task, panel: Panel) -> Output:
     portfolio, sign = panel.portfolios[task.portfolios[0]], SIGN[task.sides[0]]
-    returns = sign * realised(panel, portfolio, task.window_start(task.first), task.stop - 1)
-    history = History(task, panel, returns, None, (portfolio.name,))
+    if portfolio.book:
+        history: History = BookHistory(task, panel, portfolio, sign)
+    else:
+        returns = sign * realised(panel, portfolio, task.window_start(task.first), task.stop - 1)
+        history = History(task, panel, returns, None, (portfolio.name,))
     outcomes = sign * realised(panel, portfolio, task.shown, task.stop, task.horizon)
     outcomes /= math.sqrt(task.horizon)
     multiple = var_limit(task.levels[0])

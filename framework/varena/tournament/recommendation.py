@@ -55,8 +55,11 @@ class Recommendation:
 
 
 def dated_portfolios(dataset: Dataset) -> list[str]:
+    """Those whose changes a variance model lags. It sees a book as it stands."""
     held = (portfolio for panel in dataset.panels for portfolio in panel.portfolios)
-    return [portfolio.name for portfolio in held if portfolio.weights.ndim > 1]
+    return [
+        portfolio.name for portfolio in held if portfolio.weights.ndim > 1 and not portfolio.book
+    ]
 
 
 def own_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool = False) -> Plan:

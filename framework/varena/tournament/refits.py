@@ -10,12 +10,14 @@ from varena.contracts.fit import Fit
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import Regressors, regressor_names
-from varena.data.dataset import Panel
+from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
+from varena.tournament.positions import are_alike, past_returns
 from varena.tournament.regressors import regressors_for
 from varena.tournament.task import Task
 
 T = TypeVar("T")
+HOLDS_NOTHING = "the portfolio holds nothing on this day"
 
 
 @dataclass(slots=True)
@@ -80,6 +82,46 @@ class History:
         """Of any asset before a row. A refit that forecasts far beyond it is discarded."""
         return self._largest[row - 1 - self.offset]
 
+    def turn_to(self, row: int) -> bool:
+        """Make ready for a row's forecast; whether the past has changed since the row before."""
+        return False
+
+    def suits_last_fit(self) -> bool:
+        """Whether the last good fit was of nearly this series."""
+        return True
+
+    def note_fit(self) -> None:
+        """The series as it stands has been fitted."""
+
+
+class BookHistory(History):
+    """The P&L that the positions of the day forecast would have made on each day before it."""
+
+    def __init__(self, task: Task, panel: Panel, portfolio: Portfolio, sign: float = 1) -> None:
+        days = task.stop - 1 - task.window_start(task.first)
+        super().__init__(task, panel, np.zeros(days), None, (portfolio.name,))
+        self.panel, self.portfolio, self.sign = panel, portfolio, sign
+        self.row = self.fitted_row = task.first
+
+    def turn_to(self, row: int) -> bool:
+        self.row, first, weights = row, self.task.window_start(row), self.portfolio.weights
+        if not weights[row].any():
+            raise FitError(HOLDS_NOTHING)
+        self._revalued = self.sign * past_returns(self.panel, self.portfolio, first, row)
+        self.returns[first - self.offset : row - self.offset] = self._revalued
+        return bool((weights[row] != weights[self.fitted_row]).any())
+
+    def largest_move(self, row: int) -> float:
+        return np.abs(self._revalued).max()
+
+    def suits_last_fit(self) -> bool:
+        weights = self.portfolio.weights
+        past = self.panel.returns[self.task.window_start(self.row) : self.row]
+        return are_alike(past, weights[self.row], weights[self.fitted_row])
+
+    def note_fit(self) -> None:
+        self.fitted_row = self.row
+
 
 def _frozen(values: Array) -> Array:
     copy = values.copy()
@@ -102,13 +144,22 @@ def rolling_forecasts(
     """Each day's fit and forecast. ``dist_or_level`` is the last argument of the model's ``fit``.
 
     ``read_forecast(fit, row)`` raises if the forecast is unusable. A refit that fails leaves the
-    last good fit in place.
+    last good fit in place. When a book's positions change its whole past does, so it is refitted.
     """
     task: Any = history.task
     fit, stale = None, ""
     for row in range(task.first, task.stop):
         since = row - task.first
-        if since == 0 or (task.refit_every and since % task.refit_every == 0):
+        try:
+            changed = history.turn_to(row)
+        except FitError as error:
+            fit, stale = None, ""
+            yield Day(row, None, None, False, cause(error))
+            continue
+        if changed and not history.suits_last_fit():
+            fit = None
+        due = since == 0 or (task.refit_every and since % task.refit_every == 0)
+        if due or changed or not (fit is not None or stale):
             try:
                 fresh = task.model.fit(history.window(row), fit, dist_or_level)
                 if not fresh.converged:
@@ -118,6 +169,7 @@ def rolling_forecasts(
                 stale = cause(error)
             else:
                 fit, stale = fresh, ""
+                history.note_fit()
                 yield Day(row, fit, forecast, True, "")
                 continue
         forecast, trouble = None, stale

@@ -65,6 +65,12 @@ def schedule(study: Study, panel: Panel, tomorrow: bool) -> Schedule:
         )
     if first >= stop:
         period = "day" if study.horizon == 1 else f"whole period of {study.horizon} days"
+        if first > _asked_row(study, panel):
+            raise InputError(
+                f"The holdings of {name} start on {day(panel.dates[first - 1])}, which leaves no "
+                f"{period} to test. Give earlier holdings; or those of one date, which are then "
+                "held throughout."
+            )
         raise InputError(
             f"{name} has {days:,} returns, up to {day(panel.dates[-1])}, which leaves no {period} "
             "to forecast. Give a smaller --window, more --test-days or an earlier --test-start."
@@ -79,6 +85,12 @@ def schedule(study: Study, panel: Panel, tomorrow: bool) -> Schedule:
 
 
 def _first_row(study: Study, panel: Panel) -> int:
+    """No day is tested before the holdings are known."""
+    book = panel.portfolios[0].book
+    return max(_asked_row(study, panel), book.since) if book else _asked_row(study, panel)
+
+
+def _asked_row(study: Study, panel: Panel) -> int:
     if study.test_start:
         start = moment("test-start", study.test_start, panel.dates.dtype.kind == "M")
         return int(np.searchsorted(panel.dates, start))

@@ -8,6 +8,7 @@ little: it stands, with a note. Both are judged from the position's past returns
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,20 +84,24 @@ class Precedent:
 
         assets, returns = panel.returns[start:stop], sign * realised(panel, portfolio, start, stop)
         largest = pd.Series(np.abs(returns)).rolling(lookback, 1).max().to_numpy()[ends - 1]
+        mean, gains, zeros = map(trailing_mean, (returns, returns > 0, returns == 0))
         weights = portfolio.weights
         if weights.ndim > 1:  # A covariance model forecasts today's weights, not those of the past.
             weights = weights[rows.start : rows.stop]
-            days = zip(starts, ends, weights, strict=True)
-            largest = np.maximum(largest, [np.abs(assets[a:b] @ w).max() for a, b, w in days])
+            days = zip(starts, ends, sign * weights, strict=True)
+            revalued = np.array([_moves(assets[a:b] @ w) for a, b, w in days]).T
+            largest = np.maximum(largest, revalued[0])
+            if portfolio.book:  # So does every model, and what was held before says nothing.
+                largest, mean, gains, zeros = revalued
         asset_zeros = trailing_mean(assets == 0)
         held = sign * exposure(panel, portfolio, rows)
         capped = (held > 0) & (panel.compounding == "simple")
         return cls(
             largest,
-            np.maximum(math.sqrt(horizon) * largest, horizon * np.abs(trailing_mean(returns))),
+            np.maximum(math.sqrt(horizon) * largest, horizon * np.abs(mean)),
             np.where(expanding, ends, float(window)),
-            trailing_mean(returns > 0),
-            trailing_mean(returns == 0),
+            gains,
+            zeros,
             np.where((weights != 0) & (asset_zeros < 1), asset_zeros, 0).max(axis=1),
             np.where(capped, -held * (panel.unit or np.inf), -np.inf),
         )
@@ -117,6 +122,11 @@ class Precedent:
 
     def last(self, days: int) -> "Precedent":
         return Precedent(*(values[-days:] for values in vars(self).values()))
+
+
+def _moves(returns: Array) -> tuple[Any, ...]:
+    """The largest move, the mean, and the shares of gains and of zeros."""
+    return np.abs(returns).max(), returns.mean(), np.mean(returns > 0), np.mean(returns == 0)
 
 
 def screen(forecasts: Output, past: Precedent, level: float, kind: str = "") -> None:

@@ -38,7 +38,13 @@ def _describe(universe: Universe, settings: DescribeSettings) -> Description:
         dataset = form_dataset(universe)
     except InputError as error:
         # Assets that make no default portfolio can still be described.
-        if settings.weights or settings.pairs or settings.portfolios or settings.value:
+        if (
+            settings.weights
+            or settings.holdings
+            or settings.pairs
+            or settings.portfolios
+            or settings.value
+        ):
             raise
         refusal = error
     held = [name for panel in (dataset.panels if dataset else ()) for name in panel.assets]
@@ -97,13 +103,18 @@ def _portfolios(
             weights, changing = portfolio.weights, portfolio.weights.ndim == 2
             if weights.tolist() == [1] and not portfolio.value:
                 continue
-            latest = dict(zip(panel.assets, np.atleast_2d(weights)[-1].tolist(), strict=True))
+            held = portfolio.book.values if portfolio.book else np.atleast_2d(weights)[-1]
+            latest = dict(zip(panel.assets, held.tolist(), strict=True))
             name, days = portfolio.name, len(panel.dates)
-            facts.append(PortfolioFacts(name, days, latest, changing, portfolio.value))
+            facts.append(
+                PortfolioFacts(name, days, latest, changing, portfolio.value, bool(portfolio.book))
+            )
             returns = np.einsum("...j,...j", panel.returns, weights[:-1] if changing else weights)
             if name in panel.assets:
                 name += " position"
-            statistics.append((name, describe_series(returns, lags)))
+            statistics.append(
+                (name + " P&L" * bool(portfolio.book), describe_series(returns, lags))
+            )
     return facts, statistics
 
 

@@ -100,6 +100,8 @@ def _window(model: Any, dataset: Dataset) -> tuple[Window, tuple[Array, ...]]:
     if days < FEWEST_DAYS:
         raise InputError(f"There are {days} returns, too few to fit a model. Use some hundreds.")
     weights = (weights_on(panel.portfolios[0], days),) if model.kind == "covariance" else ()
+    if panel.portfolios[0].book and not weights_on(panel.portfolios[0], days).any():
+        raise InputError("The book holds nothing on its last date. Give what you hold.")
     if weights and not weights[0].any():
         raise InputError("The last weights are all zero. Give the weights that you hold.")
     return window_of(model, panel, 0, days), weights

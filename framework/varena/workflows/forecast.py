@@ -98,13 +98,15 @@ def _warn_of_old_weights(rows: pd.DataFrame, plan: Plan, progress: Progress) -> 
         held.name
         for panel, days in zip(plan.dataset.panels, plan.schedules, strict=True)
         for held in panel.portfolios
-        if held.weights.ndim > 1 and (held.weights[-days.window :] != held.weights[-1]).any()
+        if held.weights.ndim > 1
+        and not held.book
+        and (held.weights[-days.window :] != held.weights[-1]).any()
     }
     used = rows["model"][rows["portfolio"].isin(moved)].unique()
     if late := [name for name in used if plan.models[name].kind in ("variance", "quantile")]:
         progress.warn(
             f"The weights have changed, and {listing(late)} can see only the portfolio's past "
-            "returns. For the position as it stands, use a covariance model or undated weights."
+            "returns. For the position as it stands, use a covariance model or --holdings."
         )
 
 
@@ -122,7 +124,8 @@ def _narrow(plan: Plan) -> None:
 
 def _finished(rows: pd.DataFrame, plan: Plan, last: list[tuple[Task, Output]]) -> pd.DataFrame:
     panels = {held.name: panel for panel in plan.dataset.panels for held in panel.portfolios}
-    units = np.array([panels[name].unit or np.nan for name in rows["portfolio"]])
+    scales = {name: None if p.portfolios[0].book else p.unit for name, p in panels.items()}
+    units = np.array([scales[name] or np.nan for name in rows["portfolio"]])
     rows = rows.assign(as_of=[panels[name].dates[-1] for name in rows["portfolio"]])
     extra = [name for name in ("scaling", "var_money", "es_money") if name in rows]
     rows = rows[SHOWN + extra]

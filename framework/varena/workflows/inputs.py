@@ -48,6 +48,10 @@ def gather(
             raise InputError(f"{items[0]} names no data. Give the data files after it.")
         if {"test_days", "test_start"} & given.keys():  # Either replaces both.
             unused = {*unused, "test_days", "test_start"}
+        if "holdings" in given:
+            unused = {*unused, "weights", "value"}
+        elif "weights" in given:
+            unused = {*unused, "holdings"}
         given = {key: value for key, value in written.items() if key not in unused} | given
     if isinstance(data, list | tuple) and any(map(is_study_file, data)):
         raise InputError("Give one study file, and put it before the data.")
@@ -131,8 +135,8 @@ def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> 
     return settings.model_copy(update={"regressors": (*settings.regressors, RANGE)})
 
 
-def read(data: Any, settings: DataSettings, progress: Progress) -> Dataset:
-    dataset = load_dataset(data, settings)
+def read(data: Any, settings: DataSettings, progress: Progress, valued_on: Any = None) -> Dataset:
+    dataset = load_dataset(data, settings, valued_on)
     progress.say(dataset.summary)
     warn(dataset.warnings, progress)
     return dataset

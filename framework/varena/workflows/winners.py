@@ -75,7 +75,9 @@ def carry_on(
             _restore_positions(folder, stored, options, Path(scratch), progress)
             given = (stored | options).items()
             reading = {key: value for key, value in given if key in DataSettings.model_fields}
-            dataset = inputs.read(sources, DataSettings.read(reading), progress)
+            own = not options.keys() & {"holdings", "portfolios"}
+            valued_on = _last_close(folder) if own else None
+            dataset = inputs.read(sources, DataSettings.read(reading), progress, valued_on)
         _warn_of_other_assets(folder, dataset, progress)
         if not {"test_days", "test_start"} & options.keys():
             stored |= _test_days(stored | options, result.forecasts, dataset, progress)
@@ -102,11 +104,15 @@ def _restore_positions(
     """Put what the folder holds in place of each file that its study names; none is opened."""
     if options.keys() & set(POSITION_KEYS):
         stored |= {key: None for key in POSITION_KEYS if key in stored}
+    if "holdings" in options:
+        stored["value"] = None
     if "portfolios" in options:
         stored["portfolios"] = {}
     for number, (portfolio, holder, key) in enumerate(list(position_files(stored))):
         name = file_name(holder[key])
-        if (content := read_copy(folder, portfolio, key)) is None:
+        if (content := read_copy(folder, portfolio, key)) is None and key == "holdings":
+            raise InputError(f"{folder} holds no copy of {name}. Give that file with --holdings.")
+        if content is None:
             holder[key] = _fixed_weights(folder, stored, portfolio, name)
         else:
             plain = re.sub(r"[^\w .-]", "_", name)[-80:]
@@ -115,6 +121,14 @@ def _restore_positions(
             copy.write_bytes(content)
             holder[key] = str(copy)
         progress.say(f"The {key} are those of {name} as the run read it; give --{key} for others.")
+
+
+def _last_close(folder: Path) -> Any:
+    """The day on which the run valued its holdings, from which they go on drifting."""
+    with suppress(InputError):
+        books = [panel for panel in read_data(folder).panels if panel.portfolios[0].book]
+        return max((panel.dates[-1] for panel in books), default=None)
+    return None
 
 
 def _fixed_weights(
@@ -207,6 +221,8 @@ def _valued(dataset: Dataset, value: Any) -> Dataset:
     if value is None:
         return dataset
     amount = DataSettings.read({"value": value}).value
+    if any(panel.portfolios[0].book for panel in dataset.panels):
+        raise InputError("The run's holdings say how much is held, so leave out --value.")
     if any(panel.unit is None for panel in dataset.panels):
         raise InputError("--value needs the returns' unit. Give the data files, with --unit.")
     panels = (

@@ -140,7 +140,7 @@ def _exact_differences(values: Array) -> Array:
     return np.where(np.abs(decimal - changes) <= 4 * np.spacing(size), decimal, changes)
 
 
-def _own_unit(asset: Asset, settings: DataSettings) -> float | None:
+def own_unit(asset: Asset, settings: DataSettings) -> float | None:
     if asset.kind == "prices" or asset.percent:
         return 100.0
     if settings.unit:
@@ -150,8 +150,8 @@ def _own_unit(asset: Asset, settings: DataSettings) -> float | None:
 
 def _to_percent(asset: Asset, assets: Sequence[Asset], settings: DataSettings) -> float:
     """Returns and rates keep their unit, unless they stand beside columns in percent."""
-    own = _own_unit(asset, settings)
-    other = next((a for a in assets if own != 100 and _own_unit(a, settings) == 100), None)
+    own = own_unit(asset, settings)
+    other = next((a for a in assets if own != 100 and own_unit(a, settings) == 100), None)
     if other is None:
         return 1.0
     if own is None:
@@ -166,7 +166,7 @@ def unit(assets: Sequence[Asset], settings: DataSettings) -> float | None:
     """The return that doubles a position in these assets once they are aligned."""
     if settings.returns == "changes" and assets[0].kind == "prices":
         return None
-    units = {_own_unit(asset, settings) for asset in assets}
+    units = {own_unit(asset, settings) for asset in assets}
     return units.pop() if len(units) == 1 else 100.0
 
 

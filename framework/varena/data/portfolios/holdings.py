@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import day
+from varena.data.portfolios.statements import Statements, names_an_amount, read_statements
 from varena.data.portfolios.universe import Universe
 from varena.data.reading import limits, words
 from varena.data.reading.tables import read_table
 from varena.errors import InputError
 from varena.prose import counted, listing
 from varena.settings.data import PortfolioSettings, ReadSettings
+
+MAX_GROSS_WEIGHT = 10
+"""Weights whose absolute values sum to more are likelier to be quantities or money."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +32,16 @@ class Holding:
     dates: NDArray[Any] | None
     """The day at whose close each row of weights is set."""
     value: float | None
-    bonds: frozenset[str]
+    bonds: dict[str, float]
+    """Each bond's years to maturity."""
+    book: Statements | None = None
+    """In place of the weights, if it was given as holdings."""
 
 
 def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
     settings = universe.settings
     plain = not settings.pairs and not settings.portfolios
-    equal = plain and not settings.weights
+    equal = plain and not settings.weights and not settings.holdings
     assets = _varying(universe, warnings) if equal or settings.each or settings.pairs else []
     count = comb(len(assets), 2) * len(settings.pairs) + len(settings.portfolios)
     limits.check("The study", count, limits.MAX_PORTFOLIOS, "portfolios")
@@ -46,7 +53,9 @@ def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
     if settings.each:
         risky = [name for name in assets if not _is_cash(universe, name)]
         wanted += [(name, spec(columns=(name,))) for name in risky]
-    if settings.weights:
+    if settings.holdings:
+        wanted.append(("", spec(holdings=settings.holdings)))
+    elif settings.weights:
         wanted.append(("", spec(weights=settings.weights)))
     elif plain and not (settings.each and len(assets) == 1):
         wanted.append(("equal-weight" if len(assets) > 1 else assets[0], spec(columns=assets)))
@@ -60,7 +69,8 @@ def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
 
     holdings: dict[str, Holding] = {}
     for name, portfolio in wanted:
-        holding = _holding(universe, name, portfolio, warnings)
+        form = _book if portfolio.holdings else _holding
+        holding = form(universe, name, portfolio, warnings)
         if holdings.setdefault(holding.name, holding) is not holding:
             raise InputError(f"Two portfolios are named '{holding.name}'. Rename one.")
     return list(holdings.values())
@@ -117,7 +127,7 @@ def _holding(
                 "each, choose assets with --columns, or name them as in A=0.25,B=0.75."
             )
     else:
-        labels, weights, dates = _named_weights(given, universe)
+        labels, weights, dates = _named_weights(given, universe, warnings)
         if "cash" not in universe:  # Cash needs no column.
             held = [n for n, label in enumerate(labels) if words.fold(label) != "cash"]
             labels, weights = [labels[n] for n in held], weights[..., held]
@@ -131,6 +141,47 @@ def _holding(
     if not weights.any():
         raise InputError(f"{who} holds nothing: every weight is zero. Give a weight to an asset.")
 
+    assets = _at_risk(universe, names, weights, warnings)
+    position = {asset: column for column, asset in enumerate(names)}
+    years = _years(universe, portfolio)
+    shares = settings.returns != "changes" and all(universe[a].kind != "rates" for a in assets)
+    gross = np.abs(weights).sum(axis=-1).max()
+    percents = dates is None and len(names) > 1 and settings.returns != "changes"
+    if percents and np.isclose(weights.sum(), 100) and weights.min() >= 0:
+        warnings.append(f"{who} sums to 100, and is used as it is. For shares, write 25% or 0.25.")
+    elif shares and gross > MAX_GROSS_WEIGHT and "with --holdings" not in "".join(warnings[-2:]):
+        warnings.append(
+            f"{who} holds {gross:,.0f} times the portfolio's value, long and short together, and "
+            "is used as it is. For quantities or money, give a file with --holdings."
+        )
+    weights = weights[..., [position[asset] for asset in assets]]
+    weights = weights * [-years[asset] if asset in years else 1 for asset in assets]
+    if not name and len(names) > 1:
+        name = "portfolio"
+    elif not name:
+        name = f"{assets[0]} position" if settings.each else assets[0]
+    return Holding(name, assets, weights, dates, portfolio.value or settings.value, years)
+
+
+def _book(
+    universe: Universe, name: str, portfolio: PortfolioSettings, warnings: list[str]
+) -> Holding:
+    book = read_statements(portfolio.holdings, universe, warnings)
+    listed = universe.find_all(portfolio.columns or (() if name else universe.settings.columns))
+    if listed and (odd := set(listed) ^ set(book.assets)):
+        raise InputError(
+            f"{book.source} and the columns chosen differ in {listing(sorted(odd))}. The holdings "
+            "name the assets, so leave out --columns."
+        )
+    assets = _at_risk(universe, list(book.assets), np.ones(len(book.assets)), warnings)
+    years = _years(universe, portfolio)
+    return Holding(name or "book", assets, np.empty(0), None, None, years, book.of(assets))
+
+
+def _at_risk(
+    universe: Universe, names: list[str], weights: Array, warnings: list[str]
+) -> tuple[str, ...]:
+    """The assets held, without cash, in the study's order."""
     cash = [asset for asset in names if _is_cash(universe, asset)]
     if not weights[..., [asset not in cash for asset in names]].any():
         raise InputError(
@@ -139,28 +190,21 @@ def _holding(
         )
     if unnamed := [asset for asset in cash if "cash" not in words.tokens(asset)]:
         warnings.append(f"Held as cash, with no risk, for never changing: {listing(unnamed)}.")
-    assets = universe.in_order([asset for asset in names if asset not in cash])
-    position = {asset: column for column, asset in enumerate(names)}
-    given_years = (*settings.maturities.items(), *portfolio.maturities.items())
-    years = {universe.find(asset): maturity for asset, maturity in given_years}
+    return universe.in_order([asset for asset in names if asset not in cash])
+
+
+def _years(universe: Universe, portfolio: PortfolioSettings) -> dict[str, float]:
+    given = (*universe.settings.maturities.items(), *portfolio.maturities.items())
+    years = {universe.find(asset): maturity for asset, maturity in given}
     for asset in years:
         if universe[asset].kind != "rates":
             raise InputError(f"'{asset}' has a maturity but is no rate. Remove it or its kind.")
-    shares = dates is None and len(names) > 1 and settings.returns != "changes"
-    if shares and np.isclose(weights.sum(), 100) and weights.min() >= 0:
-        warnings.append(f"{who} sums to 100, and is used as it is. For shares, write 25% or 0.25.")
-    weights = weights[..., [position[asset] for asset in assets]]
-    weights = weights * [-years[asset] if asset in years else 1 for asset in assets]
-    if not name and len(names) > 1:
-        name = "portfolio"
-    elif not name:
-        name = f"{assets[0]} position" if settings.each else assets[0]
-    return Holding(
-        name, assets, weights, dates, portfolio.value or settings.value, frozenset(years)
-    )
+    return years
 
 
-def _named_weights(given: Any, universe: Universe) -> tuple[list[str], Array, NDArray[Any] | None]:
+def _named_weights(
+    given: Any, universe: Universe, warnings: list[str]
+) -> tuple[list[str], Array, NDArray[Any] | None]:
     """Names, weights and their dates, from a dict or from a file by date or by asset."""
     if isinstance(given, dict):
         if not isinstance(next(iter(given.values())), dict):
@@ -181,6 +225,11 @@ def _named_weights(given: Any, universe: Universe) -> tuple[list[str], Array, ND
         _refuse(table.name, table.lines, long.index.duplicated(), "repeats an asset. Keep one")
         _refuse(table.name, table.lines, long.isna().to_numpy(), "lacks a weight. Write 0 for none")
         weights = long.unstack(fill_value=0.0)
+        if names_an_amount(numeric[0]) and settings.returns != "changes":
+            warnings.append(
+                f"{table.name}: '{numeric[0]}' is taken for weights, which are shares of a "
+                "portfolio. For quantities or money, give the file with --holdings."
+            )
     else:
         _refuse(table.name, table.lines, frame.index.duplicated(), "repeats a date. Keep one")
         gaps = weights.isna().any(axis=1).to_numpy()

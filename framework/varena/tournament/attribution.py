@@ -1,0 +1,47 @@
+"""What a portfolio holds, and which of its assets made a gain or a loss."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena.data.dataset import Dataset, Panel, Portfolio
+from varena.tournament.positions import by_asset, weights_on
+from varena.tournament.task import SIGN
+
+
+def find_portfolio(dataset: Dataset, name: str) -> tuple[Panel, Portfolio]:
+    """Raises ``KeyError`` if the dataset has none of that name."""
+    return {held.name: (panel, held) for panel in dataset.panels for held in panel.portfolios}[name]
+
+
+def asset_pnl(
+    dataset: Dataset, name: str, dates: Any, side: str = "long", horizon: int = 1
+) -> pd.DataFrame:
+    """(dates, assets): each asset's part of the forecast table's ``return``, in the same unit.
+
+    That is money for a book. A row is NaN if the data do not hold its whole period.
+    """
+    panel, portfolio = find_portfolio(dataset, name)
+    rows = pd.Index(panel.dates).get_indexer(pd.Index(dates))
+    parts = by_asset(panel, portfolio, np.where(rows < 0, len(panel.dates), rows), horizon)
+    return pd.DataFrame(SIGN[side] * parts, pd.Index(dates), list(panel.assets))
+
+
+def positions_today(dataset: Dataset, name: str) -> pd.DataFrame:
+    """By asset, largest first: ``quantity``, ``value`` and ``weight`` after the last close.
+
+    What is unknown is NaN. A book's weights are shares of its gross value.
+    """
+    panel, portfolio = find_portfolio(dataset, name)
+    if book := portfolio.book:
+        quantities, values = book.quantities, book.values
+        weights = values / (np.abs(values).sum() or 1)
+    else:
+        weights = weights_on(portfolio, len(panel.dates))
+        quantities, values = np.full((2, len(weights)), np.nan)
+        if portfolio.value and panel.levels is None:  # A bond's weight includes its maturity.
+            values = portfolio.value * weights
+    columns = {"quantity": quantities, "value": values, "weight": weights}
+    held = pd.DataFrame(columns, pd.Index(panel.assets, name="asset"))[weights != 0]
+    return held.sort_values("weight", key=abs, ascending=False, kind="stable")

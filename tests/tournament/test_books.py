@@ -1,0 +1,109 @@
+"""Every kind of model forecasts the book as it stands, in money."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import varena
+from books import PRICES, QUANTITIES, dated, holdings, revalued
+from toys import QUIET, in_process
+
+DAYS = PRICES.index
+SCORING = QUIET | {"kind": "prices", "recommend": False}
+TRADED = QUANTITIES[:6] * [-30, 5, 0.5, -20, 1, 40]
+"""Another book altogether, many times the size."""
+TRADES = dated({DAYS[0]: QUANTITIES, DAYS[-8]: TRADED})
+
+
+def table(data=PRICES, **options):
+    return varena.run(data, **(SCORING | {"window": 300} | options)).forecasts
+
+
+@pytest.mark.parametrize("refit_every", [1, 0])
+def test_historical_var_is_a_plain_revaluation(refit_every):
+    options = {"models": "historical", "levels": 0.05, "sides": "long,short", "test_days": 12}
+    for row in table(holdings=TRADES, refit_every=refit_every, **options).to_dict("records"):
+        held = (TRADED if row["date"] > DAYS[-8] else QUANTITIES) * (
+            1 - 2 * (row["side"] == "short")
+        )
+        worst = np.sort(revalued(PRICES[: row["date"]][:-1], held).sum(axis=1)[-300:])[:15]
+        made = (PRICES.diff().loc[row["date"]] * held).sum()
+        found = [row[key] for key in ("var", "es", "var_money", "es_money", "return")]
+        assert found == pytest.approx([worst[-1], worst.mean()] * 2 + [made], rel=1e-10)
+        assert (row["status"], row["note"]) == ("ok", "")
+
+
+def test_after_a_trade_every_model_forecasts_the_new_book():
+    options = {
+        "models": "ewma,garch,age-weighted,sma-cov",
+        "dists": "normal,nonparametric",
+        "test_days": 15,
+        "refit_every": 50,
+        "levels": 0.05,
+    }
+    traded, always = (table(holdings=held, **options) for held in (TRADES, holdings(TRADED)))
+    after = traded["date"] > DAYS[-8]
+    assert set(traded["status"]) == {"ok"}
+    # The shapes of the one were fitted to a book that has drifted for some days since.
+    np.testing.assert_allclose(traded["var"][after], always["var"][after], rtol=0.03)
+    exact = after & (traded["dist"] != "nonparametric") & (traded["model"] != "garch")
+    np.testing.assert_allclose(traded["var"][exact], always["var"][exact], rtol=1e-10)
+
+
+def test_a_variance_and_a_covariance_model_agree_on_a_market_neutral_book():
+    values = pd.Series({"A": 1e6, "B": -6e5, "C": -4e5})
+    rows = varena.forecast(
+        PRICES, holdings=holdings(values, "value"), models="ewma,ewma-cov", dists="normal"
+    )
+    assert rows["var_money"][0] == pytest.approx(rows["var_money"][1], rel=1e-6)
+    assert "var_percent" not in rows
+    fit = varena.fit(PRICES, holdings=holdings(values, "value"), model="ewma", dist="normal")
+    assert fit.var == pytest.approx(rows["var_money"][0], rel=1e-6)
+
+
+def test_a_forecast_is_judged_by_the_moves_of_the_book_that_it_is_for():
+    class Constant(varena.QuantileFit):
+        def forecast(self):
+            return -1e4, None
+
+        def update(self, row):
+            pass
+
+    class Deaf(varena.QuantileModel):
+        name = "deaf"
+
+        def fit(self, window, previous, level):
+            return Constant()
+
+    shrunk = dated({DAYS[0]: QUANTITIES, DAYS[-4]: QUANTITIES / 1000})
+    rows = in_process(PRICES, [Deaf], holdings=shrunk, kind="prices", window=300, test_days=6)
+    assert list(rows["status"]) == ["ok"] * 3 + ["failed"] * 3
+
+
+def test_only_days_on_which_the_book_is_known_and_holds_something_have_forecasts():
+    held = dated({DAYS[-7]: QUANTITIES, DAYS[-5]: 0 * QUANTITIES, DAYS[-3]: TRADED})
+    rows = table(holdings=held, models="historical,ewma,ewma-cov", dists="normal", test_days=50)
+    for _, days in rows.groupby("model"):
+        assert list(days["date"]) == list(DAYS[-6:])
+        assert list(days["status"]) == ["ok", "ok", "failed", "failed", "ok", "ok"]
+        assert "holds nothing" in days["note"].iloc[2]
+
+
+@pytest.mark.filterwarnings("ignore:.*did not pass")
+def test_a_runs_folder_carries_the_book_on(tmp_path):
+    file, out = tmp_path / "book.csv", tmp_path / "run"
+    holdings(QUANTITIES * PRICES.iloc[-11], "value").to_csv(file, index=False)
+    options = {"models": "historical", "window": 300, "test_days": 20}
+    varena.run(PRICES[:-10], holdings=file, out=out, **options, **SCORING)
+    file.unlink()
+    for data, prices in ((out, PRICES[:-10]), ([out, PRICES], PRICES)):
+        third_worst = np.sort(revalued(prices).sum(axis=1)[-300:])[2]
+        assert varena.forecast(data)["var_money"][0] == pytest.approx(third_worst, rel=1e-10)
+    other = varena.forecast([out, PRICES], holdings=holdings(2 * QUANTITIES))
+    assert other["var_money"][0] == pytest.approx(2 * third_worst, rel=1e-10)
+
+
+def test_resuming_notices_other_holdings(tmp_path):
+    options = {"models": "historical", "test_days": 10, "out": tmp_path}
+    once, twice = (table(holdings=holdings(n * QUANTITIES), **options) for n in (1, 2))
+    np.testing.assert_allclose(twice["var"], 2 * once["var"])
