@@ -1,16 +1,19 @@
 """Simulated entrants with the same expected loss, for comparisons_size.py.
 
 An entrant is the true VaR and ES times a factor. The calibrated p-values were developed on the
-designs in DEVELOPMENT. Those in HELD_OUT were fixed beforehand and played no part in that.
+designs in DEVELOPMENT. Those in HELD_OUT were fixed beforehand. The last five of them, in the
+regimes market, were added when the method had been written, and before they were first run.
 
 Markets
 normal    normal innovations; the log volatility is an AR(1)
 gjr-t     GJR-GARCH (0.03, 0.10, 0.90) with t(5) innovations
+regimes   the volatility triples in crises (50 days in 300, on average); left-skewed t innovations
 
 Entrants with errors of one kind, so that they are equal by symmetry
 alike     five, each with its own slow error (10%, autocorrelation 0.97)
 dozen     twelve, with larger and faster errors (15%, 0.9)
 families  twenty in four families: a shared error (10%, 0.99) and a small one each (2%, 0.8)
+refitted  six, each with a new error of 15% every 60 days
 
 Pairs, whose first has the constant factor that gives it the expected loss of the second
 opposed   the second is always 10% too small. The difference is as skewed as can be
@@ -18,6 +21,7 @@ near      3% too small
 far       20% too small
 noisy     the second has a new error of 20% each day
 spells    the second is 30% too small on one run of ten days in five, and else right
+drifting  the second has a slow error (20%, 0.98)
 """
 
 from collections.abc import Callable, Iterator
@@ -37,7 +41,11 @@ from varena_lossfns.mrc import MarketRiskCapital
 from varena_lossfns.tick import Tick
 
 BURN_IN = 200
-INNOVATIONS = {"normal": stats.norm(), "gjr-t": stats.t(5, scale=np.sqrt(3 / 5))}
+INNOVATIONS = {
+    "normal": stats.norm(),
+    "gjr-t": stats.t(5, scale=np.sqrt(3 / 5)),
+    "regimes": stats.jf_skew_t(2.5, 3.5, loc=0.5, scale=0.75),
+}
 
 
 def ar1(rng, rows, days, deviation, persistence):
@@ -50,6 +58,10 @@ def families(rng, days):
     return np.exp(shared + ar1(rng, 20, days, 0.02, 0.8))
 
 
+def refitted(rng, days):
+    return np.exp(0.15 * rng.standard_normal((6, days // 60 + 1))).repeat(60, axis=1)[:, :days]
+
+
 def spells(rng, days):
     return np.repeat(np.where(rng.random(days // 10) < 0.2, 0.7, 1), 10)
 
@@ -59,6 +71,7 @@ SYMMETRIC: dict[str, Factors] = {
     "alike": lambda rng, days: np.exp(ar1(rng, 5, days, 0.1, 0.97)),
     "dozen": lambda rng, days: np.exp(ar1(rng, 12, days, 0.15, 0.9)),
     "families": families,
+    "refitted": refitted,
 }
 SECOND_OF_PAIR: dict[str, Factors] = {
     "opposed": lambda rng, days: np.full(days, 0.9),
@@ -66,6 +79,7 @@ SECOND_OF_PAIR: dict[str, Factors] = {
     "far": lambda rng, days: np.full(days, 0.8),
     "noisy": lambda rng, days: np.exp(0.2 * rng.standard_normal(days)),
     "spells": spells,
+    "drifting": lambda rng, days: np.exp(ar1(rng, 1, days, 0.2, 0.98))[0],
 }
 
 
@@ -103,6 +117,10 @@ class Design:
             shocks = rng.standard_normal(days + self.horizon - 1)
             sums = np.convolve(shocks, np.ones(self.horizon), "valid")
             return sigma * sums, sigma * np.sqrt(self.horizon)
+        if self.market == "regimes":
+            lengths = rng.geometric(np.tile([1 / 250, 1 / 50], 50))
+            sigma = np.repeat(np.tile([1.0, 3.0], 50), lengths)[BURN_IN : BURN_IN + days]
+            return sigma * INNOVATIONS["regimes"].rvs(days, random_state=rng), sigma
         shocks = rng.standard_t(5, BURN_IN + days) * np.sqrt(3 / 5)
         variances = [1.0]
         for growth in (0.9 + (0.03 + 0.1 * (shocks < 0)) * shocks**2)[:-1].tolist():
@@ -163,4 +181,9 @@ HELD_OUT = [
     Design(MarketRiskCapital(), 0.01, "families", "gjr-t"),
     Design(MarketRiskCapital(), 0.01, "spells", "gjr-t"),
     Design(AverageDeviation(), 0.05, "dozen", "gjr-t"),
+    Design(Tick(), 0.01, "refitted", "regimes"),
+    Design(Tick(), 0.01, "far", "regimes"),
+    Design(Tick(), 0.025, "drifting", "regimes"),
+    Design(Fz0(), 0.025, "refitted", "regimes"),
+    Design(MarketRiskCapital(), 0.01, "refitted", "regimes"),
 ]
