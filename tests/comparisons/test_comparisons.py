@@ -37,7 +37,9 @@ def test_resampled_means_have_the_variance_of_politis_and_romano(block):
     stay = 1 - 1 / block
     weights = (1 - lags / days) * stay**lags + lags / days * stay ** (days - lags)
     expected = np.sqrt((covariances[0] + 2 * weights @ covariances[1:]) / days)
-    assert resampled(values, block, 20_000).spreads[0, 1] == pytest.approx(expected, rel=0.02)
+    assert resampled(values, block, 20_000).standard_errors[0, 1] == pytest.approx(
+        expected, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("persistence", [0.5, 0.8, 0.99])
@@ -71,7 +73,7 @@ def test_spa_follows_hansens_steps():
     values = sample() * [1, 1, 1, 1, 1.02]
     values[:, 1] = (values[:, 1] + 3 * values[:, 2]) / 4
     draws = resampled(values, 4)
-    errors = draws.errors[draws.place].T
+    errors = draws.errors[draws.index].T
     for benchmark, found in enumerate(compare("spa:block=4", values).p_value):
         rivals = np.arange(5) != benchmark
         leads = (values[:, [benchmark]] - values[:, rivals]).mean(axis=0)
@@ -96,7 +98,7 @@ def test_confidence_set_matches_arch(statistic, method):
 def test_stepm_rejects_what_romano_and_wolfs_steps_reject(significance):
     values = sample(means=(0, 0.1, 0.2, 0.3, 0.4, 0.4))
     draws = resampled(values, 4)
-    errors = draws.errors[draws.place].T
+    errors = draws.errors[draws.index].T
     noise = errors[:, [5]] - errors[:, :5]
     omega = np.sqrt((noise**2).mean(axis=0))
     ratios, left = (values[:, [5]] - values[:, :5]).mean(axis=0) / omega, np.ones(5, bool)
@@ -223,7 +225,7 @@ def test_a_hundred_thousand_days_give_the_normal_p_value():
 
 
 def test_draws_too_large_to_keep_are_the_same_each_time(monkeypatch):
-    monkeypatch.setattr(_stationary, "KEPT_CELLS", 0)
+    monkeypatch.setattr(_stationary, "MAX_CACHED_CELLS", 0)
     draws, test = varena.Draws(0, 499), registry_with().create("comparison", "mcs")
     first, second = (test.compare(varena.Losses(sample()), draws).p_value for _ in range(2))
     assert list(first) == list(second)

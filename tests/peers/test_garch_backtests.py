@@ -207,9 +207,8 @@ def test_evaluating_a_file_for_each_model_gives_the_results_of_r(tmp_path):
     paths = [tmp_path / f"{model}.csv" for model in RUGARCH_ESTIMATES]
     for path in paths:
         forecasts(path.stem, 0.01).to_csv(path)
-    result = varena.evaluate(
-        paths, level=0.01, losses="tick", comparisons="dm", tests="none", gate="kupiec", draws=199
-    )
+    options = {"comparisons": "dm", "ranking_p": "textbook", "tests": "none", "gate": "kupiec"}
+    result = varena.evaluate(paths, level=0.01, losses="tick", draws=199, **options)
     expected = [R_RESULTS[model, 0.01]["kupiec"][0] for model in RUGARCH_ESTIMATES]
     assert list(result.backtests["statistic"]) == pytest.approx(expected)
     assert result.comparisons["statistic"][0] == pytest.approx(DM["dm"][0])

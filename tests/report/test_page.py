@@ -88,7 +88,7 @@ def test_the_numbers_equal_the_csvs(visit, tmp_path):
         rivals = column(page, matrix, "entrant")[1]
         own = pairs.query("loss == @loss and test == 'gw' and other_model == 'garch'")
         own = own[own.other_dist == "t"]
-        expected = own.set_index(own.model + " / " + own.dist)["p_value"].reindex(rivals)
+        expected = own.set_index(own.model + " / " + own.dist)["p_calibrated"].reindex(rivals)
         assert_same(column(page, matrix, "garch / t")[0], expected)
     names = column(page, "[data-table=backtests]", "entrant")[1]
     dq = tests.set_index(tests.model + " / " + tests.dist).query("test == 'dq'")["p_simulated"]

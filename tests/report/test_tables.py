@@ -68,9 +68,10 @@ def test_failure_rates_by_portfolio_are_those_of_the_forecasts():
 
 @pytest.mark.parametrize("test", ["gw", "dm"])
 def test_a_matrix_points_at_the_lower_loss(test, tmp_path):
-    (file,) = troubled().export(tmp_path / "m.json", tables=test, losses="mrc")
+    result = result_of(forecasts(["a", "b", "c"], ["t"], levels=[0.05], days=1000), losses="tick")
+    (file,) = result.export(tmp_path / "m.json", tables=test)
     (matrix,) = json.loads(file.read_text())["tables"]
-    board = troubled().leaderboard.query("loss == 'mrc'")
+    board = result.leaderboard
     loss = dict(zip(label(board), board["mean_loss"], strict=True))
     for mark in matrix["marks"]:
         lower = loss[matrix["rows"][mark["row"]][1]] < loss[mark["column"]]

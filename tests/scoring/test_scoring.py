@@ -71,7 +71,7 @@ def test_the_board_counts_what_the_table_holds():
 
 def test_accurate_entrants_lead_although_a_bold_one_needs_less_capital():
     forecasts = normal_forecasts({"bold": 0.5, "true": 1, "near": 1.02}, level=0.01)
-    found = board(forecasts, losses="mrc", benchmark="true")
+    found = board(forecasts, losses="mrc", benchmark="true", ranking_p="textbook")
     assert list(found.index) == ["true", "near", "bold"]
     assert found["mean_loss"].idxmin() == "bold"
     assert found.loc["bold", "note"] == "fails kupiec"

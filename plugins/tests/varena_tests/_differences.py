@@ -6,12 +6,12 @@ import varena
 
 TIE = 1e-10
 """Losses that differ by less than this share of their size differ by rounding alone."""
-FEWEST_PERIODS = 10
-FEWEST_EXCEPTIONS = 40
+MIN_PERIODS = 10
+FEW_EXCEPTIONS = 40
 
 
 def require_days(losses: varena.Losses) -> None:
-    fewest = max(20, FEWEST_PERIODS * losses.horizon)
+    fewest = max(20, MIN_PERIODS * losses.horizon)
     if len(losses.values) < fewest:
         raise varena.NotApplicable(f"it needs {fewest} days and has {len(losses.values)}")
 
@@ -19,31 +19,44 @@ def require_days(losses: varena.Losses) -> None:
 def distinct(values: varena.Array) -> tuple[varena.Array, np.ndarray]:
     """The different columns, as rows by rising mean, and the row that stands for each column."""
     rows = np.ascontiguousarray(values.T)
-    means, slack = rows.mean(axis=1), TIE * np.abs(rows).mean(axis=1)
+    means, tolerance = rows.mean(axis=1), TIE * np.abs(rows).mean(axis=1)
     kept: list[int] = []
-    place = np.empty(len(rows), int)
+    index = np.empty(len(rows), int)
     for entrant in np.argsort(means, kind="stable"):
-        twins = (
+        duplicates = (
             position
             for position, other in enumerate(kept)
-            if means[entrant] - means[other] <= slack[entrant]
-            and np.abs(rows[entrant] - rows[other]).mean() <= slack[entrant]
+            if means[entrant] - means[other] <= tolerance[entrant]
+            and np.abs(rows[entrant] - rows[other]).mean() <= tolerance[entrant]
         )
-        place[entrant] = next(twins, len(kept))
-        if place[entrant] == len(kept):
+        index[entrant] = next(duplicates, len(kept))
+        if index[entrant] == len(kept):
             kept.append(int(entrant))
-    return rows[kept], place
+    return rows[kept], index
 
 
-def caution(losses: varena.Losses) -> str:
-    """Why a test rejects equal entrants too often here; see benchmarks/comparisons_size.py."""
+def scaled_differences(rows: varena.Array, worse: int) -> tuple[varena.Array, varena.Array]:
+    """One row less each row before it, over its largest absolute value; and those values."""
+    differences = rows[worse] - rows[:worse]
+    scales = np.abs(differences).max(axis=1)
+    differences /= scales[:, None]
+    return differences, scales
+
+
+def expected_exceptions(losses: varena.Losses) -> float:
+    """In periods that do not overlap; infinite for a loss that judges no tail."""
+    return (losses.level or np.inf) * len(losses.values) / losses.horizon
+
+
+def textbook_caution(losses: varena.Losses) -> str:
+    """Why a textbook test rejects equal entrants too often here."""
     if losses.persistent:
         return (
             "This loss moves so slowly that the tests find differences that are not there: "
             "small p-values overstate the evidence."
         )
-    expected = (losses.level or np.inf) * len(losses.values) / losses.horizon
-    if expected < FEWEST_EXCEPTIONS:
+    expected = expected_exceptions(losses)
+    if expected < FEW_EXCEPTIONS:
         return (
             f"With only {expected:.3g} exceptions expected, the tests lean to the smaller VaR: "
             "small p-values overstate the evidence."

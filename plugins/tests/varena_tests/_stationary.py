@@ -15,9 +15,9 @@ from pydantic import Field
 import varena
 from varena_tests._differences import TIE, distinct, require_days
 
-MOST_ROWS = 5000
+MAX_ROWS = 5000
 """Longer samples are resampled in runs of neighbouring days."""
-KEPT_CELLS = 50_000_000
+MAX_CACHED_CELLS = 50_000_000
 """Larger sets of draws are made again when needed, the same each time."""
 CHUNK_CELLS = 65_536
 
@@ -29,9 +29,9 @@ class Resampled:
     means: varena.Array
     errors: varena.Array
     """(entrants, draws): each resample's mean less the sample's."""
-    spreads: varena.Array
+    standard_errors: varena.Array
     """(entrants, entrants): the standard error of each difference of means, never zero."""
-    place: np.ndarray
+    index: np.ndarray
     """The row here of each column of the losses."""
     note: str
 
@@ -39,10 +39,10 @@ class Resampled:
     def gaps(self) -> varena.Array:
         """How far the mean loss of each row lies above that of each column."""
         gaps = self.means[:, None] - self.means
-        return np.where(np.abs(gaps) > TIE * self.spreads, gaps, 0)
+        return np.where(np.abs(gaps) > TIE * self.standard_errors, gaps, 0)
 
 
-_made: WeakKeyDictionary[varena.Losses, dict[tuple, Resampled]] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[varena.Losses, dict[tuple, Resampled]] = WeakKeyDictionary()
 
 
 class BootstrapComparison(varena.Comparison):
@@ -54,66 +54,72 @@ class BootstrapComparison(varena.Comparison):
         require_days(losses)
         if self.block and self.block > len(losses.values) / 2:
             raise varena.NotApplicable("the block is longer than half the sample")
-        made, key = _made.setdefault(losses, {}), (self.block, draws.seed, draws.count)
-        if key not in made:
-            made[key] = _resample(losses, draws, self.block)
-        return made[key]
+        cached, key = _cache.setdefault(losses, {}), (self.block, draws.seed, draws.count)
+        if key not in cached:
+            cached[key] = _resample(losses, draws, self.block)
+        return cached[key]
 
 
 def p_value(simulated: varena.Array, observed: float | varena.Array) -> varena.Array:
     """The share of draws (the last axis) that reach the statistic, counting the sample as one."""
-    bar = np.asarray(observed - TIE * np.abs(observed))[..., None]
-    return (1 + (simulated >= bar).sum(axis=-1)) / (1 + simulated.shape[-1])
+    reached = simulated >= np.asarray(observed - TIE * np.abs(observed))[..., None]
+    count = np.bitwise_count(np.packbits(reached, axis=-1)).sum(axis=-1)  # Faster than their sum.
+    return (1 + count) / (1 + simulated.shape[-1])
 
 
 def block_length(series: varena.Array) -> float:
     """Politis and White (2004), as corrected by Patton, Politis and White (2009)."""
     days = len(series)
     run = max(5, int(np.log10(days)))
-    most = min(int(np.ceil(np.sqrt(days))) + run, days - run - 1)
+    max_lag = min(int(np.ceil(np.sqrt(days))) + run, days - run - 1)
     centred = series - series.mean()
     if np.abs(centred).max() <= TIE * np.abs(series).max():
         return 1
     spectrum = np.abs(np.fft.rfft(centred / np.abs(centred).max(), 2 * days)) ** 2
-    covariances = np.fft.irfft(spectrum)[: most + run + 1]
-    small = np.abs(covariances[1:]) < 2 * np.sqrt(np.log10(days) / days) * covariances[0]
-    quiet = np.flatnonzero(np.convolve(small, np.ones(run), "valid") == run)
-    width = min(2 * max(quiet[0], 1), most) if len(quiet) else most
-    lags = np.arange(1, width + 1)
-    weighted = 2 * np.minimum(1, 2 * (1 - lags / width)) * covariances[lags]
+    covariances = np.fft.irfft(spectrum)[: max_lag + run + 1]
+    insignificant = np.abs(covariances[1:]) < 2 * np.sqrt(np.log10(days) / days) * covariances[0]
+    cutoffs = np.flatnonzero(np.convolve(insignificant, np.ones(run), "valid") == run)
+    bandwidth = min(2 * max(cutoffs[0], 1), max_lag) if len(cutoffs) else max_lag
+    lags = np.arange(1, bandwidth + 1)
+    weighted = 2 * np.minimum(1, 2 * (1 - lags / bandwidth)) * covariances[lags]
     with np.errstate(divide="ignore"):
         ratio = (lags @ weighted) / (covariances[0] + weighted.sum())
     return float(np.clip((ratio**2 * days) ** (1 / 3), 1, min(3 * np.sqrt(days), days / 3)))
 
 
 def _resample(losses: varena.Losses, draws: varena.Draws, block: float | None) -> Resampled:
-    rows, place = distinct(losses.values)
+    rows, index = distinct(losses.values)
     days, means = rows.shape[1], rows.mean(axis=1)
-    stride = -(-days // MOST_ROWS)
+    stride = -(-days // MAX_ROWS)
     centred = np.add.reduceat(rows - means[:, None], np.arange(0, days, stride), axis=1)
     if block is None:
-        # Neighbours in the ranking are the close calls. Powers of two let boards share draws.
+        # Neighbours in the ranking are the hardest to tell apart.
+        # Powers of two let boards share draws.
         lengths = [block_length(difference) for difference in np.diff(centred, axis=0)] or [1]
         overlap = 2 * (losses.horizon - 1) / stride
-        steps = 2.0 ** round(float(np.log2(max(float(np.mean(lengths)), overlap))))
+        block_rows = 2.0 ** round(float(np.log2(max(float(np.mean(lengths)), overlap))))
     else:
-        steps = max(block / stride, 1.0)
+        block_rows = max(block / stride, 1.0)
     sums = (centred.cumsum(axis=1) - centred).T / days
-    chunks = _shared_edges(draws, len(sums), steps)
+    chunks = _shared_edges(draws, len(sums), block_rows)
     errors = np.concatenate([edges.astype(float) @ sums for edges in chunks]).T.copy()
-    spreads = np.zeros((len(rows), len(rows)))
+    standard_errors = np.zeros((len(rows), len(rows)))
     for entrant in range(1, len(rows)):
         differences = errors[:entrant] - errors[entrant]
-        spreads[entrant, :entrant] = np.sqrt(np.vecdot(differences, differences) / draws.count)
+        standard_errors[entrant, :entrant] = np.sqrt(
+            np.vecdot(differences, differences) / draws.count
+        )
     size = np.abs(rows).mean(axis=1)
     floor = np.maximum(TIE * (size[:, None] + size) / days, np.finfo(float).tiny)
-    note = f"mean block of {steps * stride:g} days, {draws.count} draws"
-    return Resampled(means, errors, np.maximum(spreads + spreads.T, floor), place, note)
+    note = f"mean block of {block_rows * stride:g} days, {draws.count} draws"
+    return Resampled(
+        means, errors, np.maximum(standard_errors + standard_errors.T, floor), index, note
+    )
 
 
 def _shared_edges(draws: varena.Draws, days: int, block: float) -> Iterable[np.ndarray]:
     key = ("stationary bootstrap", days, block)
-    if days * draws.count <= KEPT_CELLS:
+    if days * draws.count <= MAX_CACHED_CELLS:
         return draws.shared(key, lambda rng: list(_edges(rng, draws.count, days, block)))
     seed = draws.shared(key, lambda rng: rng.integers(2**63))
     return _edges(np.random.default_rng(seed), draws.count, days, block)

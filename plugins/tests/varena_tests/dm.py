@@ -9,10 +9,11 @@ from scipy.special import stdtr
 
 import varena
 from varena_tests._differences import TIE
-from varena_tests._pairs import PairComparison, cosine_variance, newey_west
+from varena_tests._long_run import cosine_variance, newey_west
+from varena_tests._pairs import PairComparison
 
-ENOUGH_DAYS = 1000
-"""From here on the test holds its size on persistent losses."""
+MIN_SLOW_DAYS = 1000
+"""From this many days on, the textbook test holds its size on persistent losses."""
 
 
 class DieboldMariano(PairComparison):
@@ -24,7 +25,7 @@ class DieboldMariano(PairComparison):
     signed = True
 
     def caution(self, losses: varena.Losses) -> str:
-        holds = losses.persistent and self.lags is None and len(losses.values) >= ENOUGH_DAYS
+        holds = losses.persistent and self.lags is None and len(losses.values) >= MIN_SLOW_DAYS
         return "" if holds else super().caution(losses)
 
     def test(

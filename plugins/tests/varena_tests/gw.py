@@ -6,6 +6,9 @@ persist, Omega is a long-run variance and CPA has Hotelling's distribution.
 
 On tail losses the variance of d_t-1 d_t comes from exceptions on two days running. Most samples
 have none, so Omega is too small; ``guarded`` takes the smaller of CPA and its pooled form.
+
+CPA also rejects when a difference can be predicted but is zero on average, and then no entrant has
+won. The calibrated p-value asks that the mean losses differ as well.
 """
 
 import numpy as np
@@ -14,7 +17,8 @@ from scipy.special import chdtrc, fdtrc
 
 import varena
 from varena_tests._differences import TIE
-from varena_tests._pairs import PairComparison, cosine_variance, newey_west
+from varena_tests._long_run import cosine_variance, newey_west
+from varena_tests._pairs import PairComparison
 
 
 class GiacominiWhite(PairComparison):
@@ -41,38 +45,39 @@ class GiacominiWhite(PairComparison):
     def test(
         self, differences: varena.Array, horizon: int, cosines: np.ndarray | None
     ) -> tuple[varena.Array, varena.Array]:
-        later, known = differences[:, horizon:], differences[:, :-horizon]
-        moments = np.stack([later, later * known], axis=1)
+        current, lagged = differences[:, horizon:], differences[:, :-horizon]
+        moments = np.stack([current, current * lagged], axis=1)
         days = moments.shape[-1]
-        sizes = np.sqrt(np.vecdot(moments, moments) / days)[..., None]
-        moments /= np.where(sizes > TIE**2, sizes, np.inf)
-        # An instrument that is always zero, or a copy of the other, is no instrument.
-        spread, axes = np.linalg.eigh(newey_west(moments, 0))
-        used = spread > TIE
-        moments = (axes * used[:, None]).mT @ moments
+        scales = np.sqrt(np.vecdot(moments, moments) / days)[..., None]
+        moments /= np.where(scales > TIE**2, scales, np.inf)
+        # An instrument that is always zero, or a copy of the other, is dropped.
+        eigenvalues, eigenvectors = np.linalg.eigh(newey_west(moments, 0))
+        used = eigenvalues > TIE
+        moments = (eigenvectors * used[:, None]).mT @ moments
         means, rank = moments.mean(axis=-1), np.maximum(used.sum(axis=1), 1)
         if cosines is None:
-            statistic = days * _quadratic(means, newey_west(moments, self.lags or 0))
+            statistic = days * _quadratic_form(means, newey_west(moments, self.lags or 0))
             if self.guarded:
-                statistic = np.minimum(statistic, _pooled(later, known))
+                statistic = np.minimum(statistic, _pooled_statistic(current, lagged))
             return statistic, chdtrc(rank, statistic)
         counts = np.maximum(cosines, 3)
-        statistic = days * _quadratic(means, cosine_variance(moments, counts))
-        freedom = counts - rank + 1
-        return statistic, fdtrc(rank, freedom, statistic * freedom / (rank * counts))
+        statistic = days * _quadratic_form(means, cosine_variance(moments, counts))
+        denominator_df = counts - rank + 1
+        return statistic, fdtrc(rank, denominator_df, statistic * denominator_df / (rank * counts))
 
 
-def _pooled(later: varena.Array, known: varena.Array) -> varena.Array:
+def _pooled_statistic(current: varena.Array, lagged: varena.Array) -> varena.Array:
     """CPA with Omega = mean(d^2) mean(instruments instruments'): n R^2 of d on the instruments."""
-    centred = known - known.mean(axis=1, keepdims=True)
-    slope = (later * centred).mean(axis=1) ** 2 / np.maximum(centred.var(axis=1), TIE**2)
-    explained = later.mean(axis=1) ** 2 + slope
-    return later.shape[1] * explained / np.maximum((later**2).mean(axis=1), TIE**2)
+    centred = lagged - lagged.mean(axis=1, keepdims=True)
+    slope = (current * centred).mean(axis=1) ** 2 / np.maximum(centred.var(axis=1), TIE**2)
+    explained = current.mean(axis=1) ** 2 + slope
+    return current.shape[1] * explained / np.maximum((current**2).mean(axis=1), TIE**2)
 
 
-def _quadratic(means: varena.Array, variance: varena.Array) -> varena.Array:
-    spread, axes = np.linalg.eigh(variance)
-    return ((means[:, None] @ axes)[:, 0] ** 2 / np.maximum(spread, TIE**2)).sum(axis=1)
+def _quadratic_form(means: varena.Array, variance: varena.Array) -> varena.Array:
+    eigenvalues, eigenvectors = np.linalg.eigh(variance)
+    components = (means[:, None] @ eigenvectors)[:, 0]
+    return (components**2 / np.maximum(eigenvalues, TIE**2)).sum(axis=1)
 
 
 @varena.hookimpl

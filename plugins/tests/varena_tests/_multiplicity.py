@@ -1,0 +1,68 @@
+"""P-values for the largest of several pairs' calibrated z-scores.
+
+The scores are taken as jointly normal, with the long-run correlations of the loss differences.
+Draws with those correlations are the entrants' cosine transforms times independent normals. With
+few degrees of freedom the correlations are unknown, and Bonferroni's bound stands alone.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
+
+import varena
+from varena_tests._calibration import FEW_DEGREES_OF_FREEDOM, pair_scores
+from varena_tests._long_run import MAX_COSINES
+from varena_tests._stationary import p_value
+
+MIN_DRAWS = 999
+
+
+@dataclass(frozen=True)
+class NormalDraws:
+    """Mean losses under the null, for the rows of ``PairScores``."""
+
+    errors: varena.Array
+    """(entrants, draws); there are no draws where Bonferroni's bound stands alone."""
+    standard_errors: varena.Array
+    """(entrants, entrants): of each difference, never zero."""
+
+    def scores(self, entrant: int, rivals: np.ndarray) -> varena.Array:
+        """(rivals, draws): standard normal, positive where the entrant is worse."""
+        scores = self.errors[rivals]
+        scores -= self.errors[entrant]
+        scores *= -1 / self.standard_errors[entrant, rivals, None]
+        return scores
+
+
+_cache: WeakKeyDictionary[varena.Losses, dict[tuple, NormalDraws]] = WeakKeyDictionary()
+
+
+def normal_draws(losses: varena.Losses, draws: varena.Draws) -> NormalDraws:
+    cached, key = _cache.setdefault(losses, {}), (draws.seed, draws.count)
+    if key not in cached:
+        scores = pair_scores(losses)
+        # A quarter of the draws is enough, since they only place p between two exact bounds.
+        count = max(draws.count // 4, MIN_DRAWS)
+        if scores.degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
+            count = 0
+        shape = (MAX_COSINES, count)
+        normals = draws.shared(("normal scores", shape), lambda rng: rng.standard_normal(shape))
+        distances = cdist(scores.transforms, scores.transforms)
+        cached[key] = NormalDraws(
+            scores.transforms @ normals, np.where(distances > 0, distances, 1)
+        )
+    return cached[key]
+
+
+def adjusted_p_value(
+    largest: varena.Array, z: float | varena.Array, tests: int | np.ndarray, sides: int = 1
+) -> varena.Array:
+    """The chance that the largest of so many tests reaches z, from its draws (the last axis).
+
+    It lies between the p-value of a single test and Bonferroni's bound.
+    """
+    single = sides * ndtr(-z)
+    return np.minimum(np.maximum(p_value(largest, z), single), tests * single)
