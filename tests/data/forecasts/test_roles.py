@@ -122,6 +122,36 @@ def test_a_var_that_fits_another_level_names_it():
     assert (set(table["level"]), heard.warned) == ({0.05}, "")
 
 
+def test_models_that_fit_another_level_share_one_warning():
+    warned = read({"return": R, "var_a": VAR5, "var_b": 0.7 * SLOW, "var_c": VAR})[1].warned
+    assert warned.count("\n") == 1 and re.findall(r"'(var_.)'", warned) == ["var_a", "var_b"]
+
+
+def test_a_var_for_ten_days_is_named_even_after_an_exception():
+    crash = np.r_[R[:-1], -20]
+    assert "longer horizon" in read({"return": crash, "var": VAR * 10**0.5})[1].warned
+    columns = {"return": R, "VaR_1d": VAR, "VaR_10d": 1.2 * VAR, "hs_250d": SLOW}
+    warned = read(columns)[1].warned
+    assert re.findall(r"'(\w+)' is named for", warned) == ["VaR_10d"]
+    assert "10d" not in set(read(columns, roles=hint(warned, "10d=ignore"))[0]["model"])
+
+
+def test_losses_that_are_never_positive_keep_their_sign():
+    table, heard = read({"loss": np.minimum(R, 0), "var": VAR})
+    assert_array_equal(table["return"], np.minimum(R, 0))
+    assert hint(heard.warned, "=loss") == "loss=loss"
+
+
+def test_a_refitted_parameter_is_no_var():
+    alpha = np.repeat(np.linspace(7, 9, DAYS // 20), 20)
+    table, heard = read({"return": R, "VaR_99": -VAR, "garch_alpha": alpha}, level=None)
+    assert table["model"].nunique() == 1 and "did not use 'garch_alpha'" in heard.warned
+    unnamed = {"return": R, "VaR_99": -VAR, "held": -SLOW}
+    assert "held" in set(read(unnamed)[0]["model"])
+    with pytest.raises(InputError, match="held=ignore"):
+        read(unnamed, level=None)
+
+
 def test_bare_numbers_are_levels_if_the_sizes_agree():
     columns = {"Return": R, "VaR_G_1": VAR, "ES_G_1": ES, "VaR_G_5": VAR5, "RV": SIGMA**2}
     table, heard = read(columns)
@@ -203,6 +233,15 @@ def test_an_es_at_another_level_is_kept_but_never_scored_as_the_vars():
     unlabelled = {"pnl": R, "var": VAR, "es": ES975}
     table, _ = read(unlabelled, roles=hint(read(unlabelled)[1].warned, "0.025"))
     assert table["es"].isna().all()
+
+
+def test_a_heavy_tailed_es_at_another_level_puts_the_files_others_in_doubt():
+    # For a t with 4 degrees of freedom, the ES at 97.5% is 3.994 and the VaR at 99% is 3.747.
+    columns = {"pnl": R, "t_var": VAR, "t_es": VAR * 3.994 / 3.747}
+    columns |= {"hs_var": SLOW, "hs_es": SLOW * np.linspace(1, 1.3, DAYS)}
+    table, _ = read(columns, roles=hint(read(columns)[1].warned, "0.025"))
+    assert table["es"].isna().all() and table["other_es"].notna().all()
+    assert read(columns | {"t_es": ES})[1].warned == ""
 
 
 def test_actual_and_hypothetical_pnl_are_judged_in_one_run():

@@ -31,6 +31,7 @@ def read(columns, /, **options):
     [
         curve("CMT_6M", "CMT_1Y", "CMT_2Y", common=0),
         curve("1M", "3M", "6M"),
+        curve("O/N", "30D", "90D"),
         curve("y2", "y5", "y10"),
         curve("OAT 2 ans", "OAT 5 ans", "OAT 10 ans"),
         curve("1年", "2年", "10年", levels=(-0.2, 0, 0.4)),
@@ -83,6 +84,14 @@ def test_weak_evidence_names_a_flag_that_ends_the_doubt(columns, kinds, doubted)
     found, doubts = read(columns)
     assert found == kinds and "--kind" in doubts and (doubted in doubts or "return" in doubts)
     assert read(columns, kind=kinds.split()[0]) == (kinds, "")
+
+
+def test_a_rate_among_prices_does_not_pass_quietly():
+    shares = {"IBM": walk(140, 1, 2, 1), "KO": walk(60, 1, 2, 2)}
+    policy = np.repeat([6.4, 5.9, 5.4, 5.15, 5.15, 5.9], 20)
+    kinds, doubts = read(shares | {"CDI": policy, "^TNX": walk(4, 0.05, 3)})
+    assert kinds.split()[:3] == ["prices", "prices", "rates"]
+    assert "CDI" in doubts and "^TNX" in doubts
 
 
 def test_one_maturity_makes_its_whole_curve_rates():

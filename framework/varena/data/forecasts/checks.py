@@ -1,5 +1,7 @@
 """Puts one entrant's numbers on our scale, and looks for the usual slips in them."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -7,11 +9,17 @@ from scipy.special import ndtri
 from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers
 from varena.data.forecasts.sheet import Column, Sheet
+from varena.data.reading import words
 from varena.errors import InputError
-from varena.prose import counted, percent
+from varena.prose import counted, listing, percent
 
 MIN_ES_RATIO = 1.04
 """An ES at 1% is further beyond its VaR than this: 1.15 times if normal, more with heavy tails."""
+MIN_PARAMETRIC_ES_RATIO = 1.12
+"""The same for a ratio that hardly varies. An ES at 97.5% has 1.005 if normal and 1.11 if t(3)."""
+
+Entrant = tuple[Column, pd.DataFrame, str]
+"""A VaR column, one entrant's rows of it, and how a message names them."""
 
 
 def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -77,18 +85,26 @@ def _pit(sheet: Sheet, var: Column, rows: pd.DataFrame) -> pd.Series:
     return pit
 
 
-def check_entrant(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> None:
-    rows = rows[rows["var"].notna()]
-    if rows.empty:
-        return
+def check_entrants(sheet: Sheet, entrants: list[Entrant]) -> None:
+    """Doubts that several entrants share get one warning."""
+    known = ((var, rows[rows["var"].notna()], what) for var, rows, what in entrants)
+    entrants = [(var, rows, what) for var, rows, what in known if len(rows)]
+    _check_es(sheet, entrants)
+    _check_levels(sheet, [entrant for entrant in entrants if _check_entrant(sheet, *entrant)])
+
+
+def _check_entrant(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> bool:
+    """Whether its unit and exceptions leave only its level to be checked."""
     returns, values = rows["return"].to_numpy(), rows["var"].to_numpy()
-    _check_es(sheet, var, rows)
-    if not evidence.plausible(values, returns):
+    plausible, problem = evidence.plausible(values, returns), ""
+    if not plausible:
         ratio = evidence.size_ratio(values, returns)
         scale = 10.0 ** -np.round(np.log10(ratio / 2.5)) if 0 < ratio < np.inf else 1
+        of_prices = var.against[0].role == "price" and ratio > 1
         sheet.warn(
-            f"{what} has a VaR {ratio:.2g} times a typical return. Are both in the same unit? "
+            f"{what} has a VaR {ratio:.3g} times a typical return. Are both in the same unit? "
             f"{var.hint(f'var:scale={scale:g}')} converts it."
+            f"{' If it is a price, subtract the last close from it.' if of_prices else ''}"
         )
     elif problem := _coverage_problem(sheet, var, rows):
         sheet.warn(f"{what} {problem}")
@@ -98,31 +114,53 @@ def check_entrant(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> N
             "VaR dated the day on which it was made, move the column down one row; if it is no "
             f"VaR, pass {var.hint('ignore')}."
         )
+    return plausible and not problem
 
 
-def _check_es(sheet: Sheet, var: Column, rows: pd.DataFrame) -> None:
-    es = var.companions.get("es")
-    if es is None or rows["es"].isna().all():
-        return
-    milder, ratio = int((rows["es"] > rows["var"]).sum()), (rows["es"] / rows["var"]).median()
-    if rows["level"].iloc[0] == 0.01 and not es.level and 0.9 < ratio < MIN_ES_RATIO:
+def _check_es(sheet: Sheet, entrants: list[Entrant]) -> None:
+    """One ES that looks to be at 97.5% puts in doubt every ES of the file that has no level."""
+    unlabelled, close = [], []
+    for var, rows, _ in entrants:
+        es = var.companions.get("es")
+        if es is None or rows["es"].isna().all():
+            continue
+        ratios = (rows["es"] / rows["var"])[rows["var"] != 0]
+        least = MIN_PARAMETRIC_ES_RATIO if ratios.std() < 0.015 else MIN_ES_RATIO
+        if rows["level"].iloc[0] == 0.01 and not es.level:
+            unlabelled.append(es.name)
+            if 0.9 < ratios.median() < least:
+                close.append((ratios.median(), es.name))
+                continue
+        if milder := int((rows["es"] > rows["var"]).sum()):
+            sheet.warn(
+                f"'{es.name}' is an ES milder than its VaR on {milder} days. Check both columns."
+            )
+    if close:
+        ratio, name = min(close)
+        others = [other for other in dict.fromkeys(unlabelled) if other != name]
+        also = f", like {listing(map(repr, others), 12)}" if others else ""
+        roles = ",".join(f"{column}=es:level=0.025" for column in (name, *others))
         sheet.warn(
-            f"'{es.name}' is about as large as its VaR at 1% ({ratio:.2f} times), as an ES at "
-            f"97.5% would be. It was taken to be at 1%; if not, pass {es.hint('es:level=0.025')}."
-        )
-    elif milder:
-        sheet.warn(
-            f"'{es.name}' is an ES milder than its VaR on {milder} days. Check both columns."
+            f"'{name}' is only {ratio:.2f} times its VaR at 1%, as an ES at 97.5% would be. It was "
+            f"taken to be at 1%{also}; if not, pass --roles {words.argument(roles)}."
         )
 
 
 def _coverage_problem(sheet: Sheet, var: Column, rows: pd.DataFrame) -> str:
     """What else an exception rate far from the level may mean, besides a bad model."""
     returns, values = rows["return"].to_numpy(), rows["var"].to_numpy()
-    level, days, count = rows["level"].iloc[0], len(rows), int((returns < values).sum())
+    level, days, count = rows["level"].iloc[0], len(rows), _exceptions(rows)
     start = f"has {counted(count, 'exception')} in {days} days"
     normal_ratio = -ndtri(level) * np.sqrt(np.pi / 2)
-    if not count and days >= 60 and evidence.size_ratio(values, returns) > 2.5 * normal_ratio:
+    horizon = headers.horizon(var.name)
+    if horizon and horizon != rows["horizon"].iloc[0] and not var.given:
+        return (
+            f"is named for {counted(horizon, 'day')}, but was judged on returns over "
+            f"{counted(rows['horizon'].iloc[0], 'day')}. Pass {var.hint('ignore')} to drop it, "
+            f"{var.hint('var')} if that is right, or --horizon {horizon} if the rows overlap."
+        )
+    wide = evidence.size_ratio(values, returns) > 2.5 * normal_ratio
+    if wide and days >= 60 and count < level * days / 2:
         return (
             f"{start}, and is over 2.5 times the VaR that these returns suggest. If it is for a "
             f"longer horizon or other returns, pass {var.hint('ignore')}."
@@ -140,20 +178,40 @@ def _coverage_problem(sheet: Sheet, var: Column, rows: pd.DataFrame) -> str:
                     f"{start}, but {hits} against '{other.name}'. If those are its returns, pass "
                     f"{var.hint(f'var:against={other.name}')}."
                 )
-    fitting = evidence.fitting_level(count, days)
-    stated = "level" in sheet.keys or any(headers.parse(n).level for n in (var.name, sheet.name))
-    if (
-        fitting
-        and not var.option("level")
-        and max(fitting / level, level / fitting) > (3 if stated else 1)
-    ):
-        return (
-            f"{start}. Either the model fails, or it is a VaR at {percent(fitting)}, which fits: "
-            f"then pass {var.hint(f'var:level={fitting:g}')}."
-        )
-    if count > max(4 * level, 0.12) * days and not var.given:
+    if count > max(4 * level, 0.12) * days and not (var.given or _other_level(sheet, var, rows)):
         return f"{start}. If it is a volatility or otherwise no VaR, pass {var.hint('ignore')}."
     return ""
+
+
+def _other_level(sheet: Sheet, var: Column, rows: pd.DataFrame) -> float | None:
+    """The level that the exceptions fit, if they reject the entrant's own."""
+    level, days, count = rows["level"].iloc[0], len(rows), _exceptions(rows)
+    if days < 60 or evidence.coverage_p_value(count, days, level) > evidence.REJECTED:
+        return None
+    fitting = evidence.fitting_level(count, days)
+    if not fitting or var.option("level"):
+        return None
+    stated = "level" in sheet.keys or any(headers.parse(n).level for n in (var.name, sheet.name))
+    return fitting if max(fitting / level, level / fitting) > (3 if stated else 1) else None
+
+
+def _check_levels(sheet: Sheet, entrants: list[Entrant]) -> None:
+    groups = defaultdict(list)
+    for var, rows, what in entrants:
+        if fitting := _other_level(sheet, var, rows):
+            said = f"{what} has {counted(_exceptions(rows), 'exception')} in {len(rows)} days"
+            groups[rows["level"].iloc[0], fitting].append((var, said))
+    for (level, fitting), group in groups.items():
+        flag = group[0][0].hint(f"var:level={fitting:g}")
+        sheet.warn(
+            f"{listing((said for _, said in group), 12)}, far from {percent(level)}. Either the "
+            f"model fails, or it is a VaR at {percent(fitting)}, which fits: then pass {flag}"
+            f"{', and likewise for the others' if len(group) > 1 else ''}."
+        )
+
+
+def _exceptions(rows: pd.DataFrame) -> int:
+    return int((rows["return"] < rows["var"]).sum())
 
 
 def check_marked_exceptions(sheet: Sheet, frame: pd.DataFrame) -> None:

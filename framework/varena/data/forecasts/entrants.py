@@ -37,7 +37,7 @@ def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
     if by_header:
         signs = {evidence.sign_of(column.values) for column in named}
         fitting = [c for c in fitting if evidence.sign_of(c.values) in signs or c.level]
-        fitting = [c for c in fitting if c.level or not _is_a_setting(c)]
+        fitting = [c for c in fitting if c.level or not _is_a_setting(c, named)]
         if unsure := [column for column in fitting if not column.level]:
             sheet.warn(
                 f"{listing(repr(c.name) for c in unsure)} had a VaR's sign and size, though not "
@@ -61,10 +61,19 @@ def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
     return found
 
 
-def _is_a_setting(column: Column) -> bool:
-    """Such as a window's length or a row's number: whole numbers that are few, or that count."""
-    values = np.unique(evidence.known(column.values))
-    return not (values % 1).any() and (len(values) <= 5 or (np.diff(values) == 1).all())
+def _is_a_setting(column: Column, named: list[Column]) -> bool:
+    """Such as a window's length, a row's number or an estimated parameter.
+
+    Those are whole numbers that are few or that count, or values held between refits that are far
+    from the size of every named VaR.
+    """
+    known = evidence.known(column.values)
+    values = np.unique(known)
+    if not (values % 1).any() and (len(values) <= 5 or (np.diff(values) == 1).all()):
+        return True
+    size = evidence.size(known)
+    near = any(size / 2 < evidence.size(var.values) < 2 * size for var in named)
+    return not near and len(values) < len(known) / 4
 
 
 def _could_be_var(column: Column, returns: Column) -> bool:

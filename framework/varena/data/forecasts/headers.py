@@ -103,6 +103,12 @@ def level_suffix(model: str) -> tuple[str, float] | None:
     return model[: found.start()].strip(_JOINTS), level
 
 
+def horizon(column: str) -> int | None:
+    """The 10 of ``VaR_10d``. A number above 30 is more likely the length of a window."""
+    found = re.search(r"(?<![\d.])(\d\d?)[ _-]?d(ays?)?(?![a-z])", column, re.I)
+    return int(found[1]) if found and int(found[1]) <= 30 else None
+
+
 def tail(model: str) -> tuple[str, str | None]:
     """``garch_upper`` as garch and upper."""
     for name, pattern in _TAILS.items():

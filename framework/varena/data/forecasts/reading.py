@@ -143,7 +143,7 @@ def _refuse_repeats(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> N
 
 
 def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.DataFrame:
-    columns, parts = {var.name: var for var in found}, []
+    columns, entrants = {var.name: var for var in found}, []
     several = frame["portfolio"].nunique() > 1
     for (portfolio, *_, model, dist), rows in frame.groupby(SERIES, sort=False):
         var = columns[rows["column"].iloc[0]]
@@ -151,8 +151,8 @@ def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.D
         if several and ("portfolio" in sheet.keys or len(var.against) > 1):
             owners.append(portfolio)
         what = f"'{var.name}' ({', '.join(owners)})" if owners else f"'{var.name}'"
-        parts.append(checks.standardise(sheet, var, rows, what))
-        checks.check_entrant(sheet, var, parts[-1], what)
+        entrants.append((var, checks.standardise(sheet, var, rows, what), what))
+    checks.check_entrants(sheet, entrants)
     guessed = [var for var in found if var.sign == "positive" and not var.option("sign")]
     guessed = [var for var in guessed if var.side == "long" and not sheet.settings.var_sign]
     if guessed:
@@ -162,7 +162,7 @@ def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.D
             f"the VaR in {listing(repr(var.name) for var in guessed)} is written as a positive "
             f"loss, so its sign was turned.{remedy if mixed else ''}"
         )
-    frame = pd.concat(parts)
+    frame = pd.concat(rows for _, rows, _ in entrants)
     if {var.name for var in found} == set(frame["column"]):
         checks.check_marked_exceptions(sheet, frame)
     return frame

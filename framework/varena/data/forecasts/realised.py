@@ -212,6 +212,8 @@ def _guess_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> str:
                 f"fall below the VaR. Pass {column.hint('loss')} if it holds losses, "
                 f"{column.hint('price')} for prices, or {column.hint('return')} if it is right."
             )
+    if named == "loss" and evidence.sign_of(values) < 0 and len(evidence.known(values)) >= 20:
+        return take("return", "it is hardly ever positive, so it would hold no loss otherwise")
     rows = sheet.one_series
     turned = -values if named == "loss" else values
     if any(evidence.answers_gains(var.values[rows], turned[rows]) for var in forecasts):

@@ -71,10 +71,13 @@ def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
         return header.level
     days = int((np.isfinite(var.values) & np.isfinite(returns.values)).sum())
     count = int((returns.values < -np.abs(var.values)).sum())
+    unsure = (
+        "" if var.stated and count < days / 5 else f" If it is no VaR, pass {var.hint('ignore')}."
+    )
     raise InputError(
         f"{sheet.table.name} does not say the level of '{var.name}', which has "
         f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01, or "
-        f"for this column alone, as in {var.hint('var:level=0.01')}."
+        f"for this column alone, as in {var.hint('var:level=0.01')}.{unsure}"
     )
 
 

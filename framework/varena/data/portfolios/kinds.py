@@ -28,7 +28,7 @@ MAX_FX_MOVE = 0.005
 _TENOR = re.compile(
     r"(?<![\d.])\d{1,3}(?:[.,]\d+)?[ _-]?(?:y|yrs?|years?|m|mo|mth|months?|w|wk|weeks?|j|jahre?"
     r"|ans?|años?|anos?|mois|meses|monate?|年|个月|개월|년)(?![a-z])"
-    r"|(?<![a-z])(?:y|yr|year|m|month)[ _]?\d{1,3}$"
+    r"|(?<![a-z])(?:y|yr|year|m|month)[ _]?\d{1,3}$|^(?:o/n|overnight|\d{1,3} ?d)$"
 )
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _CURRENCY = (
@@ -92,6 +92,12 @@ class _Evidence:
     def outgrows_rates(self) -> bool:
         """This looks at later days, so it may only spare a warning."""
         return bool((self.asset.values > 2 * MAX_RATE).any())
+
+    @property
+    def steps_like_policy_rate(self) -> bool:
+        steps = np.diff(self.values).round(6)
+        moves = steps[steps != 0]
+        return 3 <= len(moves) < 0.7 * len(steps) and not (moves % 0.25).any()
 
     @property
     def quoted_like_fx(self) -> bool:
@@ -165,6 +171,8 @@ def _alone(column: _Evidence) -> Guess | str | None:
         return Guess("prices")
     if column.has_tenor and not column.named_price:
         return Guess("rates", "small values under the name of a maturity")
+    if column.steps_like_policy_rate:
+        return Guess("rates", "it moves in quarter points, as a policy rate does")
     if np.mean(values < 0) > 0.05:
         return Guess("rates", "small values, some of them negative")
     return None
@@ -242,6 +250,8 @@ def _by_neighbours(column: _Evidence, rates: list[_Evidence], prices: int) -> Gu
         kind = "prices" if column.quoted_like_fx else "rates"
         return Guess(kind, "the name fits an interest rate and an exchange rate alike")
     among_prices = prices >= 10 or (prices > len(rates) and len(asset.name) <= 5)
+    if asset.name.startswith("^") or column.name.endswith((" index", " govt")):
+        among_prices = False  # Vendors list yields so, and an index of prices is seldom this low.
     if among_prices or column.outgrows_rates or (column.quoted_like_fx and not rates):
         return Guess("prices")
     return Guess("prices", "values that a rate in percent could have too")

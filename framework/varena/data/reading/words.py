@@ -70,8 +70,8 @@ FIELDS = frozenset().union(*VALUES, RANGE, VOLUME)
 
 _RATE = re.compile(
     r"^(dtb|dgs|ded|dfii|dswp|gs|tb)\d+(ms|mo|wk|yr)?$|^(dff|effr|estr|sonia|saron)$|^t\d+y\d+[ym]$"
-    r"|libor|euribor|[thsn]ibor|^sofr|eonia|fedfunds|jgb\d|tbill|interestrate|shortrate|swaprate"
-    r"|(?<!high)(?<!dividend)yield|zinssatz|^rif[ls]|^[a-z]{0,3}\d\d?(y|yr|years?|mo|months?|wk)$|^\d\d?m$"
+    r"|libor|euribor|[thsnwbjr]ibor|^sofr|eonia|fedfunds|jgb\d|tbill|interestrate|shortrate|swaprate"
+    r"|(?<!high)(?<!dividend)yield|^ytm$|zinssatz|^rif[ls]|^[a-z]{0,3}\d\d?(y|yr|years?|mo|months?|wk)$|^\d\d?m$"
 )
 
 
