@@ -21,6 +21,7 @@ QUIET = {
     "losses": ["tick"],
     "tests": ["kupiec"],
     "gate": ["kupiec"],
+    "recommend": False,
 }
 
 

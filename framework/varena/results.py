@@ -22,7 +22,7 @@ class Result(Run):
 
     @property
     def verdict(self) -> str:
-        """The conclusion in plain words, a line for each board or loss."""
+        """The conclusion in plain words: what to use, whether it passed, and what is ruled out."""
         from varena.report import notebook
 
         return notebook.verdict(self)

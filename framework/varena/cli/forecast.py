@@ -8,14 +8,19 @@ import typer
 
 from varena.cli.flags import flags, given
 from varena.settings.data import DataSettings
-from varena.settings.study import RunSettings, TournamentSettings
+from varena.settings.study import ForecastSettings, RunSettings, TournamentSettings
 
-EXAMPLE = "Example: varena forecast prices.csv --models dcc --dists t --value 1000000"
+EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 
 
 @flags(
-    {"Forecast": TournamentSettings, "Running": RunSettings, "Data": DataSettings},
-    without={"external", "covariances", "out"},
+    {
+        "What to serve": ForecastSettings,
+        "Forecast": TournamentSettings,
+        "Running": RunSettings,
+        "Data": DataSettings,
+    },
+    without={"external", "covariances", "recommend", "out"},
 )
 def forecast(
     data: Annotated[
@@ -25,7 +30,7 @@ def forecast(
     seed: Annotated[int | None, typer.Option(help="Seed of the simulated paths.")] = None,
     **options: Any,
 ) -> None:
-    """Give tomorrow's VaR and ES, from named models or a run's winner."""
+    """Give tomorrow's VaR and ES, recommended or from named models."""
     from varena.report.forecast import as_json, show_forecasts
     from varena.report.progress import TerminalProgress
     from varena.workflows.forecast import forecast_tomorrow

@@ -1,5 +1,6 @@
 """Tomorrow's forecasts in the terminal, or as JSON."""
 
+from math import nan
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,11 @@ from varena.report.formats.json import strict
 from varena.report.formats.text import print_text
 from varena.report.sheet import number_format
 from varena.report.tables.leaderboard import grouped_notes
+from varena.report.tables.recommended import member_label
+from varena.runs.advice import Member
 
 MOST_ASSETS = 12
+MOST_MEMBERS = 6
 
 
 def as_json(rows: pd.DataFrame) -> str:
@@ -35,7 +39,10 @@ def show_forecasts(rows: pd.DataFrame) -> None:
         out.print(_figures(board, labels))
         for line in grouped_notes(zip(labels, map(_remark, board.itertuples()), strict=True)):
             print_text(out, line, indent="  ")
-        if any(board["contributions"]):
+        for members in filter(None, board.get("members", ())):
+            out.print("\nIt is a weighted mean of")
+            out.print(_members(members, board.iloc[0]))
+        if any(len(parts) > 1 for parts in board["contributions"]):
             out.print("\nEach asset's share of the VaR")
             out.print(_shares(board, labels))
         out.print()
@@ -63,6 +70,23 @@ def _figures(board: pd.DataFrame, labels: list[str]) -> Any:
         columns["VaR in money"] = _cells(board["var_money"], form)
         columns["ES in money"] = _cells(board["es_money"], form)
     return table("Entrant", *columns, rows=zip(labels, *columns.values(), strict=True))
+
+
+def _members(records: list[dict[str, Any]], row: pd.Series) -> Any:
+    """In the unit of the figures above, and the lightest ones together."""
+    scale = (
+        row["var_percent"] / row["var"] if pd.notna(row.get("var_percent")) and row["var"] else 1
+    )
+    members = [Member(**record) for record in records]
+    shown = members if len(members) <= MOST_MEMBERS + 1 else members[:MOST_MEMBERS]
+    form = number_format([member.var * scale for member in shown], 4)
+    rows = [
+        [member_label(m), f"{m.weight:.1%}", *_cells([m.var * scale, (m.es or nan) * scale], form)]
+        for m in shown
+    ]
+    if rest := members[len(shown) :]:
+        rows.append([f"{len(rest)} more in --json", f"{sum(m.weight for m in rest):.1%}", "", ""])
+    return table("Member", "Weight", "VaR", "ES", rows=rows)
 
 
 def _shares(board: pd.DataFrame, labels: list[str]) -> Any:

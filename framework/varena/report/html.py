@@ -13,13 +13,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from varena.forecast_table import RECOMMENDED
 from varena.prose import counted, listing, percent
 from varena.report import palette, simulation, verdicts
 from varena.report.console import plain
 from varena.report.daily import date_texts
 from varena.report.formats.html import table
 from varena.report.page.payload import Payload, pack
-from varena.report.tables import across, catalogue, grids
+from varena.report.tables import across, catalogue, grids, recommended
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.tables.status import status
@@ -69,6 +70,7 @@ def render(result: Run, **options: Any) -> str:
         verdicts=verdicts.of_run(view),
         warnings=list(result.info.get("warnings") or []),
         summaries=[across.summary(view, boards) for boards in view.foremost.values() if several],
+        recommended=catalogue.available(view, [RECOMMENDED]),
         winners=across.winners(view),
         folded={title: catalogue.available(view, [n]) for title, n in folded.items() if several},
         first=first,
@@ -98,13 +100,14 @@ class _Slots:
         own = boards if _summarised(view) else []  # Else they are at the top of the page.
         ranked = [leaderboard(view, board, brief=True) for board in boards]
         charges = [capital(view, board) for board in boards if view.roles.is_capital(board.loss)]
+        members = recommended.members(view, [position] if position in view.advice else [])
         for sheet in (*ranked, *charges):
             self.guides[sheet.name] |= sheet.guide()
         return {
             "verdict": parts.verdicts(
                 [(board.loss, view.title(board), verdicts.of_board(view, board)) for board in own]
             ),
-            "leaderboards": parts.leaderboards(ranked),
+            "leaderboards": parts.leaderboards(ranked, next(members, None)),
             "backtests": Markup("".join(map(table, backtests(view, position).split(LINE)))),
             "capital": Markup("".join(map(table, charges))),
             "matrices": parts.matrices(

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from varena.forecast_table import RECOMMENDED
 from varena.report import simulation, verdicts
 from varena.report.formats import html
 from varena.report.tables import across, catalogue
@@ -22,7 +23,7 @@ _STYLE = (
 
 
 def verdict(result: Run) -> str:
-    found = verdicts.of_run(View(result), every_loss=True)
+    found = verdicts.of_run(View(result))
     return "\n".join(f"{about}: {text}" for about, text in found)
 
 
@@ -55,7 +56,7 @@ def display(result: Run) -> str:
         f"<p><b>{html.escape(about)}:</b> {html.escape(text)}</p>"
         for about, text in verdicts.of_run(view)
     ]
-    parts += map(html.table, sheets)
+    parts += map(html.table, [*sheets, *catalogue.available(view, [RECOMMENDED])])
     if len(view.everyone) > LEADERS or len(view.foremost) < len(view.by_loss()):
         parts.append("<p>These are the leaders. All rows are in <code>.leaderboard</code>.</p>")
     return f'<div class="varena tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'

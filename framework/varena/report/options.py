@@ -10,6 +10,8 @@ PAIRWISE_TABLES = {"gw": "Giacomini-White", "dm": "Diebold-Mariano"}
 """Those of the default comparisons. Any pairwise test of a run gives a table and a figure."""
 TABLES = {
     "leaderboard": "the two-stage ranking",
+    "recommended": "the recommended forecast's backtests and losses",
+    "members": "the recommendation's members and weights",
     "summary": "wins and mean rank across boards",
     "winners": "the leader of each board",
     "backtests": "p-values by entrant",

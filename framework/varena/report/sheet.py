@@ -8,7 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 from varena.prose import percent
 
-Kind = Literal["text", "count", "number", "loss", "average", "p", "rate", "share", "level"]
+Kind = Literal[
+    "text", "count", "number", "loss", "average", "p", "rate", "share", "change", "level"
+]
 
 REJECTED = "*"
 ROW_WINS = "←"
@@ -16,7 +18,14 @@ COLUMN_WINS = "↑"
 MISSING = "-"
 
 _DIGITS = {"number": 4, "loss": 5}
-_FIXED = {"count": ".0f", "average": ".2f", "p": ".3f", "rate": ".2%", "share": ".1%"}
+_FIXED = {
+    "count": ".0f",
+    "average": ".2f",
+    "p": ".3f",
+    "rate": ".2%",
+    "share": ".1%",
+    "change": "+.1%",
+}
 
 
 class Cell(NamedTuple):

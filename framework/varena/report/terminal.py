@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from varena.errors import InputError
+from varena.forecast_table import RECOMMENDED
 from varena.prose import counted, listing
 from varena.report import simulation, verdicts
 from varena.report.console import console
@@ -48,7 +49,7 @@ def show(result: Run, **options: Any) -> None:
             print_text(out, hint, "dim")
             out.print()
         print_text(out, "Verdict", "bold")
-        for about, verdict in verdicts.of_run(view, every_loss=bool(names)):
+        for about, verdict in verdicts.of_run(view):
             print_text(out, f"{about}: {verdict}", indent="  ")
     if not names and result.folder and (page := result.folder / "report.html").exists():
         console(stderr=True).print(f"The report is {page}", style="dim", soft_wrap=True)
@@ -75,6 +76,8 @@ def _overview(view: View) -> Iterator[Sheet]:
     whole = sum(sheet.name == "leaderboard" for sheet in sheets)
     if whole < len(view.boards) and (len(view.boards) <= MOST_WINNERS or not sheets):
         yield across.winners(view)
+    if len(view.advice) <= MOST_WINNERS:
+        yield from catalogue.available(view, [RECOMMENDED], narrow=True)
     if not view.boards and view.test_names:
         yield from catalogue.sheets(view, ["backtests"])
 

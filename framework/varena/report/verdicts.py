@@ -1,15 +1,16 @@
-"""What a run concludes: each board's verdict, or one for each loss when boards are many."""
+"""What a run concludes: each board's verdict, or one across them when boards are many."""
 
 import pandas as pd
 
 from varena.prose import counted, listing
-from varena.report import simulation
+from varena.report import advice, simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.view import Board, View
 from varena.scoring import accuracy
-from varena.scoring.verdict import verdict
+from varena.scoring.verdict import ruled_out, verdict
 
 FEW_POSITIONS = 2
+MOST_LEADERS = 3
 
 
 def many(view: View) -> bool:
@@ -18,26 +19,50 @@ def many(view: View) -> bool:
 
 
 def of_board(view: View, board: Board) -> str:
+    text, rejected = _conclusions(view, board)
+    return f"{text} Ruled out: {rejected}." if rejected else text
+
+
+def _conclusions(view: View, board: Board) -> tuple[str, str]:
+    """A board's verdict, and the entrants that it rules out, unless the verdict has said so."""
     # Plain objects in one block are sliced several times faster than typed columns.
-    return verdict(pd.DataFrame(view.boards[board], dtype=object), view.significance, "set_p")
+    rows = pd.DataFrame(view.boards[board], dtype=object)
+    rejected = ruled_out(rows, view.significance, "set_p") if rows["accurate"].sum() > 1 else ""
+    return verdict(rows, view.significance, "set_p"), rejected
 
 
-def of_run(view: View, every_loss: bool = False) -> list[tuple[str, str]]:
-    """Each verdict after what it is about."""
+def of_run(view: View) -> list[tuple[str, str]]:
+    """Each line after what it is about: what to use, its backtests, the entrants, the command."""
+    if not view.advice:
+        return _of_entrants(view)
+    lines = [("Use", advice.what_to_use(view)), ("Backtests", advice.backtests(view))]
+    return [*lines, *_of_entrants(view), ("Tomorrow", advice.tomorrow(view))]
+
+
+def _of_entrants(view: View) -> list[tuple[str, str]]:
+    """By the foremost loss; of the others, only the leaders."""
     if not view.boards:
         return [("No leaderboard", "None of the losses applies to these forecasts.")]
     if view.simulated and (closest := list(simulation.verdicts(view))):
         return closest
-    found, losses = [], view.by_loss() if every_loss else view.foremost
-    for loss, boards in losses.items():
-        if many(view) and len(boards) > 1:
-            found.append((f"By {loss} loss", _across(view, boards)))
-            continue
-        for board in boards:
-            about = view.title(board) if len(view.positions) > 1 else f"By {loss} loss"
-            found.append((about, of_board(view, board)))
-    if others := [loss for loss in view.by_loss() if loss not in losses]:
-        found.append(("Other losses", f"{listing(others, 4)}; each board has its own verdict."))
+    loss, boards = next(iter(view.foremost.items()))
+    if many(view) and len(boards) > 1:
+        found = [(f"By {loss} loss", _across(view, boards))]
+    elif len(view.positions) > 1:
+        found = [(view.title(board), of_board(view, board)) for board in boards]
+    else:
+        text, rejected = _conclusions(view, boards[0])
+        found = [(f"By {loss} loss", text), *[("Ruled out", f"{rejected}.")] * bool(rejected)]
+    others = {name: boards for name, boards in view.by_loss().items() if name != loss}
+    leaders = [
+        f"{top['label']} leads by {name}"
+        for name, boards in others.items()
+        if len(boards) == 1 and (top := view.boards[boards[0]][0])["accurate"] and top["rank"]
+    ]
+    if others and len(view.everyone) > 1:
+        few = len(leaders) == len(others) <= MOST_LEADERS
+        text = listing(leaders) if few else f"see the boards of {listing(others, 4)}"
+        found.append(("Other losses", f"{text}."))
     return found
 
 
@@ -45,10 +70,7 @@ def _across(view: View, boards: list[Board]) -> str:
     tops = [view.boards[board][0] for board in boards]
     total, open_boards = len(boards), sum(not top["accurate"] for top in tops)
     if open_boards == total:
-        return (
-            f"No entrant passed the accuracy tests on any of the {total} boards, "
-            "so none can be recommended."
-        )
+        return f"No entrant passed the accuracy tests on any of the {total} boards."
     ranked = standings(view, boards)
     best, gated = ranked[0], tops[0]["gate"] != accuracy.OFF
     passed = f"passed the accuracy tests on {best.accurate} and " if gated else ""

@@ -15,6 +15,7 @@ from varena.prose import listing, percent
 from varena.report.daily import Daily, Entrant, Pivot
 from varena.report.options import ReportOptions
 from varena.report.roles import Roles
+from varena.runs.advice import Advice, read_advice
 from varena.runs.run import Run
 from varena.scoring.accuracy import gate_p_value
 from varena.scoring.judges import find_entrant
@@ -143,6 +144,12 @@ class View:
             for row, days, total in zip(rows, below, shared, strict=True):
                 row["below_benchmark"] = days / total if total else None
         return benchmark
+
+    @cached_property
+    def advice(self) -> dict[Position, Advice]:
+        """The recommendation's record for each chosen position, if the run has one."""
+        found = {Position(a.portfolio, a.side, a.level): a for a in read_advice(self.result.info)}
+        return {position: found[position] for position in self.positions if position in found}
 
     def rows(self, board: Board) -> list[Row]:
         """The rows of a board that the filters leave."""

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from varena.errors import InputError
+from varena.runs.advice import read_advice
 from varena.runs.completeness import incomplete_table
 from varena.runs.folder import CSV, FILES, PARQUET, RECOMMENDED_FILE, TASKS, current, refuse_links
 from varena.runs.paths import input_paths
@@ -86,6 +87,10 @@ def read_record(folder: Path) -> dict[str, Any]:
         texts = [*input_paths(record), *record.get("inputs", ()), record.get("command") or ""]
         if not all(isinstance(text, str) for text in texts):
             raise TypeError("a path is no text")
+        try:
+            read_advice(record)
+        except ValueError:
+            raise ValueError("the recommendation's record is not whole") from None
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
@@ -101,7 +106,7 @@ def read_tables(folder: Path, scores: bool = True) -> Run:
         for table in PARQUET:
             name = f"{table}.parquet"
             tables[table] = pd.read_parquet(checked(folder, name, record))
-        if record.get("recommended_members"):
+        if record.get("recommendation"):
             name = RECOMMENDED_FILE
             tables["recommended"] = pd.read_parquet(checked(folder, name, record))
         for table in CSV if scores else ():

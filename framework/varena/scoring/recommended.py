@@ -34,7 +34,6 @@ def backtested(
     return board.key | {
         "level": entrant.level,
         "days": days,
-        "failed_days": len(entrant.present) - days,
         "exceptions": int(entrant.series.hits.sum()) if days else 0,
         "mean_var": float(entrant.series.var.mean()) if days else None,
         "gate": gate.state,

@@ -98,8 +98,7 @@ class Scores:
     declarations: list[Declaration] = field(default_factory=list)
 
     recommendation: list[dict[str, Any]] = field(default_factory=list)
-    """For each position and level: ``days`` to ``fails`` as on the leaderboard, the rows of its
-    ``backtests``, and its mean ``losses`` by name."""
+    """By position and level: its keys, and what scoring fills in of ``runs.advice.Advice``."""
 
 
 def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from varena.forecast_table import entrant_label
+from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted, listing
 from varena.scoring import accuracy
 
@@ -31,6 +31,17 @@ def verdict(board: pd.DataFrame, significance: float, set_column: str = "mcs_acc
     return " ".join(sentences)
 
 
+def ruled_out(board: pd.DataFrame, significance: float, set_column: str = "mcs_accurate_p") -> str:
+    """The entrants that the data reject, and by what; empty if there is none."""
+    p_values = board.assign(set_p=board.get(set_column))["set_p"].astype(float)
+    rejected = {
+        "the accuracy tests": board[board["gate"] == accuracy.FAILED],
+        "the confidence set": board[p_values <= significance],
+    }
+    reasons = [f"{_names(rows)}, by {reason}" for reason, rows in rejected.items() if len(rows)]
+    return "; ".join(reasons)
+
+
 def _nobody(complete: pd.DataFrame, board: pd.DataFrame) -> str:
     untested = (complete["gate"] == accuracy.UNTESTED).all()
     if len(complete) == 1:
@@ -42,7 +53,7 @@ def _nobody(complete: pd.DataFrame, board: pd.DataFrame) -> str:
         "No accuracy test could be applied" if untested else f"{field} passed the accuracy tests"
     )
     return (
-        f"{opening}, so none can be recommended. {_names(best)} "
+        f"{opening}. {_names(best)} "
         f"{'has' if len(best) == 1 else 'have'} the lowest {complete['loss'].iloc[0]} loss."
     )
 
@@ -69,20 +80,23 @@ def _lead(passed: pd.DataFrame, complete: pd.DataFrame, significance: float) -> 
     if len(rivals):
         them = "it" if len(leaders) == 1 else "them"
         return f"{lead}, but the data cannot tell {them} apart from {_names(rivals)}."
-    if _caution(passed):
-        return (
-            f"{lead}. The lead tests as significant at {100 * significance:g}%, but may be chance."
-        )
     return f"{lead}, and the lead is significant at {100 * significance:g}%."
 
 
 def _reservations(passed: pd.DataFrame, complete: pd.DataFrame) -> list[str]:
     leader, sentences = passed.iloc[0], []
+    if leader.get("baseline") == RECOMMENDED and pd.notna(leader["relative_low"]):
+        excess, low, high = leader[["relative_loss", "relative_low", "relative_high"]]
+        sentences.append(
+            f"Its loss is {abs(excess):.1%} {'above' if excess > 0 else 'below'} the "
+            f"recommendation's, which {'may be chance' if low <= 0 <= high else 'is significant'}."
+        )
     if len(passed) > 1 and (caution := _caution(passed)):
         sentences.append(caution)
     if leader["gate"] == accuracy.PARTLY:
         sentences.append("Not every accuracy test could be applied to the leader: see its note.")
-    if leader["gate"] != accuracy.OFF and leader["periods"] * leader["level"] < FEW_EXCEPTIONS:
+    short = leader["periods"] * leader["level"] < FEW_EXCEPTIONS
+    if leader["gate"] != accuracy.OFF and short and leader.get("baseline") != RECOMMENDED:
         sentences.append("On so short a sample even a poor model often passes.")
     if leader["failed_days"]:
         sentences.append(f"The leader failed to refit or forecast on {leader['failed_days']} days.")

@@ -116,6 +116,14 @@ class RunSettings(Settings):
     )
 
 
+class ForecastSettings(Settings):
+    """What tomorrow's forecast is made from."""
+
+    recommended: bool = Field(
+        False, description="Give the recommended forecast, with its members and their weights."
+    )
+
+
 class FitSettings(Settings):
     """One model, fitted once."""
 

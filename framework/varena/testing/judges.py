@@ -10,6 +10,7 @@ import numpy as np
 
 from varena.contracts.backtest import Draws, Outcome
 from varena.contracts.comparison import Losses, Ranking
+from varena.contracts.model import CombinationModel, Members
 from varena.contracts.plugin import Array
 from varena.contracts.series import Series
 from varena.errors import NotApplicable
@@ -141,15 +142,24 @@ class CombinationCase(JudgeCase):
     frozen = False
 
     def judge(self, given: tuple[Array, ...]) -> Answer:
-        weights = np.asarray(self.plugin.weights(*given, 0.05), float)
-        expect(
-            weights.shape == given[0].shape
-            and weights.min() >= 0
-            and abs(weights.sum() - 1) < 1e-9,
-            f"The weights are {weights.round(3)}. Give one for each member, none negative, that "
-            "sum to one.",
-        )
-        return {"a weight": weights}
+        today, past_var, past_returns = given
+        if type(self.plugin).combine is CombinationModel.combine:
+            found = [self.plugin.weights(*given, 0.05)]
+        else:
+            prior, past = np.full(len(today), 1 / len(today)), (past_var, 1.25 * past_var)
+            found = self.plugin.combine(
+                Members(today, 1.25 * today, *past, past_returns, 0.05, 1, prior)
+            )
+        sets = [np.asarray(weights, float) for weights in found if weights is not None]
+        for weights in sets:
+            expect(
+                weights.shape == today.shape
+                and weights.min() >= 0
+                and abs(weights.sum() - 1) < 1e-9,
+                f"The weights are {weights.round(3)}. Give one for each member, none negative, "
+                "that sum to one.",
+            )
+        return {"a weight": np.concatenate(sets)}
 
     def answer(self, plugin: Any, inputs: Inputs) -> Answer:
         names = ("today", "past_var", "past_returns")

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from varena import forecast_table as table
+from varena.contracts.plugin import Array
+from varena.data.dataset import Panel, Portfolio
 from varena.estimation.gaussian import Gaussian
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
@@ -97,15 +99,25 @@ def _money(grid: Grid) -> dict[str, Any]:
     for (p, portfolio), (s, side) in product(
         enumerate(panel.portfolios), enumerate(grid.study.sides)
     ):
-        if portfolio.value:
-            figures, held = grid.numbers[p, s][..., [VAR, ES]], exposure(panel, portfolio, rows)
-            money[p, s] = in_money(panel, figures, portfolio.value, SIGN[side] * held[:, None])
-            grid.annotate(
-                (p, s, (np.isnan(money[p, s]) & ~np.isnan(figures)).any(axis=-1)),
-                "as a simple return this is more than the whole position, so it is not given in "
-                "money (if the returns are logarithmic, give prices)",
-            )
+        money[p, s] = money_of(grid.at((p, s)), panel, portfolio, side, rows)
     return {"var_money": money[..., 0].ravel(), "es_money": money[..., 1].ravel()}
+
+
+def money_of(
+    forecasts: Output, panel: Panel, portfolio: Portfolio, side: str, rows: range
+) -> Array:
+    """(..., days, 2): one position's VaR and ES in money; NaN if it has no value."""
+    figures = forecasts.numbers[..., [VAR, ES]]
+    if not (panel.unit and portfolio.value):
+        return np.full_like(figures, np.nan)
+    held = SIGN[side] * exposure(panel, portfolio, rows)
+    money = in_money(panel, figures, portfolio.value, held[:, None])
+    forecasts.annotate(
+        ((np.isnan(money) & ~np.isnan(figures)).any(axis=-1),),
+        "as a simple return this is more than the whole position, so it is not given in "
+        "money (if the returns are logarithmic, give prices)",
+    )
+    return money
 
 
 def _parameters(grid: Grid, task: Task, output: Output) -> list[tuple[Any, ...]]:

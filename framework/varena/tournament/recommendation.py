@@ -19,22 +19,26 @@ from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.registry import Registry
+from varena.runs.advice import Advice, Member
 from varena.settings.study import Study
 from varena.tournament import screening
+from varena.tournament.assemble import money_of
 from varena.tournament.combining import combine
 from varena.tournament.plan import Plan, make_plan
 from varena.tournament.positions import dates_of, realised
 from varena.tournament.schedule import schedule, settle
 from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output
 
-RULE = "combination:rule=evidence"
+RULE = "combination:rule=evidence:days=1000"
 OWN_MODELS = ("aparch", "gjr", "ewma")
 OWN_COVARIANCE_MODELS = ("ccc:margins=gjr", "ewma-cov")
 """In their place if weights change by date, which only a covariance model follows at once."""
 OWN_DIST = "skew-t"
 OWN_REFIT_EVERY = 20
-OWN_PRIOR = 0.8
-"""The own members share this weight equally at first, and the entrants the rest."""
+SHARES_MODEL, SHARES_DIST = "ewma-cov", "normal"
+"""Its covariances share the recommended VaR among the assets."""
+ENTRANTS_PRIOR, MOST_FOR_ONE = 0.2, 0.05
+"""The weight that the entrants share at first, and the most that one of them gets."""
 
 
 class _Members(NamedTuple):
@@ -48,10 +52,8 @@ class _Members(NamedTuple):
 @dataclass(frozen=True)
 class Recommendation:
     forecasts: pd.DataFrame
-    """``RECOMMENDED_COLUMNS``, ``status`` and ``note``, for each position, level and day."""
-    members: list[dict[str, Any]]
-    """For each position and level: its keys; the last day's ``members``, heaviest first, each with
-    ``model, dist, own, weight, var, es``; and how many days have each of its ``notes``."""
+    """Each position, level and day, with ``RECOMMENDED_COLUMNS`` and more of the forecast table."""
+    advice: list[Advice]
 
 
 def dated_portfolios(dataset: Dataset) -> list[str]:
@@ -84,7 +86,7 @@ def recommend(
 ) -> Recommendation:
     """From the forecast tables of the own members' plan, and of the entrants on the same days."""
     rule, study, figures = registry.create("model", RULE), plan.study, _Figures(own, entrants)
-    frames, summaries = [], []
+    frames, advice = [], []
     for panel, days in zip(plan.dataset.panels, plan.schedules, strict=True):
         dates = dates_of(panel, np.arange(days.first, days.stop))
         for (p, held), side in product(enumerate(panel.portfolios), study.sides):
@@ -102,12 +104,18 @@ def recommend(
             for key, (output, members), days_crossed in zip(keys, made, crossed, strict=True):
                 output.annotate((days_crossed,), note)
                 board = dict(zip(table.BOARD, key, strict=True))
-                frames.append(_frame({"date": dates, **board, "return": returns}, output))
+                columns = {"date": dates, **board, "horizon": study.horizon, "return": returns}
+                if study.horizon > 1:
+                    columns["scaling"] = study.scaling
+                if panel.unit and held.value:
+                    money = money_of(output, panel, held, side, range(days.first, days.stop))
+                    columns |= {"var_money": money[:, 0], "es_money": money[:, 1]}
+                frames.append(_frame(columns, output))
                 notes = Counter(
                     text for n in output.note for text in output.notes[n].split("; ") if n
                 )
-                summaries.append(board | {"members": members, "notes": dict(notes.most_common())})
-    return Recommendation(pd.concat(frames, ignore_index=True), summaries)
+                advice.append(Advice(**board, members=members, notes=dict(notes.most_common())))
+    return Recommendation(pd.concat(frames, ignore_index=True), advice)
 
 
 def _combined(
@@ -117,7 +125,7 @@ def _combined(
     past: screening.Precedent,
     level: float,
     horizon: int,
-) -> tuple[Output, list[dict[str, Any]]]:
+) -> tuple[Output, list[Member]]:
     """One position and level's days, and its members on the last."""
     for position in range(len(members.names)):  # A stored run may predate the check.
         screening.screen(members.forecasts.at(position), past, level)
@@ -125,14 +133,13 @@ def _combined(
     screening.screen(output, past, level)
     last = members.forecasts.numbers[:, -1, [VAR, ES]].tolist()
     listed = [
-        {"model": model, "dist": dist, "own": is_own, "weight": weight, "var": var}
-        | {"es": None if np.isnan(es) else es}
-        for (is_own, model, dist), weight, (var, es) in zip(
+        Member(model=model, dist=dist, own=own, weight=weight, var=var, es=es if es == es else None)
+        for (own, model, dist), weight, (var, es) in zip(
             members.names, weights[-1].tolist(), last, strict=True
         )
-        if weight > 0
+        if weight > 0 and np.isfinite(output.numbers[-1, VAR])
     ]
-    return output, sorted(listed, key=lambda member: -member["weight"])
+    return output, sorted(listed, key=lambda member: -member.weight)
 
 
 def _frame(keys: dict[str, Any], output: Output) -> pd.DataFrame:
@@ -160,7 +167,9 @@ class _Figures:
 
     def of_board(self, board: tuple[Any, ...], days: int) -> _Members:
         rows = {key: rows for key, rows in self.boards.get(board, {}).items() if len(rows) == days}
-        is_own = np.array([key[0] for key in rows])
-        prior = np.where(is_own, OWN_PRIOR, 1 - OWN_PRIOR) / (is_own == is_own[:, None]).sum(axis=1)
+        is_own = np.array([key[0] for key in rows], bool)
+        own, entrants = is_own.sum(), (~is_own).sum()
+        each = min(ENTRANTS_PRIOR / max(entrants, 1), MOST_FOR_ONE)
+        prior = np.where(is_own, (1 - each * entrants) / max(own, 1), each)
         places = np.array(list(rows.values()), int).reshape(len(rows), days)
         return _Members(list(rows), self.all.at(places), prior)

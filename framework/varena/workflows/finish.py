@@ -9,14 +9,16 @@ from typing import Any
 import pandas as pd
 
 import varena
-from varena.forecast_table import COVARIANCE_COLUMNS, PARAMETER_COLUMNS
+from varena.forecast_table import BOARD, COVARIANCE_COLUMNS, PARAMETER_COLUMNS, RECOMMENDED_COLUMNS
 from varena.isolation.supervisor import supervise, supervised
 from varena.progress import Progress
 from varena.results import Result
 from varena.runs import files
 from varena.runs.folder import replacing
 from varena.runs.paths import portable, refuse_inputs_in
+from varena.runs.run import no_recommendation
 from varena.scoring.score import Scorer, Scores
+from varena.tournament.recommendation import Recommendation
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
 
@@ -31,14 +33,26 @@ def finish(
     parameters: pd.DataFrame | None = None,
     covariances: pd.DataFrame | None = None,
     data: bytes = b"",
+    recommendation: Recommendation | None = None,
 ) -> Result:
     """``out`` is a folder that the caller has claimed, or None to write nothing.
 
     ``data`` is what ``data.npz`` is to hold.
     """
     supervise(scorer.registry)
-    scores = scorer.score(forecasts, covariances, progress)
-    return publish(forecasts, scores, info, out, progress, parameters, covariances, data)
+    recommended = recommendation.forecasts[RECOMMENDED_COLUMNS] if recommendation else None
+    scores = scorer.score(forecasts, covariances, progress, recommended)
+    if recommendation:
+        scored = {tuple(record[key] for key in BOARD): record for record in scores.recommendation}
+        records = [
+            advice.model_dump(include={*BOARD, "members", "notes"})
+            | scored.get((advice.portfolio, advice.side, advice.level), {})
+            for advice in recommendation.advice
+        ]
+        info = info | {"recommendation": records}
+    return publish(
+        forecasts, scores, info, out, progress, parameters, covariances, data, recommended
+    )
 
 
 def publish(
@@ -50,6 +64,7 @@ def publish(
     parameters: pd.DataFrame | None,
     covariances: pd.DataFrame | None,
     data: bytes = b"",
+    recommended: pd.DataFrame | None = None,
 ) -> Result:
     if out is not None:
         refuse_inputs_in(out, info)
@@ -71,6 +86,7 @@ def publish(
         pd.DataFrame(columns=COVARIANCE_COLUMNS) if covariances is None else covariances,
         scores.losses,
         out,
+        no_recommendation() if recommended is None else recommended,
     )
     for warning in scores.warnings:
         progress.warn(warning)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,20 @@ import pandas as pd
 
 from varena.data.dataset import Dataset
 from varena.errors import InputError
-from varena.forecast_table import BOARD, ENTRANT
+from varena.forecast_table import BOARD, ENTRANT, NO_DIST, RECOMMENDED
 from varena.isolation.supervisor import supervised
-from varena.progress import Progress
+from varena.progress import SILENT, Progress
 from varena.prose import counted, listing
 from varena.registry import Registry
-from varena.settings.study import RunSettings, Study
+from varena.settings.study import ForecastSettings, RunSettings, Study
 from varena.tournament.assemble import assemble
 from varena.tournament.execute import execute
 from varena.tournament.plan import Plan, make_plan
 from varena.tournament.positions import weights_on
+from varena.tournament.recommendation import SHARES_DIST, SHARES_MODEL
 from varena.tournament.task import SIGN, Output, Task
 from varena.workflows import inputs
+from varena.workflows.recommend import make_recommendation
 from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder
 
 SHOWN = ["as_of", *BOARD, "horizon", *ENTRANT, "var", "es", "mean", "sigma", "status", "note"]
@@ -31,7 +34,8 @@ def forecast(data: Any, **options: Any) -> pd.DataFrame:
 
     ``data`` is as for ``run``; or a finished run's folder, for its winners, which newer data may
     follow in a list. The options are the flags of ``varena forecast``. For a covariance model
-    ``contributions`` holds each asset's part of the VaR.
+    ``contributions`` holds each asset's part of the VaR. With ``recommended=True`` there is one
+    row for each position and level, whose ``members`` are the forecasts that were averaged.
     """
     return forecast_tomorrow(data, options, inputs.IN_PYTHON)
 
@@ -44,17 +48,34 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
     folder = run_folder(first)
     sources, options = inputs.gather(rest if folder else data, options, NOT_TAKEN)
     registry = inputs.load_plugins(options, progress)
+    recommended = ForecastSettings.read(
+        {"recommended": options.pop("recommended", None)}
+    ).recommended
     winners = None
     if folder:
-        options, dataset, winners = carry_on(folder, sources, options, registry, progress)
+        options, dataset, winners = carry_on(
+            folder, sources, options, registry, progress, recommended
+        )
         study, where = inputs.share_out(options, Study, RunSettings)
         plan = make_plan(study, dataset, registry, tomorrow=True)
     else:
         study, where = inputs.share_out(options, Study, RunSettings)
         study = inputs.with_range(study, study.models, registry)
-        plan = _plan(study, inputs.read(sources, study, progress), registry)
+        plan = _plan(study, inputs.read(sources, study, progress), registry, recommended)
     inputs.warn(plan.warnings, progress)
+    if recommended:
+        return _recommended(plan, where, registry, progress, folder)
     progress.say(_estimated_on(plan))
+    rows = _last_day(plan, where, progress, folder)
+    if winners is not None:
+        rows = rows.merge(winners[[*BOARD, *ENTRANT]])
+    _warn_of_old_weights(rows, plan, progress)
+    return rows
+
+
+def _last_day(
+    plan: Plan, where: RunSettings, progress: Progress, folder: Path | None
+) -> pd.DataFrame:
     _narrow(plan)
     last: list[tuple[Task, Output]] = []
 
@@ -66,15 +87,57 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
             yield task, output
 
     rows = assemble(plan, outputs()).forecasts.groupby([*BOARD, *ENTRANT], sort=False).tail(1)
-    if winners is not None:
-        rows = rows.merge(winners[[*BOARD, *ENTRANT]])
-    _warn_of_old_weights(rows, plan, progress)
     return _finished(rows.reset_index(drop=True), plan, last)
 
 
-def _plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
+def _recommended(
+    plan: Plan, where: RunSettings, registry: Registry, progress: Progress, folder: Path | None
+) -> pd.DataFrame:
+    """The weights come from the members' record, so all the test days are forecast."""
+    study, dataset = plan.study, plan.dataset
+    entrants = assemble(plan, execute(plan, where, progress, folder, save=False)).forecasts
+    made = make_recommendation(
+        study, dataset, entrants, registry, where, progress, folder, tomorrow=True
+    )
+    rows = made.forecasts.groupby(BOARD, sort=False).tail(1).reset_index(drop=True)
+    rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
+    rows = _finished(rows, plan, [])
+    shares = _shares_of_risk(plan, registry, progress)
+    return rows.assign(
+        contributions=[
+            {asset: share * var for asset, share in shares.get(name, {}).items() if var == var}
+            for name, var in zip(rows["portfolio"], rows["var"], strict=True)
+        ],
+        members=[[member.model_dump() for member in advice.members] for advice in made.advice],
+    )
+
+
+def _shares_of_risk(
+    plan: Plan, registry: Registry, progress: Progress
+) -> dict[str, dict[str, float]]:
+    """Each portfolio's assets, with their shares of its variance under one covariance model."""
+    one_day = {"test_days": 0, "test_start": None, "horizon": 1, "refit_every": 1}
+    one_board = {"sides": ("long",), "levels": (0.05,), "window": plan.schedules[0].window}
+    entrant = {"models": (SHARES_MODEL,), "dists": (SHARES_DIST,)}
+    study = plan.study.model_copy(update=one_day | one_board | entrant)
+    shares = {}
+    for panel in plan.dataset.panels:
+        if len(panel.assets) == 1:
+            shares |= {held.name: {panel.assets[0]: 1.0} for held in panel.portfolios}
+            continue
+        try:
+            alone = make_plan(study, replace(plan.dataset, panels=(panel,)), registry, True)
+        except InputError as error:
+            progress.warn(f"There are no contributions by asset. {error}")
+            continue
+        for row in _last_day(alone, RunSettings(jobs=1), SILENT, None).itertuples():
+            shares[row.portfolio] = {a: part / row.var for a, part in row.contributions.items()}
+    return shares
+
+
+def _plan(study: Study, dataset: Dataset, registry: Registry, recommended: bool) -> Plan:
     """Unless test days are given, or a combination needs them to learn from, there are none."""
-    if study.test_days is None and not study.test_start:
+    if study.test_days is None and not study.test_start and not recommended:
         # A window that expands from the data's first day has grown to all of them.
         window = None if study.expanding else study.window
         alone = study.model_copy(update={"test_days": 0, "window": window})

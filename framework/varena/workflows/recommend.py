@@ -27,7 +27,7 @@ def make_recommendation(
 ) -> Recommendation:
     """``study`` is settled. Outside forecasts are no members: tomorrow's would be missing."""
     plan = own_plan(study, dataset, registry, tomorrow)
-    outputs = execute(plan, where, _Quiet(progress), folder, save=not tomorrow)
+    outputs = execute(plan, where, Aside(progress, "Recommending"), folder, save=not tomorrow)
     own = assemble(plan, outputs).forecasts if plan.tasks else forecasts[:0]
     entrants = forecasts[forecasts["model"].isin(study.models)]
     if dated := dated_portfolios(dataset):
@@ -44,14 +44,14 @@ def _follows_weights(model: str, registry: Registry) -> bool:
         return False
 
 
-class _Quiet(Progress):
+class Aside(Progress):
     """Shows the bar under its own title, and passes on warnings alone."""
 
-    def __init__(self, progress: Progress) -> None:
-        self.progress = progress
+    def __init__(self, progress: Progress, title: str) -> None:
+        self.progress, self.title = progress, title
 
     def warn(self, message: str) -> None:
         self.progress.warn(message)
 
     def stage(self, title: str, total: float) -> AbstractContextManager[Advance]:  # type: ignore[override]
-        return self.progress.stage("Recommending", total)
+        return self.progress.stage(self.title, total)

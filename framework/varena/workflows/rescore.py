@@ -1,4 +1,4 @@
-"""Judge a finished run's forecasts again, without fitting anything."""
+"""Judge a finished run's forecasts again, without fitting its entrants again."""
 
 import os
 from contextlib import ExitStack, nullcontext
@@ -11,15 +11,20 @@ from varena.isolation.supervisor import supervised
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.results import Result
-from varena.runs.data import packed_data
+from varena.runs.advice import read_advice
+from varena.runs.data import packed_data, read_data
 from varena.runs.files import read_record, read_tables
 from varena.runs.folder import claim, holding
 from varena.runs.run import Run
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, RescoreSettings
 from varena.settings.scoring import ScoringSettings
+from varena.settings.study import RunSettings, Study
+from varena.tournament.recommendation import Recommendation
 from varena.workflows import inputs
 from varena.workflows.finish import finish
+from varena.workflows.recommend import make_recommendation
+from varena.workflows.winners import own_options
 
 
 def rescore(folder: str | os.PathLike[str], **options: Any) -> Result:
@@ -47,12 +52,38 @@ def rescore_folder(
             claims.enter_context(claim(home, progress.warn))
         with nullcontext() if in_place else holding(home):
             old, data = read_tables(home, scores=False), packed_data(home)
-        scorer, info = _prepare(old, options, registry, progress, command)
+            scorer, info = _prepare(old, options, registry, progress, command)
+            recommendation = _recommendation(old, home, registry, progress)
         if not in_place:
             claims.enter_context(claim(out, progress.warn))
         return finish(
-            old.forecasts, scorer, info, out, progress, old.parameters, old.covariances, data
+            old.forecasts,
+            scorer,
+            info,
+            out,
+            progress,
+            old.parameters,
+            old.covariances,
+            data,
+            recommendation,
         )
+
+
+def _recommendation(
+    old: Run, home: Path, registry: Registry, progress: Progress
+) -> Recommendation | None:
+    """The run's own; or, for a tournament of the first release, one made from its data."""
+    if len(old.recommended):
+        return Recommendation(old.recommended, read_advice(old.info))
+    stored = old.info["study"]
+    if "recommend" in stored or "simulation" in old.info or not stored.get("models"):
+        return None
+    try:
+        study, dataset = Study.read(own_options(home, stored)), read_data(home)
+        return make_recommendation(study, dataset, old.forecasts, registry, RunSettings(), progress)
+    except InputError as error:
+        progress.warn(f"The run gets no recommendation. {error}")
+        return None
 
 
 def _prepare(

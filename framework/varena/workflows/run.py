@@ -19,6 +19,7 @@ from varena.tournament.fingerprint import data_hash
 from varena.tournament.plan import Plan, make_plan
 from varena.workflows import inputs
 from varena.workflows.finish import finish
+from varena.workflows.recommend import make_recommendation
 
 MOST_COVARIANCES = 50_000_000
 
@@ -67,7 +68,11 @@ def run_study(
             refuse_inputs_in(folder, record)
             packed = pack_data(dataset, plan.study.model_dump(mode="json"))
         tables = assemble(plan, execute(plan, where, progress, folder))
-        forecasts = tables.forecasts
+        forecasts, recommendation = tables.forecasts, None
+        if study.recommend:
+            recommendation = make_recommendation(
+                plan.study, dataset, forecasts, registry, where, progress, folder
+            )
         if study.external:
             forecasts = join_external(forecasts, study.external, plan.study, progress)
         info = {
@@ -88,6 +93,7 @@ def run_study(
             tables.parameters,
             tables.covariances,
             packed,
+            recommendation,
         )
 
 

@@ -26,7 +26,9 @@ from varena.tournament.schedule import FEWEST_DAYS
 from varena.workflows import inputs
 from varena.workflows.load import load
 
-NOT_TAKEN = {*ScoringSettings.model_fields, "external", "covariances", "out"} - {"seed"}
+NOT_TAKEN = {*ScoringSettings.model_fields, "external", "covariances", "recommend", "out"} - {
+    "seed"
+}
 
 
 def run_folder(item: Any) -> Path | None:
@@ -38,9 +40,17 @@ def run_folder(item: Any) -> Path | None:
 
 
 def carry_on(
-    folder: Path, sources: Any, options: dict[str, Any], registry: Registry, progress: Progress
+    folder: Path,
+    sources: Any,
+    options: dict[str, Any],
+    registry: Registry,
+    progress: Progress,
+    recommended: bool = False,
 ) -> tuple[dict[str, Any], Dataset, pd.DataFrame | None]:
-    """A run's options under the given ones, its data or the new data, and its winners."""
+    """A run's options under the given ones, its data or the new data, and its winners.
+
+    The recommendation has no use for winners, and takes every entrant that is installed.
+    """
     result = load(folder)
     if not result.info["study"].get("models"):
         raise InputError(
@@ -52,13 +62,16 @@ def carry_on(
             f"{folder} holds a simulation, so there is no next day to forecast. "
             "Give data and --models."
         )
-    stored = _own_options(folder, result.info["study"])
+    stored = own_options(folder, result.info["study"])
     if stored.pop("plugin", None) and "plugin" not in options:  # A folder must not run code.
         progress.warn("The run used plugin files. If it is to use them now, give --plugin again.")
     if {"test_days", "test_start"} & options.keys():
         stored |= {"test_days": None, "test_start": None}
     winners = None
-    if not {"models", "dists"} & options.keys():
+    if recommended:
+        for key, kind in (("models", "model"), ("dists", "distribution")):
+            stored[key] = _installed(kind, stored[key], registry, progress)
+    elif not {"models", "dists"} & options.keys():
         winners = _winners(result.leaderboard, stored["models"], progress)
         for key in {"levels", "sides"} & options.keys():
             raise InputError(
@@ -89,13 +102,24 @@ def carry_on(
     return stored | options, _valued(dataset, options.get("value")), winners
 
 
-def _own_options(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
+def own_options(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
     """A folder may come from anyone, so it says what was studied, and never where to run it."""
     own = {key: study[key] for key in Study.model_fields if key in study and key not in NOT_TAKEN}
     try:
         return Study.read(own).model_dump(mode="json", include=set(own))
     except InputError as error:
         raise InputError(f"The study in {folder / 'run.json'} is damaged: {error}") from None
+
+
+def _installed(kind: str, specs: list[str], registry: Registry, progress: Progress) -> list[str]:
+    found = []
+    for spec in specs:
+        try:
+            registry.create(kind, spec)
+            found.append(spec)
+        except InputError as error:
+            progress.warn(f"{spec} is left out, so the weights differ from the run's. {error}")
+    return found
 
 
 def _restore_positions(

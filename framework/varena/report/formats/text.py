@@ -12,7 +12,7 @@ from varena.report.console import plain
 from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Sheet
 
 _STYLES = {REJECTED: "yellow", ROW_WINS: "cyan", COLUMN_WINS: "yellow"}
-_ASCII_MARKS = str.maketrans({ROW_WINS: "+", COLUMN_WINS: "-"})
+_ASCII_MARKS = str.maketrans({ROW_WINS: "+", COLUMN_WINS: "-", "±": "+/-"})
 _BETWEEN_WORDS = r"(?<= )(?<!/ )(?!/ )"
 """After a space, but not inside ``model / dist``."""
 _FOLDED = 18

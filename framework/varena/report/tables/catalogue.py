@@ -6,7 +6,7 @@ from varena.errors import InputError, suggest
 from varena.report import simulation
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
-from varena.report.tables import across, grids
+from varena.report.tables import across, grids, recommended
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
 from varena.report.tables.status import status
@@ -36,6 +36,8 @@ def why_absent(view: View, name: str) -> str:
     """The cause, and then a sentence with the remedy."""
     if name in ("true-var", "wins") and not view.simulated:
         return "it is made from replications. 'varena simulate' gives those."
+    if name in ("recommended", "members"):
+        return "the run has no recommendation. A tournament makes one, unless --no-recommend."
     if name == "wins":
         return "it needs two entrants and a pairwise test. Simulate with --comparisons gw."
     if name in ("capital", "status") and not view.recorded:
@@ -62,6 +64,10 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
     match name:
         case "leaderboard":
             return ((compact if narrow else leaderboard)(view, board) for board in view.boards)
+        case "recommended":
+            return [recommended.record(view, backtests=not narrow)]
+        case "members":
+            return recommended.members(view)
         case "summary":
             return (across.summary(view, boards) for boards in view.by_loss().values())
         case "winners":

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from varena.forecast_table import entrant_label
+from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted, listing, percent
 from varena.report.sheet import Cell, Column, Sheet
 from varena.report.view import Board, Row, View
 from varena.scoring import accuracy
 
+MOST_COMPACT = 10
+"""Columns that fit a terminal. With more, the relative loss stands for the mean loss."""
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
     Column("rank", "#", "count"),
@@ -25,6 +27,14 @@ _COLUMNS = [
     Column("rate", "Failure rate", "rate", "Exceptions per day; it should be near the level."),
     Column("mean_var", "Mean VaR", "number", "In the returns' unit; further from 0 is more wary."),
     Column("mean_loss", "Mean loss", "loss", "Lower is better. It orders each group."),
+    Column(
+        "relative_loss",
+        "Relative loss",
+        "change",
+        "Its loss against the baseline's, which the note names. Above 0 is worse.",
+    ),
+    Column("relative_low", "From", "change", "The confidence interval of the relative loss."),
+    Column("relative_high", "To", "change"),
     Column(
         "below_benchmark",
         "Below benchmark",
@@ -79,7 +89,11 @@ def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
 def compact(view: View, board: Board, most: int | None = None) -> Sheet:
     """Short headers, wins and losses in one column, and a letter for each test failed."""
     idle, tests = _idle(view, board), []
-    values = [row | {"fails": _lettered(view, row)} for row in view.rows(board)[:most]]
+    values = [
+        row | {"fails": _lettered(view, row), "relative_loss": _with_interval(row)}
+        for row in view.rows(board)[:most]
+    ]
+    confidence = percent(1 - view.significance)
     for test in view.roles.having("superiority"):
         meaning = "small if some rival is better."
         tests.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
@@ -103,6 +117,12 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         Column("exceptions", "Exc.", "count", "returns below the VaR."),
         COLUMNS["mean_var"]._replace(help=""),
         COLUMNS["mean_loss"]._replace(help=""),
+        Column(
+            "relative_loss",
+            "Rel. %",
+            "count",
+            f"loss above the baseline's, ± its {confidence} interval.",
+        ),
         *tests,
         Column(
             "below_benchmark", "Below bench.", "share", "days with less loss than the benchmark."
@@ -111,7 +131,20 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         Column("fails", "Fails", "text", f"{_spelt(view)}."),
     ]
     columns = [column for column in columns if column.key not in idle]
+    if len(columns) > MOST_COMPACT and "relative_loss" not in idle:
+        columns = [column for column in columns if column.key != "mean_loss"]
     return _sheet(view, board, columns, values)
+
+
+def _with_interval(row: Row) -> str | None:
+    if row["relative_loss"] is None or row["label"] == row["baseline"]:
+        return None
+    estimate = 100 * row["relative_loss"]
+    if row["relative_high"] is None:
+        return f"{estimate:+.1f}"
+    margin = 100 * row["relative_high"] - estimate
+    decimals = int(max(abs(estimate), margin) < 9.95)
+    return f"{estimate:+.{decimals}f}±{margin:.{decimals}f}"
 
 
 def _spelt(view: View) -> str:
@@ -147,6 +180,8 @@ def _idle(view: View, board: Board) -> set[str]:
         idle.add("failed_days")
     if not any(row["fails"] for row in rows):
         idle.add("fails")
+    if all(row["label"] == row["baseline"] for row in rows):
+        idle |= {"relative_loss", "relative_low", "relative_high"}
     if rows[0]["gate"] == accuracy.OFF:
         idle.add("accurate")
     if all(row["accurate"] for row in rows):
@@ -192,8 +227,14 @@ def _group(view: View, row: Row) -> str:
 
 def _conventions(view: View, board: Board) -> Iterator[str]:
     rows = view.boards[board]
-    if view.benchmark:
-        yield f"The benchmark is {entrant_label(*view.benchmark)}."
+    benchmark = view.benchmark and entrant_label(*view.benchmark)
+    baseline = "relative_loss" not in _idle(view, board) and rows[0]["baseline"]
+    if benchmark:
+        yield f"The benchmark{' and baseline' * (baseline == benchmark)} is {benchmark}."
+    if baseline == RECOMMENDED:
+        yield "The baseline is the recommended forecast."
+    elif baseline and baseline != benchmark:
+        yield f"The baseline is {baseline}."
     if (horizon := view.horizon(board.position)) > 1:
         yield (
             f"The {horizon}-day periods overlap. Exceptions are counted in all of them; "

@@ -2,9 +2,17 @@
 
 VaR[t] = sum_i w[i, t] VaR[i, t], and ES likewise.
 
-mean     equal weights
-median   all weight on the middle VaR, or half on each of the middle two
-tick     w[i] proportional to 1 / (i's mean tick loss over the last ``days`` test days) ^ power
+mean            equal weights
+median          all weight on the middle VaR, or half on each of the middle two
+trimmed         equal weights, without the share ``trim`` of the highest and of the lowest VaRs
+tick            w[i] proportional to 1 / (i's mean tick loss) ^ power
+evidence        w[i] proportional to prior[i] exp(-rate sum_t tick[i, t] / |VaR[t]|)
+minimum-score   Taylor's (2020) two rules, in ``_scores.py``
+relative-score
+
+The last four read the last ``days`` test days. If losses beyond VaR are exponential with mean m,
+exp(-tick / m) is in effect a forecast's likelihood. As m is near a third of the VaR, ``evidence``
+at rate 3 is Bayes' rule, and a lower rate holds the weights nearer to the prior.
 """
 
 from typing import Literal
@@ -14,41 +22,97 @@ from pydantic import Field
 
 import varena
 from varena import Array
+from varena_models.combination._scores import score_weights
 
 FEWEST_DAYS = 20
-"""Until this many days are known, the tick rule gives equal weights."""
+"""Until this many days are known, the tick and score rules give equal weights."""
+SCORE_REFIT_EVERY = 20
+SCORE_RULES = ("minimum-score", "relative-score")
 
 
 class Combination(varena.CombinationModel):
     """The mean, the median or a loss-weighted mean of other entrants' forecasts."""
 
     name = "combination"
-    rule: Literal["mean", "median", "tick"] = Field(
-        "mean", description="mean, median, or tick (weights from past tick loss)."
+    rule: Literal[
+        "mean", "median", "trimmed", "tick", "evidence", "minimum-score", "relative-score"
+    ] = Field(
+        "mean", description="How the members are weighted; the last four learn from the past."
     )
     models: tuple[str, ...] = Field((), description="Members, such as (garch,dcc). Default: all.")
     dists: tuple[str, ...] = Field((), description="The members' distributions. Default: all.")
-    days: int = Field(250, ge=FEWEST_DAYS, description="Past days that the tick rule looks at.")
+    days: int = Field(250, ge=FEWEST_DAYS, description="Past days that a rule learns from.")
     power: float = Field(1, gt=0, le=1000, description="Higher favours the best members more.")
+    trim: float = Field(0.2, ge=0, lt=0.5, description="The share that is trimmed at each end.")
+    rate: float = Field(2, ge=0, le=1000, description="How fast evidence moves the weights.")
 
     def includes(self, model: str, dist: str) -> bool:
         return model in (self.models or [model]) and dist in (self.dists or [dist])
 
     def weights(self, today: Array, past_var: Array, past_returns: Array, level: float) -> Array:
         count = len(today)
-        if self.rule == "median":
-            middle = np.argsort(today, kind="stable")[[(count - 1) // 2, count // 2]]
-            return np.bincount(middle, minlength=count) / 2
+        equal = np.full(count, 1 / count)
+        if self.rule in SCORE_RULES:
+            raise varena.NotApplicable(f"the {self.rule} rule reads ES too, so call combine")
+        if self.rule == "evidence":
+            return self._posterior(equal, past_var, past_returns, level, 1)
+        if self.rule in ("median", "trimmed"):
+            cut = (count - 1) // 2 if self.rule == "median" else int(self.trim * count + 1e-9)
+            kept = np.argsort(today, kind="stable")[cut : count - cut]
+            return np.bincount(kept, minlength=count) / len(kept)
         if self.rule == "tick":
-            errors = past_returns[-self.days :, None] - past_var[-self.days :]
-            errors = errors[np.isfinite(errors).all(axis=1)]  # Members are judged on the same days.
-            if len(errors) >= FEWEST_DAYS:
-                losses = (errors * (level - (errors < 0))).mean(axis=0)
-                merits = (
-                    (losses.min() / losses) ** self.power if losses.min() else 1.0 * (losses == 0)
-                )
+            losses = _tick(past_var[-self.days :], past_returns[-self.days :], level)
+            losses = losses[np.isfinite(losses).all(axis=1)]  # Members are judged on the same days.
+            if len(losses) >= FEWEST_DAYS:
+                means = losses.mean(axis=0)
+                merits = (means.min() / means) ** self.power if means.min() else 1.0 * (means == 0)
                 return merits / merits.sum()
-        return np.full(count, 1 / count)
+        return equal
+
+    def combine(self, members: varena.Members) -> tuple[Array, Array | None]:
+        if self.rule in SCORE_RULES:
+            return self._by_score(members)
+        if self.rule != "evidence":
+            return super().combine(members)
+        past = members.past_var, members.past_returns
+        weights = self._posterior(members.prior, *past, members.level, members.horizon)
+        with_es = weights * np.isfinite(members.es)
+        return weights, with_es / with_es.sum() if with_es.any() else None
+
+    def _posterior(
+        self, prior: Array, var: Array, returns: Array, level: float, horizon: int
+    ) -> Array:
+        var, returns = var[-self.days :], returns[-self.days :]
+        losses = _tick(var, returns, level)
+        scales = np.abs(var) @ prior
+        if np.isnan(scales).any():  # A day without a forecast counts as that day's worst.
+            given = np.isfinite(var)
+            losses = np.where(given, losses, np.fmax.reduce(losses, axis=1, keepdims=True))
+            scales = np.abs(np.nan_to_num(var)) @ prior / np.maximum(given @ prior, 1e-300)
+        if not (judged := scales > 0).all():
+            losses, scales = losses[judged], scales[judged]
+        totals = (1 / scales) @ losses / horizon  # Overlapping periods repeat their evidence.
+        merits = prior * np.exp(np.maximum(-self.rate * (totals - totals.min()), -500))
+        return merits / merits.sum()
+
+    def _by_score(self, members: varena.Members) -> tuple[Array, Array]:
+        usable = members.es < 0
+        if not usable.any():
+            raise varena.FitError(f"the {self.rule} rule needs a member with a negative ES")
+        stop = len(members.past_returns) // SCORE_REFIT_EVERY * SCORE_REFIT_EVERY
+        past = slice(max(stop - self.days, 0), stop)
+        var, es = members.past_var[past, usable], members.past_es[past, usable]
+        shared = (es < 0).all(axis=1)
+        weights = np.tile(usable / usable.sum(), (2, 1))
+        if shared.sum() >= FEWEST_DAYS:
+            record = var[shared], es[shared], members.past_returns[past][shared]
+            weights[:, usable] = score_weights(self.rule, *record, members.level)
+        return weights[0], weights[1]
+
+
+def _tick(var: Array, returns: Array, level: float) -> Array:
+    errors = returns[:, None] - var
+    return np.maximum(level * errors, (level - 1) * errors)
 
 
 @varena.hookimpl

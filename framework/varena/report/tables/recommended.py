@@ -1,0 +1,76 @@
+"""The recommendation's record beside the leaderboard, and its members."""
+
+from collections.abc import Iterator
+
+from varena.forecast_table import RECOMMENDED, entrant_label
+from varena.prose import counted
+from varena.report.sheet import REJECTED, Cell, Column, Sheet
+from varena.report.tables.leaderboard import ENTRANT, grouped_notes
+from varena.report.view import Position, View
+from varena.runs.advice import Advice, Member
+from varena.scoring import accuracy
+
+MOST_NOTES = 3
+OWN = "own"
+
+
+def member_label(member: Member) -> str:
+    return entrant_label(member.model, member.dist) + f" ({OWN})" * member.own
+
+
+def record(view: View, backtests: bool = False) -> Sheet:
+    """A row for each position and level; with ``backtests``, a column for each of the gate's."""
+    losses = [loss for loss in view.foremost if any(loss in a.losses for a in view.advice.values())]
+    tests = view.gate_tests if backtests else []
+    columns = [
+        Column("position", "Position"),
+        Column("exceptions", "Exc.", "count"),
+        Column("expected", "Expected", "average"),
+        Column("mean_var", "Mean VaR", "number"),
+        *(Column(loss, f"Mean {loss}", "loss") for loss in losses),
+        *(Column(test, test, "p") for test in tests),
+        Column("gate", "Backtests"),
+    ]
+    sheet = Sheet(RECOMMENDED, "The recommended forecast, on the same days", columns)
+    for position, advice in view.advice.items():
+        p_values = {row["test"]: view.p_value(row) for row in advice.backtests}
+        sheet.add(
+            view.title(position),
+            advice.exceptions,
+            advice.days * advice.level,
+            advice.mean_var,
+            *map(advice.losses.get, losses),
+            *(Cell(p := p_values.get(test), REJECTED * view.rejects(p)) for test in tests),
+            _outcome(advice),
+        )
+    sheet.notes = grouped_notes(
+        (view.title(position) if len(view.advice) > 1 else "Note", remarks(advice))
+        for position, advice in view.advice.items()
+    )
+    return sheet
+
+
+def remarks(advice: Advice) -> str:
+    notes = list(advice.notes.items())[:MOST_NOTES]
+    return "; ".join(f"on {counted(days, 'day')} {note}" for note, days in notes)
+
+
+def _outcome(advice: Advice) -> str:
+    if advice.fails:
+        return f"fails {advice.fails}"
+    return {accuracy.OFF: "no gate", accuracy.PARTLY: "passed some"}.get(advice.gate, advice.gate)
+
+
+def members(view: View, positions: list[Position] | None = None) -> Iterator[Sheet]:
+    columns = [
+        ENTRANT._replace(header="Member", help=f"({OWN}) marks those that it fits itself."),
+        Column("weight", "Weight", "share"),
+        Column("var", "VaR", "number"),
+        Column("es", "ES", "number"),
+    ]
+    for position in view.advice if positions is None else positions:
+        title = f"The recommendation's members on the last test day: {view.title(position)}"
+        sheet = Sheet("members", title, columns, about=position._asdict(), alike=True)
+        for member in view.advice[position].members:
+            sheet.add(member_label(member), member.weight, member.var, member.es)
+        yield sheet
