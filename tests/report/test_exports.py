@@ -14,7 +14,7 @@ from varena.report.formats import latex
 from varena.report.options import TABLES
 from varena.report.sheet import Column, Sheet
 
-OF_A_RUN = [name for name in TABLES if name not in ("true-var", "wins")]
+OF_A_RUN = [name for name in TABLES if name not in ("true-var", "wins", "recommended", "members")]
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 

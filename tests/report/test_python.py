@@ -11,10 +11,12 @@ def test_the_repr_is_one_short_line():
     assert repr(several()) == "<varena.Result entrants=3, days=300, boards=9, folder=None>"
 
 
-def test_the_verdict_has_a_line_for_each_loss():
-    boards = troubled().leaderboard.groupby("loss", sort=False)
-    expected = [f"By {loss} loss: {verdict(board, 0.05)}" for loss, board in boards]
-    assert troubled().verdict.splitlines() == expected
+def test_the_verdict_is_said_once_and_names_the_leaders_by_other_losses():
+    first, ruled_out, others = troubled().verdict.splitlines()
+    tick, mrc = (board for _, board in troubled().leaderboard.groupby("loss", sort=False))
+    assert first == f"By tick loss: {verdict(tick, 0.05, calibrated=True)}"
+    assert ruled_out == "Ruled out: ewma / t, by the accuracy tests."
+    assert others == f"Other losses: {mrc['model'].iloc[0]} / {mrc['dist'].iloc[0]} leads by mrc."
 
 
 def test_a_notebook_gets_the_verdict_and_tables_with_names_as_text():

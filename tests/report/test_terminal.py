@@ -46,7 +46,8 @@ def test_the_accurate_come_first_and_the_verdict_last(shown):
     text = shown(troubled(), losses="mrc")
     assert text.index("Accurate:") < text.index("garch / t") < text.index("Not accurate")
     assert text.index("Not accurate") < text.index("ewma / t ") < text.index("Not compared")
-    assert words(text).endswith(verdict(troubled().leaderboard.query("loss == 'mrc'"), 0.05))
+    said = verdict(troubled().leaderboard.query("loss == 'mrc'"), 0.05, calibrated=True)
+    assert words(text).endswith(f"{said} Ruled out: ewma / t, by the accuracy tests.")
 
 
 def test_letters_name_the_tests_that_failed(shown):
@@ -92,8 +93,8 @@ def test_of_many_losses_two_are_shown_and_the_rest_have_their_winners_named(show
     result = result_of(forecasts(["a", "b"]), losses="binary,lopez,fz0,mrc,tick")
     text = shown(result)
     assert re.findall(r"VaR, (\w+) loss \(", text) == ["tick", "mrc"]
-    assert re.search(r"1% +lopez +a ", text) and "Other losses: binary, lopez and fz0" in text
-    assert len(result.verdict.splitlines()) == 5
+    assert re.search(r"1% +lopez +a ", text)
+    assert result.verdict.endswith("Other losses: see the boards of binary, lopez, fz0 and mrc.")
 
 
 def test_awkward_names_stay_text(shown):

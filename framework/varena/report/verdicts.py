@@ -28,7 +28,7 @@ def _conclusions(view: View, board: Board) -> tuple[str, str]:
     # Plain objects in one block are sliced several times faster than typed columns.
     rows = pd.DataFrame(view.boards[board], dtype=object)
     rejected = ruled_out(rows, view.significance, "set_p") if rows["accurate"].sum() > 1 else ""
-    return verdict(rows, view.significance, "set_p"), rejected
+    return verdict(rows, view.significance, "set_p", view.ranking_p == "calibrated"), rejected
 
 
 def of_run(view: View) -> list[tuple[str, str]]:

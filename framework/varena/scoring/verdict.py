@@ -10,7 +10,12 @@ MOST_NAMED = 3
 FEW_EXCEPTIONS = 5
 
 
-def verdict(board: pd.DataFrame, significance: float, set_column: str = "mcs_accurate_p") -> str:
+def verdict(
+    board: pd.DataFrame,
+    significance: float,
+    set_column: str = "mcs_accurate_p",
+    calibrated: bool = False,
+) -> str:
     """A few sentences on the rows of one portfolio, side, level and loss.
 
     ``set_column`` holds the p-values of the confidence set among the accurate entrants.
@@ -23,7 +28,11 @@ def verdict(board: pd.DataFrame, significance: float, set_column: str = "mcs_acc
     if complete.empty:
         return "No entrant has a loss on all the days, so there is no ranking. The notes say why."
     passed = complete[complete["accurate"].astype(bool)]
-    sentences = [_lead(passed, complete, significance) if len(passed) else _nobody(complete, board)]
+    sentences = [
+        _lead(passed, complete, significance, calibrated)
+        if len(passed)
+        else _nobody(complete, board)
+    ]
     if len(passed):
         sentences += _reservations(passed, complete)
     if len(left_out := board.drop(complete.index)):
@@ -58,7 +67,9 @@ def _nobody(complete: pd.DataFrame, board: pd.DataFrame) -> str:
     )
 
 
-def _lead(passed: pd.DataFrame, complete: pd.DataFrame, significance: float) -> str:
+def _lead(
+    passed: pd.DataFrame, complete: pd.DataFrame, significance: float, calibrated: bool
+) -> str:
     gated = passed["gate"].iloc[0] != accuracy.OFF
     if len(complete) == 1:
         outcome = "passed the accuracy tests" if gated else "faced no accuracy test"
@@ -80,6 +91,10 @@ def _lead(passed: pd.DataFrame, complete: pd.DataFrame, significance: float) -> 
     if len(rivals):
         them = "it" if len(leaders) == 1 else "them"
         return f"{lead}, but the data cannot tell {them} apart from {_names(rivals)}."
+    if _caution(passed) and not calibrated:
+        return (
+            f"{lead}. The lead tests as significant at {100 * significance:g}%, but may be chance."
+        )
     return f"{lead}, and the lead is significant at {100 * significance:g}%."
 
 
