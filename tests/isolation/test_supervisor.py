@@ -162,7 +162,7 @@ class Loss(varena.LossFunction):
 
 
 def test_what_a_plugin_prints_from_python_or_c_goes_to_stderr(tmp_path, capfd):
-    (tmp_path / "loud.py").write_text(LOUD)
+    (tmp_path / "loud.py").write_text(LOUD + "import atexit; atexit.register(shout, 'exit')")
     DATA.to_csv(tmp_path / "a.csv")
     words = [
         "forecast",
@@ -180,8 +180,9 @@ def test_what_a_plugin_prints_from_python_or_c_goes_to_stderr(tmp_path, capfd):
         [sys.executable, "-m", "varena", *words], cwd=tmp_path, env=buffered, capture_output=True
     )
     assert json.loads(done.stdout)[0]["model"] == "loud"
-    for where in ("import", "check", "fit"):
+    for where in ("import", "check", "fit", "exit"):
         assert f"{where} in C".encode() in done.stderr
+    (tmp_path / "loud.py").write_text(LOUD)
     options = {"plugin": tmp_path / "loud.py", "models": "historical", "losses": "loud-loss"}
     varena.run(DATA, **OPTIONS | options)
     out, err = capfd.readouterr()

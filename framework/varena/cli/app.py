@@ -3,6 +3,7 @@
 import errno
 import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -68,7 +69,16 @@ def main() -> None:
     except SystemExit as end:
         if end.code == INTERRUPTED:
             _interrupted()
+        _close_results()
         raise
+
+
+def _close_results() -> None:
+    """What a plugin prints as Python exits, or its Fortran library has buffered, is no result."""
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+        with suppress(OSError):
+            sys.stdout.flush()
+            os.dup2(2, 1)
 
 
 def _interrupted() -> int:

@@ -42,14 +42,19 @@ def _named(study: dict[str, Any], *keys: str) -> set[str]:
     return {name for key in keys for name in study.get(key, ())} - {"none"}
 
 
+def _plugin_name(test: str) -> str:
+    """Less its options and its part."""
+    return test.partition(":")[0].partition(".")[0].strip()
+
+
 def _covers(table: pd.DataFrame, wanted: set[tuple[Any, ...]], columns: list[str]) -> bool:
-    """Whether each wanted key has rows, and of every test that another has."""
+    """Whether each wanted key has rows, and the last has them of every test."""
     keys = [*BOARD, *columns]
     if table.empty or not wanted <= _rows(table, keys):
         return not wanted
-    tests = table["test"].str.replace(r"\.[a-z].*$", "", regex=True)  # Less the part's name.
-    counts = tests.groupby([table[key] for key in keys], sort=False).nunique()
-    return bool(counts.min() == counts.max())
+    tests = table["test"].map(_plugin_name).groupby([table[key] for key in keys], sort=False)
+    counts = tests.nunique()
+    return bool(counts.iloc[-1] == counts.max())
 
 
 def _compares(table: pd.DataFrame, compared: pd.DataFrame, study: dict[str, Any]) -> bool:
@@ -59,8 +64,8 @@ def _compares(table: pd.DataFrame, compared: pd.DataFrame, study: dict[str, Any]
         return False
     if table.empty:
         return True
-    present = {test.partition(":")[0].partition(".")[0] for test in table["test"].unique()}
-    if {name.partition(":")[0] for name in _named(study, "comparisons")} - {"all"} - present:
+    present = set(map(_plugin_name, table["test"].unique()))
+    if set(map(_plugin_name, _named(study, "comparisons"))) - {"all"} - present:
         return False
     sizes = compared.groupby(keys).size()
     for (*key, _), rows in table.groupby([*keys, "test"])["other_model"]:

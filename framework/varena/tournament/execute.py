@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import lru_cache
 from pathlib import Path
 
 import cloudpickle
@@ -27,6 +28,10 @@ WORTH_WORKERS = 6.0
 """Seconds of work left below which starting workers costs more than it saves."""
 TRIAL = 1.5
 """Seconds of work done in this process before the work left is estimated from it."""
+_UPGRADED = (
+    "varena or a library has changed on disk since this Python started, so no task is saved for "
+    "resuming. Restart Python."
+)
 
 
 def execute(
@@ -51,6 +56,7 @@ def execute(
     if not pending:
         return
     total, warned = sum(task.cost for task in pending.values()), set()
+    as_loaded = lru_cache(1)(lambda second: is_as_loaded())  # It looks at some hundred files.
     with (
         progress.stage("Forecasting", total) as advance,
         closing(_run(pending, plan, where, progress)) as results,
@@ -58,7 +64,10 @@ def execute(
         for number, result in results:
             task = plan.tasks[number]
             if store and save and result.output.lasting:
-                if warning := _why_not_saved(task, result, store.checker):
+                warning = _why_not_saved(task, result, store.checker)
+                if not as_loaded(int(time.monotonic())):
+                    warning = _UPGRADED
+                if warning:
                     if warning not in warned:
                         progress.warn(warning)
                     warned.add(warning)
@@ -69,11 +78,6 @@ def execute(
 
 
 def _why_not_saved(task: Task, result: Computed, checker: Checker) -> str:
-    if not is_as_loaded():
-        return (
-            "varena or a library has changed on disk since this Python started, so no task is "
-            "saved for resuming. Restart Python."
-        )
     for key in checker.differences(result.dependencies):
         named = key.partition(" ")[0] in ("module", "file", "variable")
         reason = f"a worker did not find the {key} as it is here" if named else key
