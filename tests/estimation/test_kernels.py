@@ -10,10 +10,14 @@ import signal
 import subprocess
 import sys
 import tempfile
+import tomllib
 import types
+from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 import varena
 from toys import noise
@@ -93,8 +97,14 @@ def test_cached_code_is_used_until_something_that_it_reads_changes(tmp_path):
     assert run(3.0) == {name: [3.0, 0] for name in DESCRIBED + UNDESCRIBED}
 
 
-def test_every_built_in_kernel_can_be_cached():
+@pytest.mark.parametrize("library", ["numba", "llvmlite"])
+def test_a_library_whose_internals_are_used_has_an_upper_bound(library):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    allowed = {r.name: r.specifier for r in map(Requirement, project["dependencies"])}[library]
+    assert version(library) in allowed and "0.99" not in allowed
 
+
+def test_every_built_in_kernel_can_be_cached():
     for package in ("varena.estimation", "varena_models", "varena_distributions"):
         for module in pkgutil.walk_packages(
             importlib.import_module(package).__path__, package + "."
