@@ -5,23 +5,26 @@ little: it stands, with a note. Both are judged from the position's past returns
 ``benchmarks/rough_data.py`` shows how far inside the limits sound models stay.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 from varena.forecast_table import FAILED
 from varena.prose import percent
-from varena.settings.study import Study
 from varena.tournament.positions import exposure, realised
-from varena.tournament.schedule import Schedule
 from varena.tournament.task import DAILY_VAR, ES, MEAN, SIGMA, SIGN, VAR, Output
+
+if TYPE_CHECKING:  # They import pandas, which a worker does without.
+    from varena.settings.study import Study
+    from varena.tournament.schedule import Schedule
 
 Finding = tuple[str, NDArray[np.bool_]]
 """A note, and the days to which it applies."""
@@ -70,7 +73,7 @@ class Precedent:
         expanding: bool = False,
         refit_every: int = 1,
         horizon: int = 1,
-    ) -> "Precedent":
+    ) -> Precedent:
         """For the rows of a panel, the first of which has ``window`` days before it."""
         start, stop = rows.start - window, rows.stop - 1
         # Between refits, the estimates come from days that have since left the window.
@@ -83,7 +86,8 @@ class Precedent:
             return ((sums[ends] - sums[starts]).T / (ends - starts)).T
 
         assets, returns = panel.returns[start:stop], sign * realised(panel, portfolio, start, stop)
-        largest = pd.Series(np.abs(returns)).rolling(lookback, 1).max().to_numpy()[ends - 1]
+        edges = np.column_stack([starts, ends]).ravel()  # Every other span is a window.
+        largest = np.fmax.reduceat(np.append(np.abs(returns), 0), edges)[::2]
         mean, gains, zeros = map(trailing_mean, (returns, returns > 0, returns == 0))
         weights = portfolio.weights
         if weights.ndim > 1:  # A covariance model forecasts today's weights, not those of the past.
@@ -107,7 +111,7 @@ class Precedent:
         )
 
     @classmethod
-    def in_study(cls, study: Study, days: Schedule, panel: Panel, p: int, side: str) -> "Precedent":
+    def in_study(cls, study: Study, days: Schedule, panel: Panel, p: int, side: str) -> Precedent:
         """For one of a panel's portfolios, on all its test days."""
         return cls.of(
             panel,
@@ -120,7 +124,7 @@ class Precedent:
             horizon=study.horizon,
         )
 
-    def last(self, days: int) -> "Precedent":
+    def last(self, days: int) -> Precedent:
         return Precedent(*(values[-days:] for values in vars(self).values()))
 
 
