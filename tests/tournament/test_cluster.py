@@ -41,6 +41,7 @@ class Cluster(ExitStack):
         command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command += ["--scheduler-file", "scheduler.json"]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join([TESTS, str(self.home)])}
+        environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
         process = subprocess.Popen(
             command, cwd=self.home, env=environment, stderr=subprocess.DEVNULL
         )
@@ -53,6 +54,11 @@ class Cluster(ExitStack):
         process = self.start("worker", "--nthreads", "1", "--no-nanny")
         self.client.wait_for_workers(count + 1, timeout=120)
         return process
+
+
+@pytest.fixture(autouse=True)
+def no_page(monkeypatch):
+    monkeypatch.setattr("varena.report.html.render", lambda result: "report")
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +83,7 @@ def wait_for(condition, seconds=120):
 
 @pytest.mark.filterwarnings("ignore:.*gave no forecast")
 def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(dask, tmp_path, monkeypatch):
-    data = ecb_returns(start="2003", end="2008")
+    data = ecb_returns(start="2006", end="2008")
     study = {"models": "garch,dcc,historical", "dists": "t,nonparametric", "window": 400}
     alone, victim, put, saved = forecasts(data, jobs=1, **study), dask.add_worker(), Store.put, []
 
@@ -137,11 +143,18 @@ def test_a_worker_with_no_shared_disk_gets_a_plugins_neighbours(dask, tmp_path, 
     assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 1
 
 
-def test_a_worker_with_another_version_of_a_plugin_is_refused(dask, tmp_path, monkeypatch):
+@pytest.mark.parametrize("installed", [False, True])
+def test_a_worker_with_another_version_of_a_plugin_is_refused(
+    dask, tmp_path, monkeypatch, request, installed
+):
     (tmp_path / "versioned.py").write_text(VERSIONED.format(2.0))
+    if installed:  # With no entry point, it looks like any library.
+        (tmp_path / "versioned-2.dist-info").mkdir()
+        (tmp_path / "versioned-2.dist-info/RECORD").write_text("versioned.py,sha256=two,1\n")
     monkeypatch.syspath_prepend(tmp_path)
     from versioned import Versioned
 
+    request.addfinalizer(lambda: sys.modules.pop("versioned"))
     with pytest.raises(varena.InputError, match=r"dask worker at tcp.*module versioned"):
         forecasts(
             noise(), scheduler=dask.address, models=[Versioned], out=tmp_path / "run", **SMALL

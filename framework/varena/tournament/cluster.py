@@ -22,11 +22,11 @@ from varena.estimation.kernel_cache import ignoring_before
 from varena.isolation import installation, plugin_files
 from varena.isolation.dependencies import Checker, Dependencies
 from varena.isolation.imports import SOURCE
-from varena.isolation.pool import Died, Pool
+from varena.isolation.pool import Died, Pool, origins_of
 from varena.progress import Progress
 from varena.tournament.compute import compute
 from varena.tournament.task import Output, Task
-from varena.tournament.workers import Computed, Job, computed
+from varena.tournament.workers import Computed, Job, computed, plugins_of
 
 _REMEDY = (
     "Install the same varena and plugins on every worker, and restart it. "
@@ -136,8 +136,9 @@ def _accepted(task: Task, worker: str, answer: bytes | None, checker: Checker) -
     if answer is None:
         raise InputError(f"The dask worker at {worker} has another varena, or none. {_REMEDY}")
     result, dependencies, libraries = pickle.loads(answer)
+    own = {f"module {name}" for name in origins_of(plugins_of(task))}
     for key in checker.differences(dependencies):
-        if checker.identity(key).startswith(SOURCE):
+        if key in own or checker.identity(key).startswith(SOURCE):
             raise InputError(
                 f"On the dask worker at {worker}, the {key}, which {task.label} uses, is missing "
                 f"or not the same as here. {_REMEDY}"
