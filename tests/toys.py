@@ -1,16 +1,17 @@
 """Small plugins that are quick, or that misbehave on purpose."""
 
 import os
-import time
 
 import numpy as np
-import pandas as pd
 
 import varena
+from hangs import hang
 
 
 def noise(days=400, columns="AB", seed=0):
     """Returns in percent, on business days."""
+    import pandas as pd  # A worker that imports a toy starts sooner without it.
+
     values = np.random.default_rng(seed).standard_t(6, (days, len(columns)))
     return pd.DataFrame(values, pd.bdate_range("2010-01-01", periods=days), list(columns))
 
@@ -75,7 +76,7 @@ class Flat(varena.VarianceModel):
             if self.fault == "raise":
                 raise ZeroDivisionError("on purpose")
             if self.fault == "hang":
-                time.sleep(600)
+                hang()
             if self.fault == "exit":
                 os._exit(7)
             if self.fault == "kill":

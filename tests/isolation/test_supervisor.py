@@ -7,12 +7,14 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import cloudpickle
 import pytest
 
 import varena
+from hangs import LIMIT, hurry
 from toys import QUIET, noise
 from varena.cli import main
 from varena.isolation import pool, signals
@@ -23,15 +25,9 @@ OPTIONS = QUIET | {"dists": "normal", "window": 100, "jobs": 1}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 STUCK = """
-import ctypes, os, varena
-
-def hang():
-    ctypes.PyDLL(None).pthread_join(ctypes.c_void_p(sleeper()), None)  # Deaf to signals.
-
-def sleeper():
-    thread, libc = ctypes.c_void_p(), ctypes.CDLL(None)
-    libc.pthread_create(ctypes.byref(thread), None, libc.sleep, ctypes.c_void_p(600))
-    return thread.value
+import os, varena
+from hangs import hang
+from varena_models.quantile.historical import Historical
 
 class Test(varena.Backtest):
     name = "stuck-test"
@@ -49,7 +45,7 @@ class Combination(varena.CombinationModel):
     name = "stuck-weights"
     def weights(self, today, past_var, past_returns, level): hang()
 
-class Model(type(varena.create("model", "historical"))):
+class Model(Historical):
     name = "stuck-check"
     def check(self, window): hang()
 
@@ -57,16 +53,15 @@ class Step(varena.Recursion):
     name = "stuck-step"
     def parameters(self): return (varena.Parameter("omega", 0.5, 0.01, 5),)
     @staticmethod
-    def step(theta, state, shock):
-        while True:
-            state[0] = theta[0]
+    def step(theta, state, shock): hang()
 """
 
 
 @pytest.fixture
-def stuck(tmp_path):
+def stuck(tmp_path, monkeypatch):
+    hurry(monkeypatch, tmp_path)
     (tmp_path / "stuck.py").write_text(STUCK)
-    return {"plugin": tmp_path / "stuck.py", "time_limit": 1}
+    return {"plugin": tmp_path / "stuck.py", "time_limit": LIMIT}
 
 
 def test_a_hang_or_a_crash_of_any_kind_of_plugin_costs_only_its_own_results(stuck):
@@ -82,7 +77,7 @@ def test_a_hang_or_a_crash_of_any_kind_of_plugin_costs_only_its_own_results(stuc
     assert result.forecasts.query("model == 'historical'")["var"].notna().all()
     warnings = "\n".join(result.info["warnings"])
     for name in ("stuck-check", "stuck-step", "stuck-test", "stuck-loss"):
-        assert re.search(f"{name}.*time limit of 1 s", warnings)
+        assert re.search(f"{name}.*time limit of {LIMIT} s", warnings)
     assert re.search("crashing.*exit status 9", warnings)
     assert result.leaderboard.query("loss == 'tick'")["dm_wins"].notna().sum() == 2
 
@@ -93,9 +88,9 @@ def test_the_other_commands_keep_the_limit_too(stuck, tmp_path):
     table = varena.run(DATA, models="historical", **OPTIONS).forecasts
     with pytest.raises(varena.InputError, match="time limit"):
         varena.evaluate(table, losses="stuck-loss", draws=99, **stuck)
-    (tmp_path / "endless.py").write_text("while True: pass")
+    (tmp_path / "endless.py").write_text("import hangs; hangs.hang()")
     with pytest.raises(varena.InputError, match=r"endless\.py cannot be loaded.*time limit"):
-        varena.forecast(DATA, plugin=tmp_path / "endless.py", time_limit=0.1)
+        varena.forecast(DATA, plugin=tmp_path / "endless.py", time_limit=LIMIT)
 
 
 def test_a_plugin_gives_the_same_scores_in_a_worker_as_here():
@@ -121,24 +116,29 @@ def test_a_plugin_gives_the_same_scores_in_a_worker_as_here():
     )
 
 
-def test_compiling_does_not_count_against_the_limit():
+def test_the_clock_stops_for_compiling_and_for_nothing_else():
     def compile_slowly():
         with signals.compiling():
-            time.sleep(1)
+            time.sleep(1.2)
         return "done"
 
-    workers = pool.Pool()
-    try:
-        request = pool.Request(cloudpickle.dumps(compile_slowly), pickle.dumps(()), None)
-        assert pickle.loads(workers.call(frozenset(), request, 0.8).result) == "done"
-    finally:
-        workers.close()
-    with signals.alarm(0.8, TimeoutError):
+    def call(function, *arguments, limit):
+        request = pool.Request(cloudpickle.dumps(function), pickle.dumps(arguments), None)
+        return pickle.loads(workers.call(frozenset(), request, limit).result)
+
+    with closing(pool.Pool()) as workers:
+        assert call(compile_slowly, limit=1) == "done"
+        with pytest.raises(pool.Stopped, match="time limit"):
+            call(time.sleep, 60, limit=0.1)
+    with signals.alarm(1, TimeoutError):
         assert compile_slowly() == "done"
+    with pytest.raises(TimeoutError), signals.alarm(0.1, TimeoutError):
+        time.sleep(60)
 
 
 LOUD = """
 import ctypes, os, varena
+from varena_models.quantile.historical import Historical
 
 def shout(where):
     print(where, "in Python")
@@ -146,7 +146,7 @@ def shout(where):
 
 shout("import")
 
-class Model(type(varena.create("model", "historical"))):
+class Model(Historical):
     name = "loud"
     def check(self, window): shout("check")
     def fit(self, window, previous, level):
@@ -164,21 +164,10 @@ class Loss(varena.LossFunction):
 def test_what_a_plugin_prints_from_python_or_c_goes_to_stderr(tmp_path, capfd):
     (tmp_path / "loud.py").write_text(LOUD + "import atexit; atexit.register(shout, 'exit')")
     DATA.to_csv(tmp_path / "a.csv")
-    words = [
-        "forecast",
-        "a.csv",
-        "--kind",
-        "returns",
-        "--plugin",
-        "loud.py",
-        "--models",
-        "loud",
-        "--json",
-    ]
+    words = "forecast a.csv --kind returns --plugin loud.py --models loud --json"
     buffered = {key: value for key, value in os.environ.items() if key != "PYTHONUNBUFFERED"}
-    done = subprocess.run(
-        [sys.executable, "-m", "varena", *words], cwd=tmp_path, env=buffered, capture_output=True
-    )
+    command = [sys.executable, "-m", "varena", *words.split()]
+    done = subprocess.run(command, cwd=tmp_path, env=buffered, capture_output=True)
     assert json.loads(done.stdout)[0]["model"] == "loud"
     for where in ("import", "check", "fit", "exit"):
         assert f"{where} in C".encode() in done.stderr

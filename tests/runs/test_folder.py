@@ -1,4 +1,5 @@
 import errno
+import time
 import warnings
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import varena
 from toys import QUIET, Flat, FlatFit, noise
+from varena.estimation import kernel_cache
 from varena.isolation import installation
 from varena.runs import files, folder
 from varena.tournament import execute, fingerprint
@@ -19,6 +21,11 @@ OPTIONS = QUIET | {
     "test_start": "2011",
     "jobs": 1,
 }
+
+
+@pytest.fixture(autouse=True)
+def no_page(monkeypatch):
+    monkeypatch.setattr("varena.report.html.render", lambda result: "report")
 
 
 @pytest.fixture
@@ -72,6 +79,26 @@ def test_a_fresh_run_reuses_nothing_and_replaces_what_was_stored(tmp_path, compu
     assert not varena.run(DATA, out=tmp_path, **OPTIONS).forecasts.equals(first)
     for fresh in (True, False):
         assert varena.run(DATA, out=tmp_path, fresh=fresh, **OPTIONS).forecasts.equals(first)
+
+
+def test_a_fresh_run_loads_no_kernel_from_before_it_here_or_in_a_worker(monkeypatch):
+    class Oldest(Flat):
+        name = "oldest"
+
+        def fit(self, window, previous, dist):
+            from varena.estimation import kernel_cache
+
+            return FlatFit(window.returns, 4.0 if kernel_cache._oldest >= start else 1.0)
+
+    def compute_here(task, panel, compute=execute.compute):
+        seen.append(kernel_cache._oldest >= start)
+        return compute(task, panel)
+
+    monkeypatch.setattr(execute, "compute", compute_here)
+    start, seen = time.time(), []
+    options = OPTIONS | {"models": [Oldest, "historical"], "fresh": True}
+    assert varena.run(DATA[:300], **options).forecasts["sigma"].max() == 2 and seen == [True]
+    assert kernel_cache._oldest < start
 
 
 def test_an_upgrade_outdates_every_task_even_while_python_runs(tmp_path, computed, monkeypatch):

@@ -15,6 +15,7 @@ import pytest
 import varena
 from toys import QUIET, noise
 from varena.cli import main
+from varena.report.html import render
 from varena.runs import folder
 
 DATA = noise(300)
@@ -149,6 +150,7 @@ def test_files_of_two_runs_do_not_pass_for_one_but_other_line_ends_do(run):
 
 
 def test_a_folder_holds_no_absolute_path_and_names_the_libraries(tmp_path, monkeypatch):
+    monkeypatch.setattr("varena.report.html.render", render)
     (home := tmp_path / "o'neil's desk").mkdir()
     DATA.to_csv(home / "in.csv")
     (home / "w.csv").write_text("A,B\n1,2")

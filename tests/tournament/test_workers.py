@@ -13,11 +13,13 @@ import psutil
 import pytest
 
 import varena
+from hangs import LIMIT, hurry
 from samples import ecb_returns
 from toys import QUIET, Flat, forecasts, noise
 from varena.tournament import workers
+from varena.tournament.store import Store
 
-FX = ecb_returns(start="2003", end="2008")
+FX = ecb_returns(start="2006", end="2008")
 STUDY = {"models": ["garch", "dcc", "historical"], "dists": ["t", "nonparametric"], "window": 400}
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
 
@@ -60,7 +62,7 @@ def test_the_run_that_compiles_and_the_run_that_loads_agree_to_the_last_bit(tmp_
     script = (
         "from samples import ecb_returns; from toys import forecasts; "
         "data = ecb_returns(start='2006', end='2008'); "
-        "found = forecasts(data, models='garch', dists='normal,t', window=600, jobs=1); "
+        "found = forecasts(data, models='garch', dists='normal,t', test_days=30, jobs=1); "
         "print(found['var'].tolist())"
     )
     environment = ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path)}
@@ -77,7 +79,8 @@ def test_a_small_job_starts_no_worker(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*gave no forecast")
-def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself():
+def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself(tmp_path, monkeypatch):
+    hurry(monkeypatch, tmp_path)
     causes = {
         "hang": "time limit",
         "exit": "exit status 7",
@@ -91,7 +94,7 @@ def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself():
         dists="normal",
         window=100,
         test_days=100,
-        time_limit=3,
+        time_limit=LIMIT,
         jobs=2,
         **QUIET,
     )
@@ -133,16 +136,49 @@ def test_no_worker_outlives_the_run(tmp_path, blow):
     assert worker.pid != run.pid
 
 
-def test_a_killed_run_resumes_to_the_same_numbers(tmp_path, alone):
-    FX.to_csv(tmp_path / "fx.csv")
-    options = QUIET | STUDY | {"out": str(tmp_path / "run"), "jobs": 1}
-    command = [sys.executable, "-c", f"import varena; varena.run('fx.csv', **{options})"]
-    for saved in (3, 9):
-        with subprocess.Popen(command, cwd=tmp_path) as run:
-            wait_for(lambda: len(list(tmp_path.glob("run/tasks/*.npz"))) >= saved)  # noqa: B023
-            run.kill()
-    assert not (tmp_path / "run/run.json").exists()
-    same(varena.run(tmp_path / "fx.csv", **options).forecasts, alone)
+KILLED = """
+import itertools, os, numpy as np, varena
+
+def save_or_die(file, count=itertools.count(), save=np.savez, **arrays):
+    if "text" in arrays and next(count) == 3:
+        file.write(b"PK")
+        file.flush()
+        os.kill(os.getpid(), 9)
+    save(file, **arrays)
+
+np.savez = save_or_die
+varena.run("fx.csv", **{})
+"""
+
+
+def test_a_killed_and_then_interrupted_run_resumes_to_the_same_numbers(
+    tmp_path, monkeypatch, alone
+):
+    def put_and_interrupt(*arguments, put=Store.put):
+        put(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("varena.report.html.render", lambda result: "report")
+    FX.to_csv("fx.csv")
+    options = QUIET | STUDY | {"out": "run", "jobs": 1}
+    assert subprocess.run([sys.executable, "-c", KILLED.format(options)]).returncode == -9
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Store, "put", put_and_interrupt)
+        varena.run("fx.csv", **options)
+    assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 4 and not Path("run/run.json").exists()
+    same(varena.run("fx.csv", **options).forecasts, alone)
+
+
+def test_a_worker_starts_without_pandas():
+    class Lean(Flat):
+        name = "lean"
+
+        def fit(self, window, previous, dist):
+            assert "pandas" not in sys.modules
+            return super().fit(window, previous, dist)
+
+    assert set(forecasts(noise(), models=[Lean], dists="normal", test_days=5)["status"]) == {"ok"}
 
 
 def test_workers_import_nothing_from_the_working_folder_by_accident(tmp_path, monkeypatch):
