@@ -95,7 +95,7 @@ def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(dask, tmp_path,
     monkeypatch.setattr(Store, "put", put_and_kill)
     found = forecasts(data, scheduler=dask.address, out=tmp_path, **study)
     pd.testing.assert_frame_equal(found, alone, check_exact=True)
-    assert victim.poll() is not None
+    assert victim.wait(60) == -9
     marked = noise(columns="A")
     marked.iloc[-3] = 3.25
     table = forecasts(marked, scheduler=dask.address, models=["ewma", Flat(fault="exit")], **SMALL)
