@@ -60,6 +60,8 @@ class Sheet:
     rows: list[list[Cell]] = field(default_factory=list)
     headings: dict[int, str] = field(default_factory=dict)
     """Headings of groups of rows, by the position of each group's first row."""
+    spare: str = ""
+    """The key of a column that a terminal leaves out, if that saves splitting the table."""
 
     def add(self, *values: Any) -> None:
         cells = [value if isinstance(value, Cell) else Cell(value) for value in values]

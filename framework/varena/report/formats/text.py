@@ -38,11 +38,20 @@ def print_text(out: Console, text: str, style: str = "", indent: str = "") -> No
 
 def print_sheet(out: Console, sheet: Sheet) -> None:
     print_text(out, sheet.title, "bold")
-    strips = list(_strips(sheet, out))
-    for number, panel in enumerate(sheet.panels([s.least + 1 for s in strips], out.width + 1)):
+    strips, notes = list(_strips(sheet, out)), sheet.notes
+    widths = [strip.least + 1 for strip in strips]
+    panels = sheet.panels(widths, out.width + 1)
+    kept = [i for i, column in enumerate(sheet.columns) if column.key != sheet.spare]
+    if len(panels) > 1 and sum(widths[i] for i in kept) <= out.width + 1:
+        (left_out,) = (column.header for column in sheet.columns if column.key == sheet.spare)
+        panels, notes = (
+            [kept],
+            [*notes, f"A wider terminal, or the report, also shows '{left_out}'."],
+        )
+    for number, panel in enumerate(panels):
         lines = _lines(sheet, [strips[position] for position in panel], out)
         out.print(Text("\n" * (number > 0)) + Text("\n").join(lines), soft_wrap=True)
-    for note in sheet.notes:
+    for note in notes:
         print_text(out, note, indent="  ")
 
 

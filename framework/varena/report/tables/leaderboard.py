@@ -1,6 +1,7 @@
 """The two-stage leaderboard: in full, and cut down to fit a terminal."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from varena.forecast_table import RECOMMENDED, entrant_label
@@ -9,8 +10,6 @@ from varena.report.sheet import Cell, Column, Sheet
 from varena.report.view import Board, Row, View
 from varena.scoring import accuracy
 
-MOST_COMPACT = 10
-"""Columns that fit a terminal. With more, the relative loss stands for the mean loss."""
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
     Column("rank", "#", "count"),
@@ -131,9 +130,7 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         Column("fails", "Fails", "text", f"{_spelt(view)}."),
     ]
     columns = [column for column in columns if column.key not in idle]
-    if len(columns) > MOST_COMPACT and "relative_loss" not in idle:
-        columns = [column for column in columns if column.key != "mean_loss"]
-    return _sheet(view, board, columns, values)
+    return replace(_sheet(view, board, columns, values), spare="relative_loss")
 
 
 def _with_interval(row: Row) -> str | None:
