@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
@@ -38,9 +39,9 @@ class CorrelationModel(varena.MarginsModel, _Steps):
 
     correlation: ClassVar[type[Process]]
 
-    target: Literal["auto", "sample", "shrunk"] = Field(
+    target: Literal["auto", "sample", "shrunk", "nonlinear"] = Field(
         "auto",
-        description=f"The long-run correlations: sample, or shrunk {_AUTO}.",
+        description=f"The long-run correlations: sample, shrunk {_AUTO}, or nonlinear shrinkage.",
     )
 
     @model_validator(mode="after")
@@ -56,6 +57,8 @@ class CorrelationModel(varena.MarginsModel, _Steps):
         """The process and its estimator for this many assets."""
         if assets == 1:
             return Dynamics(self.correlation.constant())
+        if self.target == "nonlinear":
+            return Dynamics(self.correlation, shrunk=True, nonlinear=True)
         shrunk = self.target == "shrunk" or (self.target == "auto" and assets > AUTO_ASSETS)
         return Dynamics(self.correlation, shrunk=shrunk)
 
@@ -73,7 +76,8 @@ class CorrelationModel(varena.MarginsModel, _Steps):
                 f"{self.name}:steps=1 takes at most {ONE_STEP_MAX_ASSETS} assets, and there are "
                 f"{assets}. Use {self.name}, which takes two steps."
             )
-        if self.dynamics(assets).shrunk:
+        dynamics = self.dynamics(assets)
+        if dynamics.shrunk and not (dynamics.nonlinear and days > 2 * assets):
             _check_pairs(window)
         elif days <= assets:
             raise InputError(
@@ -161,7 +165,7 @@ class DynamicModel(CorrelationModel):
         composite = self.likelihood == "composite" or (
             self.likelihood == "auto" and assets > AUTO_ASSETS
         )
-        return Dynamics(plain.process, composite and assets > 2, plain.shrunk)
+        return replace(plain, composite=composite and assets > 2)
 
     def check(self, window: Window) -> None:
         assets = window.returns.shape[1]

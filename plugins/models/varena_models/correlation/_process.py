@@ -10,6 +10,7 @@ import numpy as np
 
 from varena import Array, EllipticalDistribution
 from varena_models.correlation._likelihood import Coefficients, Likelihood
+from varena_models.correlation._target import moments, shrink, shrink_eigenvalues
 
 
 def outer(z: Array) -> Array:
@@ -29,8 +30,14 @@ class Process(ABC):
     nested: ClassVar[type[Process] | None]
     """The largest process that is a special case of this one."""
 
-    def __init__(self, z: Array, shrinkage: float = 0.0) -> None:
-        self.z, self.shrinkage = z, shrinkage
+    def __init__(self, z: Array, shrinkage: float = 0.0, nonlinear: bool = False) -> None:
+        self.z, self.shrinkage, self.nonlinear = z, shrinkage, nonlinear
+
+    def target(self) -> Array:
+        """S: the mean of z z', with any shrinkage."""
+        if self.nonlinear:
+            return shrink_eigenvalues(self.z)
+        return shrink(moments(self.z), self.shrinkage)
 
     @staticmethod
     @abstractmethod
@@ -81,8 +88,8 @@ class Process(ABC):
 class DynamicProcess(Process):
     """A process whose Q moves. The compiled kernels run its ``step`` over a whole window."""
 
-    def __init__(self, z: Array, shrinkage: float = 0.0) -> None:
-        super().__init__(z, shrinkage)
+    def __init__(self, z: Array, shrinkage: float = 0.0, nonlinear: bool = False) -> None:
+        super().__init__(z, shrinkage, nonlinear)
         self.likelihood = Likelihood(z)
 
     def terms(self, x: Array, dist: EllipticalDistribution) -> Array:

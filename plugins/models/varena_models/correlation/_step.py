@@ -33,8 +33,12 @@ class Dynamics:
     process: type[Process]
     composite: bool = False
     shrunk: bool = False
+    nonlinear: bool = False
+    """Whether a shrunk target has its eigenvalues shrunk, rather than its correlations."""
 
     def on(self, z: Array) -> Process:
+        if self.nonlinear:
+            return self.process(z, nonlinear=True)
         return self.process(z, shrinkage(z) if self.shrunk else 0.0)
 
     def criterion(self, process: Process) -> Process | Composite:
@@ -142,7 +146,7 @@ class CorrelationStep:
             found["g"] = self.process.coefficients(x).g
         if self.dynamics.composite:
             found["composite_pairs"] = len(self.process.z) - 1.0
-        if self.dynamics.shrunk:
+        if self.dynamics.shrunk and not self.dynamics.nonlinear:
             found["shrinkage"] = self.process.shrinkage
         return found
 

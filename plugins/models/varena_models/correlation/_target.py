@@ -65,6 +65,34 @@ def shrinkage(z: Array) -> float:
     return float(max(excess, 0) / dispersion) if excess < dispersion else 1.0
 
 
+def shrink_eigenvalues(z: Array) -> Array:
+    """``moments(z)`` with nonlinearly shrunk correlations (Engle, Ledoit and Wolf 2019).
+
+    It is Ledoit and Wolf's (2022) quadratic-inverse shrinkage, for p assets and n = days - 1. With
+    c = p / n, h = min(c, 1 / c)^0.7 / p^0.35, and y the inverses of the eigenvalues:
+
+    A[i] + i B[i] = the mean over j of y[j] / (y[j] - y[i] - i h y[j])
+    new[i] = 1 / (y[i] |1 - c + c (A[i] + i B[i])|^2)
+
+    If p > n, c is 1 in the last line, and the p - n null eigenvalues become 1 / ((c - 1) mean(y)).
+    """
+    sample, (p, days) = moments(z), z.shape
+    # A day on which no asset moves adds an eigenvalue that is as good as null.
+    moved = int(np.count_nonzero(np.mean(z * z, axis=0) > 0.01))
+    n = max(moved - 1, 1) if p >= moved else days - 1
+    eigenvalues, eigenvectors = np.linalg.eigh(normalise(sample))
+    if not eigenvalues[-min(p, n)] > 1e-12 * eigenvalues[-1]:
+        raise FitError("some assets, or some days, repeat others in this window")
+    c, y = p / n, 1 / eigenvalues[-min(p, n) :]
+    h = min(c, 1 / c) ** 0.7 / p**0.35
+    transform = np.mean(y / (y - y[:, None] - 1j * h * y), axis=1)
+    new = 1 / (y * np.abs(1 + min(c, 1) * (transform - 1)) ** 2)
+    if p > n:
+        new = np.concatenate([np.full(p - n, 1 / ((c - 1) * y.mean())), new])
+    roots, scales = eigenvectors * np.sqrt(new), np.sqrt(sample.diagonal())
+    return normalise(roots @ roots.T) * np.outer(scales, scales)
+
+
 def whitener(target: Array) -> Array:
     """W such that W' target W is the identity."""
     if np.isfinite(target).all():

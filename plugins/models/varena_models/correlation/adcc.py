@@ -26,9 +26,9 @@ class AdccProcess(DynamicProcess):
     names = ("a", "b", "g")
     nested = DccProcess
 
-    def __init__(self, z: Array, shrinkage: float = 0.0) -> None:
-        super().__init__(z, shrinkage)
-        self.S = shrink(moments(z), shrinkage)
+    def __init__(self, z: Array, shrinkage: float = 0.0, nonlinear: bool = False) -> None:
+        super().__init__(z, shrinkage, nonlinear)
+        self.S = self.target()
         self.N = shrink(moments(np.minimum(z, 0.0)), shrinkage)
         W = whitener(self.S)
         eigenvalues, eigenvectors = np.linalg.eigh(W.T @ self.N @ W)

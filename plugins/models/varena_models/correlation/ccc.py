@@ -17,11 +17,9 @@ from varena_models.correlation._likelihood import Coefficients
 from varena_models.correlation._model import CorrelationModel
 from varena_models.correlation._process import Process
 from varena_models.correlation._target import (
-    moments,
     moments_adjoint,
     normalise,
     normalise_adjoint,
-    shrink,
     whitener,
 )
 
@@ -32,9 +30,9 @@ class CccProcess(Process):
     names = ()
     nested = None
 
-    def __init__(self, z: Array, shrinkage: float = 0.0) -> None:
-        super().__init__(z, shrinkage)
-        self.S = shrink(moments(z), shrinkage)
+    def __init__(self, z: Array, shrinkage: float = 0.0, nonlinear: bool = False) -> None:
+        super().__init__(z, shrinkage, nonlinear)
+        self.S = self.target()
         self._whitener = whitener(self.S)
 
     @staticmethod

@@ -5,7 +5,10 @@ Q[t] = (1 - a - b) S + a u[t-1] u[t-1]' + b Q[t-1],   u[t] = sqrt(diag Q[t]) z[t
 S is the correlation matrix of u, so it is estimated afresh at each a and b.
 """
 
+from typing import Self
+
 import numpy as np
+from pydantic import model_validator
 
 import varena
 from varena import Array, EllipticalDistribution
@@ -89,6 +92,12 @@ class Cdcc(DynamicModel):
 
     name = "cdcc"
     correlation = CdccProcess
+
+    @model_validator(mode="after")
+    def _target_is_linear(self) -> Self:
+        if self.target == "nonlinear":
+            raise ValueError("its target moves with a and b; use dcc:target=nonlinear")
+        return self
 
     def nested(self) -> CorrelationModel:
         return self._as(Ccc)

@@ -10,7 +10,7 @@ from varena import Array, EllipticalDistribution
 from varena_models.correlation._likelihood import Coefficients
 from varena_models.correlation._model import CorrelationModel, DynamicModel
 from varena_models.correlation._process import DynamicProcess, outer
-from varena_models.correlation._target import moments, moments_adjoint, shrink
+from varena_models.correlation._target import moments_adjoint
 from varena_models.correlation.ccc import Ccc, CccProcess
 
 
@@ -18,9 +18,9 @@ class DccProcess(DynamicProcess):
     names = ("a", "b")
     nested = CccProcess
 
-    def __init__(self, z: Array, shrinkage: float = 0.0) -> None:
-        super().__init__(z, shrinkage)
-        self.S = shrink(moments(z), shrinkage)
+    def __init__(self, z: Array, shrinkage: float = 0.0, nonlinear: bool = False) -> None:
+        super().__init__(z, shrinkage, nonlinear)
+        self.S = self.target()
 
     @staticmethod
     def step(c: Coefficients, Q: Array, z: Array) -> Array:
