@@ -117,6 +117,13 @@ class QuantileModel(Model):
     def fit(self, window: Window, previous: Any, level: float) -> QuantileFit:
         """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged."""
 
+    def for_horizon(self, days: int) -> QuantileModel:
+        """The model that forecasts the sum of the next ``days`` returns, for ``--horizon``.
+
+        It is still fitted and updated with daily returns. By default there is none.
+        """
+        raise NotApplicable("it forecasts one day only")
+
 
 @dataclass(frozen=True, eq=False)
 class Members:

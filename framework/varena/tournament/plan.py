@@ -8,10 +8,10 @@ from itertools import product
 from typing import Any
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.model import CombinationModel, Model, Window
+from varena.contracts.model import CombinationModel, Model, QuantileModel, Window
 from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset, Panel
-from varena.errors import InputError, suggest
+from varena.errors import InputError, NotApplicable, suggest
 from varena.estimation.gaussian import Gaussian
 from varena.isolation.pool import Stopped
 from varena.isolation.supervisor import guarded
@@ -161,9 +161,12 @@ def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
 
 def _refusal(plan: Plan, model: Model, place: int) -> str:
     study, panel, days = plan.study, plan.dataset.panels[place], plan.schedules[place]
-    if model.kind == "quantile" and study.horizon > 1 and study.scaling == "simulate":
-        return "it forecasts one day only. --scaling sqrt would scale its one-day VaR."
     try:
+        if isinstance(model, QuantileModel) and study.horizon > 1 and study.scaling == "simulate":
+            try:
+                model = guarded(model.for_horizon)(study.horizon)
+            except NotApplicable as error:
+                return f"{error}. --scaling sqrt would scale its one-day VaR."
         window = window_of(model, panel, days.first - days.window, days.first)
         if panel.portfolios[0].book and not window.returns.any():  # It holds nothing as yet.
             return ""

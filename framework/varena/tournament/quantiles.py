@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,16 @@ from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Task
 
 
 def run_quantiles(task: Task, panel: Panel) -> Output:
+    if not task.simulated:
+        return _run(task, panel)
+    model: Any = task.model
+    output = _run(replace(task, model=model.for_horizon(task.horizon)), panel)
+    daily = _run(replace(task, horizon=1), panel).numbers[..., VAR]
+    output.numbers[..., DAILY_VAR] = np.where(np.isnan(output.numbers[..., VAR]), np.nan, daily)
+    return output
+
+
+def _run(task: Task, panel: Panel) -> Output:
     portfolio, sign = panel.portfolios[task.portfolios[0]], SIGN[task.sides[0]]
     if portfolio.book:
         history: History = BookHistory(task, panel, portfolio, sign)
@@ -31,8 +42,9 @@ def run_quantiles(task: Task, panel: Panel) -> Output:
         returns = sign * realised(panel, portfolio, task.window_start(task.first), task.stop - 1)
         history = History(task, panel, returns, None, (portfolio.name,))
     outcomes = sign * realised(panel, portfolio, task.shown, task.stop, task.horizon)
-    outcomes /= math.sqrt(task.horizon)
-    multiple = var_limit(task.levels[0])
+    if not task.simulated:
+        outcomes /= math.sqrt(task.horizon)
+    multiple = var_limit(task.levels[0]) * (task.horizon if task.simulated else 1)
 
     def read_forecast(fit: Any, row: int) -> tuple[float, float]:
         var, es = fit.forecast()

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import varena
+from samples import ecb_returns
+from toys import in_process
 from varena_distributions.nonparametric import Nonparametric
 from varena_models.quantile.age_weighted import AgeWeighted
 from varena_models.quantile.historical import Historical
@@ -67,3 +69,36 @@ def test_days_takes_the_latest_and_refuses_more_than_the_window_has():
     assert fit(Historical(days=100), RETURNS, 0.05).forecast() == expected
     with pytest.raises(varena.InputError, match="601 days, but the window has 600"):
         Historical(days=601).check(varena.Window(RETURNS))
+
+
+@pytest.mark.parametrize("refit_every", [1, 7])
+@pytest.mark.parametrize("name", ["historical", "age-weighted"])
+def test_over_ten_days_it_takes_the_overlapping_sums(name, refit_every):
+    returns = ecb_returns(["JPY"], "2007", "2008")
+    options = {"window": 300, "test_days": 30, "levels": [0.05], "sides": ["long", "short"]}
+    models, options = [f"{name}:overlapping=true"], options | {"refit_every": refit_every}
+    table, daily = (in_process(returns, models, horizon=h, **options) for h in (10, 1))
+    weights = (1.0 if name == "historical" else 0.99) ** np.arange(290, -1, -1)
+    weights /= weights.sum()
+    assert len(table) == 2 * 21
+    for row in table.to_dict("records"):
+        past = returns["JPY"][returns.index < row["date"]][-300:]
+        sums = (past if row["side"] == "long" else -past).rolling(10).sum().dropna().to_numpy()
+        var = np.quantile(sums, 0.05, weights=weights, method="inverted_cdf")
+        assert row["var"] == pytest.approx(var)
+        assert row["es"] == pytest.approx(var + weights @ np.minimum(sums - var, 0) / 0.05)
+        assert row["pit"] == pytest.approx(weights @ (sums < row["return"]), abs=0.004)
+    both = table.merge(daily, on=["date", "side"], suffixes=("", "_1"))
+    assert both["daily_var"].tolist() == both["var_1"].tolist()
+
+
+def test_overlapping_sums_say_when_they_rest_on_one_spell_or_too_few_days():
+    model = Historical(overlapping=True).for_horizon(10)
+    for returns, noted in ((np.insert(RETURNS, 300, -90), True), (np.tile(RETURNS, 2), False)):
+        found = fit(model, returns, 0.01)
+        found.forecast()
+        assert ("all overlap" in found.caution) == noted
+    with pytest.raises(varena.InputError, match="15 days do not hold two periods of 10"):
+        Historical(days=15, overlapping=True).for_horizon(10).check(varena.Window(RETURNS))
+    with pytest.raises(varena.NotApplicable, match="historical:days=50:overlapping=true"):
+        Historical(days=50).for_horizon(10)

@@ -37,7 +37,7 @@ class RecursiveQuantile(varena.QuantileFit):
         self.minima, self.x = self.search(rounded, previous.minima if previous else [])
         self.problem = self.problem_for(scaled)
         self.loss, path = self.problem.run(self.x)
-        self.state = float(path[-1])
+        self.state: Any = path[-1]
 
     @abstractmethod
     def problem_for(self, returns: Array) -> Problem:
@@ -55,7 +55,7 @@ class RecursiveQuantile(varena.QuantileFit):
         return minima, minima[0].x
 
     def update(self, row: float) -> None:
-        path = np.array([self.state, 0.0])
+        path = np.array([self.state, self.state])
         data = self.rows(np.array([row / self.scale]))
         self.problem.recursion_loss(self.x, data, self.problem.fixed, path)
-        self.state = float(path[1])
+        self.state = path[1]

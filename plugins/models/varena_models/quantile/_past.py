@@ -1,9 +1,16 @@
 """Past returns, each with a probability, as the distribution of the next one."""
 
+from typing import Annotated, cast
+
 import numpy as np
+from pydantic import Field
 
 import varena
 from varena import Array
+
+Overlapping = Annotated[
+    bool, Field(description="For --horizon, use the window's overlapping sums of that many days.")
+]
 
 
 class PastReturns(varena.QuantileFit):
@@ -45,3 +52,57 @@ class PastReturns(varena.QuantileFit):
 
     def update(self, row: float) -> None:
         self.returns = np.append(self.returns[1:], row)
+
+
+class PastSums(PastReturns):
+    """The sums of every ``horizon`` days in a row. Each has the weight of its last day."""
+
+    def __init__(self, daily: PastReturns, horizon: int) -> None:
+        self.daily, self.horizon, weights = daily, horizon, daily.weights
+        if weights is not None:
+            weights = weights[horizon - 1 :] / weights[horizon - 1 :].sum()
+        super().__init__(self._sums(), daily.level, weights)
+
+    def _sums(self) -> Array:
+        return np.convolve(self.daily.returns, np.ones(self.horizon), "valid")
+
+    def forecast(self) -> tuple[float, float]:
+        var, es = super().forecast()
+        tail = np.flatnonzero(self.returns <= var)
+        one_spell = tail[-1] - tail[0] < self.horizon
+        self.caution = "the periods that make the VaR and ES all overlap" if one_spell else ""
+        return var, es
+
+    def update(self, row: float) -> None:
+        self.daily.update(row)
+        self.returns = self._sums()
+
+
+class OverlappingPeriods(varena.QuantileModel):
+    """A historical simulation over several days."""
+
+    name = "overlapping"
+    daily: varena.QuantileModel
+    horizon: int
+
+    def check(self, window: varena.Window) -> None:
+        self.daily.check(window)
+        if (days := len(self._daily(window, 0.5).returns)) < 2 * self.horizon:
+            raise varena.InputError(
+                f"{days} days do not hold two periods of {self.horizon}. Give it more days, or "
+                "shorten --horizon."
+            )
+
+    def fit(self, window: varena.Window, previous: object, level: float) -> PastSums:
+        return PastSums(self._daily(window, level), self.horizon)
+
+    def _daily(self, window: varena.Window, level: float) -> PastReturns:
+        return cast(PastReturns, self.daily.fit(window, None, level))
+
+
+def over_periods(daily: varena.QuantileModel, overlapping: bool, days: int) -> OverlappingPeriods:
+    if not overlapping:
+        raise varena.NotApplicable(
+            f"it forecasts one day only, unless given as {daily.spec}:overlapping=true"
+        )
+    return OverlappingPeriods(daily=daily, horizon=days)

@@ -105,8 +105,8 @@ class Problem:
     data: Array
     """(rows, days)."""
     fixed: Array
-    first: float
-    """The first day's state."""
+    first: Any
+    """The first day's state: a number, or an array, with which ``path`` has a row for each day."""
     box: Array
     """Four rows: the lower and upper bounds, then the range of the starts."""
 
@@ -153,7 +153,7 @@ class Problem:
 
     @cached_property
     def _work(self) -> Array:
-        return np.full(self.data.shape[1] + 1, self.first)
+        return np.full((self.data.shape[1] + 1, *np.shape(self.first)), self.first)
 
 
 def _distinct(minima: list[LocalMinimum]) -> list[LocalMinimum]:

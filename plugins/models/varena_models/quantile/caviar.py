@@ -130,7 +130,7 @@ class CaviarFit(RecursiveQuantile):
         return super().search(problem, known)
 
     def forecast(self) -> tuple[float, None]:
-        return -self.scale * self.state ** (1 / self.power), None
+        return -self.scale * float(self.state) ** (1 / self.power), None
 
     def _named(self, x: Array) -> dict[str, float]:
         omega, up, down, beta = _coefficients.interpreted(x, *self.problem.fixed[:2])
