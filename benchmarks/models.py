@@ -38,7 +38,7 @@ def measure(model, dist):
 
 
 if __name__ == "__main__":
-    everything = [name for name in REGISTRY.names("model") if name != "combination"]
+    everything = [n for n in REGISTRY.names("model") if n not in ("combination", "conformal")]
     heading("Model", "Normal, ms", "Failed", "t, ms", "Failed")
     for model in sys.argv[1:] or sorted(everything + VARIANTS):
         crossed = REGISTRY.create("model", model).kind != "quantile"

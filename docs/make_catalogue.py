@@ -27,6 +27,7 @@ DETAILS = {
     ],
     "quantile model": ["quantile-models.md"],
     "combination model": ["tournaments.md"],
+    "wrapper model": ["tournaments.md"],
     "distribution": ["distributions.md"],
     "backtest": ["backtests.md"],
     "loss": ["comparisons.md"],

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from varena.contracts.plugin import Array as Array
     from varena.contracts.regressors import Regressor as Regressor
     from varena.contracts.series import Series as Series
+    from varena.contracts.wrapper import Record as Record
+    from varena.contracts.wrapper import WrapperModel as WrapperModel
     from varena.errors import FitError as FitError
     from varena.errors import InputError as InputError
     from varena.errors import NotApplicable as NotApplicable
@@ -82,6 +84,7 @@ _MODULES = {
     "contracts.plugin": "CONTRACT_VERSION Array",
     "contracts.regressors": "Regressor",
     "contracts.series": "Series",
+    "contracts.wrapper": "Record WrapperModel",
     "errors": "FitError InputError NotApplicable",
     "estimation.elliptical": "EllipticalDistribution",
     "estimation.filter": "Filter RecursionFit",

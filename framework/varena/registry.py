@@ -28,6 +28,9 @@ from varena.isolation.signals import USUAL_LIMIT, alarm
 from varena.isolation.streams import stdout_to_stderr
 from varena.validation import refusal
 
+SCHEDULE = ("window", "refit_every")
+"""The study's options that an entrant may set for itself, as in ``gjr:window=500``."""
+
 KINDS: dict[str, tuple[type[Plugin], str]] = {
     "model": (Model, "varena_models"),
     "distribution": (Distribution, "varena_distributions"),
@@ -72,7 +75,7 @@ def create(kind: str, spec: str) -> Any:
     """
     if kind not in KINDS:
         raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, KINDS)}")
-    return Registry.load().create(kind, spec)
+    return Registry.load().create_alone(kind, spec)
 
 
 class Registry:
@@ -195,11 +198,13 @@ class Registry:
                 )
 
     def create(self, kind: str, spec: str) -> Any:
-        """The plugin that a text such as ``dcc:steps=1`` names."""
+        """The plugin that a text such as ``dcc:steps=1`` names, leaving out any ``schedule``."""
         if (kind, spec) in self._instances:
             return self._instances[kind, spec]
         name, texts = specs.parse(spec)
         cls = self.entry(kind, name).cls
+        if kind == "model":
+            texts = {k: text for k, text in texts.items() if k not in self.schedule(spec)}
         options = {  # An option that is a plugin may name its default.
             key: self._option(field.annotation, field.default)
             for key, field in cls.model_fields.items()
@@ -207,9 +212,8 @@ class Registry:
         }
         for key, text in texts.items():
             if key not in cls.model_fields:
-                raise InputError(
-                    f"'{name}' has no option '{key}'. {suggest(key, cls.model_fields)}"
-                )
+                known = {*cls.model_fields, *(SCHEDULE if kind == "model" else ())}
+                raise InputError(f"'{name}' has no option '{key}'. {suggest(key, known)}")
             options[key] = self._option(cls.model_fields[key].annotation, text)
         try:
             with self._running(self.entries[kind, name].origin):
@@ -221,12 +225,29 @@ class Registry:
             where = f"option '{option}'" if option else "the options"
             raise InputError(f"In '{spec}', {where} cannot be used: {reason}.") from None
 
+    def schedule(self, spec: str) -> dict[str, str]:
+        """The options of an entrant's text that are the runner's, and so not given to its model."""
+        if ("model", spec) in self._instances:
+            return {}
+        name, texts = specs.parse(spec)
+        own = self.entry("model", name).cls.model_fields
+        return {key: texts[key] for key in SCHEDULE if key in texts and key not in own}
+
+    def create_alone(self, kind: str, spec: str) -> Any:
+        """As ``create``, where the plugin is no entrant of a tournament."""
+        if kind == "model" and (keys := self.schedule(spec)):
+            raise InputError(
+                f"In '{spec}', {next(iter(keys))} is for an entrant of a tournament, as in "
+                "--models gjr:window=500 or dcc:margins=gjr:window=500. Leave it out here."
+            )
+        return self.create(kind, spec)
+
     def _option(self, annotation: Any, text: str) -> Any:
         if get_origin(annotation) is tuple:
             return specs.split(text, ",")
         for choice in (annotation, *get_args(annotation)):
             if isinstance(choice, type) and (kind := kind_of(choice)):
-                return self.create(kind, text)
+                return self.create_alone(kind, text)
             if type(choice) is int and text == str(choice):  # Literal[1, 2]
                 return choice
         return text

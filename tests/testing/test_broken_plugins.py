@@ -232,7 +232,67 @@ def takes_a_lock(self, context):
     object.__setattr__(self, "lock", threading.Lock())
 
 
+class TrackingFit(SmoothFit):
+    """Its variance is raised after each exception, and lowered a little on other days."""
+
+    theta = None
+
+    def forecast(self):
+        return 0.0, self.h * np.exp(self.theta)
+
+    def update(self, row):
+        if self.theta is not None:
+            self.theta += 0.01 * ((row < -1.645 * self.forecast()[1] ** 0.5) - 0.05)
+        super().update(row)
+
+
+def tracking(copies, stateful):
+    def fit(returns, previous):
+        made = TrackingFit(returns)
+        made.theta = previous.theta if previous and copies else 0.0
+        return made
+
+    return variant(model(fit), stateful=stateful)
+
+
+def reading(fit):
+    return variant(Smooth, fit=lambda self, window, previous, dist: fit(window.regressors["rv"]))
+
+
+class ObservingFit(SmoothFit):
+    def observe_day(self, day):
+        pass
+
+
+CALLS = []
+
+
+def counts_calls(self, record):
+    CALLS[:] = [*CALLS, 0] if len(record.past.var) else []
+    return record.var * (1 + len(CALLS) / 1000), None
+
+
+def wrapper(adjust):
+    return type(
+        "Wrapper",
+        (varena.WrapperModel,),
+        {"__module__": __name__, "name": "wrapper", "adjust": adjust},
+    )
+
+
 BROKEN = [
+    ("state", "in the next fit", tracking(copies=True, stateful=False)),
+    ("state", "still take the VaR", tracking(copies=False, stateful=False)),
+    ("state", "a refit returns it", tracking(copies=False, stateful=True)),
+    ("state", "record.issued", wrapper(counts_calls)),
+    (
+        "runs",
+        "With 0 past days",
+        wrapper(lambda s, r: (r.var * r.past.hits.sum() / r.past.hits.size, None)),
+    ),
+    ("degenerate", "no ES or sigma", wrapper(lambda s, r: (r.var - r.sigma, None))),
+    ("regressors", "no observe_day", reading(lambda x: SmoothFit(np.sqrt(x)))),
+    ("regressors", "any unit", reading(lambda x: ObservingFit(np.sqrt(x)))),
     ("runs", "must return the mean and the variance", fitting(forecast=lambda self: self.h)),
     ("converges", "did not converge", fitting(converged=False)),
     ("converges", "shape", variant(Bell, fit=lambda *_: varena.Tail(np.empty(0), converged=False))),
@@ -308,7 +368,8 @@ BROKEN = [
 
 
 @pytest.mark.parametrize(
-    "cls", [Smooth, simulating(), Quantiles, Bell, Count, Distance, Best, Equal]
+    "cls",
+    [Smooth, simulating(), Quantiles, Bell, Count, Distance, Best, Equal, tracking(True, True)],
 )
 def test_without_its_fault_each_passes(cls):
     assert [f for f in examine(cls(), REGISTRY) if f.status == "failed"] == []

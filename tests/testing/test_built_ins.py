@@ -18,6 +18,7 @@ VARIANTS = """
 garch:mean=ar1 garch:mean=level garch:q=0 gjr:p=2:mean=zero figarch:lags=2000 sma:days=all
 sma-cov:days=all historical:days=250 caviar:form=symmetric caviar:form=asymmetric
 es-caviar:es=gap dcc:target=nonlinear
+gjr:x=rv egarch:x=rv garch:p=2:x=rv dcc:steps=1:margins=(gjr:x=rv)
 caviar:form=adaptive dcc:steps=1 ccc:steps=1 dcc:margins=egarch dcc:margins=ewma
 dcc:likelihood=composite:target=shrunk ccc:levels=true:mean=level
 bekk:form=scalar:targeting=true ogarch:factors=2 copula:family=gaussian:dependence=constant

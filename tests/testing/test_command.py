@@ -8,6 +8,7 @@ import pytest
 
 from varena import registry
 from varena.cli import main
+from varena.scaffold import MODELS
 
 LOSS = '''
 import varena
@@ -44,7 +45,7 @@ def test_the_list_has_origin_version_and_options_and_names_what_failed(varena, m
     monkeypatch.setattr(registry, "entry_points", lambda group: points)
     status, out = varena("--plugin", "mine.py")
     assert status == 0 and "mine mine.py power=1" in out and "Not loaded: 'lost'" in out
-    assert "dcc varena 0.1.0 steps=2 margins=garch" in out and "Plugin contract 1" in out
+    assert "dcc varena 0.1.0 steps=2 margins=garch" in out and "Plugin contract 2" in out
     status, out = varena("check", "lost")
     assert status == 2 and "No module named 'no_such'" in out
 
@@ -95,7 +96,14 @@ def test_a_file_may_import_its_neighbour_and_its_fault_has_a_line(varena, tmp_pa
 
 def test_every_scaffold_passes_ruff(varena, tmp_path):
     pytest.importorskip("ruff")
-    for kind in registry.KINDS:
+    for kind in (*registry.KINDS, *MODELS):
         assert varena("new", f"my-{kind}", "--kind", kind, "--out", f"new/{kind}")[0] == 0
     for command in (["check", "--select", "E,F,W,B,UP,SIM,C4,RUF"], ["format", "--diff"]):
         subprocess.run([sys.executable, "-m", "ruff", *command, "new"], check=True)
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_the_scaffold_of_each_kind_of_model_passes_the_checks(varena, kind):
+    varena("new", f"my-{kind}", "--kind", kind)
+    status, out = varena("check", "--plugin", f"my-{kind}/src/varena_my_{kind}/__init__.py")
+    assert status == 0 and "waived" not in out and "passed state" in out

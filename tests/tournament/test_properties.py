@@ -9,7 +9,7 @@ from varena.contracts.series import exceptions
 from varena.registry import Registry
 
 REGISTRY = Registry.load()
-MODELS = [name for name in REGISTRY.names("model") if name != "combination"]
+MODELS = [name for name in REGISTRY.names("model") if name not in ("combination", "conformal")]
 ASYMMETRIC = {"adcc"}  # Only joint falls raise its correlations.
 CASES = [(model, "t") for model in MODELS]
 CASES += [("garch", dist) for dist in REGISTRY.names("distribution") if dist != "t"]

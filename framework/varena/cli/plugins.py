@@ -47,7 +47,11 @@ def show(
 def new(
     name: Annotated[str, typer.Argument(help="Lower-case letters, digits and hyphens.")],
     kind: Annotated[
-        str, typer.Option(help="model, distribution, backtest, loss or comparison.")
+        str,
+        typer.Option(
+            help="model (a variance recursion), distribution, backtest, loss or comparison; or "
+            "another model: regressor, covariance, quantile, stateful or wrapper."
+        ),
     ] = "model",
     out: Annotated[Path | None, typer.Option(help="The folder to make. Default: NAME.")] = None,
 ) -> None:

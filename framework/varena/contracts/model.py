@@ -1,4 +1,4 @@
-"""The contracts of the four kinds of model."""
+"""The contracts of the kinds of model."""
 
 from __future__ import annotations
 
@@ -49,9 +49,14 @@ class Window:
 
 
 class Model(Plugin):
-    """The base of every model. Subclass one of the four kinds."""
+    """The base of every model. Subclass one of its kinds."""
 
     kind: ClassVar[str]
+
+    stateful: ClassVar[bool] = False
+    """Whether its fit learns something that no window holds. If so, a run takes the test days in
+    one sequence and gives each to ``update`` before any refit, so ``fit`` can copy the state
+    from ``previous``."""
 
     def check(self, window: Window) -> None:
         """Raise ``InputError``, with a remedy, if the model cannot be fitted to data like these.

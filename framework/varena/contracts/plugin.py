@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 Array = NDArray[np.float64]
 
-CONTRACT_VERSION = 1
+CONTRACT_VERSION = 2
 
 
 class Plugin(BaseModel):

@@ -39,7 +39,8 @@ def options(cls: type[Plugin]) -> list[tuple[str, str, str]]:
 
 def groups(registry: Registry) -> dict[str, list[Entry]]:
     """The entries by kind, with models split into theirs."""
-    models = [f"{kind} model" for kind in ("variance", "covariance", "quantile", "combination")]
+    kinds = ("variance", "covariance", "quantile", "combination", "wrapper")
+    models = [f"{kind} model" for kind in kinds]
     found: dict[str, list[Entry]] = {}
     for _, entry in sorted(registry.entries.items()):
         found.setdefault(_kind(entry), []).append(entry)

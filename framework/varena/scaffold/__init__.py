@@ -19,6 +19,8 @@ FLAGS = {
     "loss": "--losses tick,",
     "comparison": "--comparisons mcs,",
 }
+MODELS = ("regressor", "covariance", "quantile", "stateful", "wrapper")
+"""More scaffolds of the kind ``model``, whose own is a variance recursion."""
 LONGEST = 40
 
 
@@ -27,6 +29,11 @@ class Package:
     name: str
     kind: str
     folder: Path
+
+    @property
+    def registered(self) -> str:
+        """Its kind of plugin."""
+        return "model" if self.kind in MODELS else self.kind
 
     @property
     def module(self) -> str:
@@ -39,13 +46,13 @@ class Package:
     @property
     def cls(self) -> str:
         """The kind at its end keeps it from being a keyword, or a name that the module imports."""
-        words = self.name.removesuffix(f"-{self.kind}").split("-")
-        return "".join(word.capitalize() for word in [*words, self.kind])
+        words = self.name.removesuffix(f"-{self.registered}").split("-")
+        return "".join(word.capitalize() for word in [*words, self.registered])
 
     @property
     def command(self) -> str:
         """One that enters the plugin in a tournament."""
-        return f"varena run prices.csv {FLAGS[self.kind]}{self.name}"
+        return f"varena run prices.csv {FLAGS[self.registered]}{self.name}"
 
 
 def scaffold(name: str, kind: str, folder: Path | None = None) -> Package:
@@ -60,7 +67,11 @@ def scaffold(name: str, kind: str, folder: Path | None = None) -> Package:
         package.folder / "pyproject.toml": "pyproject.toml",
         package.folder / "README.md": "README.md",
     }
-    values = {"package": package, "hook": KINDS[kind][1], "version": varena.__version__}
+    values = {
+        "package": package,
+        "hook": KINDS[package.registered][1],
+        "version": varena.__version__,
+    }
     try:
         if package.folder.exists() and any(package.folder.iterdir()):
             raise InputError(f"{package.folder} is not empty. Name a new folder with --out.")
@@ -76,9 +87,9 @@ def scaffold(name: str, kind: str, folder: Path | None = None) -> Package:
 
 
 def _check(package: Package) -> None:
-    name, kind = package.name, package.kind
+    name, kind = package.name, package.registered
     if kind not in KINDS:
-        raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, KINDS)}")
+        raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, [*KINDS, *MODELS])}")
     if len(name) > LONGEST or not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name):
         raise InputError(
             f"{name!r} cannot name a plugin. Use up to {LONGEST} lower-case letters, digits and "

@@ -1,5 +1,7 @@
 """Checks of how a model is estimated."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from varena.contracts.plugin import Array
@@ -63,6 +65,10 @@ def parameters(case: MomentCase) -> None:
     if not isinstance(case.fitted, RecursionFit):
         raise NotApplicable("only a Recursion can be run at given parameters")
     window, fit = case.in_decimals
+    if scales := fit.filter.regressor_scales:  # A filter leaves one of size one as it is.
+        regressors = {name: x / scales.get(name, 1) for name, x in window.regressors.items()}
+        window = replace(window, regressors=regressors)
+        fit = case.plugin.fit(window, None, case.third)
     unscaled = case.plugin.filter(window, case.third, 1.0)
     variances = unscaled.forward(unscaled.space().point(fit.params))[1]
     expect(

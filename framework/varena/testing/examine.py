@@ -16,7 +16,16 @@ from varena.estimation.kernels import refresh_kernels
 from varena.isolation.signals import USUAL_LIMIT, alarm
 from varena.isolation.streams import stdout_to_stderr
 from varena.registry import KINDS, Registry, kind_of
-from varena.testing import common, distributions, estimates, fits, judges, models  # noqa: F401
+from varena.testing import (  # noqa: F401
+    common,
+    distributions,
+    estimates,
+    fits,
+    judges,
+    memory,
+    models,
+    wrappers,
+)
 from varena.testing.case import CHECKS, Case, Check, Failure
 
 FIRST = ("runs", "deterministic")
@@ -72,6 +81,8 @@ def examine(plugin: Plugin, registry: Registry) -> Iterator[Finding]:
 
 def _cases(plugin: Any, registry: Registry) -> list[Case]:
     kind = str(kind_of(type(plugin)))
+    if kind == "model" and plugin.kind == "wrapper":
+        return [wrappers.WrapperCase(plugin)]
     if kind == "model" and plugin.kind != "combination":
         return [*fits.cases(plugin, registry.create("distribution", "t"))]
     if kind == "distribution":

@@ -1,20 +1,28 @@
 """A model with sample data, as the checks of models see it."""
 
+from collections.abc import Callable, Iterable
 from copy import deepcopy
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
 from varena.contracts.distribution import Distribution
+from varena.contracts.fit import Fit
 from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.regressors import Regressors, regressor_names
 from varena.errors import InputError
 from varena.estimation.gaussian import Gaussian
 from varena.testing import samples
-from varena.testing.case import Answer, Case, Inputs, expect
+from varena.testing.case import Answer, Case, Inputs, expect, gap
 
 LEVEL = 0.05
+DATES = np.busday_offset("2000-01-03", np.arange(10 * samples.DAYS)).astype("datetime64[ns]")
+LAST = 10
+"""The days at the end of a window on which updates are compared with the fit."""
+INSIDE = "the variance of its last days"
 DRIFT = 0.1
 """A mean that is large enough to show where a model forgets it."""
 SAMPLES = (
@@ -33,6 +41,7 @@ class ModelCase(Case):
         self.setting = setting
         self.third = third
         """The last argument of ``fit``: a distribution or a level."""
+        self._named = regressor_names(plugin)
 
     @cached_property
     def sample(self) -> tuple[int, Array, Array | None]:
@@ -43,7 +52,7 @@ class ModelCase(Case):
             returns = samples.market(days)[:, columns] + (0 if rates else DRIFT)
             levels = 300 + np.cumsum([0 * returns[0], *returns], axis=0) if rates else None
             try:
-                self.plugin.check(_window(days, returns, levels, Inputs(), 0))
+                self.plugin.check(self._window((days, returns, levels), Inputs(), 0, days))
             except InputError as error:
                 refusals.append(error)
             else:
@@ -51,7 +60,70 @@ class ModelCase(Case):
         raise refusals[0]
 
     def window(self, inputs: Inputs | None = None, shift: int = 0) -> Window:
-        return _window(*self.sample, inputs or Inputs(), shift)
+        return self._window(self.sample, inputs or Inputs(), shift, shift + self.sample[0])
+
+    def _window(
+        self, sample: tuple[int, Array, Array | None], inputs: Inputs, first: int, stop: int
+    ) -> Window:
+        days, returns, levels = sample
+
+        def regressor(name: str) -> Array:
+            values = _regressor(name, days, returns[0].shape)[first:stop]
+            return inputs.give("window.regressors", values, power=2)
+
+        return Window(
+            inputs.give("window.returns", returns[first:stop]),
+            None if levels is None else inputs.give("window.levels", levels[first : stop + 1]),
+            samples.ASSETS[: returns[0].size],
+            DATES[first:stop].copy(),
+            _AnyRegressor(self._named, regressor),
+        )
+
+    def with_returns(self, returns: Array, days: Any, size: float = 1.0) -> Window:
+        """Other returns, with the regressors of these days times ``size`` squared.
+
+        Without days, each regressor is the squared return.
+        """
+
+        def regressor(name: str) -> Array:
+            if days is None:
+                return returns**2
+            return size**2 * _regressor(name, self.sample[0], returns[0].shape)[days]
+
+        levels = self.sample[2]
+        if levels is not None:
+            levels = levels[0] + np.cumsum([0 * returns[0], *returns], axis=0)
+        dates = DATES[[self.sample[0]] if days is None else days]
+        assets = samples.ASSETS[: returns[0].size]
+        return Window(returns, levels, assets, dates, _AnyRegressor(self._named, regressor))
+
+    def update(self, fit: Any, row: Any, day: int | None = None, size: float = 1.0) -> None:
+        """Move a fit on as a run does. ``day`` and ``size`` are as for ``with_returns``."""
+        if type(fit).observe_day is not Fit.observe_day:
+            days = None if day is None else [day]
+            fit.observe_day(self.with_returns(np.array([row]), days, size))
+        fit.update(row.copy() if np.ndim(row) else float(row))
+
+    def replay(self, after_wilder_days: bool = False) -> Answer:
+        """The forecasts of a fit that is updated with its own window."""
+        fit, rows, last = self.fresh(), self.window().returns, []
+        for day in range(len(rows) * after_wilder_days):
+            self.update(fit, 2 * rows[day], day, 2)
+        for day, row in enumerate(rows):
+            if day >= len(rows) - LAST and isinstance(self, MomentCase):
+                last.append(self.variance(fit.forecast()[1]))
+            self.update(fit, row, day)
+        return self.read(fit) | {INSIDE: last}
+
+    @cached_property
+    def replayed(self) -> Answer:
+        return self.replay()
+
+    @cached_property
+    def unforgotten(self) -> float:
+        """How much a wilder past before the window still moves its forecasts."""
+        other = self.replay(after_wilder_days=True)
+        return max(gap(other[name], found) for name, found in self.replayed.items())
 
     @property
     def later(self) -> Array:
@@ -83,7 +155,8 @@ class ModelCase(Case):
         """The forecasts now and after each of a few more days."""
         inputs = inputs or Inputs()
         days = [self.read(fit, inputs.unit)]
-        for row in self.later[:3]:
+        for day, row in enumerate(self.later[:3], self.sample[0]):
+            fit.observe_day(self._window(self.sample, inputs, day, day + 1))
             fit.update(inputs.give("row", row) if row.ndim else float(row * inputs.unit))
             days.append(self.read(fit, inputs.unit))
         return {name: np.array([day[name] for day in days]) for name in days[0]}
@@ -139,9 +212,21 @@ def cases(model: Any, fat: Distribution) -> list[ModelCase]:
     )
 
 
-def _window(days: int, returns: Array, levels: Array | None, inputs: Inputs, shift: int) -> Window:
-    return Window(
-        inputs.give("window.returns", returns[shift : shift + days]),
-        None if levels is None else inputs.give("window.levels", levels[shift : shift + days + 1]),
-        samples.ASSETS[: returns[0].size],
-    )
+class _AnyRegressor(Regressors):
+    """It also has those that the model reads without naming them in an option."""
+
+    def __init__(self, names: Iterable[str], make: Callable[[str], Array]) -> None:
+        super().__init__({name: make(name) for name in names})
+        self.make = make
+
+    def __missing__(self, name: str) -> Array:
+        return self.setdefault(name, self.make(name))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Regressors, (dict(self),)
+
+
+@cache
+def _regressor(name: str, days: int, shape: tuple[int, ...]) -> Array:
+    """For rows of returns that have this shape."""
+    return samples.realized_variances(days, crc32(name.encode()))[:, slice(*shape) if shape else 0]

@@ -5,17 +5,16 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.fit import CovarianceFit, QuantileFit, VarianceFit
+from varena.contracts.regressors import regressor_names
 from varena.errors import NotApplicable
 from varena.testing.case import Answer, checks, expect, expect_same, gap
 from varena.testing.common import pickled
-from varena.testing.fits import LEVEL, ModelCase, MomentCase, QuantileCase
+from varena.testing.fits import INSIDE, LAST, LEVEL, ModelCase, MomentCase, QuantileCase
+from varena.tournament.entrants import is_stateful
 from varena.tournament.screening import var_limit
 
 FITS = {"variance": VarianceFit, "covariance": CovarianceFit, "quantile": QuantileFit}
-LAST = 10
-"""The days at the end of a window on which updates are compared with the fit."""
 CRASH = 20.0
-INSIDE = "the variance of its last days"
 
 
 @checks(ModelCase)
@@ -85,16 +84,6 @@ def refits(case: ModelCase) -> None:
         expect(short < 0.05, message.format(f"the log-likelihood falls by {short:.3g}"))
 
 
-def _replay(case: ModelCase, before: Any = ()) -> Answer:
-    """The forecasts of a fit that is updated with some days, and then with its own window."""
-    fit, rows, last = case.fresh(), [*before, *case.window().returns], []
-    for day, row in enumerate(rows):
-        if day >= len(rows) - LAST and isinstance(case, MomentCase):
-            last.append(case.variance(fit.forecast()[1]))
-        fit.update(row if row.ndim else float(row))
-    return case.read(fit) | {INSIDE: last}
-
-
 @checks(ModelCase)
 def updates(case: ModelCase) -> None:
     """Daily updates equal a filter over the whole sample.
@@ -102,17 +91,18 @@ def updates(case: ModelCase) -> None:
     A recursion forgets where it began, so a fit that is updated with its own window must come back
     to its own forecast. A wilder past before the window shows how much it has yet to forget.
     """
+    if is_stateful(case.plugin):
+        raise NotApplicable("it is stateful, so its window does not determine its forecast")
     wanted: Answer = case.read(case.fitted) | {INSIDE: []}
     if isinstance(case, MomentCase):
         wanted[INSIDE] = case.fitted.residuals(*case.weights).variances[-LAST:]
-    found, other = _replay(case), _replay(case, 2 * case.window().returns)
-    unforgotten = max(gap(other[name], found[name]) for name in found)
     expect_same(
-        found,
+        case.replayed,
         wanted,
-        1e-6 + min(3 * unforgotten, 0.05),
+        1e-6 + min(3 * case.unforgotten, 0.05),
         "When the window is passed through update() instead of fit(), {}. Use one recursion for "
-        "both, with the same mean, scale and timing: a day's variance reads earlier days only.",
+        "both, with the same mean, scale and timing: a day's variance reads earlier days only. "
+        "If update() learns what the window cannot give, set stateful = True.",
     )
 
 
@@ -153,7 +143,7 @@ def positive(case: MomentCase) -> None:
     }
     for what, rows in days.items():
         for row in rows:
-            fit.update(row.copy() if row.ndim else float(row))
+            case.update(fit, row)
             spread = np.atleast_2d(fit.forecast()[1])
             expect(
                 np.isfinite(spread).all() and gap(spread.T, spread) < 1e-10,
@@ -182,9 +172,10 @@ def paths(case: MomentCase) -> None:
         f"Standardised by the forecast, the draws have mean {z.mean():.2f} and deviation "
         f"{z.std():.2f}. Draw a return for each path from the forecast mean and variance.",
     )
-    for row in case.later[:3]:
+    # A path has a future of its own for a regressor, so it cannot follow the fit.
+    for row in case.later[: 0 if regressor_names(case.plugin) else 3]:
         futures.update(np.array([row] * count))
-        twin.update(row.copy() if row.ndim else float(row))
+        case.update(twin, row)
         expect_same(
             {"the forecast": futures.forecast()[1][-1]},
             {"the forecast": twin.forecast()[1]},
@@ -245,7 +236,7 @@ def bounded(case: ModelCase) -> None:
     """After a crash or a spike of 20 standard deviations, the VaR is one that a run accepts."""
     for move in (-CRASH, CRASH):
         fit, row = case.fresh(), np.full_like(case.later[0], move)
-        fit.update(row if row.ndim else move)
+        case.update(fit, row)
         var = case.read(fit)["the VaR"]
         held = np.abs(case.weights[0]).sum() if isinstance(case, MomentCase) and case.weights else 1
         expect(

@@ -16,22 +16,35 @@ ASSETS = ("A", "B", "C")
 WEIGHTS = np.array([0.5, 0.3, 0.2])
 
 
-@cache
 def market(days: int) -> Array:
     """(days + LATER, 3) returns of a GJR process with moving correlations and fat tails.
 
     Those of the first ``days`` sum to zero, so that a rate ends them at the level where it began.
     """
+    return _market(days)[0]
+
+
+def realized_variances(days: int, number: int = 0) -> Array:
+    """(days + LATER, 3) noisy measures of the market's variances; each number has its own noise."""
+    returns, variances = _market(days)
+    noise = np.random.default_rng([7, number]).gamma(6, 1 / 6, returns.shape)
+    return 0.6 * noise * (0.8 * variances + 0.2 * returns**2)
+
+
+@cache
+def _market(days: int) -> tuple[Array, Array]:
     rng, total = np.random.default_rng(6), days + LATER
     target = np.array([[1, 0.5, 0.3], [0.5, 1, -0.1], [0.3, -0.1, 1]])
     draws = rng.standard_normal((total, 3)) * np.sqrt(6 / rng.chisquare(8, (total, 1)))
     returns, variances, moving = np.empty((total, 3)), np.ones(3), target
+    past, sizes = np.empty((total, 3)), np.array([1.0, 1.6, 0.7])
     for day, draw in enumerate(draws):
+        past[day] = variances
         z = np.linalg.cholesky(moving) @ draw / np.sqrt(np.diag(moving))
         returns[day] = shock = z * np.sqrt(variances)
         variances = 0.06 + (0.07 + 0.08 * (shock < 0)) * shock**2 + 0.83 * variances
         moving = 0.05 * target + 0.05 * np.outer(z, z) + 0.9 * moving
-    return (returns - returns[:days].mean(axis=0)) * [1.0, 1.6, 0.7]
+    return (returns - returns[:days].mean(axis=0)) * sizes, past * sizes**2
 
 
 def standardised() -> dict[str, Array]:

@@ -12,6 +12,7 @@ from varena import forecast_table as table
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 from varena.estimation.gaussian import Gaussian
+from varena.tournament.entrants import innermost
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
 from varena.tournament.positions import dates_of, exposure, in_money
@@ -39,8 +40,9 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
         if output.covariances.size:
             covariances[order[id(task)]] = _covariances(grids[task.panel], task, output)
     tails = {(t.label, entered.label): _tails(entered) for t in plan.tasks for entered in t.dists}
+    tails |= {(k, d): tails.get((innermost(plan.bases, k), d), "none") for k, d in entrants}
     for grid in grids.values():
-        grid.finish(plan.combinations)
+        grid.finish()
     rows = [row for number in sorted(parameters) for row in parameters[number]]
     frames = [frame for number in sorted(covariances) for frame in covariances[number]]
     return Tables(

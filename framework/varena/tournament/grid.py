@@ -1,18 +1,18 @@
-"""One panel's forecasts as an array: filled task by task, screened, and then combined."""
+"""One panel's forecasts as an array: filled task by task, screened, wrapped and combined."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from varena.contracts.model import CombinationModel
 from varena.contracts.plugin import Array
-from varena.forecast_table import NO_DIST
 from varena.isolation.supervisor import guarded
 from varena.tournament import screening
 from varena.tournament.combining import combine
 from varena.tournament.plan import Plan
 from varena.tournament.positions import realised
 from varena.tournament.task import SIGN, VAR, Output, Task
+from varena.tournament.wrapping import wrap
 
 
 class Grid(Output):
@@ -22,10 +22,9 @@ class Grid(Output):
         self, plan: Plan, place: int, tasks: list[Task], entrants: list[tuple[str, str]]
     ) -> None:
         self.study, self.panel, self.models = plan.study, plan.dataset.panels[place], plan.models
-        self.schedule = plan.schedules[place]
+        self.plan, self.place, self.schedule = plan, place, plan.schedules[place]
         self.first, self.stop = min(task.shown for task in tasks), self.schedule.stop
-        present = {(task.label, entered.label) for task in tasks for entered in task.dists}
-        present |= {(label, NO_DIST) for label in plan.combinations}
+        present = plan.entrants_of(tasks)
         self.entrants = [entrant for entrant in entrants if entrant in present]
         axes = self.panel.portfolios, self.study.sides, self.study.levels, self.entrants
         super().__init__(**vars(Output.of_shape((*map(len, axes), self.stop - self.first))))
@@ -52,27 +51,46 @@ class Grid(Output):
         self.note[where] = np.where(output.note, output.note + len(self.notes) - 1, 0)
         self.notes += output.notes[1:]
 
-    def finish(self, combinations: dict[str, CombinationModel]) -> None:
-        """Screen the models' figures; only then combine them, and screen the combinations."""
-        study, returns = self.study, self.returns(self.study.horizon)
-        kinds = [self.models[model].kind for model, _ in self.entrants]
-        fitted = [e for e, kind in enumerate(kinds) if kind != "combination"]
-        members = {
-            label: [e for e in fitted if guarded(model.includes)(*self.entrants[e])]
-            for label, model in combinations.items()
-        }
+    def finish(self) -> None:
+        """Screen the models' figures; only then make those of wrappers and combinations."""
+        study, plan, bases = self.study, self.plan, self.plan.bases
+        returns, daily_returns = self.returns(study.horizon), self.returns(1)
+        models: list[Any] = [self.models[label] for label, _ in self.entrants]
+        free = [e for e, (label, _) in enumerate(self.entrants) if not plan.is_combined(label)]
+        sources: dict[int, Any] = {}
+        for e, (label, dist) in enumerate(self.entrants):
+            if label in bases:
+                sources[e] = self.entrants.index((bases[label], dist))
+            elif label in plan.combinations:
+                sources[e] = [m for m in free if guarded(models[e].includes)(*self.entrants[m])]
+
+        def depth(e: int) -> int:
+            return 1 + max(map(depth, np.atleast_1d(sources[e])), default=0) if e in sources else 0
+
+        order = sorted(range(len(models)), key=depth)
         for p, s in np.ndindex(self.status.shape[:2]):
-            past = screening.Precedent.in_study(study, self.schedule, self.panel, p, study.sides[s])
-            past = past.last(self.stop - self.first)
-            for v, level in enumerate(study.levels):
-                board = self.at((p, s, v))
-                for e in fitted:
-                    screening.screen(board.at(e), past, level, kinds[e])
-                for label, model in combinations.items():
-                    made, _ = combine(
-                        model, board.at(members[label]), returns[p, s], level, study.horizon
-                    )
-                    screening.screen(made, past, level, model.kind)
-                    self._put((p, s, v, self.entrants.index((label, NO_DIST))), made)
+            pasts = self._precedents(p, study.sides[s])
+            for (v, level), e in product(enumerate(study.levels), order):
+                board, model = self.at((p, s, v)), models[e]
+                if model.kind == "wrapper":
+                    keys = {"level": level, "horizon": study.horizon, "side": study.sides[s]}
+                    outcomes = returns[p, s], daily_returns[p, s]
+                    wrap(model, board.at(sources[e]), board.at(e), *outcomes, keys)
+                elif model.kind == "combination":
+                    members = board.at(sources[e])
+                    made, _ = combine(model, members, returns[p, s], level, study.horizon)
+                    self._put((p, s, v, e), made)
+                screening.screen(board.at(e), pasts[self.entrants[e][0]], level, model.kind)
             note, crossed = screening.crossing(self.numbers[p, s, ..., VAR], study.levels)
             self.annotate((p, s, crossed), note)
+
+    def _precedents(self, p: int, side: str) -> dict[str, screening.Precedent]:
+        """What each model's window held. Most models share the study's."""
+        made, found = {}, {}
+        for label in dict(self.entrants):
+            study, days = self.plan.own(label, self.place)
+            if (key := (days.window, study.refit_every, study.expanding)) not in made:
+                past = screening.Precedent.in_study(study, days, self.panel, p, side)
+                made[key] = past.last(self.stop - self.first)
+            found[label] = made[key]
+        return found

@@ -18,11 +18,12 @@ from varena.isolation.supervisor import guarded
 from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
 from varena.settings.study import Study
-from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists, expand_models
+from varena.tournament.entrants import Entered, enter_models, innermost, is_stateful
+from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
 from varena.tournament.positions import own_levels, past_returns
 from varena.tournament.refits import cause
 from varena.tournament.regressors import regressors_for, require_regressors
-from varena.tournament.schedule import Schedule, schedule, settle
+from varena.tournament.schedule import Schedule, own_schedule, schedule, settle
 from varena.tournament.task import WITHOUT_DIST, Task, TaskDist
 
 MANY_ASSETS = 20
@@ -41,6 +42,37 @@ class Plan:
     dists: dict[str, Distribution]
     tasks: list[Task] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    entered: dict[str, Entered] = field(default_factory=dict)
+
+    @property
+    def bases(self) -> dict[str, str]:
+        """The model that each wrapper corrects."""
+        return {k: e.base for k, e in self.entered.items() if e.base and k in self.models}
+
+    @property
+    def learns(self) -> bool:
+        """Whether some forecast depends on the earlier test days."""
+        return bool(self.combinations or self.bases or any(map(is_stateful, self.models.values())))
+
+    def own(self, label: str, place: int) -> tuple[Study, Schedule]:
+        """The study and a panel's schedule, with this model's own window and refits."""
+        label = innermost(self.bases, label)
+        options: dict[str, Any] = self.entered[label].schedule if label in self.entered else {}
+        rolls = {"expanding": False} if "window" in options else {}
+        study, panel = self.study.model_copy(update=options | rolls), self.dataset.panels[place]
+        stateful = is_stateful(self.models[label])
+        return study, own_schedule(self.schedules[place], study, panel, stateful)
+
+    def entrants_of(self, tasks: list[Task]) -> set[tuple[str, str]]:
+        """Each (model, dist) that these tasks forecast, or that is made from their forecasts."""
+        found = {(task.label, entered.label) for task in tasks for entered in task.dists}
+        found |= {(label, WITHOUT_DIST.label) for label in self.combinations}
+        sources = {label: innermost(self.bases, label) for label in self.bases}
+        return found | {(k, dist) for k in sources for model, dist in found if model == sources[k]}
+
+    def is_combined(self, label: str) -> bool:
+        """Whether it is a combination, or wraps one. No combination has such a member."""
+        return self.models[innermost(self.bases, label)].kind == "combination"
 
     @property
     def combinations(self) -> dict[str, CombinationModel]:
@@ -53,8 +85,7 @@ class Plan:
     @property
     def entrants(self) -> list[tuple[str, str]]:
         """Each (model, dist), in the order given."""
-        found = {(task.label, entered.label) for task in self.tasks for entered in task.dists}
-        found |= {(label, WITHOUT_DIST.label) for label in self.combinations}
+        found = self.entrants_of(self.tasks)
         return [
             pair
             for pair in product(self.models, [*self.dists, WITHOUT_DIST.label])
@@ -67,28 +98,30 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
     widest = max(len(panel.assets) for panel in dataset.panels)
     if not study.models and "refit_every" not in study.model_fields_set and widest > MANY_ASSETS:
         study = study.model_copy(update={"refit_every": 21})
-    named = expand_models(study.models or (DEFAULT_LINEUP, *registry.own("model")), registry)
+    given = enter_models(study.models or (DEFAULT_LINEUP, *registry.own("model")), registry)
     own_dists = () if study.dists else registry.own("distribution")
     dists = expand_dists((*(study.dists or DEFAULT_DISTS), *own_dists), registry)
-    study = settle(study, dataset.panels)
+    longest = max((entry.schedule.get("window", 0) for entry in given.values()), default=0)
+    study = settle(study, dataset.panels, longest)
     plan = Plan(
         study,
         dataset,
         [schedule(study, panel, tomorrow) for panel in dataset.panels],
-        {spec: registry.create("model", spec) for spec in named},
+        {label: entry.model for label, entry in given.items()},
         {spec: registry.create("distribution", spec) for spec in dists},
+        entered=given,
     )
-    if not tomorrow or plan.combinations:
+    if not tomorrow or plan.learns:
         _limit_forecasts(plan)
     for label, model in list(plan.models.items()):
-        if not isinstance(model, CombinationModel) and not _enter(
-            plan, label, named[label], registry
-        ):
-            del plan.models[label]
+        if model.kind not in ("combination", "wrapper"):
+            around = [k for k in given if innermost(plan.bases, k) == label]
+            if not _enter(plan, label, any(given[k].named for k in around), registry):
+                plan.models = {k: kept for k, kept in plan.models.items() if k not in around}
     if not plan.tasks:
         reason = f" {plan.warnings[0]}" if plan.warnings else ""
         raise InputError(f"No model here makes forecasts of its own.{reason} Add one, say garch.")
-    members = [pair for pair in plan.entrants if pair[0] not in plan.combinations]
+    members = [pair for pair in plan.entrants if not plan.is_combined(pair[0])]
     for label, combination in plan.combinations.items():
         _check_members(label, combination, members)
     entered = {task.panel for task in plan.tasks}
@@ -97,7 +130,7 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
         plan.warnings.append(
             f"No model here suits {listing(idle)}, so there is no forecast. Add one, say garch."
         )
-    if (window := min(days.window for days in plan.schedules)) * min(study.levels) < 1 - 1e-9:
+    if (window := min(task.window for task in plan.tasks)) * min(study.levels) < 1 - 1e-9:
         plan.warnings.append(
             f"The {percent(min(study.levels))} level is beyond a window of {window:,} days, so "
             "its VaR is the worst day or an extrapolation. Lengthen --window, or raise the level."
@@ -113,7 +146,7 @@ def _limit_forecasts(plan: Plan) -> None:
         * len(panel.portfolios)
         * (len(plan.dists) if model.kind in ("variance", "covariance") else 1)
         for panel, days in zip(plan.dataset.panels, plan.schedules, strict=True)
-        for model in plan.models.values()
+        for model in (plan.models[innermost(plan.bases, label)] for label in plan.models)
         if model.kind != "covariance" or len(panel.assets) > 1
     ) * (len(plan.study.sides) * len(plan.study.levels))
     if count > MOST_FORECASTS:
@@ -147,7 +180,7 @@ def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
     if model.kind == "covariance":  # On one asset it would only repeat a variance model.
         several = [place for place in places if len(panels[place].assets) > 1]
         places = several or (places if named else [])  # type: ignore[assignment]
-    refusals = {p: reason for p in places if (reason := _refusal(plan, model, p))}
+    refusals = {p: reason for p in places if (reason := _refusal(plan, label, p))}
     if named and len(refusals) == len(places):
         raise InputError(f"{label} cannot be used: {next(iter(refusals.values()))}")
     for place, reason in list(refusals.items())[:3]:
@@ -159,8 +192,19 @@ def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
     return len(refusals) < len(places)
 
 
-def _refusal(plan: Plan, model: Model, place: int) -> str:
-    study, panel, days = plan.study, plan.dataset.panels[place], plan.schedules[place]
+def _refusal(plan: Plan, label: str, place: int) -> str:
+    model, panel = plan.models[label], plan.dataset.panels[place]
+    study, days = plan.own(label, place)
+    if is_stateful(model) and model.kind != "covariance" and panel.portfolios[0].book:
+        return (
+            "its state is of one series, and a book's past changes with its positions. Give "
+            "--weights, or use a wrapper or a covariance model."
+        )
+    if days.window > days.first:
+        return (
+            f"only {days.first:,} returns precede the first day forecast. Give it a smaller "
+            "window, or use fewer test days or more data."
+        )
     try:
         if isinstance(model, QuantileModel) and study.horizon > 1 and study.scaling == "simulate":
             try:
@@ -203,8 +247,8 @@ def fitted_jointly(model: Any, dist: Distribution, tails: str) -> bool:
 
 
 def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[Task]:
-    study, model = plan.study, plan.models[label]
-    panel, days = plan.dataset.panels[place], plan.schedules[place]
+    model, panel = plan.models[label], plan.dataset.panels[place]
+    study, days = plan.own(label, place)
     everyone = tuple(range(len(panel.portfolios)))
     matrix = model.kind == "covariance"
     groups = [everyone] if matrix else [(p,) for p in everyone]

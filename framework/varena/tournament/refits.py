@@ -12,6 +12,7 @@ from varena.contracts.plugin import Array
 from varena.contracts.regressors import Regressors, regressor_names
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
+from varena.tournament.entrants import is_stateful
 from varena.tournament.positions import are_alike, past_returns
 from varena.tournament.regressors import regressors_for
 from varena.tournament.task import Task
@@ -147,9 +148,16 @@ def rolling_forecasts(
     last good fit in place. When a book's positions change its whole past does, so it is refitted.
     """
     task: Any = history.task
-    fit, stale = None, ""
+    fit, stale, stateful = None, "", is_stateful(task.model)
     for row in range(task.first, task.stop):
         since = row - task.first
+        if stateful and fit is not None:
+            try:
+                history.update(fit, row)
+            except (Exception, SystemExit) as error:
+                fit, stale = None, f"{cause(error)}; its state starts afresh"
+                yield Day(row, None, None, False, stale)
+                continue
         try:
             changed = history.turn_to(row)
         except FitError as error:
@@ -175,7 +183,8 @@ def rolling_forecasts(
         forecast, trouble = None, stale
         if fit is not None:
             try:
-                history.update(fit, row)
+                if not stateful:
+                    history.update(fit, row)
             except (Exception, SystemExit) as error:
                 fit, trouble = None, cause(error)  # It has missed a day, so it cannot go on.
                 stale = trouble

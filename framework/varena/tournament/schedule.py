@@ -1,6 +1,6 @@
 """Which days are forecast, from which windows, and in which blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -28,12 +28,14 @@ class Schedule:
     blocks: tuple[tuple[int, int], ...]
 
 
-def settle(study: Study, panels: tuple[Panel, ...]) -> Study:
+def settle(study: Study, panels: tuple[Panel, ...], longest: int = 0) -> Study:
     """The study with its window and test days picked, where they are left open.
 
-    A window that stays None is all the days before the first forecast.
+    A window that stays None is all the days before the first forecast. ``longest`` is the
+    longest window that an entrant has of its own: test days that are left open start after it.
     """
-    if study.test_days is None and not study.test_start and not study.window:
+    open_start = study.test_days is None and not study.test_start
+    if open_start and not study.window:
         days = min(len(panel.returns) for panel in panels)
         # Four years or more where the data allow, from the start of a block; else a third.
         first = max(USUAL_WINDOW, (days - 1000) // BLOCK * BLOCK)
@@ -44,6 +46,9 @@ def settle(study: Study, panels: tuple[Panel, ...]) -> Study:
                 "better 1,500; or set a short --window yourself."
             )
         study = study.model_copy(update={"test_days": days - first})
+    left = min(len(panel.returns) for panel in panels) - longest
+    if open_start and left >= study.horizon and any(_first_row(study, p) < longest for p in panels):
+        study = study.model_copy(update={"test_days": left})
     if study.window or study.expanding or study.refit_every == 0:
         return study
     window = min(USUAL_WINDOW, *(_first_row(study, panel) for panel in panels))
@@ -75,13 +80,24 @@ def schedule(study: Study, panel: Panel, tomorrow: bool) -> Schedule:
             f"{name} has {days:,} returns, up to {day(panel.dates[-1])}, which leaves no {period} "
             "to forecast. Give a smaller --window, more --test-days or an earlier --test-start."
         )
-    size, every = (BLOCK if len(panel.assets) <= 50 else WIDE_BLOCK), study.refit_every
+    blocks = _blocks(panel, first, stop, study.refit_every)
+    return Schedule(first, stop, study.window or first, blocks)
+
+
+def own_schedule(days: Schedule, study: Study, panel: Panel, stateful: bool) -> Schedule:
+    """The same days with an entrant's own window and refits. A state must not be cut in blocks."""
+    blocks = _blocks(panel, days.first, days.stop, 0 if stateful else study.refit_every)
+    return replace(days, window=study.window or days.window, blocks=blocks)
+
+
+def _blocks(panel: Panel, first: int, stop: int, every: int) -> tuple[tuple[int, int], ...]:
+    size = BLOCK if len(panel.assets) <= 50 else WIDE_BLOCK
     if every == 1:  # Cut at fixed rows, so that new days at the end leave earlier blocks alone.
         cuts = range((first // size + 1) * size, stop, size)
     else:
         size = every * max(1, size // every) if every else stop
         cuts = range(first + size, stop, size)
-    return Schedule(first, stop, study.window or first, tuple(pairwise([first, *cuts, stop])))
+    return tuple(pairwise([first, *cuts, stop]))
 
 
 def _first_row(study: Study, panel: Panel) -> int:

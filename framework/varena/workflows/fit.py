@@ -54,11 +54,11 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
     registry = inputs.load_plugins(options, progress)
     settings, reading = inputs.share_out(options, FitSettings, DataSettings)
     model, dist = (
-        registry.create("model", settings.model),
+        registry.create_alone("model", settings.model),
         registry.create("distribution", settings.dist),
     )
-    against = registry.create("model", settings.against) if settings.against else None
-    if model.kind == "combination":
+    against = registry.create_alone("model", settings.against) if settings.against else None
+    if model.kind in ("combination", "wrapper"):
         raise InputError(f"{settings.model} has nothing to fit. Enter it in 'varena run'.")
     if against is not None and (against.kind != model.kind or model.kind == "quantile"):
         raise InputError(

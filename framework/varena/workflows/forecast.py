@@ -136,23 +136,27 @@ def _shares_of_risk(
 
 
 def _plan(study: Study, dataset: Dataset, registry: Registry, recommended: bool) -> Plan:
-    """Unless test days are given, or a combination needs them to learn from, there are none."""
+    """Unless test days are given, or a model needs them to learn from, there are none."""
     if study.test_days is None and not study.test_start and not recommended:
         # A window that expands from the data's first day has grown to all of them.
         window = None if study.expanding else study.window
         alone = study.model_copy(update={"test_days": 0, "window": window})
-        if not (plan := make_plan(alone, dataset, registry, tomorrow=True)).combinations:
+        if not (plan := make_plan(alone, dataset, registry, tomorrow=True)).learns:
             return plan
     return make_plan(study, dataset, registry, tomorrow=True)
 
 
 def _estimated_on(plan: Plan) -> str:
-    days, every = plan.schedules[0], plan.study.refit_every
+    label = plan.tasks[0].label
+    study, days = plan.own(label, 0)
+    every = study.refit_every
     passed = days.stop - 1 - days.first
     age = passed % every if every else passed
-    window = days.window + (passed - age) * plan.study.expanding
+    window = days.window + (passed - age) * study.expanding
     end = f"{counted(age, 'day')} before the data do" if age else "with the data"
     whose = f" for {plan.dataset.panels[0].portfolios[0].name}" * (len(plan.schedules) > 1)
+    if any(entry.schedule for entry in plan.entered.values()):
+        whose = f" of {label}{whose}"
     return f"The estimates{whose} come from a window of {window:,} days that ends {end}."
 
 
@@ -174,13 +178,13 @@ def _warn_of_old_weights(rows: pd.DataFrame, plan: Plan, progress: Progress) -> 
 
 
 def _narrow(plan: Plan) -> None:
-    """Keep the last block, and of it the last day; a combination needs all the days."""
+    """Keep the last block, and of it the last day; a model that learns needs all the days."""
     tasks = []
     for task in plan.tasks:
         if task.stop == plan.schedules[task.panel].stop:
-            shown = task.first if plan.combinations else task.stop - 1
+            shown = task.first if plan.learns else task.stop - 1
             tasks.append(replace(task, shown=shown, covariances=task.model.kind == "covariance"))
-        elif plan.combinations:
+        elif plan.learns:
             tasks.append(task)
     plan.tasks = tasks
 

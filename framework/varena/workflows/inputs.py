@@ -22,7 +22,7 @@ from varena.settings.base import Settings
 from varena.settings.data import DataSettings
 from varena.settings.file import read_study_file
 from varena.settings.study import LimitSettings, RunSettings, Study
-from varena.tournament.lineups import expand_models
+from varena.tournament.entrants import enter_models
 
 Reading = TypeVar("Reading", bound=DataSettings)
 
@@ -128,8 +128,8 @@ def check_shown(where: RunSettings) -> None:
 
 def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> Reading:
     """The regressor ``range`` takes no column from the assets, so a model need only name it."""
-    specs = expand_models((*models,) or (*registry.own("model"),), registry)
-    named = (regressor_names(registry.create("model", spec)) for spec in specs)
+    entered = enter_models((*models,) or (*registry.own("model"),), registry)
+    named = (regressor_names(entry.model) for entry in entered.values())
     if RANGE in settings.regressors or not any(RANGE in names for names in named):
         return settings
     return settings.model_copy(update={"regressors": (*settings.regressors, RANGE)})

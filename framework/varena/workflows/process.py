@@ -19,7 +19,7 @@ from varena.tournament.replications import Process
 def true_process(
     settings: SimulationSettings, holding: DataSettings, data: Dataset | None, registry: Registry
 ) -> Process:
-    model = registry.create("model", settings.true_model)
+    model = registry.create_alone("model", settings.true_model)
     dist = registry.create("distribution", settings.true_dist)
     if model.kind not in ("variance", "covariance"):
         raise InputError(

@@ -105,11 +105,12 @@ def describe(plan: Plan) -> str:
     cadence = {0: "fitted once", 1: "refitted daily"}.get(
         study.refit_every, f"refitted every {study.refit_every} days"
     )
+    own = ", or as a model's options say" * any(entry.schedule for entry in plan.entered.values())
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
     return (
         f"Entrants: {len(plan.entrants)} ({', '.join(study.models)}"
         f"{'; with ' + ', '.join(study.dists) if crossed else ''}), {cadence} on "
-        f"{'an expanding' if study.expanding else 'a'} window of {_span(windows)} days. "
+        f"{'an expanding' if study.expanding else 'a'} window of {_span(windows)} days{own}. "
         f"Test days: {_span(days)}."
     )
 

@@ -22,6 +22,7 @@ from varena.runs.paths import POSITION_KEYS, file_name, position_files
 from varena.settings.data import DataSettings
 from varena.settings.scoring import ScoringSettings
 from varena.settings.study import Study, TournamentSettings
+from varena.tournament.entrants import enter_models
 from varena.tournament.schedule import FEWEST_DAYS
 from varena.workflows import inputs
 from varena.workflows.load import load
@@ -78,7 +79,8 @@ def carry_on(
                 f"The winners are for the run's own {key}. Add --models to change them."
             )
         names = set(winners["model"])
-        if all(registry.create("model", name).kind != "combination" for name in names):
+        needed = enter_models(tuple(names), registry).values()
+        if all(entry.model.kind != "combination" for entry in needed):
             stored["models"] = [name for name in stored["models"] if name in names]
             used = [name for name in stored["dists"] if name in set(winners["dist"])]
             stored["dists"] = used or stored["dists"][:1]
