@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 import varena
@@ -41,6 +40,8 @@ _cache: WeakKeyDictionary[varena.Losses, dict[tuple, NormalDraws]] = WeakKeyDict
 
 
 def normal_draws(losses: varena.Losses, draws: varena.Draws) -> NormalDraws:
+    from scipy.spatial.distance import cdist  # Slow to import, and every run loads this file.
+
     cached, key = _cache.setdefault(losses, {}), (draws.seed, draws.count)
     if key not in cached:
         scores = pair_scores(losses)

@@ -9,7 +9,6 @@ relative score   v = w, with w[i] proportional to exp(-k FZ0[i]);  k is estimate
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
 
 from varena import Array
 
@@ -37,6 +36,8 @@ def _fz0(q: Array, e: Array, r: Array, level: float) -> Array:
 
 
 def _minimum_score(var: Array, es: Array, r: Array, level: float) -> Array:
+    from scipy.optimize import minimize  # Slow to import, and every run loads this file.
+
     members, gaps = var.shape[1], es - var
 
     def objective(x: Array) -> tuple[float, Array]:
@@ -61,6 +62,8 @@ def _minimum_score(var: Array, es: Array, r: Array, level: float) -> Array:
 
 
 def _relative_score(var: Array, es: Array, r: Array, level: float) -> Array:
+    from scipy.optimize import minimize_scalar  # Slow to import, and every run loads this file.
+
     scores = _fz0(var, es, r[:, None], level).sum(axis=0)
 
     def weights(log_k: float) -> Array:
