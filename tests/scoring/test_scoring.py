@@ -5,6 +5,7 @@ import pytest
 import varena
 from forecast_tables import normal_forecasts, score
 from varena.scoring.verdict import verdict
+from varena.settings.scoring import ScoringSettings
 
 FIELD = {"true": 1.0, "near": 1.02, "bold": 0.6, "timid": 1.8}
 
@@ -266,3 +267,10 @@ def test_the_verdict_claims_no_more_than_the_tests_show(factors, options, words)
 def test_bad_settings_are_refused_before_any_forecast_is_seen(options, message):
     with pytest.raises(varena.InputError, match=message):
         score(None, **options)
+
+
+def test_the_default_gate_fails_a_true_model_about_one_time_in_ten():
+    runs = [normal_forecasts({"true": 1}, 1000, 0.01, seed, str(seed)) for seed in range(250)]
+    gate = ScoringSettings().gate
+    found = score(pd.concat(runs), gate=gate, comparisons="none", draws=199).leaderboard
+    assert 0.06 < 1 - found["accurate"].mean() < 0.14

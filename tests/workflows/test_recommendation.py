@@ -164,6 +164,12 @@ def test_a_plugin_gains_weight_on_its_merits_and_one_that_fails_gets_none():
     assert (result.recommended["es"] < result.recommended["var"]).all()
 
 
+def test_the_page_names_the_command_without_the_folders_path(result):
+    page = (result.folder / "report.html").read_text()
+    assert f"varena forecast {result.folder.name} --recommended" in page
+    assert str(result.folder) not in page
+
+
 def test_rescoring_keeps_it(result, tmp_path):
     again = varena.rescore(result.folder, losses="fz0", out=tmp_path)
     pd.testing.assert_frame_equal(again.recommended, result.recommended)

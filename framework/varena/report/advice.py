@@ -1,6 +1,8 @@
 """The lines of the verdict that are about the recommendation."""
 
+import os
 import shlex
+from pathlib import Path
 
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
@@ -49,10 +51,12 @@ def backtests(view: View) -> str:
     return f"{outcome} {_false_alarms(view)}{short}"
 
 
-def tomorrow(view: View) -> str:
-    if view.result.folder is None:
+def tomorrow(view: View, travels: bool) -> str:
+    """A page travels, so it names the folder without its path."""
+    if (folder := view.result.folder) is None:
         return "varena.forecast(data, recommended=True), with this run's options"
-    return f"varena forecast {shlex.quote(str(view.result.folder))} --recommended"
+    name = Path(os.path.abspath(folder)).name if travels else str(folder)
+    return f"varena forecast {shlex.quote(name)} --recommended"
 
 
 def _outcome(view: View, advice: Advice) -> str:

@@ -67,7 +67,7 @@ def render(result: Run, **options: Any) -> str:
         subject="a simulation" if view.simulated else subject,
         simulated=simulation.overview(view),
         facts=list(_facts(view)),
-        verdicts=verdicts.of_run(view),
+        verdicts=verdicts.of_run(view, travels=True),
         warnings=list(result.info.get("warnings") or []),
         summaries=[across.summary(view, boards) for boards in view.foremost.values() if several],
         recommended=catalogue.available(view, [RECOMMENDED]),

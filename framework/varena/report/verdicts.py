@@ -31,12 +31,12 @@ def _conclusions(view: View, board: Board) -> tuple[str, str]:
     return verdict(rows, view.significance, "set_p", view.ranking_p == "calibrated"), rejected
 
 
-def of_run(view: View) -> list[tuple[str, str]]:
+def of_run(view: View, travels: bool = False) -> list[tuple[str, str]]:
     """Each line after what it is about: what to use, its backtests, the entrants, the command."""
     if not view.advice:
         return _of_entrants(view)
     lines = [("Use", advice.what_to_use(view)), ("Backtests", advice.backtests(view))]
-    return [*lines, *_of_entrants(view), ("Tomorrow", advice.tomorrow(view))]
+    return [*lines, *_of_entrants(view), ("Tomorrow", advice.tomorrow(view, travels))]
 
 
 def _of_entrants(view: View) -> list[tuple[str, str]]:

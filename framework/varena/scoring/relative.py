@@ -18,14 +18,15 @@ def relative_loss(
     """From two series of daily losses, on the days that both have. 0.02 is 2% more loss."""
     shared = np.isfinite(own + baseline)
     own, baseline = own[shared], baseline[shared]
-    if loss.role != "logarithmic" and (
+    by_difference = loss.role == "logarithmic"
+    if not by_difference and (
         len(own) == 0 or min(own.min(), baseline.min()) < -1e-9 * np.abs(baseline).max()
     ):
         raise NotApplicable("a ratio needs losses that are not negative")
 
     def excess(days: slice | np.ndarray) -> float:
         first, second = loss.summarise(own[days]), loss.summarise(baseline[days])
-        return first - second if loss.role == "logarithmic" else np.divide(first, second) - 1
+        return first - second if by_difference else np.divide(first, second) - 1
 
     if not np.isfinite(estimate := excess(slice(None))):
         raise NotApplicable("the baseline has no loss")
@@ -37,6 +38,6 @@ def relative_loss(
         half_width = stdtrit(count - 1, 1 - significance / 2) * np.sqrt((count - 1) * without.var())
     return {
         "relative_loss": estimate,
-        "relative_low": estimate - half_width,
+        "relative_low": np.maximum(estimate - half_width, -np.inf if by_difference else -1),
         "relative_high": estimate + half_width,
     }

@@ -73,6 +73,7 @@ def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
     middle = list(COLUMNS).index("below_benchmark")
     columns = dict(list(COLUMNS.items())[:middle]) | comparison_columns(view) | COLUMNS
     if brief:
+        hidden.add("accurate")  # The headings of the groups say it.
         hidden |= {"days"} if len({row["days"] for row in view.boards[board]}) == 1 else set()
         meaning = f"The accuracy tests that reject it: {_spelt(view)}."
         columns["fails"] = columns["fails"]._replace(help=meaning)
