@@ -1,8 +1,7 @@
 """Simulated entrants with the same expected loss, for comparisons_size.py.
 
 An entrant is the true VaR and ES times a factor. The calibrated p-values were developed on the
-designs in DEVELOPMENT. Those in HELD_OUT were fixed beforehand. The last five of them, in the
-regimes market, were added when the method had been written, and before they were first run.
+designs in DEVELOPMENT and HARDER. Those in HELD_OUT were fixed after that, and run once.
 
 Markets
 normal    normal innovations; the log volatility is an AR(1)
@@ -167,7 +166,7 @@ DEVELOPMENT = [
     Design(Tick(), 0.05, "alike", horizon=10),
     Design(MarketRiskCapital(), 0.01, "alike"),
 ]
-HELD_OUT = [
+HARDER = [
     Design(Tick(), 0.01, "dozen", "gjr-t"),
     Design(Tick(), 0.01, "near", "gjr-t"),
     Design(Tick(), 0.01, "spells", "gjr-t"),
@@ -186,4 +185,12 @@ HELD_OUT = [
     Design(Tick(), 0.025, "drifting", "regimes"),
     Design(Fz0(), 0.025, "refitted", "regimes"),
     Design(MarketRiskCapital(), 0.01, "refitted", "regimes"),
+]
+HELD_OUT = [
+    Design(Tick(), 0.01, "spells", "regimes"),
+    Design(Tick(), 0.015, "drifting", "gjr-t"),
+    Design(Tick(), 0.025, "noisy"),
+    Design(Tick(), 0.02, "refitted", "gjr-t"),
+    Design(Fz0(), 0.025, "near", "regimes"),
+    Design(MarketRiskCapital(), 0.01, "refitted", "gjr-t"),
 ]

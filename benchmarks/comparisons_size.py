@@ -1,6 +1,6 @@
 """How often each comparison rejects at 5% when entrants are equal (size) and when one is worse.
 
-    python benchmarks/comparisons_size.py [development|held-out] [REPLICATIONS]
+    python benchmarks/comparisons_size.py [development|harder|held-out] [REPLICATIONS]
 
 comparisons_designs.py describes the entrants. A rejection is: SPA and StepM, with the first as
 benchmark; GW and DM, of the first two; MCS, anyone is left out (size) or the first is (power).
@@ -11,7 +11,7 @@ caution. The last two columns are the textbook sizes, in the same order, and tex
 import sys
 
 import numpy as np
-from comparisons_designs import DEVELOPMENT, HELD_OUT
+from comparisons_designs import DEVELOPMENT, HARDER, HELD_OUT
 
 import varena
 from varena_tests.dm import DieboldMariano
@@ -28,7 +28,7 @@ TESTS = [
     StepM(),
 ]
 NAMES = [test.name for test in TESTS]
-DESIGNS = {"development": DEVELOPMENT, "held-out": HELD_OUT}
+DESIGNS = {"development": DEVELOPMENT, "harder": HARDER, "held-out": HELD_OUT}
 DAYS = (250, 1000, 2500)
 DRAWS = 499
 

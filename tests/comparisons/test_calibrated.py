@@ -103,7 +103,7 @@ def test_a_lead_without_an_exception_is_as_likely_as_no_exception(days):
     values = losses_of(Tick(), 0.01, returns, np.tile([1, 1.05], (days, 1)))
     found = compare("spa", values, level=0.01)
     assert found.p_value[1] == 0.001
-    assert found.p_calibrated[1] == pytest.approx(stats.binom.pmf(0, days, 0.01) / 2, rel=0.2)
+    assert found.p_calibrated[1] == pytest.approx(stats.binom.pmf(0, days, 0.01), rel=0.2)
 
 
 def test_the_largest_of_correlated_scores_has_the_multivariate_normal_distribution():

@@ -13,10 +13,12 @@ from scipy.special import ndtr
 
 import varena
 from varena_tests._calibration import FEW_DEGREES_OF_FREEDOM, pair_scores
+from varena_tests._differences import expected_exceptions
 from varena_tests._long_run import MAX_COSINES
 from varena_tests._stationary import p_value
 
 MIN_DRAWS = 999
+SYMMETRIC_EXCEPTIONS = 50
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,14 @@ def normal_draws(losses: varena.Losses, draws: varena.Draws) -> NormalDraws:
             scores.transforms @ normals, np.where(distances > 0, distances, 1)
         )
     return cached[key]
+
+
+def sides_counted(losses: varena.Losses) -> int:
+    """For a one-sided test. With few exceptions it takes the two-sided p-value.
+
+    The scores are then still skewed, and nearly all their false rejections fall on one side.
+    """
+    return 2 if not losses.persistent and expected_exceptions(losses) < SYMMETRIC_EXCEPTIONS else 1
 
 
 def adjusted_p_value(
