@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from varena.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from varena import testing as testing
@@ -26,11 +26,11 @@ if TYPE_CHECKING:
     from varena.contracts.model import Members as Members
     from varena.contracts.model import QuantileModel as QuantileModel
     from varena.contracts.model import VarianceModel as VarianceModel
-    from varena.contracts.model import Window as Window
     from varena.contracts.plugin import CONTRACT_VERSION as CONTRACT_VERSION
     from varena.contracts.plugin import Array as Array
     from varena.contracts.regressors import Regressor as Regressor
     from varena.contracts.series import Series as Series
+    from varena.contracts.window import Window as Window
     from varena.contracts.wrapper import Record as Record
     from varena.contracts.wrapper import WrapperModel as WrapperModel
     from varena.errors import FitError as FitError
@@ -78,12 +78,11 @@ _MODULES = {
     "contracts.distribution": "Distribution Residuals Tail",
     "contracts.fit": "CovarianceFit Paths QuantileFit VarianceFit",
     "contracts.loss": "LossFunction",
-    "contracts.model": (
-        "CombinationModel CovarianceModel Members QuantileModel VarianceModel Window"
-    ),
+    "contracts.model": ("CombinationModel CovarianceModel Members QuantileModel VarianceModel"),
     "contracts.plugin": "CONTRACT_VERSION Array",
     "contracts.regressors": "Regressor",
     "contracts.series": "Series",
+    "contracts.window": "Window",
     "contracts.wrapper": "Record WrapperModel",
     "errors": "FitError InputError NotApplicable",
     "estimation.elliptical": "EllipticalDistribution",

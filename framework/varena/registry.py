@@ -23,9 +23,9 @@ from varena.contracts.loss import LossFunction
 from varena.contracts.model import Model
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin
 from varena.errors import InputError, suggest
-from varena.isolation.plugin_files import PluginFile
-from varena.isolation.signals import USUAL_LIMIT, alarm
-from varena.isolation.streams import stdout_to_stderr
+from varena.runtime.plugin_files import PluginFile
+from varena.runtime.signals import USUAL_LIMIT, alarm
+from varena.runtime.streams import stdout_to_stderr
 from varena.validation import refusal
 
 SCHEDULE = ("window", "refit_every")

@@ -17,7 +17,8 @@ import varena
 from hangs import LIMIT, hurry
 from toys import QUIET, noise
 from varena.cli import main
-from varena.isolation import pool, signals
+from varena.isolation import pool
+from varena.runtime import signals
 
 DATA = noise(120, "A")
 OPTIONS = QUIET | {"dists": "normal", "window": 100, "jobs": 1}

@@ -9,8 +9,8 @@ import pytest
 import varena
 from toys import QUIET, Flat, FlatFit, noise
 from varena.estimation import kernel_cache
-from varena.isolation import installation
 from varena.runs import files, folder
+from varena.runtime import installation
 from varena.tournament import execute, fingerprint
 
 DATA = noise(900)

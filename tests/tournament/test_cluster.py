@@ -14,7 +14,7 @@ import pytest
 import varena
 from samples import ecb_returns
 from toys import Flat, forecasts, noise
-from varena.isolation import installation, plugin_files
+from varena.runtime import installation, plugin_files
 from varena.tournament import cluster
 from varena.tournament.store import Store
 
@@ -166,7 +166,7 @@ def test_every_task_checks_its_workers_varena(dask, tmp_path, monkeypatch):
     """So a worker that joins late is checked like any other. Here one changes after a task."""
 
     def set_digest(text):
-        from varena.isolation import installation
+        from varena.runtime import installation
 
         installation.code_digest = lambda: text
 

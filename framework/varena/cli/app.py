@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-import varena
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
-from varena.isolation.signals import exit_on_ctrl_c
+from varena.runtime.signals import exit_on_ctrl_c
+from varena.version import __version__
 
 COMMANDS = (
     "demo",
@@ -33,7 +33,7 @@ app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"varena {varena.__version__}")
+        print(f"varena {__version__}")
         raise typer.Exit
 
 

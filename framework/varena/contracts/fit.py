@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from varena.contracts.distribution import Distribution, Residuals
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.errors import NotApplicable
-
-if TYPE_CHECKING:
-    from varena.contracts.distribution import Distribution, Residuals
-    from varena.contracts.model import Window
-    from varena.estimation.inference import Estimation
 
 NO_SHAPE: Array = np.empty(0)
 
@@ -38,8 +35,8 @@ class Fit(ABC):
         """The share of a shock that is left after a day, for each recursion by name."""
         return {}
 
-    def estimation(self) -> Estimation | None:
-        """The likelihood behind the estimates, from which standard errors are computed."""
+    def estimation(self) -> Any:
+        """The ``Estimation`` from which standard errors are computed, or None."""
         return None
 
     def observe_day(self, day: Window) -> None:  # noqa: B027

@@ -3,49 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
+from varena.contracts.distribution import Distribution
+from varena.contracts.fit import CovarianceFit, MomentFit, QuantileFit, VarianceFit
 from varena.contracts.plugin import Array, Plugin
-from varena.contracts.regressors import Regressors
+from varena.contracts.window import Window
 from varena.errors import NotApplicable
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from varena.contracts.distribution import Distribution
-    from varena.contracts.fit import CovarianceFit, MomentFit, QuantileFit, VarianceFit
-    from varena.estimation.parametric import ParametricDistribution
-
-
-@dataclass(frozen=True)
-class Window:
-    """The past that a model may see, oldest day first, in the user's unit. It is read-only."""
-
-    returns: Array
-    """(days,) for a variance or quantile model; (days, assets) for a covariance model."""
-    levels: Array | None = None
-    """None unless a column is a rate. Otherwise one row longer than ``returns``: row t is the level
-    before ``returns[t]``, so the last row is today's. Columns that are not rates hold NaN."""
-    assets: tuple[str, ...] = ()
-    dates: NDArray[Any] | None = None
-    """(days,): the date of each return, as datetime64; or its number, if the data have no dates."""
-    regressors: Mapping[str, Array] = field(default_factory=Regressors)
-    """The series of ``--regressors`` by name, each finite, in its own unit and shaped as
-    ``returns``. Row t is known at the close of ``returns[t]``, so it may explain row t + 1."""
-
-    def asset(self, column: int) -> Window:
-        """One column of a covariance model's window, as a variance model's window."""
-        levels = None if self.levels is None else self.levels[:, column].copy()
-        is_rate = levels is not None and levels[0] == levels[0]
-        return Window(
-            self.returns[:, column].copy(),
-            levels if is_rate else None,
-            self.assets[column : column + 1],
-            self.dates,
-            Regressors({name: x[:, column].copy() for name, x in self.regressors.items()}),
-        )
 
 
 class Model(Plugin):
@@ -99,8 +64,11 @@ class VarianceModel(MomentModel):
     kind = "variance"
 
     @abstractmethod
-    def fit(self, window: Window, previous: Any, dist: ParametricDistribution) -> VarianceFit:
-        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged."""
+    def fit(self, window: Window, previous: Any, dist: Any) -> VarianceFit:
+        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged.
+
+        ``dist`` is the ``ParametricDistribution`` of the likelihood.
+        """
 
 
 class CovarianceModel(MomentModel):
@@ -109,8 +77,11 @@ class CovarianceModel(MomentModel):
     kind = "covariance"
 
     @abstractmethod
-    def fit(self, window: Window, previous: Any, dist: ParametricDistribution) -> CovarianceFit:
-        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged."""
+    def fit(self, window: Window, previous: Any, dist: Any) -> CovarianceFit:
+        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged.
+
+        ``dist`` is the ``ParametricDistribution`` of the likelihood.
+        """
 
 
 class QuantileModel(Model):

@@ -9,8 +9,8 @@ import numpy as np
 
 from varena.contracts.distribution import Distribution, Residuals
 from varena.contracts.fit import Paths, VarianceFit
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.errors import FitError, NotApplicable
 from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian

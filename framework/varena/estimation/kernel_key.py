@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
-import varena
 from varena.digests import digest, unchanged
+from varena.version import __version__
 
 _LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
@@ -107,7 +107,7 @@ def describe(kernel: Any, opener: Opener, options: Any) -> str:
     import numba
 
     settings = [(k, v) for k, v in os.environ.items() if k[:6] == "NUMBA_" and k not in _NO_EFFECT]
-    versions = [module.__version__ for module in (varena, np, numba, llvmlite)]
+    versions = [__version__, *(module.__version__ for module in (np, numba, llvmlite))]
     description = _Description(opener)
     description.add(kernel, ())
     return digest([options, sys.version, versions, sorted(settings), *description.parts])[:24]
@@ -201,7 +201,7 @@ class _Description:
 
     def _add_used(self, values: dict[str, Any], names: tuple[str, ...]) -> None:
         for name, value in values.items():
-            if name.startswith("__") or value is varena:
+            if name.startswith("__") or value is sys.modules["varena"]:
                 continue
             self.parts.append(name)
             if is_own_module(value):

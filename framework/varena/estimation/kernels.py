@@ -30,8 +30,8 @@ from varena.estimation.kernel_key import (
     members,
     own_function,
 )
-from varena.isolation.signals import compiling
 from varena.locks import Busy, locked
+from varena.runtime.signals import compiling
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = ("arcp", "contract", "nsz", "reassoc")

@@ -15,8 +15,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.estimation.space import Parameter, Space
 
 Mean = Annotated[

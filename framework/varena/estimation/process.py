@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from varena.contracts.model import Window
+from varena.contracts.window import Window
 from varena.errors import InputError
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.space import Space

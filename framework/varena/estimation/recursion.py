@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
 from varena.estimation.equations import Equations
 from varena.estimation.filter import Filter, RecursionFit

@@ -1,1 +1,1 @@
-"""Keeps plugins apart from the run: their processes, time limits, imports and output."""
+"""Keeps plugins apart from the run: their processes, time limits and what they depend on."""

@@ -17,10 +17,10 @@ from typing import IO, Any
 
 from varena import errors
 from varena.estimation.kernel_cache import ignoring_before
-from varena.isolation import signals, streams
 from varena.isolation.dependencies import Dependencies, Recorder
-from varena.isolation.imports import Locator
-from varena.isolation.plugin_files import PluginFile
+from varena.runtime import signals, streams
+from varena.runtime.imports import Locator
+from varena.runtime.plugin_files import PluginFile
 
 READY = b"varena worker ready\n"
 ONE_THREAD = (

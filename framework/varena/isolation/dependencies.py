@@ -18,8 +18,8 @@ from types import CodeType, FrameType
 from typing import Any
 
 from varena.digests import digest
-from varena.isolation.imports import ABSENT, LIBRARY, Locator
-from varena.isolation.plugin_files import PluginFile
+from varena.runtime.imports import ABSENT, LIBRARY, Locator
+from varena.runtime.plugin_files import PluginFile
 
 Dependencies = dict[str, str]
 """What each ``module NAME``, ``file PATH`` or ``variable NAME`` held; empty if that is unknown."""
@@ -42,6 +42,7 @@ _HOUSEKEEPING = {
     "varena.isolation",
     "varena.locks",
     "varena.registry",
+    "varena.runtime",
     "importlib.metadata",
     "numba.core",
     "ctypes.util",

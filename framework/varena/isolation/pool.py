@@ -19,13 +19,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import varena
 from varena.errors import FitError, InputError
-from varena.isolation import plugin_files
 from varena.isolation.child import ONE_THREAD, READY, Reply, Request, Setup
-from varena.isolation.imports import Locator
-from varena.isolation.installation import own_packages
-from varena.isolation.signals import USUAL_LIMIT, past
+from varena.runtime import plugin_files
+from varena.runtime.imports import Locator
+from varena.runtime.installation import own_packages
+from varena.runtime.signals import USUAL_LIMIT, past
 
 _BOOT = (
     "import importlib, sys, typing; sys.path[:] = sys.argv[1:2]; import varena; "
@@ -117,7 +116,7 @@ class _Worker:
         self.data: Any = None
         self._lock = threading.Lock()
         flags = ["-P", "-B"] if sys.dont_write_bytecode else ["-P"]
-        root = str(Path(varena.__file__).parents[1])
+        root = str(Path(__file__).parents[2])
         try:
             self.process: Any = subprocess.Popen(
                 [sys.executable, *flags, "-c", _BOOT, root, *setup.locator.path],

@@ -22,11 +22,11 @@ from varena.contracts.backtest import Draws
 from varena.contracts.plugin import Plugin
 from varena.errors import InputError
 from varena.isolation.child import Request
-from varena.isolation.installation import is_built_in
 from varena.isolation.pool import Pool, Stopped, origins_of
-from varena.isolation.signals import USUAL_LIMIT, alarm, can_ring
-from varena.isolation.streams import stdout_to_stderr
 from varena.registry import Registry, parts_of
+from varena.runtime.installation import is_built_in
+from varena.runtime.signals import USUAL_LIMIT, alarm, can_ring
+from varena.runtime.streams import stdout_to_stderr
 
 P = ParamSpec("P")
 T = TypeVar("T")

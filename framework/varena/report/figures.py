@@ -19,8 +19,8 @@ from varena.report.console import plain
 from varena.report.options import FIGURES, PAIRWISE_TABLES
 from varena.report.palette import BLUE, COLOURS, GREY, PALE, RED, ZONE_FILLS
 from varena.report.sheet import COLUMN_WINS, ROW_WINS
-from varena.report.simulation import experiments
 from varena.report.tables.catalogue import why_absent
+from varena.report.tables.simulation import experiments
 from varena.report.tables.tests import matrices
 from varena.report.view import Board, View
 

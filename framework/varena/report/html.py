@@ -15,12 +15,12 @@ from markupsafe import Markup
 
 from varena.forecast_table import RECOMMENDED
 from varena.prose import counted, listing, percent
-from varena.report import palette, simulation, verdicts
+from varena.report import palette, verdicts
 from varena.report.console import plain
 from varena.report.daily import date_texts
 from varena.report.formats.html import table
 from varena.report.page.payload import Payload, pack
-from varena.report.tables import across, catalogue, grids, recommended
+from varena.report.tables import across, catalogue, grids, recommended, simulation
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.tables.status import status

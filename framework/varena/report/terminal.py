@@ -7,11 +7,11 @@ from typing import Any
 from varena.errors import InputError
 from varena.forecast_table import RECOMMENDED
 from varena.prose import counted, listing
-from varena.report import simulation, verdicts
+from varena.report import verdicts
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
 from varena.report.sheet import Sheet
-from varena.report.tables import across, catalogue
+from varena.report.tables import across, catalogue, simulation
 from varena.report.tables.leaderboard import compact
 from varena.report.view import View
 from varena.runs.run import Run

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from varena.prose import counted, listing
-from varena.report import advice, simulation
+from varena.report import advice
+from varena.report.tables import simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.view import Board, View
 from varena.scoring import accuracy

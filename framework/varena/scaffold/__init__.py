@@ -7,10 +7,10 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-import varena
 from varena.errors import InputError, suggest
 from varena.registry import KINDS, Registry
 from varena.tournament.lineups import lineups
+from varena.version import __version__
 
 FLAGS = {
     "model": "--models garch,",
@@ -70,7 +70,7 @@ def scaffold(name: str, kind: str, folder: Path | None = None) -> Package:
     values = {
         "package": package,
         "hook": KINDS[package.registered][1],
-        "version": varena.__version__,
+        "version": __version__,
     }
     try:
         if package.folder.exists() and any(package.folder.iterdir()):

@@ -13,9 +13,9 @@ from varena import specs
 from varena.contracts.plugin import Plugin
 from varena.errors import FitError, InputError, NotApplicable, suggest
 from varena.estimation.kernels import refresh_kernels
-from varena.isolation.signals import USUAL_LIMIT, alarm
-from varena.isolation.streams import stdout_to_stderr
 from varena.registry import KINDS, Registry, kind_of
+from varena.runtime.signals import USUAL_LIMIT, alarm
+from varena.runtime.streams import stdout_to_stderr
 from varena.testing import (  # noqa: F401
     common,
     distributions,

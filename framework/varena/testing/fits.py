@@ -10,9 +10,9 @@ import numpy as np
 
 from varena.contracts.distribution import Distribution
 from varena.contracts.fit import Fit
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import Regressors, regressor_names
+from varena.contracts.window import Window
 from varena.errors import InputError
 from varena.estimation.gaussian import Gaussian
 from varena.testing import samples

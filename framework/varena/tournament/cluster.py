@@ -19,11 +19,11 @@ from threadpoolctl import threadpool_limits
 from varena.data.dataset import Panel
 from varena.errors import InputError
 from varena.estimation.kernel_cache import ignoring_before
-from varena.isolation import installation, plugin_files
 from varena.isolation.dependencies import Checker, Dependencies
-from varena.isolation.imports import SOURCE
 from varena.isolation.pool import Died, Pool, origins_of
 from varena.progress import Progress
+from varena.runtime import installation, plugin_files
+from varena.runtime.imports import SOURCE
 from varena.tournament.compute import compute
 from varena.tournament.task import Output, Task
 from varena.tournament.workers import Computed, Job, computed, plugins_of
@@ -122,7 +122,7 @@ def _checked_by(code: str) -> Callable[..., tuple[str, bytes | None]]:
         from distributed import get_worker
 
         try:
-            theirs = import_module("varena.isolation.installation")
+            theirs = import_module("varena.runtime.installation")
             same = theirs.code_digest() == code and theirs.is_as_loaded()
         except (ImportError, AttributeError):
             same = False

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 from varena.estimation.kernel_cache import ignoring_before
 from varena.isolation.dependencies import Checker
-from varena.isolation.installation import is_as_loaded
 from varena.isolation.pool import Stopped
-from varena.isolation.signals import USUAL_LIMIT, alarm
 from varena.progress import Progress
+from varena.runtime.installation import is_as_loaded
+from varena.runtime.signals import USUAL_LIMIT, alarm
 from varena.settings.study import RunSettings
 from varena.tournament.compute import compute
 from varena.tournament.fingerprint import Fingerprints

@@ -14,7 +14,7 @@ import numpy as np
 from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset
 from varena.digests import digest
-from varena.isolation.installation import code_digest, library_versions
+from varena.runtime.installation import code_digest, library_versions
 from varena.tournament.task import Task
 
 # The panel and the positions are replaced by what they stand for; the others change no number.

@@ -8,8 +8,9 @@ from itertools import product
 from typing import Any
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.model import CombinationModel, Model, QuantileModel, Window
+from varena.contracts.model import CombinationModel, Model, QuantileModel
 from varena.contracts.plugin import Plugin
+from varena.contracts.window import Window
 from varena.data.dataset import Dataset, Panel
 from varena.errors import InputError, NotApplicable, suggest
 from varena.estimation.gaussian import Gaussian

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from varena.contracts.fit import Fit
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import Regressors, regressor_names
+from varena.contracts.window import Window
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
 from varena.tournament.entrants import is_stateful

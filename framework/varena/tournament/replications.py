@@ -11,8 +11,9 @@ from pydantic import PrivateAttr
 
 from varena.contracts.distribution import Distribution
 from varena.contracts.fit import MomentFit
-from varena.contracts.model import Model, Window
+from varena.contracts.model import Model
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
 from varena.forecast_table import NO_DIST

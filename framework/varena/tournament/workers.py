@@ -12,9 +12,9 @@ from varena.data.dataset import Panel
 from varena.isolation.child import Request
 from varena.isolation.dependencies import Dependencies
 from varena.isolation.pool import Died, Origins, Pool, Stopped, origins_of
-from varena.isolation.signals import USUAL_LIMIT
 from varena.isolation.supervisor import new_pool
 from varena.registry import parts_of
+from varena.runtime.signals import USUAL_LIMIT
 from varena.tournament.compute import compute
 from varena.tournament.task import Output, Task
 

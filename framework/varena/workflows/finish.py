@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-import varena
 from varena.forecast_table import BOARD, COVARIANCE_COLUMNS, PARAMETER_COLUMNS, RECOMMENDED_COLUMNS
 from varena.isolation.supervisor import supervise, supervised
 from varena.progress import Progress
@@ -19,6 +18,7 @@ from varena.runs.paths import portable, refuse_inputs_in
 from varena.runs.run import no_recommendation
 from varena.scoring.score import Scorer, Scores
 from varena.tournament.recommendation import Recommendation
+from varena.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
 
@@ -78,7 +78,7 @@ def publish(
         {"format": 0, "varena": "", "plugins": {}, "libraries": libraries}
         | info
         | {"scoring_libraries": libraries}
-        | {"format": files.FORMAT, "varena": varena.__version__}
+        | {"format": files.FORMAT, "varena": __version__}
         | {"warnings": list(dict.fromkeys([*info["warnings"], *scores.warnings]))}
         | {"scoring_warnings": scores.warnings}
         | {"declarations": [asdict(declaration) for declaration in scores.declarations]},

@@ -10,8 +10,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from varena.contracts.distribution import Residuals
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.data.dataset import Dataset, Panel
 from varena.data.statistics import ljung_box
 from varena.errors import InputError

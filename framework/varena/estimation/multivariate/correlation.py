@@ -5,8 +5,8 @@ from abc import abstractmethod
 import numpy as np
 
 from varena.contracts.fit import CovarianceFit, Paths
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.estimation.elliptical import EllipticalDistribution
 from varena.estimation.multivariate.margins import Margins
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from varena.contracts.fit import Paths, VarianceFit
-from varena.contracts.model import VarianceModel, Window
+from varena.contracts.model import VarianceModel
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.errors import FitError
 from varena.estimation.filter import RecursionFit
 from varena.estimation.gaussian import Gaussian

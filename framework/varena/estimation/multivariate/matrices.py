@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.model import Window
 from varena.contracts.plugin import Array
+from varena.contracts.window import Window
 from varena.errors import InputError
 
 

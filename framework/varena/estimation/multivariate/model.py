@@ -6,7 +6,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from varena.contracts.model import CovarianceModel, VarianceModel, Window
+from varena.contracts.model import CovarianceModel, VarianceModel
+from varena.contracts.window import Window
 from varena.errors import InputError
 from varena.estimation.mean import Mean
 from varena.estimation.multivariate.matrices import check_rank, labels_of

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from varena.errors import InputError, suggest
-from varena.report import simulation
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
-from varena.report.tables import across, grids, recommended
+from varena.report.tables import across, grids, recommended, simulation
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
 from varena.report.tables.status import status

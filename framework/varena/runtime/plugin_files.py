@@ -21,8 +21,8 @@ from types import ModuleType
 from typing import Any
 
 from varena.digests import digest
-from varena.isolation.imports import Locator, plugin_folders
-from varena.isolation.installation import own_packages
+from varena.runtime.imports import Locator, plugin_folders
+from varena.runtime.installation import own_packages
 
 _MAIN = "__plugin__"
 _imported_by_name: set[str] = set()

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 
-from varena.isolation.signals import in_main_thread
+from varena.runtime.signals import in_main_thread
 
 
 def flush() -> None:

@@ -1,0 +1,41 @@
+"""The past, as a model receives it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from varena.contracts.plugin import Array
+from varena.contracts.regressors import Regressors
+
+
+@dataclass(frozen=True)
+class Window:
+    """The past that a model may see, oldest day first, in the user's unit. It is read-only."""
+
+    returns: Array
+    """(days,) for a variance or quantile model; (days, assets) for a covariance model."""
+    levels: Array | None = None
+    """None unless a column is a rate. Otherwise one row longer than ``returns``: row t is the level
+    before ``returns[t]``, so the last row is today's. Columns that are not rates hold NaN."""
+    assets: tuple[str, ...] = ()
+    dates: NDArray[Any] | None = None
+    """(days,): the date of each return, as datetime64; or its number, if the data have no dates."""
+    regressors: Mapping[str, Array] = field(default_factory=Regressors)
+    """The series of ``--regressors`` by name, each finite, in its own unit and shaped as
+    ``returns``. Row t is known at the close of ``returns[t]``, so it may explain row t + 1."""
+
+    def asset(self, column: int) -> Window:
+        """One column of a covariance model's window, as a variance model's window."""
+        levels = None if self.levels is None else self.levels[:, column].copy()
+        is_rate = levels is not None and levels[0] == levels[0]
+        return Window(
+            self.returns[:, column].copy(),
+            levels if is_rate else None,
+            self.assets[column : column + 1],
+            self.dates,
+            Regressors({name: x[:, column].copy() for name, x in self.regressors.items()}),
+        )
