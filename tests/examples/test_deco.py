@@ -80,7 +80,9 @@ def test_on_three_assets_it_follows_the_plain_equations(create):
     assert deco.forecast()[1] == pytest.approx(expected[700])
 
 
-def test_its_ten_day_var_in_a_tournament_on_two_assets_is_that_of_dcc():
+def test_its_ten_day_var_in_a_tournament_on_two_assets_is_that_of_dcc(monkeypatch):
+    # On its plain paths, dcc makes the same draws.
+    monkeypatch.setattr("varena_models.correlation._fit.TwoStepFit.outer_products", lambda _: None)
     prices = pd.read_csv(ECB, usecols=["date", "USD", "GBP"])[1500:2530]
     options = {"dists": "t", "horizon": 10, "window": 1000, "losses": "tick", "levels": 0.05}
     table = varena.run(prices, plugin=FILE, models="dcc,deco", jobs=1, **options).forecasts

@@ -14,7 +14,11 @@ from samples import sp500_returns
     ],
 )
 def test_ten_day_forecasts_agree_with_rugarch(model, dist, var, es, sigma):
-    """Both sides are simulated, and 1.5% allows for the error of each."""
+    """Both sides are simulated, and 1.5% allows for the error of each.
+
+    The ES under t gets 3%, which is two standard errors of rugarch's: over forty sets of 100,000
+    independent paths, the 1% ES has a mean of -22.6 and a standard deviation of 1.4%.
+    """
     returns = sp500_returns("2010-01-04", "2018-12-31")
     rows = varena.forecast(
         returns,
@@ -29,5 +33,5 @@ def test_ten_day_forecasts_agree_with_rugarch(model, dist, var, es, sigma):
     ).sort_values("level")
     assert list(rows["status"]) == ["ok", "ok"]
     assert list(rows["var"]) == pytest.approx(var, rel=0.015)
-    assert list(rows["es"]) == pytest.approx(es, rel=0.015)
+    assert list(rows["es"]) == pytest.approx(es, rel=0.03 if dist == "t" else 0.015)
     assert list(rows["sigma"]) == pytest.approx([sigma, sigma], rel=0.015)

@@ -196,7 +196,7 @@ def test_a_level_beyond_the_window_is_warned_of():
 
 
 def test_a_simulated_es_that_does_not_settle_says_so():
-    returns = pd.DataFrame(np.random.default_rng(1).standard_t(2.5, 1000))
+    returns = pd.DataFrame(np.random.default_rng(1).standard_t(2.1, 1000))
     few, many = (
         in_process(returns, ["garch"], ["t"], window=950, horizon=5, refit_every=0, paths=paths)
         for paths in (500, 100_000)

@@ -54,3 +54,16 @@ class EllipticalDistribution(ParametricDistribution):
         count, assets : int
         theta : (parameters,) array
         """
+
+    def mixing_quantile(self, p: Array, theta: Array) -> Array | None:
+        """The quantiles of s, if a draw is s times independent standard normal draws; else None.
+
+        It is optional. With it, correlation models simulate many times faster.
+
+        Parameters
+        ----------
+        p : (n,) array
+            Probabilities.
+        theta : (parameters,) array
+        """
+        return None

@@ -122,3 +122,7 @@ class Gaussian(EllipticalDistribution):
     def radial_draw(self, rng: np.random.Generator, count: int, assets: int, theta: Array) -> Array:
         """Independent standard normal draws, (count, assets)."""
         return rng.standard_normal((count, assets))
+
+    def mixing_quantile(self, p: Array, theta: Array) -> Array:
+        """One at each probability ``p``."""
+        return np.ones_like(p)

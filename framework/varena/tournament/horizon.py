@@ -1,4 +1,8 @@
-"""Returns over several days, by simulating the fitted process."""
+"""Returns over several days, by simulating the fitted process.
+
+A process whose form ``estimation.simulation`` knows runs there. Any other runs here, through its
+own ``Paths`` and with independent draws.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,12 +14,13 @@ from varena.contracts.distribution import Distribution, Tail
 from varena.contracts.fit import MomentFit
 from varena.contracts.plugin import Array
 from varena.errors import FitError
+from varena.estimation.simulation import totals as compiled
+from varena.estimation.simulation.scores import MAX_CHUNK
+from varena.estimation.simulation.totals import Totals
 from varena.tournament.task import Task
 
 CHUNK = 4_000_000
 """The most numbers of covariance matrices that are held at once."""
-MOST_PATHS = 20_000
-"""The most paths that are held at once, since each may remember a thousand lags."""
 MAX_ES_ERROR = 0.1
 """The standard error of a simulated ES, as a share of it, above which it gets a note."""
 UNSETTLED = (
@@ -24,8 +29,10 @@ UNSETTLED = (
 )
 
 
-def own_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Array:
+def own_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Totals:
     """Each path's summed returns, under the distribution that was estimated with the model."""
+    if found := compiled.own(fit, [task.seed, row], task.horizon, task.paths):
+        return found
     rng, totals = np.random.default_rng([task.seed, row]), []
     for count in _chunks(task.paths, assets):
         paths, total = fit.paths(count), np.zeros(())
@@ -34,7 +41,7 @@ def own_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Array:
             total = total + returns
             paths.update(returns)
         totals.append(total)
-    return np.concatenate(totals)
+    return Totals(np.concatenate(totals))
 
 
 def tail_totals(
@@ -45,13 +52,16 @@ def tail_totals(
     dist: Distribution,
     tail: Tail,
     last_shock: float,
-) -> Array:
+) -> Totals:
     """Each path's summed portfolio return, with shocks from a distribution fitted to the residuals.
 
     For a covariance model the portfolio's shock has that distribution, and what is uncorrelated
     with it is Gaussian. So the first day is the one-day forecast, and the covariance is kept.
     """
-    rng, totals = np.random.default_rng([task.seed, row]), []
+    seed = [task.seed, row]
+    if found := compiled.with_tail(fit, weights, dist, tail, seed, task.horizon, task.paths):
+        return found
+    rng, totals = np.random.default_rng(seed), []
     for count in _chunks(task.paths, 1 if weights is None else len(weights)):
         paths, total, shock = fit.paths(count), np.zeros(count), np.full(count, last_shock)
         for _ in range(task.horizon):
@@ -73,30 +83,45 @@ def tail_totals(
                 total += returns @ weights
             paths.update(returns)
         totals.append(total)
-    return np.concatenate(totals)
+    return Totals(np.concatenate(totals))
 
 
 def summarise(
-    totals: Array, levels: tuple[float, ...], outcome: float
+    totals: Array, levels: tuple[float, ...], outcome: float, ratios: Array | None = None
 ) -> tuple[Array, NDArray[np.bool_]]:
     """(levels, 5) of VaR, ES, PIT, mean and sigma; and whether each level's ES is unsettled.
 
-    VaR is the ceil(level n)-th smallest total.
+    VaR is the ceil(level n)-th smallest total, where each counts as much as its likelihood ratio.
     """
     if not np.isfinite(totals).all():
         raise FitError("the simulated process exploded")
-    ordered = np.sort(totals)
-    below = np.searchsorted(ordered, outcome) if math.isfinite(outcome) else np.nan
-    pit, mean, sigma = (below + 0.5) / (len(ordered) + 1), ordered.mean(), ordered.std()
-    figures, unsettled = [], []
+    count = len(totals)
+    ratios = np.ones(count) if ratios is None else ratios
+    below = ratios @ (totals < outcome) if math.isfinite(outcome) else np.nan
+    pit, mean = (below + 0.5) / (count + 1), ratios @ totals / count
+    sigma = math.sqrt(ratios @ np.square(totals - mean) / count)
+    lowest = _lowest(totals, ratios, max(levels) * count + 1)
+    ordered, ratios = totals[lowest], ratios[lowest]
+    counted, figures, unsettled = ratios.cumsum(), [], []
     for level in levels:
-        tail = ordered[: max(1, math.ceil(round(level * len(ordered), 9)))]
-        es = min(tail.mean(), tail[-1])
+        size = min(len(ordered), int(counted.searchsorted(round(level * count, 9))) + 1)
+        tail, shares = ordered[:size], ratios[:size] / counted[size - 1]
+        es = min(shares @ tail, tail[-1])
         figures.append((tail[-1], es, pit, mean, sigma))
-        unsettled.append(tail.std() / math.sqrt(len(tail)) > MAX_ES_ERROR * abs(mean - es))
+        unsettled.append(np.linalg.norm(shares * (tail - es)) > MAX_ES_ERROR * abs(mean - es))
     return np.array(figures), np.array(unsettled)
 
 
+def _lowest(totals: Array, ratios: Array, needed: float) -> NDArray[np.intp]:
+    """The places of the lowest totals in order: enough for their ratios to sum to ``needed``."""
+    size = int(math.sqrt(needed * len(totals)))  # Importance sampling puts fewer than this there.
+    places = np.arange(len(totals))
+    if size < len(totals):
+        few = np.flatnonzero(totals <= np.partition(totals, size)[size])
+        places = few if ratios[few].sum() >= needed else places
+    return places[totals[places].argsort()]
+
+
 def _chunks(paths: int, assets: int) -> Iterator[int]:
-    size = max(1, min(MOST_PATHS, CHUNK // assets**2))
+    size = max(1, min(MAX_CHUNK, CHUNK // assets**2))
     return (min(size, paths - done) for done in range(0, paths, size))

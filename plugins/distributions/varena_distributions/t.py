@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from pydantic import Field
-from scipy.special import digamma, gammaln, stdtr, stdtrit
+from scipy.special import chdtri, digamma, gammaln, stdtr, stdtrit
 
 import varena
 from varena import Array, Parameter, sum_logs
@@ -125,6 +125,10 @@ class StudentT(varena.EllipticalDistribution):
         nu = theta[0]
         mixing = self._width(nu) * np.sqrt(nu / rng.chisquare(nu, (count, 1)))
         return rng.standard_normal((count, assets)) * mixing
+
+    def mixing_quantile(self, p: Array, theta: Array) -> Array:
+        nu = theta[0]
+        return self._width(nu) * np.sqrt(nu / chdtri(nu, p))
 
 
 @varena.hookimpl

@@ -1,6 +1,7 @@
 """A fit of the form H = D R D: margins for the volatilities D, and a recursion for R."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -61,6 +62,24 @@ class CorrelationFit(CovarianceFit):
         state : array
             That of one day. In a simulation it leads with (paths,).
         """
+
+    def outer_products(
+        self,
+    ) -> tuple[Array, float, Callable[[Array, Array], Sequence[Array]]] | None:
+        """The recursion as Q' = intercept + decay Q + the sum of some u u'; None if it is not so.
+
+        It is optional. With it, a simulation factorises no path's matrix, and is many times faster.
+        The state must be Q, and the correlations Q scaled to a unit diagonal.
+
+        Returns
+        -------
+        intercept : (assets, assets) array
+        decay : float
+        news : callable
+            ``news(z, q)`` gives the list of vectors u, from the standardised innovations and Q's
+            diagonal. All are (assets, paths). DCC's is ``[sqrt(a) * z]``.
+        """
+        return None
 
     @property
     def params(self) -> dict[str, float]:

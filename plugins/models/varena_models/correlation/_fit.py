@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,9 @@ class TwoStepFit(varena.CorrelationFit):
 
     def correlation(self, state: Array) -> Array:
         return normalise(state)
+
+    def outer_products(self) -> Any:
+        return self.step.process.outer_products(self.step.coefficients)
 
     @cached_property
     def loglik(self) -> float:  # type: ignore[override]

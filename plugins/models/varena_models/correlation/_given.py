@@ -37,6 +37,9 @@ class GivenFit(varena.CorrelationFit):
     def correlation(self, state: Array) -> Array:
         return normalise(state)
 
+    def outer_products(self) -> Any:
+        return self._process.outer_products(self._coefficients)
+
     @property
     def params(self) -> dict[str, float]:
         return self._params

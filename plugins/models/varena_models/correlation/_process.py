@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -43,6 +44,15 @@ class Process(ABC):
     @abstractmethod
     def step(c: Coefficients, Q: Array, z: Array) -> Array:
         """Tomorrow's Q, from today's Q (..., assets, assets) and z (..., assets)."""
+
+    @staticmethod
+    @abstractmethod
+    def news(c: Coefficients, z: Array, q: Array) -> list[Array]:
+        """The vectors whose outer products ``step`` adds, from z and Q's diagonal q."""
+
+    @classmethod
+    def outer_products(cls, c: Coefficients) -> tuple[Array, float, Callable[..., list[Array]]]:
+        return c.intercept, c.b, partial(cls.news, c)
 
     @abstractmethod
     def coefficients(self, x: Array) -> Coefficients:

@@ -39,6 +39,10 @@ class AdccProcess(DynamicProcess):
         n = np.minimum(z, 0.0)
         return (1 - c.a - c.b) * c.S + c.a * outer(z) + c.g * (outer(n) - c.N) + c.b * Q
 
+    @staticmethod
+    def news(c: Coefficients, z: Array, q: Array) -> list[Array]:
+        return [c.a**0.5 * z, c.g**0.5 * np.minimum(z, 0.0)]
+
     def coefficients(self, x: Array) -> Coefficients:
         g = float(x[2]) / self.lambda_max
         return Coefficients(self.S, a=float(x[0]), b=float(x[1]), g=g, N=self.N)

@@ -39,6 +39,10 @@ class CccProcess(Process):
     def step(c: Coefficients, Q: Array, z: Array) -> Array:
         return Q
 
+    @staticmethod
+    def news(c: Coefficients, z: Array, q: Array) -> list[Array]:
+        return []
+
     def coefficients(self, x: Array) -> Coefficients:
         return Coefficients(self.S)
 

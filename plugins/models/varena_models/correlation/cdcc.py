@@ -35,6 +35,10 @@ class CdccProcess(DynamicProcess):
         u = np.sqrt(Q.diagonal(0, -2, -1)) * z
         return (1 - c.a - c.b) * c.S + c.a * outer(u) + c.b * Q
 
+    @staticmethod
+    def news(c: Coefficients, z: Array, q: Array) -> list[Array]:
+        return [np.sqrt(c.a * q) * z]
+
     def coefficients(self, x: Array) -> Coefficients:
         a, b = float(x[0]), float(x[1])
         if self._last is None or (self._last.a, self._last.b) != (a, b):

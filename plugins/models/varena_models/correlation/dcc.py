@@ -26,6 +26,10 @@ class DccProcess(DynamicProcess):
     def step(c: Coefficients, Q: Array, z: Array) -> Array:
         return (1 - c.a - c.b) * c.S + c.a * outer(z) + c.b * Q
 
+    @staticmethod
+    def news(c: Coefficients, z: Array, q: Array) -> list[Array]:
+        return [c.a**0.5 * z]
+
     def coefficients(self, x: Array) -> Coefficients:
         return Coefficients(self.S, a=float(x[0]), b=float(x[1]))
 

@@ -1,0 +1,153 @@
+"""Ten days ahead, beside arch and an earlier release: python benchmarks/horizon.py RELEASE_PYTHON
+
+Speed is CPU time a day on one thread, with daily refits on 1000 days and 10,000 paths. Compilation
+is left out. This version's is a whole ``varena.run``, scoring included. The release runs only the
+last of those days, and its time is what they add to a run of one day. arch's is a warm refit, a
+simulation and a sort, on four stretches of the same days.
+
+Accuracy is for one fit. The reference is a million plain paths: the fit's own, with independent
+draws, as the release ran them. Its hundred batches give the noise of 10,000 plain paths. The
+simulation is then run as on 400 different days: its noise is the standard deviation over those, and
+its bias their mean less the reference, with the standard error of that difference.
+"""
+
+import os
+
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import pickle
+import subprocess
+import sys
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import arch
+import numpy as np
+from common import heading, log_returns, row, timed
+
+import varena
+from varena.tournament import horizon
+
+WINDOW, HORIZON, PATHS, LEVEL = 1000, 10, 10_000, 0.01
+RUN = """
+import pickle, resource, sys, time, warnings
+import pandas, varena
+from varena.settings.study import Study
+warnings.simplefilter("ignore")
+values, model, counts = pickle.load(sys.stdin.buffer)
+data, spent = pandas.DataFrame(values), []
+more = {"recommend": False} if "recommend" in Study.model_fields else {}
+for days in counts:
+    start = time.process_time()
+    varena.run(data, kind="returns", models=model, dists="t", window=1000, horizon=10,
+               test_days=days + 9, jobs=1, **more)
+    spent.append(time.process_time() - start)
+print(*spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def runs(python, returns, model, *counts):
+    """The seconds of a run of each number of days, after one that compiles; then the peak MB."""
+    job = pickle.dumps((returns.to_numpy().tolist(), model, (1, *counts)))
+    done = subprocess.run([python, "-c", RUN], input=job, stdout=subprocess.PIPE, check=True)
+    return [float(word) for word in done.stdout.split()[1:]]
+
+
+def arch_seconds(returns, days, stretch=25):
+    def one_day(stop, start):
+        model = arch.arch_model(returns[stop - WINDOW : stop], dist="t", rescale=False)
+        fit = model.fit(disp="off", starting_values=start)
+        ahead = fit.forecast(horizon=HORIZON, method="simulation", simulations=PATHS)
+        ahead.simulations.values[-1].sum(axis=1).sort()
+        return fit.params.to_numpy()
+
+    spent = []
+    for first in range(len(returns) - days, len(returns), days // 4):
+        start = one_day(first - 1, None)
+        for stop in range(first, first + stretch):
+            seconds, start = timed(lambda: one_day(stop, start))
+            spent.append(seconds)
+    return np.mean(spent)
+
+
+def speed(release, index, stocks):
+    heading("Ten days ahead", "ms a day", "Against", "Its ms", "Times faster")
+    for name, returns, model, days, few in (
+        ("`garch / t`", index, "garch", 1000, 200),
+        ("`dcc / t`, 5 assets", stocks.iloc[:, :5], "dcc", 500, 50),
+        ("`dcc / t`, 20 assets", stocks, "dcc", 250, 15),
+    ):
+        own = runs(sys.executable, returns, model, days)[0] / days
+        short, longer, _ = runs(release, returns, model, 1, 1 + few)
+        others = {"the release": (longer - short) / few}
+        if model == "garch":
+            others["arch"] = arch_seconds(returns.to_numpy().ravel(), days)
+        for other, theirs in others.items():
+            row(name, f"{1e3 * own:.3g}", other, f"{1e3 * theirs:.3g}", f"{theirs / own:.1f}")
+    wide = log_returns("us_stocks_504.csv.gz").iloc[-WINDOW - 20 :, :100]
+    seconds, peak = runs(sys.executable, wide, "dcc", 10)
+    print(f"\n`dcc / t` on 100 assets: {100 * seconds:.0f} ms a day, and {peak:.0f} MB at most.")
+
+
+def simulator(returns, model, dist, portfolios):
+    """A function from a day to each portfolio's paths, and their likelihood ratios."""
+    values, dist = returns.to_numpy()[-WINDOW:], varena.create("distribution", dist)
+    window = varena.Window(values.squeeze().copy(), None, tuple(returns.columns))
+    fit = varena.create("model", model).fit(
+        window, None, varena.Gaussian() if dist.empirical else dist
+    )
+    task = SimpleNamespace(seed=0, horizon=HORIZON, paths=PATHS)
+    if dist.empirical:
+        [weights] = portfolios
+        tail = dist.fit(fit.residuals() if weights is None else fit.residuals(weights))
+        return lambda day: [horizon.tail_totals(task, day, fit, weights, dist, tail, 0.0)]
+
+    def joint(day):
+        totals, ratios = horizon.own_totals(task, day, fit, values.shape[1])
+        return [(totals if weights is None else totals @ weights, ratios) for weights in portfolios]
+
+    return joint
+
+
+def figures(totals, ratios=None):
+    return horizon.summarise(totals, (LEVEL,), 0.0, ratios)[0][0, :2]
+
+
+def accuracy(index, stocks, days=400):
+    columns = "noise, %", "plain, %", "bias, %"
+    heading("At 1%", *(f"{name} {column}" for name in ("VaR", "ES") for column in columns))
+    five = {", 5 assets": np.full(5, 0.2), ", hedged": np.array([1.0, -1, 0, 0, 0])}
+    for returns, model, dist, portfolios in (
+        (index, "garch", "t", {"": None}),
+        (index, "gjr", "nonparametric", {"": None}),
+        (stocks.iloc[:, :5], "dcc", "t", five),
+        (stocks.iloc[:, :3], "adcc", "nonparametric", {", hedged": np.array([1.0, -1, 0.5])}),
+    ):
+        simulate = simulator(returns, model, dist, list(portfolios.values()))
+        found = np.array([[figures(*each) for each in simulate(day)] for day in range(days)])
+        with patch.multiple(horizon.compiled, own=lambda *_: None, with_tail=lambda *_: None):
+            plain = np.array([[each[0] for each in simulate(day)] for day in range(100)])
+        for p, name in enumerate(portfolios):
+            reference = figures(plain[:, p].ravel())
+            errors = 100 * (found[:, p] / reference - 1)
+            noise = errors.std(axis=0)
+            before = 100 * np.std([figures(batch) / reference for batch in plain[:, p]], axis=0)
+            error = np.sqrt(noise**2 / days + before**2 / 100)
+            cells = [
+                (
+                    f"{noise[k]:.1f}",
+                    f"{before[k]:.1f}",
+                    f"{errors[:, k].mean():.2f} ± {error[k]:.2f}",
+                )
+                for k in range(2)
+            ]
+            row(f"`{model} / {dist}`{name}", *cells[0], *cells[1])
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__.splitlines()[0])
+    sp500, twenty = log_returns("sp500_nasdaq.csv")[["SP500"]], log_returns("us_stocks_20.csv")
+    speed(sys.argv[1], sp500[-2100:], twenty[-1600:])
+    accuracy(sp500, twenty)

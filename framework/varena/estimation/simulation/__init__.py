@@ -1,0 +1,1 @@
+"""Simulation of many days ahead, for the processes whose form is known."""

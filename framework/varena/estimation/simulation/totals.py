@@ -1,0 +1,154 @@
+"""Each path's summed returns, from the shared scores; or None, for a process of another form."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from varena.contracts.distribution import Distribution, Tail
+from varena.contracts.plugin import Array
+from varena.errors import FitError
+from varena.estimation.filter import Filter, RecursionFit
+from varena.estimation.multivariate.correlation import CorrelationFit
+from varena.estimation.multivariate.margins import Margins
+from varena.estimation.simulation.correlations import OuterProducts
+from varena.estimation.simulation.inversion import invert, tabulate
+from varena.estimation.simulation.margins import CompiledMargins, inherits, margins_of
+from varena.estimation.simulation.scores import MAX_CHUNK, Scores
+
+CACHED_NUMBERS, HELD_NUMBERS = 50_000, 250_000
+"""Assets times paths in a chunk: with compiled margins, and with margins that Python steps."""
+MAX_DAYS = 100
+"""Beyond this, to sum the outer products costs more than to factorise."""
+
+
+class Totals(NamedTuple):
+    returns: Array
+    """(paths,), or (paths, assets) from a covariance model's joint distribution."""
+    ratios: Array | None = None
+    """The paths' likelihood ratios, with mean one; None if all count equally."""
+
+
+def own(fit: Any, seed: list[int], days: int, paths: int) -> Totals | None:
+    """Under the distribution that was estimated with the model."""
+    if inherits(fit, RecursionFit, "paths") and inherits(fit.filter, Filter, "shape"):
+        shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], np.zeros(2))
+        table = _table(fit.law or fit.filter.dist, shape)
+        return None if table is None else _single(fit, table, Scores(seed, days, paths, True))
+    if _has_outer_products(fit, days) and _describes(fit.dist, "mixing_quantile", "radial_draw"):
+        mixing = tabulate(lambda p: fit.dist.mixing_quantile(p, fit.theta))
+        # No importance sampling: the paths serve every portfolio, and it would harm a hedged one.
+        return None if mixing is None else _joint(fit, mixing, Scores(seed, days, paths, False))
+    return None
+
+
+def with_tail(
+    fit: Any,
+    weights: Array | None,
+    dist: Distribution,
+    tail: Tail,
+    seed: list[int],
+    days: int,
+    paths: int,
+) -> Totals | None:
+    """Of a portfolio whose innovations have a distribution that was fitted to its residuals."""
+    if weights is not None and not _has_outer_products(fit, days):
+        return None
+    if (table := _table(dist, tail.shape(np.zeros(2)))) is None:
+        return None
+    scores = Scores(seed, days, paths, True)
+    return _single(fit, table, scores) if weights is None else _held(fit, weights, table, scores)
+
+
+def _table(dist: Distribution, shape: Array) -> Array | None:
+    """``shape`` is that of two paths, and so has two axes if it moves."""
+    if np.ndim(shape) != 1:
+        return None
+    return tabulate(lambda p: dist.quantile(p, shape), smooth=not dist.empirical)
+
+
+def _single(fit: Any, table: Array, scores: Scores) -> Totals:
+    margins, totals = margins_of([fit]), np.empty(scores.paths)
+    for chunk in scores.chunks(MAX_CHUNK):
+        margins.start(chunk.stop - chunk.start)
+        for day in range(scores.days):
+            margins.advance(invert(table, scores.first(slice(day, day + 1), chunk)))
+        totals[chunk] = margins.totals()[0]
+    return Totals(totals, scores.ratios)
+
+
+def _joint(fit: CorrelationFit, mixing: Array, scores: Scores) -> Totals | None:
+    if (correlations := _correlations(fit, scores, np.float32)) is None:
+        return None
+    margins, totals = margins_of(fit.margins.fits), np.empty((len(fit.state), scores.paths))
+    for chunk in _chunks(scores, margins, len(fit.state)):
+        margins.start(chunk.stop - chunk.start)
+        correlations.start(chunk)
+        scales = invert(mixing, correlations.spare()).astype(np.float32)
+        for first, scale in zip(scores.first(slice(None), chunk), scales, strict=True):
+            z = correlations.draw(first)
+            z *= scale
+            margins.advance(z.astype(float))
+            correlations.advance(z)
+        totals[:, chunk] = margins.totals()
+    return Totals(totals.T)
+
+
+def _held(fit: CorrelationFit, weights: Array, table: Array, scores: Scores) -> Totals | None:
+    """What is uncorrelated with the portfolio is Gaussian, so that the covariance is kept."""
+    if (correlations := _correlations(fit, scores, np.float64)) is None:
+        return None
+    margins, totals = margins_of(fit.margins.fits), np.empty(scores.paths)
+    for chunk in _chunks(scores, margins, len(weights)):
+        margins.start(chunk.stop - chunk.start)
+        correlations.start(chunk)
+        for innovations in invert(table, scores.first(slice(None), chunk)):
+            exposures = margins.volatilities() * weights[:, None]
+            z, loadings = correlations.draw(), correlations.times(exposures)
+            variance = np.einsum("ip,ip->p", exposures, loadings)
+            shock = np.sqrt(variance) * innovations
+            loadings *= (shock - np.einsum("ip,ip->p", exposures, z)) / variance
+            z += loadings
+            margins.advance(z)
+            correlations.advance(z)
+        totals[chunk] = weights @ margins.totals()
+    return Totals(totals, scores.ratios)
+
+
+def _chunks(scores: Scores, margins: object, assets: int) -> list[slice]:
+    numbers = CACHED_NUMBERS if isinstance(margins, CompiledMargins) else HELD_NUMBERS
+    return scores.chunks(max(numbers // assets, 250))
+
+
+def _describes(instance: object, shortcut: str, *methods: str) -> bool:
+    """Whether ``shortcut`` is defined, and no subclass has since changed what it stands for."""
+    for cls in type(instance).__mro__:
+        if shortcut in vars(cls) or not vars(cls).keys().isdisjoint(methods):
+            return shortcut in vars(cls)
+    return False
+
+
+def _has_outer_products(fit: Any, days: int) -> bool:
+    return (
+        days <= MAX_DAYS
+        and inherits(fit, CorrelationFit, "paths")
+        and inherits(fit.margins, Margins, "paths")
+        and _describes(fit, "outer_products", "advance", "correlation")
+    )
+
+
+def _correlations(fit: CorrelationFit, scores: Scores, dtype: Any) -> OuterProducts | None:
+    if (form := fit.outer_products()) is None:
+        return None
+    (intercept, decay, news), Q = form, np.asarray(fit.state, float)
+    q, z = Q.diagonal()[:, None], 2 * np.cos(2.0 * np.arange(1, len(Q) + 1))
+    tomorrow = intercept + decay * Q + sum(u @ u.T for u in news(z[:, None].copy(), q.copy()))
+    stated = np.array([tomorrow / q.max(), Q / np.sqrt(q * q.T)])
+    if np.abs(stated - [fit.advance(Q, z) / q.max(), fit.correlation(Q)]).max() > 1e-9:
+        raise FitError(
+            "its outer_products do not give the recursion of its advance and correlation; "
+            "correct that method, or remove it"
+        )
+    try:
+        return OuterProducts(Q, form, scores, dtype) if decay >= 0 else None
+    except np.linalg.LinAlgError:
+        return None
