@@ -7,16 +7,18 @@ import pytest
 import varena
 from books import PRICES, QUANTITIES, dated, holdings, revalued
 from toys import QUIET, in_process
+from varena.tournament.recommendation import OWN_MODELS
 
 DAYS = PRICES.index
-SCORING = QUIET | {"kind": "prices", "recommend": False}
+SCORING = QUIET | {"kind": "prices", "recommend": False, "jobs": 1}
 TRADED = QUANTITIES[:6] * [-30, 5, 0.5, -20, 1, 40]
 """Another book altogether, many times the size."""
 TRADES = dated({DAYS[0]: QUANTITIES, DAYS[-8]: TRADED})
 
 
 def table(data=PRICES, **options):
-    return varena.run(data, **(SCORING | {"window": 300} | options)).forecasts
+    models, dists = (options.pop(key, "normal").split(",") for key in ("models", "dists"))
+    return in_process(data, models, dists, **({"kind": "prices", "window": 300} | options))
 
 
 @pytest.mark.parametrize("refit_every", [1, 0])
@@ -35,7 +37,7 @@ def test_historical_var_is_a_plain_revaluation(refit_every):
 
 def test_after_a_trade_every_model_forecasts_the_new_book():
     options = {
-        "models": "ewma,garch,age-weighted,sma-cov",
+        "models": "ewma,garch,age-weighted,ewma-cov",
         "dists": "normal,nonparametric",
         "test_days": 15,
         "refit_every": 50,
@@ -104,6 +106,29 @@ def test_a_runs_folder_carries_the_book_on(tmp_path):
 
 
 def test_resuming_notices_other_holdings(tmp_path):
-    options = {"models": "historical", "test_days": 10, "out": tmp_path}
-    once, twice = (table(holdings=holdings(n * QUANTITIES), **options) for n in (1, 2))
-    np.testing.assert_allclose(twice["var"], 2 * once["var"])
+    options = {"models": "historical", "window": 300, "test_days": 10, "out": tmp_path} | SCORING
+    once, twice = (varena.run(PRICES, holdings=holdings(n * QUANTITIES), **options) for n in (1, 2))
+    np.testing.assert_allclose(twice.forecasts["var"], 2 * once.forecasts["var"])
+
+
+def test_a_long_horizon_is_scored_against_the_quantities_held_throughout():
+    options = {"models": "historical", "horizon": 10, "scaling": "sqrt", "test_days": 20}
+    rows = table(holdings=TRADES, **options)
+    made = (PRICES.shift(-9) - PRICES.shift()).loc[rows["date"]] @ QUANTITIES
+    np.testing.assert_allclose(rows["return"], made)
+
+
+def test_the_recommendation_uses_its_ordinary_members_in_money():
+    options = {"models": "historical", "window": 300, "test_days": 15, "recommended": True}
+    small, large = (
+        varena.forecast(PRICES, holdings=held, **options).iloc[0]
+        for held in (TRADES, TRADES.assign(quantity=1000 * TRADES["quantity"]))
+    )
+    members = pd.DataFrame(small["members"]).set_index("model")
+    assert set(members.index) == {*OWN_MODELS, "historical"}
+    third_worst = np.sort(revalued(PRICES, TRADED).sum(axis=1)[-300:])[2]
+    assert members["var"]["historical"] == pytest.approx(third_worst)
+    assert members["var"].between(2 * third_worst, third_worst / 2).all()
+    assert small["var_money"] == pytest.approx(members["var"] @ members["weight"])
+    assert large["var_money"] == pytest.approx(1000 * small["var_money"], rel=1e-3)
+    assert sum(small["es_contributions"].values()) == pytest.approx(small["es_money"])

@@ -104,6 +104,18 @@ class QuantileFit(Fit):
         """The PIT, inside (0, 1), of the next day's return; None without a full distribution."""
         return None
 
+    def day_weights(self) -> tuple[Array, Array | None] | None:
+        """How the latest forecast is made of past returns, which gives each asset's contribution.
+
+        Returns
+        -------
+        of_var, of_es : (days,) arrays, or None
+            The derivatives of VaR and of ES with respect to each of the last ``days`` returns
+            seen, oldest first, so that ``of_var @ returns`` is the VaR. ``of_es`` is None without
+            an ES. By default the whole is None, and there are no contributions.
+        """
+        return None
+
     def std_errors(self) -> dict[str, float]:
         """The standard errors of those ``params`` that have one."""
         return {}

@@ -168,7 +168,8 @@ class _Painter:
             self._line(self.dates, es, "Expected shortfall", color="black", ls=":", lw=0.7)
         marks = {"color": RED, "marker": "v", "linestyle": "none", "markersize": 5}
         self._line(self.dates[hits], returns[hits], f"Exceptions: {hits.sum()}", **marks)
-        self.axes.set_ylabel("Return")
+        is_pnl = self.view.money.is_pnl(self.board.position)
+        self.axes.set_ylabel("P&L in money" if is_pnl else "Return")
 
     def _exceptions(self) -> None:
         self.figure.set_figheight(1.2 + 0.17 * len(self.names))

@@ -1,5 +1,6 @@
 """Tomorrow's forecasts in the terminal, or as JSON."""
 
+from collections.abc import Iterator
 from math import nan
 from typing import Any
 
@@ -9,19 +10,26 @@ from varena.data.portfolios.asset import day
 from varena.forecast_table import BOARD, OK, entrant_label
 from varena.report.console import console, table
 from varena.report.formats.json import strict
-from varena.report.formats.text import print_text
-from varena.report.sheet import number_format
+from varena.report.formats.text import print_sheet, print_text
+from varena.report.sheet import Column, Sheet, number_format
 from varena.report.tables.leaderboard import grouped_notes
 from varena.report.tables.recommended import member_label
 from varena.runs.advice import Member
+from varena.tournament.stress import STRESS_DAYS
 
 MOST_ASSETS = 12
 MOST_MEMBERS = 6
+_DATES = ("as_of", "stressed_from", "stressed_to")
 
 
 def as_json(rows: pd.DataFrame) -> str:
-    dates = [day(stamp) for stamp in rows["as_of"].to_numpy()]
-    return strict(rows.assign(as_of=dates).to_dict("records"))
+    dates = {name: _days(rows[name]) for name in _DATES if name in rows}
+    return strict(rows.assign(**dates).to_dict("records"))
+
+
+def _days(stamps: pd.Series) -> list[str | None]:
+    values = stamps.to_numpy() if stamps.dtype.kind == "M" else stamps.astype("Int64")
+    return [None if pd.isna(stamp) else day(stamp) for stamp in values]
 
 
 def show_forecasts(rows: pd.DataFrame) -> None:
@@ -42,9 +50,17 @@ def show_forecasts(rows: pd.DataFrame) -> None:
         for members in filter(None, board.get("members", ())):
             out.print("\nIt is a weighted mean of")
             out.print(_members(members, board.iloc[0]))
+        if "stressed_var_money" in board and board["stressed_var_money"].notna().any():
+            out.print()
+            print_text(out, _stressed(board))
         if any(len(parts) > 1 for parts in board["contributions"]):
-            out.print("\nEach asset's share of the VaR")
-            out.print(_shares(board, labels))
+            if _is_valued(board):
+                for sheet in _parts_in_money(board, labels):
+                    out.print()
+                    print_sheet(out, sheet)
+            else:
+                out.print("\nEach asset's share of the VaR")
+                out.print(_shares(board, labels))
         out.print()
 
 
@@ -65,11 +81,56 @@ def _figures(board: pd.DataFrame, labels: list[str]) -> Any:
     )
     form = number_format(board[list(shown.values())].stack().dropna().tolist(), 4)
     columns = {header: _cells(board[name], form) for header, name in shown.items()}
-    if "var_money" in board and board["var_money"].notna().any():
-        form = ",.0f" if board["var_money"].abs().min() >= 1000 else ",.2f"
+    if _is_valued(board):
+        form, columns = _money_format(board), columns if percent else {}
         columns["VaR in money"] = _cells(board["var_money"], form)
         columns["ES in money"] = _cells(board["es_money"], form)
     return table("Entrant", *columns, rows=zip(labels, *columns.values(), strict=True))
+
+
+def _is_valued(board: pd.DataFrame) -> bool:
+    return "var_money" in board and bool(board["var_money"].notna().any())
+
+
+def _money_format(board: pd.DataFrame) -> str:
+    return ",.0f" if board["var_money"].abs().min() >= 1000 else ",.2f"
+
+
+def _stressed(board: pd.DataFrame) -> str:
+    row, form = board.iloc[0], _money_format(board)
+    first, last = (_days(board[name])[0] for name in _DATES[1:])
+    scaled = ", by square root of time" if row["horizon"] > 1 else ""
+    return (
+        f"Stressed VaR {row['stressed_var_money']:{form}} and ES {row['stressed_es_money']:{form}} "
+        f"in money{scaled}, from these positions' worst {STRESS_DAYS} days: {first} to {last}."
+    )
+
+
+def _parts_in_money(board: pd.DataFrame, labels: list[str]) -> Iterator[Sheet]:
+    """Of each model's first entrant, since its distributions share the covariances."""
+    board = board.set_axis(labels)
+    board = board[board["contributions"].map(bool)].drop_duplicates("model")
+    parts = {}
+    for name, column, figure in (("VaR", "contributions", "var"), ("ES", "es_contributions", "es")):
+        rate = board[f"{figure}_money"] / board[figure].where(board[figure] != 0)
+        amounts = pd.DataFrame(list(board[column]), board.index).mul(rate.fillna(1), axis=0)
+        parts[name] = amounts[board[f"{figure}_money"].notna()].dropna(how="all").T
+    parts = {name: part for name, part in parts.items() if part.size}
+    if len(board) == 1 and parts:
+        parts = {" and ".join(parts): pd.DataFrame({k: v.iloc[:, 0] for k, v in parts.items()})}
+    for name, part in parts.items():
+        part = part[part.any(axis=1)]
+        part = part.loc[part.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
+        whose = f" of {board.index[0]}" if len(board) == 1 else ""
+        columns = [Column("asset", "Asset"), *(Column(key, key, "count") for key in part)]
+        sheet = Sheet("contributions", f"Each asset's part of the {name}{whose}, in money", columns)
+        shown = len(part) if len(part) <= MOST_ASSETS + 1 else MOST_ASSETS
+        rows = [*part[:shown].iterrows()]
+        if len(part) > shown:
+            rows.append((f"{len(part) - shown} more in --json", part[shown:].sum()))
+        for asset, values in (*rows, ("Total", part.sum())):
+            sheet.add(asset, *_cells(values, _money_format(board)))
+        yield sheet
 
 
 def _members(records: list[dict[str, Any]], row: pd.Series) -> Any:
@@ -92,6 +153,10 @@ def _members(records: list[dict[str, Any]], row: pd.Series) -> Any:
 def _shares(board: pd.DataFrame, labels: list[str]) -> Any:
     parts = pd.DataFrame(list(board["contributions"]), labels).dropna(how="all")
     shares = parts.div(parts.sum(axis=1), axis=0)
+    of_es = pd.DataFrame(list(board["es_contributions"]), labels).dropna(how="all")
+    of_es = of_es.div(of_es.sum(axis=1), axis=0)
+    differs = ((of_es - shares).abs().max(axis=1) > 0.01).reindex(of_es.index)
+    shares = pd.concat([shares, of_es[differs].rename(index="{}, of the ES".format)])
     if len(shares.columns) <= 5:
         rows = [(label, *_cells(row, ".1%")) for label, row in shares.iterrows()]
         return table("Entrant", *shares.columns, rows=rows)

@@ -13,6 +13,7 @@ from varena.errors import InputError, suggest
 from varena.forecast_table import BOARD, ENTRANT, entrant_label
 from varena.prose import listing, percent
 from varena.report.daily import Daily, Entrant, Pivot
+from varena.report.money import Money
 from varena.report.options import ReportOptions
 from varena.report.roles import Roles
 from varena.runs.advice import Advice, read_advice
@@ -96,6 +97,10 @@ class View:
             tested.setdefault((row["model"], row["dist"]), {})[row["test"]] = row
         self.everyone = list(dict.fromkeys(e for tested in self.tests.values() for e in tested))
         self._filter()
+        self.money = Money(result.forecasts)
+        for board, rows in self.boards.items():
+            for row in rows:
+                row["mean_var_money"] = self.money.mean_var(board.position, row["entrant"])
         self.benchmark = self._benchmark(benchmark)
 
     def _filter(self) -> None:
@@ -191,7 +196,8 @@ class View:
         horizon = self.horizon(Position(*where[:3]))
         period = f"{horizon}-day " if horizon > 1 else ""
         loss = f", {where.loss} loss" if isinstance(where, Board) else ""
-        return f"{where.portfolio}, {where.side}, {percent(where.level)} {period}VaR{loss}"
+        unit = " in money" if self.money.is_pnl(Position(*where[:3])) else ""
+        return f"{where.portfolio}, {where.side}, {percent(where.level)} {period}VaR{unit}{loss}"
 
     def p_value(self, test: Row | None) -> float | None:
         """The kind of p-value that the gate reads, or else the only kind that the test gives."""

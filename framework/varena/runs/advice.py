@@ -29,6 +29,7 @@ class Advice(_Record):
     """Heaviest first."""
     notes: dict[str, int]
     """Each note or cause of failure, with the number of days that have it."""
+    mean_var_money: float | None = None
 
     # Scoring fills in the rest, which mean what they do on the leaderboard.
     days: int = 0

@@ -217,6 +217,26 @@ def shortfall(case: QuantileCase) -> None:
 
 
 @checks(QuantileCase)
+def day_weights(case: QuantileCase) -> None:
+    """The weights of past days, if it gives them, make its VaR and ES."""
+    fit = case.fresh()
+    for seen in (0, 1):
+        figures, found = fit.forecast(), fit.day_weights()
+        if found is None:
+            raise NotApplicable("it gives no contributions")
+        returns = case.sample[1][: case.sample[0] + seen]
+        for name, figure, weights in zip(("VaR", "ES"), figures, found, strict=True):
+            if figure is not None and weights is not None:
+                made = float(np.dot(weights, returns[-len(weights) :]))
+                expect(
+                    abs(made - figure) <= 1e-8 * abs(figure),
+                    f"day_weights() times the returns is {made:.6g}, and the {name} is "
+                    f"{figure:.6g}. End the weights with the latest day, counting updates.",
+                )
+        fit.update(float(case.later[seen]))
+
+
+@checks(QuantileCase)
 def look_ahead(case: QuantileCase) -> None:
     """Asking for the distribution function changes no forecast."""
     fit = case.fresh()

@@ -15,7 +15,7 @@ from varena.estimation.gaussian import Gaussian
 from varena.tournament.entrants import innermost
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
-from varena.tournament.positions import dates_of, exposure, in_money
+from varena.tournament.positions import dates_of, exposure, in_money, is_valued
 from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output, Task, TaskDist
 
 
@@ -90,12 +90,7 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
 def _money(grid: Grid) -> dict[str, Any]:
     """VaR and ES in money, if any position has a value."""
     panel, rows = grid.panel, range(grid.first, grid.stop)
-    if panel.portfolios[0].book:
-        return {
-            "var_money": grid.numbers[..., VAR].ravel(),
-            "es_money": grid.numbers[..., ES].ravel(),
-        }
-    if not (panel.unit and any(portfolio.value for portfolio in panel.portfolios)):
+    if not any(is_valued(panel, portfolio) for portfolio in panel.portfolios):
         return {}
     money = np.full((*grid.status.shape, 2), np.nan)
     for (p, portfolio), (s, side) in product(
@@ -110,6 +105,8 @@ def money_of(
 ) -> Array:
     """(..., days, 2): one position's VaR and ES in money; NaN if it has no value."""
     figures = forecasts.numbers[..., [VAR, ES]]
+    if portfolio.book:
+        return figures
     if not (panel.unit and portfolio.value):
         return np.full_like(figures, np.nan)
     held = SIGN[side] * exposure(panel, portfolio, rows)

@@ -58,6 +58,20 @@ def compounding_rates(panel: Panel, portfolio: Portfolio) -> Array:
     return np.where(is_rate, 0.0, np.full(len(panel.assets), 1 / panel.unit))
 
 
+def compounded(sums: Array, rates: Any, horizon: int, ratios: Array | None = None) -> Array:
+    """Simulated sums of simple returns, (paths,) or (paths, assets), as compound returns.
+
+    With s = rate * sum and v its variance over the paths, the product of 1 + r over h days is, to
+    second order, (1 + s / h)^h exp(-(1 - 1 / h) v / 2): the days differ from their mean s / h by
+    squares that sum to about (1 - 1 / h) v. ``ratios`` are the paths' likelihood ratios.
+    """
+    scaled = sums * rates
+    variance = np.average((scaled - np.average(scaled, 0, ratios)) ** 2, 0, ratios)
+    growth = np.maximum(1 + scaled / horizon, 0) ** horizon
+    growth *= np.exp(-(1 - 1 / horizon) * variance / 2)
+    return np.where(rates == 0, sums, (growth - 1) / np.where(rates == 0, 1, rates))
+
+
 def past_returns(panel: Panel, portfolio: Portfolio, first: int, row: int) -> Array:
     """The days from ``first`` on that a forecast of ``row`` rests on.
 
@@ -89,6 +103,11 @@ def exposure(panel: Panel, portfolio: Portfolio, rows: range) -> Array:
     one_way = (weights >= 0).all(axis=1) | (weights <= 0).all(axis=1)
     total = np.where(one_way & (panel.levels is None), weights.sum(axis=1), np.nan)
     return np.broadcast_to(np.where(total == 0, np.nan, total), len(rows))
+
+
+def is_valued(panel: Panel, portfolio: Portfolio) -> bool:
+    """Whether its figures can be given in money."""
+    return bool(portfolio.book or (panel.unit and portfolio.value))
 
 
 def in_money(panel: Panel, returns: Array, value: float, held: Array) -> Array:

@@ -12,6 +12,7 @@ from varena.contracts.fit import QuantileFit
 from varena.data.dataset import Panel
 from varena.errors import FitError
 from varena.forecast_table import FAILED, STALE
+from varena.tournament.attribution import from_day_weights
 from varena.tournament.positions import realised
 from varena.tournament.refits import (
     BookHistory,
@@ -76,6 +77,14 @@ def _run(task: Task, panel: Panel) -> Output:
             numbers[index, VAR], numbers[index, ES] = day.forecast
             if day.caution:
                 output.annotate((..., index), day.caution)
+            if day.row == len(panel.returns):
+                try:
+                    parts = from_day_weights(panel, portfolio, day.fit, day.forecast, sign)
+                    output.contributions = parts * (
+                        1 if task.simulated else math.sqrt(task.horizon)
+                    )
+                except (Exception, SystemExit) as error:
+                    output.annotate((..., index), f"it has no contributions: {cause(error)}")
             if (params := sampled_parameters(task, day)) is not None:
                 output.parameters.append([day.row, 0, 0, params])
             if math.isfinite(outcomes[index]):

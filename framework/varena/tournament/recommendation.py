@@ -25,7 +25,7 @@ from varena.tournament import screening
 from varena.tournament.assemble import money_of
 from varena.tournament.combining import combine
 from varena.tournament.plan import Plan, make_plan
-from varena.tournament.positions import dates_of, realised
+from varena.tournament.positions import dates_of, is_valued, realised
 from varena.tournament.schedule import schedule, settle
 from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output
 
@@ -107,14 +107,18 @@ def recommend(
                 columns = {"date": dates, **board, "horizon": study.horizon, "return": returns}
                 if study.horizon > 1:
                     columns["scaling"] = study.scaling
-                if panel.unit and held.value:
+                mean_money = None
+                if is_valued(panel, held):
                     money = money_of(output, panel, held, side, range(days.first, days.stop))
                     columns |= {"var_money": money[:, 0], "es_money": money[:, 1]}
+                    if len(known := money[np.isfinite(money[:, 0]), 0]):
+                        mean_money = float(known.mean())
                 frames.append(_frame(columns, output))
                 notes = Counter(
                     text for n in output.note for text in output.notes[n].split("; ") if n
                 )
-                advice.append(Advice(**board, members=members, notes=dict(notes.most_common())))
+                record = board | {"notes": dict(notes.most_common()), "mean_var_money": mean_money}
+                advice.append(Advice(**record, members=members))
     return Recommendation(pd.concat(frames, ignore_index=True), advice)
 
 

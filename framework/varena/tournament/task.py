@@ -84,6 +84,8 @@ class Output:
     means: Array = field(default_factory=lambda: np.empty((0, 0)))
     covariances: Array = field(default_factory=lambda: np.empty((0, 0)))
     """(days, upper triangle), if the task asks for them; likewise ``means`` (days, assets)."""
+    contributions: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """(2, assets): their parts of the VaR and ES of the day after the data, if a fit gives them."""
     lasting: bool = True
     """False if the machine, rather than the data, may be why it failed; then it is not stored."""
 

@@ -37,6 +37,7 @@ from varena.workflows import inputs
 KINDS = ("hessian", "opg", "robust")
 LAGS = 10
 FEWEST_DAYS = 20
+IN_MONEY = "The next day's figures are in money, for the positions at the last close."
 
 
 def fit(data: Any, **options: Any) -> FitSummary:
@@ -77,6 +78,8 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
             else:
                 summarise = guarded(_moment_summary, model, dist, against)
                 summary = summarise(model, dist, against, window, weights, settings)
+            if dataset.panels[0].portfolios[0].book:
+                summary = replace(summary, notes=(*summary.notes, IN_MONEY))
             return _screened(summary, dataset.panels[0], model.kind)
         except InputError:
             raise

@@ -1,6 +1,5 @@
 """Tomorrow's VaR and ES. It is the tournament's own code, run for one day more."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,10 +18,10 @@ from varena.settings.study import ForecastSettings, RunSettings, Study
 from varena.tournament.assemble import assemble
 from varena.tournament.execute import execute
 from varena.tournament.plan import Plan, make_plan
-from varena.tournament.positions import weights_on
 from varena.tournament.recommendation import SHARES_DIST, SHARES_MODEL
-from varena.tournament.task import SIGN, Output, Task
+from varena.tournament.task import Output, Task
 from varena.workflows import inputs
+from varena.workflows.breakdown import with_contributions, with_stress
 from varena.workflows.recommend import make_recommendation
 from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder
 
@@ -33,9 +32,10 @@ def forecast(data: Any, **options: Any) -> pd.DataFrame:
     """The VaR and ES of the day after the data, in a row for each position and entrant.
 
     ``data`` is as for ``run``; or a finished run's folder, for its winners, which newer data may
-    follow in a list. The options are the flags of ``varena forecast``. For a covariance model
-    ``contributions`` holds each asset's part of the VaR. With ``recommended=True`` there is one
-    row for each position and level, whose ``members`` are the forecasts that were averaged.
+    follow in a list. The options are the flags of ``varena forecast``. Where the model gives
+    them, ``contributions`` and ``es_contributions`` hold each asset's part of ``var`` and ``es``.
+    With ``recommended=True`` there is one row for each position and level, whose ``members`` are
+    the forecasts that were averaged.
     """
     return forecast_tomorrow(data, options, inputs.IN_PYTHON)
 
@@ -81,7 +81,7 @@ def _last_day(
 
     def outputs() -> Any:
         for task, output in execute(plan, where, progress, folder, save=False):
-            if task.covariances:
+            if task.covariances or output.contributions.size:
                 last.append((task, replace(output)))
                 output.covariances = output.covariances[:0]
             yield task, output
@@ -103,11 +103,20 @@ def _recommended(
     rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
     rows = _finished(rows, plan, [])
     shares = _shares_of_risk(plan, registry, progress)
+
+    def split(figure: str) -> list[dict[str, float]]:
+        return [
+            {
+                asset: share * whole
+                for asset, share in shares.get(name, {}).items()
+                if whole == whole
+            }
+            for name, whole in zip(rows["portfolio"], rows[figure], strict=True)
+        ]
+
     return rows.assign(
-        contributions=[
-            {asset: share * var for asset, share in shares.get(name, {}).items() if var == var}
-            for name, var in zip(rows["portfolio"], rows["var"], strict=True)
-        ],
+        contributions=split("var"),
+        es_contributions=split("es"),
         members=[[member.model_dump() for member in advice.members] for advice in made.advice],
     )
 
@@ -152,10 +161,13 @@ def _estimated_on(plan: Plan) -> str:
     every = study.refit_every
     passed = days.stop - 1 - days.first
     age = passed % every if every else passed
+    if plan.dataset.panels[0].portfolios[0].book and plan.models[label].kind != "covariance":
+        age = 0  # It is refitted as the book drifts.
     window = days.window + (passed - age) * study.expanding
     end = f"{counted(age, 'day')} before the data do" if age else "with the data"
     whose = f" for {plan.dataset.panels[0].portfolios[0].name}" * (len(plan.schedules) > 1)
-    if any(entry.schedule for entry in plan.entered.values()):
+    differ = every != 1 and plan.dataset.panels[0].portfolios[0].book and len(plan.models) > 1
+    if differ or any(entry.schedule for entry in plan.entered.values()):
         whose = f" of {label}{whose}"
     return f"The estimates{whose} come from a window of {window:,} days that ends {end}."
 
@@ -200,35 +212,4 @@ def _finished(rows: pd.DataFrame, plan: Plan, last: list[tuple[Task, Output]]) -
         rows = rows.assign(
             var_percent=rows["var"] * 100 / units, es_percent=rows["es"] * 100 / units
         )
-    moments = {
-        (plan.dataset.panels[task.panel].portfolios[p].name, task.label, entered.label): (
-            task,
-            p,
-            output,
-        )
-        for task, output in last
-        for p in task.portfolios
-        for entered in task.dists
-    }
-    found = (moments.get((row.portfolio, row.model, row.dist)) for row in rows.itertuples())
-    parts = [
-        _contributions(plan, *source, row.side, row.var)
-        if source and math.isfinite(row.var)
-        else {}
-        for source, row in zip(found, rows.itertuples(), strict=True)
-    ]
-    return rows.assign(contributions=parts)
-
-
-def _contributions(
-    plan: Plan, task: Task, p: int, output: Output, side: str, var: float
-) -> dict[str, float]:
-    """Each asset's own mean, plus its share of the variance times the rest of the VaR (Euler)."""
-    panel = plan.dataset.panels[task.panel]
-    weights = SIGN[side] * weights_on(panel.portfolios[p], task.stop - 1)
-    covariance = np.zeros((len(weights), len(weights)))
-    upper = np.triu_indices(len(weights))
-    covariance[upper] = covariance.T[upper] = output.covariances[-1]
-    means = weights * output.means[-1] * (task.horizon if task.simulated else task.horizon**0.5)
-    shares = weights * (covariance @ weights) / (weights @ covariance @ weights)
-    return dict(zip(panel.assets, (means + shares * (var - means.sum())).tolist(), strict=True))
+    return with_contributions(with_stress(rows, plan.dataset), plan.dataset, last)

@@ -106,6 +106,8 @@ def describe(plan: Plan) -> str:
         study.refit_every, f"refitted every {study.refit_every} days"
     )
     own = ", or as a model's options say" * any(entry.schedule for entry in plan.entered.values())
+    if study.refit_every != 1 and any(panel.portfolios[0].book for panel in plan.dataset.panels):
+        cadence += " (variance and quantile models daily, as the book drifts)"
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
     return (
         f"Entrants: {len(plan.entrants)} ({', '.join(study.models)}"

@@ -105,6 +105,7 @@ class Payload:
         zones = series.zone_ranges(view.roles.zones(position.level))
         return {
             "level": position.level,
+            "money": view.money.is_pnl(position),
             "zones": [
                 [plain(name), low, high, fill]
                 for (name, low, high), fill in zip(zones, ZONE_FILLS, strict=False)
@@ -160,11 +161,16 @@ def _name(entrant: Entrant) -> str:
 def _exceptions(returns: Array, var: Array) -> list[tuple[int, float, float]]:
     days = np.flatnonzero(exceptions(returns, var) & np.isfinite(returns + var))
     return [
-        (day, float(f"{value:.4g}"), float(f"{limit:.4g}"))
+        (day, float(_rounded(value)), float(_rounded(limit)))
         for day, value, limit in zip(
             days.tolist(), returns[days].tolist(), var[days].tolist(), strict=True
         )
     ]
+
+
+def _rounded(value: float) -> str:
+    """Four digits, or a whole amount of money."""
+    return f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
 
 
 def _gaps(var: Array) -> list[list[int]]:

@@ -12,7 +12,16 @@ from varena.report.tables.leaderboard import COLUMNS, ENTRANT, comparison_column
 from varena.report.tables.tests import rejection_note, test_cell
 from varena.report.view import Board, Row, View
 
-_SAME_FOR_ALL_LOSSES = {"days", "exceptions", "rate", "mean_var", "failed_days", "accurate", "gate"}
+_SAME_FOR_ALL_LOSSES = {
+    "days",
+    "exceptions",
+    "rate",
+    "mean_var",
+    "mean_var_money",
+    "failed_days",
+    "accurate",
+    "gate",
+}
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,12 @@ class Quantity:
     def named(cls, view: View, name: str) -> "Quantity":
         if name in view.test_names:
             return cls(view, Column(name, f"{name} p-value", "p"), is_test=True)
-        known = {"rate", *view.result.leaderboard} - {*Board._fields, "model", "dist", "fails"}
+        known = {"rate", "mean_var_money", *view.result.leaderboard} - {
+            *Board._fields,
+            "model",
+            "dist",
+            "fails",
+        }
         if name not in known:
             hint = suggest(name, [*known, *view.test_names])
             raise InputError(f"--column '{name}' is no leaderboard column or backtest. {hint}")

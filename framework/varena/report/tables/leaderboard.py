@@ -25,6 +25,7 @@ _COLUMNS = [
     Column("exceptions", "Exceptions", "count", "Days on which the return fell below the VaR."),
     Column("rate", "Failure rate", "rate", "Exceptions per day; it should be near the level."),
     Column("mean_var", "Mean VaR", "number", "In the returns' unit; further from 0 is more wary."),
+    Column("mean_var_money", "Mean VaR, money", "number", "The same in money, at the value given."),
     Column("mean_loss", "Mean loss", "loss", "Lower is better. It orders each group."),
     Column(
         "relative_loss",
@@ -115,7 +116,9 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         COLUMNS["rank"],
         ENTRANT,
         Column("exceptions", "Exc.", "count", "returns below the VaR."),
-        COLUMNS["mean_var"]._replace(help=""),
+        COLUMNS["mean_var"]._replace(help="")
+        if "mean_var_money" in idle
+        else Column("mean_var_money", "Mean VaR", "number", "in money, at the value given."),
         COLUMNS["mean_loss"]._replace(help=""),
         Column(
             "relative_loss",
@@ -225,6 +228,8 @@ def _group(view: View, row: Row) -> str:
 
 def _conventions(view: View, board: Board) -> Iterator[str]:
     rows = view.boards[board]
+    if view.money.is_pnl(board.position):
+        yield "P&L, VaR and ES are in the prices' currency, and the losses are computed from them."
     benchmark = view.benchmark and entrant_label(*view.benchmark)
     baseline = "relative_loss" not in _idle(view, board) and rows[0]["baseline"]
     if benchmark:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
-from varena.report.tables.leaderboard import ENTRANT, grouped_notes
+from varena.report.tables.leaderboard import COLUMNS, ENTRANT, grouped_notes
 from varena.report.view import Position, View
 from varena.runs.advice import Advice, Member
 from varena.scoring import accuracy
@@ -22,11 +22,16 @@ def record(view: View, backtests: bool = False) -> Sheet:
     """A row for each position and level; with ``backtests``, a column for each of the gate's."""
     losses = [loss for loss in view.foremost if any(loss in a.losses for a in view.advice.values())]
     tests = view.gate_tests if backtests else []
+    sizes = ["mean_var"]
+    if any(view.money.has_value(position) for position in view.advice):
+        # A narrow table has room for one, which is money if every position has a value.
+        whole = all(advice.mean_var_money is not None for advice in view.advice.values())
+        sizes = ["mean_var_money"] if whole and not backtests else [*sizes, "mean_var_money"]
     columns = [
         Column("position", "Position"),
         Column("exceptions", "Exc.", "count"),
         Column("expected", "Expected", "average"),
-        Column("mean_var", "Mean VaR", "number"),
+        *(COLUMNS[key]._replace(help="") for key in sizes),
         *(Column(loss, f"Mean {loss}", "loss") for loss in losses),
         *(Column(test, test, "p") for test in tests),
         Column("gate", "Backtests"),
@@ -38,7 +43,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
             view.title(position),
             advice.exceptions,
             advice.days * advice.level,
-            advice.mean_var,
+            *(getattr(advice, key) for key in sizes),
             *map(advice.losses.get, losses),
             *(Cell(p := p_values.get(test), REJECTED * view.rejects(p)) for test in tests),
             _outcome(advice),

@@ -41,6 +41,15 @@ class PastReturns(varena.QuantileFit):
             self.caution = ""
         return var, es
 
+    def day_weights(self) -> tuple[Array, Array]:
+        days = len(self.returns)
+        weights = np.full(days, 1 / days) if self.weights is None else self.weights
+        var = self.forecast()[0]
+        of_var = weights * (self.returns == var)  # Days that tie share the VaR.
+        of_var /= of_var.sum()
+        beyond = weights * (self.returns < var) / self.level
+        return of_var, beyond + (1 - beyond.sum()) * of_var
+
     def cdf(self, value: float) -> float:
         days, rounding = len(self.returns), 1e-9 * abs(value)
         below, up_to = self.returns < value - rounding, self.returns <= value + rounding
@@ -72,6 +81,10 @@ class PastSums(PastReturns):
         one_spell = tail[-1] - tail[0] < self.horizon
         self.caution = "the periods that make the VaR and ES all overlap" if one_spell else ""
         return var, es
+
+    def day_weights(self) -> tuple[Array, Array]:
+        of_var, of_es = (np.convolve(w, np.ones(self.horizon)) for w in super().day_weights())
+        return of_var, of_es
 
     def update(self, row: float) -> None:
         self.daily.update(row)
