@@ -22,6 +22,7 @@ from varena.contracts.distribution import Distribution
 from varena.contracts.loss import LossFunction
 from varena.contracts.model import Model
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin
+from varena.contracts.wrapper import WrapperModel
 from varena.errors import InputError, suggest
 from varena.runtime.plugin_files import PluginFile
 from varena.runtime.signals import USUAL_LIMIT, alarm
@@ -150,6 +151,8 @@ class Registry:
             self.entries[kind, cls.name] = Entry(kind, cls, cls.__module__, "")
         if isinstance(plugin, type):
             return cls.name
+        if isinstance(plugin, WrapperModel) and plugin._given_base is not None:
+            self.adopt(plugin._given_base)
         self._instances[kind, plugin.spec] = plugin
         return plugin.spec
 

@@ -84,7 +84,8 @@ def wait_for(condition, seconds=120):
 @pytest.mark.filterwarnings("ignore:.*gave no forecast")
 def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(dask, tmp_path, monkeypatch):
     data = ecb_returns(start="2006", end="2008")
-    study = {"models": "garch,dcc,historical", "dists": "t,nonparametric", "window": 400}
+    study = {"models": "gjr:x=rv,dcc,historical", "dists": "t,nonparametric", "window": 400}
+    data, study["regressors"] = data.assign(rv=(data**2).sum(axis=1)), "rv"
     alone, victim, put, saved = forecasts(data, jobs=1, **study), dask.add_worker(), Store.put, []
 
     def put_and_kill(*arguments):

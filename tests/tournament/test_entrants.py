@@ -101,7 +101,7 @@ def test_a_state_takes_each_test_day_once_across_blocks_and_failed_refits(refit_
 def test_a_state_is_the_same_on_workers_after_more_days_and_tomorrow(tmp_path):
     options = {"plugin": [Count], "models": "count", "window": 200, "kind": "returns"}
     for days in (600, 900):
-        result = varena.run(DATA[:days], out=tmp_path, jobs=2, recommend=False, **QUIET | options)
+        result = varena.run(DATA[:days], out=tmp_path, jobs=2, **QUIET | options)
     np.testing.assert_allclose(result.forecasts["var"], SUMS[:-1], rtol=1e-13)
     assert varena.forecast(DATA, **options)["var"].item() == pytest.approx(SUMS[-1], rel=1e-13)
 
@@ -160,7 +160,7 @@ class Watch(varena.WrapperModel):
 def test_a_wrapper_keeps_its_bases_status_and_is_shown_no_later_day():
     data = DATA[:110].copy()
     data.iloc[104] = 3.25
-    table = in_process(data, [Flat(fault="raise"), Watch(base=Flat(fault="raise"))], window=100)
+    table = in_process(data, [Watch(base=Flat(fault="raise"))], window=100)
     base, made = of(table, "flat:fault=raise"), of(table, "watch:base=(flat:fault=raise)")
     assert Watch.seen == [0, 1, 2, 2, 3, 4, 5, 6, 7, 8]
     assert made["status"][2] == "failed" and "ZeroDivisionError" in made["note"][2]
@@ -174,7 +174,7 @@ def test_a_wrapper_forecasts_tomorrow_from_the_folder(tmp_path):
         "conformal:base=historical:window=50:eta=0.5",
         DATA * np.linspace(1, 9, 900)[:, None],
     )
-    options = QUIET | {"models": label, "window": 200, "levels": 0.05, "recommend": False}
+    options = QUIET | {"models": label, "window": 200, "levels": 0.05}
     varena.run(data[:-1], out=tmp_path, jobs=1, **options)
     wanted = of(varena.run(data, jobs=1, **options).forecasts, label)["var"].iloc[-1]
     found = varena.forecast(tmp_path, models=label)

@@ -10,6 +10,7 @@ import pytest
 import varena
 from toys import QUIET, Flat, FlatFit, in_process, noise
 from varena import InputError
+from varena_models.correlation.ccc import Ccc
 
 TRUE = {"omega": 0.05, "alpha": 0.02, "gamma": 0.1, "beta": 0.6, "delta": 0.25}
 
@@ -108,11 +109,14 @@ def test_windows_and_days_carry_their_own_dates_and_regressors_and_no_more():
 
 class Deaf(Flat):
     name = "deaf"
-    x: varena.Regressor = "x"
+
+    def fit(self, window, previous, dist):
+        return FlatFit(window.returns, window.regressors["x"][-1] ** 2 + 1)
 
 
-def test_a_fit_that_cannot_follow_its_regressor_gives_no_stale_forecast():
-    table = in_process(noise(104, "Ax"), [Deaf], regressors="x", window=100, refit_every=2)
+@pytest.mark.parametrize("model", [Deaf(), Ccc(margins=Deaf())], ids=["alone", "as margins"])
+def test_a_fit_that_cannot_follow_its_regressor_gives_no_stale_forecast(model):
+    table = in_process(noise(104, "ABx"), [model], regressors="x", window=100, refit_every=2)
     assert list(table["status"]) == ["ok", "failed"] * 2 and "observe_day" in table["note"][1]
 
 
@@ -146,7 +150,7 @@ def test_a_folder_forecasts_with_its_regressors_and_resumes_only_while_they_stan
     options = {"regressors": "array", "models": "gjr:x=array", "dists": "normal", "window": 490}
 
     def run(data, out=tmp_path):
-        return varena.run(data, out=out, jobs=1, recommend=False, **QUIET, **options).forecasts
+        return varena.run(data, out=out, jobs=1, **QUIET, **options).forecasts
 
     run(frame[:-1])
     tomorrow = varena.forecast(tmp_path)["var"].item()

@@ -50,6 +50,10 @@ class Fit(ABC):
         """Take the return (or the assets' returns) of the day just forecast; keep the estimates."""
 
 
+def observes_days(fit: Any) -> bool:
+    return getattr(type(fit), "observe_day", Fit.observe_day) is not Fit.observe_day
+
+
 class MomentFit(Fit):
     """What variance and covariance fits share."""
 

@@ -7,6 +7,7 @@ from varena.contracts.plugin import Array, Plugin
 from varena.errors import InputError, suggest
 
 _MARK = "names a regressor"
+LEFT_BEHIND = "its fit has no observe_day, so it cannot follow a regressor between refits"
 
 Regressor = Annotated[str, _MARK]
 """The type of an option that names a regressor, as in ``x: Regressor = "rv"``.
@@ -18,8 +19,19 @@ Regressor = Annotated[str, _MARK]
 class Regressors(dict[str, Array]):
     """A window's regressors by name. Asking for another says how to supply it."""
 
+    was_read = False
+
+    def __getitem__(self, name: str) -> Array:
+        self.was_read = True
+        return super().__getitem__(name)
+
     def __missing__(self, name: str) -> Array:
         raise InputError(lacking(name, self))
+
+
+def were_read(regressors: Any) -> bool:
+    """Whether a model has asked a window for one, which it may do without an option for it."""
+    return getattr(regressors, "was_read", False)
 
 
 def lacking(name: str, known: Any) -> str:

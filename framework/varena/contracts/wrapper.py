@@ -4,10 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from varena.contracts.model import Model
-from varena.contracts.plugin import Plugin
 from varena.contracts.series import Series
 
 DEFAULT_BASE = "garch"
@@ -45,7 +44,8 @@ class WrapperModel(Model):
     Parameters
     ----------
     base : str
-        The entrant's model, as in ``--models``. A study that lacks it gains it.
+        The entrant's model, as in ``--models``. A study that lacks it gains it. In Python it may
+        be a model.
     """
 
     kind = "wrapper"
@@ -54,10 +54,18 @@ class WrapperModel(Model):
         default=DEFAULT_BASE, description="The model to correct, such as dcc or (gjr:x=rv)."
     )
 
-    @field_validator("base", mode="before")
+    _given_base: Model | None = PrivateAttr(None)
+    """A base that was given as an object, which is registered along with its wrapper."""
+
+    @model_validator(mode="wrap")
     @classmethod
-    def _by_name(cls, base: Any) -> Any:
-        return base.spec if isinstance(base, Plugin) else base
+    def _base_by_name(cls, options: Any, handler: Any) -> Any:
+        base = options.get("base") if isinstance(options, dict) else None
+        if not isinstance(base, Model):
+            return handler(options)
+        wrapper = handler(options | {"base": base.spec})
+        wrapper._given_base = base
+        return wrapper
 
     @property
     def spec(self) -> str:

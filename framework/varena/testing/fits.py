@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from copy import deepcopy
+from datetime import date
 from functools import cache, cached_property
 from typing import Any
 from zlib import crc32
@@ -9,7 +10,6 @@ from zlib import crc32
 import numpy as np
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.fit import Fit
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import Regressors, regressor_names
 from varena.contracts.window import Window
@@ -19,7 +19,7 @@ from varena.testing import samples
 from varena.testing.case import Answer, Case, Inputs, expect, gap
 
 LEVEL = 0.05
-DATES = np.busday_offset("2000-01-03", np.arange(10 * samples.DAYS)).astype("datetime64[ns]")
+DATES = np.busday_offset([date(2000, 1, 3)], np.arange(4 * samples.DAYS)).astype("datetime64[ns]")
 LAST = 10
 """The days at the end of a window on which updates are compared with the fit."""
 INSIDE = "the variance of its last days"
@@ -99,7 +99,8 @@ class ModelCase(Case):
 
     def update(self, fit: Any, row: Any, day: int | None = None, size: float = 1.0) -> None:
         """Move a fit on as a run does. ``day`` and ``size`` are as for ``with_returns``."""
-        if type(fit).observe_day is not Fit.observe_day:
+        # varena's own fits need the day only for regressors.
+        if self.fitted_window.regressors or not fit.observe_day.__module__.startswith("varena."):
             days = None if day is None else [day]
             fit.observe_day(self.with_returns(np.array([row]), days, size))
         fit.update(row.copy() if np.ndim(row) else float(row))
@@ -132,7 +133,12 @@ class ModelCase(Case):
     @cached_property
     def fitted(self) -> Any:
         """A fit to read from. Update only a ``fresh`` one."""
-        return self.plugin.fit(self.window(), None, self.third)
+        return self.plugin.fit(self.fitted_window, None, self.third)
+
+    @cached_property
+    def fitted_window(self) -> Window:
+        """Once ``fitted`` is made, it holds each regressor that the model reads."""
+        return self.window()
 
     @cached_property
     def in_decimals(self) -> tuple[Window, Any]:

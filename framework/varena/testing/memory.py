@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.fit import Fit
+from varena.contracts.fit import observes_days
 from varena.contracts.regressors import Regressors
 from varena.errors import NotApplicable
 from varena.estimation.filter import RecursionFit
@@ -26,12 +26,11 @@ DECLARE = (
 @checks(ModelCase)
 def regressors(case: ModelCase) -> None:
     """It follows its regressors between refits, whatever their unit."""
-    window = case.window()
-    fit = case.plugin.fit(window, None, case.third)
+    fit, window = case.fitted, case.fitted_window
     if not window.regressors:
         raise NotApplicable("it reads no regressor")
     expect(
-        type(fit).observe_day is not Fit.observe_day,
+        observes_days(fit),
         "Its fit has no observe_day(day), so between refits it would go on with old values. "
         "Define it, and take day.regressors[name][-1] there.",
     )

@@ -6,9 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from varena.contracts.fit import Fit
+from varena.contracts.fit import observes_days
 from varena.contracts.plugin import Array
-from varena.contracts.regressors import Regressors, regressor_names
+from varena.contracts.regressors import (
+    LEFT_BEHIND,
+    Regressors,
+    regressor_names,
+    were_read,
+)
 from varena.contracts.window import Window
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
@@ -55,6 +60,7 @@ class History:
         self.dates = panel.dates[self.offset :]
         self.regressors = regressors_for(task.model, panel, self.offset, task.stop - 1)
         """All four start at row ``offset``."""
+        self._reads_regressors = bool(regressor_names(task.model))
         self._largest = np.maximum.accumulate(np.abs(returns).reshape(len(returns), -1).max(axis=1))
 
     def window(self, row: int, days: int = 0) -> Window:
@@ -66,12 +72,20 @@ class History:
         returns, dates = _frozen(self.returns[first:stop]), _frozen(self.dates[first:stop])
         return Window(returns, levels, self.assets, dates, regressors)
 
+    def fit(self, row: int, previous: Any, dist_or_level: Any) -> Any:
+        """The model on the window before a row."""
+        model: Any = self.task.model
+        window = self.window(row)
+        fit = model.fit(window, previous, dist_or_level)
+        self._reads_regressors |= were_read(window.regressors)
+        return fit
+
     def update(self, fit: Any, row: int) -> None:
         """Give a fit the day before a row."""
-        if getattr(type(fit), "observe_day", Fit.observe_day) is not Fit.observe_day:
+        if observes_days(fit):
             fit.observe_day(self.window(row, 1))
-        elif self.regressors and regressor_names(self.task.model):
-            raise FitError("its fit has no observe_day, so it cannot follow a regressor")
+        elif self._reads_regressors:
+            raise FitError(LEFT_BEHIND)
         fit.update(self.last(row))
 
     def last(self, row: int) -> Any:
@@ -169,7 +183,7 @@ def rolling_forecasts(
         due = since == 0 or (task.refit_every and since % task.refit_every == 0)
         if due or changed or not (fit is not None or stale):
             try:
-                fresh = task.model.fit(history.window(row), fit, dist_or_level)
+                fresh = history.fit(row, fit, dist_or_level)
                 if not fresh.converged:
                     raise FitError("the estimation did not converge")
                 forecast = read_forecast(fresh, row)

@@ -110,7 +110,7 @@ class Universe:
                 series[name] = parts
             else:
                 without = listing(a.name for x, a in zip(own, assets, strict=True) if x is None)
-                what = f"column '{name}'" if found else "open, high and low"
+                what = f"column '{name}'" if found else "open, high and low that differ"
                 warnings.append(f"There is no regressor '{name}' for {without}: no {what}.")
         return series
 

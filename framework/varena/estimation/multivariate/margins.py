@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from varena.contracts.fit import Paths, VarianceFit
+from varena.contracts.fit import Paths, VarianceFit, observes_days
 from varena.contracts.model import VarianceModel
 from varena.contracts.plugin import Array
+from varena.contracts.regressors import LEFT_BEHIND, were_read
 from varena.contracts.window import Window
 from varena.errors import FitError
 from varena.estimation.filter import RecursionFit
@@ -51,6 +52,9 @@ class Margins:
     [3.0, 1.5]
     """
 
+    _left_behind = False
+    """Whether a fit has read a regressor, and has no way to take the next day's."""
+
     def __init__(self, fits: Sequence[VarianceFit], labels: Sequence[str]) -> None:
         self.fits, self.labels = fits, labels
         residuals = [fit.residuals() for fit in fits]
@@ -82,14 +86,18 @@ class Margins:
         FitError
             If a column cannot be fitted. It names the asset.
         """
-        labels, fits = labels_of(window), []
+        labels, fits, left_behind = labels_of(window), [], False
         models = [model] * len(labels) if isinstance(model, VarianceModel) else model
         for column, (label, own) in enumerate(zip(labels, models, strict=True)):
+            single = window.asset(column)
             try:
-                fits.append(own.fit(window.asset(column), previous and previous.fits[column], dist))
+                fits.append(own.fit(single, previous and previous.fits[column], dist))
             except FitError as error:
                 raise FitError(f"{label}: {error}") from None
-        return cls(fits, labels)
+            left_behind |= were_read(single.regressors) and not observes_days(fits[-1])
+        margins = cls(fits, labels)
+        margins._left_behind = left_behind
+        return margins
 
     @cached_property
     def z(self) -> Array:
@@ -130,6 +138,8 @@ class Margins:
         row : (assets,) array
             The returns of the day just forecast.
         """
+        if self._left_behind:
+            raise FitError(f"in a margin, {LEFT_BEHIND}")
         means, volatilities = self.forecast()
         for fit, value in zip(self.fits, row.tolist(), strict=True):
             fit.update(value)
