@@ -3,11 +3,14 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
+from varena.keyword_types import ExportOptions, PlotOptions, ShowOptions, TableOptions
+from varena.report.options import ReportOptions
 from varena.runs.run import Run
+from varena.settings.keywords import takes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,9 +18,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Run):
-    """The tables of a finished run, as its folder holds them.
+    """The tables of a finished run, as its folder holds them. ``run`` and ``load`` give one.
 
-    The methods take the options of ``varena report``, such as ``levels=0.01`` or ``top=5``.
+    A *board* is a portfolio, side and level, and an *entrant* a model with a distribution.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        A row for each day, board and entrant: the return, ``var``, ``es``, ``status`` and more.
+    backtests : DataFrame
+        A row for each board, entrant and test.
+    leaderboard : DataFrame
+        A row for each board, loss and entrant, with its ``rank``.
+    comparisons : DataFrame
+        The p-values of the tests that rank, for each entrant or pair.
+    info : dict
+        What ``run.json`` holds: every setting under ``study``, the versions, and ``warnings``.
+    parameters : DataFrame
+        The estimates of each refit.
+    covariances : DataFrame
+        Each day's forecast covariances; empty unless a loss or ``covariances=True`` asked for them.
+    losses : DataFrame
+        The loss of each day: ``date, portfolio, side, level, loss, model, dist, value``.
+    folder : Path or None
+        None if nothing was written.
+    recommended : DataFrame
+        The forecast to use on each test day: ``date, portfolio, side, level, return, var, es``.
     """
 
     @property
@@ -27,26 +53,65 @@ class Result(Run):
 
         return notebook.verdict(self)
 
-    def show(self, **options: Any) -> None:
-        """Print the leaderboards and the verdict, or the ``tables`` named."""
+    @takes(ReportOptions, without=["figures"])
+    def show(self, **options: Unpack[ShowOptions]) -> None:
+        """Print the leaderboards and the verdict, or the ``tables`` named.
+
+        Parameters
+        ----------
+        **options
+            The flags of ``varena report``, such as ``levels=0.01`` or ``top=5``.
+        """
         from varena.report import terminal
 
         terminal.show(self, **options)
 
-    def table(self, name: str, **options: Any) -> pd.DataFrame:
-        """A table of the report, such as ``grid`` or ``capital``, for all chosen boards."""
+    @takes(ReportOptions, without=["tables", "figures"])
+    def table(self, name: str, **options: Unpack[TableOptions]) -> pd.DataFrame:
+        """A table of the report, for all chosen boards.
+
+        Parameters
+        ----------
+        name : str
+            One that ``show`` takes among its ``tables``, such as ``grid`` or ``capital``.
+        **options
+            The flags of ``varena report``, such as ``levels=0.01`` or ``top=5``.
+        """
         from varena.report import notebook
 
         return notebook.table(self, name, **options)
 
-    def plot(self, name: str = "var", **options: Any) -> "Figure":
-        """A figure of the report, such as ``exceptions``, for the first chosen board."""
+    @takes(ReportOptions, without=["tables", "figures", "column"])
+    def plot(self, name: str = "var", **options: Unpack[PlotOptions]) -> "Figure":
+        """A matplotlib figure of the report, for the first chosen board.
+
+        Parameters
+        ----------
+        name : str
+            One that ``export`` takes among its ``figures``, such as ``exceptions``.
+        **options
+            The flags of ``varena report``, such as ``levels=0.01`` or ``top=5``.
+        """
         from varena.report import notebook
 
         return notebook.plot(self, name, **options)
 
-    def export(self, path: str | os.PathLike[str], **options: Any) -> list[Path]:
-        """Write a .tex, .md, .xlsx, .json, .html, .pdf or .png file; returns the paths written."""
+    @takes(ReportOptions)
+    def export(self, path: str | os.PathLike[str], **options: Unpack[ExportOptions]) -> list[Path]:
+        """Write tables, figures or the whole report to a file.
+
+        Parameters
+        ----------
+        path : path
+            Its ending gives the format: .tex, .md, .xlsx, .json, .html, .pdf or .png.
+        **options
+            The flags of ``varena report``, such as ``levels=0.01`` or ``top=5``.
+
+        Returns
+        -------
+        list of Path
+            The files written: several only for several figures as PNG.
+        """
         from varena.report import export
 
         return export.export(self, path, **options)

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from textwrap import shorten
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from types import UnionType
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -50,10 +51,18 @@ class Settings(BaseModel):
         return () if get_origin(annotation) is dict else words(annotation)
 
     @classmethod
-    def meaning(cls, name: str) -> str:
+    def base_type(cls, name: str) -> Any:
+        """An option's type without its bounds and None: ``tuple`` for a list, ``str`` for words."""
+        annotation = cls.model_fields[name].annotation
+        while get_origin(annotation) in (Annotated, Union, UnionType):
+            annotation = get_args(annotation)[0]
+        return str if get_origin(annotation) is Literal else get_origin(annotation) or annotation
+
+    @classmethod
+    def meaning(cls, name: str, with_default: bool = True) -> str:
         """An option's description, with its default as a user would type it."""
         field = cls.model_fields[name]
-        default = field.default
+        default = field.default if with_default else None
         if isinstance(default, tuple | dict):
             default = ",".join(map(str, default))
         if default in (None, "") or default is False:

@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 from hashlib import sha256
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from varena.data.forecasts.joining import combine
 from varena.data.forecasts.reading import day_text, read_sources
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT
+from varena.keyword_types import EvaluateOptions
 from varena.progress import Progress
 from varena.prose import counted
 from varena.results import Result
@@ -17,18 +18,39 @@ from varena.runs.folder import claim
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, EvaluateSettings, ExternalSettings
 from varena.settings.file import read_study_file
+from varena.settings.keywords import takes
+from varena.settings.study import LimitSettings
 from varena.workflows import inputs
 from varena.workflows.finish import finish
 
 
-def evaluate(forecasts: Any, **options: Any) -> Result:
-    """Backtest and rank VaR forecasts from a DataFrame, a path, or a list of these.
+@takes(EvaluateSettings, Destination, LimitSettings)
+def evaluate(forecasts: Any, **options: Unpack[EvaluateOptions]) -> Result:
+    """Backtest and rank VaR forecasts that were made elsewhere.
 
-    A wide table has dates, returns or P&L, and a VaR column for each model, perhaps with ES and
-    PIT; a long one has a ``model`` column. The options are the flags of ``varena evaluate``,
-    such as ``level=0.01``. Nothing is written unless ``out`` is given.
+    Parameters
+    ----------
+    forecasts : DataFrame or path, or a list of them
+        A wide table has dates, returns or P&L, and a VaR column for each model, perhaps with ES
+        and PIT. A long one has a ``model`` column. A study file may head the list.
+    **options
+        The flags of ``varena evaluate``, with underscores. None stands for the default.
+        Plugin classes and objects may stand for names. Nothing is written unless ``out`` is given.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import varena
+    >>> table = pd.DataFrame({"return": [0.5, -1.0, 1.0, -0.5] * 125, "var": -2.0})
+    >>> table.loc[::100, "return"] = -3.0
+    >>> varena.evaluate(table, level=0.01, losses="tick").leaderboard["exceptions"].tolist()
+    [5]
     """
-    return evaluate_files(forecasts, options, inputs.IN_PYTHON)
+    return evaluate_files(forecasts, dict(options), inputs.IN_PYTHON)
 
 
 def evaluate_files(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,11 @@ from varena.estimation.inference import Estimation, Stage, infer
 from varena.estimation.parametric import ParametricDistribution
 from varena.forecast_table import NO_DIST
 from varena.isolation.supervisor import guarded, supervised
+from varena.keyword_types import FitOptions
 from varena.progress import Progress
 from varena.settings.data import DataSettings
-from varena.settings.study import FitSettings, RunSettings, Study
+from varena.settings.keywords import takes
+from varena.settings.study import FitSettings, LimitSettings, RunSettings, Study
 from varena.summary import FitSummary
 from varena.tournament import screening
 from varena.tournament.plan import fitted_jointly, window_of
@@ -40,9 +42,32 @@ FEWEST_DAYS = 20
 IN_MONEY = "The next day's figures are in money, for the positions at the last close."
 
 
-def fit(data: Any, **options: Any) -> FitSummary:
-    """Fit one model to all the data. The options are the flags of ``varena fit``."""
-    return fit_model(data, options, inputs.IN_PYTHON)
+@takes(FitSettings, DataSettings, LimitSettings)
+def fit(data: Any, **options: Unpack[FitOptions]) -> FitSummary:
+    """Fit one model to all the data, with standard errors and diagnostics.
+
+    Parameters
+    ----------
+    data : as for ``run``
+        One portfolio's prices, returns or rates, (days,) or (days, assets).
+    **options
+        The flags of ``varena fit``, with underscores. None stands for the default.
+        Plugin classes and objects may stand for names.
+
+    Returns
+    -------
+    FitSummary
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import varena
+    >>> returns = np.random.default_rng(0).standard_normal(500)
+    >>> fit = varena.fit(returns, model="garch", dist="normal")
+    >>> list(fit.params), fit.converged
+    (['mu', 'omega', 'alpha', 'beta'], True)
+    """
+    return fit_model(data, dict(options), inputs.IN_PYTHON)
 
 
 @supervised

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT, NO_DIST, RECOMMENDED
 from varena.isolation.supervisor import supervised
+from varena.keyword_types import ForecastOptions
 from varena.progress import SILENT, Progress
 from varena.prose import counted, listing
 from varena.registry import Registry
-from varena.settings.study import ForecastSettings, RunSettings, Study
+from varena.settings.keywords import takes
+from varena.settings.study import ForecastSettings, RunSettings, Study, TournamentSettings
 from varena.tournament.assemble import assemble
 from varena.tournament.execute import execute
 from varena.tournament.plan import Plan, make_plan
@@ -28,16 +30,36 @@ from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder
 SHOWN = ["as_of", *BOARD, "horizon", *ENTRANT, "var", "es", "mean", "sigma", "status", "note"]
 
 
-def forecast(data: Any, **options: Any) -> pd.DataFrame:
-    """The VaR and ES of the day after the data, in a row for each position and entrant.
+@takes(ForecastSettings, TournamentSettings, Study, RunSettings, without=NOT_TAKEN)
+def forecast(data: Any, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
+    """The VaR and ES of the day after the data.
 
-    ``data`` is as for ``run``; or a finished run's folder, for its winners, which newer data may
-    follow in a list. The options are the flags of ``varena forecast``. Where the model gives
-    them, ``contributions`` and ``es_contributions`` hold each asset's part of ``var`` and ``es``.
-    With ``recommended=True`` there is one row for each position and level, whose ``members`` are
-    the forecasts that were averaged.
+    Parameters
+    ----------
+    data : as for ``run``, or a finished run's folder
+        A folder gives its winners' forecasts. Newer data may follow it in a list.
+    **options
+        The flags of ``varena forecast``, with underscores. None stands for the default.
+        Plugin classes and objects may stand for names.
+
+    Returns
+    -------
+    DataFrame
+        A row for each position, level and entrant. Where the model gives them, ``contributions``
+        and ``es_contributions`` hold each asset's part of ``var`` and ``es``. With
+        ``recommended=True`` there is one row for each position and level, whose ``members`` are
+        the forecasts that were averaged.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import varena
+    >>> returns = np.random.default_rng(0).standard_normal(500)
+    >>> [row] = varena.forecast(returns, models="ewma", dists="normal").itertuples()
+    >>> print(f"{(row.var - row.mean) / row.sigma:.3f}")
+    -2.326
     """
-    return forecast_tomorrow(data, options, inputs.IN_PYTHON)
+    return forecast_tomorrow(data, dict(options), inputs.IN_PYTHON)
 
 
 @supervised

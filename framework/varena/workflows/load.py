@@ -8,5 +8,15 @@ from varena.runs.files import read_tables
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result that a run's folder holds. It needs none of the run's plugins or data."""
+    """Open a finished run. It needs none of the run's plugins or data.
+
+    Parameters
+    ----------
+    folder : path
+        What ``out`` named.
+
+    Returns
+    -------
+    Result
+    """
     return Result(**vars(read_tables(Path(os.path.expanduser(folder)))))

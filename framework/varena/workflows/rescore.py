@@ -3,11 +3,12 @@
 import os
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from varena.errors import InputError
 from varena.forecast_table import ENTRANT
 from varena.isolation.supervisor import supervised
+from varena.keyword_types import RescoreOptions
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.results import Result
@@ -18,8 +19,9 @@ from varena.runs.folder import claim, holding
 from varena.runs.run import Run
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, RescoreSettings
+from varena.settings.keywords import takes
 from varena.settings.scoring import ScoringSettings
-from varena.settings.study import RunSettings, Study
+from varena.settings.study import LimitSettings, RunSettings, Study
 from varena.tournament.recommendation import Recommendation
 from varena.workflows import inputs
 from varena.workflows.finish import finish
@@ -27,13 +29,23 @@ from varena.workflows.recommend import make_recommendation
 from varena.workflows.winners import own_options
 
 
-def rescore(folder: str | os.PathLike[str], **options: Any) -> Result:
-    """Score the run in a folder with other tests and losses; settings not given stay as they were.
+@takes(RescoreSettings, Destination, LimitSettings, defaults=False)
+def rescore(folder: str | os.PathLike[str], **options: Unpack[RescoreOptions]) -> Result:
+    """Score a finished run with other tests and losses, without fitting its entrants again.
 
-    The options are the flags of ``varena rescore``, such as ``losses=["fz0"]``. The new scores
-    replace the old ones, all at once or not at all, unless ``out`` names another folder.
+    Parameters
+    ----------
+    folder : path
+        The run. Its scores are replaced, all or none, unless ``out`` names another folder.
+    **options
+        The flags of ``varena rescore``, with underscores, such as ``losses=["fz0"]``. What is not
+        given stays as in the run. Plugin classes and objects may stand for names.
+
+    Returns
+    -------
+    Result
     """
-    return rescore_folder(folder, options, inputs.IN_PYTHON)
+    return rescore_folder(folder, dict(options), inputs.IN_PYTHON)
 
 
 @supervised

@@ -1,18 +1,20 @@
 """A tournament, from data to leaderboard."""
 
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Unpack
 
 from varena.errors import InputError
 from varena.forecast_table import ENTRANT
 from varena.isolation.supervisor import supervised
+from varena.keyword_types import RunOptions
 from varena.progress import SILENT, Progress
 from varena.results import Result
 from varena.runs.data import pack_data
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
 from varena.scoring.score import Scorer
-from varena.settings.study import RunSettings, Study
+from varena.settings.keywords import takes
+from varena.settings.study import RunSettings, Study, TournamentSettings
 from varena.tournament.assemble import assemble
 from varena.tournament.execute import execute
 from varena.tournament.fingerprint import data_hash
@@ -24,14 +26,34 @@ from varena.workflows.recommend import make_recommendation
 MOST_COVARIANCES = 50_000_000
 
 
-def run(data: Any, **options: Any) -> Result:
+@takes(TournamentSettings, Study, RunSettings)
+def run(data: Any, **options: Unpack[RunOptions]) -> Result:
     """Forecast out of sample with every model and distribution, backtest them and rank them.
 
-    ``data`` is a DataFrame, a path or a list of paths, which a study file may head. The options
-    are the flags of ``varena run``, such as ``models=["garch", "dcc"]`` or ``test_days=500``;
-    plugin classes and objects may stand for names. Nothing is written unless ``out`` is given.
+    Parameters
+    ----------
+    data : DataFrame, Series, array or path; or a list or dict of them
+        Prices, returns or rates, (days,) or (days, assets). A study file may head the list.
+    **options
+        The flags of ``varena run``, with underscores. None stands for the default.
+        Plugin classes and objects may stand for names. Nothing is written unless ``out`` is given.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import varena
+    >>> returns = np.random.default_rng(0).standard_normal(500)
+    >>> result = varena.run(
+    ...     returns, models=["ewma", "sma"], dists="normal", test_days=250, recommend=False
+    ... )
+    >>> result.forecasts.groupby("model").size().to_dict()
+    {'ewma': 250, 'sma': 250}
     """
-    return run_study(data, options, inputs.IN_PYTHON)
+    return run_study(data, dict(options), inputs.IN_PYTHON)
 
 
 @supervised

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -14,14 +14,16 @@ from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.forecast_table import BOARD
 from varena.isolation.supervisor import guarded, supervised
+from varena.keyword_types import SimulateOptions
 from varena.progress import SILENT, Advance, Progress
 from varena.results import Result
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
 from varena.scoring.score import Scorer, Scores
 from varena.settings.file import read_study_file
+from varena.settings.keywords import takes
 from varena.settings.simulation import NOT_TAKEN, SimulationSettings
-from varena.settings.study import RunSettings, Study
+from varena.settings.study import RunSettings, Study, TournamentSettings
 from varena.tournament.assemble import Tables, assemble
 from varena.tournament.execute import execute
 from varena.tournament.fingerprint import data_hash
@@ -37,14 +39,34 @@ BATCH = 600_000
 """About the most rows of forecasts that are held at once, beside those that are kept."""
 
 
-def simulate(spec: Any = None, **options: Any) -> Result:
+@takes(SimulationSettings, TournamentSettings, Study, RunSettings, without=NOT_TAKEN)
+def simulate(spec: Any = None, **options: Unpack[SimulateOptions]) -> Result:
     """Run tournaments on returns from a known process, and measure each VaR against the true one.
 
-    ``spec`` is a TOML file of options, data to fit the true model to, or a list of both. The
-    options are the flags of ``varena simulate``, such as ``true_model="gjr"``. In the result each
-    replication is a portfolio. Nothing is written unless ``out`` is given.
+    Parameters
+    ----------
+    spec : path, data as for ``run``, or a list of both; optional
+        A TOML file of options, and data to fit the true model to. Without data, give ``params``.
+    **options
+        The flags of ``varena simulate``, with underscores. None stands for the default.
+        Plugin classes and objects may stand for names. Nothing is written unless ``out`` is given.
+
+    Returns
+    -------
+    Result
+        Each replication is a portfolio.
+
+    Examples
+    --------
+    >>> import varena
+    >>> garch = {"mu": 0, "omega": 0.05, "alpha": 0.05, "beta": 0.9}
+    >>> result = varena.simulate(
+    ...     params=garch, replications=2, days=350, test_days=100, models="ewma", dists="normal"
+    ... )
+    >>> result.forecasts["portfolio"].unique().tolist()
+    ['1', '2']
     """
-    return run_simulation(spec, options, inputs.IN_PYTHON)
+    return run_simulation(spec, dict(options), inputs.IN_PYTHON)
 
 
 @supervised
