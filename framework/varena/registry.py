@@ -70,9 +70,18 @@ def parts_of(plugin: Plugin) -> list[Plugin]:
 
 
 def create(kind: str, spec: str) -> Any:
-    """The installed plugin that a text names, as in ``create("model", "dcc:margins=gjr")``.
+    """The installed plugin that a text names.
 
-    ``kind`` is model, distribution, backtest, loss or comparison.
+    Parameters
+    ----------
+    kind : {"model", "distribution", "backtest", "loss", "comparison"}
+    spec : str
+        A name with any options, as on the command line.
+
+    Examples
+    --------
+    >>> create("model", "dcc:margins=gjr").margins.name
+    'gjr'
     """
     if kind not in KINDS:
         raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, KINDS)}")

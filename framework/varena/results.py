@@ -20,16 +20,17 @@ if TYPE_CHECKING:
 class Result(Run):
     """The tables of a finished run, as its folder holds them. ``run`` and ``load`` give one.
 
-    A *board* is a portfolio, side and level, and an *entrant* a model with a distribution.
+    A *position* is a portfolio, side and level. A *board* ranks its *entrants*, each a model with
+    a distribution, by one loss.
 
     Attributes
     ----------
     forecasts : DataFrame
-        A row for each day, board and entrant: the return, ``var``, ``es``, ``status`` and more.
+        A row for each day, position and entrant: the return, ``var``, ``es``, ``status`` and more.
     backtests : DataFrame
-        A row for each board, entrant and test.
+        A row for each position, entrant and test.
     leaderboard : DataFrame
-        A row for each board, loss and entrant, with its ``rank``.
+        A row for each position, loss and entrant, with its ``rank``.
     comparisons : DataFrame
         The p-values of the tests that rank, for each entrant or pair.
     info : dict

@@ -1,5 +1,4 @@
 import ctypes
-import doctest
 import errno
 import importlib
 import json
@@ -221,10 +220,6 @@ def test_ctrl_c_inside_a_callback_of_the_compiler_is_not_lost(fresh, monkeypatch
             fresh()
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-def test_the_example_in_the_docstring_runs(fresh):
-    assert doctest.testmod(kernels) == (0, 4)
 
 
 @pytest.mark.parametrize("spread", [1, 300])

@@ -20,20 +20,44 @@ _MOST_KEYS = 4096
 
 @dataclass(frozen=True)
 class Outcome:
-    """One row of ``backtests.csv``. A missing statistic needs a note that says why."""
+    """One row of ``backtests.csv``. A missing statistic needs a note that says why.
+
+    Parameters
+    ----------
+    statistic : float or None
+    p_value : float, optional
+        The textbook p-value.
+    p_simulated : float, optional
+        The finite-sample p-value: exact, or by seeded Monte Carlo.
+    note : str
+    part : str
+        Names the row, when a test gives several.
+    """
 
     statistic: float | None
     p_value: float | None = None
-    """The textbook p-value."""
     p_simulated: float | None = None
-    """The finite-sample p-value: exact, or by seeded Monte Carlo."""
     note: str = ""
     part: str = ""
-    """Names the row, when a test gives several."""
 
 
 class Draws:
-    """Seeded random draws that are made once and shared by every series that asks for them."""
+    """Seeded random draws that are made once and shared by every series that asks for them.
+
+    Parameters
+    ----------
+    seed : int
+    count : int
+        How many draws a simulated p-value should rest on.
+
+    Examples
+    --------
+    >>> draws = Draws(seed=1, count=999)
+    >>> def counts(rng):
+    ...     return rng.binomial(250, 0.01, draws.count)
+    >>> draws.shared(("counts", 250, 0.01), counts) is draws.shared(("counts", 250, 0.01), counts)
+    True
+    """
 
     def __init__(self, seed: int = 0, count: int = 9999) -> None:
         self.seed = seed
@@ -42,10 +66,17 @@ class Draws:
         self._bytes = 0
 
     def shared(self, key: Hashable, make: Callable[[np.random.Generator], T]) -> T:
-        """``make(rng)``, computed once a key. The key (text and numbers) also seeds ``rng``.
+        """``make(rng)``, computed once for each key. Do not change what is returned.
 
         When memory fills, what has gone unused the longest is dropped, and made again, the same,
-        if it is asked for. Do not change what is returned.
+        if it is asked for.
+
+        Parameters
+        ----------
+        key : text, a number, or a tuple of them
+            All that the result depends on. It also seeds ``rng``.
+        make : callable
+            Takes a ``numpy.random.Generator``.
         """
         entry = self._made.pop(key, None)
         if entry is None:
@@ -82,7 +113,18 @@ def _size(value: Any, seen: set[int]) -> int:
 
 
 class Backtest(Plugin):
-    """Judges one series. Periods never overlap. Raise ``NotApplicable`` to give a reason."""
+    """A test of one series of forecasts. Give ``test``; raise ``NotApplicable`` with a reason.
+
+    Examples
+    --------
+    >>> class Excess(Backtest):
+    ...     name = "excess"
+    ...     def test(self, series, draws):
+    ...         return Outcome(float(series.hits.mean() / series.level))
+    >>> series = Series(0.25, returns=np.array([-3.0, 1.0]), var=np.full(2, -2.0))
+    >>> Excess().test(series, Draws()).statistic
+    2.0
+    """
 
     needs: ClassVar[tuple[Need, ...]] = ()
     """What it reads beside returns and VaR."""
@@ -99,8 +141,23 @@ class Backtest(Plugin):
 
         The report shades the count of the last 250 days with them, and the capital table gives
         the share of days in each.
+
+        Parameters
+        ----------
+        level : float
+            The tail probability.
+        days : int
         """
         return {}
 
     @abstractmethod
-    def test(self, series: Series, draws: Draws) -> Outcome | Sequence[Outcome]: ...
+    def test(self, series: Series, draws: Draws) -> Outcome | Sequence[Outcome]:
+        """One outcome, or several that each name their ``part``.
+
+        Parameters
+        ----------
+        series : Series
+            Its periods never overlap.
+        draws : Draws
+            The source of any random numbers.
+        """

@@ -11,41 +11,59 @@ from varena.contracts.plugin import Array, Plugin
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """The losses of two or more entrants on the days that they share."""
+    """The losses of two or more entrants on the days that they share.
+
+    Attributes
+    ----------
+    values : (days, entrants) array
+        All finite.
+    horizon : int
+        Neighbouring rows overlap by ``horizon - 1`` days.
+    persistent : bool
+        Whether a day's loss carries over to later days.
+    level : float or None
+        The tail probability, if the loss judges VaR or ES.
+    """
 
     values: Array
-    """(days, entrants), all finite."""
     horizon: int = 1
-    """Neighbouring rows overlap by ``horizon - 1`` days."""
     persistent: bool = False
-    """Whether a day's loss carries over to later days."""
     level: float | None = None
-    """The tail probability, if the loss judges VaR or ES."""
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """What a comparison found: a value for each entrant (entrants,) or pair (entrants, entrants).
+    """What a comparison found: a value for each entrant, or for each pair.
 
     A pair whose p-value is small is won by the entrant with the lower mean loss. A one-sided test
     puts at ``[i, j]`` the p-value for "i beats j".
+
+    Parameters
+    ----------
+    p_value : (entrants,) or (entrants, entrants) array
+    statistic : array of the same shape, optional
+    note : str
+    part : str
+        Names the rows, when a test gives several rankings. The leaderboard shows the first.
+    caution : str
+        A sentence on why ``p_value`` may mislead here. It joins the note.
+    p_calibrated : array of the same shape, optional
+        P-values that hold their size, if the textbook ones do not.
+    caution_calibrated : str
+        A sentence on the limits of ``p_calibrated`` here, such as a sample too short for power.
     """
 
     p_value: Array
     statistic: Array | None = None
     note: str = ""
     part: str = ""
-    """Names the rows, when a test gives several rankings. The leaderboard shows the first."""
     caution: str = ""
-    """A sentence on why ``p_value`` may mislead here. It joins the note."""
     p_calibrated: Array | None = None
-    """P-values that hold their size, shaped like ``p_value``, if the textbook ones do not."""
     caution_calibrated: str = ""
-    """A sentence on the limits of ``p_calibrated`` here, such as a sample too short for power."""
 
 
 class Comparison(Plugin):
-    """Judges a matrix of losses. May raise ``NotApplicable``."""
+    """A test of several entrants' losses. Give ``compare``, which may raise ``NotApplicable``."""
 
     role: ClassVar[Literal["", "superiority", "confidence-set", "wins", "equal-loss"]] = ""
     """What the leaderboard makes of it. With any role or none, its results are stored.
@@ -60,4 +78,13 @@ class Comparison(Plugin):
     """Its name in the title of a table, such as ``Giacomini-White``."""
 
     @abstractmethod
-    def compare(self, losses: Losses, draws: Draws) -> Ranking | Sequence[Ranking]: ...
+    def compare(self, losses: Losses, draws: Draws) -> Ranking | Sequence[Ranking]:
+        """One ranking, or several that each name their ``part``.
+
+        Parameters
+        ----------
+        losses : Losses
+            Their ``values`` are (days, entrants).
+        draws : Draws
+            The source of any random numbers.
+        """

@@ -40,14 +40,25 @@ class Fit(ABC):
         return None
 
     def observe_day(self, day: Window) -> None:  # noqa: B027
-        """Take the date and regressors of the day just forecast, as a window of that one day.
+        """Take the date and regressors of the day just forecast, just before each ``update``.
 
-        It is called just before each ``update``. A fit that reads regressors must define it.
+        A fit that reads regressors must define it.
+
+        Parameters
+        ----------
+        day : Window
+            Of that one day.
         """
 
     @abstractmethod
     def update(self, row: Any) -> None:
-        """Take the return (or the assets' returns) of the day just forecast; keep the estimates."""
+        """Move on a day, and keep the estimates.
+
+        Parameters
+        ----------
+        row : float or (assets,) array
+            The return of the day just forecast; for a covariance fit, the assets' returns.
+        """
 
 
 def observes_days(fit: Any) -> bool:
@@ -66,13 +77,19 @@ class MomentFit(Fit):
 
 
 class VarianceFit(MomentFit):
+    """What a variance model's ``fit`` returns. Give ``forecast``, ``update`` and ``residuals``.
+
+    All that it reports is in the data's unit. It may set ``converged``, ``loglik``, ``caution``
+    and ``law``.
+    """
+
     @abstractmethod
     def forecast(self) -> tuple[float, float]:
         """The next day's mean and variance."""
 
     @abstractmethod
     def residuals(self) -> Residuals:
-        """The shocks and variances of the window that was fitted."""
+        """The innovations and variances of the window that was fitted, each (days,)."""
 
     def shape(self) -> Array:
         """The next day's shape of the distribution that was estimated with the model."""
@@ -80,23 +97,45 @@ class VarianceFit(MomentFit):
 
 
 class CovarianceFit(MomentFit):
+    """What a covariance model's ``fit`` returns. Give ``forecast``, ``update`` and ``residuals``.
+
+    All that it reports is in the data's unit. It may set ``converged``, ``loglik``, ``caution``,
+    ``law`` and ``repaired``.
+    """
+
     repaired: bool = False
     """Whether the latest forecast had to be mended to be positive definite."""
 
     @abstractmethod
     def forecast(self) -> tuple[Array, Array]:
-        """The next day's mean (N,) and covariance (N, N)."""
+        """The next day's mean (assets,) and covariance (assets, assets)."""
 
     @abstractmethod
     def residuals(self, weights: Array) -> Residuals:
-        """A portfolio's shocks and variances over the window that was fitted."""
+        """A portfolio's innovations and variances over the window that was fitted, each (days,).
+
+        Parameters
+        ----------
+        weights : (assets,) array
+        """
 
     def shape(self, weights: Array) -> Array:
-        """The next day's shape, for a portfolio, of the distribution estimated with the model."""
+        """The next day's shape, for a portfolio, of the distribution estimated with the model.
+
+        Parameters
+        ----------
+        weights : (assets,) array
+        """
         return NO_SHAPE
 
 
 class QuantileFit(Fit):
+    """What a quantile model's ``fit`` returns. Give ``forecast`` and ``update``.
+
+    All that it reports is in the data's unit. It may set ``converged``, ``objective`` and
+    ``caution``.
+    """
+
     objective: float | None = None
     """The loss that the estimates minimise, summed over the window."""
 
@@ -105,7 +144,13 @@ class QuantileFit(Fit):
         """The next day's VaR, and its ES or None."""
 
     def cdf(self, value: float) -> float | None:
-        """The PIT, inside (0, 1), of the next day's return; None without a full distribution."""
+        """The PIT, inside (0, 1), of the next day's return; None without a full distribution.
+
+        Parameters
+        ----------
+        value : float
+            That return.
+        """
         return None
 
     def day_weights(self) -> tuple[Array, Array | None] | None:
@@ -128,8 +173,8 @@ class QuantileFit(Fit):
 class Paths(ABC):
     """Many futures of one fitted process, advanced together a day at a time.
 
-    For a variance model the arrays are (count,); for a covariance model (count, N) and
-    (count, N, N).
+    For a variance model the arrays are (count,); for a covariance model (count, assets) and
+    (count, assets, assets).
     """
 
     @abstractmethod
@@ -138,8 +183,18 @@ class Paths(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Array:
-        """Each path's next return, from the distribution that was estimated with the model."""
+        """Each path's next return, from the distribution that was estimated with the model.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+        """
 
     @abstractmethod
     def update(self, returns: Array) -> None:
-        """Advance each path by its own return."""
+        """Advance each path by its own return.
+
+        Parameters
+        ----------
+        returns : (count,) or (count, assets) array
+        """

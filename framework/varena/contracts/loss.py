@@ -9,7 +9,19 @@ from varena.contracts.series import Need, Series
 
 
 class LossFunction(Plugin):
-    """Turns a series into a loss per day; lower is better. May raise ``NotApplicable``."""
+    """A loss for each day; lower is better. Give ``loss``, which may raise ``NotApplicable``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Excess(LossFunction):
+    ...     name = "excess"
+    ...     def loss(self, series):
+    ...         return series.hits * (series.var - series.returns)
+    >>> series = Series(0.01, returns=np.array([-3.0, 1.0]), var=np.full(2, -2.0))
+    >>> Excess().summarise(Excess().loss(series))
+    0.5
+    """
 
     needs: ClassVar[tuple[Need, ...]] = ()
     """What it reads beside returns and VaR."""
@@ -23,12 +35,27 @@ class LossFunction(Plugin):
 
     @abstractmethod
     def loss(self, series: Series) -> Array | Mapping[str, Array]:
-        """One loss for each day of the series; or several such arrays by name, a board each."""
+        """The losses (days,); or several such arrays by name, with a leaderboard for each.
+
+        Parameters
+        ----------
+        series : Series
+        """
 
     def summarise(self, losses: Array) -> float:
-        """The figure that the leaderboard shows and ranks by."""
+        """The figure that the leaderboard shows and ranks by: by default the mean.
+
+        Parameters
+        ----------
+        losses : (days,) array
+        """
         return float(losses.mean())
 
     def linearise(self, losses: Array) -> Array:
-        """What comparisons test the mean of. Override it if the summary does not rise with it."""
+        """What comparisons test the mean of. Override it if the summary does not rise with it.
+
+        Parameters
+        ----------
+        losses : (days,) array
+        """
         return losses

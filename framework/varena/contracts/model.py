@@ -27,10 +27,19 @@ class Model(Plugin):
         """Raise ``InputError``, with a remedy, if the model cannot be fitted to data like these.
 
         It is called once, on the first window, before any work starts.
+
+        Parameters
+        ----------
+        window : Window
         """
 
     def note(self, window: Window) -> str:
-        """A sentence for the user on anything that the model chooses itself for data like these."""
+        """A sentence for the user on anything that the model chooses itself for data like these.
+
+        Parameters
+        ----------
+        window : Window
+        """
         return ""
 
 
@@ -41,6 +50,10 @@ class MomentModel(Model):
         """Whether ``fit`` can estimate this distribution's shape inside its own likelihood.
 
         If not, ``fit`` is given the Gaussian distribution and the shape is fitted to its residuals.
+
+        Parameters
+        ----------
+        dist : Distribution
         """
         return False
 
@@ -53,7 +66,13 @@ class MomentModel(Model):
     ) -> MomentFit:
         """The process at given parameters, from a typical state, as a fit with no window.
 
-        ``params`` are named as in ``fit.params``, in the data's unit, with those of ``dist``.
+        Parameters
+        ----------
+        params : dict
+            Named as in ``fit.params``, in the data's unit, with those of ``dist``.
+        assets : tuple of str
+            The names of a covariance model's series.
+        dist : Distribution
         """
         raise NotApplicable(f"{self.name} cannot be set up from given parameters")
 
@@ -65,9 +84,16 @@ class VarianceModel(MomentModel):
 
     @abstractmethod
     def fit(self, window: Window, previous: Any, dist: Any) -> VarianceFit:
-        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged.
+        """Estimate the model on a window.
 
-        ``dist`` is the ``ParametricDistribution`` of the likelihood.
+        Parameters
+        ----------
+        window : Window
+            Returns (days,).
+        previous : fit or None
+            The last good fit, for a warm start. Leave it unchanged.
+        dist : ParametricDistribution
+            That of the likelihood: the Gaussian, unless ``estimates`` holds for the entrant's.
         """
 
 
@@ -78,20 +104,47 @@ class CovarianceModel(MomentModel):
 
     @abstractmethod
     def fit(self, window: Window, previous: Any, dist: Any) -> CovarianceFit:
-        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged.
+        """Estimate the model on a window.
 
-        ``dist`` is the ``ParametricDistribution`` of the likelihood.
+        Parameters
+        ----------
+        window : Window
+            Returns (days, assets).
+        previous : fit or None
+            The last good fit, for a warm start. Leave it unchanged.
+        dist : ParametricDistribution
+            That of the likelihood: the Gaussian, unless ``estimates`` holds for the entrant's.
         """
 
 
 class QuantileModel(Model):
-    """Sees a position's returns (negated for a short one), and forecasts VaR directly."""
+    """Sees a position's returns (negated for a short one), and forecasts VaR directly.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import varena
+    >>> window = Window(np.arange(-50.0, 50.0))
+    >>> var, es = varena.create("model", "historical").fit(window, None, level=0.05).forecast()
+    >>> print(f"{var:.1f} {es:.1f}")
+    -46.0 -48.0
+    """
 
     kind = "quantile"
 
     @abstractmethod
     def fit(self, window: Window, previous: Any, level: float) -> QuantileFit:
-        """Estimate on a window. ``previous`` is None or the last good fit: leave it unchanged."""
+        """Estimate the model on a window.
+
+        Parameters
+        ----------
+        window : Window
+            Returns (days,).
+        previous : fit or None
+            The last good fit, for a warm start. Leave it unchanged.
+        level : float
+            The tail probability.
+        """
 
     def for_horizon(self, days: int) -> QuantileModel:
         """The model that forecasts the sum of the next ``days`` returns, for ``--horizon``.
@@ -144,21 +197,38 @@ class CombinationModel(Model):
         """Whether an entrant is a member.
 
         If the class has tuples ``models`` or ``dists`` as options, the study must hold each name.
+
+        Parameters
+        ----------
+        model, dist : str
+            As in the leaderboard.
         """
         return True
 
     @abstractmethod
     def weights(self, today: Array, past_var: Array, past_returns: Array, level: float) -> Array:
-        """Weights (members,), none negative and summing to one, for today's VaRs (members,).
+        """The weights (members,) of today's VaRs: none negative, and summing to one.
 
-        ``past_var`` (days, members) and ``past_returns`` (days,) hold the earlier test days
-        whose outcome is known; there are none at first. ``past_var`` is NaN where one failed.
+        Parameters
+        ----------
+        today : (members,) array
+            The members' VaRs.
+        past_var : (days, members) array
+            Those of the earlier test days whose outcome is known; NaN where a member failed.
+            There are no days at first.
+        past_returns : (days,) array
+        level : float
+            The tail probability.
         """
 
     def combine(self, members: Members) -> tuple[Array, Array | None]:
         """The weights (members,) of the VaRs, and those of the gaps from VaR to ES.
 
         With None for the second, ES takes the VaR's weights, and exists if every member has one.
+
+        Parameters
+        ----------
+        members : Members
         """
         today, returns = members.var.copy(), members.past_returns.copy()
         return self.weights(today, members.past_var, returns, members.level), None

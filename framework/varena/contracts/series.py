@@ -27,31 +27,51 @@ class Series:
 
     VaR and ES are on the scale of the position's return, so normally negative. What the entrant
     does not forecast is None.
+
+    Attributes
+    ----------
+    level : float
+        The tail probability, such as 0.01.
+    returns, var, es : (days,) arrays
+    pit : (days,) array
+        The forecast distribution function at the return, inside (0, 1).
+    mean, sigma : (days,) arrays
+        The forecast mean and standard deviation.
+    covariance : (days, assets, assets) array
+        The assets' forecast covariance.
+    products : (days, assets, assets) array
+        The outer product of the assets' innovations.
+    assets : tuple of str
+    horizon : int
+        The days that each return covers.
+    daily_returns, daily_var : (days,) arrays
+        Beyond one day: the return of each period's first day, and its one-day VaR.
+    missing : tuple of int
+        Positions, among all the test days, of those left out for want of a forecast.
+    side : {"long", "short"}
+        A short position's returns are the portfolio's, negated.
+
+    Examples
+    --------
+    >>> Series(0.01, returns=np.array([-3.0, -2.0, 1.0]), var=np.full(3, -2.0)).hits.tolist()
+    [True, False, False]
     """
 
     level: float
-    """The tail probability, such as 0.01."""
     returns: Array
     var: Array
     es: Array | None = None
     pit: Array | None = None
-    """The forecast distribution function at the return, inside (0, 1)."""
     mean: Array | None = None
     sigma: Array | None = None
     covariance: Array | None = None
-    """(days, N, N): the assets' forecast covariance."""
     products: Array | None = None
-    """(days, N, N): the outer product of the assets' realised shocks."""
     assets: tuple[str, ...] = ()
     horizon: int = 1
     daily_returns: Array | None = None
-    """The first day's return of each period, when the horizon is longer than a day."""
     daily_var: Array | None = None
-    """The one-day VaR that goes with ``daily_returns``."""
     missing: tuple[int, ...] = ()
-    """Positions, among all the test days, of those left out for want of a forecast."""
     side: str = "long"
-    """``long`` or ``short``. A short position's returns are the portfolio's, negated."""
 
     @cached_property
     def hits(self) -> NDArray[np.bool_]:

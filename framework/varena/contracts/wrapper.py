@@ -76,4 +76,9 @@ class WrapperModel(Model):
 
     @abstractmethod
     def adjust(self, record: Record) -> tuple[float, float | None]:
-        """Today's VaR, and its ES or None."""
+        """Today's VaR, and its ES or None.
+
+        Parameters
+        ----------
+        record : Record
+        """

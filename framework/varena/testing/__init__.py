@@ -13,9 +13,21 @@ __all__ = ["check"]
 
 
 def check(plugin: "str | Plugin | type[Plugin]") -> None:
-    """Run every check that applies, and raise ``AssertionError`` with what to mend if any fails.
+    """Run every conformance check that applies to a plugin.
 
-    ``plugin`` is a class, an instance, or an installed plugin's name such as ``"dcc:steps=1"``.
+    Parameters
+    ----------
+    plugin : class, instance or str
+        Text names an installed plugin, such as ``"dcc:steps=1"``.
+
+    Raises
+    ------
+    AssertionError
+        If any check fails. It says what to mend.
+
+    Examples
+    --------
+    >>> check("tick")
     """
     from varena.registry import Registry
     from varena.testing.examine import examine, resolve
