@@ -119,19 +119,19 @@ def expect_same(
 def expect_slopes(
     names: list[str], given: Array, total: Callable[[Array], float], x: Array, remedy: str
 ) -> None:
-    """Compare a gradient with differences of ``total``. At a kink either side's slope will do."""
+    """Compare a gradient with differences of ``total``. At a kink either side's will do."""
     centre = total(x)
-    for name, slope, move in zip(names, given, np.diag(np.maximum(abs(x), 0.01)), strict=True):
+    for name, derivative, move in zip(names, given, np.diag(np.maximum(abs(x), 0.01)), strict=True):
         for step in (1e-5, 1e-7):
             width = step * move.sum()
             up = (total(x + step * move) - centre) / width
             down = (centre - total(x - step * move)) / width
             near = [s for s in ((up + down) / 2, up, down) if np.isfinite(s)]
-            if not near or any(abs(slope - s) <= 1e-3 * (abs(s) + 1) for s in near):
+            if not near or any(abs(derivative - s) <= 1e-3 * (abs(s) + 1) for s in near):
                 break
         else:
             raise Failure(
-                f"The derivative for {name} is given as {slope:.6g}, but finite differences "
+                f"The derivative for {name} is given as {derivative:.6g}, but finite differences "
                 f"give {near[0]:.6g}. {remedy}"
             )
 

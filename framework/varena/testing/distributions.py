@@ -66,7 +66,7 @@ class LawCase(Case):
         }
 
     def parametric(self) -> tuple[Array, Array, Array]:
-        """Parameters off the peak, with a few shocks and variances."""
+        """Parameters away from the maximum, with a few shocks and variances."""
         if not isinstance(self.plugin, ParametricDistribution):
             raise NotApplicable("it is not estimated inside a model's likelihood")
         given, space = self.residuals(Inputs(), slice(12)), self.plugin.space()
@@ -100,7 +100,7 @@ def refits(case: LawCase) -> None:
     expect_same(
         {"the quantile": dist.quantile(CHANCES, warm.shape(-1.0))},
         {"the quantile": case.usual["the quantile"]},
-        0.02,  # A shape that the residuals hardly determine may end at another peak.
+        0.02,  # A shape that the residuals hardly determine may end at another maximum.
         "From a cold fit to a warm one, {}. Use previous only as a point to start from.",
     )
 
@@ -205,7 +205,7 @@ def mirror(case: LawCase) -> None:
         raise NotApplicable("short positions are derived from the upper tail")
     expect(
         gap(-case.plugin.quantile(1 - CHANCES, other), case.usual["the quantile"]) < 1e-6,
-        "The mirrored law's quantile at 1 - p is not minus the quantile at p, so short positions "
+        "The mirrored shape's quantile at 1 - p is not minus the quantile at p, so short positions "
         "would be wrong. Mend mirror, or leave it out.",
     )
 
@@ -280,10 +280,10 @@ def gradient(case: LawCase) -> None:
 
 
 def _loglik(dist: Any, *values: Array) -> tuple[float, Array]:
-    slopes = [np.full(len(part), np.nan) for part in values]
-    return dist.loglik(*values, *slopes), np.concatenate(slopes)
+    derivatives = [np.full(len(part), np.nan) for part in values]
+    return dist.loglik(*values, *derivatives), np.concatenate(derivatives)
 
 
 def _radial(dist: Any, theta: Array, assets: int, squares: Array) -> tuple[float, Array]:
-    slopes = [np.full(len(part), np.nan) for part in (theta, squares)]
-    return dist.radial_loglik(theta, assets, squares, *slopes), np.concatenate(slopes)
+    derivatives = [np.full(len(part), np.nan) for part in (theta, squares)]
+    return dist.radial_loglik(theta, assets, squares, *derivatives), np.concatenate(derivatives)

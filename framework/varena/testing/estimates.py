@@ -20,7 +20,7 @@ def gradient(case: MomentCase) -> None:
     if estimation is None:
         raise NotApplicable("it gives no likelihood to differentiate")
     space = estimation.space
-    # Off the peak, where a gradient that is wrong by a factor would still be zero.
+    # Away from the maximum, where a gradient that is wrong by a factor would still be zero.
     x = estimation.x + 0.05 * (space.start - estimation.x)
     x += np.where(space.lower < x - 0.01, -0.002, 0) * np.maximum(np.abs(x), 0.1)
     for stage in estimation.stages:
@@ -48,10 +48,15 @@ def _compare(stage: Stage, x: Array, names: tuple[str, ...]) -> None:
 def likelihood(case: MomentCase) -> None:
     """The log-likelihood is that of the residuals, with its constants."""
     fit = case.fitted
-    if fit.loglik is None or fit.law or case.weights or not isinstance(case.third, Gaussian):
+    if (
+        fit.loglik is None
+        or fit.law
+        or case.weights
+        or not isinstance(case.dist_or_level, Gaussian)
+    ):
         raise NotApplicable("it has no likelihood that one series of residuals determines")
     found = fit.residuals()
-    wanted = case.third.terms(np.empty(0), found.shocks, found.variances).sum()
+    wanted = case.dist_or_level.terms(np.empty(0), found.shocks, found.variances).sum()
     expect(
         abs(fit.loglik - wanted) < 1e-6 * abs(wanted),
         f"loglik is {fit.loglik:.4f}, but the residuals give {wanted:.4f}. Give the sum over the "
@@ -68,8 +73,8 @@ def parameters(case: MomentCase) -> None:
     if scales := fit.filter.regressor_scales:  # A filter leaves one of size one as it is.
         regressors = {name: x / scales.get(name, 1) for name, x in window.regressors.items()}
         window = replace(window, regressors=regressors)
-        fit = case.plugin.fit(window, None, case.third)
-    unscaled = case.plugin.filter(window, case.third, 1.0)
+        fit = case.plugin.fit(window, None, case.dist_or_level)
+    unscaled = case.plugin.filter(window, case.dist_or_level, 1.0)
     variances = unscaled.forward(unscaled.space().point(fit.params))[1]
     expect(
         gap(variances[-10:], fit.residuals().variances[-10:]) < 1e-3,
@@ -85,7 +90,10 @@ def nested(case: MomentCase) -> None:
     simpler = case.plugin.nested()
     if simpler is None or case.fitted.loglik is None:
         raise NotApplicable("it names no nested model")
-    other, estimation = simpler.fit(case.window(), None, case.third), case.fitted.estimation()
+    other, estimation = (
+        simpler.fit(case.window(), None, case.dist_or_level),
+        case.fitted.estimation(),
+    )
     earlier = [i for stage in estimation.stages[:-1] for i in stage.own] if estimation else []
     if any(estimation.space.names[i] not in other.params for i in earlier):
         raise NotApplicable("it differs in an early stage, which does not maximise the whole")

@@ -36,10 +36,10 @@ SAMPLES = (
 
 
 class ModelCase(Case):
-    def __init__(self, plugin: Any, third: Any, setting: str = "") -> None:
+    def __init__(self, plugin: Any, dist_or_level: Any, setting: str = "") -> None:
         super().__init__(plugin)
         self.setting = setting
-        self.third = third
+        self.dist_or_level = dist_or_level
         """The last argument of ``fit``: a distribution or a level."""
         self._named = regressor_names(plugin)
 
@@ -133,7 +133,7 @@ class ModelCase(Case):
     @cached_property
     def fitted(self) -> Any:
         """A fit to read from. Update only a ``fresh`` one."""
-        return self.plugin.fit(self.fitted_window, None, self.third)
+        return self.plugin.fit(self.fitted_window, None, self.dist_or_level)
 
     @cached_property
     def fitted_window(self) -> Window:
@@ -144,13 +144,13 @@ class ModelCase(Case):
     def in_decimals(self) -> tuple[Window, Any]:
         """The window in a unit at which a forgotten scale shows, and its fit."""
         window = self.window(Inputs(0.01))
-        return window, self.plugin.fit(window, None, self.third)
+        return window, self.plugin.fit(window, None, self.dist_or_level)
 
     def fresh(self) -> Any:
         try:
             return deepcopy(self.fitted)
         except Exception:  # Another check reports that.
-            return self.plugin.fit(self.window(), None, self.third)
+            return self.plugin.fit(self.window(), None, self.dist_or_level)
 
     def read(self, fit: Any, unit: float = 1.0) -> Answer:
         """A fit's forecast, in percent."""
@@ -168,7 +168,7 @@ class ModelCase(Case):
         return {name: np.array([day[name] for day in days]) for name in days[0]}
 
     def answer(self, plugin: Any, inputs: Inputs) -> Answer:
-        return self.follow(plugin.fit(self.window(inputs), None, self.third), inputs)
+        return self.follow(plugin.fit(self.window(inputs), None, self.dist_or_level), inputs)
 
 
 class QuantileCase(ModelCase):
@@ -188,9 +188,9 @@ class MomentCase(ModelCase):
         """From the assets' returns or means."""
         return values @ self.weights[0] if self.weights else values
 
-    def variance(self, spread: Any) -> Any:
+    def variance(self, covariance: Any) -> Any:
         """The portfolio's, from a forecast."""
-        return self.portfolio(self.portfolio(spread))
+        return self.portfolio(self.portfolio(covariance))
 
     def read(self, fit: Any, unit: float = 1.0) -> Answer:
         forecast = fit.forecast()
@@ -201,10 +201,13 @@ class MomentCase(ModelCase):
             and [*map(np.shape, forecast)] == [assets, 2 * assets],
             f"forecast() must return the mean and the {self.plugin.kind}, as {wanted}.",
         )
-        mean, spread = np.array(forecast[0], float) / unit, np.array(forecast[1], float) / unit**2
-        found = {f"the {self.plugin.kind}": spread}
-        dist, shape = fit.law or self.third, np.asarray(fit.shape(*self.weights), float)
-        sigma = np.sqrt(self.variance(spread))
+        mean, covariance = (
+            np.array(forecast[0], float) / unit,
+            np.array(forecast[1], float) / unit**2,
+        )
+        found = {f"the {self.plugin.kind}": covariance}
+        dist, shape = fit.law or self.dist_or_level, np.asarray(fit.shape(*self.weights), float)
+        sigma = np.sqrt(self.variance(covariance))
         return found | {"the VaR": self.portfolio(mean) + sigma * dist.quantile(LEVEL, shape)}
 
 

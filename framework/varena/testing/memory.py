@@ -35,7 +35,7 @@ def regressors(case: ModelCase) -> None:
         "Define it, and take day.regressors[name][-1] there.",
     )
     smaller = Regressors({name: FACTOR * x for name, x in window.regressors.items()})
-    other = case.plugin.fit(replace(window, regressors=smaller), None, case.third)
+    other = case.plugin.fit(replace(window, regressors=smaller), None, case.dist_or_level)
     expect_same(
         case.read(other),
         case.read(fit),
@@ -56,10 +56,10 @@ def state(case: ModelCase) -> None:
     """Nothing that it learns from day to day is lost in a run."""
     if is_stateful(case.plugin):
         return _is_carried(case)
-    after_losses = case.plugin.fit(case.window(), _through(case, -1, DAYS), case.third)
+    after_losses = case.plugin.fit(case.window(), _through(case, -1, DAYS), case.dist_or_level)
     expect_same(
         case.read(after_losses),
-        case.read(case.plugin.fit(case.window(), case.fresh(), case.third)),
+        case.read(case.plugin.fit(case.window(), case.fresh(), case.dist_or_level)),
         1e-3,
         f"When previous has been updated with {DAYS} losses, in the next fit {{}}. {DECLARE}",
     )
@@ -81,7 +81,7 @@ def _is_carried(case: ModelCase) -> None:
     """Once the same window has been through ``update``, only the state differs from a cold fit."""
     previous = _through(case, -1, len(case.window().returns), then_window=True)
     learnt, cold = case.read(previous)[VAR], case.read(case.fitted)[VAR]
-    refit = case.read(case.plugin.fit(case.window(), previous, case.third))[VAR]
+    refit = case.read(case.plugin.fit(case.window(), previous, case.dist_or_level))[VAR]
     expect(
         abs(refit - learnt) <= max(abs(learnt - cold) / 2, 1e-3 * abs(cold)),
         f"Updates took the VaR from {cold:.3g} to {learnt:.3g}, and a refit returns it to "
@@ -98,7 +98,7 @@ def _is_rebuilt(case: ModelCase) -> None:
         return
     longer = np.concatenate([returns, -np.abs(returns), returns])
     window = case.with_returns(longer, np.tile(np.arange(days), 3))
-    refit = case.read(case.plugin.fit(window, None, case.third))[VAR]
+    refit = case.read(case.plugin.fit(window, None, case.dist_or_level))[VAR]
     expect(
         abs(refit - losses) < abs(losses - gains) / 4,
         f"Through update(), losses {days:,} days ago still take the VaR to {losses:.3g}; through "

@@ -63,9 +63,9 @@ def _likelihoods(fit: Any) -> Answer:
 def refits(case: ModelCase) -> None:
     """A warm refit is as good as a cold one, and leaves the previous fit alone."""
     previous = case.fresh()
-    warm = case.plugin.fit(case.window(shift=5), previous, case.third)
+    warm = case.plugin.fit(case.window(shift=5), previous, case.dist_or_level)
     expect(warm is not previous, "fit() returned previous itself. Make a new fit for each window.")
-    cold = case.plugin.fit(case.window(shift=5), None, case.third)
+    cold = case.plugin.fit(case.window(shift=5), None, case.dist_or_level)
     expect(warm.converged, "A warm refit did not converge. Fall back to a cold start.")
     found, wanted = case.follow(warm), case.follow(cold)
     expect_same(
@@ -123,10 +123,10 @@ def residuals(case: MomentCase) -> None:
         np.std(found.shocks - returns[-days:]) < 0.3 * returns.std(),
         "The shocks are not the returns less their mean. Give them in the data's unit, unscaled.",
     )
-    spread = found.standardised.var()
+    variance = found.standardised.var()
     expect(
-        0.5 < spread < 2,
-        f"The standardised residuals have variance {spread:.3g}, not near 1. Give variances, not "
+        0.5 < variance < 2,
+        f"The standardised residuals have variance {variance:.3g}, not near 1. Give variances, not "
         "standard deviations, in the data's unit.",
     )
 
@@ -144,13 +144,13 @@ def positive(case: MomentCase) -> None:
     for what, rows in days.items():
         for row in rows:
             case.update(fit, row)
-            spread = np.atleast_2d(fit.forecast()[1])
+            covariance = np.atleast_2d(fit.forecast()[1])
             expect(
-                np.isfinite(spread).all() and gap(spread.T, spread) < 1e-10,
+                np.isfinite(covariance).all() and gap(covariance.T, covariance) < 1e-10,
                 f"After {what} the {case.plugin.kind} is not finite, or not symmetric. Look for "
                 "the logarithm of zero, a negative root, or a product that lacks its transpose.",
             )
-            least = np.linalg.eigvalsh(spread)[0]
+            least = np.linalg.eigvalsh(covariance)[0]
             expect(
                 least > 0,
                 f"After {what} the {'smallest eigenvalue' if case.weights else 'variance'} is "
@@ -164,9 +164,9 @@ def paths(case: MomentCase) -> None:
     """Simulated paths follow the fit's own recursion, and do not disturb it."""
     fit, twin, count = case.fresh(), case.fresh(), 4000
     futures = fit.paths(count)
-    mean, spread = twin.forecast()
+    mean, covariance = twin.forecast()
     draws = case.portfolio(futures.draw(np.random.default_rng(0)))
-    z = (draws - case.portfolio(mean)) / np.sqrt(case.variance(spread))
+    z = (draws - case.portfolio(mean)) / np.sqrt(case.variance(covariance))
     expect(
         z.shape == (count,) and abs(z.mean()) < 0.1 and 0.85 < z.std() < 1.15,
         f"Standardised by the forecast, the draws have mean {z.mean():.2f} and deviation "

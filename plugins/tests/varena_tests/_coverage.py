@@ -52,8 +52,10 @@ def patterns(days: int, exceptions: int) -> tuple[Array, Array]:
         return np.zeros(1), np.ones(1)
     calm = days - exceptions
     centre = exceptions * calm / days
-    reach = 10 * centre / np.sqrt(days) + 25  # Ten standard deviations of the number of runs.
-    likely = np.arange(max(1, int(centre - reach)), min(exceptions, int(centre + reach)) + 1.0)
+    half_width = 10 * centre / np.sqrt(days) + 25  # Ten standard deviations of the number of runs.
+    likely = np.arange(
+        max(1, int(centre - half_width)), min(exceptions, int(centre + half_width)) + 1.0
+    )
     runs, first, last = (a.ravel() for a in np.meshgrid(likely, [0.0, 1.0], [0.0, 1.0]))
     calm_runs = runs + 1 - first - last
     possible = (calm_runs >= 1) & (calm_runs <= calm)

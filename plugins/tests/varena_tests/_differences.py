@@ -58,7 +58,7 @@ def textbook_caution(losses: varena.Losses) -> str:
     expected = expected_exceptions(losses)
     if expected < FEW_EXCEPTIONS:
         return (
-            f"With only {expected:.3g} exceptions expected, the tests lean to the smaller VaR: "
-            "small p-values overstate the evidence."
+            f"With only {expected:.3g} exceptions expected, the tests favour models that "
+            "understate risk: small p-values overstate the evidence."
         )
     return ""

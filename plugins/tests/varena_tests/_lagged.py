@@ -72,7 +72,7 @@ def _lag_products(null: Exceptions, lags: int) -> Array:
     """(lags + 1, lags + 1, draws), for j <= k: the sum from t = lags on of hit[t-j] hit[t-k]."""
     draw, day, days, count = null.draw, null.day, null.days, len(null.number)
     products = np.zeros((lags + 1, lags + 1, count))
-    place = draw * (days + lags) + day  # Exceptions of different draws are never within reach.
+    place = draw * (days + lags) + day  # No lag links exceptions of different draws.
     for apart in range(min(lags + 1, len(place))):
         gap = place[apart:] - place[: len(place) - apart]
         near = np.flatnonzero(gap <= lags)

@@ -10,7 +10,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _STEPS = 44  # The bracket shrinks to less than a billionth.
 
 
-def peak(function: Callable[[Array], Array], low: float, high: float, count: int) -> Array:
+def argmax(function: Callable[[Array], Array], low: float, high: float, count: int) -> Array:
     """Where each of ``count`` functions is highest, by golden-section search."""
     # Each trial falls in the longer part of the bracket, which lies between `start` and `best`.
     start, end = np.full(count, low), np.full(count, high)

@@ -2,7 +2,7 @@
 
 A day's quantile at u is taken to be VaR - (VaR - ES) e(u), where e(u) = (q(p) - q(u)) / (q(p) - s)
 for a Student t with quantiles q and shortfall s at the level p. Every day then has exactly the VaR
-and the ES that were forecast. The degrees of freedom, which set only the spread of the excess e,
+and the ES that were forecast. The degrees of freedom, which set only the variance of the excess e,
 are those whose ratio of ES to VaR is nearest to the forecasts' median, both taken from the mean.
 For a normal or t model this is the forecast distribution itself.
 """

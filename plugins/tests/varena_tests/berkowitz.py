@@ -14,7 +14,7 @@ import varena
 from varena import Array, Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._notes import LARGE_SAMPLE, given, joined, require
 from varena_tests._null import simulated_p
-from varena_tests._search import peak
+from varena_tests._search import argmax
 
 _CHI_SQUARE_SUFFICES = 5000  # Days.
 
@@ -68,7 +68,7 @@ def _autoregression(sums: Array, days: int) -> tuple[Array, Array, Array, Array]
     def twice_likelihood(rho: Array) -> Array:
         return np.log1p(-rho * rho) - days * (1 + np.log(variance(rho)))
 
-    rho = peak(twice_likelihood, -1.0, 1.0, len(mean))
+    rho = argmax(twice_likelihood, -1.0, 1.0, len(mean))
     ratio = np.maximum(twice_likelihood(rho) + squares + days * mean**2, 0.0)
     return ratio, mean + shift(rho), rho, np.sqrt(variance(rho))
 

@@ -17,7 +17,7 @@ from varena import Array, Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._exceptions import Exceptions, simulated_pits
 from varena_tests._notes import few_draws, given, joined, require
 from varena_tests._null import simulated_p
-from varena_tests._search import peak
+from varena_tests._search import argmax
 
 
 class BerkowitzTail(Backtest):
@@ -63,7 +63,7 @@ def _censored(found: Exceptions, pits: Array, level: float) -> tuple[Array, Arra
         k = np.sinh(place)  # Reaches the large k of a series with nothing but exceptions.
         return likelihood(k, best_h(k))
 
-    place = peak(profile, -4.0, 18.0, len(x))
+    place = argmax(profile, -4.0, 18.0, len(x))
     k = np.sinh(place)
     ratio = np.maximum(2 * (profile(place) - likelihood(cut, 1.0)), 0.0)
     return ratio, cut - k / best_h(k), 1 / best_h(k)

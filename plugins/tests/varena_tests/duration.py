@@ -16,7 +16,7 @@ from varena import Array, Backtest, Draws, NotApplicable, Outcome, Series
 from varena_tests._exceptions import Exceptions
 from varena_tests._notes import few_draws, joined, require
 from varena_tests._null import simulated_p
-from varena_tests._search import peak
+from varena_tests._search import argmax
 
 
 class Duration(Backtest):
@@ -55,7 +55,7 @@ def _weibull(found: Exceptions) -> tuple[Array, Array]:
         powers += after**b - (first == 0)  # An exception on day one ends no wait.
         return whole * np.log(b / np.where(whole > 0, powers, 1.0)) + (b - 1) * whole_logs
 
-    shape = peak(likelihood, 0.001, 10.0, len(number))
+    shape = argmax(likelihood, 0.001, 10.0, len(number))
     ratio = np.maximum(2 * (likelihood(shape) - likelihood(np.ones(len(number)))), 0.0)
     return ratio[whole > 0], shape[whole > 0]
 

@@ -64,9 +64,9 @@ class McNeilFrey(Backtest):
 
 def _t_ratios(number: Counts, total: Array, squares: Array) -> Array:
     """For the samples whose values differ."""
-    spread = number * squares - total**2
-    varied = spread > 1e-12 * number * squares
-    return total[varied] * np.sqrt((number[varied] - 1) / spread[varied])
+    dispersion = number * squares - total**2
+    varied = dispersion > 1e-12 * number * squares
+    return total[varied] * np.sqrt((number[varied] - 1) / dispersion[varied])
 
 
 def _bootstrap(residuals: Array, draws: Draws) -> Array:

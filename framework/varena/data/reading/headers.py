@@ -55,12 +55,12 @@ def name_columns(rows: list[list[str]], width: int, key: int | None) -> list[tup
     main = max(rows, key=merit)
     chosen = [main]
     for row in rows:
-        spread = _spread(row)
+        filled = _filled_right(row)
         names_asset = words.meaning(row[key or 0]) in words.ASSET and all(
             words.meaning(main[column]) in words.FIELDS for column in others
         )
-        if row is not main and (names_asset or distinct(*chosen, spread) > distinct(*chosen)):
-            chosen.append(spread)
+        if row is not main and (names_asset or distinct(*chosen, filled) > distinct(*chosen)):
+            chosen.append(filled)
     headers = [tuple(row[column] for row in chosen) for column in range(width)]
     if key is not None:
         labels = [row[key] for row in rows if words.meaning(row[key]) in words.DATE]
@@ -68,7 +68,7 @@ def name_columns(rows: list[list[str]], width: int, key: int | None) -> list[tup
     return headers
 
 
-def _spread(row: list[str]) -> list[str]:
+def _filled_right(row: list[str]) -> list[str]:
     """A merged cell's text over all the columns that it spans."""
     last = ""
     return [last := cell or last for cell in row]

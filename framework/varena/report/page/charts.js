@@ -118,7 +118,7 @@ const CHARTS = {
     const [low, high, limit] = [data.low, data.high, entrant.var].map(values);
     const es = values(entrant.es).map((ratio, i) => ratio === null ? null : ratio * limit[i]);
     const [floor, ceiling] = extent([0, ...low, ...high], 0);
-    const reach = 2 * (ceiling - floor), near = [...limit, ...es].filter(v => Math.abs(v) < reach);
+    const furthest = 2 * (ceiling - floor), near = [...limit, ...es].filter(v => Math.abs(v) < furthest);
     const typical = extent(limit.map(v => v === null ? v : Math.abs(v)), 0)[0];
     const plot = new Plot(host, {label: "Returns and VaR", dates: data.dates, height: 330,
                                  y: extent([0, -typical, ...low, ...high, ...near])});

@@ -31,14 +31,14 @@ def pack(data: Any) -> str:
 def lines(matrix: Array, unit: float | None = None) -> list[list[float | None] | None]:
     """Each column as a unit and then whole-number steps in that unit; None where it has no value.
 
-    The unit is a two-hundredth of the column's usual spread, which no outlier can widen.
+    The unit is a two-hundredth of the column's usual range, which no outlier can widen.
     """
     known = np.isfinite(matrix)
     counts, columns = known.sum(axis=0), np.arange(matrix.shape[1])
     ordered = np.sort(np.where(known, matrix, np.nan), axis=0)
     low, high = (ordered[np.rint(q * (counts - 1)).astype(int), columns] for q in (0.05, 0.95))
-    spread = np.fmax(high - low, 1e-3 * np.abs(high))
-    units = np.full(len(counts), unit or np.where(spread > 0, spread / 200, 1e-9))
+    width = np.fmax(high - low, 1e-3 * np.abs(high))
+    units = np.full(len(counts), unit or np.where(width > 0, width / 200, 1e-9))
     with np.errstate(over="ignore"):
         whole = np.rint(np.where(known, matrix, 0) / units).clip(-1e15, 1e15).astype(np.int64)
     found: list[list[float | None] | None] = []

@@ -70,7 +70,7 @@ def _descend(
         for i in range(n + 1):
             best = i if values[i] < values[best] else best
             worst = i if values[i] >= values[worst] else worst
-        second, spread = best, 0.0
+        second, radius = best, 0.0
         for j in range(n):
             centre[j] = 0.0
         for i in range(n + 1):
@@ -78,8 +78,8 @@ def _descend(
                 second = i
             for j in range(n):
                 centre[j] += points[i, j] / n * (i != worst)
-                spread = max(spread, abs(points[i, j] - points[best, j]))
-        if spread < size:
+                radius = max(radius, abs(points[i, j] - points[best, j]))
+        if radius < size:
             break
         factor, reflected = 2.0, values[second]
     for i in range(min(known, n + 1)):

@@ -45,11 +45,11 @@ def _recursion_loss(x: Array, data: Array, fixed: Array, path: Array) -> float:
     level, bandwidth, clearance = fixed[0], fixed[1], fixed[2]
     beta, gamma, log_var, log_es = _coefficients(x, level)
     days, ratio, k = data.shape[1], math.exp(log_var - log_es), path[0]
-    loss, reach = days * (ratio + log_es - 1), max(bandwidth, clearance * (gamma > 0))
+    loss, band = days * (ratio + log_es - 1), max(bandwidth, clearance * (gamma > 0))
     for t in range(days):
         loss += k
         margin = data[0, t] - log_var - k
-        if margin >= -reach:
+        if margin >= -band:
             if margin < clearance and clearance > 0 and gamma > 0:
                 return math.inf
             size, hit = ratio * math.exp(margin), 1.0

@@ -18,7 +18,7 @@ from varena import Array, Space
 from varena_models._levels import LevelEffect
 from varena_models.vech import _kernels as kernels
 from varena_models.vech._parts import Layout, square, triangle
-from varena_models.vech._recursion import Block, MatrixRecursion
+from varena_models.vech._recursion import BlockOfDays, MatrixRecursion
 
 BLOCK = 30_000
 """The most numbers in a block of covariances."""
@@ -45,7 +45,7 @@ class Pass:
         length = math.ceil(days / count / 16) * 16
         return [slice(first, min(first + length, days)) for first in range(0, days, length)]
 
-    def block(self, span: slice, before: Array) -> Block:
+    def block(self, span: slice, before: Array) -> BlockOfDays:
         if span.start:
             lagged = self.drivers[:, span.start - 1 : span.stop - 1].copy()
         else:
@@ -53,7 +53,7 @@ class Pass:
             lagged[:, 1:] = self.drivers[:, : span.stop - 1]
         return self.recursion.forward(before, lagged, opening=not span.start)
 
-    def blocks(self) -> Iterator[tuple[slice, Block]]:
+    def blocks(self) -> Iterator[tuple[slice, BlockOfDays]]:
         before = self.target
         for span in self.spans():
             block = self.block(span, before)
@@ -61,7 +61,7 @@ class Pass:
             yield span, block
 
 
-def _solve(block: Block, shocks: Array) -> tuple[Array, Array, Array, Array] | None:
+def _solve(block: BlockOfDays, shocks: Array) -> tuple[Array, Array, Array, Array] | None:
     """Each day's -H^-1, pivots, -H^-1 e and e' H^-1 e; None unless H is positive definite."""
     inverses, shocks = block.covariances.copy(), np.ascontiguousarray(shocks)
     pivots, solved = np.empty(shocks.shape), np.empty(shocks.shape)

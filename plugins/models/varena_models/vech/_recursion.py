@@ -18,7 +18,7 @@ from varena_models.vech._parts import square, triangle
 
 
 @dataclass
-class Block:
+class BlockOfDays:
     """Some days of the recursion, with all that the chain rule needs."""
 
     before: Array
@@ -65,7 +65,7 @@ class MatrixRecursion:
         else:
             self.intercept = coefficients["intercept"]
 
-    def forward(self, before: Array, drivers: Array, opening: bool = False) -> Block:
+    def forward(self, before: Array, drivers: Array, opening: bool = False) -> BlockOfDays:
         """A column of h for each column of shocks, which are those of the day before it.
 
         ``before`` is one column, or one for each column of shocks if these are separate paths.
@@ -85,14 +85,14 @@ class MatrixRecursion:
         thetas = sum(terms[1:], terms[0])
         if not self.blends:
             kernels.carry(self.memory, before, thetas, False)
-            return Block(before, sources, thetas, thetas)
+            return BlockOfDays(before, sources, thetas, thetas)
         covariances = np.empty_like(thetas)
         kernels.blend(self.memory, *self._mix(), before, thetas, covariances)
-        return Block(before, sources, thetas, covariances)
+        return BlockOfDays(before, sources, thetas, covariances)
 
     def backward(
         self,
-        block: Block,
+        block: BlockOfDays,
         d: Array,
         after: Array,
         gradients: dict[str, Array],
