@@ -17,6 +17,7 @@ ENTRIES = [entry for entry in REGISTRY.entries.values() if entry.origin == "vare
 VARIANTS = """
 garch:mean=ar1 garch:mean=level garch:q=0 gjr:p=2:mean=zero figarch:lags=2000 sma:days=all
 sma-cov:days=all historical:days=250 caviar:form=symmetric caviar:form=asymmetric
+garch:mean=arma11 garch:mean=volatility+x(vix) dcc:margins=har
 es-caviar:es=gap dcc:target=nonlinear
 gjr:x=rv egarch:x=rv garch:p=2:x=rv dcc:steps=1:margins=(gjr:x=rv)
 caviar:form=adaptive dcc:steps=1 ccc:steps=1 dcc:margins=egarch dcc:margins=ewma

@@ -42,7 +42,8 @@ def lacking(name: str, known: Any) -> str:
 def regressor_names(plugin: Plugin) -> tuple[str, ...]:
     """Those that its options name, and then those of the plugins that its options hold."""
     inner = (regressor_names(value) for _, value in plugin if isinstance(value, Plugin))
-    return tuple(dict.fromkeys([*own_regressors(plugin), *(n for names in inner for n in names)]))
+    own = *own_regressors(plugin), *getattr(plugin, "_mean_regressors", ())
+    return tuple(dict.fromkeys([*own, *(n for names in inner for n in names)]))
 
 
 def own_regressors(plugin: Plugin, base: type[Plugin] = Plugin) -> tuple[str, ...]:

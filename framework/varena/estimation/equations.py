@@ -9,7 +9,7 @@ from pydantic import ConfigDict
 from varena.contracts.model import VarianceModel
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import own_regressors
-from varena.estimation.mean import Mean
+from varena.estimation.armax import SeriesMean, terms_of
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Limit, Parameter
 
@@ -20,7 +20,7 @@ class Equations(VarianceModel):
     # Else pydantic would take a decorated step for an option that lacks its type.
     model_config = ConfigDict(ignored_types=(Callable,))  # type: ignore[typeddict-item]
 
-    mean: Mean = "constant"
+    mean: SeriesMean = "constant"
 
     step_back: ClassVar[Any] = None
     """Optional, for an exact and faster gradient: a static method
@@ -61,6 +61,10 @@ class Equations(VarianceModel):
     def step_regressors(self) -> tuple[str, ...]:
         """The regressors in ``x``: by default, those that its ``Regressor`` options name."""
         return own_regressors(self, Equations)
+
+    @property
+    def _mean_regressors(self) -> tuple[str, ...]:
+        return terms_of(self.mean).regressors
 
     @property
     def state_size(self) -> int:

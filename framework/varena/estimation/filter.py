@@ -11,11 +11,11 @@ from varena.contracts.distribution import Distribution, Residuals
 from varena.contracts.fit import Paths, VarianceFit
 from varena.contracts.plugin import Array
 from varena.contracts.window import Window
-from varena.errors import FitError, NotApplicable
+from varena.errors import FitError, InputError, NotApplicable
+from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
-from varena.estimation.mean import MeanEquation
 from varena.estimation.optimiser import Optimum
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Space
@@ -63,11 +63,14 @@ class Filter:
         self, model: Equations, window: Window, dist: ParametricDistribution, scale: float
     ) -> None:
         self.model, self.dist, self.scale = model, dist, scale
-        self.mean = MeanEquation(model.mean, window, scale)
+        self.mean = mean = mean_equation(model.mean, window, scale)
+        self._premium = mean if isinstance(mean, Armax) and mean.in_mean else None
+        if self._premium and type(self).forward is not Filter.forward:
+            raise InputError(f"This model cannot have mean={model.mean}. Use garch, gjr or egarch.")
         self._regressor_names = model.step_regressors
         self.state = np.empty(model.state_size + len(self._regressor_names))
         self._history = np.empty((len(self.state), len(window.returns)))
-        self.regressor_scales: dict[str, float] = {}
+        self.regressor_scales: dict[str, float] = dict(getattr(mean, "regressor_scales", {}))
         for row, name in enumerate(self._regressor_names, model.state_size):
             values = window.regressors[name]
             self.regressor_scales[name] = size = float(np.abs(values).sum()) / len(values) or 1.0
@@ -134,7 +137,7 @@ class Filter:
         """The names, bounds and constraints of ``x``."""
         model, dist = self.model, self.dist
         parameters = *self.mean._parameters(), *model.parameters(), *dist.parameters()
-        return Space(parameters, (*model.limits(), *dist.limits()))
+        return Space(parameters, (*self.mean._limits(), *model.limits(), *dist.limits()))
 
     def forward(self, x: Array) -> tuple[Array, Array]:
         """Run the recursion over the window.
@@ -148,11 +151,17 @@ class Filter:
         shocks, variances : (days,) arrays
             For scaled returns. The next call overwrites the variances.
         """
-        self.x, self.shocks = x, self.mean.shocks(x)
-        self._theta = self.coefficients(x)
-        self._mean_square = self.sweeps.forward(self._theta, self.shocks, self.state, self._history)
-        self.variances = self._history[0]  # Pickling turns a view into a copy.
+        self.x, self._theta = x, self.coefficients(x)
+        if self._premium:
+            self._premium.settle(x, self._sweep)
+        else:
+            self._sweep(self.mean.shocks(x))
         return self.shocks, self.variances
+
+    def _sweep(self, shocks: Array) -> Array:
+        self._mean_square = self.sweeps.forward(self._theta, shocks, self.state, self._history)
+        self.shocks, self.variances = shocks, self._history[0]  # Pickling turns a view into a copy.
+        return self.variances
 
     def backward(self, x: Array, d_shocks: Array, d_variances: Array, gradient: Array) -> None:
         """The chain rule from the results of the last ``forward`` back to ``x``.
@@ -166,6 +175,8 @@ class Filter:
             The derivatives with respect to ``x`` are added to it.
         """
         k = self.mean.size
+        if self._premium:
+            d_variances = self._premium.through_premium(d_shocks, d_variances, self.unwind, len(x))
         self.unwind(d_shocks, d_variances, gradient[k:])
         if k:
             gradient[:k] += self.mean.gradient(d_shocks)
@@ -276,6 +287,7 @@ class RecursionFit(VarianceFit):
         self._theta, self.law = source.coefficients(x), source.law
         self._mean = source.mean.state(x)
         self._state = source.state.copy()
+        self._mean.variance = self._state[0] * self.scale**2
         self._last = source.shocks[-1]
         self.shapes = source._shapes
 
@@ -288,6 +300,7 @@ class RecursionFit(VarianceFit):
         names, scales = self.filter._regressor_names, self.filter.regressor_scales
         for place, name in enumerate(names, -len(names)):
             self._state[place] = day.regressors[name][-1] / scales[name]
+        self._mean.observe_day(day)
         self._observed = True
 
     def update(self, row: float) -> None:
@@ -299,6 +312,7 @@ class RecursionFit(VarianceFit):
         states = self.filter.advance(self._theta, self._state[None, :], np.array([self._last]))
         self._state = states[0]
         self._mean.update(row)
+        self._mean.variance = self._state[0] * self.scale**2
 
     def residuals(self) -> Residuals:
         """The window's innovations and variances, each (days,), in the data's unit."""
@@ -313,7 +327,7 @@ class RecursionFit(VarianceFit):
 
     def paths(self, count: int) -> Paths:
         """``count`` copies of the process as it stands, to simulate the days ahead."""
-        if names := self.filter._regressor_names:
+        if names := list(self.filter.regressor_scales):
             raise NotApplicable(f"the model does not forecast its regressor '{names[0]}'")
         return _RecursionPaths(self, count)
 
@@ -321,7 +335,8 @@ class RecursionFit(VarianceFit):
         """Parameters by name in the data's unit, from a vector like ``x``."""
         scales = self.filter.regressor_scales
         scaled = self.space.named(x) | {f"scale[{name}]": size for name, size in scales.items()}
-        return self.space.named(x, self.scale) | self.filter.model.rescale(scaled, self.scale)
+        found = self.space.named(x, self.scale) | self.filter.model.rescale(scaled, self.scale)
+        return found | self.filter.mean.named(x) if isinstance(self.filter.mean, Armax) else found
 
     @property
     def params(self) -> dict[str, float]:
@@ -365,3 +380,4 @@ class _RecursionPaths(Paths):
         self._last = (returns - self._mean.value) / self._fit.scale
         self._states = self._fit.filter.advance(self._fit._theta, self._states, self._last)
         self._mean.update(returns)
+        self._mean.variance = self._states[:, 0] * self._fit.scale**2

@@ -4,6 +4,8 @@ zero       0
 constant   mu
 ar1        mu + phi r[t-1]; the return before the first day is the window's mean
 level      mu + kappa level[t-1] for a rate, and 0 for any other column (Ferreira and Lopez 1-2)
+
+The means that only a model of one series can have are in ``armax``.
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ from pydantic import Field
 
 from varena.contracts.plugin import Array
 from varena.contracts.window import Window
-from varena.estimation.space import Parameter, Space
+from varena.estimation.space import Limit, Parameter, Space
 
 Mean = Annotated[
     Literal["constant", "zero", "ar1", "level"],
@@ -46,11 +48,16 @@ class MeanState:
     slope: Any
     regressor: Any
     accumulates: bool
+    variance: Any = None
+    """The day's, which these means do not read."""
 
     @property
     def value(self) -> Any:
         """The mean: a float or (assets,), with a leading axis of paths once ``update`` had one."""
         return self.intercept + self.slope * self.regressor
+
+    def observe_day(self, day: Window) -> None:
+        """These means read no regressor."""
 
     def update(self, returns: Any) -> None:
         """Move on a day.
@@ -113,7 +120,13 @@ class MeanEquation:
 
     def space(self) -> Space:
         """The coefficients, each intercept starting at the window's mean."""
-        return Space(self._parameters())
+        return Space(self._parameters(), self._limits())
+
+    def _limits(self) -> tuple[Limit, ...]:
+        return ()
+
+    def _starts(self) -> list[dict[str, float]]:
+        return []
 
     def _parameters(self) -> list[Parameter]:
         if self._single and self.size == 1:

@@ -9,6 +9,7 @@ from varena.contracts.distribution import Distribution
 from varena.contracts.plugin import Array
 from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
+from varena.estimation.armax import terms_of
 from varena.estimation.equations import Equations
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.gaussian import Gaussian
@@ -30,8 +31,9 @@ class Recursion(Equations):
 
     Parameters
     ----------
-    mean : {"constant", "zero", "ar1", "level"}
-        The mean equation, which is estimated with the variance.
+    mean : str
+        The mean equation, which is estimated with the variance: "constant", "zero", "level", or a
+        sum of terms such as "ar1", "arma11+volatility" or "x(vix)".
 
     Examples
     --------
@@ -74,9 +76,11 @@ class Recursion(Equations):
     def check(self, window: Window) -> None:
         """Raise ``InputError`` if ``step`` breaks its contract, or the mean lacks its levels."""
         self._rehearse(Gaussian())
-        for name in self.step_regressors:
+        for name in (*self.step_regressors, *self._mean_regressors):
             if name not in window.regressors:
                 raise InputError(f"This series has no regressor '{name}'. Leave that option out.")
+        if terms_of(self.mean).power:
+            self.filter(window, Gaussian(), 1.0)  # One that cannot have a premium says so.
         if self.mean == "level" and window.levels is None:
             raise InputError(
                 "mean=level needs a single column of rates, with no weight or maturity. "
@@ -97,7 +101,7 @@ class Recursion(Equations):
         dist : Distribution
             It must be parametric.
         """
-        if self.step_regressors:
+        if self.step_regressors or self._mean_regressors:
             raise NotApplicable(f"{self.spec} has no process for its regressor")
         if self.mean == "level" or not isinstance(dist, ParametricDistribution):
             raise NotApplicable(f"{self.spec} / {dist.spec} cannot be set up from parameters alone")
@@ -128,8 +132,10 @@ class Recursion(Equations):
             source = self.filter(window, dist, scale)
             space, shapes, last = source.space(), len(dist.parameters()), None
 
+        others = [*dist.starts(), *source.mean._starts()]
+
         def starts() -> list[Array]:
-            points = [{}, *self.starts(), *dist.starts()]
+            points = [{}, *self.starts(), *others]
             if shapes:
                 simpler = dist.nested() or Gaussian()
                 points.append(dist.from_nested(self._estimates(window, simpler, source.scale)))
@@ -138,7 +144,7 @@ class Recursion(Equations):
             return [space.point(values) for values in points]
 
         def probes() -> list[Array]:
-            return [space.point(values) for values in ({}, *self.starts(), *dist.starts())]
+            return [space.point(values) for values in ({}, *self.starts(), *others)]
 
         best = maximise(
             lambda x: source.loglik(x, shapes),
@@ -146,7 +152,7 @@ class Recursion(Equations):
             last,
             starts,
             lambda x: self.unidentified(x[source.mean.size :]),
-            probes=probes if self.many_peaks or days < SHORT_WINDOW or dist.starts() else None,
+            probes=probes if self.many_peaks or days < SHORT_WINDOW or others else None,
         )
         fit = source.fitted(best.x, space)
         fit.optimum, fit.shapes, fit.converged = best, shapes, best.converged

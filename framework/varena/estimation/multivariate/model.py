@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from varena.contracts.model import CovarianceModel, VarianceModel
 from varena.contracts.window import Window
 from varena.errors import InputError
-from varena.estimation.mean import Mean
+from varena.estimation.armax import SeriesMean, terms_of
 from varena.estimation.multivariate.matrices import check_rank, labels_of
 from varena.registry import create
 
@@ -28,7 +28,7 @@ class MarginsModel(CovarianceModel):
     ----------
     margins : VarianceModel
         Any one; by default GARCH.
-    mean : {"constant", "zero", "ar1", "level"}
+    mean : str
         Short for the margins' own ``mean``. If both are given, they must agree.
 
     Examples
@@ -41,7 +41,7 @@ class MarginsModel(CovarianceModel):
     margins: VarianceModel = Field(
         default_factory=_default_margins, description="The variance model of each asset."
     )
-    mean: Mean = "constant"
+    mean: SeriesMean = "constant"
 
     @model_validator(mode="after")
     def _means_agree(self) -> Self:
@@ -62,6 +62,10 @@ class MarginsModel(CovarianceModel):
                 f"give the mean in the margins: margins=({margins.name}:mean=constant)"
             )
         return self
+
+    @property
+    def _mean_regressors(self) -> tuple[str, ...]:
+        return terms_of(self.mean).regressors
 
     def _asks_for_mean(self) -> bool:
         return self.mean != "constant" or "mean" in self.model_fields_set

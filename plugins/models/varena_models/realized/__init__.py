@@ -1,0 +1,1 @@
+"""Variance models that read a realized measure, such as realized variance or the range."""
