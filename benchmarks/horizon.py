@@ -104,8 +104,8 @@ def simulator(returns, model, dist, portfolios):
         return lambda day: [horizon.tail_totals(task, day, fit, weights, dist, tail, 0.0)]
 
     def joint(day):
-        totals, ratios = horizon.own_totals(task, day, fit, values.shape[1])
-        return [(totals if weights is None else totals @ weights, ratios) for weights in portfolios]
+        kept = []
+        return [horizon.own_totals(task, day, fit, weights, kept) for weights in portfolios]
 
     return joint
 

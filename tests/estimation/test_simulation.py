@@ -80,9 +80,13 @@ def test_every_mean_follows_the_fits_own_paths(mean):
 @pytest.mark.parametrize("name", DYNAMICS)
 def test_outer_products_have_the_correlations_of_the_recursion(name):
     fit, count = correlated(name), 20_000
-    paths = OuterProducts(fit.state, fit.outer_products(), Scores([0], 5, count, False), float)
+    state, v = fit.state, np.array([-1.0, 2.0, 0.5])
+    paths = OuterProducts(state, fit.outer_products(), Scores([0], 5, count), v, float)
     paths.start(slice(0, count))
-    state, v = fit.state, np.array([1.0, -2.0, 0.5])
+    first = np.linspace(-2, 2, count)
+    np.testing.assert_allclose(
+        v @ paths.draw(first), np.sqrt(v @ fit.correlation(state) @ v) * first, atol=1e-5
+    )
     for z in 2 * np.random.default_rng(0).standard_normal((5, 3)):
         R = fit.correlation(state)
         np.testing.assert_allclose(paths.times(np.outer(v, np.ones(count)))[:, -1], R @ v)
@@ -98,17 +102,17 @@ def test_a_joint_distribution_agrees_with_the_fits_own_paths():
         returns = paths.draw(rng)
         plain = plain + returns
         paths.update(returns)
-    found = totals.own(fit, [0], 4, 200_000).returns
-    for weights in ([1, 1, 1], [1, -1, 0]):
-        assert figures(found @ weights) == pytest.approx(figures(plain @ weights), rel=0.025)
+    for weights in np.array([[1.0, 1, 1], [-1, 1, 0]]):
+        found = totals.own(fit, weights, [0], 4, 50_000)
+        assert figures(*found) == pytest.approx(figures(plain @ weights), rel=0.025)
 
 
 def test_a_normal_tail_gives_the_joint_normal_distribution():
     fit, weights = copy(correlated("dcc")), np.array([1.0, -1.0, 0.5])
     fit.dist, fit.theta = NORMAL, np.empty(0)
     held = totals.with_tail(fit, weights, NORMAL, varena.Tail(fit.theta), [0], 6, 50_000)
-    joint = totals.own(fit, [1], 6, 200_000).returns @ weights
-    assert figures(*held) == pytest.approx(figures(joint), rel=0.015)
+    joint = totals.own(fit, weights, [1], 6, 50_000)
+    assert figures(*held) == pytest.approx(figures(*joint), rel=0.015)
 
 
 def test_errors_are_smaller_than_plain_paths_and_average_out_over_days():
@@ -134,10 +138,10 @@ def test_errors_are_smaller_than_plain_paths_and_average_out_over_days():
 
 
 def test_chunks_change_no_number(monkeypatch):
-    whole = totals.own(correlated("dcc"), [3], 4, 1001).returns
+    whole = totals.own(correlated("dcc"), np.ones(3), [3], 4, 1001).returns
     monkeypatch.setattr(totals, "CACHED_NUMBERS", 900)
     np.testing.assert_allclose(
-        totals.own(correlated("dcc"), [3], 4, 1001).returns, whole, atol=1e-4
+        totals.own(correlated("dcc"), np.ones(3), [3], 4, 1001).returns, whole, atol=1e-4
     )
 
 
@@ -183,11 +187,11 @@ def test_what_a_subclass_has_changed_is_left_to_its_own_paths():
         changed(single, paths=lambda self, count: None),
         other,
     ):
-        assert totals.own(one, [0], 3, 100) is None
+        assert totals.own(one, np.ones(3), [0], 3, 100) is None
     assert inversion.tabulate(lambda p: np.where(p < 1e-8, np.nan, p)) is None
     arcd = varena.create("distribution", "arcd")
     moving = varena.create("model", "garch").filter(varena.Window(FX[:, 0].copy()), arcd, 1.0)
-    assert totals.own(moving.fitted(moving.space().start), [0], 3, 100) is None
+    assert totals.own(moving.fitted(moving.space().start), None, [0], 3, 100) is None
 
 
 def test_outer_products_that_are_not_the_recursion_are_refused():
@@ -196,7 +200,7 @@ def test_outer_products_that_are_not_the_recursion_are_refused():
         correlated("dcc"), outer_products=lambda _: (intercept, decay, lambda z, q: [z])
     )
     with pytest.raises(varena.FitError, match="outer_products do not give the recursion"):
-        totals.own(wrong, [0], 3, 100)
+        totals.own(wrong, np.ones(3), [0], 3, 100)
 
 
 def test_a_path_with_a_ratio_of_two_counts_as_two_paths():

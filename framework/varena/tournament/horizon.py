@@ -29,10 +29,21 @@ UNSETTLED = (
 )
 
 
-def own_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Totals:
-    """Each path's summed returns, under the distribution that was estimated with the model."""
-    if found := compiled.own(fit, [task.seed, row], task.horizon, task.paths):
+def own_totals(
+    task: Task, row: int, fit: MomentFit, weights: Array | None, kept: list[Array]
+) -> Totals:
+    """Each path's summed portfolio return, under the distribution estimated with the model.
+
+    Plain paths serve every portfolio, so ``kept`` holds the day's once they are made.
+    """
+    if found := compiled.own(fit, weights, [task.seed, row], task.horizon, task.paths):
         return found
+    if not kept:
+        kept.append(_plain_totals(task, row, fit, 1 if weights is None else len(weights)))
+    return Totals(kept[0] if weights is None else kept[0] @ weights)
+
+
+def _plain_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Array:
     rng, totals = np.random.default_rng([task.seed, row]), []
     for count in _chunks(task.paths, assets):
         paths, total = fit.paths(count), np.zeros(())
@@ -41,7 +52,7 @@ def own_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Totals:
             total = total + returns
             paths.update(returns)
         totals.append(total)
-    return Totals(np.concatenate(totals))
+    return np.concatenate(totals)
 
 
 def tail_totals(

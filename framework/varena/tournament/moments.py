@@ -175,7 +175,7 @@ class MomentRun:
             scales, count = 1 / np.sqrt(np.diag(covariance)), len(covariance)
             average = float(scales @ covariance @ scales - count) / (count * (count - 1))
             params = with_names_apart(params, {CORRELATION: average}, MEAN_OF_PAIRS)
-        totals: dict[str, horizon.Totals] = {}
+        totals: list[Array] = []
         for p, entries in enumerate(self.entries):
             for entry in entries:
                 try:
@@ -205,22 +205,17 @@ class MomentRun:
             raise FitError(entry.stale)
         return entry.entered.dist, entry.tail.shape(self.shocks[entry.p])
 
-    def _simulate(self, entry: _Entry, day: Day, made: dict[str, horizon.Totals]) -> None:
+    def _simulate(self, entry: _Entry, day: Day, made: list[Array]) -> None:
         """``made`` keeps the day's paths under the joint distribution, for all portfolios."""
         task, p, weights = self.task, entry.p, self._weights(entry.p, day.row)
+        held = weights[0] if weights else None
         try:
             if entry.tail is not None and entry.entered.dist is not None:
-                held = weights[0] if weights else None
                 totals, ratios = horizon.tail_totals(
                     task, day.row, day.fit, held, entry.entered.dist, entry.tail, self.shocks[p]
                 )
             else:
-                if "own" not in made:
-                    made["own"] = horizon.own_totals(
-                        task, day.row, day.fit, len(self.history.assets)
-                    )
-                totals, ratios = made["own"]
-                totals = totals @ weights[0] if weights else totals
+                totals, ratios = horizon.own_totals(task, day.row, day.fit, held, made)
         except NotApplicable as error:
             raise NotApplicable(f"{error}; --scaling sqrt would scale its one-day VaR") from None
         index = day.row - task.shown

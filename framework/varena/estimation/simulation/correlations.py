@@ -60,6 +60,8 @@ class OuterProducts:
     form : tuple
         What ``CorrelationFit.outer_products`` gave.
     scores : Scores
+    exposures : (assets,) array
+        A portfolio's weights times the assets' volatilities. The first score drives its return.
     dtype : numpy.float32 or numpy.float64
         Single precision serves ``draw``. ``times`` needs double, for a hedge between close assets.
 
@@ -69,7 +71,14 @@ class OuterProducts:
         If the part that all paths share is not positive definite.
     """
 
-    def __init__(self, Q: Array, form: tuple[Array, float, News], scores: Scores, dtype: Any):
+    def __init__(
+        self,
+        Q: Array,
+        form: tuple[Array, float, News],
+        scores: Scores,
+        exposures: Array,
+        dtype: Any,
+    ) -> None:
         intercept, decay, self._news = form
         self._assets, self._dtype, ones = len(Q), dtype, np.ones((len(Q), 1))
         self._each = len(self._news(ones, ones))
@@ -77,7 +86,7 @@ class OuterProducts:
         self._known[0] = Q
         for day in range(1, scores.days):
             self._known[day] = intercept + decay * self._known[day - 1]
-        self._roots = _led_by_the_sum(np.linalg.cholesky(self._known)).astype(dtype)
+        self._roots = _led_by(exposures, self._known).astype(dtype)
         self._recursion = intercept.diagonal().astype(dtype), np.array([decay], dtype)
         weights = np.repeat(float(decay) ** np.arange(scores.days - 2, -1, -1), self._each)
         self._weights = [weights[len(weights) - day * self._each :] for day in range(scores.days)]
@@ -127,12 +136,14 @@ class OuterProducts:
             self._day += 1
 
 
-def _led_by_the_sum(roots: Any) -> Array:
-    """Other square roots of the same matrices, with which the sum of L e depends on e[0] alone.
+def _led_by(exposures: Array, matrices: Array) -> Array:
+    """Roots L L' of matrices (days, assets, assets), with which a portfolio rises with e[0] alone.
 
-    The stratified score then drives what the assets have in common. It is a Householder reflection.
+    Each is the Cholesky factor times a Householder reflection.
     """
-    axis = roots.sum(axis=1, keepdims=True)
-    axis /= np.linalg.norm(axis, axis=2, keepdims=True)
+    roots = np.linalg.cholesky(matrices)
+    axis = (exposures / np.sqrt(matrices.diagonal(0, 1, 2)))[:, None] @ roots
+    sign = np.where(axis[..., :1] < 0, -1.0, 1.0)
+    axis *= sign / np.linalg.norm(axis, axis=2, keepdims=True)
     axis[..., 0] += 1
-    return (roots @ axis.mT) * axis / axis[..., :1] - roots
+    return sign * ((roots @ axis.mT) * axis / axis[..., :1] - roots)

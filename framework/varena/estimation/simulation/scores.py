@@ -6,7 +6,7 @@ takes its streams from new, distinct places. A path's scores are then independen
 pool, and one day's error says nothing of the next day's.
 
 The sum of a path's first scores, one a day, decides most of its return. That sum is stratified, and
-can be drawn from a wider normal distribution, with likelihood ratios that make up for it.
+drawn from a wider normal distribution, with likelihood ratios that make up for it.
 """
 
 import math
@@ -77,18 +77,20 @@ class Scores:
     ----------
     seed : sequence of int
     days, paths : int
-    widened : bool
-        Whether to sample both tails of the sum more often than its middle.
+
+    Attributes
+    ----------
+    ratios : (paths,) array
+        Each path's likelihood ratio. Their mean is one.
     """
 
-    def __init__(self, seed: list[int], days: int, paths: int, widened: bool) -> None:
+    def __init__(self, seed: list[int], days: int, paths: int) -> None:
         self.days, self.paths, self._rng = days, paths, np.random.default_rng(seed)
         self._places = self._rng.choice(POOL_SIZE, days, replace=False)
         offsets = min(MAX_OFFSETS, math.ceil(POOL_SIZE / paths))
-        sums, ratios = _stratified(paths, (int(self._rng.random() * offsets) + 0.5) / offsets)
-        self.ratios = ratios if widened else None
-        """Each path's likelihood ratio, (paths,) with mean one; None if paths count equally."""
-        self._shifts = sums * ((WIDENING if widened else 1.0) / math.sqrt(days))
+        offset = (int(self._rng.random() * offsets) + 0.5) / offsets
+        sums, self.ratios = _stratified(paths, offset)
+        self._shifts = sums * (WIDENING / math.sqrt(days))
         _replace_means(_pool(), self._places, self._shifts)
 
     def first(self, days: slice, chunk: slice) -> Single:

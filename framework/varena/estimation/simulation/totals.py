@@ -23,21 +23,24 @@ MAX_DAYS = 100
 
 class Totals(NamedTuple):
     returns: Array
-    """(paths,), or (paths, assets) from a covariance model's joint distribution."""
+    """(paths,): the portfolio's."""
     ratios: Array | None = None
     """The paths' likelihood ratios, with mean one; None if all count equally."""
 
 
-def own(fit: Any, seed: list[int], days: int, paths: int) -> Totals | None:
+def own(fit: Any, weights: Array | None, seed: list[int], days: int, paths: int) -> Totals | None:
     """Under the distribution that was estimated with the model."""
     if inherits(fit, RecursionFit, "paths") and inherits(fit.filter, Filter, "shape"):
         shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], np.zeros(2))
         table = _table(fit.law or fit.filter.dist, shape)
-        return None if table is None else _single(fit, table, Scores(seed, days, paths, True))
-    if _has_outer_products(fit, days) and _describes(fit.dist, "mixing_quantile", "radial_draw"):
-        mixing = tabulate(lambda p: fit.dist.mixing_quantile(p, fit.theta))
-        # No importance sampling: the paths serve every portfolio, and it would harm a hedged one.
-        return None if mixing is None else _joint(fit, mixing, Scores(seed, days, paths, False))
+        return None if table is None else _single(fit, table, Scores(seed, days, paths))
+    if (
+        weights is not None
+        and _has_outer_products(fit, days)
+        and _describes(fit.dist, "mixing_quantile", "radial_draw")
+        and (mixing := tabulate(lambda p: fit.dist.mixing_quantile(p, fit.theta))) is not None
+    ):
+        return _joint(fit, weights, mixing, Scores(seed, days, paths))
     return None
 
 
@@ -55,7 +58,7 @@ def with_tail(
         return None
     if (table := _table(dist, tail.shape(np.zeros(2)))) is None:
         return None
-    scores = Scores(seed, days, paths, True)
+    scores = Scores(seed, days, paths)
     return _single(fit, table, scores) if weights is None else _held(fit, weights, table, scores)
 
 
@@ -76,11 +79,11 @@ def _single(fit: Any, table: Array, scores: Scores) -> Totals:
     return Totals(totals, scores.ratios)
 
 
-def _joint(fit: CorrelationFit, mixing: Array, scores: Scores) -> Totals | None:
-    if (correlations := _correlations(fit, scores, np.float32)) is None:
+def _joint(fit: CorrelationFit, weights: Array, mixing: Array, scores: Scores) -> Totals | None:
+    if (correlations := _correlations(fit, weights, scores, np.float32)) is None:
         return None
-    margins, totals = margins_of(fit.margins.fits), np.empty((len(fit.state), scores.paths))
-    for chunk in _chunks(scores, margins, len(fit.state)):
+    margins, totals = margins_of(fit.margins.fits), np.empty(scores.paths)
+    for chunk in _chunks(scores, margins, len(weights)):
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
         scales = invert(mixing, correlations.spare()).astype(np.float32)
@@ -89,13 +92,13 @@ def _joint(fit: CorrelationFit, mixing: Array, scores: Scores) -> Totals | None:
             z *= scale
             margins.advance(z.astype(float))
             correlations.advance(z)
-        totals[:, chunk] = margins.totals()
-    return Totals(totals.T)
+        totals[chunk] = weights @ margins.totals()
+    return Totals(totals, scores.ratios)
 
 
 def _held(fit: CorrelationFit, weights: Array, table: Array, scores: Scores) -> Totals | None:
     """What is uncorrelated with the portfolio is Gaussian, so that the covariance is kept."""
-    if (correlations := _correlations(fit, scores, np.float64)) is None:
+    if (correlations := _correlations(fit, weights, scores, np.float64)) is None:
         return None
     margins, totals = margins_of(fit.margins.fits), np.empty(scores.paths)
     for chunk in _chunks(scores, margins, len(weights)):
@@ -136,7 +139,9 @@ def _has_outer_products(fit: Any, days: int) -> bool:
     )
 
 
-def _correlations(fit: CorrelationFit, scores: Scores, dtype: Any) -> OuterProducts | None:
+def _correlations(
+    fit: CorrelationFit, weights: Array, scores: Scores, dtype: Any
+) -> OuterProducts | None:
     if (form := fit.outer_products()) is None:
         return None
     (intercept, decay, news), Q = form, np.asarray(fit.state, float)
@@ -148,7 +153,8 @@ def _correlations(fit: CorrelationFit, scores: Scores, dtype: Any) -> OuterProdu
             "its outer_products do not give the recursion of its advance and correlation; "
             "correct that method, or remove it"
         )
+    exposures = weights * fit.margins.forecast()[1]
     try:
-        return OuterProducts(Q, form, scores, dtype) if decay >= 0 else None
+        return OuterProducts(Q, form, scores, exposures, dtype) if decay >= 0 else None
     except np.linalg.LinAlgError:
         return None
