@@ -150,6 +150,8 @@ def _separator(name: str, lines: list[str], decimal: str | None) -> str:
         width = Counter(map(len, rows)).most_common(1)[0][0]
         if separator and width < 2:
             return -1, False
+        if not separator and any(re.match(r"[^\W\d]+ *,", line) for line in body):
+            return -1, False  # GBP,2000 is a name and a number, not a fraction of a pound.
         texts = [text for row in rows for text in row[:8] if not cells.is_missing(text)]
         share = sum(map(cells.is_value, texts)) / max(len(texts), 1)
         tops = [_split(line, separator) for line in lines[:30] if not re.search(r"\d", line)]
