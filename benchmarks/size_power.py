@@ -35,6 +35,8 @@ LAWS = {
 MEAN, OMEGA, ALPHA, BETA = 0.03, 0.02, 0.08, 0.90
 BATCH, DRAWS, BURN_IN = 25, 199, 250
 MARKS = "<!-- size and power -->", "<!-- end -->"
+MEASURED_APART = ("e-backtest", "es-regression")
+"""By monitoring.py and es_regression.py."""
 
 # The shocks' distribution, the one that the model assumes, and whether it follows the variance.
 TRUE = {name: (name, name, True) for name in LAWS}
@@ -115,11 +117,11 @@ def table(results: Results, columns: list[Cell]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replications", type=int, default=2000, help="a fifth of it for power")
-    parser.add_argument("--tests", nargs="+", help="default: every backtest")
+    parser.add_argument("--tests", nargs="+", help="default: all that have no script of their own")
     parser.add_argument("--write", type=Path, help="replace the tables of this page")
     options = parser.parse_args()
     registry = Registry.load()
-    names = options.tests or registry.names("backtest")
+    names = options.tests or [n for n in registry.names("backtest") if n not in MEASURED_APART]
     results = measure([registry.create("backtest", name) for name in names], options.replications)
     text = "\n\n".join(f"### {title}\n\n{table(results, cells)}" for title, cells in TABLES.items())
     print(f"{text}\n\n{time.process_time():.0f} s of CPU time")

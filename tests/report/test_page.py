@@ -174,3 +174,24 @@ def test_a_packed_line_keeps_its_shape_beside_a_gap_and_an_outlier(unit):
     drawn = np.where(np.isnan(steps), np.nan, step * np.nancumsum(steps))
     np.testing.assert_allclose(np.delete(drawn, 90), np.delete(line, 90), rtol=0.005)
     assert empty is None
+
+
+def test_a_validation_opens_on_its_conclusion_and_has_no_empty_section(visit):
+    result = result_of(
+        forecasts(["<b>x</b>", "b"]).query("model != 'b'").assign(var=-1.0, pit=np.nan)
+    )
+    page = visit(result, viewport={"width": 390, "height": 844})
+    assert page.inner_text(".conclusion h2").startswith("<b>x</b> fails: too many exceptions")
+    box = page.locator(".conclusion").bounding_box()
+    assert box["y"] + box["height"] < 844
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert page.locator(".hit").count() == result.leaderboard["exceptions"][0]
+    assert page.locator(".absent:visible").count() == 0
+    page.emulate_media(media="print")
+    assert page.locator("h2:visible").all_inner_texts()[1:] == [
+        "Returns against VaR",
+        "Exceptions in the last 250 days",
+        "The exceptions",
+        "The tests",
+        "How to reproduce this run",
+    ]

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from varena.cli.alarms import stop_on_alarms
 from varena.cli.flags import flags, given
 from varena.settings.evaluate import Destination, ExternalSettings, RescoreSettings
 
@@ -16,17 +17,29 @@ EXAMPLE = "Example: varena evaluate forecasts.csv --level 0.01"
 def evaluate(
     files: Annotated[
         list[str],
-        typer.Argument(help="Files of VaR and of returns, P&L or prices; or a study file."),
+        typer.Argument(
+            help="Files of VaR and of returns, P&L or prices; a log and prices; or a study file."
+        ),
     ],
+    fail_on_alarm: Annotated[
+        bool,
+        typer.Option(
+            "--fail-on-alarm",
+            help="Exit with status 3 if the benchmark, or else any entrant, fails the gate, "
+            "which is then e-backtest unless given.",
+        ),
+    ] = False,
     **options: Any,
 ) -> None:
     """Backtest and rank forecasts made elsewhere."""
     from varena.report.progress import TerminalProgress
     from varena.report.terminal import show
-    from varena.workflows.evaluate import evaluate_files
+    from varena.workflows.evaluate import alarms, evaluate_files
 
     command = shlex.join(["varena", *sys.argv[1:]])
-    show(evaluate_files(files, given(options), TerminalProgress(), command))
+    result = evaluate_files(files, given(options), TerminalProgress(), command, fail_on_alarm)
+    show(result)
+    stop_on_alarms(alarms(result) if fail_on_alarm else [])
 
 
 def register(app: typer.Typer) -> None:

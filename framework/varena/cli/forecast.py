@@ -2,10 +2,12 @@
 
 import sys
 from contextlib import redirect_stdout
+from datetime import date
 from typing import Annotated, Any
 
 import typer
 
+from varena.cli.alarms import stop_on_alarms
 from varena.cli.flags import flags, given
 from varena.settings.data import DataSettings
 from varena.settings.study import ForecastSettings, RunSettings, TournamentSettings
@@ -28,12 +30,21 @@ def forecast(
     ],
     json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
     seed: Annotated[int | None, typer.Option(help="Seed of the simulated paths.")] = None,
+    max_age: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Exit with status 3 if the data end more than N weekdays before today.",
+        ),
+    ] = None,
     **options: Any,
 ) -> None:
     """Give tomorrow's VaR and ES, recommended or from named models."""
     from varena.report.forecast import as_json, show_forecasts
     from varena.report.progress import TerminalProgress
     from varena.workflows.forecast import forecast_tomorrow
+    from varena.workflows.issue import too_old
 
     with redirect_stdout(sys.stderr):  # A plugin's prints must not mix with the results.
         rows = forecast_tomorrow(data, given(options | {"seed": seed}), TerminalProgress())
@@ -43,6 +54,8 @@ def forecast(
         show_forecasts(rows)
     if rows["var"].isna().all():  # A scheduled job must notice.
         raise typer.Exit(1)
+    if max_age is not None and (reason := too_old(rows, max_age, date.today())):
+        stop_on_alarms([reason])
 
 
 def register(app: typer.Typer) -> None:

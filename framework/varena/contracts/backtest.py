@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from sys import getsizeof
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 from zlib import crc32
 
 import numpy as np
@@ -13,6 +13,7 @@ from varena.contracts.plugin import Plugin
 from varena.contracts.series import Need, Series
 
 T = TypeVar("T")
+Role = Literal["", "frequency", "clustering", "coverage", "size", "monitor", "zone"]
 
 _MOST_BYTES = 256 * 2**20
 _MOST_KEYS = 4096
@@ -130,6 +131,11 @@ class Backtest(Plugin):
     """What it reads beside returns and VaR."""
     levels: ClassVar[tuple[float, ...]] = ()
     """The only levels at which it is defined; empty for any."""
+    role: ClassVar[Role] = ""
+    """What a validation makes of a rejection: that the exceptions' ``frequency``, ``clustering``
+    or ``size`` is wrong; their conditional ``coverage``, which is the first two together; or the
+    alarm of a ``monitor``, which stays valid when read daily. A regulator's ``zone`` is shown by
+    its note, and not by a p-value."""
 
     @property
     def wants(self) -> tuple[Need, ...]:
@@ -149,6 +155,13 @@ class Backtest(Plugin):
         days : int
         """
         return {}
+
+    def multipliers(self, level: float) -> Sequence[float]:
+        """If its zones set a capital multiplier: that for 0, 1, 2, ... exceptions in 250 days.
+
+        The last one holds for any larger count.
+        """
+        return ()
 
     @abstractmethod
     def test(self, series: Series, draws: Draws) -> Outcome | Sequence[Outcome]:

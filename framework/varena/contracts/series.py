@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +50,8 @@ class Series:
         Positions, among all the test days, of those left out for want of a forecast.
     side : {"long", "short"}
         A short position's returns are the portfolio's, negated.
+    dates : (days,) array or None
+        datetime64, or the numbers of the observations if the data have no dates.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class Series:
     daily_var: Array | None = None
     missing: tuple[int, ...] = ()
     side: str = "long"
+    dates: NDArray[Any] | None = None
 
     @cached_property
     def hits(self) -> NDArray[np.bool_]:

@@ -50,6 +50,8 @@ class Panel:
     """The return that doubles a position: 100 for percent, 1 for decimals, None if unknown."""
     compounding: str | None = None
     """``log``, ``simple`` or ``changes``, if every column's returns were made from prices."""
+    ends_early: str = ""
+    """Which assets keep it from reaching the data's last day, if any do."""
     regressors: dict[str, Array] = field(default_factory=dict)
     """Finite, by name: (days,), or (days, assets) if each asset has its own."""
 

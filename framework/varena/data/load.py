@@ -65,7 +65,9 @@ def form_dataset(universe: Universe, valued_on: Any = None) -> Dataset:
             panel = book.panel(holdings[0], held, aligned, settings, valued_on, warnings)
         else:
             panel = _panel(assets, aligned, holdings, settings)
-        panels.append(replace(panel, regressors=on_days(series, panel.dates, warnings)))
+        early = checks.early_end(held, panel.dates[-1], universe.last_day)
+        regressors = on_days(series, panel.dates, warnings)
+        panels.append(replace(panel, regressors=regressors, ends_early=early))
         if aligned.dropped:
             losses.append((aligned.dropped, label, assets))
         if len(clocks) < 2 and (text := clock_warning(assets, aligned.dates, aligned.returns)):

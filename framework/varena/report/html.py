@@ -25,6 +25,9 @@ from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
+from varena.report.validation.page import slots as validation_slots
+from varena.report.validation.summary import Validation
+from varena.report.validation.tables import positions as positions_table
 from varena.report.view import Position, View
 from varena.runs.run import Run
 
@@ -37,7 +40,8 @@ PAIR_CELLS = 200_000
 
 def render(result: Run, **options: Any) -> str:
     view = View(result, **options)
-    payload, slots = Payload(view), _Slots(view)
+    validation = Validation.of(view)
+    payload, slots = Payload(view), _Slots(view, validation)
     portfolios = list(dict.fromkeys(position.portfolio for position in view.recorded))
     positions: list[dict[str, Any]] = []
     first = None
@@ -57,16 +61,20 @@ def render(result: Run, **options: Any) -> str:
         "positions": positions,
         "loss": next(iter(view.foremost), ""),
         "parameters": [pack(payload.of_estimates(name, view.chosen)) for name in portfolios],
+        "validated": validation and plain(validation.label),
         "colours": [*palette.COLOURS, palette.GREY, palette.PALE],
     }
     several = _summarised(view) and not view.simulated
     subject = portfolios[0] if len(portfolios) == 1 else counted(len(portfolios), "portfolio")
     folded = {"Counts of tests passed": "passes", "Failure rate and mean VaR": "portfolios"}
+    conclusions = list(validation.conclusions.values()) if validation else []
     page = _templates().get_template("page.jinja")
     return page.render(
         subject="a simulation" if view.simulated else subject,
         simulated=simulation.overview(view),
         facts=list(_facts(view)),
+        validation=validation,
+        positions=positions_table(conclusions) if len(conclusions) > 1 else None,
         verdicts=verdicts.of_run(view, travels=True),
         warnings=list(result.info.get("warnings") or []),
         summaries=[across.summary(view, boards) for boards in view.foremost.values() if several],
@@ -85,8 +93,8 @@ def render(result: Run, **options: Any) -> str:
 class _Slots:
     """The parts of the page that change with the portfolio, side and level."""
 
-    def __init__(self, view: View) -> None:
-        self.view = view
+    def __init__(self, view: View, validation: Validation | None) -> None:
+        self.view, self.validation = view, validation
         count = sum(len(view.pairs.get(board, ())) for board in view.boards)
         self.most_paired = min(MOST_PAIRED, max(isqrt(PAIR_CELLS // max(count, 1)), 5))
         crossed = all(len({entrant[part] for entrant in view.chosen}) > 1 for part in (0, 1))
@@ -103,12 +111,14 @@ class _Slots:
         members = recommended.members(view, [position] if position in view.advice else [])
         for sheet in (*ranked, *charges):
             self.guides[sheet.name] |= sheet.guide()
-        return {
+        tested = backtests(view, position, zones=not self.validation)
+        validated = validation_slots(self.validation, position, parts) if self.validation else {}
+        return validated | {
             "verdict": parts.verdicts(
                 [(board.loss, view.title(board), verdicts.of_board(view, board)) for board in own]
             ),
             "leaderboards": parts.leaderboards(ranked, next(members, None)),
-            "backtests": Markup("".join(map(table, backtests(view, position).split(LINE)))),
+            "backtests": Markup("".join(map(table, tested.split(LINE)))),
             "capital": Markup("".join(map(table, charges))),
             "matrices": parts.matrices(
                 {b.loss: list(matrices(view, b, most=self.most_paired)) for b in boards}

@@ -15,6 +15,7 @@ TABLES = {
     "summary": "wins and mean rank across boards",
     "winners": "the leader of each board",
     "backtests": "p-values by entrant",
+    "exceptions": "each exception's loss, VaR and assets",
     "passes": "counts of tests passed",
     "grid": "a leaderboard column by model and distribution",
     "portfolios": "failure rate and mean VaR by portfolio",
@@ -69,7 +70,7 @@ class Contents(Settings):
         "statistic or a kind of p-value for backtests and pairwise tests.",
     )
     benchmark: str | None = Field(
-        None, description="The entrant that capital is compared with, such as ewma/normal."
+        None, description="The entrant to validate and compare with, such as ewma/normal."
     )
 
 

@@ -34,9 +34,17 @@ class Roles:
 
     def zones(self, level: float) -> dict[str, int]:
         """The least exceptions in a year of each zone, by the run's backtests or the default."""
+        return self._grading(level).zones.get(repr(float(level)), {})
+
+    def multipliers(self, level: float) -> list[float]:
+        """By the number of exceptions in a year, from the backtest that gives the zones."""
+        return self._grading(level).multipliers.get(repr(float(level)), [])
+
+    def _grading(self, level: float) -> Declaration:
         key = repr(float(level))
-        own = [one.zones[key] for one in self.declared.values() if key in one.zones]
-        return next(iter(own or [one.zones[key] for one in self._defaults if key in one.zones]), {})
+        own = [one for one in self.declared.values() if key in one.zones]
+        found = own or [one for one in self._defaults if key in one.zones]
+        return found[0] if found else Declaration("backtest", "")
 
     @cached_property
     def _defaults(self) -> list[Declaration]:

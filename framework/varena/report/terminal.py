@@ -13,6 +13,8 @@ from varena.report.formats.text import print_sheet, print_text
 from varena.report.sheet import Sheet
 from varena.report.tables import across, catalogue, simulation
 from varena.report.tables.leaderboard import compact
+from varena.report.validation.summary import Validation
+from varena.report.validation.text import print_validation
 from varena.report.view import View
 from varena.runs.run import Run
 
@@ -37,6 +39,8 @@ def show(result: Run, **options: Any) -> None:
     if view.options.column and not names:
         raise InputError("--column needs a table to fill. Add one, such as --tables grid.")
     sheets = catalogue.sheets(view, names, narrow=True) if names else list(_overview(view))
+    if not names and (validation := Validation.of(view)):
+        print_validation(out, validation)
     for sheet in sheets:
         print_sheet(out, sheet)
         out.print()

@@ -6,6 +6,7 @@ from varena.prose import counted, listing
 from varena.report import advice
 from varena.report.tables import simulation
 from varena.report.tables.across import rivals, standings
+from varena.report.validation.summary import Validation
 from varena.report.view import Board, View
 from varena.scoring import accuracy
 from varena.scoring.verdict import ruled_out, verdict
@@ -33,11 +34,18 @@ def _conclusions(view: View, board: Board) -> tuple[str, str]:
 
 
 def of_run(view: View, travels: bool = False) -> list[tuple[str, str]]:
-    """Each line after what it is about: what to use, its backtests, the entrants, the command."""
+    """Each line after what it is about: what to use, its backtests, the entrants, the command.
+
+    A validation's conclusion comes first, but not on the page that ``travels``, which opens on it.
+    """
+    validation = Validation.of(view)
+    opening = [("Validation", validation.headline)] if validation and not travels else []
+    alone = validation and not validation.has_challengers and view.boards
+    entrants = [] if alone else _of_entrants(view)
     if not view.advice:
-        return _of_entrants(view)
+        return [*opening, *entrants]
     lines = [("Use", advice.what_to_use(view)), ("Backtests", advice.backtests(view))]
-    return [*lines, *_of_entrants(view), ("Tomorrow", advice.tomorrow(view, travels))]
+    return [*opening, *lines, *entrants, ("Tomorrow", advice.tomorrow(view, travels))]
 
 
 def _of_entrants(view: View) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from varena import specs
+from varena.data.dataset import Dataset
 from varena.errors import InputError, suggest
 from varena.forecast_table import BOARD, ENTRANT, entrant_label
 from varena.prose import listing, percent
@@ -17,6 +18,7 @@ from varena.report.money import Money
 from varena.report.options import ReportOptions
 from varena.report.roles import Roles
 from varena.runs.advice import Advice, read_advice
+from varena.runs.data import data_of
 from varena.runs.run import Run
 from varena.scoring.accuracy import gate_p_value
 from varena.scoring.judges import find_entrant
@@ -249,6 +251,10 @@ class View:
     def pairwise(self) -> list[str]:
         """The names of the tests that compare pairs."""
         return list(dict.fromkeys(base_name(t) for tests in self.pairs.values() for t in tests))
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        return data_of(self.result)
 
     @cached_property
     def forecasts(self) -> Pivot:

@@ -14,6 +14,7 @@ from varena.data.dataset import Book, Dataset, Panel, Portfolio
 from varena.errors import InputError
 from varena.runs.files import checked, read_record
 from varena.runs.paths import position_files
+from varena.runs.run import Run
 from varena.runs.upgrade import compounding
 
 _FAULTS = (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile)
@@ -53,22 +54,36 @@ def packed_data(folder: Path) -> bytes:
         ) from None
 
 
+def _unpack(file: Path | BytesIO) -> Dataset:
+    with np.load(file) as stored:
+        layout = json.loads(
+            stored["layout"].tobytes(),
+            object_hook=lambda found: (
+                stored[found["array"]] if isinstance(found.get("array"), str) else found
+            ),
+        )
+    for panel in layout["panels"]:
+        panel.setdefault("compounding", compounding(layout["summary"]))
+        panel["assets"] = tuple(panel["assets"])
+        for held in panel["portfolios"]:
+            held["book"] = held.get("book") and Book(**held["book"])
+        panel["portfolios"] = tuple(Portfolio(**held) for held in panel["portfolios"])
+    return Dataset(tuple(Panel(**panel) for panel in layout["panels"]), layout["summary"])
+
+
+def data_of(run: Run) -> Dataset:
+    """It has no portfolios if the run kept no data, or if they cannot be read."""
+    try:
+        if run._data is None and run.folder:
+            return read_data(run.folder)
+        return _unpack(BytesIO(run._data or b""))
+    except (InputError, *_FAULTS):
+        return Dataset(())
+
+
 def read_data(folder: Path) -> Dataset:
     try:
-        with np.load(checked(folder, "data.npz", read_record(folder))) as stored:
-            layout = json.loads(
-                stored["layout"].tobytes(),
-                object_hook=lambda found: (
-                    stored[found["array"]] if isinstance(found.get("array"), str) else found
-                ),
-            )
-        for panel in layout["panels"]:
-            panel.setdefault("compounding", compounding(layout["summary"]))
-            panel["assets"] = tuple(panel["assets"])
-            for held in panel["portfolios"]:
-                held["book"] = held.get("book") and Book(**held["book"])
-            panel["portfolios"] = tuple(Portfolio(**held) for held in panel["portfolios"])
-        return Dataset(tuple(Panel(**panel) for panel in layout["panels"]), layout["summary"])
+        return _unpack(checked(folder, "data.npz", read_record(folder)))
     except _FAULTS as error:
         raise InputError(
             f"The data of {folder} cannot be read ({error}). Give the data files after the folder."

@@ -19,7 +19,7 @@ from varena.runs.upgrade import upgrade_scores
 FORMAT = 1
 _RECORD = {"study": dict, "plugins": dict, "warnings": list, "columns": dict}
 """What every ``run.json`` holds."""
-_FORMULA = tuple("=+-@\t\r'")
+FORMULA = tuple("=+-@\t\r'")
 """In a CSV, text that starts like this gets an apostrophe, so a spreadsheet shows it as text."""
 
 
@@ -38,7 +38,7 @@ def write_tables(result: Run, folder: Path) -> None:
         types[name] = {column: _type(frame[column]) for column in frame}
         for column in (column for column, kind in types[name].items() if kind == "text"):
             text = frame[column].astype("string").fillna("")
-            frame[column] = text.mask(text.str.startswith(_FORMULA), "'" + text)
+            frame[column] = text.mask(text.str.startswith(FORMULA), "'" + text)
         frame.to_csv(folder / f"{name}.csv", index=False, lineterminator="\r\n")
     written = (folder / name for name in FILES if name not in ("report.html", "run.json"))
     sums = {file.name: _checksum(file) for file in written if file.exists() and file.stat().st_size}

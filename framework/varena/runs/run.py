@@ -30,3 +30,5 @@ class Run:
     folder: Path | None = None
     recommended: pd.DataFrame = field(default_factory=no_recommendation)
     """The forecast to use on each test day: ``date, portfolio, side, level, return, var, es``."""
+    _data: bytes | None = None
+    """What ``data.npz`` holds, for the report; None if it is to be read from the folder."""

@@ -146,6 +146,8 @@ class Boards:
             raise InputError(f"'{label}' has two forecasts for one day. Keep one row a day.")
         present = (source >= 0) & self.present[source]
         values = {field: numbers[source] for field, numbers in self.numbers.items()}
+        if (dates := board.dates.to_numpy()).dtype.kind in "Mi":
+            values["dates"] = dates
         assets, matrices = self._matrices(board, *name)
         troubled = np.concatenate([rows[~self.present[rows]], rows[self.stale[rows]]])
         notes = self.notes.iloc[troubled].dropna() if len(troubled) else []

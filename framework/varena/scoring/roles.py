@@ -5,7 +5,7 @@ verdict and tables, even where it is not installed.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,28 +28,39 @@ class Declaration:
     """The first line of its docstring."""
     zones: dict[str, dict[str, int]] = field(default_factory=dict, hash=False)
     """By level, as text: the least number of exceptions in a year of each zone."""
+    multipliers: dict[str, list[float]] = field(default_factory=dict, hash=False)
+    """By level, as text: the capital multiplier for each number of exceptions in a year."""
 
     @classmethod
     def of(cls, plugin: Plugin, levels: Iterable[float]) -> "Declaration":
         own = type(plugin)
         role, title = (getattr(own, key, "") for key in ("role", "title"))
-        zones = {repr(float(level)): attempt(_zones, plugin, level) for level in levels}
+        levels = list(levels) if isinstance(plugin, Backtest) else []
         return cls(
             str(kind_of(own)),
             plugin.name,
             role if isinstance(role, str) else "",
             title if isinstance(title, str) and title else plugin.name,
             (own.__doc__ or "").strip().partition("\n")[0],
-            {key: found for key, found in zones.items() if found and not isinstance(found, Absent)},
+            _by_level(_zones, plugin, levels),
+            _by_level(_multipliers, plugin, levels),
         )
 
     def column(self, suffix: str) -> str:
         return column_name(self.name, suffix)
 
 
-def _zones(plugin: Any, level: float) -> dict[str, int]:
-    zones = plugin.zones(level, YEAR) if isinstance(plugin, Backtest) else {}
-    return {str(name): int(least) for name, least in zones.items()}
+def _by_level(ask: Callable[..., Any], plugin: Plugin, levels: list[float]) -> dict[str, Any]:
+    answers = {repr(float(level)): attempt(ask, plugin, level) for level in levels}
+    return {key: found for key, found in answers.items() if found and not isinstance(found, Absent)}
+
+
+def _zones(test: Backtest, level: float) -> dict[str, int]:
+    return {str(name): int(least) for name, least in test.zones(level, YEAR).items()}
+
+
+def _multipliers(test: Backtest, level: float) -> list[float]:
+    return [float(multiplier) for multiplier in test.multipliers(level)]
 
 
 def column_name(comparison: str, suffix: str) -> str:

@@ -30,7 +30,7 @@ class ScoringSettings(Settings):
     )
     significance: float = Field(0.05, gt=0, lt=0.5, description="Size of the tests.")
     benchmark: str | None = Field(
-        None, description="An entrant, such as ewma/normal: count the days on which others beat it."
+        None, description="An entrant, such as ewma/normal, to validate against the others."
     )
     common_days: bool = Field(
         False, description="Rank on the days that all entrants forecast, if some have gaps."

@@ -117,10 +117,13 @@ class RunSettings(Settings):
 
 
 class ForecastSettings(Settings):
-    """What tomorrow's forecast is made from."""
+    """What tomorrow's forecast is made from, and where it is kept."""
 
     recommended: bool = Field(
         False, description="Give the recommended forecast, with its members and their weights."
+    )
+    log: Text = Field(
+        None, description="Add the forecasts to this CSV file, for varena evaluate to score later."
     )
 
 

@@ -9,12 +9,16 @@ import pandas as pd
 from varena.data.forecasts.joining import combine
 from varena.data.forecasts.reading import day_text, read_sources
 from varena.errors import InputError
-from varena.forecast_table import BOARD, ENTRANT
+from varena.forecast_table import BOARD, ENTRANT, entrant_label
 from varena.keyword_types import EvaluateOptions
 from varena.progress import Progress
-from varena.prose import counted
+from varena.prose import counted, percent
 from varena.results import Result
+from varena.runs.data import pack_data
 from varena.runs.folder import claim
+from varena.runs.log import is_log
+from varena.scoring.accuracy import UNTESTED
+from varena.scoring.judges import find_entrant
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, EvaluateSettings, ExternalSettings
 from varena.settings.file import read_study_file
@@ -22,6 +26,10 @@ from varena.settings.keywords import takes
 from varena.settings.study import LimitSettings
 from varena.workflows import inputs
 from varena.workflows.finish import finish
+from varena.workflows.issue import as_records
+from varena.workflows.outcomes import join_outcomes
+
+MONITORING_GATE = "e-backtest"
 
 
 @takes(EvaluateSettings, Destination, LimitSettings)
@@ -32,7 +40,8 @@ def evaluate(forecasts: Any, **options: Unpack[EvaluateOptions]) -> Result:
     ----------
     forecasts : DataFrame or path, or a list of them
         A wide table has dates, returns or P&L, and a VaR column for each model, perhaps with ES
-        and PIT. A long one has a ``model`` column. A study file may head the list.
+        and PIT. A long one has a ``model`` column. A study file may head the list. A log of
+        ``forecast`` is followed by later prices.
     **options
         The flags of ``varena evaluate``, with underscores. None stands for the default.
         Plugin classes and objects may stand for names. Nothing is written unless ``out`` is given.
@@ -54,19 +63,29 @@ def evaluate(forecasts: Any, **options: Unpack[EvaluateOptions]) -> Result:
 
 
 def evaluate_files(
-    forecasts: Any, options: dict[str, Any], progress: Progress, command: str = ""
+    forecasts: Any,
+    options: dict[str, Any],
+    progress: Progress,
+    command: str = "",
+    monitoring: bool = False,
 ) -> Result:
-    """``command`` is the command line, if there is one; then a folder is always written."""
+    """``command`` is the command line, if there is one; then a folder is always written.
+
+    With ``monitoring``, the default gate is one that stays valid when it is read every day.
+    """
     options = {key: value for key, value in options.items() if value is not None}
     sources, options = _with_study_file(inputs.listed(forecasts), options)
+    if monitoring:
+        options.setdefault("gate", MONITORING_GATE)
     registry = inputs.load_plugins(options, progress)
     settings, where = inputs.share_out(options, EvaluateSettings, Destination)
     scorer = Scorer(settings, registry, insist=True)
+    if monitoring and not scorer.judges.gate:
+        raise InputError("An alarm is a failure of the gate, so leave out --gate none.")
     heard = _Remembering(progress)
     if not sources:
         raise InputError("There are no forecasts to evaluate. Give a file or a DataFrame.")
-    read = read_sources(sources, settings, heard)
-    table = combine(read.tables)
+    table, record, data = _read(sources, settings, heard)
     scorer.check_entrants(table[ENTRANT].drop_duplicates().itertuples(index=False, name=None))
     names = inputs.source_names(sources)
     info = {
@@ -74,7 +93,7 @@ def evaluate_files(
         "study": settings.model_dump(mode="json") | {"horizon": int(table["horizon"].iloc[0])},
         "sources": names,
         "data": _describe(table),
-        "roles": read.roles,
+        **record,
         "data_hash": sha256(pd.util.hash_pandas_object(table).to_numpy().tobytes()).hexdigest(),
         "plugins": registry.versions(scorer.plugins),
         "warnings": heard.warnings,
@@ -82,7 +101,40 @@ def evaluate_files(
     progress.say(str(info["data"]))
     out = where.out or (command and inputs.usual_folder(names[0], names, settings))
     with claim(out) if out else nullcontext() as folder:
-        return finish(table, scorer, info, folder, progress)
+        return finish(table, scorer, info, folder, progress, data=data)
+
+
+def alarms(result: Result) -> list[str]:
+    """Why a scheduled job should fail: the benchmark, or else any entrant, has not passed."""
+    rows = result.leaderboard.drop_duplicates([*BOARD, *ENTRANT])
+    if (benchmark := result.info["study"]["benchmark"]) not in (None, "none"):
+        model, dist = find_entrant(benchmark, zip(rows["model"], rows["dist"], strict=True))
+        rows = rows[(rows["model"] == model) & (rows["dist"] == dist)]
+    return [
+        f"{entrant_label(row.model, row.dist)} "
+        f"{f'fails {row.fails}' if row.fails else 'could not be tested'} "
+        f"for {row.portfolio}, {row.side}, at {percent(row.level)}."
+        for row in rows.itertuples()
+        if row.fails or row.gate == UNTESTED or not row.days
+    ]
+
+
+def _read(
+    sources: list[Any], settings: ExternalSettings, progress: Progress
+) -> tuple[pd.DataFrame, dict[str, Any], bytes]:
+    """The forecast table, what the run records of its reading, and the data that it keeps."""
+    logs = [source for source in sources if is_log(source)]
+    if logs:
+        prices = [source for source in sources if all(source is not log for log in logs)]
+        found = join_outcomes(logs, prices, settings, progress)
+        record = {"roles": [], "tomorrow": as_records(found.latest)}
+        return found.table, record, pack_data(found.dataset, {}) if found.dataset.panels else b""
+    read = read_sources(sources, settings, progress)
+    if {"position", "issued_at"} <= {row["column"] for row in read.roles}:
+        raise InputError(
+            "A log is read only as varena forecast wrote it. Give the CSV file itself."
+        )
+    return combine(read.tables), {"roles": read.roles}, b""
 
 
 def _with_study_file(

@@ -87,6 +87,7 @@ def publish(
         scores.losses,
         out,
         no_recommendation() if recommended is None else recommended,
+        _data=data,
     )
     for warning in scores.warnings:
         progress.warn(warning)

@@ -15,6 +15,7 @@ from varena.keyword_types import ForecastOptions
 from varena.progress import SILENT, Progress
 from varena.prose import counted, listing
 from varena.registry import Registry
+from varena.runs.log import read_log
 from varena.settings.keywords import takes
 from varena.settings.study import ForecastSettings, RunSettings, Study, TournamentSettings
 from varena.tournament.assemble import assemble
@@ -24,6 +25,7 @@ from varena.tournament.recommendation import SHARES_DIST, SHARES_MODEL
 from varena.tournament.task import Output, Task
 from varena.workflows import inputs
 from varena.workflows.breakdown import with_contributions, with_stress
+from varena.workflows.issue import log_forecasts, note_early_ends
 from varena.workflows.recommend import make_recommendation
 from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder
 
@@ -40,7 +42,8 @@ def forecast(data: Any, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
         A folder gives its winners' forecasts. Newer data may follow it in a list.
     **options
         The flags of ``varena forecast``, with underscores. None stands for the default.
-        Plugin classes and objects may stand for names.
+        Plugin classes and objects may stand for names. ``log="forecasts.csv"`` adds the rows to a
+        file that ``evaluate`` scores against later prices.
 
     Returns
     -------
@@ -70,10 +73,10 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
     folder = run_folder(first)
     sources, options = inputs.gather(rest if folder else data, options, NOT_TAKEN)
     registry = inputs.load_plugins(options, progress)
-    recommended = ForecastSettings.read(
-        {"recommended": options.pop("recommended", None)}
-    ).recommended
-    winners = None
+    own = ForecastSettings.read({k: options.pop(k, None) for k in ForecastSettings.model_fields})
+    recommended, winners = own.recommended, None
+    if own.log:
+        read_log(own.log)  # A file that cannot take the forecasts is refused before any fitting.
     if folder:
         options, dataset, winners = carry_on(
             folder, sources, options, registry, progress, recommended
@@ -86,13 +89,34 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
         plan = _plan(study, inputs.read(sources, study, progress), registry, recommended)
     inputs.warn(plan.warnings, progress)
     if recommended:
-        return _recommended(plan, where, registry, progress, folder)
-    progress.say(_estimated_on(plan))
-    rows = _last_day(plan, where, progress, folder)
-    if winners is not None:
-        rows = rows.merge(winners[[*BOARD, *ENTRANT]])
-    _warn_of_old_weights(rows, plan, progress)
+        rows = _recommended(plan, where, registry, progress, folder)
+    else:
+        progress.say(_estimated_on(plan))
+        rows = _last_day(plan, where, progress, folder)
+        if winners is not None:
+            rows = rows.merge(winners[[*BOARD, *ENTRANT]])
+        _warn_of_old_weights(rows, plan, progress)
+    rows = note_early_ends(rows, plan.dataset)
+    if own.log:
+        log_forecasts(own.log, rows, plan.dataset, plan.study, progress)
     return rows
+
+
+def after_run(
+    plan: Plan, entrant: tuple[str, str], registry: Registry, where: RunSettings, folder: Path
+) -> pd.DataFrame:
+    """One entrant's forecast of the day after a run's data."""
+    study, (model, dist) = plan.study, entrant
+    if not plan.is_combined(model):
+        own = {"models": (model,), "dists": (dist,) if dist in study.dists else study.dists}
+        study = study.model_copy(update=own)
+    plan = make_plan(study, plan.dataset, registry, tomorrow=True)
+    daily = study.refit_every == 1 and not any(entry.schedule for entry in plan.entered.values())
+    if daily and study.window and not (study.expanding or plan.learns):  # Then one fit will do.
+        study = study.model_copy(update={"test_days": 0, "test_start": None})
+        plan = make_plan(study, plan.dataset, registry, tomorrow=True)
+    rows = _last_day(plan, where, SILENT, folder)
+    return note_early_ends(rows[(rows["model"] == model) & (rows["dist"] == dist)], plan.dataset)
 
 
 def _last_day(

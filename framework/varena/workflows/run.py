@@ -12,6 +12,7 @@ from varena.results import Result
 from varena.runs.data import pack_data
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
+from varena.scoring.judges import find_entrant
 from varena.scoring.score import Scorer
 from varena.settings.keywords import takes
 from varena.settings.study import RunSettings, Study, TournamentSettings
@@ -21,6 +22,8 @@ from varena.tournament.fingerprint import data_hash
 from varena.tournament.plan import Plan, make_plan
 from varena.workflows import inputs
 from varena.workflows.finish import finish
+from varena.workflows.forecast import after_run
+from varena.workflows.issue import as_records
 from varena.workflows.recommend import make_recommendation
 
 MOST_COVARIANCES = 50_000_000
@@ -85,10 +88,9 @@ def run_study(
     out = where.out or (command and inputs.usual_folder(inputs.source_names(data)[0], names, study))
     record = {"sources": names, "study": plan.study.model_dump(mode="json")}
     with claim(out, progress.warn) if out else nullcontext() as folder:
-        packed = b""
         if folder:
             refuse_inputs_in(folder, record)
-            packed = pack_data(dataset, plan.study.model_dump(mode="json"))
+        packed = pack_data(dataset, plan.study.model_dump(mode="json") if folder else {})
         tables = assemble(plan, execute(plan, where, progress, folder))
         forecasts, recommendation = tables.forecasts, None
         if study.recommend:
@@ -106,6 +108,14 @@ def run_study(
             "plugins": registry.versions([*plan.plugins, *scorer.plugins]),
             "warnings": [*dataset.warnings, *plan.warnings],
         }
+        benchmark = scorer.judges.benchmark
+        validated = find_entrant(benchmark, entrants) if benchmark else entrants[0]
+        if folder and (benchmark or len(entrants) == 1) and validated in plan.entrants:
+            try:
+                latest = after_run(plan, validated, registry, where, folder)
+                info["tomorrow"] = as_records(latest.to_dict("records"))
+            except InputError as error:
+                progress.warn(f"The report has no forecast for the next day. {error}")
         return finish(
             forecasts,
             scorer,

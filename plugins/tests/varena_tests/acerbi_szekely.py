@@ -34,6 +34,7 @@ class AcerbiSzekely(Backtest):
     """Are the losses beyond VaR larger than the ES says?"""
 
     name = "acerbi-szekely"
+    role = "size"
     needs = ("es",)
 
     law: Literal["matched", "normal", "t3"] = Field(

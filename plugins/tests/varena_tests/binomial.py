@@ -18,6 +18,7 @@ class Binomial(Backtest):
     """How many standard deviations is the number of exceptions from the one expected?"""
 
     name = "binomial"
+    role = "frequency"
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         days, level = len(series.hits), series.level

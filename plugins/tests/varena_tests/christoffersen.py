@@ -19,6 +19,7 @@ class Christoffersen(Backtest):
     """Are exceptions both right in number and independent from one day to the next?"""
 
     name = "christoffersen"
+    role = "coverage"
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         hits, days = series.hits, len(series.hits)

@@ -28,6 +28,7 @@ class DynamicQuantile(Backtest):
     """Can exceptions be predicted from earlier ones or from the VaR itself?"""
 
     name = "dq"
+    role = "coverage"
 
     lags: int = Field(5, ge=0, le=20, description="Lags of the hit.")
     regressors: tuple[Literal["var", "squared-return"], ...] = Field(

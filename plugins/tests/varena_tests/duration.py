@@ -23,6 +23,7 @@ class Duration(Backtest):
     """Do the waits between exceptions have no memory?"""
 
     name = "duration"
+    role = "clustering"
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         days, level = len(series.hits), series.level

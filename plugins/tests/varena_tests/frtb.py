@@ -23,6 +23,7 @@ class Frtb(Backtest):
     """Under the FRTB, what are the zone and the multiplier, and does the desk keep its model?"""
 
     name = "frtb"
+    role = "zone"
     levels = tuple(_DESK_LIMITS)
 
     def test(self, series: Series, draws: Draws) -> Outcome:

@@ -22,6 +22,7 @@ class Independence(Backtest):
     """Does an exception change the chance of another on the next day?"""
 
     name = "independence"
+    role = "clustering"
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         days, exceptions = len(series.hits), int(np.count_nonzero(series.hits))

@@ -21,6 +21,7 @@ class Kupiec(Backtest):
     """Is the number of exceptions right?"""
 
     name = "kupiec"
+    role = "frequency"
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         days, level = len(series.hits), series.level

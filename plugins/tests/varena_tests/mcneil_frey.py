@@ -26,6 +26,7 @@ class McNeilFrey(Backtest):
     """On days of exception, is the return equal to the ES on average?"""
 
     name = "mcneil-frey"
+    role = "size"
     needs = ("es",)
 
     standardise: bool = Field(True, description="Divide by sigma, where the entrant gives one.")

@@ -23,12 +23,16 @@ class TrafficLight(Backtest):
     """Does the number of exceptions fall in Basel's green, yellow or red zone?"""
 
     name = "traffic-light"
+    role = "zone"
 
     days: int = Field(0, ge=0, description="Count only the last so many days; 0 counts all.")
 
     def zones(self, level: float, days: int) -> dict[str, int]:
         grades = [zone(count, days, level) for count in range(days + 1)]
         return {name: grades.index(grade) for grade, name in enumerate(_ZONES) if grade in grades}
+
+    def multipliers(self, level: float) -> list[float]:
+        return [multiplier(x, _MULTIPLIERS) for x in range(11)] if isclose(level, 0.01) else []
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         hits, level = series.hits[-self.days :], series.level

@@ -133,3 +133,12 @@ def refuse_degenerate(names: Sequence[str], returns: Array) -> None:
             f"Duplicated columns: {twins} have the same returns, or a multiple of them. "
             "Keep one of each with --columns."
         )
+
+
+def early_end(assets: Sequence[Asset], common_end: Any, last_day: Any) -> str:
+    """A forecast's note, if these assets' last common day is not the last that the data have."""
+    if common_end >= last_day:
+        return ""
+    ends = {asset.name: asset.observed(last=last_day)[0][-1] for asset in assets}
+    early = (f"{name} on {day(end)}" for name, end in ends.items() if end < last_day)
+    return f"the data run to {day(last_day)}, but end for {listing(early, 4)}"

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from varena.data.portfolios.align import period
 from varena.data.portfolios.asset import Asset
 from varena.data.portfolios.assets import Reading
 from varena.data.portfolios.kinds import Guess, guess_kinds
@@ -157,6 +158,13 @@ class Universe:
 
     def __contains__(self, name: str) -> bool:
         return any(words.fold(name) == words.fold(other) for other in self._assets)
+
+    @cached_property
+    def last_day(self) -> Any:
+        """The last on which any column has a value, up to --end."""
+        end = period(self.settings, self.readings[0].table.dated)[1]
+        assets = (asset for asset in self._assets.values() if isinstance(asset, Asset))
+        return max(date for asset in assets for date in asset.observed(last=end)[0][-1:])
 
     def _given_kind(self, name: str) -> str | None:
         implied = "rates" if name in self.bonds else self.settings.kind

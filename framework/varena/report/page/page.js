@@ -33,7 +33,7 @@ async function showPosition(wanted) {
   [data.fine, data.coarse] = [data.fine, data.coarse].map(values);
   Object.assign(shown, {data, parameters});
   for (const slot of all("[data-slot]")) slot.innerHTML = data.slots[slot.dataset.slot];
-  find("#thinned").hidden = data.fine.length === data.dates.length;
+  for (const note of all(".thinned")) note.hidden = data.fine.length === data.dates.length;
   showLoss(wanted.loss);
   document.body.dataset.ready = "true";
 }
@@ -57,12 +57,20 @@ function showEntrant(name) {
 
 function draw() {
   shown.width = find("main").clientWidth;
+  const sections = all("section");
+  for (const section of sections) section.hidden = false;  // A chart takes its width from the page.
+  const validated = shown.data.entrants.find(entrant => entrant.name === RUN.validated);
   for (const host of all("[data-chart]")) {
+    const entrant = "validated" in host.dataset ? validated : shown.entrant;
     host.style.minHeight = `${host.offsetHeight}px`;  // Keeps the page from jumping.
     host.replaceChildren();
-    CHARTS[host.dataset.chart](host, shown);
+    if (entrant) CHARTS[host.dataset.chart](host, {...shown, entrant});
     host.style.minHeight = "";
   }
+  for (const section of sections) {
+    section.hidden = all("svg, table", section).every(content => content.closest(".other"));
+  }
+  for (const link of all("nav a")) link.hidden = !!(find(link.hash)?.closest("[hidden]") ?? !find(link.hash));
 }
 
 // Ascending, then descending, then back to the table's own order. Empty cells stay last.
@@ -111,5 +119,5 @@ document.addEventListener("keydown", ({key, target}) => {
 });
 addEventListener("resize", () => shown.data && shown.width !== find("main").clientWidth && draw());
 
-find("#controls").hidden = false;
+for (const bar of all(".controls")) bar.hidden = false;
 showPosition({loss: RUN.loss});

@@ -10,6 +10,8 @@ from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
+from varena.report.validation.summary import Validation
+from varena.report.validation.tables import exceptions
 from varena.report.view import View
 from varena.scoring.roles import base_name
 
@@ -17,7 +19,8 @@ from varena.scoring.roles import base_name
 def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet]:
     """``all`` leaves out what the run does not have; a table asked for by name must exist."""
     if "all" in names:
-        return available(view, list(dict.fromkeys([*TABLES, *view.pairwise])), narrow)
+        every = [name for name in TABLES if name != "exceptions" or Validation.of(view)]
+        return available(view, list(dict.fromkeys([*every, *view.pairwise])), narrow)
     found = []
     for name in names:
         if not (made := available(view, [name], narrow)):
@@ -39,8 +42,10 @@ def why_absent(view: View, name: str) -> str:
         return "the run has no recommendation. A tournament makes one, unless --no-recommend."
     if name == "wins":
         return "it needs two entrants and a pairwise test. Simulate with --comparisons gw."
-    if name in ("capital", "status") and not view.recorded:
+    if name in ("capital", "status", "exceptions") and not view.recorded:
         return "the days of these replications were not kept. Simulate with a larger --keep."
+    if name == "exceptions":
+        return "no return fell below these forecasts."
     if name == "capital":
         return "it needs a capital loss. Add one: varena rescore DIR --losses tick,mrc"
     if name in ("backtests", "passes"):
@@ -84,6 +89,8 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
         case "capital":
             charged = (b for b in view.boards if view.roles.is_capital(b.loss))
             return (capital(view, board) for board in charged if board.position in view.recorded)
+        case "exceptions":
+            return _exceptions(view)
         case "true-var":
             return simulation.true_var(view)
         case "wins":
@@ -93,3 +100,13 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
     if name not in (known := [*TABLES, *view.pairwise]):
         raise InputError(f"There is no table named '{name}'. {suggest(name, known)}")
     return (sheet for board in view.boards for sheet in matrices(view, board, name))
+
+
+def _exceptions(view: View) -> Iterable[Sheet]:
+    """Those of the model under validation, unless the filters choose among the entrants."""
+    options = view.options
+    validation = None if options.models or options.dists or options.top else Validation.of(view)
+    for position in view.recorded:
+        for entrant in view.entrants(position):
+            if validation is None or entrant == validation.entrant:
+                yield exceptions(view, position, entrant)

@@ -11,10 +11,13 @@ from varena.report.view import Board, Position, Row, View
 from varena.scoring.roles import base_name
 
 
-def backtests(view: View, position: Position) -> Sheet:
+def backtests(view: View, position: Position, zones: bool = True) -> Sheet:
+    """Without ``zones``, a test that gives a zone is shown only if the gate reads it."""
     quantity = _quantity(view, "backtests", ["statistic", "p_value", "p_simulated"])
     tested, entrants = view.tests[position], view.entrants(position)
     names = list(dict.fromkeys(test for entrant in entrants for test in tested[entrant]))
+    graded = {n for n in names if not zones and view.roles.of("backtest", n).role == "zone"}
+    names = [name for name in names if name not in graded or name in view.gate_tests]
     names.sort(key=lambda name: name not in view.gate_tests)
     kind = "finite-sample" if view.gate_p == "simulated" else "textbook"
     what = {

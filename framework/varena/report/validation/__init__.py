@@ -1,0 +1,1 @@
+"""The validation of one model: the only entrant, or the benchmark among its challengers."""

@@ -1,0 +1,266 @@
+"""The conclusion on one model and position: what failed, when, and by how much."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from varena.forecast_table import entrant_label
+from varena.prose import counted, listing, percent
+from varena.report.daily import Entrant
+from varena.report.validation.amounts import Amounts
+from varena.report.validation.evidence import Test, ranking, standing, tests_of
+from varena.report.validation.record import Record
+from varena.report.view import Position, Row, View
+from varena.scoring import accuracy
+from varena.scoring.roles import YEAR
+from varena.scoring.verdict import FEW_EXCEPTIONS
+
+_OUTCOMES = {
+    accuracy.PASSED: "passes",
+    accuracy.PARTLY: "passes the tests that could be applied",
+    accuracy.UNTESTED: "could not be tested",
+    accuracy.OFF: "faced no gate",
+}
+
+
+class Conclusion:
+    def __init__(self, view: View, position: Position, entrant: Entrant) -> None:
+        self.view, self.position, self.entrant = view, position, entrant
+        self.label = entrant_label(*entrant)
+        self.record = Record.of(view, position, entrant)
+        self.row = standing(view, position, entrant)
+        self.tests = tests_of(view, position, entrant)
+        self.horizon = view.horizon(position)
+        self.days = int(self.record.forecast.sum())
+        self.expected = self.days * position.level
+        self.failed = bool(self.row["fails"])
+
+    @cached_property
+    def amounts(self) -> Amounts:
+        return Amounts(self.view, self.position, self.record)
+
+    @property
+    def outcome(self) -> str:
+        """What follows the entrant's name in the headline."""
+        if not self.days:
+            return "gave no forecast"
+        if self.failed:
+            return f"fails: {self._reasons([test for test in self.tests if test.gated])}"
+        gate = self.row["gate"]
+        if gate == accuracy.INCOMPLETE:
+            lacking = counted(len(self.record.dates) - self.days, "day")
+            return f"cannot pass, as it has no forecast on {lacking}"
+        doubts = self._reasons([test for test in self.tests if test.role != "zone"])
+        if doubts:
+            return f"{_OUTCOMES[gate]}, but tests outside the gate reject it: {doubts}"
+        zones, recent = self.view.roles.zones(self.position.level), self.record.recent
+        if gate in accuracy.ACCURATE and len(zones) > 1 and np.isfinite(recent).all():
+            now, worst = (self._zone_name(count) for count in (recent[-1], recent.max()))
+            if now != next(iter(zones)):
+                return f"{_OUTCOMES[gate]}, but is now in the {now} zone"
+            if worst == list(zones)[-1]:
+                return f"{_OUTCOMES[gate]}, but has been in the {worst} zone"
+        return _OUTCOMES[gate]
+
+    @property
+    def headline(self) -> str:
+        return f"{self.label} {self.outcome}."
+
+    def findings(self) -> list[tuple[str, str]]:
+        """Each finding after what it is about."""
+        if not self.days:
+            return [("Cause", f"{self.row.get('remark') or 'see the warnings'}.")]
+        zone = "Basel zone" if self.view.roles.multipliers(self.position.level) else "Zone"
+        found = {
+            "How many": self._frequency(),
+            "When": self._timing(),
+            "How large": self._size(),
+            "Monitor": self._monitor(),
+            zone: self._zones(),
+            "Other tests": self._cited("", only_rejections=True),
+            "Challenger": self._challenger(),
+            "Recommended": self._recommended(),
+            "Caution": self._cautions(),
+        }
+        texts = {about: " ".join(sentences) for about, sentences in found.items()}
+        return [(about, text) for about, text in texts.items() if text]
+
+    def _reasons(self, tests: list[Test]) -> str:
+        """What the rejections among these tests mean, in the light of what happened."""
+        record, reasons = self.record, []
+        rejecting = [test for test in tests if test.rejects]
+        roles = {test.role for test in rejecting}
+        if not roles:
+            return ""
+        elsewhere = {test.role for test in self.tests if test.rejects}
+        number = f"too {'many' if len(record.hits) > self.expected else 'few'} exceptions"
+        if "frequency" in roles or ("coverage" in roles and "frequency" in elsewhere):
+            reasons.append(number)
+        if roles & {"clustering", "coverage"}:
+            pairs = record.consecutive > 2 * len(record.hits) ** 2 / self.days
+            bunched = record.stands_out(self.view.significance)
+            if self.horizon == 1 and (bunched or (pairs and "clustering" in elsewhere)):
+                reasons.append("exceptions come in clusters")
+            elif not reasons:
+                reasons.append("the number and timing of its exceptions do not fit its level")
+        if "size" in roles:
+            beyond = np.sum((record.es - record.returns)[record.hits]) > 0
+            reasons.append("losses beyond the VaR are too large" if beyond else "its ES is wrong")
+        if "monitor" in roles:
+            reasons.append("the monitor has raised an alarm")
+        explained = ("frequency", "clustering", "coverage", "size", "monitor")
+        if others := [test.spec for test in rejecting if test.role not in explained]:
+            reasons.append(f"it is rejected by {listing(others, 3)}")
+        return ", and ".join(filter(None, [", ".join(reasons[:-1]), reasons[-1]]))
+
+    def _cited(self, *roles: str, only_rejections: bool = False) -> Iterator[str]:
+        tests = [test for test in self.tests if test.role in roles and test.p_value is not None]
+        if cited := [test.cited for test in tests if test.rejects or not only_rejections]:
+            yield f"Test{'s' * (len(cited) > 1)}: {'; '.join(cited)}."
+
+    def _frequency(self) -> Iterator[str]:
+        count = len(self.record.hits)
+        periods = "day" if self.horizon == 1 else f"overlapping {self.horizon}-day period"
+        yield (
+            f"{counted(count, 'exception') if count else 'No exception'} in "
+            f"{counted(self.days, periods)}, where {round(self.expected, 1):,.10g} would be "
+            f"expected at {percent(self.position.level)}."
+        )
+        yield from self._cited("frequency")
+
+    def _timing(self) -> Iterator[str]:
+        record, spell = self.record, self.record.spell
+        if not len(spell):
+            return
+        if len(spell) > 1:
+            chance = self.horizon == 1 and not record.stands_out(self.view.significance)
+            yield (
+                f"{len(spell)} of them came from {record.dates[spell[0]]} to "
+                f"{record.dates[spell[-1]]}, the worst spell{', as chance may give' * chance}."
+            )
+        else:
+            yield f"The last was on {record.dates[record.hits[-1]]}."
+        if self.horizon == 1 and record.consecutive:
+            yield f"In all, {record.consecutive:,} came the day after another."
+        yield from self._cited("clustering", "coverage")
+
+    def _size(self) -> Iterator[str]:
+        record, amounts = self.record, self.amounts
+        if not len(record.hits):
+            return
+        day = record.worst_day
+        loss, var = amounts.losses[day], amounts.var[day]
+        against = f"{loss / var:.{1 + (loss < 1.1 * var)}f} times the" if var > 0 else "against a"
+        yield (
+            f"The largest excess came on {record.dates[day]}: a loss of {amounts.text(loss)}, "
+            f"{against} VaR of {amounts.text(var)}."
+        )
+        losses, es = amounts.losses[record.hits], amounts.es[record.hits]
+        if len(losses) > 1 and np.isfinite(es).all():
+            yield (
+                f"The exceptions lost {amounts.text(losses.mean())} on average, where the ES said "
+                f"{amounts.text(es.mean())}."
+            )
+        yield from self._cited("size")
+
+    def _monitor(self) -> Iterator[str]:
+        for test in self.tests:
+            if test.role == "monitor" and test.p_value is not None:
+                yield f"{'Alarm' if test.rejects else 'No alarm'}: {test.cited}."
+                for part in test.parts:
+                    if part["note"] and self.view.p_value(part) is not None:
+                        yield f"{part['test']}: {part['note']}."
+
+    def _zone_name(self, count: float) -> str:
+        zones = self.view.roles.zones(self.position.level)
+        return next((name for name, least in reversed(zones.items()) if count >= least), "")
+
+    def zone(self, count: float) -> str:
+        """That of a year with so many exceptions, with its multiplier; empty if there is none."""
+        name, steps = self._zone_name(count), self.view.roles.multipliers(self.position.level)
+        if not (name and steps):
+            return name
+        return f"{name}, multiplier {steps[min(int(count), len(steps) - 1)]:.2f}"
+
+    def _zones(self) -> Iterator[str]:
+        recent, dates = self.record.recent, self.record.dates
+        now, noun = recent[-1], "exception" if self.horizon == 1 else "one-day exception"
+        if not self.zone(now):
+            return
+        if len(dates) < YEAR:
+            yield (
+                f"The zones are for {YEAR} days, and there are {len(dates)}. "
+                f"{counted(int(now), noun)} in {YEAR} would be {self.zone(now)}."
+            )
+            return
+        yield f"Now {self.zone(now)}: {counted(int(now), noun)} in the last {YEAR} days."
+        if (worst := recent.max()) > now:
+            when = dates[int(np.argmax(recent))]
+            yield f"At worst {self.zone(worst)}: {worst:.0f}, first reached on {when}."
+        else:
+            yield "It has never had more."
+
+    def _challenger(self) -> Iterator[str]:
+        rows = ranking(self.view, self.position)
+        rivals = [row for row in rows if row["entrant"] != self.entrant and row["rank"]]
+        rivals = [row for row in rivals if row["gate"] != accuracy.INCOMPLETE]
+        if not rivals:
+            return
+        best, own = rivals[0], self.record
+        other = Record.of(self.view, self.position, best["entrant"])
+        result = self._result(bool(best["fails"]), best["gate"])
+        name = best["label"] + (f", the best of {len(rivals)}," if len(rivals) > 1 else "")
+        facts = [counted(len(other.hits), "exception")]
+        if len(own.spell) > 1:
+            within = np.count_nonzero((own.spell[0] <= other.hits) & (other.hits <= own.spell[-1]))
+            facts[0] += f" ({within} in that spell)"
+        if zone := self._zone_name(other.recent.max()):
+            facts.append(f"at worst in the {zone} zone")
+        yield f"{name} {result}, with {', '.join(facts)}."
+        if len(own.hits) and other.forecast[day := own.worst_day]:
+            var = Amounts(self.view, self.position, other).var[day]
+            yield f"On {own.dates[day]} its VaR was {self.amounts.text(var)}."
+        if changes := list(self._changes(best, other)):
+            yield f"Its {' and its '.join(changes)}."
+
+    def _changes(self, best: Row, other: Record) -> Iterator[str]:
+        shared = self.record.forecast & other.forecast
+        mine, theirs = (-record.var[shared].sum() for record in (self.record, other))
+        if min(mine, theirs) > 0:
+            yield f"mean VaR is {_change(theirs / mine - 1)}"
+        if self.row["gate"] == accuracy.INCOMPLETE or self.row["mean_loss"] is None:
+            return
+        loss, mine, theirs = best["loss"], self.row["mean_loss"], best["mean_loss"]
+        if min(mine, theirs) > 0 and self.view.roles.of("loss", loss).role != "logarithmic":
+            text = f"{loss} loss is {_change(theirs / mine - 1)}"
+        else:
+            text = f"{loss} loss is {theirs:.4g} against {mine:.4g}"
+        low, high = best.get("relative_low"), best.get("relative_high")
+        if best.get("baseline") == self.label and low is not None and high is not None:
+            text += ", which may be chance" if low <= 0 <= high else ", a significant difference"
+        yield text
+
+    def _recommended(self) -> Iterator[str]:
+        if (advice := self.view.advice.get(self.position)) and advice.days:
+            result = self._result(bool(advice.fails), advice.gate)
+            yield f"The recommended forecast {result}, with {counted(advice.exceptions, 'exception')}."
+
+    def _result(self, failed: bool, gate: str) -> str:
+        """Of another forecast."""
+        return "fails" + " too" * self.failed if failed else _OUTCOMES.get(gate, "is incomplete")
+
+    def _cautions(self) -> Iterator[str]:
+        if self.expected / self.horizon < FEW_EXCEPTIONS and not self.failed:
+            yield "On so short a sample even a poor model often passes."
+        if lacking := len(self.record.dates) - self.days:
+            yield f"Not counted: {counted(lacking, 'day')} without a forecast."
+        troubled = self.row.get("failed_days") or self.row.get("noted_days")
+        if troubled or self.row["gate"] in (accuracy.PARTLY, accuracy.UNTESTED):
+            yield f"Note: {(self.row.get('remark') or 'no test applies').rstrip('.')}."
+
+
+def _change(share: float) -> str:
+    if abs(share) < 0.0005:
+        return "the same"
+    return f"{abs(share):.{int(abs(share) < 0.1)}%} {'higher' if share > 0 else 'lower'}"

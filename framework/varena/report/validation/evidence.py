@@ -1,0 +1,57 @@
+"""An entrant's backtests, each under what its plugin says that it examines."""
+
+import re
+from dataclasses import dataclass
+
+from varena.report.daily import Entrant
+from varena.report.view import Position, Row, View
+from varena.scoring import accuracy
+
+
+@dataclass(frozen=True)
+class Test:
+    spec: str
+    role: str
+    question: str
+    parts: list[Row]
+    p_value: float | None
+    """The least of its parts', times their number, as the gate reads it."""
+    gated: bool
+    rejects: bool
+
+    @property
+    def cited(self) -> str:
+        assert self.p_value is not None
+        p_value = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
+        return f"{self.spec} {'rejects' if self.rejects else 'does not reject'} ({p_value})"
+
+
+def standing(view: View, position: Position, entrant: Entrant) -> Row:
+    """Its row on the position's foremost board, or what is known without one."""
+    found = (row for row in ranking(view, position) if row["entrant"] == entrant)
+    return next(found, {"gate": accuracy.UNTESTED, "fails": [], "mean_loss": None})
+
+
+def ranking(view: View, position: Position) -> list[Row]:
+    order = [*view.foremost, *view.by_loss()]
+    boards = sorted(view.positions[position], key=lambda board: order.index(board.loss))
+    return view.boards[boards[0]] if boards else []
+
+
+def tests_of(view: View, position: Position, entrant: Entrant) -> list[Test]:
+    """Those of the gate come first."""
+    fails = standing(view, position, entrant)["fails"]
+    grouped: dict[str, list[Row]] = {}
+    for name, row in view.tests[position].get(entrant, {}).items():
+        # A gate may name one part, which then stands alone.
+        spec = name if name in view.gate else re.sub(r"\.[^\d:=][^.:=]*$", "", name)
+        grouped.setdefault(spec, []).append(row)
+    tests = []
+    for spec, parts in grouped.items():
+        declared = view.roles.of("backtest", spec)
+        known = [p for part in parts if (p := view.p_value(part)) is not None]
+        p_value = min(min(known) * len(known), 1) if known else None
+        gated = spec in fails or any(part["test"] in view.gate_tests for part in parts)
+        rejects = spec in fails or view.rejects(p_value)
+        tests.append(Test(spec, declared.role, declared.question, parts, p_value, gated, rejects))
+    return sorted(tests, key=lambda test: not test.gated)

@@ -1,0 +1,28 @@
+"""The parts of the page that a validation fills for each portfolio, side and level."""
+
+from typing import Any
+
+from markupsafe import Markup
+
+from varena.report.formats.html import table
+from varena.report.validation import tables
+from varena.report.validation.summary import Validation, lines
+from varena.report.view import Position
+
+MOST_EXCEPTIONS = 30
+MOST_HOLDINGS = 20
+
+
+def slots(validation: Validation, position: Position, parts: Any) -> dict[str, str]:
+    """``parts`` holds the macros of ``parts.jinja``."""
+    if (conclusion := validation.conclusions.get(position)) is None:
+        return dict.fromkeys(("conclusion", "exceptions", "tests", "holdings"), "")
+    view = validation.view
+    sheets = {
+        "exceptions": tables.exceptions(view, position, validation.entrant, MOST_EXCEPTIONS),
+        "tests": tables.backtests(conclusion) if conclusion.days else None,
+        "holdings": tables.holdings(conclusion, MOST_HOLDINGS),
+    }
+    found = {name: Markup(table(s) if s and s.rows else "") for name, s in sheets.items()}
+    about = view.title(position) if len(validation.conclusions) > 1 else ""
+    return found | {"conclusion": parts.conclusion(about, conclusion, lines(conclusion))}

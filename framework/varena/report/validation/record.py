@@ -1,0 +1,76 @@
+"""What one series of forecasts went through: its exceptions, their worst spell, and its zones."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import bdtrc
+
+from varena.contracts.plugin import Array
+from varena.contracts.series import exceptions
+from varena.report.daily import Entrant, date_texts
+from varena.report.view import Position, View
+
+SPELL = 21
+"""Days in the stretch that is searched for the most exceptions: about a month."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """Arrays are (days,), over all the days of the position; NaN where there is no forecast."""
+
+    dates: list[str]
+    returns: Array
+    var: Array
+    es: Array
+    recent: Array
+    """One-day exceptions in the year up to each day; NaN without a one-day VaR."""
+
+    @classmethod
+    def of(cls, view: View, position: Position, entrant: Entrant) -> "Record":
+        daily = view.daily(position, [entrant])
+        returns, var, es = (daily[name][:, 0] for name in ("return", "var", "es"))
+        return cls(date_texts(daily.dates), returns, var, es, daily.recent[:, 0])
+
+    @cached_property
+    def forecast(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.var + self.returns)
+
+    @cached_property
+    def hits(self) -> NDArray[np.intp]:
+        """The days of exception."""
+        days = np.flatnonzero(self.forecast)
+        return days[exceptions(self.returns[days], self.var[days])]
+
+    @property
+    def excesses(self) -> Array:
+        return (self.var - self.returns)[self.hits]
+
+    @property
+    def worst_day(self) -> int:
+        return int(self.hits[np.argmax(self.excesses)])
+
+    @cached_property
+    def spell(self) -> NDArray[np.intp]:
+        """The exceptions of the stretch that has the most; of equals, with the largest excess."""
+        stops, totals = np.searchsorted(self.hits, self.hits + SPELL), self.excesses.cumsum()
+        counts = stops - np.arange(len(stops))
+        sums = totals[stops - 1] - totals + self.excesses
+        first = np.lexsort((sums, counts))[-1] if len(stops) else 0
+        return self.hits[first : stops[first]] if len(stops) else self.hits
+
+    @property
+    def consecutive(self) -> int:
+        """Exceptions on the day after another."""
+        return int(np.count_nonzero(np.diff(self.hits) == 1))
+
+    def stands_out(self, significance: float) -> bool:
+        """Whether as many exceptions, scattered at random, would rarely give such a spell.
+
+        This only chooses words. The bound adds up the chances that each exception starts one.
+        """
+        count, share = len(self.hits), min((SPELL - 1) / max(self.forecast.sum(), 1), 1)
+        if len(self.spell) < 3:
+            return False
+        return bool(count * bdtrc(len(self.spell) - 2, count - 1, share) <= significance)

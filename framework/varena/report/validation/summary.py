@@ -1,0 +1,69 @@
+"""Whether a run is a validation, and how it opens."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from varena.forecast_table import entrant_label
+from varena.prose import counted
+from varena.report.daily import Entrant
+from varena.report.validation import tables
+from varena.report.validation.conclusion import Conclusion
+from varena.report.view import Position, View
+from varena.scoring import accuracy
+
+FEW_POSITIONS = 2
+"""Up to so many are each explained in full where all are shown at once."""
+
+
+@dataclass(frozen=True)
+class Validation:
+    view: View
+    entrant: Entrant
+
+    @classmethod
+    def of(cls, view: View) -> "Validation | None":
+        """That of the benchmark or the only entrant, unless the filters leave it out."""
+        entrant = view.everyone[0] if len(view.everyone) == 1 else view.benchmark
+        if view.simulated or entrant is None or entrant not in view.chosen:
+            return None
+        found = cls(view, entrant)
+        return found if found.conclusions else None
+
+    @property
+    def label(self) -> str:
+        return entrant_label(*self.entrant)
+
+    @property
+    def has_challengers(self) -> bool:
+        return len(self.view.everyone) > 1
+
+    @cached_property
+    def conclusions(self) -> dict[Position, Conclusion]:
+        return {
+            position: Conclusion(self.view, position, self.entrant)
+            for position in self.view.recorded
+            if self.entrant in self.view.tests[position]
+        }
+
+    @property
+    def headline(self) -> str:
+        every = list(self.conclusions.values())
+        if len(every) == 1:
+            return every[0].headline
+        failed = sum(one.failed for one in every)
+        passed = sum(one.row["gate"] in accuracy.ACCURATE for one in every)
+        if all(one.row["gate"] == accuracy.OFF for one in every):
+            return f"{self.label} faced no gate."
+        outcome = f"fails for {failed}" if failed else f"passes for {passed}"
+        return f"{self.label} {outcome} of {counted(len(every), 'position')}."
+
+    def explained(self) -> list[Conclusion]:
+        """All, if they are few; else the first that failed."""
+        every = list(self.conclusions.values())
+        return every if len(every) <= FEW_POSITIONS else [c for c in every if c.failed][:1]
+
+
+def lines(conclusion: Conclusion) -> list[tuple[str, str]]:
+    """The findings and tomorrow's figures, each after what it is about."""
+    latest = tables.tomorrow(conclusion)
+    return conclusion.findings() + [("Tomorrow", latest)] * bool(latest)

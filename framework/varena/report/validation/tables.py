@@ -1,0 +1,163 @@
+"""The tables of a validation."""
+
+import numpy as np
+import pandas as pd
+
+from varena.forecast_table import BOARD, ENTRANT, OK, entrant_label
+from varena.prose import listing, percent
+from varena.report.daily import Entrant
+from varena.report.sheet import REJECTED, Cell, Column, Sheet
+from varena.report.validation.amounts import Amounts
+from varena.report.validation.conclusion import Conclusion
+from varena.report.validation.record import Record
+from varena.report.view import Position, View
+from varena.scoring.roles import YEAR
+from varena.tournament.attribution import find_portfolio, positions_today
+from varena.tournament.task import SIGN
+
+MOST_DRIVERS = 3
+_IN_UNIT = {"%": ", in percent", "money": ", in money", "": ""}
+
+
+def exceptions(view: View, position: Position, entrant: Entrant, most: int | None = None) -> Sheet:
+    """In order of date. With ``most``, only those that went furthest beyond the VaR."""
+    record = Record.of(view, position, entrant)
+    amounts = Amounts(view, position, record)
+    days = np.sort(record.hits[np.argsort(-record.excesses, kind="stable")[:most]])
+    shares = amounts.by_asset(days)
+    several = len(shares.columns) > 1
+    columns = [
+        Column("date", "Date"),
+        Column("loss", "Loss", "number"),
+        Column("var", "VaR", "number"),
+        Column("excess", "Excess", "number"),
+        Column("ratio", "Loss/VaR", "average"),
+        *[Column("assets", "Largest shares of the loss")] * several,
+    ]
+    label = entrant_label(*entrant)
+    title = f"{view.title(position)}: exceptions of {label}{_IN_UNIT[amounts.unit]}"
+    about = position._asdict() | dict(zip(ENTRANT, entrant, strict=True))
+    sheet = Sheet("exceptions", title, columns, about=about, alike=True)
+    for place, day in enumerate(days):
+        loss, var = float(amounts.losses[day]), float(amounts.var[day])
+        drivers = [_drivers(shares.iloc[place])] if several else []
+        date = Cell(record.dates[day], strong=day == record.worst_day)
+        sheet.add(date, loss, var, loss - var, loss / var if var > 0 else None, *drivers)
+    if len(days) < len(record.hits):
+        sheet.notes.append(
+            f"These are the {len(days)} of {len(record.hits):,} with the largest excess. "
+            "--tables exceptions has them all."
+        )
+    return sheet
+
+
+def _drivers(shares: pd.Series) -> str:
+    largest = shares[shares >= 0.005].nlargest(MOST_DRIVERS)
+    return ", ".join(f"{asset} {share:.0%}" for asset, share in largest.items())
+
+
+def backtests(conclusion: Conclusion) -> Sheet:
+    """Each test with its result in words. A zone is no test of size 5%, and has no p-value here."""
+    view = conclusion.view
+    columns = [
+        Column("test", "Test"),
+        Column("p_value", "p-value", "p"),
+        Column("result", "Result"),
+        Column("question", "What it asks, and its note"),
+    ]
+    sheet = Sheet("tests", f"Backtests of {conclusion.label}", columns)
+    for test in conclusion.tests:
+        for part in test.parts:
+            sheet.start_group("The gate" if test.gated else "Outside the gate")
+            p_value, words = view.p_value(part), f"{test.question} {_sentence(part['note'])}"
+            if test.role == "zone" and p_value is not None:
+                gated = "rejects" if test.rejects else "passes"
+                sheet.add(part["test"], None, gated if test.gated else "a zone", words.strip())
+                continue
+            rejects = test.rejects and view.rejects(p_value)
+            result = "none" if p_value is None else "rejects" if rejects else "passes"
+            sheet.add(part["test"], Cell(p_value, REJECTED * rejects), result, words.strip())
+    shared = any(len(test.parts) > 1 for test in conclusion.tests)
+    sheet.notes.append(
+        f"A test rejects at {percent(view.significance)}{', shared among its parts' * shared}. "
+        "The model fails if a test of the gate rejects."
+    )
+    return sheet
+
+
+def _sentence(note: str | None) -> str:
+    return f"({note})" if note else ""
+
+
+def positions(conclusions: list[Conclusion]) -> Sheet:
+    """A row for each portfolio, side and level."""
+    columns = [
+        Column("position", "Position"),
+        Column("exceptions", "Exc.", "count"),
+        Column("expected", "Expected", "average"),
+        Column("zone", "Zone now", help=f"By the exceptions of the last {YEAR} days."),
+        Column("worst_zone", "At worst"),
+        Column("outcome", "Conclusion"),
+    ]
+    sheet = Sheet("positions", f"{conclusions[0].label}, by position", columns)
+    for one in conclusions:
+        recent = one.record.recent
+        graded = len(recent) >= YEAR
+        zones = ((graded and one.zone(count)) or None for count in (recent[-1], recent.max()))
+        sheet.add(
+            one.view.title(one.position), len(one.record.hits), one.expected, *zones, one.outcome
+        )
+    return sheet
+
+
+def _latest(conclusion: Conclusion) -> dict | None:
+    key = (*conclusion.position, *conclusion.entrant)
+    rows = conclusion.view.result.info.get("tomorrow", ())
+    return next((row for row in rows if tuple(row[k] for k in (*BOARD, *ENTRANT)) == key), None)
+
+
+def tomorrow(conclusion: Conclusion) -> str:
+    """A sentence, or nothing if the run has no forecast of this entrant for the next day."""
+    if (row := _latest(conclusion)) is None:
+        return ""
+    period = "the day" if conclusion.horizon == 1 else f"the {conclusion.horizon} days"
+    amounts = conclusion.amounts
+    suffix = "_money" if amounts.unit == "money" else ""
+    figures = [
+        f"the {name} is {amounts.text(0.0 - row[key + suffix])}"
+        for name, key in (("VaR", "var"), ("ES", "es"))
+        if row.get(key + suffix) is not None
+    ]
+    remark = "; ".join(filter(None, [row["status"] != OK and row["status"], row["note"]]))
+    said = listing(figures) or "there is no forecast"
+    return f"For {period} after {row['as_of']}, {said}{f' ({remark})' if remark else ''}."
+
+
+def holdings(conclusion: Conclusion, most: int) -> Sheet | None:
+    """Today's largest positions; None for a single asset, or if the run does not know them."""
+    view, (portfolio, side, _) = conclusion.view, conclusion.position
+    try:
+        held = SIGN[side] * positions_today(view.dataset, portfolio)
+    except KeyError:
+        return None
+    row = _latest(conclusion) or {}
+    if row.get("contributions") and row["var"]:
+        held["share"] = pd.Series(row["contributions"]) / row["var"]
+    held = held.dropna(axis=1, how="all")
+    if len(held) < 2 and list(held) in (["weight"], ["weight", "share"]):
+        return None
+    known = {
+        "quantity": Column("quantity", "Quantity", "number"),
+        "value": Column("value", "Value", "number"),
+        "weight": Column("weight", "Weight", "share"),
+        "share": Column("share", "VaR share", "share"),
+    }
+    title = f"{portfolio}, {side}: holdings after the last close"
+    sheet = Sheet("holdings", title, [Column("asset", "Asset"), *(known[key] for key in held)])
+    for asset, *values in held[:most].itertuples():
+        sheet.add(asset, *values)
+    if find_portfolio(view.dataset, portfolio)[1].book:
+        sheet.notes.append("A weight is a share of the gross value, long plus short.")
+    if len(held) > most:
+        sheet.notes.append(f"These are the {most} largest of {len(held):,}.")
+    return sheet

@@ -1,0 +1,243 @@
+"""Joins a log of forecasts to what its positions then gained or lost."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena import forecast_table as schema
+from varena.contracts.plugin import Array
+from varena.data.dataset import Book, Dataset, Panel, Portfolio
+from varena.data.forecasts.reading import day_text
+from varena.data.portfolios.align import Aligned, align, moment, unit
+from varena.data.portfolios.universe import Universe
+from varena.errors import InputError
+from varena.progress import Progress
+from varena.prose import counted, listing
+from varena.runs.log import Position, Row, read_log
+from varena.settings.data import DataSettings, ReadSettings
+from varena.settings.evaluate import ExternalSettings
+from varena.tournament.task import SIGN
+
+REVISION = 0.01
+"""A last return that is off by this share of the VaR comes from other prices."""
+_READING = ("returns", "kind", "kinds", "unit", "field", "asset_column")
+_FOR_OTHER_FILES = ("var_sign", "return_column", "columns", "roles")
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    table: pd.DataFrame
+    """The forecast table."""
+    latest: list[Row]
+    """The forecasts of the last morning, if they still wait for their outcome."""
+    dataset: Dataset
+    """The positions and their assets' returns on the days scored, for a horizon of one day."""
+
+
+@dataclass(frozen=True)
+class _Day:
+    as_of: Any
+    """None if no forecast was logged on the day before."""
+    position: Position
+    returns: Array
+    """(assets,), over the horizon."""
+
+
+def join_outcomes(
+    logs: list[Any], prices: list[Any], settings: ExternalSettings, progress: Progress
+) -> Outcomes:
+    for key in _FOR_OTHER_FILES:
+        if getattr(settings, key):
+            raise InputError(
+                f"A log says what its columns are. Leave out --{key.replace('_', '-')}."
+            )
+    if len(logs) > 1:
+        raise InputError("Give one log at a time. A log may hold several models and portfolios.")
+    if not prices:
+        raise InputError("A log holds no returns. Give the prices after it: log.csv prices.csv.")
+    rows = _chosen(read_log(logs[0]), settings)
+    market, horizon = _Market(prices, settings, progress), rows[0]["horizon"]
+    first, last = (
+        moment(flag, getattr(settings, flag), isinstance(rows[0]["as_of"], pd.Timestamp))
+        for flag in ("start", "end")
+    )
+    by_portfolio = defaultdict(list)
+    for row in rows:
+        by_portfolio[row["portfolio"]].append(row)
+    scored, latest, panels = [], [], []
+    for name, own in by_portfolio.items():
+        days = _days(name, own, market, first, progress)
+        newest = max(row["as_of"] for row in own)
+        waiting = all(day.as_of != newest for day in days.values())
+        latest += [row for row in own if row["as_of"] == newest and waiting and last is None]
+        days = {
+            date: day
+            for date, day in days.items()
+            if (first is None or date >= first) and (last is None or date <= last)
+        }
+        scored += _table_rows(own, days)
+        if days and horizon == 1:
+            panels.append(_panel(name, days, own[-1]["position"] if last is None else None))
+    if not any(np.isfinite(row["var"]) for row in scored):
+        span = " to ".join(dict.fromkeys(day_text(rows[end]["as_of"]) for end in (0, -1)))
+        narrowed = ", or change --start and --end" * bool(settings.start or settings.end)
+        raise InputError(
+            f"No logged forecast has an outcome yet. They are as of {span}: give prices that "
+            f"include those days and go on after them{narrowed}."
+        )
+    _warn_of_hindsight(scored, progress)
+    table = pd.DataFrame(scored).assign(pit=np.nan)
+    money = ["var_money", "es_money"] if table["var_money"].notna().any() else []
+    table = table[[*schema.COLUMNS, "note", *money]]
+    return Outcomes(table, latest, Dataset(tuple(panels)))
+
+
+def _chosen(rows: list[Row], settings: ExternalSettings) -> list[Row]:
+    """Those at the level and horizon asked for, oldest first."""
+    if not rows:
+        raise InputError("The log has no forecasts. Add some with varena forecast --log.")
+    for key in ("level", "horizon"):
+        present = sorted({row[key] for row in rows})
+        if (wanted := getattr(settings, key)) is not None:
+            rows = [row for row in rows if np.isclose(row[key], wanted, rtol=1e-9, atol=0)]
+        if not rows or (key == "horizon" and wanted is None and len(present) > 1):
+            listed = listing(f"{value:g}" for value in present)
+            raise InputError(f"The log has forecasts for {key} {listed}. Choose one with --{key}.")
+    return sorted(rows, key=lambda row: row["as_of"])
+
+
+class _Market:
+    """The later prices, as returns made in the way that each forecast's were."""
+
+    def __init__(self, sources: list[Any], settings: ReadSettings, progress: Progress) -> None:
+        self.sources, self.progress = sources, progress
+        self.flags = settings.model_dump(include=set(ReadSettings.model_fields))
+        self.universes: dict[str, Universe] = {}
+        self.last: tuple[Any, Aligned, Array] | None = None
+
+    def of(self, position: Position) -> tuple[Aligned, Array]:
+        """The assets' returns, and by what share each position grows with a unit of them."""
+        reading = {key: getattr(position, key) for key in _READING}
+        key = repr(reading), position.assets, position.values is None
+        if self.last is None or self.last[0] != key:
+            if key[0] not in self.universes:
+                settings = DataSettings.read(self.flags | reading)
+                self.universes[key[0]] = Universe(self.sources, settings)
+                for warning in self.universes[key[0]].warnings:
+                    self.progress.warn(warning)
+            universe = self.universes[key[0]]
+            assets = [universe[universe.find(name)] for name in position.assets]
+            scale = position.values and unit(assets, universe.settings)
+            growth = [1 / scale if scale and asset.kind != "rates" else 0.0 for asset in assets]
+            self.last = key, align(assets, universe.settings), np.array(growth)
+        return self.last[1:]
+
+
+def _days(
+    name: str, rows: list[Row], market: _Market, first: Any, progress: Progress
+) -> dict[Any, _Day]:
+    """Each day from the first forecast's to the last one's, under the position last logged."""
+    mornings = list({row["as_of"]: row for row in reversed(rows)}.values())[::-1]
+    horizon, days = rows[0]["horizon"], {}
+    unpriced, revised, unlogged = [], [], 0
+    for row, following in zip(mornings, [*mornings[1:], None], strict=True):
+        as_of, position = row["as_of"], row["position"]
+        if following and first is not None and following["as_of"] < first:
+            continue
+        try:
+            aligned, growth = market.of(position)
+        except InputError as error:
+            raise InputError(
+                f"The forecast for {name} as of {day_text(as_of)} cannot be scored. {error}"
+            ) from None
+        if (dated := isinstance(as_of, pd.Timestamp)) != (aligned.dates.dtype.kind == "M"):
+            raise InputError("Only one of the log and the prices has dates. Give the log's prices.")
+        stamp = as_of.to_numpy() if dated else as_of
+        start = int(np.searchsorted(aligned.dates, stamp, side="right"))
+        if (aligned.dates[start - 1] if start else aligned.eve) != stamp:
+            unpriced += [as_of] * (start < len(aligned.dates))
+            continue
+        last_return = aligned.returns[start - 1] @ position.weights if start else np.nan
+        if abs(last_return - position.last_return) > REVISION * abs(row["var"]):
+            revised.append(as_of)
+        ends = len(aligned.dates) - horizon + 1
+        for place in range(start, ends if following else min(start + 1, ends)):
+            date = pd.Timestamp(aligned.dates[place]) if dated else int(aligned.dates[place])
+            if place > start and following and date > following["as_of"]:
+                break
+            total = np.zeros(len(growth))
+            for returns in aligned.returns[place : place + horizon]:
+                total += returns * (1 + growth * total)
+            days[date] = _Day(as_of if place == start else None, position, total)
+        unlogged = 0 if following else ends - start - 1
+    if unpriced:
+        progress.warn(
+            f"{name}: left out the forecasts as of {listing(map(day_text, unpriced), 3)}, since "
+            "the prices lack those days. Give prices that include them."
+        )
+    if revised:
+        progress.warn(
+            f"{name}: on {listing(map(day_text, revised), 3)} the prices give another return than "
+            "they did when the forecast was made. If they were not corrected since, check the file."
+        )
+    if unlogged > 0:
+        progress.warn(
+            f"{name}: the log ends with the forecast as of {day_text(mornings[-1]['as_of'])}, so "
+            f"it has none for the prices' last {counted(unlogged, 'day')}."
+        )
+    return days
+
+
+def _table_rows(rows: list[Row], days: dict[Any, _Day]) -> list[Row]:
+    """A morning that an entrant missed, between its first and its last, is a day that failed."""
+    series: dict[tuple[Any, ...], dict[Any, Row]] = defaultdict(dict)
+    for row in rows:
+        series[tuple(row[key] for key in (*schema.BOARD, *schema.ENTRANT))][row["as_of"]] = row
+    returns = {date: float(day.returns @ day.position.weights) for date, day in days.items()}
+    nothing = dict.fromkeys(("var", "es", "mean", "sigma", "var_money", "es_money"), np.nan)
+    nothing |= {"status": schema.FAILED, "note": "no forecast was logged", "issued_at": None}  # type: ignore[dict-item]
+    found = []
+    for logged in series.values():
+        first, last = logged[min(logged)], max(logged)
+        for date, day in days.items():
+            if day.as_of in logged or first["as_of"] < date <= last:
+                row = logged.get(day.as_of) or first | nothing
+                found.append(row | {"date": date, "return": SIGN[row["side"]] * returns[date]})
+    return found
+
+
+def _warn_of_hindsight(rows: list[Row], progress: Progress) -> None:
+    """Two days allow for every time zone."""
+    dated = [row for row in rows if row["issued_at"] and isinstance(row["date"], pd.Timestamp)]
+    late = sum((row["issued_at"].date() - row["date"].date()).days > 1 for row in dated)
+    if late:
+        progress.warn(
+            f"{late:,} of the {counted(len(dated), 'forecast')} entered the log after the day "
+            "forecast, when its return could be known."
+        )
+
+
+def _panel(name: str, days: dict[Any, _Day], now: Position | None) -> Panel:
+    positions = [day.position for day in days.values()]
+    positions.append(now or positions[-1])
+    assets = list(dict.fromkeys(asset for position in positions for asset in position.assets))
+    places = {asset: place for place, asset in enumerate(assets)}
+    weights, returns = np.zeros((2, len(positions), len(assets)))
+    for row, (position, day) in enumerate(zip(positions, [*days.values(), None], strict=True)):
+        columns = [places[asset] for asset in position.assets]
+        weights[row, columns] = position.weights
+        returns[row, columns] = day.returns if day else 0
+    dates, last, book = pd.Index(list(days)).to_numpy(), positions[-1], None
+    if last.values:
+        quantities, values = np.zeros((2, len(assets)))
+        quantities[columns], values[columns] = np.array([last.quantities, last.values], float)
+        book = Book(quantities, values)
+    # A value is that of all the days, so one that changed cannot turn returns into money.
+    value = last.value if len({position.value for position in positions}) == 1 else None
+    held = (Portfolio(name, weights, value, book),)
+    if last.kind != "prices" or last.kinds or last.returns == "changes":
+        return Panel(tuple(assets), dates, returns[:-1], held, unit=None)
+    return Panel(tuple(assets), dates, returns[:-1], held, compounding=last.returns)
