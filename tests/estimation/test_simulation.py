@@ -103,8 +103,8 @@ def test_a_joint_distribution_agrees_with_the_fits_own_paths():
         plain = plain + returns
         paths.update(returns)
     for weights in np.array([[1.0, 1, 1], [-1, 1, 0]]):
-        found = totals.own(fit, weights, [0], 4, 50_000)
-        assert figures(*found) == pytest.approx(figures(plain @ weights), rel=0.025)
+        sums, ratios = totals.own(fit, weights, [0], 4, 50_000)
+        assert figures(sums @ weights, ratios) == pytest.approx(figures(plain @ weights), rel=0.025)
 
 
 def test_a_normal_tail_gives_the_joint_normal_distribution():
@@ -112,7 +112,8 @@ def test_a_normal_tail_gives_the_joint_normal_distribution():
     fit.dist, fit.theta = NORMAL, np.empty(0)
     held = totals.with_tail(fit, weights, NORMAL, varena.Tail(fit.theta), [0], 6, 50_000)
     joint = totals.own(fit, weights, [1], 6, 50_000)
-    assert figures(*held) == pytest.approx(figures(*joint), rel=0.015)
+    held, joint = (figures(sums @ weights, ratios) for sums, ratios in (held, joint))
+    assert held == pytest.approx(joint, rel=0.015)
 
 
 def test_errors_are_smaller_than_plain_paths_and_average_out_over_days():

@@ -132,3 +132,20 @@ def test_the_recommendation_uses_its_ordinary_members_in_money():
     assert small["var_money"] == pytest.approx(members["var"] @ members["weight"])
     assert large["var_money"] == pytest.approx(1000 * small["var_money"], rel=1e-3)
     assert sum(small["es_contributions"].values()) == pytest.approx(small["es_money"])
+
+
+@pytest.mark.parametrize("model", ["sma", "sma-cov"])
+def test_a_simulated_horizon_compounds_as_the_positions_drift(model):
+    """Without dynamics the days are independent normals, whose product is simulated here."""
+    prices = PRICES[["A", "B"]] ** 3  # So volatile that compounding shows.
+    values = pd.Series({"A": 1e6, "B": 1.0})
+    options = {"models": f"{model}:days=400", "dists": "normal", "horizon": 10, "paths": 40_000}
+    rows = varena.forecast(
+        prices, holdings=holdings(values, "value"), levels=0.05, sides="long,short", **options
+    )
+    sigma = np.sqrt((prices["A"].pct_change()[-400:] ** 2).mean())
+    days = sigma * np.random.default_rng(0).standard_normal((200_000, 10))
+    made = 1e6 * ((1 + days).prod(axis=1) - 1)
+    expected = [np.quantile(made, 0.05), np.quantile(-made, 0.05)]
+    assert expected[1] < 1.1 * expected[0]
+    np.testing.assert_allclose(rows["var_money"], expected, rtol=0.025)

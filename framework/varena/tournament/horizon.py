@@ -32,7 +32,7 @@ UNSETTLED = (
 def own_totals(
     task: Task, row: int, fit: MomentFit, weights: Array | None, kept: list[Array]
 ) -> Totals:
-    """Each path's summed portfolio return, under the distribution estimated with the model.
+    """Each path's summed returns, under the distribution estimated with the model.
 
     Plain paths serve every portfolio, so ``kept`` holds the day's once they are made.
     """
@@ -40,7 +40,7 @@ def own_totals(
         return found
     if not kept:
         kept.append(_plain_totals(task, row, fit, 1 if weights is None else len(weights)))
-    return Totals(kept[0] if weights is None else kept[0] @ weights)
+    return Totals(kept[0])
 
 
 def _plain_totals(task: Task, row: int, fit: MomentFit, assets: int) -> Array:
@@ -64,7 +64,7 @@ def tail_totals(
     tail: Tail,
     last_shock: float,
 ) -> Totals:
-    """Each path's summed portfolio return, with shocks from a distribution fitted to the residuals.
+    """Each path's summed returns, with shocks from a distribution fitted to the residuals.
 
     For a covariance model the portfolio's shock has that distribution, and what is uncorrelated
     with it is Gaussian. So the first day is the one-day forecast, and the covariance is kept.
@@ -74,14 +74,13 @@ def tail_totals(
         return found
     rng, totals = np.random.default_rng(seed), []
     for count in _chunks(task.paths, 1 if weights is None else len(weights)):
-        paths, total, shock = fit.paths(count), np.zeros(count), np.full(count, last_shock)
+        paths, total, shock = fit.paths(count), np.zeros(()), np.full(count, last_shock)
         for _ in range(task.horizon):
             mean, covariance = paths.forecast()
             z = dist.draw(rng, count, tail.shape(shock))
             if weights is None:
                 shock = np.sqrt(covariance) * z
                 returns = mean + shock
-                total += returns
             else:
                 loadings = covariance @ weights
                 variance = loadings @ weights
@@ -91,7 +90,7 @@ def tail_totals(
                 returns = (
                     mean + gaussian + loadings * ((shock - gaussian @ weights) / variance)[:, None]
                 )
-                total += returns @ weights
+            total = total + returns
             paths.update(returns)
         totals.append(total)
     return Totals(np.concatenate(totals))

@@ -11,7 +11,7 @@ from varena.data.dataset import Panel
 from varena.errors import FitError, NotApplicable
 from varena.forecast_table import CORRELATION, FAILED, MEAN_OF_PAIRS, REPAIRED, STALE
 from varena.tournament import horizon
-from varena.tournament.positions import are_alike, own_levels, realised, weights_on
+from varena.tournament.positions import are_alike, compounded, own_levels, realised, weights_on
 from varena.tournament.refits import (
     HOLDS_NOTHING,
     BookHistory,
@@ -47,7 +47,7 @@ class _Entry:
 
 class MomentRun:
     def __init__(self, task: Task, panel: Panel) -> None:
-        self.task, self.output = task, Output.blank(task)
+        self.task, self.panel, self.output = task, panel, Output.blank(task)
         self.portfolios = [panel.portfolios[p] for p in task.portfolios]
         self.matrix = task.model.kind == "covariance"
         start, stop = task.window_start(task.first), task.stop - 1
@@ -218,6 +218,12 @@ class MomentRun:
                 totals, ratios = horizon.own_totals(task, day.row, day.fit, held, made)
         except NotApplicable as error:
             raise NotApplicable(f"{error}; --scaling sqrt would scale its one-day VaR") from None
+        if self.portfolios[p].book:
+            totals = compounded(
+                self.panel, self.portfolios[p], day.row, totals, ratios, task.horizon
+            )
+        if totals.ndim > 1:
+            totals = totals @ weights[0]
         index = day.row - task.shown
         for s, side in enumerate(task.sides):
             self.periods[p, s, :, entry.position, index], unsettled = horizon.summarise(

@@ -58,13 +58,20 @@ def compounding_rates(panel: Panel, portfolio: Portfolio) -> Array:
     return np.where(is_rate, 0.0, np.full(len(panel.assets), 1 / panel.unit))
 
 
-def compounded(sums: Array, rates: Any, horizon: int, ratios: Array | None = None) -> Array:
-    """Simulated sums of simple returns, (paths,) or (paths, assets), as compound returns.
+def compounded(
+    panel: Panel, book: Portfolio, row: int, sums: Array, ratios: Array | None, horizon: int
+) -> Array:
+    """Simulated sums of daily returns, as the returns of positions that drift with them.
 
-    With s = rate * sum and v its variance over the paths, the product of 1 + r over h days is, to
-    second order, (1 + s / h)^h exp(-(1 - 1 / h) v / 2): the days differ from their mean s / h by
-    squares that sum to about (1 - 1 / h) v. ``ratios`` are the paths' likelihood ratios.
+    ``sums`` are the assets' (paths, assets) or the book's (paths,), and ``ratios`` the paths'
+    likelihood ratios. A book compounds as one asset if it is all long or all short; else its sums
+    stand. With s the sum as a share of the position, and v its variance, the product of 1 + r over
+    h days is to second order (1 + s / h)^h exp(-(1 - 1 / h) v / 2), since the days differ from
+    their mean s / h by squares that sum to about (1 - 1 / h) v.
     """
+    rates = compounding_rates(panel, book)
+    if sums.ndim == 1:
+        rates = np.nan_to_num(rates.min() / exposure(panel, book, range(row, row + 1)))
     scaled = sums * rates
     variance = np.average((scaled - np.average(scaled, 0, ratios)) ** 2, 0, ratios)
     growth = np.maximum(1 + scaled / horizon, 0) ** horizon

@@ -46,6 +46,11 @@ class MarketRiskCapital(varena.LossFunction):
         if self.value is not None:
             sign = 1 if series.side == "long" else -1
             scale = sign * (0.01 if self.unit == "percent" else 1)
+            if np.median(np.abs(scale * series.var)) > 1:
+                raise varena.NotApplicable(
+                    f"the VaR is too large to be a log return in {self.unit}; if it is in money "
+                    "already, leave out mrc's value"
+                )
             worth = self.value * np.exp(scale * (returns.cumsum() - returns))
             amount = -sign * worth * np.expm1(scale * series.var)
         days = len(amount)

@@ -106,6 +106,7 @@ def test_brokers_layouts_give_the_same_book(file, text):
         ("asset,weight\nA,1\nB,2\n", {}, "Head the columns asset and quantity"),
         ("asset,quantity\nA,1\nX,2\nY,3\n", {}, "holds 'X' and 'Y', for which the data"),
         ("asset,quantity,price\nA,1,5\nB,,6\n", {}, "row 3, has no quantity or value"),
+        ("asset,quantity\nA,#N/A\nB,2\n", {}, "the row of A has no number"),
         ("asset,quantity\nA,1\nA,-1\n", {}, "holds nothing"),
         ("asset,value\nA,60%\nB,40%\n", {}, "in percent. Use --weights"),
         ("asset,quantity,currency\nA,1,USD\nB,1,EUR\n", {}, "EUR and USD, whose P&L cannot"),

@@ -25,7 +25,9 @@ _HEADERS = {
     "multiplier": ("multiplier", "contractsize"),
     "currency": ("currency", "ccy"),
 }
+_KNOWN = {name for names in _HEADERS.values() for name in names}
 _SIDES = {"long": 1.0, "l": 1.0, "buy": 1.0, "short": -1.0, "s": -1.0, "sell": -1.0}
+_SHARED_FLAGS = {"encoding", "separator", "decimal", "sheet", "block"}
 _RISKLESS_ROWS = ("cash", "total", "totals", "grandtotal", "subtotal")
 _LAYOUT = "Head the columns asset and quantity (or value, for money), and optionally date."
 
@@ -98,12 +100,23 @@ def _table(given: Any, universe: Universe) -> tuple[Table, dict[str, str]]:
         universe.paths.append(given)
 
     def read(date_column: str) -> Table:
-        options = {"date_format": universe.settings.date_format, "date_column": date_column}
-        source = given if isinstance(given, str) else pd.DataFrame(given)
-        table = read_table(source, ReadSettings.read(options))
+        settings, source = (
+            universe.settings,
+            given if isinstance(given, str) else pd.DataFrame(given),
+        )
+        options = {"date_format": settings.date_format, "date_column": date_column}
+        try:
+            table = read_table(source, ReadSettings.read(options))
+        except InputError:  # The data's flags serve here too, but only where one is needed.
+            if not (flags := settings.model_dump(include=_SHARED_FLAGS, exclude_none=True)):
+                raise
+            table = read_table(source, ReadSettings.read(options | flags))
         return table if isinstance(given, str) else replace(table, name="holdings")
 
     table, columns = read("none"), {}
+    below = (cell for cells in table.headers.values() for cell in cells[1:])
+    if lost := [cell for cell in below if cell in universe and _means(cell) not in _KNOWN]:
+        raise InputError(f"{table.name}: the row of {lost[0]} has no number. Write 0 for none.")
     for role, names in _HEADERS.items():
         found = [column for name in names for column in table.frame if _means(column) == name]
         if found:

@@ -23,13 +23,13 @@ MAX_DAYS = 100
 
 class Totals(NamedTuple):
     returns: Array
-    """(paths,): the portfolio's."""
+    """(paths,), or from a covariance model each asset's: (paths, assets)."""
     ratios: Array | None = None
     """The paths' likelihood ratios, with mean one; None if all count equally."""
 
 
 def own(fit: Any, weights: Array | None, seed: list[int], days: int, paths: int) -> Totals | None:
-    """Under the distribution that was estimated with the model."""
+    """Under the distribution estimated with the model. ``weights`` aim the importance sampling."""
     if inherits(fit, RecursionFit, "paths") and inherits(fit.filter, Filter, "shape"):
         shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], np.zeros(2))
         table = _table(fit.law or fit.filter.dist, shape)
@@ -82,7 +82,7 @@ def _single(fit: Any, table: Array, scores: Scores) -> Totals:
 def _joint(fit: CorrelationFit, weights: Array, mixing: Array, scores: Scores) -> Totals | None:
     if (correlations := _correlations(fit, weights, scores, np.float32)) is None:
         return None
-    margins, totals = margins_of(fit.margins.fits), np.empty(scores.paths)
+    margins, totals = margins_of(fit.margins.fits), np.empty((len(weights), scores.paths))
     for chunk in _chunks(scores, margins, len(weights)):
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
@@ -92,15 +92,15 @@ def _joint(fit: CorrelationFit, weights: Array, mixing: Array, scores: Scores) -
             z *= scale
             margins.advance(z.astype(float))
             correlations.advance(z)
-        totals[chunk] = weights @ margins.totals()
-    return Totals(totals, scores.ratios)
+        totals[:, chunk] = margins.totals()
+    return Totals(totals.T, scores.ratios)
 
 
 def _held(fit: CorrelationFit, weights: Array, table: Array, scores: Scores) -> Totals | None:
     """What is uncorrelated with the portfolio is Gaussian, so that the covariance is kept."""
     if (correlations := _correlations(fit, weights, scores, np.float64)) is None:
         return None
-    margins, totals = margins_of(fit.margins.fits), np.empty(scores.paths)
+    margins, totals = margins_of(fit.margins.fits), np.empty((len(weights), scores.paths))
     for chunk in _chunks(scores, margins, len(weights)):
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
@@ -113,8 +113,8 @@ def _held(fit: CorrelationFit, weights: Array, table: Array, scores: Scores) -> 
             z += loadings
             margins.advance(z)
             correlations.advance(z)
-        totals[chunk] = weights @ margins.totals()
-    return Totals(totals, scores.ratios)
+        totals[:, chunk] = margins.totals()
+    return Totals(totals.T, scores.ratios)
 
 
 def _chunks(scores: Scores, margins: object, assets: int) -> list[slice]:
