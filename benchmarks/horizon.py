@@ -99,15 +99,19 @@ def simulator(returns, model, dist, portfolios):
     )
     task = SimpleNamespace(seed=0, horizon=HORIZON, paths=PATHS)
     if dist.empirical:
-        [weights] = portfolios
-        tail = dist.fit(fit.residuals() if weights is None else fit.residuals(weights))
-        return lambda day: [horizon.tail_totals(task, day, fit, weights, dist, tail, 0.0)]
+        [only] = portfolios
+        tail = dist.fit(fit.residuals() if only is None else fit.residuals(only))
 
-    def joint(day):
+    def simulate(day):
         kept = []
-        return [horizon.own_totals(task, day, fit, weights, kept) for weights in portfolios]
+        for weights in portfolios:
+            if dist.empirical:
+                sums, ratios = horizon.tail_totals(task, day, fit, weights, dist, tail, 0.0)
+            else:
+                sums, ratios = horizon.own_totals(task, day, fit, weights, kept)
+            yield (sums if weights is None else sums @ weights), ratios
 
-    return joint
+    return simulate
 
 
 def figures(totals, ratios=None):

@@ -78,7 +78,7 @@ class _EvaluateRunSimulate(TypedDict, total=False):
 
 class _EvaluateRescoreRunSimulate(TypedDict, total=False):
     benchmark: Text | None
-    """An entrant, such as ewma/normal: count the days on which others beat it."""
+    """An entrant, such as ewma/normal, to validate against the others."""
     common_days: Switch | None
     """Rank on the days that all entrants forecast, if some have gaps."""
 
@@ -116,13 +116,13 @@ class _ExportPlotShowTable(TypedDict, total=False):
     top: Number | None
     """Only this many leaders of each board."""
     benchmark: Text | None
-    """The entrant that capital is compared with, such as ewma/normal."""
+    """The entrant to validate and compare with, such as ewma/normal."""
 
 
 class _ExportShow(TypedDict, total=False):
     tables: Several | None
-    """Tables: leaderboard, recommended, members, summary, winners, backtests, passes, grid,
-    portfolios, gw, dm, capital, status, true-var, wins; or all."""
+    """Tables: leaderboard, recommended, members, summary, winners, backtests, exceptions, passes,
+    grid, portfolios, gw, dm, capital, status, true-var, wins; or all."""
 
 
 class _Export(TypedDict, total=False):
@@ -198,6 +198,8 @@ class _FitForecastRun(TypedDict, total=False):
 class _Forecast(TypedDict, total=False):
     recommended: Switch | None
     """Give the recommended forecast, with its members and their weights."""
+    log: Label | None
+    """Add the forecasts to this CSV file, for varena evaluate to score later."""
 
 
 class _ForecastRunSimulate(TypedDict, total=False):

@@ -80,7 +80,7 @@ class Output:
     """Positions in ``notes``."""
     notes: list[str] = field(default_factory=lambda: [""])
     parameters: list[list[Any]] = field(default_factory=list)
-    """Rows of: the day's row, the portfolio's and the distribution's position, and values by name."""
+    """Rows of: the day's row, the places of portfolio and distribution, and values by name."""
     means: Array = field(default_factory=lambda: np.empty((0, 0)))
     covariances: Array = field(default_factory=lambda: np.empty((0, 0)))
     """(days, upper triangle), if the task asks for them; likewise ``means`` (days, assets)."""

@@ -244,7 +244,8 @@ class Conclusion:
     def _recommended(self) -> Iterator[str]:
         if (advice := self.view.advice.get(self.position)) and advice.days:
             result = self._result(bool(advice.fails), advice.gate)
-            yield f"The recommended forecast {result}, with {counted(advice.exceptions, 'exception')}."
+            exceptions = counted(advice.exceptions, "exception")
+            yield f"The recommended forecast {result}, with {exceptions}."
 
     def _result(self, failed: bool, gate: str) -> str:
         """Of another forecast."""
