@@ -1,20 +1,23 @@
 """How often each comparison rejects at 5% when entrants are equal (size) and when one is worse.
 
-    python benchmarks/comparisons_size.py [development|harder|held-out] [REPLICATIONS]
+    python benchmarks/comparisons_size.py [development|harder|held-out|fluctuation] [REPLICATIONS]
 
 comparisons_designs.py describes the entrants. A rejection is: SPA and StepM, with the first as
 benchmark; GW and DM, of the first two; MCS, anyone is left out (size) or the first is (power).
 Each test's cell is the size / power of its calibrated p-value, with a star if it came with a
 caution. The last two columns are the textbook sizes, in the same order, and textbook DM's power.
+`fluctuation` gives that test's size and power on the development designs.
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 from comparisons_designs import DEVELOPMENT, HARDER, HELD_OUT
 
 import varena
 from varena_tests.dm import DieboldMariano
+from varena_tests.fluctuation import Fluctuation
 from varena_tests.gw import GiacominiWhite
 from varena_tests.mcs import ModelConfidenceSet
 from varena_tests.spa import SuperiorPredictiveAbility
@@ -69,7 +72,23 @@ def measure(design, days, replications):
     return [*cells, textbook_sizes, f"{unequal[NAMES.index('dm'), 2]:.0f}"]
 
 
+def fluctuation(replications):
+    print("| loss | entrants | days | calibrated size / power | textbook size / power |")
+    print("|---" * 5 + "|")
+    for design in DEVELOPMENT:
+        for days in DAYS[1:]:
+            rng, found = np.random.default_rng(days), []
+            for _ in range(replications):
+                pairs = (replace(x, values=x.values[:, :2]) for x in design.simulate(rng, days))
+                found.append([judge(Fluctuation(), x, varena.Draws(), True) for x in pairs])
+            (size, _, plain), (power, _, plain_power) = 100 * np.mean(found, axis=0)
+            cells = f"{size:.1f} / {power:.0f} | {plain:.1f} / {plain_power:.0f}"
+            print(f"| {design.label} | {design.entrants} | {days} | {cells} |", flush=True)
+
+
 def main(designs="development", replications=400):
+    if designs == "fluctuation":
+        return fluctuation(int(replications))
     print(f"Size / power in percent at 5%; {replications} replications, {DRAWS} draws.\n")
     header = ["loss", "market", "entrants", "days", *NAMES, "textbook sizes", "textbook dm power"]
     print("|", " | ".join(header), "|")

@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from varena.registry import create as create
     from varena.results import Result as Result
     from varena.summary import FitSummary as FitSummary
+    from varena.workflows.bench import bench as bench
     from varena.workflows.evaluate import evaluate as evaluate
     from varena.workflows.fit import fit as fit
     from varena.workflows.forecast import forecast as forecast
@@ -104,6 +105,7 @@ _MODULES = {
     "registry": "create",
     "results": "Result",
     "summary": "FitSummary",
+    "workflows.bench": "bench",
     "workflows.evaluate": "evaluate",
     "workflows.fit": "fit",
     "workflows.forecast": "forecast",

@@ -18,6 +18,38 @@ Several = Text | Number | Iterable[Any]
 Plugins = Text | Plugin | type[Plugin] | Iterable[Any]
 
 
+class _Bench(TypedDict, total=False):
+    models: Plugins | None
+    """Models to place among the suite's. Default: those of --plugin."""
+    dists: Plugins | None
+    """Their distributions. Default: the suite's, and those of --plugin."""
+    baseline: Text | None
+    """The entrant against which skill is measured. Default: the suite's."""
+    recompute: Switch | None
+    """Compute the suite's own entrants too, instead of reading its results."""
+
+
+class _BenchEvaluateFitForecastRescoreRunSimulate(TypedDict, total=False):
+    plugin: Plugins | None
+    """A Python file with more plugins; may be a list."""
+    time_limit: Number | None
+    """Seconds allowed for one task, or one call of a plugin."""
+
+
+class _BenchRunSimulate(TypedDict, total=False):
+    out: Text | None
+    """The run's folder; the same command resumes in it."""
+
+
+class _BenchForecastRunSimulate(TypedDict, total=False):
+    jobs: Number | None
+    """Worker processes. Default: as needed."""
+    scheduler: Text | None
+    """Address of a dask scheduler to run on."""
+    fresh: Switch | None
+    """Compute and compile everything again; reuse nothing."""
+
+
 class _EvaluateFitForecastRunSimulate(TypedDict, total=False):
     encoding: Text | None
     """The file's encoding, such as cp1252."""
@@ -83,16 +115,14 @@ class _EvaluateRescoreRunSimulate(TypedDict, total=False):
     """Rank on the days that all entrants forecast, if some have gaps."""
 
 
+class _EvaluateRescoreRun(TypedDict, total=False):
+    periods: Several | None
+    """Also rank on each of these spans: crisis=2007-08:2009-03,calm=2012:2014."""
+
+
 class _EvaluateForecastRunSimulate(TypedDict, total=False):
     seed: Number | None
     """Seed of every random draw. Default: 0."""
-
-
-class _EvaluateFitForecastRescoreRunSimulate(TypedDict, total=False):
-    plugin: Plugins | None
-    """A Python file with more plugins; may be a list."""
-    time_limit: Number | None
-    """Seconds allowed for one task, or one call of a plugin."""
 
 
 class _EvaluateRescore(TypedDict, total=False):
@@ -115,14 +145,18 @@ class _ExportPlotShowTable(TypedDict, total=False):
     """Only these distributions."""
     top: Number | None
     """Only this many leaders of each board."""
+    periods: Several | None
+    """Rank on each of these spans, from the stored forecasts:
+    crisis=2007-08:2009-03,calm=2012:2014."""
     benchmark: Text | None
     """The entrant to validate and compare with, such as ewma/normal."""
 
 
 class _ExportShow(TypedDict, total=False):
     tables: Several | None
-    """Tables: leaderboard, recommended, members, summary, winners, backtests, exceptions, passes,
-    grid, portfolios, gw, dm, capital, status, true-var, wins; or all."""
+    """Tables: leaderboard, recommended, members, summary, pooled, periods, period-backtests,
+    winners, backtests, exceptions, passes, grid, portfolios, gw, dm, capital, status, true-var,
+    wins; or all."""
 
 
 class _Export(TypedDict, total=False):
@@ -191,6 +225,8 @@ class _FitForecastRun(TypedDict, total=False):
     Results are then in money."""
     each: Switch | None
     """Add each asset as a portfolio of its own."""
+    each_only: Switch | None
+    """Hold each asset on its own, with no equal-weight portfolio."""
     pairs: Several | None
     """Hold every pair of assets, the first at each of these weights: 0.25,0.5."""
 
@@ -225,12 +261,6 @@ class _ForecastRunSimulate(TypedDict, total=False):
     """Forecast this many last days."""
     refit_every: Number | None
     """Days between refits; 0 fits once. Default: 1."""
-    jobs: Number | None
-    """Worker processes. Default: as needed."""
-    scheduler: Text | None
-    """Address of a dask scheduler to run on."""
-    fresh: Switch | None
-    """Compute and compile everything again; reuse nothing."""
 
 
 class _ForecastRun(TypedDict, total=False):
@@ -264,8 +294,6 @@ class _Rescore(TypedDict, total=False):
 class _RunSimulate(TypedDict, total=False):
     covariances: Switch | None
     """Store covariance forecasts even if no test or loss needs them."""
-    out: Text | None
-    """The run's folder; the same command resumes in it."""
 
 
 class _Run(TypedDict, total=False):
@@ -292,13 +320,23 @@ class _Simulate(TypedDict, total=False):
     """Replications whose daily forecasts and losses are kept. Default: 10."""
 
 
+class BenchOptions(
+    _Bench,
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchRunSimulate,
+    _BenchForecastRunSimulate,
+):
+    pass
+
+
 class EvaluateOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
     _EvaluateFitForecastRunSimulate,
     _Evaluate,
     _EvaluateRunSimulate,
     _EvaluateRescoreRunSimulate,
+    _EvaluateRescoreRun,
     _EvaluateForecastRunSimulate,
-    _EvaluateFitForecastRescoreRunSimulate,
     _EvaluateRescore,
 ):
     pass
@@ -314,8 +352,8 @@ class ExportOptions(
 
 
 class FitOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
     _EvaluateFitForecastRunSimulate,
-    _EvaluateFitForecastRescoreRunSimulate,
     _Fit,
     _FitForecastRunSimulate,
     _FitForecastRun,
@@ -324,9 +362,10 @@ class FitOptions(
 
 
 class ForecastOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchForecastRunSimulate,
     _EvaluateFitForecastRunSimulate,
     _EvaluateForecastRunSimulate,
-    _EvaluateFitForecastRescoreRunSimulate,
     _FitForecastRunSimulate,
     _FitForecastRun,
     _Forecast,
@@ -343,8 +382,9 @@ class PlotOptions(
 
 
 class RescoreOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
     _EvaluateRescoreRunSimulate,
-    _EvaluateFitForecastRescoreRunSimulate,
+    _EvaluateRescoreRun,
     _EvaluateRescore,
     _Rescore,
 ):
@@ -352,11 +392,14 @@ class RescoreOptions(
 
 
 class RunOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchRunSimulate,
+    _BenchForecastRunSimulate,
     _EvaluateFitForecastRunSimulate,
     _EvaluateRunSimulate,
     _EvaluateRescoreRunSimulate,
+    _EvaluateRescoreRun,
     _EvaluateForecastRunSimulate,
-    _EvaluateFitForecastRescoreRunSimulate,
     _FitForecastRunSimulate,
     _FitForecastRun,
     _ForecastRunSimulate,
@@ -376,11 +419,13 @@ class ShowOptions(
 
 
 class SimulateOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchRunSimulate,
+    _BenchForecastRunSimulate,
     _EvaluateFitForecastRunSimulate,
     _EvaluateRunSimulate,
     _EvaluateRescoreRunSimulate,
     _EvaluateForecastRunSimulate,
-    _EvaluateFitForecastRescoreRunSimulate,
     _FitForecastRunSimulate,
     _ForecastRunSimulate,
     _RunSimulate,

@@ -1,7 +1,7 @@
 """How long work tells its caller where it stands."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
 
@@ -25,3 +25,16 @@ class Progress:
 
 
 SILENT = Progress()
+
+
+class Aside(Progress):
+    """Shows the bar under its own title, and passes on warnings alone."""
+
+    def __init__(self, progress: Progress, title: str) -> None:
+        self.progress, self.title = progress, title
+
+    def warn(self, message: str) -> None:
+        self.progress.warn(message)
+
+    def stage(self, title: str, total: float) -> AbstractContextManager[Advance]:  # type: ignore[override]
+        return self.progress.stage(self.title, total)

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -24,6 +25,7 @@ from varena.contracts.model import Model
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin
 from varena.contracts.wrapper import WrapperModel
 from varena.errors import InputError, suggest
+from varena.runtime.imports import send_by_value_if_hidden
 from varena.runtime.plugin_files import PluginFile
 from varena.runtime.signals import USUAL_LIMIT, alarm
 from varena.runtime.streams import stdout_to_stderr
@@ -158,6 +160,7 @@ class Registry:
             if fault := self._fault(kind, cls):
                 raise InputError(f"Plugin {cls.__name__} is invalid: {fault}")
             self.entries[kind, cls.name] = Entry(kind, cls, cls.__module__, "")
+            send_by_value_if_hidden(cls)
         if isinstance(plugin, type):
             return cls.name
         if isinstance(plugin, WrapperModel) and plugin._given_base is not None:
@@ -265,18 +268,7 @@ class Registry:
         return text
 
     def _add_module(self, module: Any, origin: str, version: str) -> None:
-        manager = pluggy.PluginManager("varena")
-        manager.add_hookspecs(hookspecs)
-        if not isinstance(module, type):
-            manager.register(module)
-            manager.check_pending()
-        offered: list[tuple[str | None, Any]] = [
-            (kind, cls)
-            for kind, (_, hook) in KINDS.items()
-            for classes in getattr(manager.hook, hook)()
-            for cls in classes
-        ] or [(kind_of(cls), cls) for cls in _classes_of(module)]
-        lineups = [item for offer in manager.hook.varena_lineups() for item in offer.items()]
+        offered, lineups = (_built_in_offers if origin == "varena" else _offers)(module)
         if not offered and not lineups:
             raise TypeError("it defines no plugin class that has a name")
         for name, models in lineups:
@@ -310,6 +302,26 @@ class Registry:
         if taken := self.entries.get((kind, name)):
             return f"the name '{name}' is already used by {taken.origin}. Choose another."
         return None
+
+
+def _offers(module: Any) -> tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]:
+    """A module's plugin classes, each after its kind, and its line-ups."""
+    manager = pluggy.PluginManager("varena")
+    manager.add_hookspecs(hookspecs)
+    if not isinstance(module, type):
+        manager.register(module)
+        manager.check_pending()
+    offered: list[tuple[str | None, Any]] = [
+        (kind, cls)
+        for kind, (_, hook) in KINDS.items()
+        for classes in getattr(manager.hook, hook)()
+        for cls in classes
+    ] or [(kind_of(cls), cls) for cls in _classes_of(module)]
+    return offered, [item for offer in manager.hook.varena_lineups() for item in offer.items()]
+
+
+_built_in_offers = cache(_offers)
+"""Any other module may be edited and reloaded between two runs."""
 
 
 def _holds_plugin(field: Any) -> bool:

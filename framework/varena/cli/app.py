@@ -24,6 +24,7 @@ COMMANDS = (
     "data",
     "report",
     "simulate",
+    "bench",
     "plugins",
 )
 INTERRUPTED = 130
@@ -75,9 +76,9 @@ def main() -> None:
 
 def _close_results() -> None:
     """What a plugin prints as Python exits, or its Fortran library has buffered, is no result."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+    if (stdout := sys.__stdout__) is not None and sys.stdout is stdout:
         with suppress(OSError):
-            sys.stdout.flush()
+            stdout.flush()
             os.dup2(2, 1)
 
 

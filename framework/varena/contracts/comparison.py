@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 
 from varena.contracts.backtest import Draws
 from varena.contracts.plugin import Array, Plugin
+from varena.errors import NotApplicable
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,9 @@ class Ranking:
 class Comparison(Plugin):
     """A test of several entrants' losses. Give ``compare``, which may raise ``NotApplicable``."""
 
-    role: ClassVar[Literal["", "superiority", "confidence-set", "wins", "equal-loss"]] = ""
+    role: ClassVar[
+        Literal["", "superiority", "confidence-set", "wins", "equal-loss", "stability"]
+    ] = ""
     """What the leaderboard makes of it. With any role or none, its results are stored.
 
     ``superiority``      a p-value for each entrant, small if some rival is better: a column
@@ -73,6 +76,8 @@ class Comparison(Plugin):
                          one among the accurate entrants, and the verdict
     ``wins``             a p-value for each pair: a column of pairs won and lost
     ``equal-loss``       a p-value for each pair: the capital table's test against the benchmark
+    ``stability``        a p-value for each pair, small if one is better for a while: no winner, and
+                         a figure of the moving mean of their difference, scaled to the statistic
     """
     title: ClassVar[str] = ""
     """Its name in the title of a table, such as ``Giacomini-White``."""
@@ -88,3 +93,12 @@ class Comparison(Plugin):
         draws : Draws
             The source of any random numbers.
         """
+
+    def band(self, significance: float) -> tuple[float, float]:
+        """For a test of stability: its window as a share of the days, and its critical value.
+
+        Parameters
+        ----------
+        significance : float
+        """
+        raise NotApplicable("it has no moving window")

@@ -75,7 +75,7 @@ def _semicolons(titles: list[str]) -> str:
 
 def _false_alarms(view: View) -> str:
     """The default gate's rate was simulated (``docs/leaderboard.md``); any other is bounded."""
-    default = ScoringSettings()
+    default = ScoringSettings.read({})
     if view.gate_p != default.gate_p:
         return "With textbook p-values, a true model may fail more often than the tests' size says."
     if (set(view.gate), view.significance) == (set(default.gate), default.significance):

@@ -11,6 +11,7 @@ from varena.errors import InputError
 from varena.report.options import FIGURES
 from varena.report.tables import catalogue
 from varena.report.view import View
+from varena.runs.folder import write_whole
 from varena.runs.paths import refuse_inputs_among
 from varena.runs.run import Run
 
@@ -42,7 +43,7 @@ def export(result: Run, path: str | os.PathLike[str], **options: Any) -> list[Pa
         )
     refuse_inputs_among(contents, result.info)
     for file, content in contents.items():
-        _write(file, content.encode() if isinstance(content, str) else content)
+        write_whole(file, content.encode() if isinstance(content, str) else content)
     return list(contents)
 
 
@@ -50,6 +51,8 @@ def _tables(view: View, ending: str) -> Any:
     """The chosen tables, or all, as text or bytes."""
     printed = ending in (".tex", ".md")
     sheets = catalogue.sheets(view, view.options.tables or ["all"], narrow=printed)
+    if ending == ".tex":
+        sheets = [sheet.in_whole_words() for sheet in sheets]
     for sheet in sheets:
         sheet.notes += filter(None, [" ".join(sheet.legend())])
     return import_module(f"varena.report.formats.{FORMATS[ending]}").render(sheets)
@@ -83,19 +86,3 @@ def _pictures(view: View, path: Path) -> Iterator[tuple[Path, Any]]:
         figure.savefig(file := BytesIO(), format="png", dpi=150)
         name = path.name if len(plan) == 1 else f"{path.stem}-{number:02}-{kind}{path.suffix}"
         yield path.with_name(name), file.getvalue()
-
-
-def _write(path: Path, content: bytes) -> None:
-    """All of it or nothing."""
-    partial = path.with_name(f".varena-{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path} ({error.strerror or error}). Choose another --out."
-        ) from None

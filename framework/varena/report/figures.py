@@ -12,17 +12,19 @@ from matplotlib import dates, font_manager
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from varena.errors import InputError, NotApplicable, suggest
+from varena.errors import InputError, NotApplicable
 from varena.forecast_table import entrant_label
+from varena.prose import counted
 from varena.report import daily as series
 from varena.report.console import plain
 from varena.report.options import FIGURES, PAIRWISE_TABLES
 from varena.report.palette import BLUE, COLOURS, GREY, PALE, RED, ZONE_FILLS
 from varena.report.sheet import COLUMN_WINS, ROW_WINS
-from varena.report.tables.catalogue import why_absent
+from varena.report.tables.catalogue import remedy, why_absent
 from varena.report.tables.simulation import experiments
 from varena.report.tables.tests import matrices
 from varena.report.view import Board, View
+from varena.scoring.roles import STABILITY, base_name
 
 _STYLE: dict[Any, Any] = {
     "text.usetex": False,
@@ -58,9 +60,11 @@ def _by_loss(kind: str) -> bool:
 
 def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, Board]]:
     """Each kind of figure, for each chosen board on which it can differ."""
+    if view.options.periods:
+        raise InputError("Figures show all the test days. Leave out --periods.")
     for kind in kinds:
         if kind not in (known := [*FIGURES, *view.pairwise]):
-            raise InputError(f"There is no figure named '{kind}'. {suggest(kind, known)}")
+            raise InputError(f"There is no figure named '{kind}'. {remedy(view, kind, known)}")
     if list(kinds) == [_TRUTH] and not view.simulated:
         raise InputError(f"There is no {_TRUTH} figure: {why_absent(view, _TRUTH)}")
     across = [(_TRUTH, found.boards[0]) for found in experiments(view) if _TRUTH in kinds]
@@ -132,8 +136,9 @@ class _Painter:
 
     def paint(self, kind: str) -> Figure:
         if _is_matrix(kind):
-            self._matrix(kind)
-            title = _text(f"{self.view.roles.of('comparison', kind).title} test")
+            declared = self.view.roles.of("comparison", kind)
+            (self._stability if declared.role == STABILITY else self._matrix)(kind)
+            title = _text(f"{declared.title} test")
         else:
             getattr(self, f"_{kind}")()
             title = FIGURES[kind]
@@ -160,16 +165,22 @@ class _Painter:
             self._line(x, y, name, color=colour, linestyle=dashes)
 
     def _var(self) -> None:
+        """Of the leader; or of the first few, if the reader chose the entrants."""
         returns, var, es = (self.daily[name][:, 0] for name in ("return", "var", "es"))
-        hits = self.daily.hits[:, 0]
+        hits, options = self.daily.hits[:, 0], self.view.options
         self.axes.vlines(self.dates, 0, returns, color=GREY, linewidth=0.6)
+        is_pnl = self.view.money.is_pnl(self.board.position)
+        self.axes.set_ylabel("P&L in money" if is_pnl else "Return")
+        if len(self.names) > 1 and (options.models or options.dists or options.top):
+            counts = (counted(count, "exception") for count in self.daily.hits.sum(axis=0))
+            labels = [f"{name}: {count}" for name, count in zip(self.names, counts, strict=True)]
+            lines = list(zip(labels, self.daily["var"].T, strict=True))
+            return self._leaders(self.dates, lines, "the entrants have no forecasts.")
         self._line(self.dates, var, f"VaR of {self.names[0]}", color=BLUE)
         if np.isfinite(es).any():
             self._line(self.dates, es, "Expected shortfall", color="black", ls=":", lw=0.7)
         marks = {"color": RED, "marker": "v", "linestyle": "none", "markersize": 5}
         self._line(self.dates[hits], returns[hits], f"Exceptions: {hits.sum()}", **marks)
-        is_pnl = self.view.money.is_pnl(self.board.position)
-        self.axes.set_ylabel("P&L in money" if is_pnl else "Return")
 
     def _exceptions(self) -> None:
         self.figure.set_figheight(1.2 + 0.17 * len(self.names))
@@ -243,6 +254,37 @@ class _Painter:
         self.axes.invert_yaxis()
         self.axes.set_xlabel(
             f"Significantly lower loss: {ROW_WINS} the row, {COLUMN_WINS} the column"
+        )
+
+    def _stability(self, test: str) -> None:
+        """Each rival's moving mean loss above the benchmark's or leader's, on the test's scale."""
+        view, found = self.view, self.view.pairs.get(self.board, {})
+        spec = next((s for s in found if base_name(s) == test and s in view.roles.bands), None)
+        if spec is None:
+            raise NotApplicable(why_absent(view, test))
+        (share, critical), pairs = view.roles.bands[spec], found[spec]
+        base = view.benchmark or self.entrants[0]
+        compared = list(dict.fromkeys(entrant for entrant, _ in pairs))
+        losses = view.daily(self.board.position, compared).loss(self.board.loss)
+        days = np.isfinite(losses).all(axis=1)
+        by_entrant, window = (
+            dict(zip(compared, losses[days].T, strict=True)),
+            round(share * days.sum()),
+        )
+        lines = []
+        for entrant, name in zip(self.entrants, self.names, strict=True):
+            if pair := pairs.get((entrant, base)):
+                sums = np.convolve(by_entrant[entrant] - by_entrant[base], np.ones(window), "valid")
+                label = f"{name} (p = {view.ranking_p_value(pair):.3f})"
+                lines.append((label, sums * pair["statistic"] / (np.abs(sums).max() or 1)))
+        ends = self.dates[days][window - 1 :]
+        self._leaders(ends, lines, "it needs two entrants that were compared.")
+        band = {"color": "black", "linewidth": 0.8}
+        self._line(ends[[0, -1]], [critical] * 2, "Textbook critical values", **band)
+        self.axes.plot(ends[[0, -1]], [-critical] * 2, **band)
+        self.axes.axhline(0, color=PALE, linewidth=0.8, zorder=0)
+        self.axes.set_xlabel(
+            f"End of the {window} days. Above 0, {_text(entrant_label(*base))} is better"
         )
 
     def _pit(self) -> None:

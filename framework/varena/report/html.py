@@ -7,6 +7,7 @@ and the page unpacks and draws one at a time.
 from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
+from itertools import islice
 from math import isqrt
 from typing import Any
 
@@ -20,9 +21,11 @@ from varena.report.console import plain
 from varena.report.daily import date_texts
 from varena.report.formats.html import table
 from varena.report.page.payload import Payload, pack
-from varena.report.tables import across, catalogue, grids, recommended, simulation
+from varena.report.sheet import Sheet
+from varena.report.tables import across, catalogue, grids, pooled, recommended, simulation
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import leaderboard
+from varena.report.tables.periods import by_period
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
 from varena.report.validation.page import slots as validation_slots
@@ -34,6 +37,7 @@ from varena.runs.run import Run
 LINE = 110
 """Characters of headers that fit across the page, beside the entrants' names."""
 MOST_PAIRED = 60
+MOST_PERIOD_BOARDS = 24
 PAIR_CELLS = 200_000
 """Of all the pairwise matrices together. Beyond it, each shows only its leaders."""
 
@@ -80,6 +84,13 @@ def render(result: Run, **options: Any) -> str:
         summaries=[across.summary(view, boards) for boards in view.foremost.values() if several],
         recommended=catalogue.available(view, [RECOMMENDED]),
         winners=across.winners(view),
+        pooled=[
+            pooled.pooled(view, rows)
+            for rows in pooled.comparisons(view, by_level=False)
+            if rows[0]["loss"] in view.foremost
+        ],
+        periods=list(islice(by_period(view, _leaderboards), MOST_PERIOD_BOARDS + 1)),
+        most_periods=MOST_PERIOD_BOARDS,
         folded={title: catalogue.available(view, [n]) for title, n in folded.items() if several},
         first=first,
         guides=slots.guides,
@@ -88,6 +99,10 @@ def render(result: Run, **options: Any) -> str:
         provenance=_provenance(view),
         run=run,
     ).lstrip()
+
+
+def _leaderboards(view: View) -> Iterator[Sheet]:
+    return (leaderboard(view, board, brief=True) for board in view.boards)
 
 
 class _Slots:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from varena.settings.base import Level, Listed, Names, Settings
+from varena.settings.scoring import PERIODS, Periods
 
 PAIRWISE_TABLES = {"gw": "Giacomini-White", "dm": "Diebold-Mariano"}
 """Those of the default comparisons. Any pairwise test of a run gives a table and a figure."""
@@ -13,6 +14,9 @@ TABLES = {
     "recommended": "the recommended forecast's backtests and losses",
     "members": "the recommendation's members and weights",
     "summary": "wins and mean rank across boards",
+    "pooled": "one comparison across the portfolios",
+    "periods": "the leaderboards of each sub-period",
+    "period-backtests": "the backtests of each sub-period",
     "winners": "the leader of each board",
     "backtests": "p-values by entrant",
     "exceptions": "each exception's loss, VaR and assets",
@@ -68,6 +72,9 @@ class Contents(Settings):
         None,
         description="What the cells hold: a leaderboard column for grid and portfolios; "
         "statistic or a kind of p-value for backtests and pairwise tests.",
+    )
+    periods: Periods = Field(
+        {}, description=f"Rank on each of these spans, from the stored forecasts: {PERIODS}."
     )
     benchmark: str | None = Field(
         None, description="The entrant to validate and compare with, such as ewma/normal."

@@ -21,6 +21,7 @@ class Roles:
             found += self._installed("loss", run.leaderboard.get("loss", ()))
             found += self._installed("comparison", run.comparisons.get("test", ()))
         self.declared = {(one.kind, one.name): one for one in found}
+        self.bands = {spec: band for one in found for spec, band in one.bands.items()}
 
     def of(self, kind: str, spec: str) -> Declaration:
         name = base_name(spec)
@@ -28,6 +29,9 @@ class Roles:
 
     def having(self, role: str) -> list[Declaration]:
         return [one for one in self.declared.values() if one.role == role]
+
+    def is_installed(self, kind: str, name: str) -> bool:
+        return name in self._registry.names(kind)
 
     def is_capital(self, loss: str) -> bool:
         return self.of("loss", loss).role == "capital"

@@ -9,7 +9,18 @@ from typing import Any, Literal, NamedTuple
 from varena.prose import percent
 
 Kind = Literal[
-    "text", "count", "number", "loss", "average", "p", "rate", "share", "change", "level"
+    "text",
+    "count",
+    "number",
+    "loss",
+    "average",
+    "p",
+    "rate",
+    "share",
+    "change",
+    "fine-change",
+    "difference",
+    "level",
 ]
 
 REJECTED = "*"
@@ -25,6 +36,8 @@ _FIXED = {
     "rate": ".2%",
     "share": ".1%",
     "change": "+.1%",
+    "fine-change": "+.2%",
+    "difference": "+.4f",
 }
 
 
@@ -36,6 +49,8 @@ class Cell(NamedTuple):
     strong: bool = False
     hint: str = ""
     """More about the value, for formats that can show it on demand."""
+    full: str = ""
+    """The text in whole words, if it is abbreviated."""
 
 
 class Column(NamedTuple):
@@ -44,6 +59,8 @@ class Column(NamedTuple):
     kind: Kind = "text"
     help: str = ""
     """A line on how to read it."""
+    full: str = ""
+    """The header in whole words, if it is abbreviated."""
 
 
 @dataclass
@@ -70,6 +87,16 @@ class Sheet:
     def start_group(self, heading: str) -> None:
         if heading not in list(self.headings.values())[-1:]:
             self.headings[len(self.rows)] = heading
+
+    def in_whole_words(self) -> "Sheet":
+        """For a paper. A column whose cells are spelt out needs no key to its letters."""
+        spelt = [any(row[i].full for row in self.rows) for i in range(len(self.columns))]
+        columns = [
+            column._replace(header=column.full or column.header, help=column.help * (not whole))
+            for column, whole in zip(self.columns, spelt, strict=True)
+        ]
+        rows = [[c._replace(value=c.full or c.value) for c in row] for row in self.rows]
+        return replace(self, columns=columns, rows=rows)
 
     def formats(self) -> list[str]:
         """Each column's format specification."""

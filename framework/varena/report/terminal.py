@@ -11,8 +11,9 @@ from varena.report import verdicts
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
 from varena.report.sheet import Sheet
-from varena.report.tables import across, catalogue, simulation
+from varena.report.tables import across, catalogue, pooled, simulation
 from varena.report.tables.leaderboard import compact
+from varena.report.tables.periods import by_period
 from varena.report.validation.summary import Validation
 from varena.report.validation.text import print_validation
 from varena.report.view import View
@@ -33,7 +34,7 @@ def show(result: Run, **options: Any) -> None:
         except InputError as error:  # Flags may have changed the study that asked for it.
             print_text(console(stderr=True), f"A table of the study is left out. {error}", "dim")
     view, out = View(result, **options), console()
-    names = view.options.tables
+    names = view.options.tables or (("periods",) if view.options.periods else ())
     if view.options.figures:
         raise InputError("Figures cannot be shown as text. Add --out with a .pdf or .png file.")
     if view.options.column and not names:
@@ -48,7 +49,7 @@ def show(result: Run, **options: Any) -> None:
         for line in legend:
             print_text(out, line, "dim", "  ")
         out.print()
-    if names in ((), ("leaderboard",), ("summary",)):
+    if names in ((), ("leaderboard",), ("summary",)) and not view.options.periods:
         if not names and (hint := _hint(view, sheets)):
             print_text(out, hint, "dim")
             out.print()
@@ -77,6 +78,14 @@ def _overview(view: View) -> Iterator[Sheet]:
         if most:
             sheet.notes.append(f"These are the first {len(sheet.rows)} of {len(view.chosen)}.")
         yield sheet
+    first = next(iter(view.foremost), "")
+    for rows in pooled.comparisons(view, by_level=False):
+        if rows[0]["loss"] == first:
+            yield pooled.pooled(view, rows, most)
+    if not verdicts.many(view):
+        yield from by_period(
+            view, lambda part: (compact(part, b, most) for b in part.boards if b.loss == first)
+        )
     whole = sum(sheet.name == "leaderboard" for sheet in sheets)
     if whole < len(view.boards) and (len(view.boards) <= MOST_WINNERS or not sheets):
         yield across.winners(view)
@@ -113,10 +122,12 @@ def _legend(sheets: list[Sheet]) -> list[str]:
 
 def _hint(view: View, sheets: list[Sheet]) -> str:
     """How to see what the overview leaves out."""
-    rows = sum(len(sheet.rows) for sheet in sheets if sheet.name == "leaderboard")
+    whole = [s for s in sheets if s.name == "leaderboard" and "period" not in s.about]
+    rows, tables = sum(len(sheet.rows) for sheet in whole), "leaderboard"
+    tables += ",periods" * ("periods" in view.optional)
     if rows == sum(len(view.rows(board)) for board in view.boards):
         return ""
     if view.result.folder is None:
-        return 'For every board in full: result.show(tables="leaderboard")'
+        return f'For every board in full: result.show(tables="{tables}")'
     folder = shlex.quote(str(view.result.folder))
-    return f"For every board in full: varena report {folder} --tables leaderboard"
+    return f"For every board in full: varena report {folder} --tables {tables}"

@@ -4,7 +4,7 @@ import pandas as pd
 
 from varena.prose import counted, listing
 from varena.report import advice
-from varena.report.tables import simulation
+from varena.report.tables import pooled, simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.validation.summary import Validation
 from varena.report.view import Board, View
@@ -62,6 +62,8 @@ def _of_entrants(view: View) -> list[tuple[str, str]]:
     else:
         text, rejected = _conclusions(view, boards[0])
         found = [(f"By {loss} loss", text), *[("Ruled out", f"{rejected}.")] * bool(rejected)]
+    if across_portfolios := pooled.conclusion(view, loss):
+        found.append(("Across portfolios", across_portfolios))
     others = {name: boards for name, boards in view.by_loss().items() if name != loss}
     leaders = [
         f"{top['label']} leads by {name}"
@@ -95,4 +97,5 @@ def _across(view: View, boards: list[Board]) -> str:
         sentences.append(f"On {unclear} the data cannot tell the winner from a rival.")
     if open_boards:
         sentences.append(f"On {open_boards} no entrant passed.")
-    return " ".join([*sentences, "These are counts, not a test."])
+    untested = not pooled.conclusion(view, boards[0].loss)
+    return " ".join([*sentences, *["These are counts, not a test."] * untested])

@@ -13,6 +13,7 @@ from varena.data.dataset import Dataset
 from varena.errors import InputError, suggest
 from varena.forecast_table import BOARD, ENTRANT, entrant_label
 from varena.prose import listing, percent
+from varena.registry import Registry
 from varena.report.daily import Daily, Entrant, Pivot
 from varena.report.money import Money
 from varena.report.options import ReportOptions
@@ -24,6 +25,7 @@ from varena.scoring.accuracy import gate_p_value
 from varena.scoring.judges import find_entrant
 from varena.scoring.leaderboard import TIE
 from varena.scoring.roles import base_name
+from varena.scoring.score import Scorer
 from varena.settings.scoring import ScoringSettings
 
 Row = dict[str, Any]
@@ -157,6 +159,26 @@ class View:
         """The recommendation's record for each chosen position, if the run has one."""
         found = {Position(a.portfolio, a.side, a.level): a for a in read_advice(self.result.info)}
         return {position: found[position] for position in self.positions if position in found}
+
+    @cached_property
+    def optional(self) -> dict[str, pd.DataFrame]:
+        """The pooled and sub-period tables: as stored, or scored now for the reader's periods."""
+        if not self.options.periods:
+            return self.result._optional
+        if self.simulated:
+            raise InputError("A simulation has no sub-periods. Leave out --periods.")
+        stored = {key: self.study[key] for key in ScoringSettings.model_fields if key in self.study}
+        given = {"periods": self.options.periods, "ranking_p": self.ranking_p}
+        given |= {"benchmark": self.benchmark and entrant_label(*self.benchmark)}
+        try:
+            scorer = Scorer(ScoringSettings.read(stored | given), Registry.load())
+        except InputError as error:
+            raise InputError(f"{error} Use 'varena rescore' with --plugin and --periods.") from None
+        run = self.result
+        return scorer.score(run.forecasts, run.covariances, recommended=run.recommended).optional
+
+    def chosen_boards(self) -> pd.DataFrame:
+        return pd.DataFrame(list(self.boards), columns=list(Board._fields))
 
     def rows(self, board: Board) -> list[Row]:
         """The rows of a board that the filters leave."""

@@ -11,7 +11,16 @@ import pandas as pd
 from varena.errors import InputError
 from varena.runs.advice import read_advice
 from varena.runs.completeness import incomplete_table
-from varena.runs.folder import CSV, FILES, PARQUET, RECOMMENDED_FILE, TASKS, current, refuse_links
+from varena.runs.folder import (
+    CSV,
+    FILES,
+    OPTIONAL_CSV,
+    PARQUET,
+    RECOMMENDED_FILE,
+    TASKS,
+    current,
+    refuse_links,
+)
 from varena.runs.paths import input_paths
 from varena.runs.run import Run
 from varena.runs.upgrade import upgrade_scores
@@ -33,17 +42,23 @@ def write_tables(result: Run, folder: Path) -> None:
     (folder / RECOMMENDED_FILE).touch()  # Left empty, it removes an earlier run's.
     if len(result.recommended):
         result.recommended.to_parquet(folder / RECOMMENDED_FILE, index=False, compression="zstd")
-    for name in CSV:
-        frame = getattr(result, name).copy()
+    for name in OPTIONAL_CSV:
+        (folder / f"{name}.csv").touch()
+    for name, frame in ({name: getattr(result, name) for name in CSV} | result._optional).items():
         types[name] = {column: _type(frame[column]) for column in frame}
-        for column in (column for column, kind in types[name].items() if kind == "text"):
-            text = frame[column].astype("string").fillna("")
-            frame[column] = text.mask(text.str.startswith(FORMULA), "'" + text)
-        frame.to_csv(folder / f"{name}.csv", index=False, lineterminator="\r\n")
+        (folder / f"{name}.csv").write_bytes(csv_text(frame).encode())
     written = (folder / name for name in FILES if name not in ("report.html", "run.json"))
     sums = {file.name: _checksum(file) for file in written if file.exists() and file.stat().st_size}
     text = json.dumps(result.info | {"columns": types, "sha256": sums}, indent=1, default=str)
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    frame = frame.copy()
+    for column in (column for column in frame if _type(frame[column]) == "text"):
+        text = frame[column].astype("string").fillna("")
+        frame[column] = text.mask(text.str.startswith(FORMULA), "'" + text)
+    return frame.to_csv(index=False, lineterminator="\r\n")
 
 
 def _type(column: pd.Series) -> str:
@@ -65,6 +80,15 @@ def checked(folder: Path, name: str, record: dict[str, Any]) -> Path:
     if name in record.get("sha256", {}) and _checksum(path) != record["sha256"][name]:
         raise ValueError("it was cut or changed after the run wrote it")
     return path
+
+
+def is_own(folder: Path, name: str) -> bool:
+    """Whether the folder's file of this name is as a run wrote it, and so no user's."""
+    try:
+        record = json.loads(current(folder, "run.json").read_bytes())
+        return bool(_checksum(current(folder, name)) == record["sha256"][name])
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return False
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -101,7 +125,7 @@ def read_record(folder: Path) -> dict[str, Any]:
 def read_tables(folder: Path, scores: bool = True) -> Run:
     """Without ``scores``, the CSV tables are left empty, and so may be damaged."""
     record = read_record(folder)
-    tables = dict.fromkeys(CSV, pd.DataFrame())
+    tables, optional = dict.fromkeys(CSV, pd.DataFrame()), {}
     try:
         for table in PARQUET:
             name = f"{table}.parquet"
@@ -112,6 +136,9 @@ def read_tables(folder: Path, scores: bool = True) -> Run:
         for table in CSV if scores else ():
             name = f"{table}.csv"
             tables[table] = _read_csv(checked(folder, name, record), record["columns"][table])
+        for table in (name for name in OPTIONAL_CSV if scores and name in record["columns"]):
+            name = f"{table}.csv"
+            optional[table] = _read_csv(checked(folder, name, record), record["columns"][table])
         if scores and "sha256" not in record and (short := incomplete_table(tables, record)):
             name = f"{short}.csv"
             raise ValueError("it lacks some rows")
@@ -119,7 +146,7 @@ def read_tables(folder: Path, scores: bool = True) -> Run:
         raise _damaged(folder, name, error) from None
     upgrade_scores(tables)
     info = {key: value for key, value in record.items() if key not in ("columns", "sha256")}
-    return Run(**tables, info=info, folder=folder)
+    return Run(**tables, info=info, folder=folder, _optional=optional)
 
 
 def _damaged(folder: Path, name: str, error: Exception) -> InputError:

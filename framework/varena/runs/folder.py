@@ -18,11 +18,13 @@ from varena.locks import Busy, locked
 
 PARQUET = ("forecasts", "parameters", "covariances", "losses")
 CSV = ("backtests", "leaderboard", "comparisons")
-RECOMMENDED_FILE = "recommended.parquet"
+OPTIONAL_CSV = ("pooled", "periods", "period_backtests")
+RECOMMENDED_FILE, STUDY_FILE = "recommended.parquet", "study.toml"
 FILES = (
     *(f"{name}.parquet" for name in PARQUET),
-    *(f"{name}.csv" for name in CSV),
+    *(f"{name}.csv" for name in (*CSV, *OPTIONAL_CSV)),
     RECOMMENDED_FILE,
+    STUDY_FILE,
     "data.npz",
     "report.html",
     "run.json",
@@ -178,3 +180,20 @@ def current(folder: Path, name: str) -> Path:
     """Where a file's latest version is, even if its move into place was cut short."""
     ready = folder / _READY / name
     return ready if os.path.exists(ready) else folder / name
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """All of it or nothing."""
+    partial = path.with_name(f".varena-{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.unlink(missing_ok=True)  # It could be a link.
+            partial.write_bytes(content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path} ({error.strerror or error}). Choose another --out."
+        ) from None

@@ -139,8 +139,8 @@ def _sort_out(rows: list[Row], logged: list[Row], name: str) -> tuple[list[Row],
     for row in rows:
         first = standing.get(_key(row))
         if first is not None and not (math.isnan(first["var"]) and math.isfinite(row["var"])):
-            figures = ([one["var"], one["es"]] for one in (first, row))
-            same += bool(np.allclose(*figures, rtol=1e-9, atol=0, equal_nan=True))  # type: ignore[call-overload]
+            logged_figures, figures = ([one["var"], one["es"]] for one in (first, row))
+            same += bool(np.allclose(logged_figures, figures, rtol=1e-9, atol=0, equal_nan=True))
             continue
         position = held.get((row["as_of"], row["portfolio"]))
         if position and not position.holds_the_same(row["position"]):

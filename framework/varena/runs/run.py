@@ -32,3 +32,5 @@ class Run:
     """The forecast to use on each test day: ``date, portfolio, side, level, return, var, es``."""
     _data: bytes | None = None
     """What ``data.npz`` holds, for the report; None if it is to be read from the folder."""
+    _optional: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Those of the tables ``pooled``, ``periods`` and ``period_backtests`` that the run has."""

@@ -12,6 +12,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 from varena.digests import digest
+from varena.runtime.installation import is_built_in
 
 ABSENT, SOURCE, LIBRARY = "absent", "source", "library"
 
@@ -95,6 +96,19 @@ class Locator:
         if (root := _root(spec)) not in self._records:
             self._records[root] = _read_records(root)
         return self._records[root].get(spec.name.partition(".")[0])
+
+
+def send_by_value_if_hidden(cls: type) -> None:
+    """A module that was loaded from a path, as pytest's may be, cannot be imported by its name."""
+    import cloudpickle
+
+    locator = Locator.here()
+    for name in {base.__module__ for base in cls.__mro__} - {"__main__"}:
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and not is_built_in(name) and name.partition(".")[0] not in sys.stdlib_module_names:
+            found = locator.locate(name)
+            if found is None or os.path.realpath(str(found.origin)) != os.path.realpath(file):
+                cloudpickle.register_pickle_by_value(sys.modules[name])
 
 
 def _root(spec: ModuleSpec) -> Path:

@@ -40,11 +40,24 @@ class Entrant:
     assets: tuple[str, ...]
     present: np.ndarray
     """Whether each day has a forecast."""
-    stale: int
-    cause: str
-    """Why its first stale or failed day is so."""
-    doubts: list[str]
-    """The note of each other day that has one: why its figures rest on little."""
+    is_stale: np.ndarray
+    notes: np.ndarray
+    whole: "tuple[Entrant, slice] | None" = None
+    """In a sub-period: the entrant on all days, and which these are. A loss may have a memory."""
+
+    @property
+    def stale(self) -> int:
+        return int(self.is_stale.sum())
+
+    @property
+    def cause(self) -> str:
+        """Why its first failed day is so, or else its first stale one."""
+        return next(filter(None, [*self.notes[~self.present], *self.notes[self.is_stale]]), "")
+
+    @property
+    def doubts(self) -> list[str]:
+        """The note of each other day that has one: why its figures rest on little."""
+        return list(filter(None, self.notes[self.present & ~self.is_stale]))
 
     @property
     def label(self) -> str:
@@ -103,12 +116,12 @@ class Boards:
         if "pit" in self.numbers:
             self.numbers["pit"] = self.numbers["pit"].clip(np.finfo(float).tiny, 1 - 2.0**-53)
         self.horizons = forecasts["horizon"].to_numpy()
-        self.notes = forecasts.get("note", pd.Series("", forecasts.index)).astype("string")
+        codes, texts = pd.factorize(forecasts.get("note", pd.Series("", forecasts.index)))
+        self.notes = np.array([*map(str, texts), ""], object)[codes]
         self.stale = (forecasts["status"] == table.STALE).to_numpy()
         self.present = (forecasts["status"] != table.FAILED).to_numpy() & (
             np.isfinite(self.numbers["var"]) & np.isfinite(self.numbers["returns"])
         )
-        self.noted = self.present & ~self.stale & (self.notes.fillna("") != "").to_numpy()
         self.rows: dict[tuple, dict[tuple[str, str], np.ndarray]] = {}
         for (*board, model, dist), rows in _groups(forecasts, table.BOARD + table.ENTRANT):
             self.rows.setdefault(tuple(board), {})[model, dist] = rows
@@ -149,9 +162,6 @@ class Boards:
         if (dates := board.dates.to_numpy()).dtype.kind in "Mi":
             values["dates"] = dates
         assets, matrices = self._matrices(board, *name)
-        troubled = np.concatenate([rows[~self.present[rows]], rows[self.stale[rows]]])
-        notes = self.notes.iloc[troubled].dropna() if len(troubled) else []
-        noted = rows[self.noted[rows]]
         return Entrant(
             *name,
             side=str(board.key["side"]),
@@ -160,9 +170,8 @@ class Boards:
             values=values | matrices,
             assets=assets,
             present=present,
-            stale=int((self.stale[source] & present).sum()),
-            cause=next((str(note) for note in notes if note), ""),
-            doubts=self.notes.iloc[noted].tolist() if len(noted) else [],
+            is_stale=self.stale[source] & present,
+            notes=np.where(source >= 0, self.notes[source], ""),
         )
 
     def _matrices(

@@ -12,7 +12,7 @@ from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
 from varena.scoring.boards import Entrant
 from varena.scoring.guard import Absent, attempt, joined, named
-from varena.scoring.roles import column_name
+from varena.scoring.roles import STABILITY, column_name
 from varena.settings.scoring import ScoringSettings
 
 
@@ -46,6 +46,8 @@ def compare(
             continue
         for ranking in found:
             block, columns = _lay_out(ranking, losses, names, settings)
+            if test.role == STABILITY:  # Whoever is better for a while need not be so on the whole.
+                block, columns = block | {"winner": ""}, {}
             result.blocks.append({"test": named(spec, ranking.part), **block})
             for suffix, values in columns.items():
                 result.columns.setdefault(column_name(test.name, suffix), values)

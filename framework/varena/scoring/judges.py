@@ -45,7 +45,9 @@ class Judges:
         return cls(tests, losses, comparisons, gate, benchmark)
 
 
-def find_entrant(text: str, entrants: Iterable[tuple[str, str]]) -> tuple[str, str]:
+def find_entrant(
+    text: str, entrants: Iterable[tuple[str, str]], role: str = "--benchmark"
+) -> tuple[str, str]:
     """The (model, dist) that ``ewma/normal`` names; the model is enough if it enters once."""
     labels = {entrant_label(*entrant): entrant for entrant in entrants}
     wanted = text.replace(" ", "")
@@ -55,10 +57,8 @@ def find_entrant(text: str, entrants: Iterable[tuple[str, str]]) -> tuple[str, s
     if len(found) == 1:
         return labels[found[0]]
     if found:
-        raise InputError(
-            f"--benchmark '{text}' fits several entrants. Give one of: {', '.join(found)}."
-        )
-    raise InputError(f"--benchmark '{text}' is not an entrant. {suggest(text, labels)}")
+        raise InputError(f"{role} '{text}' fits several entrants. Give one of: {', '.join(found)}.")
+    raise InputError(f"{role} '{text}' is not an entrant. {suggest(text, labels)}")
 
 
 def _expand(registry: Registry, kind: str, specs: Iterable[str]) -> list[str]:

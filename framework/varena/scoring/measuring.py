@@ -61,6 +61,9 @@ def measure(
 
 def _daily(loss: LossFunction, entrant: Entrant) -> dict[str, Array]:
     series = entrant.series
+    if entrant.whole:
+        whole, days = entrant.whole
+        return {part: daily[days] for part, daily in _daily(loss, whole).items()}
     require(loss, series)
     found = loss.loss(series)
     parts = {}

@@ -10,10 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from varena.contracts.backtest import Backtest
+from varena.contracts.comparison import Comparison
 from varena.contracts.plugin import Plugin
 from varena.registry import kind_of
 from varena.scoring.guard import Absent, attempt
 
+STABILITY = "stability"
 YEAR = 250
 """The trailing days in which a backtest's zones count exceptions."""
 
@@ -30,12 +32,17 @@ class Declaration:
     """By level, as text: the least number of exceptions in a year of each zone."""
     multipliers: dict[str, list[float]] = field(default_factory=dict, hash=False)
     """By level, as text: the capital multiplier for each number of exceptions in a year."""
+    bands: dict[str, list[float]] = field(default_factory=dict, hash=False)
+    """Of a test of stability, by its spec: its window's share of the days, and critical value."""
 
     @classmethod
-    def of(cls, plugin: Plugin, levels: Iterable[float]) -> "Declaration":
+    def of(
+        cls, plugin: Plugin, levels: Iterable[float], spec: str = "", significance: float = 0.05
+    ) -> "Declaration":
         own = type(plugin)
         role, title = (getattr(own, key, "") for key in ("role", "title"))
         levels = list(levels) if isinstance(plugin, Backtest) else []
+        band = attempt(_band, plugin, significance) if role == STABILITY else None
         return cls(
             str(kind_of(own)),
             plugin.name,
@@ -44,6 +51,7 @@ class Declaration:
             (own.__doc__ or "").strip().partition("\n")[0],
             _by_level(_zones, plugin, levels),
             _by_level(_multipliers, plugin, levels),
+            {spec: band} if isinstance(band, list) else {},
         )
 
     def column(self, suffix: str) -> str:
@@ -61,6 +69,10 @@ def _zones(test: Backtest, level: float) -> dict[str, int]:
 
 def _multipliers(test: Backtest, level: float) -> list[float]:
     return [float(multiplier) for multiplier in test.multipliers(level)]
+
+
+def _band(test: Comparison, significance: float) -> list[float]:
+    return [float(number) for number in test.band(significance)]
 
 
 def column_name(comparison: str, suffix: str) -> str:

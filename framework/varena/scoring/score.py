@@ -10,6 +10,7 @@ import pandas as pd
 from varena.contracts.backtest import Backtest, Draws
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Plugin
+from varena.data.forecasts.reading import day_text
 from varena.errors import InputError
 from varena.progress import SILENT, Progress
 from varena.registry import Registry
@@ -19,6 +20,8 @@ from varena.scoring.guard import Absent, named
 from varena.scoring.judges import Judges, find_entrant
 from varena.scoring.leaderboard import Standings
 from varena.scoring.measuring import Measured, measure, ranked_days
+from varena.scoring.periods import Span, during, spans
+from varena.scoring.portfolios import Ranked, pooled_rows
 from varena.scoring.recommended import backtested, measured, recommended_boards
 from varena.scoring.roles import Declaration
 from varena.scoring.tables import Scores as Scores
@@ -34,6 +37,8 @@ class _Sheets:
     losses: list[dict[str, Any]] = field(default_factory=list)
     recommendation: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    ranked: dict[tuple[str, str], list[Ranked]] = field(default_factory=dict)
+    """By the loss's spec and its name with the part."""
 
     def report_crashes(self, results: Iterable[tuple[str, object]]) -> None:
         for spec, result in results:
@@ -44,11 +49,18 @@ class _Sheets:
 class Scorer:
     """Judges forecasts as the settings say. Building it checks every name and option.
 
-    With ``insist`` it refuses forecasts to which none of the losses applies.
+    With ``insist`` it refuses forecasts to which none of the losses applies. With ``pools`` it
+    compares the entrants across the portfolios, if there are several.
     """
 
-    def __init__(self, settings: ScoringSettings, registry: Registry, insist: bool = False) -> None:
-        self.settings, self.registry, self.insist = settings, registry, insist
+    def __init__(
+        self,
+        settings: ScoringSettings,
+        registry: Registry,
+        insist: bool = False,
+        pools: bool = True,
+    ) -> None:
+        self.settings, self.registry, self.insist, self.pools = settings, registry, insist, pools
         self.judges = judges = Judges.of(settings, registry)
         readers: list[Backtest | LossFunction] = [*judges.tests.values(), *judges.losses.values()]
         self.needs_covariance = any("covariance" in plugin.needs for plugin in readers)
@@ -69,25 +81,24 @@ class Scorer:
     ) -> Scores:
         """Score the table of ``forecast_table.py``. Warnings are returned, not shown."""
         boards = Boards(forecasts, covariances if self.needs_covariance else None)
-        sheets = _Sheets()
         horizon = int(boards.horizons[0]) if len(boards) else 1
         advice = {tuple(b.key.values()): b for b in recommended_boards(recommended, horizon)}
+        periods = spans(self.settings.periods, boards.dates) if self.settings.periods else {}
+        sheets, by_period = _Sheets(), {name: _Sheets() for name in periods}
 
-        @lru_cache(maxsize=2)  # Only boards of one length can share draws, and draws are large.
+        @lru_cache(maxsize=2 + len(periods))  # Boards of one length share draws, which are large.
         def draws(days: int) -> Draws:
             return Draws(self.settings.seed, self.settings.draws)
 
         with progress.stage("Scoring", len(boards)) as advance:
             for board in boards:
-                standings = self._backtest(board, draws(len(board.dates)), sheets)
                 own = advice.get(tuple(board.key.values()))
-                if own is not None and own.dates.equals(board.dates):
-                    record = backtested(own, self.judges, self.settings, standings.draws)
-                    sheets.recommendation.append(record)
-                else:
-                    own = None
-                for spec in self.judges.losses:
-                    self._rank(spec, standings, own, sheets)
+                own = own if own is not None and own.dates.equals(board.dates) else None
+                self._board(board, own, draws(len(board.dates)), sheets)
+                for name, span in periods.items():
+                    if part := during(board, span):
+                        advised = own and during(own, span)
+                        self._board(part, advised, draws(len(part.dates)), by_period[name])
                 advance()
         if self.insist and not sheets.leaderboard:
             reasons = " ".join(dict.fromkeys(sheets.warnings))
@@ -98,9 +109,47 @@ class Scorer:
             tables.from_blocks(sheets.comparisons, tables.COMPARISONS),
             tables.daily_losses(sheets.losses),
             list(dict.fromkeys(sheets.warnings)),
-            [Declaration.of(plugin, forecasts["level"].unique()) for plugin in self.plugins],
+            self._declarations(forecasts["level"].unique()),
             sheets.recommendation,
+            self._optional(sheets, by_period, periods),
         )
+
+    def _declarations(self, levels: Iterable[float]) -> list[Declaration]:
+        specs = {id(test): spec for spec, test in self.judges.comparisons.items()}
+        return [
+            Declaration.of(plugin, levels, specs.get(id(plugin), ""), self.settings.significance)
+            for plugin in self.plugins
+        ]
+
+    def _optional(
+        self, whole: _Sheets, by_period: dict[str, _Sheets], periods: dict[str, Span]
+    ) -> dict[str, pd.DataFrame]:
+        pooled = [
+            {"period": period, "note": ""} | row
+            for period, sheets in {"": whole, **by_period}.items()
+            for (spec, name), boards in sheets.ranked.items()
+            for row in pooled_rows(
+                name, self.judges.losses[spec], boards, self.judges, self.settings
+            )
+        ]
+        ranked, tested = [], []
+        for name, sheets in by_period.items():
+            key = dict(zip(tables.PERIOD, [name, *map(day_text, periods[name])], strict=True))
+            ranked += [key | row for row in sheets.leaderboard]
+            tested += [key | row for row in sheets.backtests]
+        found: dict[str, tuple[list[dict[str, Any]], dict[str, Any]]] = {
+            "pooled": (pooled, tables.POOLED),
+            "periods": (ranked, tables.PERIOD | tables.LEADERBOARD),
+            "period_backtests": (tested, tables.PERIOD | tables.BACKTESTS),
+        }
+        return {name: tables.from_rows(*table) for name, table in found.items() if table[0]}
+
+    def _board(self, board: Board, advised: Board | None, draws: Draws, sheets: _Sheets) -> None:
+        standings = self._backtest(board, draws, sheets)
+        if advised is not None:
+            sheets.recommendation.append(backtested(advised, self.judges, self.settings, draws))
+        for spec in self.judges.losses:
+            self._rank(spec, standings, advised, sheets)
 
     def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:
         gates = {}
@@ -143,6 +192,9 @@ class Scorer:
             rows, compared = standings.rank(loss, found, advised.get(part))
             if part in advised:
                 sheets.recommendation[-1]["losses"][name] = advised[part].summary
+            if self.pools:
+                kept = Ranked.of(board, standings.days, found, rows, advised.get(part))
+                sheets.ranked.setdefault((spec, name), []).append(kept)
             sheets.leaderboard += [key | row for row in rows]
             sheets.comparisons += [key | block for block in compared.blocks]
             sheets.report_crashes(compared.absent.items())

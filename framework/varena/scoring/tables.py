@@ -42,6 +42,16 @@ COMPARISONS = {
     "winner": str,
     "note": str,
 }
+POOLED = {
+    **dict.fromkeys(("period", "loss"), str),
+    "level": float,
+    **NAMES,
+    **dict.fromkeys(("skill", "skill_low", "skill_high", "win_rate", "set_p"), float),
+    "accurate_share": float,
+    **dict.fromkeys(("boards", "failed_days"), int),
+    **dict.fromkeys(("baseline", "note", "caution"), str),
+}
+PERIOD = dict.fromkeys(("period", "first", "last"), str)
 LOSSES = ["date", *BOARD, "loss", *ENTRANT, "value"]
 
 
@@ -99,6 +109,10 @@ class Scores:
 
     recommendation: list[dict[str, Any]] = field(default_factory=list)
     """By position and level: its keys, and what scoring fills in of ``runs.advice.Advice``."""
+
+    optional: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Those of ``pooled``, ``periods`` and ``period_backtests`` that have rows. The last two are
+    the leaderboard and the backtests of each sub-period."""
 
 
 def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def _words(value: Any) -> Any:
     return [str(word) for word in value] if isinstance(value, list | tuple) else value
 
 
-def _by_name(value: Any) -> Any:
+def by_name(value: Any) -> Any:
     """``A=1,B=2`` as a dict."""
     value = _plain(value)
     if isinstance(value, Mapping):
@@ -68,7 +68,7 @@ def _weights(value: Any) -> Any:
     if isinstance(value, os.PathLike) or (isinstance(value, str) and names_a_file(value)):
         return os.fspath(value)
     if isinstance(value, Mapping) or (isinstance(value, str) and "=" in value):
-        named = {name: _plain(entry) for name, entry in _by_name(value).items()}
+        named = {name: _plain(entry) for name, entry in by_name(value).items()}
         if named and all(isinstance(row, Mapping) for row in named.values()):
             return {
                 day: {str(name): _weight(weight) for name, weight in row.items()}
@@ -148,7 +148,7 @@ def _date_format(text: str) -> str:
 Words = Annotated[tuple[str, ...], BeforeValidator(_words), Distinct]
 Text = Annotated[str | None, BeforeValidator(_text)]
 Positive = Annotated[float, Field(gt=0)]
-Maturities = Annotated[dict[str, Positive], BeforeValidator(_by_name)]
+Maturities = Annotated[dict[str, Positive], BeforeValidator(by_name)]
 Weights = Annotated[Any, PlainValidator(_weights)]
 """A tuple in the columns' order, a dict by asset, a dict of such dicts by date, or a path."""
 Holdings = Annotated[Any, PlainValidator(_holdings)]
@@ -222,7 +222,7 @@ class DataSettings(ReadSettings):
         "optionally date. Results are then in money.",
     )
     kind: Kind | None = Field(None, description="What the values are: prices, returns or rates.")
-    kinds: Annotated[dict[str, Kind], BeforeValidator(_by_name)] = Field(
+    kinds: Annotated[dict[str, Kind], BeforeValidator(by_name)] = Field(
         {}, description="The kinds of single columns, such as DTB3=rates,USD=prices."
     )
     returns: Literal["log", "simple", "changes"] = Field(
@@ -246,6 +246,9 @@ class DataSettings(ReadSettings):
     )
     value: Positive | None = Field(None, description="The position's value, for VaR in money.")
     each: bool = Field(False, description="Add each asset as a portfolio of its own.")
+    each_only: bool = Field(
+        False, description="Hold each asset on its own, with no equal-weight portfolio."
+    )
     pairs: Annotated[tuple[float, ...], Listed, Distinct] = Field(
         (), description="Hold every pair of assets, the first at each of these weights: 0.25,0.5."
     )

@@ -55,20 +55,22 @@ def read_study_file(path: str | os.PathLike[str], known: Collection[str]) -> dic
         if key in options:
             raise InputError(f"{path.name}: '{written}' is given twice. Keep one.")
         options[key] = value
-        if key in ("kinds", "maturities", "portfolios", "weights") and isinstance(value, dict):
+        if key in ("kinds", "maturities", "periods", "portfolios", "weights") and isinstance(
+            value, dict
+        ):
             _refuse_strays(path, key, value, allowed)
     for key in PATH_KEYS:
         if key in options:
             options[key] = _paths(path, key, options[key])
     if isinstance(options.get("data"), str):
         options["data"] = [options["data"]]
-    _locate_positions(path, options)
+    locate_positions(path, options)
     portfolios = options.get("portfolios")
     if isinstance(portfolios, dict):
         for name, portfolio in portfolios.items():
             _locate_weights(path, portfolios, name)
             if isinstance(portfolio, dict):
-                _locate_positions(path, portfolio)
+                locate_positions(path, portfolio)
     return {key: _checked(path, key, value) for key, value in options.items()}
 
 
@@ -164,7 +166,7 @@ def _path(study: Path, key: str, text: Any) -> str:
     return os.path.abspath(study.parent / os.path.expanduser(text.strip().replace("\\", "/")))
 
 
-def _locate_positions(study: Path, holder: dict[str, Any]) -> None:
+def locate_positions(study: Path, holder: dict[str, Any]) -> None:
     _locate_weights(study, holder, "weights")
     if isinstance(holder.get("holdings"), str):
         holder["holdings"] = _path(study, "holdings", holder["holdings"])

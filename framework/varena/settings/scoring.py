@@ -1,10 +1,30 @@
 """How forecasts are judged."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from varena.settings.base import Names, Settings
+from varena.settings.data import by_name
+
+PERIODS = "crisis=2007-08:2009-03,calm=2012:2014"
+
+
+def _spans(value: Any) -> Any:
+    """A span may also be a pair of dates, or a year."""
+    named = by_name(value)
+    if not isinstance(named, dict):
+        return named
+    if not all(map(str.strip, named)):
+        raise ValueError(f"give each span a name, as in {PERIODS}")
+    ends = {k: span if isinstance(span, list | tuple) else [span] for k, span in named.items()}
+    return {
+        name: ":".join(str(day or "").removesuffix(" 00:00:00") for day in days)
+        for name, days in ends.items()
+    }
+
+
+Periods = Annotated[dict[str, str], BeforeValidator(_spans)]
 
 
 class ScoringSettings(Settings):
@@ -35,6 +55,7 @@ class ScoringSettings(Settings):
     common_days: bool = Field(
         False, description="Rank on the days that all entrants forecast, if some have gaps."
     )
+    periods: Periods = Field({}, description=f"Also rank on each of these spans: {PERIODS}.")
     draws: int = Field(
         9999, ge=99, le=100_000, description="Draws behind each simulated p-value (99 to 100000)."
     )

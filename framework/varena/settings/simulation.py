@@ -7,7 +7,17 @@ from pydantic import BeforeValidator, Field
 from varena import specs
 from varena.settings.base import Settings
 
-NOT_TAKEN = ("test_start", "external", "recommend", "each", "pairs", "holdings", "show")
+NOT_TAKEN = (
+    "test_start",
+    "external",
+    "recommend",
+    "each",
+    "each_only",
+    "pairs",
+    "holdings",
+    "periods",
+    "show",
+)
 """Options of a study that mean nothing for simulated returns."""
 
 

@@ -1,6 +1,7 @@
 """Runs one task, in whichever process it finds itself."""
 
 import math
+import time
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from varena.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task
 
 
 def compute(task: Task, panel: Panel) -> Output:
+    start = time.thread_time()
     try:
         with np.errstate(all="ignore"):  # Every forecast is checked, and a bad one is reported.
             if task.model.kind == "quantile":
@@ -24,4 +26,5 @@ def compute(task: Task, panel: Panel) -> Output:
         output.numbers[..., [VAR, ES, MEAN, SIGMA]] *= math.sqrt(task.horizon)
     # If nothing works the cause is often outside the data, say a file that a plugin lacks.
     output.lasting = bool((output.status != STATUSES.index(FAILED)).any())
+    output.seconds = time.thread_time() - start
     return output

@@ -44,6 +44,8 @@ class Plan:
     tasks: list[Task] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     entered: dict[str, Entered] = field(default_factory=dict)
+    unsuited: str = ""
+    """The warning, if any, on portfolios that no model forecasts."""
 
     @property
     def bases(self) -> dict[str, str]:
@@ -128,9 +130,10 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
     entered = {task.panel for task in plan.tasks}
     idle = [h.name for p, x in enumerate(dataset.panels) if p not in entered for h in x.portfolios]
     if idle:
-        plan.warnings.append(
+        plan.unsuited = (
             f"No model here suits {listing(idle)}, so there is no forecast. Add one, say garch."
         )
+        plan.warnings.append(plan.unsuited)
     if (window := min(task.window for task in plan.tasks)) * min(study.levels) < 1 - 1e-9:
         plan.warnings.append(
             f"The {percent(min(study.levels))} level is beyond a window of {window:,} days, so "

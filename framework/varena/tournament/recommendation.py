@@ -118,7 +118,7 @@ def recommend(
                     text for n in output.note for text in output.notes[n].split("; ") if n
                 )
                 record = board | {"notes": dict(notes.most_common()), "mean_var_money": mean_money}
-                advice.append(Advice(**record, members=members))
+                advice.append(Advice.model_validate(record | {"members": members}))
     return Recommendation(pd.concat(frames, ignore_index=True), advice)
 
 

@@ -88,6 +88,8 @@ class Output:
     """(2, assets): their parts of the VaR and ES of the day after the data, if a fit gives them."""
     lasting: bool = True
     """False if the machine, rather than the data, may be why it failed; then it is not stored."""
+    seconds: float | None = None
+    """The CPU time that it took; None if it did not end."""
 
     @classmethod
     def blank(cls, task: Task) -> Output:

@@ -16,6 +16,7 @@ from varena.runs import files
 from varena.runs.folder import replacing
 from varena.runs.paths import portable, refuse_inputs_in
 from varena.runs.run import no_recommendation
+from varena.runs.study_file import write_study_file
 from varena.scoring.score import Scorer, Scores
 from varena.tournament.recommendation import Recommendation
 from varena.version import __version__
@@ -34,10 +35,11 @@ def finish(
     covariances: pd.DataFrame | None = None,
     data: bytes = b"",
     recommendation: Recommendation | None = None,
+    study: dict[str, Any] | None = None,
 ) -> Result:
     """``out`` is a folder that the caller has claimed, or None to write nothing.
 
-    ``data`` is what ``data.npz`` is to hold.
+    ``data`` is what ``data.npz`` is to hold, and ``study`` the options of ``study.toml``.
     """
     supervise(scorer.registry)
     recommended = recommendation.forecasts[RECOMMENDED_COLUMNS] if recommendation else None
@@ -51,7 +53,7 @@ def finish(
         ]
         info = info | {"recommendation": records}
     return publish(
-        forecasts, scores, info, out, progress, parameters, covariances, data, recommended
+        forecasts, scores, info, out, progress, parameters, covariances, data, recommended, study
     )
 
 
@@ -65,6 +67,7 @@ def publish(
     covariances: pd.DataFrame | None,
     data: bytes = b"",
     recommended: pd.DataFrame | None = None,
+    study: dict[str, Any] | None = None,
 ) -> Result:
     if out is not None:
         refuse_inputs_in(out, info)
@@ -88,6 +91,7 @@ def publish(
         out,
         no_recommendation() if recommended is None else recommended,
         _data=data,
+        _optional=scores.optional,
     )
     for warning in scores.warnings:
         progress.warn(warning)
@@ -96,6 +100,7 @@ def publish(
 
         with replacing(out) as staging:
             (staging / "data.npz").write_bytes(data)  # If empty, it removes an earlier run's.
+            write_study_file(study, out, staging)
             files.write_tables(result, staging)
             (staging / "report.html").write_text(render(result), encoding="utf-8")
     return result

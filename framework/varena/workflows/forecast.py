@@ -175,7 +175,7 @@ def _shares_of_risk(
     one_board = {"sides": ("long",), "levels": (0.05,), "window": plan.schedules[0].window}
     entrant = {"models": (SHARES_MODEL,), "dists": (SHARES_DIST,)}
     study = plan.study.model_copy(update=one_day | one_board | entrant)
-    shares = {}
+    shares: dict[str, dict[str, float]] = {}
     for panel in plan.dataset.panels:
         if len(panel.assets) == 1:
             shares |= {held.name: {panel.assets[0]: 1.0} for held in panel.portfolios}
@@ -185,7 +185,7 @@ def _shares_of_risk(
         except InputError as error:
             progress.warn(f"There are no contributions by asset. {error}")
             continue
-        for row in _last_day(alone, RunSettings(jobs=1), SILENT, None).itertuples():
+        for row in _last_day(alone, RunSettings.read({"jobs": 1}), SILENT, None).itertuples():
             shares[row.portfolio] = {a: part / row.var for a, part in row.contributions.items()}
     return shares
 

@@ -1,13 +1,12 @@
 """Forecast with the recommendation's own members, and combine them with the entrants."""
 
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 import pandas as pd
 
 from varena.data.dataset import Dataset
 from varena.errors import InputError
-from varena.progress import Advance, Progress
+from varena.progress import Aside, Progress
 from varena.registry import Registry
 from varena.settings.study import RunSettings, Study
 from varena.tournament.assemble import assemble
@@ -42,16 +41,3 @@ def _follows_weights(model: str, registry: Registry) -> bool:
         return registry.create("model", model).kind == "covariance"
     except InputError:  # A stored run's plugin, which is not installed here.
         return False
-
-
-class Aside(Progress):
-    """Shows the bar under its own title, and passes on warnings alone."""
-
-    def __init__(self, progress: Progress, title: str) -> None:
-        self.progress, self.title = progress, title
-
-    def warn(self, message: str) -> None:
-        self.progress.warn(message)
-
-    def stage(self, title: str, total: float) -> AbstractContextManager[Advance]:  # type: ignore[override]
-        return self.progress.stage(self.title, total)

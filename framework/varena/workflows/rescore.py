@@ -17,6 +17,7 @@ from varena.runs.data import packed_data, read_data
 from varena.runs.files import read_record, read_tables
 from varena.runs.folder import claim, holding
 from varena.runs.run import Run
+from varena.runs.study_file import stored_options
 from varena.scoring.score import Scorer
 from varena.settings.evaluate import Destination, RescoreSettings
 from varena.settings.keywords import takes
@@ -66,6 +67,13 @@ def rescore_folder(
             old, data = read_tables(home, scores=False), packed_data(home)
             scorer, info = _prepare(old, options, registry, progress, command)
             recommendation = _recommendation(old, home, registry, progress)
+            if study := stored_options(home):
+                plugins = [
+                    *study.get("plugin", ()),
+                    *map(os.path.abspath, options.get("plugin", ())),
+                ]
+                study |= {key: info["study"][key] for key in ScoringSettings.model_fields}
+                study["plugin"] = list(dict.fromkeys(plugins))
         if not in_place:
             claims.enter_context(claim(out, progress.warn))
         return finish(
@@ -78,6 +86,7 @@ def rescore_folder(
             old.covariances,
             data,
             recommendation,
+            study,
         )
 
 
@@ -92,7 +101,9 @@ def _recommendation(
         return None
     try:
         study, dataset = Study.read(own_options(home, stored)), read_data(home)
-        return make_recommendation(study, dataset, old.forecasts, registry, RunSettings(), progress)
+        return make_recommendation(
+            study, dataset, old.forecasts, registry, RunSettings.read({}), progress
+        )
     except InputError as error:
         progress.warn(f"The run gets no recommendation. {error}")
         return None

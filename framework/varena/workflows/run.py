@@ -3,6 +3,8 @@
 from contextlib import nullcontext
 from typing import Any, Unpack
 
+import numpy as np
+
 from varena.errors import InputError
 from varena.forecast_table import ENTRANT
 from varena.isolation.supervisor import supervised
@@ -12,7 +14,9 @@ from varena.results import Result
 from varena.runs.data import pack_data
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
+from varena.runs.study_file import study_options
 from varena.scoring.judges import find_entrant
+from varena.scoring.periods import spans
 from varena.scoring.score import Scorer
 from varena.settings.keywords import takes
 from varena.settings.study import RunSettings, Study, TournamentSettings
@@ -75,6 +79,11 @@ def run_study(
         study = study.model_copy(update={"covariances": True})
     plan = make_plan(study, dataset, registry)
     limit_covariances(plan)
+    if study.periods:  # A wrong span is refused before any fitting.
+        tested = zip(dataset.panels, plan.schedules, strict=True)
+        spans(
+            study.periods, np.concatenate([x.dates[days.first : days.stop] for x, days in tested])
+        )
     inputs.warn(plan.warnings, progress)
     progress.say(describe(plan))
     entrants = plan.entrants
@@ -99,7 +108,7 @@ def run_study(
             )
         if study.external:
             forecasts = join_external(forecasts, study.external, plan.study, progress)
-        info = {
+        info: dict[str, Any] = {
             "command": command,
             **record,
             "show": list(where.show),
@@ -126,6 +135,7 @@ def run_study(
             tables.covariances,
             packed,
             recommendation,
+            study_options(plan.study, sources, where.show),
         )
 
 

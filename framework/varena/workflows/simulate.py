@@ -77,7 +77,7 @@ def run_simulation(
     sources, options = _gather(spec, options)
     registry = inputs.load_plugins(options, progress)
     settings, study, where = inputs.share_out(options, SimulationSettings, Study, RunSettings)
-    scorer = Scorer(study, registry)
+    scorer = Scorer(study, registry, pools=False)
     study = _settled(study, settings.days, scorer)
     data = None if sources is None else inputs.read(sources, study, progress)
     with threadpool_limits(1):
@@ -224,7 +224,7 @@ def _joined(parts: list[Any]) -> dict[str, Any]:
         pieces = [piece for part in parts if len(piece := getattr(part, name))]
         if isinstance(first, list):
             found[name] = list(dict.fromkeys(chain(*pieces)))
-        else:
+        elif isinstance(first, pd.DataFrame):
             found[name] = pd.concat(pieces or [first], ignore_index=True)
     return found
 

@@ -40,9 +40,10 @@ class Holding:
 
 def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
     settings = universe.settings
-    plain = not settings.pairs and not settings.portfolios
+    each = settings.each or settings.each_only
+    plain = not (settings.pairs or settings.portfolios or settings.each_only)
     equal = plain and not settings.weights and not settings.holdings
-    assets = _varying(universe, warnings) if equal or settings.each or settings.pairs else []
+    assets = _varying(universe, warnings) if equal or each or settings.pairs else []
     count = comb(len(assets), 2) * len(settings.pairs) + len(settings.portfolios)
     limits.check("The study", count, limits.MAX_PORTFOLIOS, "portfolios")
     if settings.pairs and len(assets) < 2:
@@ -50,14 +51,14 @@ def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
 
     wanted: list[tuple[str, PortfolioSettings]] = []
     spec = PortfolioSettings.model_construct
-    if settings.each:
+    if each:
         risky = [name for name in assets if not _is_cash(universe, name)]
         wanted += [(name, spec(columns=(name,))) for name in risky]
     if settings.holdings:
         wanted.append(("", spec(holdings=settings.holdings)))
     elif settings.weights:
         wanted.append(("", spec(weights=settings.weights)))
-    elif plain and not (settings.each and len(assets) == 1):
+    elif plain and not (each and len(assets) == 1):
         wanted.append(("equal-weight" if len(assets) > 1 else assets[0], spec(columns=assets)))
     for share in settings.pairs:
         split = f" {100 * share:g}/{100 * (1 - share):g}"
@@ -159,7 +160,7 @@ def _holding(
     if not name and len(names) > 1:
         name = "portfolio"
     elif not name:
-        name = f"{assets[0]} position" if settings.each else assets[0]
+        name = f"{assets[0]} position" if settings.each or settings.each_only else assets[0]
     return Holding(name, assets, weights, dates, portfolio.value or settings.value, years)
 
 

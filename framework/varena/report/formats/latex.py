@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from varena.report.console import plain
@@ -22,6 +23,7 @@ _LINE = 108
 """Characters that fit across the page."""
 _WORDS = 40
 """Longer text is set as a paragraph."""
+_FOLDED = 14
 _UNBROKEN = 30
 """A table with no more rows stays on one page."""
 
@@ -63,10 +65,22 @@ def _character(character: str) -> str:
 
 
 def render(sheets: Sequence[Sheet]) -> str:
-    return "\n".join([_OPENING, *(line for s in sheets for line in _lines(s)), "\\varenaend\n"])
+    labelled = zip(sheets, _labels(sheets), strict=True)
+    lines = (line for sheet, label in labelled for line in _lines(sheet, label))
+    return "\n".join([_OPENING, *lines, "\\varenaend\n"])
 
 
-def _lines(sheet: Sheet) -> Iterator[str]:
+def _labels(sheets: Sequence[Sheet]) -> Iterator[str]:
+    """Such as ``tab:leaderboard-usd-long-0.01-tick``: the table's name, and what it is about."""
+    seen = Counter[str]()
+    for sheet in sheets:
+        words = " ".join(str(word) for word in (sheet.name, *sheet.about.values()) if word)
+        label = "-".join(re.findall(r"[a-z0-9.]+", words.lower()))
+        seen[label] += 1
+        yield f"tab:{label}" + f":{seen[label]}" * (seen[label] > 1)
+
+
+def _lines(sheet: Sheet, label: str) -> Iterator[str]:
     texts = sheet.texts()
     bodies = [max((len(row[i]) for row in texts), default=0) for i in range(len(sheet.columns))]
     limits = [_WORDS if i < sheet.keys else 64 for i in range(len(bodies))]
@@ -74,6 +88,9 @@ def _lines(sheet: Sheet) -> Iterator[str]:
         max(min(body, limit), min(max(map(len, column.header.split()), default=0), _WORDS))
         for body, limit, column in zip(bodies, limits, sheet.columns, strict=True)
     ]
+    excess = sum(width + 2 for width in widths) - _LINE
+    if sheet.columns[-1].kind == "text" and 0 < excess <= widths[-1] - _FOLDED:
+        widths[-1] -= excess  # Folding the last words saves splitting the table.
     aligns = [
         "r" if column.kind != "text" else "l" if body <= width else f"p{{{width / 2}em}}"
         for column, body, width in zip(sheet.columns, bodies, widths, strict=True)
@@ -84,7 +101,8 @@ def _lines(sheet: Sheet) -> Iterator[str]:
     for part, panel in enumerate(sheet.panels(spans, _LINE)):
         headers = " & ".join(_header(sheet.columns[i], widths[i]) for i in panel)
         yield rf"\begin{{longtable}}{{{''.join(aligns[i] for i in panel)}}}"
-        yield rf"\caption{{{escape(sheet.title)}{' (continued)' if part else ''}}} \\"
+        caption = escape(sheet.title) + " (continued)" * bool(part)
+        yield rf"\caption{{{caption}}}" + rf"\label{{{label}}}" * (not part) + r" \\"
         for end in ("endfirsthead", "endhead"):
             yield rf"\toprule {headers} \\ \midrule \{end}"
         yield r"\bottomrule \endfoot"

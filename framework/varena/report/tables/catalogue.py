@@ -5,19 +5,23 @@ from collections.abc import Iterable, Sequence
 from varena.errors import InputError, suggest
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
-from varena.report.tables import across, grids, recommended, simulation
+from varena.report.tables import across, grids, pooled, recommended, simulation
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
+from varena.report.tables.periods import by_period
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
 from varena.report.validation.summary import Validation
 from varena.report.validation.tables import exceptions
 from varena.report.view import View
 from varena.scoring.roles import base_name
+from varena.settings.scoring import PERIODS
 
 
 def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet]:
     """``all`` leaves out what the run does not have; a table asked for by name must exist."""
+    if view.options.periods:
+        names = _of_periods(names)
     if "all" in names:
         every = [name for name in TABLES if name != "exceptions" or Validation.of(view)]
         return available(view, list(dict.fromkeys([*every, *view.pairwise])), narrow)
@@ -27,6 +31,20 @@ def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet
             raise InputError(f"There is no {name} table: {why_absent(view, name)}")
         found += made
     return found
+
+
+def _of_periods(names: Sequence[str]) -> list[str]:
+    """The tables to make when the reader names periods. None may then show the whole period."""
+    same = {"leaderboard": "periods", "backtests": "period-backtests"}
+    if "all" in names:
+        return list(same.values())
+    for name in names:
+        if name not in ("pooled", *same, *same.values()):
+            raise InputError(
+                f"The {name} table is of all the test days. With --periods, choose among "
+                "leaderboard, backtests and pooled."
+            )
+    return [same.get(name, name) for name in names]
 
 
 def available(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet]:
@@ -40,6 +58,13 @@ def why_absent(view: View, name: str) -> str:
         return "it is made from replications. 'varena simulate' gives those."
     if name in ("recommended", "members"):
         return "the run has no recommendation. A tournament makes one, unless --no-recommend."
+    if name == "pooled":
+        return (
+            "it needs several portfolios, and a loss that is a mean over days. Add portfolios "
+            "with --each; a run of version 0.1 gets it from 'varena rescore'."
+        )
+    if name == "periods" or (name == "period-backtests" and "periods" not in view.optional):
+        return f"no sub-period holds a chosen board. Name some: --periods {PERIODS}"
     if name == "wins":
         return "it needs two entrants and a pairwise test. Simulate with --comparisons gw."
     if name in ("capital", "status", "exceptions") and not view.recorded:
@@ -48,12 +73,21 @@ def why_absent(view: View, name: str) -> str:
         return "no return fell below these forecasts."
     if name == "capital":
         return "it needs a capital loss. Add one: varena rescore DIR --losses tick,mrc"
-    if name in ("backtests", "passes"):
+    if name in ("backtests", "passes", "period-backtests"):
         return "the run has no backtest results. Add some: varena rescore DIR --tests all"
     ran = {base_name(test) for test in view.result.comparisons["test"].unique()}
     if name in PAIRWISE_TABLES and name not in ran:
         return "the run did not make this test. Add it: varena rescore DIR --comparisons all"
     return "no chosen board has enough entrants with losses. The leaderboard's notes say why."
+
+
+def remedy(view: View, name: str, known: Sequence[str]) -> str:
+    """For a name that is no table or figure of this run."""
+    if view.roles.is_installed("comparison", name) and name not in view.study.get(
+        "comparisons", ()
+    ):
+        return f"The run did not make this test. Add it: varena rescore DIR --comparisons {name}"
+    return suggest(name, known)
 
 
 def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
@@ -74,6 +108,12 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
             return recommended.members(view)
         case "summary":
             return (across.summary(view, boards) for boards in view.by_loss().values())
+        case "pooled":
+            return (pooled.pooled(view, rows) for rows in pooled.comparisons(view, by_level=True))
+        case "periods":
+            return by_period(view, lambda part: _make(part, "leaderboard", narrow))
+        case "period-backtests":
+            return by_period(view, lambda part: _make(part, "backtests", narrow))
         case "winners":
             return [across.winners(view)]
         case "backtests":
@@ -98,7 +138,7 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
         case "status":
             return [status(view)] if view.recorded else []
     if name not in (known := [*TABLES, *view.pairwise]):
-        raise InputError(f"There is no table named '{name}'. {suggest(name, known)}")
+        raise InputError(f"There is no table named '{name}'. {remedy(view, name, known)}")
     return (sheet for board in view.boards for sheet in matrices(view, board, name))
 
 

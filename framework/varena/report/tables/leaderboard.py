@@ -12,7 +12,7 @@ from varena.scoring import accuracy
 
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
-    Column("rank", "#", "count"),
+    Column("rank", "#", "count", full="Rank"),
     ENTRANT,
     Column(
         "tails",
@@ -91,7 +91,11 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
     """Short headers, wins and losses in one column, and a letter for each test failed."""
     idle, tests = _idle(view, board), []
     values = [
-        row | {"fails": _lettered(view, row), "relative_loss": _with_interval(row)}
+        row
+        | {
+            "fails": Cell(_lettered(view, row), full=", ".join(row["fails"])),
+            "relative_loss": _with_interval(row),
+        }
         for row in view.rows(board)[:most]
     ]
     confidence = percent(1 - view.significance)
@@ -102,7 +106,15 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         wins, losses = test.column("wins"), test.column("losses")
         if wins not in idle:
             meaning = f"{test.title} pairs won and lost."
-            tests.append(Column(test.name, f"{test.name.upper()} W-L", "count", meaning))
+            tests.append(
+                Column(
+                    test.name,
+                    f"{test.name.upper()} W-L",
+                    "count",
+                    meaning,
+                    f"{test.name.upper()} won-lost",
+                )
+            )
             for row in values:
                 row[test.name] = None if row[wins] is None else f"{row[wins]}-{row[losses]}"
     for test in view.roles.having("confidence-set"):
@@ -111,11 +123,11 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         tests.append(Column(of_all, f"{name} p", "p", meaning))
         if any(_sets_differ(view, row, of_all, of_accurate) for row in view.boards[board]):
             meaning = "the same among the accurate alone."
-            tests.append(Column(of_accurate, f"{name} acc.", "p", meaning))
+            tests.append(Column(of_accurate, f"{name} acc.", "p", meaning, f"{name} p, accurate"))
     columns = [
         COLUMNS["rank"],
         ENTRANT,
-        Column("exceptions", "Exc.", "count", "returns below the VaR."),
+        Column("exceptions", "Exc.", "count", "returns below the VaR.", "Exceptions"),
         COLUMNS["mean_var"]._replace(help="")
         if "mean_var_money" in idle
         else Column("mean_var_money", "Mean VaR", "number", "in money, at the value given."),
@@ -125,10 +137,15 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
             "Rel. %",
             "count",
             f"loss above the baseline's, ± its {confidence} interval.",
+            "Relative loss, %",
         ),
         *tests,
         Column(
-            "below_benchmark", "Below bench.", "share", "days with less loss than the benchmark."
+            "below_benchmark",
+            "Below bench.",
+            "share",
+            "days with less loss than the benchmark.",
+            "Below benchmark",
         ),
         Column("failed_days", "Bad days", "count", "no forecast, or old estimates."),
         Column("fails", "Fails", "text", f"{_spelt(view)}."),

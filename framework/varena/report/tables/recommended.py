@@ -29,7 +29,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
         sizes = ["mean_var_money"] if whole and not backtests else [*sizes, "mean_var_money"]
     columns = [
         Column("position", "Position"),
-        Column("exceptions", "Exc.", "count"),
+        Column("exceptions", "Exc.", "count", full="Exceptions"),
         Column("expected", "Expected", "average"),
         *(COLUMNS[key]._replace(help="") for key in sizes),
         *(Column(loss, f"Mean {loss}", "loss") for loss in losses),

@@ -8,7 +8,7 @@ from varena.prose import percent
 from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes
 from varena.report.view import Board, Position, Row, View
-from varena.scoring.roles import base_name
+from varena.scoring.roles import STABILITY, base_name
 
 
 def backtests(view: View, position: Position, zones: bool = True) -> Sheet:
@@ -93,9 +93,14 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
             sheet.add(
                 number, row["label"], *(_pair_cell(view, row, pair, quantity) for pair in found)
             )
+        marks = (
+            "A star marks a pair of which one is better for a while"
+            if _is_stability(view, name)
+            else f"An arrow points at the winner: {ROW_WINS} the row, {COLUMN_WINS} the column has "
+            "the lower loss"
+        )
         sheet.notes = [
-            f"An arrow points at the winner: {ROW_WINS} the row, {COLUMN_WINS} the column has the "
-            f"lower loss, significantly at {percent(view.significance)}. "
+            f"{marks}, significantly at {percent(view.significance)}. "
             "Columns are numbered as the rows.",
             *(
                 f"Note: {n.rstrip('.')}."
@@ -109,10 +114,16 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
             yield sheet
 
 
+def _is_stability(view: View, test: str) -> bool:
+    return view.roles.of("comparison", test).role == STABILITY
+
+
 def _pair_cell(view: View, row: Row, pair: Row | None, quantity: str) -> Cell:
     if pair is None:
         return Cell(None)
     mark = "" if not pair["winner"] else ROW_WINS if pair["winner"] == row["label"] else COLUMN_WINS
+    if _is_stability(view, pair["test"]) and view.rejects(view.ranking_p_value(pair)):
+        mark = REJECTED
     hint = f"{row['label']} against {entrant_label(pair['other_model'], pair['other_dist'])}"
     for name, key in (("statistic", "statistic"), ("textbook p", "p_value")):
         hint += f"; {name} {pair[key]:.3g}" if pair[key] is not None else ""

@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from varena.contracts.plugin import Array
 from varena.report.sheet import number_format
 from varena.report.validation.record import Record
 from varena.report.view import Position, View
@@ -36,7 +35,7 @@ class Amounts:
     def text(self, amount: float) -> str:
         return f"{amount:{self._format}}{'%' * (self.unit == '%')}"
 
-    def by_asset(self, days: Array) -> pd.DataFrame:
+    def by_asset(self, days: np.ndarray) -> pd.DataFrame:
         """(days, assets): each asset's share of the day's loss; no columns if that is unknown."""
         portfolio, side, _ = self.position
         try:

@@ -45,7 +45,9 @@ class HarFit(MeasureFit):
         self.least, self.state, self._x = x.min(), x[-MONTH:], x[MONTH:]
         months = np.lib.stride_tricks.sliding_window_view(x[:-1], MONTH).T
         self._design, self._target = self._averages(months), self._link(self._x)
-        self.beta: Array = np.linalg.lstsq(self._design.T, self._target, rcond=None)[0]
+        self.beta: Array = np.linalg.lstsq(self._design.T, self._target, rcond=None)[0].astype(
+            float
+        )
         self._returns, self._fitted = window.returns[MONTH:], self._predict(self._design)
         self.ratio = float(np.mean(self._returns**2 / self._fitted))
         if not self.ratio > 0:

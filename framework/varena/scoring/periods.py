@@ -1,0 +1,55 @@
+"""Named stretches of the test days, which are ranked like the whole."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from varena.data.forecasts.reading import day_text
+from varena.data.portfolios.align import moment
+from varena.errors import InputError
+from varena.scoring.boards import Board, Entrant
+
+Span = tuple[Any, Any]
+
+
+def spans(periods: Mapping[str, str], dates: Any) -> dict[str, Span]:
+    """Each period's first and last day among ``dates``. A year or a month counts in full."""
+    dates, found = pd.Index(dates).unique().sort_values(), {}
+    dated = dates.dtype.kind == "M"
+    for name, text in periods.items():
+        first, _, last = text.partition(":") if ":" in text else (text, "", text)
+        try:
+            start, end = moment("start", first or None, dated), moment("end", last or None, dated)
+        except InputError:
+            form = "2007-08:2009-03" if dated else "1000:1499, by the observations' numbers"
+            raise InputError(f"--periods {name} cannot be '{text}'. Write {name}={form}.") from None
+        within = dates[dates.slice_indexer(start, end)]
+        if within.empty:
+            raise InputError(
+                f"--periods {name}={text} holds none of the test days, which go from "
+                f"{day_text(dates[0])} to {day_text(dates[-1])}. Change it, or test other days."
+            )
+        found[name] = within[0], within[-1]
+    return found
+
+
+def during(board: Board, span: Span) -> Board | None:
+    """The board on the days of a span; None if it has none of them."""
+    days = board.dates.slice_indexer(*span)
+    if not len(dates := board.dates[days]):
+        return None
+    return Board(board.key, board.horizon, dates, [_cut(one, days) for one in board.entrants])
+
+
+def _cut(entrant: Entrant, days: slice) -> Entrant:
+    return replace(
+        entrant,
+        values={name: np.ascontiguousarray(x[days]) for name, x in entrant.values.items()},
+        present=entrant.present[days],
+        is_stale=entrant.is_stale[days],
+        notes=entrant.notes[days],
+        whole=(entrant, days),
+    )

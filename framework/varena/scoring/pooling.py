@@ -1,0 +1,134 @@
+"""One comparison across several tasks, each a portfolio, side and level with its own days.
+
+skill = 1 - the geometric mean, over the tasks, of an entrant's mean loss over the baseline's
+
+For a logarithmic loss it is the mean of the baseline's loss less the entrant's. Markets share their
+crises, so tasks are never resampled. The interval is a jackknife that leaves one stretch of the
+calendar out of all tasks at once. The confidence set is formed on each day's influence on the
+pooled loss, summed over the tasks, as in the pooled test of Qu, Timmermann and Zhu.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from varena.contracts.backtest import Draws
+from varena.contracts.comparison import Comparison, Losses
+from varena.contracts.loss import LossFunction
+from varena.contracts.plugin import Array
+from varena.errors import NotApplicable
+from varena.scoring.comparing import as_read, rankings
+from varena.scoring.guard import Absent, attempt
+from varena.scoring.relative import FEWEST_DAYS, PERIODS, SLOW_PERIODS
+from varena.settings.scoring import ScoringSettings
+
+TIE = 1e-6
+"""Mean losses within this share of each other tie. Stored results have seven digits."""
+FEWEST_BLOCKS = 1000
+"""A long calendar is summed in blocks of days, which keeps stored results small."""
+
+
+@dataclass(frozen=True)
+class Summed:
+    """All that pooling needs of one entrant's daily losses."""
+
+    totals: Array
+    """(tasks, stretches): the sum of the losses."""
+    influence: Array
+    """(blocks,): the first-order effect of each block of days on the pooled loss. Its mean is 0."""
+
+
+class Pool:
+    """The tasks' common calendar, cut so that the shortest task spans enough stretches."""
+
+    def __init__(self, loss: LossFunction, dates: Sequence[pd.Index]) -> None:
+        if type(loss).summarise is not LossFunction.summarise:
+            raise NotApplicable("only a loss that is a mean over days can be pooled")
+        if (shortest := min(map(len, dates))) < FEWEST_DAYS:
+            raise NotApplicable(f"each task needs {FEWEST_DAYS} days, and one has {shortest}")
+        calendar = np.unique(np.concatenate(dates))
+        self.loss, self.days = loss, len(calendar)
+        self.by_difference = loss.role == "logarithmic"
+        self.places = [calendar.searchsorted(own) for own in dates]
+        self.fewest = SLOW_PERIODS if loss.persistent else PERIODS
+        span = min(places[-1] - places[0] + 1 for places in self.places)
+        self.stretches = max(self.fewest, round(self.fewest * self.days / span))
+        self.block = 1 if loss.persistent else max(1, self.days // FEWEST_BLOCKS)
+        self.counts = self._totals([np.ones(len(own)) for own in dates])
+
+    def _totals(self, daily: Sequence[Array]) -> Array:
+        return np.array(
+            [
+                np.bincount(places * self.stretches // self.days, values, self.stretches)
+                for places, values in zip(self.places, daily, strict=True)
+            ]
+        )
+
+    def summed(self, daily: Sequence[Array]) -> Summed:
+        """From an entrant's losses on each task's days."""
+        influence = np.zeros(self.days)
+        for places, values in zip(self.places, daily, strict=True):
+            mean = values.mean()
+            if not self.by_difference and (mean <= 0 or values.min() < -1e-9 * values.max()):
+                raise NotApplicable("a ratio needs losses that are positive")
+            influence[places] += (values - mean) / len(values) / (1 if self.by_difference else mean)
+        blocks = np.add.reduceat(influence, np.arange(0, self.days, self.block))
+        return Summed(self._totals(daily), blocks * len(blocks) / len(daily))
+
+    def task_losses(self, totals: Array) -> Array:
+        """(..., tasks) from (..., tasks, stretches): each task's mean loss, or its logarithm."""
+        return self._scaled(totals.sum(axis=-1) / self.counts.sum(axis=-1))
+
+    def _scaled(self, means: Array) -> Array:
+        return means if self.by_difference else np.log(means)
+
+    def skill(self, totals: Array, baseline: Array, significance: float) -> tuple[float, ...]:
+        """The estimate, and the lower and upper end of its interval."""
+        excess = np.mean(self.task_losses(totals) - self.task_losses(baseline))
+        with np.errstate(all="ignore"):
+            own, other = (
+                self._scaled(_without_each(sums) / _without_each(self.counts))
+                for sums in (totals, baseline)
+            )
+            error = math.sqrt((self.stretches - 1) * np.mean(own - other, axis=0).var())
+        half_width = stdtrit(self.fewest - 1, 1 - significance / 2) * error
+        ends = excess + np.array([0, half_width, -half_width])
+        return tuple((0.0 - (ends if self.by_difference else np.expm1(ends))).tolist())
+
+    def win_rates(self, totals: Array) -> Array:
+        """(entrants,): the share of (task, rival) pairs that each wins. A tie counts half."""
+        losses = self.task_losses(totals)
+        wins = [(losses > own + TIE).sum() + (losses >= own - TIE).sum() for own in losses]
+        tasks, rivals = losses.shape[1], len(losses) - 1
+        return (np.array(wins) - tasks) / (2 * tasks * rivals or np.nan)
+
+    def losses(self, entrants: Sequence[Summed], level: float | None, horizon: int) -> Losses:
+        """Series whose means are the pooled losses, less the lowest of them."""
+        means = np.array([self.task_losses(one.totals).mean() for one in entrants])
+        values = np.column_stack([one.influence for one in entrants])
+        values += means - means.min() - values.mean(axis=0)
+        overlap = math.ceil((horizon - 1) / self.block) + 1
+        return Losses(values, overlap, self.loss.persistent, level and min(level * self.block, 0.5))
+
+
+def _without_each(sums: Array) -> Array:
+    return sums.sum(axis=-1, keepdims=True) - sums
+
+
+def confidence_set(
+    tests: Sequence[Comparison], losses: Losses, settings: ScoringSettings
+) -> tuple[Array, str]:
+    """Each entrant's p-value from the first test that has this role, and its caution."""
+    missing = np.full(losses.values.shape[1], np.nan)
+    test = next((test for test in tests if test.role == "confidence-set"), None)
+    if test is None:
+        return missing, ""
+    found = attempt(rankings, test, losses, Draws(settings.seed, settings.draws))
+    if isinstance(found, Absent):
+        return missing, f"There is no confidence set ({found})."
+    p_values, caution = as_read(found[0], settings)
+    return p_values, caution and f"Tasks that share their days count as one here. {caution}"

@@ -1,0 +1,44 @@
+"""A benchmark: what a suite's file holds, and who faces it."""
+
+from pydantic import Field
+
+from varena.settings.base import Names, Settings
+from varena.settings.data import Text
+from varena.settings.study import PluginFiles
+
+
+class BenchSettings(Settings):
+    models: Names = Field(
+        (), description="Models to place among the suite's. Default: those of --plugin."
+    )
+    dists: Names = Field(
+        (), description="Their distributions. Default: the suite's, and those of --plugin."
+    )
+    plugin: PluginFiles = ()
+    baseline: str | None = Field(
+        None, description="The entrant against which skill is measured. Default: the suite's."
+    )
+    recompute: bool = Field(
+        False, description="Compute the suite's own entrants too, instead of reading its results."
+    )
+
+
+class SuiteFile(Settings):
+    """One file of data."""
+
+    path: str
+    package: str | None = Field(None, pattern=r"^\w+$")
+    """The installed package in whose folder the path starts. It is not imported."""
+    sha256: str | None = None
+    credit: str = ""
+
+
+class SuiteSettings(Settings):
+    """The keys of a suite's file, beside those of a study."""
+
+    name: str = ""
+    version: Text = None
+    baseline: str = "garch/normal"
+    results: str | None = None
+    files: dict[str, SuiteFile] = Field({})
+    series: dict[str, dict[str, object]] = Field({})

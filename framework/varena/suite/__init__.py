@@ -1,0 +1,1 @@
+"""A benchmark suite: fixed tasks, and the results of the entrants that have faced them."""

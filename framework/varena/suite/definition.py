@@ -1,0 +1,187 @@
+"""Reads a suite's file, checks its data, and lists its tasks."""
+
+import gzip
+import os
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import sha256
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from varena.data.dataset import Dataset, Panel
+from varena.data.load import load_dataset
+from varena.digests import digest
+from varena.errors import InputError
+from varena.settings.bench import SuiteFile, SuiteSettings
+from varena.settings.data import DataSettings
+from varena.settings.file import locate_positions, read_study_file
+from varena.settings.study import Study
+from varena.tournament.schedule import Schedule, schedule, settle
+
+STANDARD = Path(__file__).with_name("standard") / "suite.toml"
+DEFAULTS = {"losses": ("tick", "fz0"), "levels": (0.01, 0.025), "sides": ("long", "short")}
+NOT_TAKEN = ("plugin", "external", "recommend", "covariances", "benchmark", "periods", "tests")
+"""Keys of a study that a suite does not have. So a suite from anyone runs no code."""
+
+
+class SuiteTask(NamedTuple):
+    portfolio: str
+    side: str
+    level: float
+    panel: int
+    place: int
+    """The portfolio's, in its panel."""
+
+
+@dataclass(frozen=True)
+class Suite:
+    title: str
+    study: Study
+    dataset: Dataset
+    baseline: str
+    results: Path | None
+    credits: tuple[str, ...]
+
+    @cached_property
+    def schedules(self) -> list[Schedule]:
+        return [schedule(self.study, panel, tomorrow=False) for panel in self.dataset.panels]
+
+    @cached_property
+    def tasks(self) -> list[SuiteTask]:
+        return [
+            SuiteTask(held.name, side, level, number, place)
+            for number, panel in enumerate(self.dataset.panels)
+            for place, held in enumerate(panel.portfolios)
+            for side in self.study.sides
+            for level in self.study.levels
+        ]
+
+    def dates(self, task: SuiteTask) -> pd.Index:
+        days = self.schedules[task.panel]
+        return pd.Index(self.dataset.panels[task.panel].dates[days.first : days.stop])
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that decides a result. Returns are rounded, as logarithms differ by machine."""
+        data = DataSettings.model_fields.keys()
+        settings = self.study.model_dump(mode="json", exclude={"models", "dists", *data})
+        parts: list[Any] = [[(key, settings[key]) for key in _DECISIVE], self.tasks]
+        for panel in self.dataset.panels:
+            series = [
+                panel.returns,
+                *panel.regressors.values(),
+                *(p.weights for p in panel.portfolios),
+            ]
+            parts += [panel.dates, *(f"{(values**2).sum():.10g}" for values in series)]
+        return digest(parts)
+
+
+_DECISIVE = (
+    *("tails", "horizon", "scaling", "paths", "window", "expanding", "test_days", "test_start"),
+    *("refit_every", "losses", "gate", "gate_p", "significance", "draws", "seed"),
+)
+
+
+def read_suite(path: str | os.PathLike[str] | None) -> Suite:
+    """None stands for the standard suite."""
+    path = Path(os.path.expanduser(path or STANDARD))
+    known = [*SuiteSettings.model_fields, *(k for k in Study.model_fields if k not in NOT_TAKEN)]
+    options = read_study_file(path, known)
+    try:
+        return _suite(path, options)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def _suite(path: Path, options: dict[str, Any]) -> Suite:
+    own = SuiteSettings.read({key: options.pop(key, None) for key in SuiteSettings.model_fields})
+    files = {name: _checked(file, path.parent) for name, file in own.files.items()}
+    shared = {
+        key: options.pop(key) for key in ("data", *DataSettings.model_fields) if key in options
+    }
+    study = Study.read(DEFAULTS | options | {"tests": "none", "recommend": False})
+    panels, warnings = list[Panel](), list[str]()
+    for name, given in (own.series or {"": {}}).items():
+        try:
+            dataset = _series(path, files, shared, given)
+        except InputError as error:
+            raise InputError(f"in the series '{name}': {error}" if name else str(error)) from None
+        panels += _named(name, dataset)
+        warnings += dataset.warnings
+    if len({panel.dates.dtype.kind for panel in panels}) > 1:
+        raise InputError("only some series have dates, so they share no calendar. Date them all.")
+    names = [held.name for panel in panels for held in panel.portfolios]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two series are named '{repeated[0]}'. Rename one.")
+    return Suite(
+        (own.name or path.stem) + (f", version {own.version}" if own.version else ""),
+        settle(study, tuple(panels)),
+        Dataset(tuple(panels), warnings=() if path == STANDARD else tuple(dict.fromkeys(warnings))),
+        own.baseline,
+        path.parent / own.results if own.results else None,
+        tuple(file.credit for file in own.files.values() if file.credit),
+    )
+
+
+def _series(
+    suite: Path, files: dict[str, str], shared: dict[str, Any], given: dict[str, Any]
+) -> Dataset:
+    own = {key.replace("-", "_"): value for key, value in given.items()}
+    locate_positions(suite, own)
+    options = shared | own
+    if not (data := options.pop("data", None)):
+        raise InputError('it names no data. Add a key such as data = "prices.csv".')
+    if "data" in own:
+        names = [data] if isinstance(data, str) else data
+        if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+            raise InputError("data is the name of a [files] entry or a path, or a list of them.")
+        data = [files.get(name) or str(suite.parent / os.path.expanduser(name)) for name in names]
+    return load_dataset(data, DataSettings.read(options))
+
+
+def _named(name: str, dataset: Dataset) -> list[Panel]:
+    """A series' portfolio takes its name; several portfolios keep theirs after it."""
+    alone = sum(len(panel.portfolios) for panel in dataset.panels) == 1
+
+    def full(own: str) -> str:
+        return own if not name else name if alone else f"{name}: {own}"
+
+    return [
+        replace(panel, portfolios=tuple(replace(p, name=full(p.name)) for p in panel.portfolios))
+        for panel in dataset.panels
+    ]
+
+
+def _checked(file: SuiteFile, folder: Path) -> str:
+    """The file's path, once its hash is found to be right."""
+    remedy = "Restore it, or give the suite a new version and hash."
+    if file.package:
+        remedy = f"Install the version that the suite was made for: pip install -U {file.package}"
+        try:
+            spec = find_spec(file.package)
+        except ValueError:
+            spec = None
+        if spec is None or not spec.submodule_search_locations:
+            raise InputError(f"it reads data from the package {file.package}. {remedy}")
+        folder = Path(spec.submodule_search_locations[0])
+    path = folder / os.path.expanduser(file.path)
+    if not os.path.isfile(path):
+        raise InputError(f"there is no file {path}. {remedy}")
+    if file.sha256:
+        total = sha256()
+        try:
+            with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as stream:
+                while block := stream.read(2**20):
+                    total.update(block.replace(b"\r", b""))
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"cannot read {path} ({error}). {remedy}") from None
+        if total.hexdigest() != file.sha256.lower():
+            raise InputError(
+                f"{path} is not the file that the suite was made on: its hash is "
+                f"{total.hexdigest()}. {remedy}"
+            )
+    return str(path)
