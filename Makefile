@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs benchmark
 
 demo: .venv/.installed
 	$(BIN)/varena demo
@@ -15,6 +15,10 @@ lint: .venv/.developing
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, which opens at site/index.html. Any warning is an error.
+docs: .venv/.documenting
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir .docs_cache . site
 
 # The peers get an environment of their own.
 benchmark: .peers/.installed
@@ -31,6 +35,10 @@ $(BIN)/pip:
 
 .venv/.developing: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed .venv/.documenting
+
+.venv/.documenting: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
 	@touch $@ .venv/.installed
 
 .peers/.installed: pyproject.toml benchmarks/peers.txt
