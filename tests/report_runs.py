@@ -61,14 +61,14 @@ def result_of(table, parameters=None, out=None, **options):
 
 
 @cache
-def troubled():
+def troubled(benchmark="ewma/t"):
     """Five models by two distributions, with a long name and every kind of bad day."""
     table = forecasts(["garch", LONG, "ewma", "gappy", "broken"], ("t", "nonparametric"))
     spoil(table, "ewma", slice(10, 13), "stale", "the optimiser stalled")
     spoil(table, "garch", slice(20, 24), "repaired", "")
     spoil(table, "gappy", slice(100, 140), "failed", "the variance overflowed")
     spoil(table, "broken", slice(None), "failed", "ZeroDivisionError: division by zero")
-    return result_of(table, estimates(table), benchmark="ewma/t")
+    return result_of(table, estimates(table), benchmark=benchmark)
 
 
 @cache

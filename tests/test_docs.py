@@ -1,4 +1,4 @@
-"""Runs the sh and python samples of each page, in order, in a folder with two sample files."""
+"""Runs the sh and python samples of each page, in order, in a folder with three sample files."""
 
 import re
 import shlex
@@ -14,6 +14,7 @@ from varena.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
 RUN_ELSEWHERE = ("make ", "pip install ", "pytest")
 """By CI itself, and by the tests of a clean environment."""
 
@@ -27,7 +28,13 @@ def files():
     prices = pd.read_csv(ECB, usecols=["date", "USD", "GBP", "JPY"])[:1300]
     options = {"columns": "USD", "models": "garch", "dists": "t", "window": 500, "losses": "tick"}
     table = varena.run(prices, **options).forecasts[["date", "return", "var", "es", "pit"]]
-    return {"prices.csv": prices.to_csv(index=False), "forecasts.csv": table.to_csv(index=False)}
+    return {
+        "prices.csv": prices.to_csv(index=False),
+        "forecasts.csv": table.to_csv(index=False),
+        "book.csv": re.findall(r"```csv\n(.*?)```", (ROOT / "docs/holdings.md").read_text(), re.S)[
+            0
+        ],
+    }
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -56,7 +63,7 @@ def test_every_sample_runs(page, files, tmp_path, monkeypatch, capsys):
                     assert "gave no forecast" not in printed.err, line
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", [*PAGES, *TUTORIALS, *ROOT.glob("C*.md")], ids=lambda p: p.stem)
 def test_every_link_leads_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         path = page.parent / target if target else page
@@ -66,6 +73,7 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+def test_the_manuals_first_page_lists_every_other():
+    index, pages = (ROOT / "docs/index.md").read_text(), (ROOT / "docs").rglob("*.md")
+    names = {page.relative_to(ROOT / "docs").as_posix() for page in pages} - {"index.md"}
+    assert [name for name in names if f"]({name})" not in index] == []

@@ -62,7 +62,7 @@ def test_json_is_all_that_is_printed(varena):
     options = "--models", "dcc", "--dists", "t", "--expanding", "--value", "100", "--json"
     [row] = json.loads(varena("forecast", *DATA, *options)[1])
     assert (row["as_of"], row["sigma"]) == ("2008-12-31", pytest.approx(fit["next"]["sigma"]))
-    assert sum(row["contributions"].values()) == pytest.approx(row["var_money"])
+    assert sum(row["contributions"].values()) == pytest.approx(row["var"])
 
 
 @pytest.mark.parametrize("command", ["fit", "forecast"])

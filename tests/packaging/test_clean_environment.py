@@ -1,12 +1,14 @@
 """varena as a new user gets it: a wheel, in a fresh environment, away from the checkout."""
 
 import os
+import runpy
 import shutil
 import site
 import subprocess
 import sys
 import venv
 import zipfile
+from difflib import SequenceMatcher
 from pathlib import Path
 
 import pandas as pd
@@ -124,3 +126,18 @@ def test_each_package_takes_part_in_a_tournament(clean):
     tests = pd.read_csv(clean.home / "run" / "backtests.csv").query("test == 'my-backtest'")
     assert tests["p_simulated"].notna().sum() == 3
     assert "arch-figarch" in (clean.home / "run" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["book", "model", "validate"])
+def test_a_tutorial_runs_and_prints_what_it_shows(clean, tmp_path, name):
+    """Numbers may differ in their last digits on another processor, and so may close ranks."""
+    follow = runpy.run_path(str(ROOT / "docs" / "tutorial_steps.py"))["follow"]
+    outputs = list(follow(ROOT / "docs" / "tutorials" / f"{name}.md", tmp_path, clean.bin))
+    assert len(outputs) >= 2
+    for shown, printed in outputs:
+        words = (text.split() for text in (shown["text"], printed))
+        assert SequenceMatcher(None, *words, autojunk=False).ratio() > 0.85, printed
+
+
+def test_the_wheel_is_small(wheel):
+    assert wheel.stat().st_size < 5_000_000

@@ -14,7 +14,8 @@ from varena.report.formats import latex
 from varena.report.options import TABLES
 from varena.report.sheet import Column, Sheet
 
-OF_A_RUN = [name for name in TABLES if name not in ("true-var", "wins", "recommended", "members")]
+ABSENT = "true-var wins recommended members exceptions pooled periods period-backtests"
+OF_A_RUN = [name for name in TABLES if name not in ABSENT.split()]
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 

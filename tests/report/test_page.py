@@ -105,9 +105,9 @@ def test_sorting_goes_up_then_down_then_back_and_keeps_blanks_last(visit):
 
 
 def test_each_entrant_is_drawn_with_its_own_var_and_exceptions(visit):
-    page = visit(troubled())
+    page = visit(troubled(None))
     assert page.locator("[data-chart]:not(:has(svg))").count() == 0
-    for (model, dist), own in troubled().forecasts.groupby(["model", "dist"]):
+    for (model, dist), own in troubled(None).forecasts.groupby(["model", "dist"]):
         page.select_option("#entrant", f"{model} / {dist}")
         dates = [text[:10] for text in page.locator(".hit title").all_text_contents()]
         assert dates == list(own["date"][own["return"] < own["var"]].astype(str))
@@ -152,17 +152,17 @@ def test_a_bare_forecast_on_a_phone_explains_what_is_missing(visit, days):
 
 
 def test_the_verdict_and_leaderboard_need_no_script(visit):
-    text = visit(troubled(), java_script_enabled=False).inner_text("main")
-    assert all(line in text for line in troubled().verdict.splitlines())
-    assert f"{troubled().leaderboard['mean_loss'][0]:.6f}" in text
+    text = visit(troubled(None), java_script_enabled=False).inner_text("main")
+    assert all(line in text for line in troubled(None).verdict.splitlines())
+    assert f"{troubled(None).leaderboard['mean_loss'][0]:.6f}" in text
 
 
 def test_thinned_lines_say_so_and_lose_no_exception(visit, monkeypatch):
-    whole = len(render(troubled()))
+    whole = len(render(troubled(None)))
     monkeypatch.setattr(payload, "POINTS", 1)
-    page = visit(troubled())
-    assert len(render(troubled())) < whole and page.is_visible("#thinned")
-    assert page.locator(".hit").count() == troubled().leaderboard["exceptions"][0]
+    page = visit(troubled(None))
+    assert len(render(troubled(None))) < whole and page.is_visible("#thinned")
+    assert page.locator(".hit").count() == troubled(None).leaderboard["exceptions"][0]
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1, 1e9])

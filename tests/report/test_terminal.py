@@ -43,10 +43,10 @@ def test_a_long_name_folds_and_its_row_stays_in_one_table(shown):
 
 
 def test_the_accurate_come_first_and_the_verdict_last(shown):
-    text = shown(troubled(), losses="mrc")
+    text = shown(troubled(None), losses="mrc")
     assert text.index("Accurate:") < text.index("garch / t") < text.index("Not accurate")
     assert text.index("Not accurate") < text.index("ewma / t ") < text.index("Not compared")
-    said = verdict(troubled().leaderboard.query("loss == 'mrc'"), 0.05, calibrated=True)
+    said = verdict(troubled(None).leaderboard.query("loss == 'mrc'"), 0.05, calibrated=True)
     assert words(text).endswith(f"{said} Ruled out: ewma / t, by the accuracy tests.")
 
 

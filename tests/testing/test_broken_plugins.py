@@ -280,6 +280,16 @@ def wrapper(adjust):
     )
 
 
+def peeking_cdf(fit, value):
+    fit.update(value)
+    return ndtr(value)
+
+
+def remembering_cdf(dist, z, shape):
+    shape += np.size(z) == 2
+    return StudentT.cdf(dist, z, shape)
+
+
 BROKEN = [
     ("state", "in the next fit", tracking(copies=True, stateful=False)),
     ("state", "still take the VaR", tracking(copies=False, stateful=False)),
@@ -341,7 +351,12 @@ BROKEN = [
     ("ordered", "falls as p rises", variant(Bell, quantile=lambda self, p, shape: -ndtri(p))),
     ("shortfall", "not below", quantiles(forecast=lambda s: (PastReturns.forecast(s)[0], 2.0))),
     ("shortfall", "the mean below", variant(Bell, shortfall=lambda s, p, shape: 1.1 * ndtri(p))),
-    ("pit", "same law", quantiles(cdf=lambda self, value: ndtr(value / 3))),
+    ("bounded", "Bound the response", fitting(update=lambda s, row: setattr(s, "h", 1 + row**4))),
+    ("day-weights", "latest day", quantiles(day_weights=lambda self: (np.full(9, 1 / 9), None))),
+    ("look-ahead", "keep nothing of it", quantiles(cdf=peeking_cdf)),
+    ("look-ahead", "so keep nothing", variant(StudentT, cdf=remembering_cdf)),
+    ("short", "a short position gets", variant(SkewT, mirror=lambda self, shape: shape)),
+    ("pit", "same distribution", quantiles(cdf=lambda self, value: ndtr(value / 3))),
     ("inverse", "cdf(quantile", variant(Bell, cdf=lambda self, z, shape: ndtr(1.001 * z))),
     ("density", "mass 2.5066", variant(Bell, logpdf=lambda self, z, shape: -z * z / 2)),
     ("density", "integrate", variant(Bell, logpdf=lambda s, z, _: Bell.logpdf(s, z - 0.1, _))),

@@ -30,6 +30,7 @@ mrc:value=100 covariance-mse:elements=true:root=true average-deviation:over=cove
 gw:lags=2 gw:guarded=true dm:lags=3 mcs:statistic=max spa:studentise=false
 """
 WAIVED = {
+    **{spec: {"bounded"} for spec in ("egarch", "egarch:x=rv", "pzc")},
     "lopez": {"unit"},
     "mrc:value=100": {"unit"},
     "t:scaled=false": {"standardised", "likelihood"},

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from toys import in_process
+from varena.contracts.regressors import regressor_names
 from varena.contracts.series import exceptions
 from varena.registry import Registry
 
@@ -31,6 +32,8 @@ def test_es_is_beyond_var_and_neither_unit_nor_sign_matters(model, dist):
     assets = 2 if REGISTRY.create("model", model).kind == "covariance" else 1
     returns = sample(sum(map(ord, model + dist)), assets)
     options = {"window": 600, "refit_every": 0, "levels": 0.25}
+    if "rv" in regressor_names(REGISTRY.create("model", model)):
+        returns["rv"], options["regressors"] = returns["0"].rolling(3, 1).var(ddof=0) + 0.1, "rv"
     both = in_process(returns, [model, "combination"], [dist], sides="long,short", **options)
     assert set(both["status"]) <= {"ok", "repaired"}
     assert not (both["es"] > both["var"]).any()
@@ -42,6 +45,7 @@ def test_es_is_beyond_var_and_neither_unit_nor_sign_matters(model, dist):
     np.testing.assert_array_equal(*hits)
 
     if model not in ASYMMETRIC:
-        negated = in_process(-returns, [model, "combination"], [dist], **options)
+        opposite = returns * np.where(returns.columns == "rv", 1, -1)
+        negated = in_process(opposite, [model, "combination"], [dist], **options)
         tolerance = 1e-2 if model == "copula" else 2e-3  # Its quantiles come from scenarios.
         np.testing.assert_allclose(negated[["var", "es"]], short[["var", "es"]], rtol=tolerance)

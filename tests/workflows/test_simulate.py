@@ -174,7 +174,7 @@ def test_a_process_at_a_fits_estimates_starts_near_the_datas_volatility(model, d
         ({"params": GARCH | {"beta": 0.95}}, r"alpha \+ beta is 1.05"),
         ({"params": GARCH | {"omega": [1, 2]}}, "makes one series"),
         ({"params": "omega"}, "NAME=VALUE"),
-        ({"true_model": "historical"}, "cannot make any"),
+        ({"true_model": "historical"}, "cannot simulate returns"),
         ({"true_model": "ewma"}, "Give data"),
         ({"true_dist": "nonparametric"}, "--true-dist normal"),
         ({"true_model": "dvec", "params": MATRICES | {"mu": [1, 2, 3]}}, "does not fit 3 assets"),

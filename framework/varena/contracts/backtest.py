@@ -160,6 +160,10 @@ class Backtest(Plugin):
         """If its zones set a capital multiplier: that for 0, 1, 2, ... exceptions in 250 days.
 
         The last one holds for any larger count.
+
+        Parameters
+        ----------
+        level : float
         """
         return ()
 

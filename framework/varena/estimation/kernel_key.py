@@ -265,7 +265,7 @@ def _overloads() -> dict[Any, list[dict[str, Any]]]:
         raise Undescribed("version of numba") from None
     for template in templates:
         function = vars(template).get("_overload_func")
-        if function and not is_library((function := function.__func__).__module__):
+        if function and not is_library((function := function.__func__).__globals__.get("__name__")):
             with suppress(AttributeError):
                 keys = [vars(template).get("_attr") or template.key.__name__, id(template.key)]
                 for key in keys:

@@ -139,7 +139,7 @@ class Standings:
         losses = Losses(values, self.board.horizon, loss.persistent, level)
         compared = compare(tests, losses, entrants, self.draws, self.settings)
         reasons: dict[Absent, list[str]] = {}
-        for spec, absent in compared.absent.items() if len(self.board.entrants) > 1 else ():
+        for spec, absent in compared.absent.items():
             reasons.setdefault(absent, []).append(spec)
         for position, entrant in enumerate(entrants):
             rows[entrant] |= {name: column[position] for name, column in compared.columns.items()}

@@ -9,7 +9,7 @@ import pytest
 import varena
 from samples import log_returns
 from varena_distributions.t import StudentT
-from varena_models.correlation import adcc, ccc, dcc
+from varena_models.correlation import _process, adcc
 from varena_models.correlation.adcc import Adcc
 from varena_models.correlation.dcc import Dcc
 
@@ -21,7 +21,7 @@ DISTS = {"mvnorm": varena.Gaussian(), "mvt": StudentT()}
 @pytest.mark.parametrize("data", ["stocks5", "stocks20"])
 def test_fits_agree_with_rmgarch(shared, data, name, dist, monkeypatch):
     if name == "aDCC":  # rmgarch centres the targets, which the papers do not; for N it matters.
-        for module in (ccc, dcc, adcc):
+        for module in (_process, adcc):
             monkeypatch.setattr(module, "moments", np.cov)
     cases = json.loads((shared / "reference" / "r_fits.json").read_text())["cases"]
     case = cases[f"{data}_{name}_{dist}"]

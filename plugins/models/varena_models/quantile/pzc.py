@@ -130,6 +130,9 @@ class Pzc(varena.QuantileModel):
 
     name = "pzc"
 
+    def waivers(self) -> dict[str, str]:
+        return {"bounded": "its VaR is exponential in the last exception; a run fails such a day"}
+
     def fit(self, window: varena.Window, previous: PzcFit | None, level: float) -> PzcFit:
         return PzcFit(window.returns, level, previous)
 
