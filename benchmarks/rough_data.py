@@ -3,9 +3,10 @@
 python benchmarks/rough_data.py [episodes] [histories]
 
 episodes    Each series' greatest surprise (the largest move relative to the 500 days before it),
-            and stocks in 2008 and 2020. Every model and distribution forecasts from a few days
-            before it to some weeks after, long and short, at one day and at ten. Covariance
-            models get pairs. It prints the largest figures that are ok, as multiples of the
+            and stocks in 2008 and 2020. Every model that needs only returns, with every
+            distribution, forecasts from a few days before it to some weeks after, long and short,
+            at one day and at ten. Covariance models get pairs.
+            It prints the largest figures that are ok, as multiples of the
             largest move so far times the square root of the horizon, and fails beyond 10 for VaR
             or 20 for ES.
 histories   garch, gjr and dcc over all the days of floating rates and stocks at one day, and
@@ -21,6 +22,7 @@ import pandas as pd
 from common import REGISTRY, data_file
 
 import varena
+from varena.contracts.regressors import regressor_names
 
 WINDOW, BEFORE, LEVELS = 500, 3, [0.01, 0.025]
 AFTER = {1: 24, 10: 16}
@@ -29,8 +31,10 @@ FLOATING = ["USD", "JPY", "GBP", "SEK", "NOK", "AUD", "CAD", "NZD", "PLN", "HUF"
 CRISES = ["2008-10-10", "2020-03-16"]
 STOCK_PAIRS = [("BAC", "JPM"), ("KO", "XOM")]
 ROUGH_PAIRS = [("CHF", "USD"), ("CZK", "DKK"), ("TRY", "ISK"), ("wti", "brent"), ("DTB3", "DED3")]
-KINDS = {name: REGISTRY.create("model", name).kind for name in REGISTRY.names("model")}
+MODELS = {name: REGISTRY.create("model", name) for name in REGISTRY.names("model")}
+KINDS = {name: model.kind for name, model in MODELS.items() if not regressor_names(model)}
 UNSCORED = {"tests": "none", "gate": "none", "comparisons": "none", "losses": "tick"}
+UNSCORED |= {"recommend": False}
 
 
 def changes(file, rates=False):
@@ -74,6 +78,7 @@ def episode(returns, event):
     for horizon, scaling, kinds in runs:
         days = returns.iloc[: row + AFTER[horizon] + 1]
         models = [name for name, kind in KINDS.items() if kind in (*kinds, "combination")]
+        models += ["conformal"] * ("variance" in kinds)
         try:
             yield forecasts(
                 days,

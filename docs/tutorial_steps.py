@@ -1,7 +1,7 @@
 """Follows a tutorial as a reader would: saves its files, and runs its commands in one folder.
 
-A ``csv`` block is saved under the name that the sentence before it ends with, and a ``python`` block
-under that in its first line. A block after ``<!-- output -->`` shows what the last command printed;
+A ``csv`` block is saved under the last name before it, and a ``python`` block under the name in
+its first line. A block after ``<!-- output -->`` shows what the last command printed;
 ``<!-- output from A to B -->`` shows it from the line that starts with A to just before B's.
 """
 

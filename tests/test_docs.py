@@ -28,12 +28,11 @@ def files():
     prices = pd.read_csv(ECB, usecols=["date", "USD", "GBP", "JPY"])[:1300]
     options = {"columns": "USD", "models": "garch", "dists": "t", "window": 500, "losses": "tick"}
     table = varena.run(prices, **options).forecasts[["date", "return", "var", "es", "pit"]]
+    [book] = re.findall(r"```csv\n(.*?)```", (ROOT / "docs/holdings.md").read_text(), re.S)
     return {
         "prices.csv": prices.to_csv(index=False),
         "forecasts.csv": table.to_csv(index=False),
-        "book.csv": re.findall(r"```csv\n(.*?)```", (ROOT / "docs/holdings.md").read_text(), re.S)[
-            0
-        ],
+        "book.csv": book,
     }
 
 

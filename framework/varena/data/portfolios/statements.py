@@ -100,10 +100,8 @@ def _table(given: Any, universe: Universe) -> tuple[Table, dict[str, str]]:
         universe.paths.append(given)
 
     def read(date_column: str) -> Table:
-        settings, source = (
-            universe.settings,
-            given if isinstance(given, str) else pd.DataFrame(given),
-        )
+        settings = universe.settings
+        source = given if isinstance(given, str) else pd.DataFrame(given)
         options = {"date_format": settings.date_format, "date_column": date_column}
         try:
             table = read_table(source, ReadSettings.read(options))
@@ -114,8 +112,7 @@ def _table(given: Any, universe: Universe) -> tuple[Table, dict[str, str]]:
         return table if isinstance(given, str) else replace(table, name="holdings")
 
     table, columns = read("none"), {}
-    below = (cell for cells in table.headers.values() for cell in cells[1:])
-    if lost := [cell for cell in below if cell in universe and _means(cell) not in _KNOWN]:
+    if lost := [c for c in table.header_cells if c in universe and _means(c) not in _KNOWN]:
         raise InputError(f"{table.name}: the row of {lost[0]} has no number. Write 0 for none.")
     for role, names in _HEADERS.items():
         found = [column for name in names for column in table.frame if _means(column) == name]

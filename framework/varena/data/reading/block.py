@@ -33,6 +33,7 @@ class Block:
         remarks = [row for line, row in above if line not in dict(found)]
         self.columns: list[list[str]] = [[] for _ in range(widest)]
         self.grid = Grid(name, list(self.columns), headers, np.empty(0))
+        self.grid.header_cells = tuple(chain.from_iterable(self.header))
         self.grid.title = words.printable(" ".join(remarks[-1])) if remarks else ""
         self.grid.remarks = " ".join(chain.from_iterable(remarks))
         if remarks:

@@ -68,6 +68,7 @@ class Grid:
     headers: list[tuple[str, ...]]
     """Each column's cells in the header rows that name it; no entries if there is no header."""
     lines: NDArray[Any]
+    header_cells: tuple[str, ...] = ()
     title: str = ""
     remarks: str = ""
     """The text above the sheet's tables."""

@@ -38,6 +38,8 @@ class Table:
     """If times of day were written with offsets: each row's. The index is then in UTC."""
     codes: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
     """For columns of whole numbers with leading zeros, how each was written."""
+    header_cells: tuple[str, ...] = ()
+    """All cells of the rows that passed for the header, also of those that name no column."""
 
     @property
     def dated(self) -> bool:

@@ -134,6 +134,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
         {name: dates[order] for name, dates in calendars.items()},
         None if offsets is None else offsets[order],
         padded,
+        grid.header_cells,
     )
 
 
