@@ -11,6 +11,8 @@ columns may be categorical. Beside ``COLUMNS`` a table may have:
 ``true_var``, ``true_es``         in a simulation, those of the process that made the returns
 """
 
+from typing import Any
+
 BOARD = ["portfolio", "side", "level"]
 ENTRANT = ["model", "dist"]
 NUMBERS = ["return", "var", "es", "pit", "mean", "sigma"]
@@ -54,3 +56,7 @@ COVARIANCE_COLUMNS = [
 def entrant_label(model: str, dist: str) -> str:
     """An entrant's name in text and figures."""
     return model if dist == NO_DIST else f"{model} / {dist}"
+
+
+def day_text(day: Any) -> str:
+    return f"{day:%Y-%m-%d}" if hasattr(day, "year") else f"observation {day}"

@@ -1,6 +1,7 @@
 """Joins the commands, and turns bad input into a message and exit status 2."""
 
 import errno
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -11,6 +12,7 @@ import typer
 
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
+from varena.runtime.memory import collect_garbage_rarely
 from varena.runtime.signals import exit_on_ctrl_c
 from varena.version import __version__
 
@@ -55,6 +57,7 @@ use_plain_help(app)
 def main() -> None:
     # Arrow's own allocator reserves a gigabyte of addresses, which a cap on memory counts in full.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    collect_garbage_rarely()
     try:
         with exit_on_ctrl_c(_interrupted):
             app(prog_name="varena")
@@ -80,6 +83,7 @@ def _close_results() -> None:
         with suppress(OSError):
             stdout.flush()
             os.dup2(2, 1)
+        gc.freeze()  # The process is about to end, so a last search for garbage is wasted.
 
 
 def _interrupted() -> int:

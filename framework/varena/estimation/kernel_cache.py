@@ -83,8 +83,8 @@ def _log(message: str) -> None:
 class DiskCache:
     """What a numba dispatcher expects of its ``_cache``."""
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self.cache_path, self.name = str(folder), name
+    def __init__(self, folder: Path, name: str, built_in: bool = False) -> None:
+        self.cache_path, self.name, self.built_in = str(folder), name, built_in
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         key = digest([str(signature), codegen.magic_tuple()])[:12]  # The tuple names the processor.
@@ -93,8 +93,12 @@ class DiskCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
 
-            context.refresh()
+            if self.built_in:  # These link to the runtime alone, and the compiler is slow to start.
+                rtsys.initialize(context)
+            else:
+                context.refresh()
             file = self._file(signature, context.codegen())
             content = file.read_bytes()
             if file.stat().st_mtime >= _oldest and content[:32] == sha256(content[32:]).digest():

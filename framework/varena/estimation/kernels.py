@@ -31,6 +31,7 @@ from varena.estimation.kernel_key import (
     own_function,
 )
 from varena.locks import Busy, locked
+from varena.runtime.installation import is_built_in
 from varena.runtime.signals import compiling
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
@@ -86,8 +87,15 @@ class Kernel:
         if hasattr(dispatcher, "compile"):  # Not under NUMBA_DISABLE_JIT.
             dispatcher.compile = compiling()(dispatcher.compile)
             if self.fingerprint and (folder := cache_folder(copy.__code__.co_filename)):
-                dispatcher._cache = DiskCache(folder, copy.__qualname__)
+                dispatcher._cache = DiskCache(folder, copy.__qualname__, self._is_built_in())
         return dispatcher
+
+    def _is_built_in(self) -> bool:
+        """Whether it and all that it calls are varena's own."""
+        callees = filter(None, map(_as_kernel, self._reads.values()))
+        return is_built_in(self.function.__module__ or "") and all(
+            callee is self or callee._is_built_in() for callee in callees
+        )
 
     def interpreted(self, *args: Any, **keywords: Any) -> Any:
         """The same function in plain Python, with its callees."""

@@ -20,6 +20,7 @@ from varena.estimation.kernel_cache import ignoring_before
 from varena.isolation.dependencies import Dependencies, Recorder
 from varena.runtime import signals, streams
 from varena.runtime.imports import Locator
+from varena.runtime.memory import collect_garbage_rarely
 from varena.runtime.plugin_files import PluginFile
 
 READY = b"varena worker ready\n"
@@ -69,6 +70,7 @@ class Reply:
 
 
 def main() -> None:
+    collect_garbage_rarely()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

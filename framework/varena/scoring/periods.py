@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.data.forecasts.reading import day_text
 from varena.data.portfolios.align import moment
 from varena.errors import InputError
+from varena.forecast_table import day_text
 from varena.scoring.boards import Board, Entrant
 
 Span = tuple[Any, Any]

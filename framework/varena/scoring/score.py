@@ -10,8 +10,8 @@ import pandas as pd
 from varena.contracts.backtest import Backtest, Draws
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Plugin
-from varena.data.forecasts.reading import day_text
 from varena.errors import InputError
+from varena.forecast_table import day_text
 from varena.progress import SILENT, Progress
 from varena.registry import Registry
 from varena.scoring import accuracy, tables

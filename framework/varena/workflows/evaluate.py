@@ -7,9 +7,9 @@ from typing import Any, Unpack
 import pandas as pd
 
 from varena.data.forecasts.joining import combine
-from varena.data.forecasts.reading import day_text, read_sources
+from varena.data.forecasts.reading import read_sources
 from varena.errors import InputError
-from varena.forecast_table import BOARD, ENTRANT, entrant_label
+from varena.forecast_table import BOARD, ENTRANT, day_text, entrant_label
 from varena.keyword_types import EvaluateOptions
 from varena.progress import Progress
 from varena.prose import counted, percent

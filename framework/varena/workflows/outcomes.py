@@ -10,10 +10,10 @@ import pandas as pd
 from varena import forecast_table as schema
 from varena.contracts.plugin import Array
 from varena.data.dataset import Book, Dataset, Panel, Portfolio
-from varena.data.forecasts.reading import day_text
 from varena.data.portfolios.align import Aligned, align, moment, unit
 from varena.data.portfolios.universe import Universe
 from varena.errors import InputError
+from varena.forecast_table import day_text
 from varena.progress import Progress
 from varena.prose import counted, listing
 from varena.runs.log import Position, Row, read_log

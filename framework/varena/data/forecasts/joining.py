@@ -8,9 +8,10 @@ import pandas as pd
 
 from varena import forecast_table as table
 from varena.data.forecasts.labels import TEXT
-from varena.data.forecasts.reading import SERIES, day_text, read_forecasts
+from varena.data.forecasts.reading import SERIES, read_forecasts
 from varena.data.forecasts.sheet import source_name
 from varena.errors import InputError
+from varena.forecast_table import day_text
 from varena.progress import SILENT, Progress
 from varena.prose import listing
 from varena.settings.data import ReadSettings

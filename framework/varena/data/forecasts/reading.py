@@ -19,6 +19,7 @@ from varena.data.forecasts.sources import open_sheets
 from varena.data.forecasts.stacking import WORKING, stack
 from varena.data.portfolios.align import moment
 from varena.errors import InputError
+from varena.forecast_table import day_text
 from varena.progress import SILENT, Progress
 from varena.prose import counted, listing, percent
 from varena.settings.evaluate import ExternalSettings
@@ -67,10 +68,6 @@ def read_forecasts(
 ) -> pd.DataFrame:
     """The forecast table of one path or DataFrame."""
     return read_sources([source], settings or ExternalSettings.read({}), progress).tables[0][1]
-
-
-def day_text(day: Any) -> str:
-    return f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"observation {day}"
 
 
 def _forecast_table(sheet: Sheet, found: list[Column], progress: Progress) -> pd.DataFrame:

@@ -1,0 +1,75 @@
+"""Whole runs, beside arch and an earlier release: python benchmarks/whole_runs.py RELEASE_PYTHON
+
+garch     500 daily refits on 3300 days of the S&P 500, in CPU time on one thread. varena's is a
+          whole ``varena.run`` in a process that has run one before, scoring included. arch's is its
+          warm refits alone. They take five turns.
+default   ``varena run`` with no flags but the assets and 1000 test days, by the clock, with all
+          cores and the kernels compiled. This version and the release take three turns each.
+"""
+
+import os
+
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import subprocess
+import sys
+import tempfile
+import time
+
+import arch
+import numpy as np
+from common import data_file, heading, log_returns, row, timed
+
+import varena
+
+WINDOW, DAYS, TURNS = 3300, 500, 5
+
+
+def garch():
+    returns = log_returns("sp500_nasdaq.csv")["SP500"][: WINDOW + DAYS]
+    options = {"kind": "returns", "models": "garch", "dists": "normal", "window": WINDOW, "jobs": 1}
+
+    def refits(days):
+        start = None
+        for first in days:
+            model = arch.arch_model(returns.to_numpy()[first : first + WINDOW], rescale=False)
+            start = model.fit(disp="off", starting_values=start).params.to_numpy()
+
+    works = [lambda on=on: varena.run(returns, recommend=on, **options) for on in (False, True)]
+    for work in works:
+        work()
+    spent = np.zeros(3)
+    for days in np.split(np.arange(DAYS), TURNS):
+        spent += [*(timed(work)[0] / TURNS for work in works), timed(lambda: refits(days))[0]]
+    heading("500 daily GARCH refits", "varena, ms", "arch, ms", "Times faster")
+    for name, own in zip(("`recommend=False`", "with the recommendation"), spent, strict=False):
+        row(name, f"{1e3 * own:.0f}", f"{1e3 * spent[2]:.0f}", f"{spent[2] / own:.0f}")
+
+
+def seconds(python, assets, days=1000):
+    names = ",".join(log_returns("us_stocks_20.csv").columns[:assets])
+    words = "run", data_file("us_stocks_20.csv"), "--columns", names, "--test-days", str(days)
+    with tempfile.TemporaryDirectory() as scratch:
+        start = time.perf_counter()
+        subprocess.run(
+            [python, "-m", "varena", *words], cwd=scratch, capture_output=True, check=True
+        )
+        return time.perf_counter() - start
+
+
+def default(release):
+    heading("Default run", "Seconds", "The release", "Share of its time", "In each turn")
+    for assets in (1, 3, 20):
+        pythons = sys.executable, release
+        for python in pythons:
+            seconds(python, assets, 30)
+        own, old = np.array([[seconds(python, assets) for python in pythons] for _ in range(3)]).T
+        turns = ", ".join(f"{share:.0%}" for share in own / old)
+        figures = f"{own.mean():.1f}", f"{old.mean():.1f}", f"{own.sum() / old.sum():.0%}"
+        row(f"{assets} asset{'s' * (assets > 1)}", *figures, turns)
+
+
+if __name__ == "__main__":
+    garch()
+    default(sys.argv[1])
