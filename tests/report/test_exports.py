@@ -37,7 +37,7 @@ def pdf_text(file):
 def test_json_has_every_table_and_every_digit(tmp_path):
     (file,) = troubled().export(tmp_path / "all.json")
     tables = json.loads(file.read_text(), parse_constant=pytest.fail)["tables"]
-    assert {table["name"] for table in tables} == set(OF_A_RUN)
+    assert {table["name"] for table in tables} == {*OF_A_RUN, "exceptions"}
     first, board = tables[0], troubled().leaderboard.query("loss == 'tick'")
     losses = [row[first["columns"].index("mean_loss")] for row in first["rows"]]
     assert losses == [*board["mean_loss"].dropna(), None, None]

@@ -118,7 +118,7 @@ def test_each_entrant_is_drawn_with_its_own_var_and_exceptions(visit):
 
 def test_many_portfolios_open_on_a_summary_that_leads_to_each_board(visit):
     page = visit(several())
-    assert page.locator("h2").all_text_contents()[:2] == ["Verdict", "Summary"]
+    assert page.locator("h2").all_text_contents()[:3] == ["Verdict", "Across portfolios", "Summary"]
     page.locator("[data-table=winners] tbody tr", has_text="r,s").filter(has_text="mrc").click()
     board = several().leaderboard.query("portfolio == 'r,s' and loss == 'mrc'")
     np.testing.assert_array_equal(column(ready(page), LEADERBOARD, "mean_loss")[0], board.mean_loss)

@@ -149,3 +149,15 @@ def test_a_simulated_horizon_compounds_as_the_positions_drift(model):
     expected = [np.quantile(made, 0.05), np.quantile(-made, 0.05)]
     assert expected[1] < 1.1 * expected[0]
     np.testing.assert_allclose(rows["var_money"], expected, rtol=0.025)
+
+
+def test_the_recommendations_mean_var_is_kept_in_money(capsys):
+    book = {"holdings": {"asset": ["A"], "value": [1e6]}}
+    portfolios = {"book": book, "share": {"columns": ["A"], "value": 1e6}}
+    options = {"models": "historical", "window": 250, "test_days": 30, "losses": "tick"}
+    result = varena.run(PRICES, portfolios=portfolios, **options)
+    daily = result.recommended.set_index("portfolio")["var"]
+    expected = [daily["book"].mean(), (1e6 * np.expm1(daily["share"] / 100)).mean()]
+    np.testing.assert_allclose(result.table("recommended")["mean_var_money"], expected)
+    result.show(tables="recommended")
+    assert f"{result.table('recommended')['tick'][1]:.5g}" in capsys.readouterr().out

@@ -11,11 +11,9 @@ import pandas as pd
 import pytest
 
 import varena
-from backtest_cases import registry
 from samples import ECB
 from varena.cli import main
 from varena.errors import InputError
-from varena.registry import Registry
 from varena.runs import log
 from varena.workflows.issue import too_old
 
@@ -28,12 +26,6 @@ SCORING = {"tests": "none", "gate": "e-backtest", "losses": "tick", "comparisons
 FIGURES = ["date", "side", "return", "var", "es"]
 EVALUATE_EVERY = 20
 """Mornings. Evaluating only reads the log, and takes most of a morning's time."""
-
-
-@pytest.fixture(autouse=True)
-def plugins_loaded_once(monkeypatch):
-    loaded = registry()
-    monkeypatch.setattr(Registry, "load", lambda *_: loaded)
 
 
 @pytest.fixture(scope="module")

@@ -87,14 +87,15 @@ class Kernel:
         if hasattr(dispatcher, "compile"):  # Not under NUMBA_DISABLE_JIT.
             dispatcher.compile = compiling()(dispatcher.compile)
             if self.fingerprint and (folder := cache_folder(copy.__code__.co_filename)):
-                dispatcher._cache = DiskCache(folder, copy.__qualname__, self._is_built_in())
+                dispatcher._cache = DiskCache(folder, copy.__qualname__, self._is_built_in)
         return dispatcher
 
+    @cached_property
     def _is_built_in(self) -> bool:
         """Whether it and all that it calls are varena's own."""
         callees = filter(None, map(_as_kernel, self._reads.values()))
         return is_built_in(self.function.__module__ or "") and all(
-            callee is self or callee._is_built_in() for callee in callees
+            callee is self or callee._is_built_in for callee in callees
         )
 
     def interpreted(self, *args: Any, **keywords: Any) -> Any:
@@ -208,7 +209,9 @@ _IN_USE: WeakSet[Kernel] = WeakSet()
 
 def refresh_kernels() -> None:
     """Drop the machine code of each kernel that may read other values now, as in a notebook."""
-    used = {each: vars(each).pop("fingerprint", None) for each in list(_IN_USE)}
+    used = {
+        each: vars(each).pop("fingerprint", None) for each in list(_IN_USE) if not each._is_built_in
+    }
     for each in used:
         vars(each).pop("_reads", None)
         vars(each).pop("_plain", None)

@@ -79,6 +79,8 @@ class Sheet:
     """Headings of groups of rows, by the position of each group's first row."""
     spare: str = ""
     """The key of a column that a terminal leaves out, if that saves splitting the table."""
+    unlike_rows: bool = False
+    """Whether the rows have different units, so that each number gets its own decimals."""
 
     def add(self, *values: Any) -> None:
         cells = [value if isinstance(value, Cell) else Cell(value) for value in values]
@@ -113,8 +115,14 @@ class Sheet:
     def texts(self) -> list[list[str]]:
         """The values as people read them, without their marks."""
         styles = [(c.kind, spec) for c, spec in zip(self.columns, self.formats(), strict=True)]
+
+        def text(value: Any, kind: Kind, spec: str) -> str:
+            if self.unlike_rows and kind in _DIGITS and not isinstance(value, str):
+                spec = number_format([value], _DIGITS[kind])
+            return _text(value, kind, spec)
+
         return [
-            [_text(cell.value, *style) for cell, style in zip(row, styles, strict=True)]
+            [text(cell.value, *style) for cell, style in zip(row, styles, strict=True)]
             for row in self.rows
         ]
 

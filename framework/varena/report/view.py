@@ -22,6 +22,7 @@ from varena.runs.advice import Advice, read_advice
 from varena.runs.data import data_of
 from varena.runs.run import Run
 from varena.scoring.accuracy import gate_p_value
+from varena.scoring.comparing import ALONE
 from varena.scoring.judges import find_entrant
 from varena.scoring.leaderboard import TIE
 from varena.scoring.roles import base_name
@@ -63,7 +64,8 @@ def records(table: pd.DataFrame) -> list[Row]:
 
 def _extended(row: Row, set_column: str) -> Row:
     """A leaderboard's row with its names, its failure rate, and the tests that it fails apart."""
-    fails, note = row["fails"] or "", row["note"] or ""
+    fails, notes = row["fails"] or "", (row["note"] or "").split("; ")
+    note = "; ".join(part for part in notes if ALONE not in part)  # A reader can see that.
     return row | {
         "entrant": (row["model"], row["dist"]),
         "label": entrant_label(row["model"], row["dist"]),

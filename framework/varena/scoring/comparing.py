@@ -15,6 +15,8 @@ from varena.scoring.guard import Absent, attempt, joined, named
 from varena.scoring.roles import STABILITY, column_name
 from varena.settings.scoring import ScoringSettings
 
+ALONE = "there is no other entrant to compare with"
+
 
 @dataclass
 class Compared:
@@ -58,7 +60,7 @@ def compare(
 
 def rankings(test: Comparison, losses: Losses, draws: Draws) -> list[Ranking]:
     if losses.values.shape[1] < 2:
-        raise NotApplicable("there is no other entrant to compare with")
+        raise NotApplicable(ALONE)
     found = test.compare(losses, draws)
     return list(_checked([found] if isinstance(found, Ranking) else list(found), losses))
 

@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.contracts.fit import QuantileFit
 from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset, Panel, Portfolio
-from varena.errors import FitError
 from varena.tournament.positions import by_asset, weights_on
 from varena.tournament.task import SIGN, Output, Task
 
@@ -48,31 +46,6 @@ def positions_today(dataset: Dataset, name: str) -> pd.DataFrame:
     columns = {"quantity": quantities, "value": values, "weight": weights}
     held = pd.DataFrame(columns, pd.Index(panel.assets, name="asset"))[weights != 0]
     return held.sort_values("weight", key=abs, ascending=False, kind="stable")
-
-
-def from_day_weights(
-    panel: Panel, portfolio: Portfolio, fit: QuantileFit, figures: tuple[float, float], sign: float
-) -> Array:
-    """(2, assets): tomorrow's VaR and ES, split as the assets split the days that make them.
-
-    It is empty if the fit does not say which days those are.
-    """
-    found, days = fit.day_weights(), len(panel.returns)
-    if found is None:
-        return np.empty((0, 0))
-    parts = np.full((2, len(panel.assets)), np.nan)
-    for part, figure, weights in zip(parts, figures, found, strict=True):
-        if weights is None or np.isnan(figure):
-            continue
-        rows = np.arange(days - len(weights), days)
-        if portfolio.book:
-            past = panel.returns[rows] * portfolio.weights[days]
-        else:
-            past = by_asset(panel, portfolio, rows)
-        part[:] = sign * np.asarray(weights, float) @ past
-        if not abs(part.sum() - figure) <= 1e-8 * np.abs(part).sum():
-            raise FitError("its day_weights do not add up to its forecast")
-    return parts
 
 
 def contributions(

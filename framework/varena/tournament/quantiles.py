@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.fit import QuantileFit
-from varena.data.dataset import Panel
+from varena.contracts.plugin import Array
+from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError
 from varena.forecast_table import FAILED, STALE
-from varena.tournament.attribution import from_day_weights
-from varena.tournament.positions import realised
+from varena.tournament.positions import by_asset, realised
 from varena.tournament.refits import (
     BookHistory,
     History,
@@ -79,7 +79,7 @@ def _run(task: Task, panel: Panel) -> Output:
                 output.annotate((..., index), day.caution)
             if day.row == len(panel.returns):
                 try:
-                    parts = from_day_weights(panel, portfolio, day.fit, day.forecast, sign)
+                    parts = _from_day_weights(panel, portfolio, day.fit, day.forecast, sign)
                     output.contributions = parts * (
                         1 if task.simulated else math.sqrt(task.horizon)
                     )
@@ -105,3 +105,28 @@ def _snapshot(fit: Any) -> Any:
         return None if type(fit).cdf is QuantileFit.cdf else deepcopy(fit)
     except Exception:
         return None
+
+
+def _from_day_weights(
+    panel: Panel, portfolio: Portfolio, fit: QuantileFit, figures: tuple[float, float], sign: float
+) -> Array:
+    """(2, assets): tomorrow's VaR and ES, split as the assets split the days that make them.
+
+    It is empty if the fit does not say which days those are.
+    """
+    found, days = fit.day_weights(), len(panel.returns)
+    if found is None:
+        return np.empty((0, 0))
+    parts = np.full((2, len(panel.assets)), np.nan)
+    for part, figure, weights in zip(parts, figures, found, strict=True):
+        if weights is None or np.isnan(figure):
+            continue
+        rows = np.arange(days - len(weights), days)
+        if portfolio.book:
+            past = panel.returns[rows] * portfolio.weights[days]
+        else:
+            past = by_asset(panel, portfolio, rows)
+        part[:] = sign * np.asarray(weights, float) @ past
+        if not abs(part.sum() - figure) <= 1e-8 * np.abs(part).sum():
+            raise FitError("its day_weights do not add up to its forecast")
+    return parts

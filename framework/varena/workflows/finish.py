@@ -47,7 +47,7 @@ def finish(
     if recommendation:
         scored = {tuple(record[key] for key in BOARD): record for record in scores.recommendation}
         records = [
-            advice.model_dump(include={*BOARD, "members", "notes"})
+            advice.model_dump(include={*BOARD, "members", "notes", "mean_var_money"})
             | scored.get((advice.portfolio, advice.side, advice.level), {})
             for advice in recommendation.advice
         ]

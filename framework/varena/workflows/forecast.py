@@ -115,18 +115,18 @@ def after_run(
     if daily and study.window and not (study.expanding or plan.learns):  # Then one fit will do.
         study = study.model_copy(update={"test_days": 0, "test_start": None})
         plan = make_plan(study, plan.dataset, registry, tomorrow=True)
-    rows = _last_day(plan, where, SILENT, folder)
+    rows = _last_day(plan, where, SILENT, folder, save=True)
     return note_early_ends(rows[(rows["model"] == model) & (rows["dist"] == dist)], plan.dataset)
 
 
 def _last_day(
-    plan: Plan, where: RunSettings, progress: Progress, folder: Path | None
+    plan: Plan, where: RunSettings, progress: Progress, folder: Path | None, save: bool = False
 ) -> pd.DataFrame:
     _narrow(plan)
     last: list[tuple[Task, Output]] = []
 
     def outputs() -> Any:
-        for task, output in execute(plan, where, progress, folder, save=False):
+        for task, output in execute(plan, where, progress, folder, save):
             if task.covariances or output.contributions.size:
                 last.append((task, replace(output)))
                 output.covariances = output.covariances[:0]

@@ -37,6 +37,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
         Column("gate", "Backtests"),
     ]
     sheet = Sheet(RECOMMENDED, "The recommended forecast, on the same days", columns)
+    sheet.unlike_rows = len({view.money.is_pnl(position) for position in view.advice}) > 1
     for position, advice in view.advice.items():
         p_values = {row["test"]: view.p_value(row) for row in advice.backtests}
         sheet.add(
