@@ -18,7 +18,7 @@ import varena
 
 DOCS = Path(__file__).resolve().parent
 PICTURE = re.compile(r"<!-- picture of (\S+)(?: from (\S+))?(?: to (\S+))? -->\n!\[.*\]\((.+)\)")
-WIDTH = 1100
+WIDTH = 1200
 TOP = "name => document.querySelector(name).closest('section, h2').getBoundingClientRect().top - 10"
 
 

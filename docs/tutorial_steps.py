@@ -32,7 +32,8 @@ def follow(page: Path, folder: Path, programs: Path) -> Iterator[tuple[re.Match[
         elif block["language"] == "python":
             (folder / block["text"].split()[2]).write_text(block["text"])
         elif block["language"] == "csv":
-            (folder / re.findall(r"`([^`]+)`", text[: block.start()])[-1]).write_text(block["text"])
+            name = re.findall(r"`(\w+\.csv)`", text[: block.start()])[-1]
+            (folder / name).write_text(block["text"])
         elif block["language"] == "sh":
             for line in block["text"].replace("\\\n", " ").splitlines():
                 program, *arguments = shlex.split(line, comments=True)

@@ -71,13 +71,13 @@ class Comparison(Plugin):
     ] = ""
     """What the leaderboard makes of it. With any role or none, its results are stored.
 
-    ``superiority``      a p-value for each entrant, small if some rival is better: a column
-    ``confidence-set``   a p-value for each entrant, large if it may be the best: a column, a second
-                         one among the accurate entrants, and the verdict
-    ``wins``             a p-value for each pair: a column of pairs won and lost
-    ``equal-loss``       a p-value for each pair: the capital table's test against the benchmark
-    ``stability``        a p-value for each pair, small if one is better for a while: no winner, and
-                         a figure of the moving mean of their difference, scaled to the statistic
+    - ``superiority``: a p-value for each entrant, small if some rival is better. It gets a column.
+    - ``confidence-set``: a p-value for each entrant, large if it may be the best. It gets a column,
+      a second one among the accurate entrants, the verdict and the pooled comparison.
+    - ``wins``: a p-value for each pair. It gets a column of pairs won and lost.
+    - ``equal-loss``: a p-value for each pair. It is the capital table's test.
+    - ``stability``: a p-value for each pair, small if one is better for a while. It names no
+      winner, and gets a figure of the moving mean of their difference, scaled to the statistic.
     """
     title: ClassVar[str] = ""
     """Its name in the title of a table, such as ``Giacomini-White``."""

@@ -11,14 +11,14 @@ from varena.estimation.parametric import ParametricDistribution
 class EllipticalDistribution(ParametricDistribution):
     """A distribution under which every portfolio has the same shape, ``theta``.
 
-    Its density depends on a day's innovations e and covariance H only through log |H| and the
+    Its density depends on a day's innovations e and covariance H only through log det(H) and the
     squared Mahalanobis distance e' H^-1 e, so any covariance model can estimate it inside its own
     likelihood.
     """
 
     @abstractmethod
     def radial_terms(self, theta: Array, assets: int, squares: Array) -> Array:
-        """Each day's log-likelihood (days,), leaving out -log |H| / 2.
+        """Each day's log-likelihood (days,), leaving out -log det(H) / 2.
 
         Parameters
         ----------

@@ -197,7 +197,7 @@ class Conclusion:
         yield f"Now {self.zone(now)}: {counted(int(now), noun)} in the last {YEAR} days."
         if (worst := recent.max()) > now:
             when = dates[int(np.argmax(recent))]
-            yield f"At worst {self.zone(worst)}: {worst:.0f}, first reached on {when}."
+            yield f"At worst {self.zone(worst)}: {counted(int(worst), noun)}, first on {when}."
         else:
             yield "It has never had more."
 

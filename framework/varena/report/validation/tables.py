@@ -35,7 +35,8 @@ def exceptions(view: View, position: Position, entrant: Entrant, most: int | Non
         *[Column("assets", "Largest shares of the loss")] * several,
     ]
     label = entrant_label(*entrant)
-    title = f"{view.title(position)}: exceptions of {label}{_IN_UNIT[amounts.unit]}"
+    unit = "" if view.money.is_pnl(position) else _IN_UNIT[amounts.unit]  # Or the title has it.
+    title = f"{view.title(position)}: exceptions of {label}{unit}"
     about = position._asdict() | dict(zip(ENTRANT, entrant, strict=True))
     sheet = Sheet("exceptions", title, columns, about=about, alike=True)
     for place, day in enumerate(days):
