@@ -53,7 +53,7 @@ def test_it_opens_with_what_failed_when_and_by_how_much(capsys):
     assert f"came on {day(310)}: a loss of 5.00, 2.5 times the VaR of 2.00." in text
     assert "lost 3.17 on average, where the ES said 2.50" in text
     assert "Now green, multiplier 3.00: 1 exception in the last 250 days." in text
-    assert f"At worst red, multiplier 4.00: 11, first reached on {day(315)}." in text
+    assert f"At worst red, multiplier 4.00: 11 exceptions, first on {day(315)}." in text
     assert "no other entrant" not in text
     assert crashed().verdict.startswith("Validation: house fails: too many")
 
