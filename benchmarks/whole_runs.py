@@ -3,6 +3,9 @@
 garch     500 daily refits on 3300 days of the S&P 500, in CPU time on one thread. varena's is a
           whole ``varena.run`` in a process that has run one before, scoring included. arch's is its
           warm refits alone. They take five turns.
+refits    Daily refits of several models through 2008, in CPU time on one thread, with no scoring.
+          This version and the release take three turns, and the quickest of each counts. It also
+          gives the largest relative difference between their VaRs.
 default   ``varena run`` with no flags but the assets and 1000 test days, by the clock, with all
           cores and the kernels compiled. This version and the release take three turns each.
 """
@@ -12,6 +15,7 @@ import os
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[_name] = "1"
 
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -24,6 +28,18 @@ from common import data_file, heading, log_returns, row, timed
 import varena
 
 WINDOW, DAYS, TURNS = 3300, 500, 5
+REFITS = """
+import pickle, sys, time, pandas
+from common import tournament
+found = []
+for values, model, dist in pickle.load(sys.stdin.buffer):
+    run = tournament(pandas.DataFrame(values), models=model, dists=dist, window=1000)
+    tournament(pandas.DataFrame(values[:1002]), models=model, dists=dist, window=1000)()
+    start = time.process_time()
+    var = run()["var"].tolist()
+    found.append((time.process_time() - start, var))
+pickle.dump(found, sys.stdout.buffer)
+"""
 
 
 def garch():
@@ -45,6 +61,27 @@ def garch():
     heading("500 daily GARCH refits", "varena, ms", "arch, ms", "Times faster")
     for name, own in zip(("`recommend=False`", "with the recommendation"), spent, strict=False):
         row(name, f"{1e3 * own:.0f}", f"{1e3 * spent[2]:.0f}", f"{spent[2] / own:.0f}")
+
+
+def refits(release):
+    stocks = log_returns("us_stocks_20.csv", "2008")[-1250:]
+    cases = [(1, model, "t") for model in ("ewma", "garch", "gjr", "egarch", "aparch", "figarch")]
+    cases += [(1, "garch", "nonparametric"), (1, "historical", "t"), (1, "caviar", "t")]
+    cases += [(2, model, "t") for model in ("ccc", "dcc", "adcc", "bekk", "dvec", "copula")]
+    cases += [(5, "dcc", "normal"), (20, "dcc", "t")]
+    job = pickle.dumps([(stocks.to_numpy()[:, :n].tolist(), *entrant) for n, *entrant in cases])
+
+    def turn(python):
+        folder = os.path.dirname(os.path.abspath(__file__))
+        command = [python, "-c", REFITS]
+        return pickle.loads(subprocess.check_output(command, input=job, cwd=folder))
+
+    turns = [[turn(python) for python in (sys.executable, release)] for _ in range(3)]
+    heading("Daily refits", "Assets", "ms a day", "Share of the release's", "VaRs differ by")
+    for number, (assets, model, dist) in enumerate(cases):
+        own, old = np.min([[found[number][0] for found in both] for both in turns], axis=0)
+        gap = np.abs(np.divide(*(found[number][1] for found in turns[0])) - 1).max()
+        row(f"`{model} / {dist}`", assets, f"{4 * own:.2f}", f"{own / old:.0%}", f"{gap:.0e}")
 
 
 def seconds(python, assets, days=1000):
@@ -72,4 +109,5 @@ def default(release):
 
 if __name__ == "__main__":
     garch()
+    refits(sys.argv[1])
     default(sys.argv[1])
