@@ -75,6 +75,7 @@ def episode(returns, event):
         runs = [(1, "simulate", ["variance", "quantile"]), (10, "simulate", ["variance"])]
         runs.append((10, "sqrt", ["quantile"]))
     row = returns.index.searchsorted(event)
+    print("+".join(returns), f"{returns.index[row]:%Y-%m-%d}", file=sys.stderr, flush=True)
     for horizon, scaling, kinds in runs:
         days = returns.iloc[: row + AFTER[horizon] + 1]
         models = [name for name, kind in KINDS.items() if kind in (*kinds, "combination")]

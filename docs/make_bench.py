@@ -19,6 +19,7 @@ if __name__ == "__main__":
     subprocess.run(command, check=True)
     shutil.copyfile(FOLDER / "results.npz", STANDARD.with_name("results.npz"))
     tables = (FOLDER / "bench.md").read_text("utf-8").partition("\nSkill: ")[0]
+    tables = re.sub(r"(?m)^\| (5[1-9]|[6-9]\d|\d{3}) \|.*\n", "", tables)  # Ranks beyond 50.
     text = re.sub(
         r"(?s)(<!-- results -->\n).*(<!-- end -->)",
         lambda found: f"{found[1]}\n{tables}\n{found[2]}",

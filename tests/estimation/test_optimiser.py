@@ -91,3 +91,11 @@ def test_the_hessian_is_measured_again_after_ten_refits_for_each_parameter(agein
         best = maximise(objective, space, best, hessian_ageing=ageing)
         evaluations.append(best.evaluations)
     assert evaluations == [1] * (refits - 1) + [3]
+
+
+def test_a_gradient_that_has_exploded_is_given_up_soon():
+    """As where a score-driven filter is unstable on a peg: no step gains what it promises."""
+    space = Space([Parameter("a", 0.5, 0, 1), Parameter("b", 0.5)])
+    best = maximise(lambda x: (4000.0, np.array([1e70, -1e70])), space)
+    assert not best.converged
+    assert best.evaluations < 200

@@ -29,6 +29,8 @@ RESTART_LOGLIK_GAIN = 3.0
 """A refit that gains this much may have a new global maximum, so the cold starts are tried too."""
 RUNNER_UP_LOGLIK_GAP = 4.0
 """A local maximum within this much of the best is tracked too, since it may overtake."""
+MAX_BACKTRACKS = 60
+"""Each at least halves a step, and after so many it is lost in rounding."""
 PROBE_EVERY = 8
 """Refits from one search for a new local maximum to the next."""
 
@@ -285,14 +287,14 @@ class _Search:
         self, x: Array, trial: Array, value: float, derivative: float
     ) -> tuple[Array, float, Array] | None:
         """Backtrack until Armijo's condition holds. The region is convex, so it stays feasible."""
-        while derivative > 1e-9:
+        for _ in range(MAX_BACKTRACKS):
+            if not 1e-9 < derivative < inf:
+                break
             new_value, gradient = self._evaluate(trial)
             if new_value >= value + 1e-4 * derivative:
                 return trial, new_value, gradient
             share = min(0.5, max(0.1, 0.5 * derivative / (derivative + value - new_value)))
             trial, derivative = x + share * (trial - x), share * derivative
-            if not isfinite(derivative):
-                break
         return None
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:

@@ -46,7 +46,7 @@ def print_sheet(out: Console, sheet: Sheet) -> None:
         (left_out,) = (column.header for column in sheet.columns if column.key == sheet.spare)
         panels, notes = (
             [kept],
-            [*notes, f"A wider terminal, or the report, also shows '{left_out}'."],
+            [*notes, f"A wider terminal also shows '{left_out}'."],
         )
     for number, panel in enumerate(panels):
         lines = _lines(sheet, [strips[position] for position in panel], out)
