@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -131,8 +132,12 @@ def test_the_clock_stops_for_compiling_and_for_nothing_else():
         assert call(compile_slowly, limit=1) == "done"
         with pytest.raises(pool.Stopped, match="time limit"):
             call(time.sleep, 60, limit=0.1)
-    with signals.alarm(1, TimeoutError):
-        assert compile_slowly() == "done"
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)  # As in a background job.
+    try:
+        with signals.alarm(1, TimeoutError):
+            assert compile_slowly() == "done"
+    finally:
+        signal.signal(signal.SIGINT, previous)
     with pytest.raises(TimeoutError), signals.alarm(0.1, TimeoutError):
         time.sleep(60)
 

@@ -141,7 +141,7 @@ def test_a_worker_with_no_shared_disk_gets_a_plugins_neighbours(dask, tmp_path, 
     monkeypatch.setattr(cluster, "_accepted", show_and_accept)
     options = {"plugin": home / "mine.py", "models": "mine", "out": tmp_path / "run"}
     assert set(forecasts(noise(), scheduler=dask.address, **SMALL | options)["sigma"]) == {4}
-    assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 1
+    assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 2  # The test days, and the next day.
 
 
 @pytest.mark.parametrize("installed", [False, True])

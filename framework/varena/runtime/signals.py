@@ -77,7 +77,8 @@ def compiling() -> Iterator[None]:
 
     if watched := callable(previous) and in_main_thread():
         signal.signal(signal.SIGINT, remember)
-    timed = watched and hasattr(signal, "setitimer") and signal.setitimer(signal.ITIMER_REAL, 0)
+    can_pause = in_main_thread() and hasattr(signal, "setitimer")
+    timed = can_pause and signal.setitimer(signal.ITIMER_REAL, 0)
     try:
         with pause_clock():
             yield
