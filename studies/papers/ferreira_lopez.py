@@ -48,7 +48,7 @@ SIMPLE_T_RATES = (0.65, 3.17, 6.84, 20.40)
 def tables(result: varena.Result, shared: Path) -> Tables:
     rates = {dist: _rates(result, dist, figures) for dist, figures in RATES.items()}
     unscaled = varena.run(
-        [STUDIES / "ferreira_lopez.toml", *result.info["sources"]],
+        [STUDIES / "ferreira_lopez.toml", *(shared / "data" / f for f in result.info["sources"])],
         models=SIMPLE,
         dists=UNSCALED,
         losses="tick",

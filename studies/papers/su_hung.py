@@ -92,7 +92,12 @@ def _not_beaten(result: varena.Result, test: str) -> pd.DataFrame:
     rows = result.forecasts[result.forecasts["model"].isin(four)]
     columns = ["date", "portfolio", "level", "model", "return", "var"]
     judged = varena.evaluate(
-        where(rows, level=0.01)[columns], losses=CAPITAL, comparisons=test, gate="none", draws=999
+        where(rows, level=0.01)[columns],
+        losses=CAPITAL,
+        comparisons=test,
+        gate="none",
+        ranking_p="textbook",
+        draws=999,
     )
     return judged.leaderboard[judged.leaderboard["spa_p"] > 0.1]
 
