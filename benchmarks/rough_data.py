@@ -127,7 +127,7 @@ def episodes():
         for what, rows in (("all", served), ("with no note", served[served["note"] == ""])):
             worst = rows.sort_values(ratio, ascending=False).drop_duplicates(["series", "model"])
             print(f"\nLargest {ratio}, {what}")
-            print(worst[[*shown, ratio]].head(8).round(2).to_string(index=False))
+            print(worst[[*shown, ratio]].head(8).to_string(index=False, float_format="%.2f"))
     return served["var_ratio"].max() <= 10 and served["es_ratio"].max() <= 20
 
 
