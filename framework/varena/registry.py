@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -267,8 +267,17 @@ class Registry:
                 return choice
         return text
 
+    @cached_property
+    def _hooks(self) -> pluggy.PluginManager:
+        manager = pluggy.PluginManager("varena")
+        manager.add_hookspecs(hookspecs)
+        return manager
+
     def _add_module(self, module: Any, origin: str, version: str) -> None:
-        offered, lineups = (_built_in_offers if origin == "varena" else _offers)(module)
+        known = _built_in_offers.get(module) if origin == "varena" else None
+        offered, lineups = known or _offers(module, self._hooks)
+        if origin == "varena":
+            _built_in_offers[module] = offered, lineups
         if not offered and not lineups:
             raise TypeError("it defines no plugin class that has a name")
         for name, models in lineups:
@@ -304,23 +313,29 @@ class Registry:
         return None
 
 
-def _offers(module: Any) -> tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]:
+_Offers = tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]
+
+
+def _offers(module: Any, manager: pluggy.PluginManager) -> _Offers:
     """A module's plugin classes, each after its kind, and its line-ups."""
-    manager = pluggy.PluginManager("varena")
-    manager.add_hookspecs(hookspecs)
-    if not isinstance(module, type):
-        manager.register(module)
-        manager.check_pending()
-    offered: list[tuple[str | None, Any]] = [
-        (kind, cls)
-        for kind, (_, hook) in KINDS.items()
-        for classes in getattr(manager.hook, hook)()
-        for cls in classes
-    ] or [(kind_of(cls), cls) for cls in _classes_of(module)]
-    return offered, [item for offer in manager.hook.varena_lineups() for item in offer.items()]
+    try:
+        if not isinstance(module, type):
+            manager.register(module)
+            manager.check_pending()
+        offered: list[tuple[str | None, Any]] = [
+            (kind, cls)
+            for kind, (_, hook) in KINDS.items()
+            for classes in getattr(manager.hook, hook)()
+            for cls in classes
+        ]
+        lineups = [item for offer in manager.hook.varena_lineups() for item in offer.items()]
+    finally:
+        if manager.is_registered(module):
+            manager.unregister(module)
+    return offered or [(kind_of(cls), cls) for cls in _classes_of(module)], lineups
 
 
-_built_in_offers = cache(_offers)
+_built_in_offers: dict[Any, _Offers] = {}
 """Any other module may be edited and reloaded between two runs."""
 
 

@@ -34,7 +34,7 @@ def computed(monkeypatch):
     """The (model, first row) of each task that is computed; all run in this process."""
     seen = []
 
-    def run(pending, plan, where, progress):
+    def run(pending, plan, *_):
         for number, task in pending.items():
             seen.append((task.label, task.first))
             yield number, execute.Computed(execute.compute(task, plan.dataset.panels[task.panel]))

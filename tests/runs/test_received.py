@@ -165,6 +165,14 @@ def test_a_folder_holds_no_absolute_path_and_names_the_libraries(tmp_path, monke
     assert info["libraries"]["numpy"] == np.__version__
 
 
+def test_a_run_without_a_folder_can_be_repeated_from_its_record_and_its_page_has_no_path(tmp_path):
+    (home := tmp_path / "my desk").mkdir()
+    DATA.to_csv(home / "in.csv")
+    first = varena.run(home / "in.csv", **OPTIONS)
+    assert varena.run(first.info["sources"], **OPTIONS).forecasts.equals(first.forecasts)
+    assert "in.csv" in render(first) and "my desk" not in render(first)
+
+
 def test_a_report_never_replaces_an_input(tmp_path, monkeypatch):
     DATA.to_excel("in.xlsx")
     Path("latest.xlsx").symlink_to("in.xlsx")

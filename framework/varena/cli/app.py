@@ -12,6 +12,7 @@ import typer
 
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
+from varena.isolation.forks import own_process
 from varena.runtime.memory import collect_garbage_rarely
 from varena.runtime.signals import exit_on_ctrl_c
 from varena.version import __version__
@@ -57,9 +58,10 @@ use_plain_help(app)
 def main() -> None:
     # Arrow's own allocator reserves a gigabyte of addresses, which a cap on memory counts in full.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # Else idle threads spin for 0.1 s.
     collect_garbage_rarely()
     try:
-        with exit_on_ctrl_c(_interrupted):
+        with exit_on_ctrl_c(_interrupted), own_process():
             app(prog_name="varena")
     except InputError as error:
         _stop(str(error))

@@ -48,8 +48,11 @@ def regressor_names(plugin: Plugin) -> tuple[str, ...]:
 
 def own_regressors(plugin: Plugin, base: type[Plugin] = Plugin) -> tuple[str, ...]:
     """Those that its options name, in their order, leaving out the options of ``base``."""
-    values = [getattr(plugin, option) for option in _options(type(plugin), base)]
-    return tuple(n for v in values for n in (v if isinstance(v, tuple) else (v,)) if n)
+    names: tuple[str, ...] = ()
+    for option in _options(type(plugin), base):
+        if value := getattr(plugin, option):
+            names += tuple(filter(None, value)) if isinstance(value, tuple) else (value,)
+    return names
 
 
 @cache

@@ -46,10 +46,13 @@ class Window:
         """
         levels = None if self.levels is None else self.levels[:, column].copy()
         is_rate = levels is not None and levels[0] == levels[0]
+        regressors = Regressors()
+        for name, values in self.regressors.items():
+            regressors[name] = values[:, column].copy()
         return Window(
             self.returns[:, column].copy(),
             levels if is_rate else None,
             self.assets[column : column + 1],
             self.dates,
-            Regressors({name: x[:, column].copy() for name, x in self.regressors.items()}),
+            regressors,
         )

@@ -67,15 +67,15 @@ class Filter:
         self._premium = mean if isinstance(mean, Armax) and mean.in_mean else None
         if self._premium and type(self).forward is not Filter.forward:
             raise InputError(f"This model cannot have mean={model.mean}. Use garch, gjr or egarch.")
-        self._regressor_names = model.step_regressors
-        self.state = np.empty(model.state_size + len(self._regressor_names))
+        self._regressor_names, states = model.step_regressors, model.state_size
+        self.state = np.empty(states + len(self._regressor_names))
         self._history = np.empty((len(self.state), len(window.returns)))
-        self.regressor_scales: dict[str, float] = dict(getattr(mean, "regressor_scales", {}))
-        for row, name in enumerate(self._regressor_names, model.state_size):
+        self.regressor_scales: dict[str, float] = dict(getattr(mean, "regressor_scales", ()))
+        for row, name in enumerate(self._regressor_names, states):
             values = window.regressors[name]
             self.regressor_scales[name] = size = float(np.abs(values).sum()) / len(values) or 1.0
             self._history[row] = values / size
-        self.regressors = self._history[model.state_size :]
+        self.regressors = self._history[states:]
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
@@ -290,6 +290,13 @@ class RecursionFit(VarianceFit):
         self._mean.variance = self._state[0] * self.scale**2
         self._last = source.shocks[-1]
         self.shapes = source._shapes
+
+    def _copy(self) -> RecursionFit:
+        """One that moves on by itself. ``copy.copy`` would take four times as long."""
+        twin, mean = object.__new__(RecursionFit), object.__new__(type(self._mean))
+        vars(mean).update(vars(self._mean))
+        vars(twin).update(vars(self), _mean=mean, _state=self._state.copy())
+        return twin
 
     def forecast(self) -> tuple[float, float]:
         """The next day's mean and variance, in the data's unit."""

@@ -101,9 +101,12 @@ class MeanEquation:
     def __init__(self, mean: str, window: Window, scale: float | Array) -> None:
         self.mean, self.window, self.scale = mean, window, scale
         self._single = window.returns.ndim == 1
-        self._divisor = scale if self._single else np.asarray(scale)[:, None]
-        self.returns = np.ascontiguousarray(window.returns.T) / self._divisor
-        self._rows = self.returns.reshape(-1, len(window.returns))
+        if self._single:
+            self._divisor, self.returns = scale, window.returns / scale
+            self._rows = self.returns[None]
+        else:
+            self._divisor = np.asarray(scale)[:, None]
+            self._rows = self.returns = np.ascontiguousarray(window.returns.T) / self._divisor
         self._has: Any = slice(None)
         """The assets that have a mean."""
         self._count = len(self._rows)

@@ -121,7 +121,7 @@ def maximise(
     (True, [0.2, 0.8])
     """
     search = _Search(objective, space, information)
-    if not len(space):
+    if not search.size:
         value = objective(space.start)[0]
         return Optimum(space.start, value, isfinite(value), 1, np.empty((0, 0)))
     maxima: list[Optimum] = []
@@ -164,7 +164,7 @@ def maximise(
 
 def _is_interior(local: Optimum, space: Space) -> bool:
     """On a bound, the likelihood may be flat along a parameter that leads to a higher maximum."""
-    return local.converged and not len(space.active(local.x))
+    return local.converged and True not in space._binds(local.x).tolist()
 
 
 class _Basin:
@@ -193,7 +193,8 @@ class _Search:
         self.objective = objective
         self.information = information
         self.space = space
-        self.work = np.empty((2 * len(space) + 5, len(space) + 1))
+        self.size = size = len(space)
+        self.work = np.empty((2 * size + 5, size + 1))
         self.evaluations = 0
         self.gained = 0.0
 
@@ -205,7 +206,7 @@ class _Search:
         ageing: int = 1,
     ) -> Optimum | None:
         """The nearest local maximum; None if the start is infeasible or leads to a known one."""
-        space, size = self.space, len(self.space)
+        space, size = self.space, self.size
         basins = [_Basin(local, space) for local in found_before if _is_interior(local, space)]
         x = space.flip(start)
         if warm is None or (
@@ -306,8 +307,9 @@ class _Search:
             return -inf, x
         if gradient is None:
             gradient = self._numerical_gradient(x, value)
-        elif space.inverted.size:
-            gradient[space.inverted] *= -(natural[space.inverted] ** 2)
+        else:
+            for i in space._inverted:
+                gradient[i] *= -natural[i] * natural[i]
         return (value, gradient) if isfinite(gradient.dot(gradient)) else (-inf, x)
 
     def _numerical_gradient(self, x: Array, value: float) -> Array:

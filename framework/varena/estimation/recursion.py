@@ -127,6 +127,9 @@ class Recursion(Equations):
         if previous is not None and scale is kept:
             source = self.filter(window, dist, previous.scale)
             space, shapes, last = previous.space, previous.shapes, previous.optimum
+            before = previous.filter
+            if type(source) is Filter and (before.model, before.dist) == (self, dist):
+                source.sweeps = before.sweeps
         else:
             self._rehearse(dist)
             source = self.filter(window, dist, scale)

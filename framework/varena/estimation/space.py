@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from math import inf, isfinite
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.errors import InputError
@@ -76,7 +77,8 @@ class Space:
         self.lower = np.array([p.lower for p in self.parameters], float)
         self.upper = np.array([p.upper for p in self.parameters], float)
         self.units = np.array([p.unit for p in self.parameters], float)
-        self.inverted = np.array([i for i, p in enumerate(self.parameters) if p.reciprocal], int)
+        self._inverted = [i for i, p in enumerate(self.parameters) if p.reciprocal]
+        self.inverted = np.array(self._inverted, int)
 
         # The region, in the optimiser's coordinates, is rows @ x <= caps.
         ends = self.flip(self.lower), self.flip(self.upper)
@@ -91,6 +93,7 @@ class Space:
             raise ValueError(f"a limit names '{min(unknown)}', which is no parameter")
         constraints = [(row, cap) for row, cap in constraints if isfinite(cap)]
         self.caps = np.array([cap for _, cap in constraints], float)
+        self._slack = 1e-9 * np.abs(self.caps) + 1e-13
         self.rows = np.zeros((len(constraints), len(self)))
         for i, (coefficients, _) in enumerate(constraints):
             for name, value in coefficients.items():
@@ -142,10 +145,11 @@ class Space:
         ----------
         x : (parameters,) array
         """
-        if not self.inverted.size:
+        if not self._inverted:
             return x
         x = x.copy()
-        x[self.inverted] = 1 / x[self.inverted]
+        for i in self._inverted:
+            x[i] = 1 / x[i]
         return x
 
     def active(self, x: Array) -> Array:
@@ -155,5 +159,7 @@ class Space:
         ----------
         x : (parameters,) array
         """
-        slack = self.caps - self.rows @ self.flip(x)
-        return self.rows[slack <= 1e-9 * np.abs(self.caps) + 1e-13]
+        return self.rows[self._binds(x)]
+
+    def _binds(self, x: Array) -> NDArray[np.bool_]:
+        return self.caps - self.rows @ self.flip(x) <= self._slack

@@ -1,6 +1,5 @@
 """A worker process. It calls what it is sent, and never outlives the process that started it."""
 
-import ctypes
 import os
 import pickle
 import signal
@@ -11,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any
 
@@ -81,7 +79,7 @@ def main() -> None:
     replies.write(b"\n" + READY)
     replies.flush()
     setup: Setup = pickle.load(requests)
-    _die_with(setup.parent)
+    signals.die_with(setup.parent)
     for file in setup.plugin_files:
         file.install()
     recorder = Recorder(setup.locator, setup.own_packages, ONE_THREAD)
@@ -93,15 +91,6 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     while True:
         server.answer(inbox.get())
-
-
-def _die_with(parent: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: it works even in a C loop.
-        with suppress(OSError):  # If memory runs out, a worker goes before the run does.
-            Path("/proc/self/oom_score_adj").write_text("1000")
-        if os.getppid() != parent:
-            os._exit(1)
 
 
 def _listen(requests: IO[bytes], inbox: SimpleQueue[Request]) -> None:

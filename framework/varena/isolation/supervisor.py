@@ -22,6 +22,7 @@ from varena.contracts.backtest import Draws
 from varena.contracts.plugin import Plugin
 from varena.errors import InputError
 from varena.isolation.child import Request
+from varena.isolation.forks import forbid_forks
 from varena.isolation.pool import Pool, Stopped, origins_of
 from varena.registry import Registry, parts_of
 from varena.runtime.installation import is_built_in
@@ -66,9 +67,12 @@ def supervised(workflow: Callable[P, T]) -> Callable[P, T]:
 
 def supervise(registry: Registry) -> None:
     """Until the workflow ends, hold its plugins to their time limit and keep them off stdout."""
+    foreign = any(entry.origin != "varena" for entry in registry.entries.values())
+    if foreign or registry.problems or registry.time_limit:
+        forbid_forks()
     if (supervisor := _current.get()) is not None:
         supervisor.limit = registry.time_limit
-        if any(entry.origin != "varena" for entry in registry.entries.values()):
+        if foreign:
             supervisor.enter_context(stdout_to_stderr())
 
 

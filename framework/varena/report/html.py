@@ -32,6 +32,7 @@ from varena.report.validation.page import slots as validation_slots
 from varena.report.validation.summary import Validation
 from varena.report.validation.tables import positions as positions_table
 from varena.report.view import Position, View
+from varena.runs.paths import portable
 from varena.runs.run import Run
 
 LINE = 110
@@ -188,7 +189,7 @@ def _facts(view: View) -> Iterator[str]:
 
 
 def _provenance(view: View) -> dict[str, str]:
-    info, plugins = view.result.info, dict[str, list[str]]()
+    info, plugins = portable(view.result.info), dict[str, list[str]]()
     for name, version in (info.get("plugins") or {}).items():
         plugins.setdefault(f"Plugins of {version}", []).append(name)
     named = {"varena": "varena", "Sources": "sources", "Data hash": "data_hash", "Study": "study"}

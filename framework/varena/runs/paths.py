@@ -45,15 +45,17 @@ def portable(info: dict[str, Any]) -> dict[str, Any]:
             paths.append(word.partition("=")[2] if word.startswith("--") else word)
     paths += [os.path.expanduser(path) for path in paths]
     absolute = sorted(filter(_is_absolute, paths), key=len, reverse=True)
+    # In the command, a path may be quoted.
+    spellings = [text for path in absolute for text in (path, path.replace("'", "'\"'\"'"))]
+    short = [(text, file_name(text)) for text in spellings]
 
     def shortened(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: shortened(item) for key, item in value.items()}
         if isinstance(value, list):
             return [shortened(item) for item in value]
-        for path in absolute if isinstance(value, str) else ():
-            quoted = path.replace("'", "'\"'\"'")  # As it stands in the command.
-            value = value.replace(path, file_name(path)).replace(quoted, file_name(quoted))
+        for path, name in short if isinstance(value, str) else ():
+            value = value.replace(path, name)
         return value
 
     return shortened(info) | {"inputs": sorted(name for name in names if name[:1] != "<")}

@@ -42,7 +42,12 @@ def _read(file: Path) -> bytes:
 @cache
 def library_versions() -> dict[str, str]:
     python = ".".join(map(str, sys.version_info[:2]))
-    return {"python": python} | {name: version(name) for name in NUMERICAL_LIBRARIES}
+    return {"python": python} | {name: version_of(name) for name in NUMERICAL_LIBRARIES}
+
+
+@cache
+def version_of(library: str) -> str:
+    return version(library)
 
 
 @cache

@@ -1,11 +1,14 @@
 """Ctrl-C and time limits for code that runs in this process."""
 
+import ctypes
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
 from typing import Any
 
 USUAL_LIMIT = 3600.0
@@ -17,6 +20,16 @@ pause_clock: Callable[[], AbstractContextManager[Any]] = nullcontext
 
 def in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def die_with(parent: int) -> None:
+    """In a worker: end when the process that started it does, however that ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: it works even in a C loop.
+        with suppress(OSError):  # If memory runs out, a worker goes before the run does.
+            Path("/proc/self/oom_score_adj").write_text("1000")
+        if os.getppid() != parent:
+            os._exit(1)
 
 
 def past(limit: float) -> str:

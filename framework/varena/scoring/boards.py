@@ -134,20 +134,18 @@ class Boards:
         return len(self.rows)
 
     def __iter__(self) -> Iterator[Board]:
-        for key, entrants in self.rows.items():
-            rows = np.concatenate(list(entrants.values()))
-            if np.ptp(self.horizons[rows]):
-                raise InputError("The forecasts mix horizons. Score each horizon by itself.")
-            days = np.unique(self.days[rows])
-            board = Board(
-                dict(zip(table.BOARD, key, strict=True)),
-                int(self.horizons[rows[0]]),
-                self.dates[days],
-                [],
-            )
-            for name in sorted(entrants):
-                board.entrants.append(self._entrant(board, days, name, entrants[name]))
-            yield board
+        return map(self.board, self.rows)
+
+    def board(self, key: tuple[Any, ...]) -> Board:
+        entrants = self.rows[key]
+        rows = np.concatenate(list(entrants.values()))
+        if np.ptp(self.horizons[rows]):
+            raise InputError("The forecasts mix horizons. Score each horizon by itself.")
+        days, horizon = np.unique(self.days[rows]), int(self.horizons[rows[0]])
+        board = Board(dict(zip(table.BOARD, key, strict=True)), horizon, self.dates[days], [])
+        for name in sorted(entrants):
+            board.entrants.append(self._entrant(board, days, name, entrants[name]))
+        return board
 
     def _entrant(
         self, board: Board, days: np.ndarray, name: tuple[str, str], rows: np.ndarray

@@ -1,6 +1,7 @@
 """Forecasts in; backtests, leaderboards and comparisons out. ``tables.py`` explains each column."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -12,8 +13,10 @@ from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Plugin
 from varena.errors import InputError
 from varena.forecast_table import day_text
+from varena.isolation.forks import in_order
 from varena.progress import SILENT, Progress
 from varena.registry import Registry
+from varena.runtime.cores import one_thread
 from varena.scoring import accuracy, tables
 from varena.scoring.boards import Board, Boards, Entrant
 from varena.scoring.guard import Absent, named
@@ -28,6 +31,9 @@ from varena.scoring.tables import Scores as Scores
 from varena.scoring.truth import with_true_errors
 from varena.settings.scoring import ScoringSettings
 
+MOST_JOBS = 16
+"""Each process makes its own random draws, which may take 256 MB."""
+
 
 @dataclass
 class _Sheets:
@@ -40,6 +46,13 @@ class _Sheets:
     ranked: dict[tuple[str, str], list[Ranked]] = field(default_factory=dict)
     """By the loss's spec and its name with the part."""
 
+    def extend(self, other: "_Sheets") -> None:
+        for name, rows in vars(other).items():
+            if name != "ranked":
+                getattr(self, name).extend(rows)
+        for key, boards in other.ranked.items():
+            self.ranked.setdefault(key, []).extend(boards)
+
     def report_crashes(self, results: Iterable[tuple[str, object]]) -> None:
         for spec, result in results:
             if isinstance(result, Absent) and result.crashed:
@@ -50,7 +63,7 @@ class Scorer:
     """Judges forecasts as the settings say. Building it checks every name and option.
 
     With ``insist`` it refuses forecasts to which none of the losses applies. With ``pools`` it
-    compares the entrants across the portfolios, if there are several.
+    compares the entrants across the portfolios, if there are several. It may use ``jobs`` cores.
     """
 
     def __init__(
@@ -59,7 +72,9 @@ class Scorer:
         registry: Registry,
         insist: bool = False,
         pools: bool = True,
+        jobs: int = 1,
     ) -> None:
+        self.jobs = min(jobs, MOST_JOBS)
         self.settings, self.registry, self.insist, self.pools = settings, registry, insist, pools
         self.judges = judges = Judges.of(settings, registry)
         readers: list[Backtest | LossFunction] = [*judges.tests.values(), *judges.losses.values()]
@@ -90,15 +105,24 @@ class Scorer:
         def draws(days: int) -> Draws:
             return Draws(self.settings.seed, self.settings.draws)
 
-        with progress.stage("Scoring", len(boards)) as advance:
-            for board in boards:
-                own = advice.get(tuple(board.key.values()))
-                own = own if own is not None and own.dates.equals(board.dates) else None
-                self._board(board, own, draws(len(board.dates)), sheets)
-                for name, span in periods.items():
-                    if part := during(board, span):
-                        advised = own and during(own, span)
-                        self._board(part, advised, draws(len(part.dates)), by_period[name])
+        def score_board(key: tuple[Any, ...]) -> list[_Sheets]:
+            """On all its days, and then in each period."""
+            board, own = boards.board(key), advice.get(key)
+            own = own if own is not None and own.dates.equals(board.dates) else None
+            found = [self._board(board, own, draws(len(board.dates)))]
+            for span in periods.values():
+                found.append(_Sheets())
+                if part := during(board, span):
+                    found[-1] = self._board(part, own and during(own, span), draws(len(part.dates)))
+            return found
+
+        with (
+            progress.stage("Scoring", len(boards)) as advance,
+            one_thread() if len(boards) > 1 else nullcontext(),
+        ):
+            for found in in_order(score_board, list(boards.rows), self.jobs):
+                for whole, part in zip([sheets, *by_period.values()], found, strict=True):
+                    whole.extend(part)
                 advance()
         if self.insist and not sheets.leaderboard:
             reasons = " ".join(dict.fromkeys(sheets.warnings))
@@ -124,14 +148,19 @@ class Scorer:
     def _optional(
         self, whole: _Sheets, by_period: dict[str, _Sheets], periods: dict[str, Span]
     ) -> dict[str, pd.DataFrame]:
-        pooled = [
-            {"period": period, "note": ""} | row
+        def pool(case: tuple[str, tuple[str, str], list[Ranked]]) -> list[dict[str, Any]]:
+            period, (spec, name), boards = case
+            rows = pooled_rows(name, self.judges.losses[spec], boards, self.judges, self.settings)
+            return [{"period": period, "note": ""} | row for row in rows]
+
+        cases = [
+            (period, loss, boards)
             for period, sheets in {"": whole, **by_period}.items()
-            for (spec, name), boards in sheets.ranked.items()
-            for row in pooled_rows(
-                name, self.judges.losses[spec], boards, self.judges, self.settings
-            )
+            for loss, boards in sheets.ranked.items()
+            if len({board.portfolio for board in boards}) > 1
         ]
+        with one_thread() if cases else nullcontext():
+            pooled = [row for rows in in_order(pool, cases, self.jobs) for row in rows]
         ranked, tested = [], []
         for name, sheets in by_period.items():
             key = dict(zip(tables.PERIOD, [name, *map(day_text, periods[name])], strict=True))
@@ -144,12 +173,14 @@ class Scorer:
         }
         return {name: tables.from_rows(*table) for name, table in found.items() if table[0]}
 
-    def _board(self, board: Board, advised: Board | None, draws: Draws, sheets: _Sheets) -> None:
+    def _board(self, board: Board, advised: Board | None, draws: Draws) -> _Sheets:
+        sheets = _Sheets()
         standings = self._backtest(board, draws, sheets)
         if advised is not None:
             sheets.recommendation.append(backtested(advised, self.judges, self.settings, draws))
         for spec in self.judges.losses:
             self._rank(spec, standings, advised, sheets)
+        return sheets
 
     def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:
         gates = {}

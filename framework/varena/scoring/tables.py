@@ -124,7 +124,14 @@ def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame
     columns = list(types)
     at = columns.index("gate") if extra else 0
     columns[at:at] = extra
-    return pd.DataFrame(rows, columns=columns).astype(types | extra)
+    kinds = types | extra
+    return pd.DataFrame({c: _column([row.get(c) for row in rows], kinds[c]) for c in columns})
+
+
+def _column(values: Any, kind: Any) -> Any:
+    if kind is str:
+        return pd.Series(values, dtype=str)
+    return pd.array(values, kind) if kind == "Int64" else np.array(values, kind)
 
 
 def from_blocks(blocks: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame:
@@ -133,18 +140,22 @@ def from_blocks(blocks: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataF
     for name, kind in types.items():
         empty, dtype = ("", object) if kind is str else (np.nan, float)
         parts = [np.full(len(block["model"]), block.get(name, empty), dtype) for block in blocks]
-        columns[name] = np.concatenate([np.empty(0, dtype), *parts])
-    return pd.DataFrame(columns).astype(types)
+        columns[name] = _column(np.concatenate([np.empty(0, dtype), *parts]), kind)
+    return pd.DataFrame(columns)
 
 
 def daily_losses(blocks: list[dict[str, Any]]) -> pd.DataFrame:
     """A block has ``date`` and ``value`` for each day, and one value for the other columns."""
     if not blocks:
         return pd.DataFrame(columns=LOSSES)
-    keys = pd.DataFrame(blocks, columns=LOSSES[1:-1])
-    keys = keys.astype({name: "category" for name in keys if name != "level"})
-    frame = keys.take(np.repeat(keys.index, [len(block["value"]) for block in blocks]))
-    frame = frame.reset_index(drop=True)
-    frame["date"] = blocks[0]["date"].append([block["date"] for block in blocks[1:]])
-    frame["value"] = np.concatenate([block["value"] for block in blocks])
-    return frame[LOSSES]
+    lengths = [len(block["value"]) for block in blocks]
+    columns = {"date": blocks[0]["date"].append([block["date"] for block in blocks[1:]])}
+    for name in LOSSES[1:-1]:
+        keys = np.array([block[name] for block in blocks], float if name == "level" else object)
+        if name == "level":
+            columns[name] = keys.repeat(lengths)
+        else:
+            names, codes = np.unique(keys, return_inverse=True)
+            columns[name] = pd.Categorical.from_codes(codes.repeat(lengths), pd.Index(list(names)))
+    columns["value"] = np.concatenate([block["value"] for block in blocks])
+    return pd.DataFrame(columns, copy=False)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import lru_cache
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,10 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
     tails |= {(k, d): tails.get((innermost(plan.bases, k), d), "none") for k, d in entrants}
     for grid in grids.values():
         grid.finish()
-    rows = [row for number in sorted(parameters) for row in parameters[number]]
     frames = [frame for number in sorted(covariances) for frame in covariances[number]]
     return Tables(
         pd.concat([_forecasts(grid, tails) for grid in grids.values()], ignore_index=True),
-        pd.DataFrame(rows, columns=table.PARAMETER_COLUMNS),
+        _parameter_table([parameters[number] for number in sorted(parameters)]),
         pd.concat(frames or [pd.DataFrame(columns=table.COVARIANCE_COLUMNS)], ignore_index=True),
     )
 
@@ -59,7 +59,12 @@ def _tails(entered: TaskDist) -> str:
 
 
 def _texts(names: Sequence[str], codes: Any) -> Any:
-    return pd.Index(list(names)).array.take(codes)
+    return _text_array(tuple(names)).take(codes)
+
+
+@lru_cache(maxsize=32)
+def _text_array(names: tuple[str, ...]) -> Any:
+    return pd.Index(list(names)).array
 
 
 def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
@@ -119,17 +124,30 @@ def money_of(
     return money
 
 
-def _parameters(grid: Grid, task: Task, output: Output) -> list[tuple[Any, ...]]:
+def _parameters(grid: Grid, task: Task, output: Output) -> list[Any]:
+    """The task's part of each of ``PARAMETER_COLUMNS``."""
     # A quantile model has estimates for each side and level.
     apart = task.model.kind == "quantile" and len(grid.study.sides) * len(grid.study.levels) > 1
     suffix = f"[{task.sides[0]} {100 * task.levels[0]:g}%]" if apart else ""
-    dates = dates_of(grid.panel, np.array([row[0] for row in output.parameters], int))
-    names = [grid.panel.portfolios[p].name for p in task.portfolios]
+    estimates = [sample[3] for sample in output.parameters]
+    keys = np.array([sample[:3] for sample in output.parameters], int).reshape(-1, 3)
+    rows, held, entered = keys.repeat([len(values) for values in estimates], axis=0).T
+    names = np.array(list(chain.from_iterable(estimates)), object)
     return [
-        (date, names[p], task.label, task.dists[entered].label, name + suffix, value)
-        for date, (_, p, entered, values) in zip(dates, output.parameters, strict=True)
-        for name, value in values.items()
+        dates_of(grid.panel, rows),
+        np.array([grid.panel.portfolios[p].name for p in task.portfolios], object)[held],
+        np.full(len(rows), task.label, object),
+        np.array([dist.label for dist in task.dists], object)[entered],
+        names + suffix if suffix else names,
+        np.array([value for values in estimates for value in values.values()], float),
     ]
+
+
+def _parameter_table(parts: list[list[Any]]) -> pd.DataFrame:
+    if not (parts := [part for part in parts if len(part[0])]):
+        return pd.DataFrame(columns=table.PARAMETER_COLUMNS)
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return pd.DataFrame(dict(zip(table.PARAMETER_COLUMNS, columns, strict=True)))
 
 
 def _covariances(grid: Grid, task: Task, output: Output) -> list[pd.DataFrame]:

@@ -14,8 +14,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from uuid import uuid4
 
-from threadpoolctl import threadpool_limits
-
 from varena.data.dataset import Panel
 from varena.errors import InputError
 from varena.estimation.kernel_cache import ignoring_before
@@ -23,6 +21,7 @@ from varena.isolation.dependencies import Checker, Dependencies
 from varena.isolation.pool import Died, Pool, origins_of
 from varena.progress import Progress
 from varena.runtime import installation, plugin_files
+from varena.runtime.cores import one_thread
 from varena.runtime.imports import SOURCE
 from varena.tournament.compute import compute
 from varena.tournament.task import Output, Task
@@ -154,7 +153,7 @@ def serve(pickled_job: bytes, pickled_panel: bytes, pickled_parcels: bytes) -> b
     result: tuple[Output | str, Dependencies]
     if job.limit is None:
         [task] = pickle.loads(job.request.arguments)
-        with threadpool_limits(1), ignoring_before(job.request.oldest_kernel):
+        with one_thread(), ignoring_before(job.request.oldest_kernel):
             result = compute(task, panel), {}
     else:  # A dask worker's thread cannot be stopped, so the task gets a process of its own.
         result = _in_process(job, panel, pickle.loads(pickled_parcels))

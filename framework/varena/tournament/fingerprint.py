@@ -19,6 +19,7 @@ from varena.tournament.task import Task
 
 # The panel and the positions are replaced by what they stand for; the others change no number.
 _NOT_IN_KEY = {"panel", "portfolios", "label", "trusted", "cost", "value"}
+_PLAIN = {type(None), bool, int, float, str}
 
 
 class _Unpicklable(Exception):
@@ -43,31 +44,41 @@ class Fingerprints:
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
         self._plugins: dict[int, str] = {}
+        self._data: dict[tuple[Any, ...], str] = {}
         self._core = digest([code_digest(), library_versions()])
 
     def of(self, task: Task) -> str | None:
         """None if the task holds something that cannot be described."""
-        panel = self.dataset.panels[task.panel]
-        days, first = len(panel.returns), task.window_start(task.first)
+        where = task.panel, task.portfolios, task.window_start(task.first), task.stop, task.horizon
+        try:
+            if where not in self._data:
+                self._data[where] = digest(self._describe(self._data_used(*where)))
+            arguments = _arguments(task)
+            plain = {name: value for name, value in arguments.items() if _is_plain(value)}
+            parts = [plain, *self._describe([v for k, v in arguments.items() if k not in plain])]
+        except _Unpicklable:
+            return None
+        return digest([self._core, task.trusted or self._installed, self._data[where], *parts])[:32]
+
+    def _data_used(
+        self, place: int, portfolios: tuple[int, ...], first: int, stop: int, horizon: int
+    ) -> list[Any]:
+        panel = self.dataset.panels[place]
+        days = len(panel.returns)
 
         def used(value: Any) -> Any:
             """Of an array by day, the task's own rows, so that appended days leave it alone."""
             if isinstance(value, dict):
                 return {name: used(item) for name, item in value.items()}
             if isinstance(value, np.ndarray) and value.ndim and len(value) in (days, days + 1):
-                return value[first : task.stop + (task.horizon - 1 if len(value) == days else 0)]
+                return value[first : stop + (horizon - 1 if len(value) == days else 0)]
             return value
 
-        portfolios = [panel.portfolios[p] for p in task.portfolios]
         held: list[dict[str, Any]] = [
-            _arguments(each) | {"book": bool(each.book)} for each in portfolios
+            _arguments(panel.portfolios[p]) | {"book": bool(panel.portfolios[p].book)}
+            for p in portfolios
         ]
-        data = [used(_arguments(panel)), *(h if h["weights"].ndim == 1 else used(h) for h in held)]
-        try:
-            parts = self._describe([_arguments(task), *data])
-        except _Unpicklable:
-            return None
-        return digest([self._core, task.trusted or self._installed, *parts])[:32]
+        return [used(_arguments(panel)), *(h if h["weights"].ndim == 1 else used(h) for h in held)]
 
     @cached_property
     def _installed(self) -> str:
@@ -76,7 +87,7 @@ class Fingerprints:
 
     def _describe(self, value: Any) -> list[Any]:
         """A flat list of values that ``digest`` takes."""
-        if value is None or type(value) in (bool, int, float, str):
+        if _is_plain(value):
             return [value]
         if type(value) in (tuple, list, dict):
             items = value.items() if isinstance(value, dict) else value
@@ -94,6 +105,11 @@ class Fingerprints:
             return [cloudpickle.dumps(value)]
         except Exception:
             raise _Unpicklable from None
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether its ``repr`` says all about it."""
+    return type(value) in _PLAIN or (type(value) is tuple and all(map(_is_plain, value)))
 
 
 def _arguments(record: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Runs a task of a variance or covariance model, with each of its distributions."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -84,14 +85,19 @@ class MomentRun:
             self.output.means = np.full((task.stop - task.shown, len(assets)), np.nan)
             self.output.covariances = np.full((task.stop - task.shown, len(self.upper[0])), np.nan)
 
-    def run(self) -> Output:
-        task, output = self.task, self.output
+    def days(self) -> Iterator[None]:
+        """Forecast a day at each step."""
+        task = self.task
         for day in rolling_forecasts(self.history, task.fitted_with, self._read):
             if day.forecast is not None and self.on_residuals:
                 self._follow_residuals(day)
             self.last_mean = day.forecast and day.forecast[0]
             if day.row >= task.shown:
                 self._record(day)
+            yield
+
+    def finish(self) -> Output:
+        task, output = self.task, self.output
         for entries in self.entries:
             for entry in entries:
                 entry.batch.flush()

@@ -5,9 +5,10 @@ evidence for them. The rule that moves the weights is a plugin's.
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from varena.contracts.model import CombinationModel
 from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset
 from varena.errors import InputError
+from varena.isolation.forks import in_order
 from varena.registry import Registry
 from varena.runs.advice import Advice, Member
 from varena.settings.study import Study
@@ -82,44 +84,50 @@ def own_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool 
 
 
 def recommend(
-    plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry
+    plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry, jobs: int = 1
 ) -> Recommendation:
     """From the forecast tables of the own members' plan, and of the entrants on the same days."""
-    rule, study, figures = registry.create("model", RULE), plan.study, _Figures(own, entrants)
-    frames, advice = [], []
-    for panel, days in zip(plan.dataset.panels, plan.schedules, strict=True):
-        dates = dates_of(panel, np.arange(days.first, days.stop))
-        for (p, held), side in product(enumerate(panel.portfolios), study.sides):
-            past = screening.Precedent.in_study(study, days, panel, p, side)
-            returns = SIGN[side] * realised(panel, held, days.first, days.stop, study.horizon)
-            keys = [(held.name, side, level) for level in study.levels]
-            made = [
-                _combined(
-                    rule, figures.of_board(key, len(dates)), returns, past, key[2], study.horizon
-                )
-                for key in keys
-            ]
-            var = np.array([output.numbers[:, VAR] for output, _ in made])
-            note, crossed = screening.crossing(var, study.levels)
-            for key, (output, members), days_crossed in zip(keys, made, crossed, strict=True):
-                output.annotate((days_crossed,), note)
-                board = dict(zip(table.BOARD, key, strict=True))
-                columns = {"date": dates, **board, "horizon": study.horizon, "return": returns}
-                if study.horizon > 1:
-                    columns["scaling"] = study.scaling
-                mean_money = None
-                if is_valued(panel, held):
-                    money = money_of(output, panel, held, side, range(days.first, days.stop))
-                    columns |= {"var_money": money[:, 0], "es_money": money[:, 1]}
-                    if len(known := money[np.isfinite(money[:, 0]), 0]):
-                        mean_money = float(known.mean())
-                frames.append(_frame(columns, output))
-                notes = Counter(
-                    text for n in output.note for text in output.notes[n].split("; ") if n
-                )
-                record = board | {"notes": dict(notes.most_common()), "mean_var_money": mean_money}
-                advice.append(Advice.model_validate(record | {"members": members}))
-    return Recommendation(pd.concat(frames, ignore_index=True), advice)
+    rule, figures = registry.create("model", RULE), _Figures(own, entrants)
+    positions = [
+        (place, p, side)
+        for place, panel in enumerate(plan.dataset.panels)
+        for p, side in product(range(len(panel.portfolios)), plan.study.sides)
+    ]
+    made = in_order(lambda at: list(_levels(plan, rule, figures, *at)), positions, jobs)
+    frames, advice = zip(*chain.from_iterable(made), strict=True)
+    return Recommendation(pd.concat(frames, ignore_index=True), list(advice))
+
+
+def _levels(
+    plan: Plan, rule: CombinationModel, figures: "_Figures", place: int, p: int, side: str
+) -> Iterator[tuple[pd.DataFrame, Advice]]:
+    """The days and the record of each level, for one side of one of a panel's portfolios."""
+    study, panel, days = plan.study, plan.dataset.panels[place], plan.schedules[place]
+    held, dates = panel.portfolios[p], dates_of(panel, np.arange(days.first, days.stop))
+    past = screening.Precedent.in_study(study, days, panel, p, side)
+    returns = SIGN[side] * realised(panel, held, days.first, days.stop, study.horizon)
+    keys = [(held.name, side, level) for level in study.levels]
+    made = [
+        _combined(rule, figures.of_board(key, len(dates)), returns, past, key[2], study.horizon)
+        for key in keys
+    ]
+    var = np.array([output.numbers[:, VAR] for output, _ in made])
+    note, crossed = screening.crossing(var, study.levels)
+    for key, (output, members), days_crossed in zip(keys, made, crossed, strict=True):
+        output.annotate((days_crossed,), note)
+        board = dict(zip(table.BOARD, key, strict=True))
+        columns = {"date": dates, **board, "horizon": study.horizon, "return": returns}
+        if study.horizon > 1:
+            columns["scaling"] = study.scaling
+        mean_money = None
+        if is_valued(panel, held):
+            money = money_of(output, panel, held, side, range(days.first, days.stop))
+            columns |= {"var_money": money[:, 0], "es_money": money[:, 1]}
+            if len(known := money[np.isfinite(money[:, 0]), 0]):
+                mean_money = float(known.mean())
+        notes = Counter(text for n in output.note for text in output.notes[n].split("; ") if n)
+        record = board | {"notes": dict(notes.most_common()), "mean_var_money": mean_money}
+        yield _frame(columns, output), Advice.model_validate(record | {"members": members})
 
 
 def _combined(

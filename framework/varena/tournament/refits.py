@@ -40,7 +40,7 @@ class Day:
     def caution(self) -> str:
         """The fit's own note on this forecast."""
         text = getattr(self.fit, "caution", "")
-        return " ".join(text.split())[:300].rstrip(".") if isinstance(text, str) else ""
+        return " ".join(text.split())[:300].rstrip(".") if isinstance(text, str) and text else ""
 
 
 class History:
@@ -61,14 +61,17 @@ class History:
         self.regressors = regressors_for(task.model, panel, self.offset, task.stop - 1)
         """All four start at row ``offset``."""
         self._reads_regressors = bool(regressor_names(task.model))
-        self._largest = np.maximum.accumulate(np.abs(returns).reshape(len(returns), -1).max(axis=1))
+        moves = np.abs(returns).reshape(len(returns), -1).max(axis=1)
+        self._largest: list[float] = np.maximum.accumulate(moves).tolist()
 
     def window(self, row: int, days: int = 0) -> Window:
         """The window before a row, or only so many days."""
         stop = row - self.offset
         first = stop - days if days else self.task.window_start(row) - self.offset
         levels = None if self.levels is None else _frozen(self.levels[first : stop + 1])
-        regressors = Regressors({k: _frozen(x[first:stop]) for k, x in self.regressors.items()})
+        regressors = Regressors()
+        for name, values in self.regressors.items():
+            regressors[name] = _frozen(values[first:stop])
         returns, dates = _frozen(self.returns[first:stop]), _frozen(self.dates[first:stop])
         return Window(returns, levels, self.assets, dates, regressors)
 

@@ -43,6 +43,7 @@ class Store:
             "dependencies": keys,
             "stamp": self.checker.stamp(keys),
         }
+        filled = {name: array for name, array in arrays.items() if array.shape != (0, 0)}
         text = np.frombuffer(json.dumps(record).encode(), np.uint8)
         with writing(self.folder.parent):
             self.folder.mkdir(exist_ok=True)
@@ -50,7 +51,7 @@ class Store:
             partial = self.folder / f"{uuid4().hex}.partial"
             try:
                 with open(partial, "xb") as file:
-                    np.savez(file, text=text, **arrays)
+                    np.savez(file, text=text, **filled)
                 os.replace(partial, self.folder / f"{key}.npz")
             finally:
                 partial.unlink(missing_ok=True)

@@ -24,6 +24,8 @@ class Computed:
     output: Output
     dependencies: Dependencies = field(default_factory=dict)
     """What its plugins imported and read, if they are not built in."""
+    saved: bool = False
+    """Whether the process that computed it has seen to storing it."""
 
 
 @dataclass(frozen=True)

@@ -2,21 +2,22 @@
 
 import platform
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from varena.forecast_table import BOARD, COVARIANCE_COLUMNS, PARAMETER_COLUMNS, RECOMMENDED_COLUMNS
+from varena.isolation.forks import in_order
 from varena.isolation.supervisor import supervise, supervised
 from varena.progress import Progress
 from varena.results import Result
 from varena.runs import files
 from varena.runs.folder import replacing
 from varena.runs.paths import portable, refuse_inputs_in
-from varena.runs.run import no_recommendation
+from varena.runs.run import Run, no_recommendation
 from varena.runs.study_file import write_study_file
+from varena.runtime.installation import version_of
 from varena.scoring.score import Scorer, Scores
 from varena.tournament.recommendation import Recommendation
 from varena.version import __version__
@@ -52,9 +53,8 @@ def finish(
             for advice in recommendation.advice
         ]
         info = info | {"recommendation": records}
-    return publish(
-        forecasts, scores, info, out, progress, parameters, covariances, data, recommended, study
-    )
+    tables = parameters, covariances, data, recommended
+    return publish(forecasts, scores, info, out, progress, *tables, study, scorer.jobs)
 
 
 def publish(
@@ -68,11 +68,15 @@ def publish(
     data: bytes = b"",
     recommended: pd.DataFrame | None = None,
     study: dict[str, Any] | None = None,
+    jobs: int = 1,
 ) -> Result:
     if out is not None:
         refuse_inputs_in(out, info)
-    info = portable(info)
-    libraries = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+    stored = portable(info)  # A result that is not stored keeps its paths as they were given.
+    info = stored if out is not None else info | {"inputs": stored["inputs"]}
+    libraries = {"python": platform.python_version()} | {
+        name: version_of(name) for name in LIBRARIES
+    }
     result = Result(
         forecasts,
         scores.backtests,
@@ -96,11 +100,15 @@ def publish(
     for warning in scores.warnings:
         progress.warn(warning)
     if out is not None:
-        from varena.report.html import render
-
         with replacing(out) as staging:
             (staging / "data.npz").write_bytes(data)  # If empty, it removes an earlier run's.
             write_study_file(study, out, staging)
-            files.write_tables(result, staging)
-            (staging / "report.html").write_text(render(result), encoding="utf-8")
+            writers = files.write_tables, _write_page
+            list(in_order(lambda write: write(result, staging), writers, jobs))
     return result
+
+
+def _write_page(result: Run, folder: Path) -> None:
+    from varena.report.html import render
+
+    (folder / "report.html").write_text(render(result), encoding="utf-8")

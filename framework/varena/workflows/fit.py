@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from varena.contracts.distribution import Residuals
 from varena.contracts.plugin import Array
@@ -24,6 +23,7 @@ from varena.forecast_table import NO_DIST
 from varena.isolation.supervisor import guarded, supervised
 from varena.keyword_types import FitOptions
 from varena.progress import Progress
+from varena.runtime.cores import one_thread
 from varena.settings.data import DataSettings
 from varena.settings.keywords import takes
 from varena.settings.study import FitSettings, LimitSettings, RunSettings, Study
@@ -94,7 +94,7 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
     reading = inputs.with_range(reading, [settings.model], registry)
     dataset = inputs.read(sources, reading, progress)
     window, weights = _window(model, dataset)
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         try:
             for used in filter(None, (model, against)):
                 guarded(used.check)(window)

@@ -26,7 +26,7 @@ from varena.tournament.task import Output, Task
 from varena.workflows import inputs
 from varena.workflows.breakdown import with_contributions, with_stress
 from varena.workflows.issue import log_forecasts, note_early_ends
-from varena.workflows.recommend import make_recommendation
+from varena.workflows.recommend import forecast_and_recommend
 from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder
 
 SHOWN = ["as_of", *BOARD, "horizon", *ENTRANT, "var", "es", "mean", "sigma", "status", "note"]
@@ -140,11 +140,7 @@ def _recommended(
     plan: Plan, where: RunSettings, registry: Registry, progress: Progress, folder: Path | None
 ) -> pd.DataFrame:
     """The weights come from the members' record, so all the test days are forecast."""
-    study, dataset = plan.study, plan.dataset
-    entrants = assemble(plan, execute(plan, where, progress, folder, save=False)).forecasts
-    made = make_recommendation(
-        study, dataset, entrants, registry, where, progress, folder, tomorrow=True
-    )
+    _, made = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
     rows = made.forecasts.groupby(BOARD, sort=False).tail(1).reset_index(drop=True)
     rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
     rows = _finished(rows, plan, [])

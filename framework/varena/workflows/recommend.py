@@ -1,5 +1,7 @@
 """Forecast with the recommendation's own members, and combine them with the entrants."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,10 +10,38 @@ from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.progress import Aside, Progress
 from varena.registry import Registry
+from varena.runtime.cores import workers_for
 from varena.settings.study import RunSettings, Study
-from varena.tournament.assemble import assemble
+from varena.tournament.assemble import Tables, assemble
 from varena.tournament.execute import execute
+from varena.tournament.plan import Plan
 from varena.tournament.recommendation import Recommendation, dated_portfolios, own_plan, recommend
+from varena.tournament.task import Output, Task
+
+
+def forecast_and_recommend(
+    plan: Plan,
+    registry: Registry,
+    where: RunSettings,
+    progress: Progress,
+    folder: Path | None,
+    tomorrow: bool = False,
+) -> tuple[Tables, Recommendation]:
+    """The entrants' tasks and the own members' are run as one batch."""
+    members = own_plan(plan.study, plan.dataset, registry, tomorrow)
+    is_member, own = {id(task) for task in members.tasks}, list[tuple[Task, Output]]()
+
+    def entrants() -> Iterator[tuple[Task, Output]]:
+        both = replace(plan, tasks=plan.tasks + members.tasks)
+        for task, output in execute(both, where, progress, folder, save=not tomorrow):
+            if id(task) in is_member:
+                own.append((task, output))
+            else:
+                yield task, output
+
+    tables = assemble(plan, entrants())
+    jobs = workers_for(where.jobs)
+    return tables, _combined(plan.study, members, own, tables.forecasts, registry, jobs)
 
 
 def make_recommendation(
@@ -21,19 +51,29 @@ def make_recommendation(
     registry: Registry,
     where: RunSettings,
     progress: Progress,
-    folder: Path | None = None,
-    tomorrow: bool = False,
 ) -> Recommendation:
-    """``study`` is settled. Outside forecasts are no members: tomorrow's would be missing."""
-    plan = own_plan(study, dataset, registry, tomorrow)
-    outputs = execute(plan, where, Aside(progress, "Recommending"), folder, save=not tomorrow)
+    """From forecasts that were made before, by a study that is settled."""
+    members = own_plan(study, dataset, registry)
+    own = execute(members, where, Aside(progress, "Recommending"))
+    return _combined(study, members, own, forecasts, registry, workers_for(where.jobs))
+
+
+def _combined(
+    study: Study,
+    plan: Plan,
+    outputs: Iterable[tuple[Task, Output]],
+    forecasts: pd.DataFrame,
+    registry: Registry,
+    jobs: int,
+) -> Recommendation:
+    """``plan`` is the own members'. Outside forecasts are no members, as they have no tomorrow."""
     own = assemble(plan, outputs).forecasts if plan.tasks else forecasts[:0]
     entrants = forecasts[forecasts["model"].isin(study.models)]
-    if dated := dated_portfolios(dataset):
+    if dated := dated_portfolios(plan.dataset):
         follow = [m for m in (*study.models, *plan.models) if _follows_weights(m, registry)]
         own = own[own["portfolio"].isin(dated) == own["model"].isin(follow)]
         entrants = entrants[~entrants["portfolio"].isin(dated) | entrants["model"].isin(follow)]
-    return recommend(plan, own, entrants, registry)
+    return recommend(plan, own, entrants, registry, jobs)
 
 
 def _follows_weights(model: str, registry: Registry) -> bool:

@@ -15,6 +15,7 @@ from varena.runs.data import pack_data
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
 from varena.runs.study_file import study_options
+from varena.runtime.cores import workers_for
 from varena.scoring.judges import find_entrant
 from varena.scoring.periods import spans
 from varena.scoring.score import Scorer
@@ -28,7 +29,7 @@ from varena.workflows import inputs
 from varena.workflows.finish import finish
 from varena.workflows.forecast import after_run
 from varena.workflows.issue import as_records
-from varena.workflows.recommend import make_recommendation
+from varena.workflows.recommend import forecast_and_recommend
 
 MOST_COVARIANCES = 50_000_000
 
@@ -72,7 +73,7 @@ def run_study(
     registry = inputs.load_plugins(options, progress)
     study, where = inputs.share_out(options, Study, RunSettings)
     inputs.check_shown(where)
-    scorer = Scorer(study, registry)
+    scorer = Scorer(study, registry, jobs=workers_for(where.jobs))
     study = inputs.with_range(study, study.models, registry)
     dataset = inputs.read(sources, study, progress)
     if scorer.needs_covariance and study.horizon == 1:
@@ -100,12 +101,11 @@ def run_study(
         if folder:
             refuse_inputs_in(folder, record)
         packed = pack_data(dataset, plan.study.model_dump(mode="json") if folder else {})
-        tables = assemble(plan, execute(plan, where, progress, folder))
-        forecasts, recommendation = tables.forecasts, None
         if study.recommend:
-            recommendation = make_recommendation(
-                plan.study, dataset, forecasts, registry, where, progress, folder
-            )
+            tables, recommendation = forecast_and_recommend(plan, registry, where, progress, folder)
+        else:
+            tables, recommendation = assemble(plan, execute(plan, where, progress, folder)), None
+        forecasts = tables.forecasts
         if study.external:
             forecasts = join_external(forecasts, study.external, plan.study, progress)
         info: dict[str, Any] = {

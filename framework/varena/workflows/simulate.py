@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from varena.data.dataset import Dataset
 from varena.errors import InputError
@@ -19,6 +18,7 @@ from varena.progress import SILENT, Advance, Progress
 from varena.results import Result
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
+from varena.runtime.cores import one_thread
 from varena.scoring.score import Scorer, Scores
 from varena.settings.file import read_study_file
 from varena.settings.keywords import takes
@@ -80,7 +80,7 @@ def run_simulation(
     scorer = Scorer(study, registry, pools=False)
     study = _settled(study, settings.days, scorer)
     data = None if sources is None else inputs.read(sources, study, progress)
-    with threadpool_limits(1):
+    with one_thread():
         named = ("model", settings.true_model), ("distribution", settings.true_dist)
         plugins = [registry.create(kind, spec) for kind, spec in named]
         process = guarded(true_process, *plugins)(settings, study, data, registry)

@@ -73,12 +73,20 @@ def _lag_products(null: Exceptions, lags: int) -> Array:
     draw, day, days, count = null.draw, null.day, null.days, len(null.number)
     products = np.zeros((lags + 1, lags + 1, count))
     place = draw * (days + lags) + day  # No lag links exceptions of different draws.
+    inside = (day >= lags) & (day < days - lags)  # Every lag of such a day is in the regression.
+    pairs, edges = np.zeros((lags + 1, count)), [np.empty((3, 0), int)]
     for apart in range(min(lags + 1, len(place))):
         gap = place[apart:] - place[: len(place) - apart]
         near = np.flatnonzero(gap <= lags)
-        gap, later, owner = gap[near], day[near + apart], draw[near + apart]
-        for j in range(lags + 1):
-            used = (gap <= lags - j) & (later >= lags - j) & (later < days - j)
-            cells = (j + gap[used]) * count + owner[used]
-            products[j] += np.bincount(cells, minlength=(lags + 1) * count).reshape(-1, count)
+        if not len(near):
+            break
+        gap, later = gap[near], near + apart
+        owner, at_edge = draw[later], np.flatnonzero(~inside[later])
+        pairs += np.bincount(gap * count + owner, inside[later], pairs.size).reshape(-1, count)
+        edges.append(np.array([gap[at_edge], day[later[at_edge]], owner[at_edge]]))
+    gap, later, owner = np.hstack(edges)
+    for j in range(lags + 1):
+        products[j, j:] = pairs[: lags + 1 - j]
+        used = (gap <= lags - j) & (later >= lags - j) & (later < days - j)
+        np.add.at(products[j], (j + gap[used], owner[used]), 1)
     return products

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -17,8 +20,10 @@ from varena.estimation.filter import RecursionFit
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation
 from varena.estimation.multivariate.matrices import labels_of
+from varena.estimation.multivariate.sharing import shared_margins
 from varena.estimation.multivariate.stacking import labelled, stack, without_likelihood
 from varena.estimation.parametric import ParametricDistribution
+from varena.estimation.recursion import Recursion
 
 _GAUSSIAN = Gaussian()
 
@@ -56,7 +61,7 @@ class Margins:
     """Whether a fit has read a regressor, and has no way to take the next day's."""
 
     def __init__(self, fits: Sequence[VarianceFit], labels: Sequence[str]) -> None:
-        self.fits, self.labels = fits, labels
+        self.fits, self.labels, self._origin = fits, labels, object()
         residuals = [fit.residuals() for fit in fits]
         self.shocks: Array = np.array([part.shocks for part in residuals]).T
         self.volatilities: Array = np.sqrt([part.variances for part in residuals]).T
@@ -86,8 +91,35 @@ class Margins:
         FitError
             If a column cannot be fitted. It names the asset.
         """
+        assets = window.returns.shape[1]
+        models = [model] * assets if isinstance(model, VarianceModel) else list(model)
+        shared = shared_margins.get()
+        if not (shared and all(type(own).fit is Recursion.fit for own in models)):
+            return cls._fit(models, window, previous, dist)
+        # Such a fit reads only the last one's optimum, which its copies have in common.
+        arguments = previous and previous._origin, cls, models, dist
+        if (margins := shared.find(arguments, window)) is None:
+            start, margins = time.thread_time(), cls._fit(models, window, previous, dist)
+            if not all(type(fit) is RecursionFit for fit in margins.fits):
+                return margins
+            shared.add(arguments, window, margins, time.thread_time() - start)
+        return margins._copy()
+
+    def _copy(self) -> Margins:
+        """One that moves on by itself. Every fit must be a plain ``RecursionFit``."""
+        twin = copy(self)
+        twin.fits = [cast(RecursionFit, fit)._copy() for fit in self.fits]
+        return twin
+
+    @classmethod
+    def _fit(
+        cls,
+        models: Sequence[VarianceModel],
+        window: Window,
+        previous: Margins | None,
+        dist: ParametricDistribution,
+    ) -> Margins:
         labels, fits, left_behind = labels_of(window), [], False
-        models = [model] * len(labels) if isinstance(model, VarianceModel) else model
         for column, (label, own) in enumerate(zip(labels, models, strict=True)):
             single = window.asset(column)
             try:

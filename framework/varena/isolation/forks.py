@@ -1,0 +1,124 @@
+"""Shares work among copies of this process, which start at once and have all that it has loaded.
+
+A copy is safe only of a process whose threads and libraries are all known: varena's own command,
+on Linux, with no plugin but the built-in ones. Anywhere else nothing is forked.
+"""
+
+import gc
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import NoReturn, TypeVar
+
+from varena.runtime.signals import die_with
+
+Item = TypeVar("Item")
+T = TypeVar("T")
+
+_safe = ContextVar("safe to fork", default=False)
+
+
+@contextmanager
+def own_process() -> Iterator[None]:
+    """Around a command, in a process that runs nothing else."""
+    token = _safe.set(sys.platform == "linux")
+    try:
+        yield
+    finally:
+        _safe.reset(token)
+
+
+def forbid_forks() -> None:
+    """Until the command ends."""
+    _safe.set(False)
+
+
+def can_fork() -> bool:
+    return _safe.get()
+
+
+def in_order(work: Callable[[Item], T], items: Sequence[Item], jobs: int) -> Iterator[T]:
+    """``map`` on so many cores. What the copies leave undone is done here, and may raise here."""
+    early: dict[int, T] = {}
+    with closing(in_forks(work, items, jobs)) as results:
+        for place, item in enumerate(items):
+            while place not in early and (result := next(results, None)):
+                early[result[0]] = result[1]
+            yield early.pop(place) if place in early else work(item)
+
+
+def in_forks(
+    work: Callable[[Item], T], items: Sequence[Item], jobs: int
+) -> Generator[tuple[int, T], None, None]:
+    """Each item's place and result, as they end. The results must pickle.
+
+    Once a copy raises or dies no more items are begun, so the caller must see to those left out.
+    """
+    if not (can_fork() and (count := min(jobs, len(items))) > 1):
+        return
+    copies: dict[Connection, int] = {}
+    busy: dict[Connection, int] = {}
+    places = iter(range(len(items)))
+
+    def hand_out(pipe: Connection) -> None:
+        if (place := next(places, None)) is not None:
+            busy[pipe] = place
+            with suppress(OSError):  # Its death shows when the pipe is read.
+                pipe.send(place)
+
+    try:
+        with suppress(OSError):  # The system may allow no more processes.
+            for _ in range(count):
+                hand_out(_fork(lambda place: work(items[place]), copies))
+        while busy:
+            ready = wait(list(busy))
+            for pipe in [pipe for pipe in busy if pipe in ready]:
+                place = busy.pop(pipe)
+                try:
+                    result = pipe.recv()
+                except (OSError, EOFError):
+                    places = iter(())
+                else:
+                    hand_out(pipe)
+                    yield place, result
+    finally:
+        for process in copies.values():
+            with suppress(OSError):
+                os.kill(process, signal.SIGKILL)
+        for pipe, process in copies.items():
+            pipe.close()
+            with suppress(OSError):
+                os.waitpid(process, 0)
+
+
+def _fork(work: Callable[[int], object], copies: dict[Connection, int]) -> Connection:
+    """Add a copy, which never sees Ctrl-C: this process answers that by killing it."""
+    parent, (ours, theirs) = os.getpid(), Pipe()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            process = os.fork()  # Python warns of the threads for Ctrl-C and the progress bar.
+        if not process:
+            _serve(work, theirs, parent)
+        copies[ours] = process
+    finally:
+        theirs.close()
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    return ours
+
+
+def _serve(work: Callable[[int], object], pipe: Connection, parent: int) -> NoReturn:
+    try:
+        die_with(parent)
+        forbid_forks()
+        gc.freeze()  # A search for garbage would copy every page of the parent's memory.
+        sys.stdout = sys.stderr = sys.__stderr__  # The progress bar's stream has a lock.
+        while True:
+            pipe.send(work(pipe.recv()))
+    finally:
+        os._exit(1)

@@ -1,0 +1,80 @@
+import os
+import signal
+import sys
+import time
+
+import pytest
+
+from varena.isolation import forks
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+def processes(items, jobs=2):
+    return set(forks.in_order(lambda _: os.getpid(), items, jobs))
+
+
+def test_results_come_in_order_from_as_many_copies_as_were_asked_for():
+    def work(item):
+        time.sleep(0.05 * (item == 0))
+        return item**2
+
+    with forks.own_process():
+        assert list(forks.in_order(work, range(30), 3)) == [item**2 for item in range(30)]
+        copies = processes(range(30), 3)
+    assert len(copies) == 3 and os.getpid() not in copies
+    for copy in copies:
+        with pytest.raises(ProcessLookupError):
+            os.kill(copy, 0)
+
+
+def test_nothing_is_forked_from_a_host_program_or_once_it_is_forbidden_or_for_one_job():
+    assert processes(range(4)) == {os.getpid()}
+    with forks.own_process():
+        assert processes(range(4), jobs=1) == processes(range(1)) == {os.getpid()}
+        forks.forbid_forks()
+        assert processes(range(4)) == {os.getpid()}
+
+
+def test_what_a_dead_copy_left_is_done_here():
+    here = os.getpid()
+
+    def work(item):
+        if item == 3 and os.getpid() != here:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return item
+
+    with forks.own_process():
+        assert list(forks.in_order(work, range(20), 2)) == list(range(20))
+        assert 3 not in dict(forks.in_forks(work, range(20), 2))
+
+
+def test_an_error_is_raised_here_as_itself_and_after_the_results_before_it():
+    seen = []
+    with forks.own_process(), pytest.raises(ZeroDivisionError):
+        seen.extend(forks.in_order(lambda item: 1 / item, [1, 2, 0, 4], 2))
+    assert seen == [1, 0.5]
+
+
+def test_a_system_that_allows_no_more_processes_costs_only_time(monkeypatch):
+    def refuse():
+        raise BlockingIOError
+
+    monkeypatch.setattr(os, "fork", refuse)
+    with forks.own_process():
+        assert processes(range(4)) == {os.getpid()}
+    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+
+def test_a_caller_that_stops_early_leaves_no_copy_at_work(tmp_path):
+    def work(item):
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(60 * (item > 0))
+
+    with forks.own_process():
+        results = forks.in_order(work, range(4), 2)
+        next(results)
+        results.close()
+    for copy in tmp_path.iterdir():
+        with pytest.raises(ProcessLookupError):
+            os.kill(int(copy.name), 0)

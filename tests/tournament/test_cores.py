@@ -1,0 +1,99 @@
+"""The command on several cores, and tasks that share their margins."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import varena
+from samples import ecb_returns
+from varena.data.load import load_dataset
+from varena.registry import Registry
+from varena.settings.study import Study
+from varena.tournament.compute import compute, compute_together, with_same_margins
+from varena.tournament.plan import make_plan
+
+FX = ecb_returns(start="2006", end="2008").iloc[:, :3]
+STUDY = "--kind returns --models garch,ccc --dists normal,t --window 400 --pairs 0.5 --draws 99"
+PERIODS = "--periods", "early=2007-01:2008-03"
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+def start(folder, *flags):
+    FX.to_csv(folder / "fx.csv")
+    words = [sys.executable, "-m", "varena", "run", "fx.csv", *STUDY.split(), *PERIODS, *flags]
+    return psutil.Popen(
+        [*words, "--out", "run"],
+        cwd=folder,
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def tables(folder):
+    files = (file for file in (folder / "run").iterdir() if file.suffix in (".csv", ".parquet"))
+    return {file.name: file.read_bytes() for file in files}
+
+
+def copies_of(run):
+    """Once a task is being saved, and so while others are computed."""
+    tasks = os.path.join(run.cwd(), "run", "tasks")
+    while not (os.path.isdir(tasks) and len(copies := run.children()) == 2):
+        assert run.poll() is None
+        time.sleep(0.02)
+    return copies
+
+
+@pytest.fixture(scope="module")
+def on_one_core(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one")
+    assert start(folder, "--jobs", "1").wait() == 0
+    assert {"pooled.csv", "periods.csv", "recommended.parquet"} <= tables(folder).keys()
+    return tables(folder)
+
+
+@on_linux
+def test_every_table_is_the_same_on_two_cores_even_if_a_copy_is_killed(tmp_path, on_one_core):
+    run = start(tmp_path, "--jobs", "2")
+    copies_of(run)[0].kill()
+    assert run.wait() == 0
+    assert tables(tmp_path) == on_one_core
+
+
+@on_linux
+def test_no_copy_outlives_a_kill_or_ctrl_c_and_the_run_resumes(tmp_path, on_one_core):
+    for blow, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
+        copies = copies_of(run := start(tmp_path, "--jobs", "2"))
+        run.send_signal(blow)
+        assert run.wait() == status
+        _, alive = psutil.wait_procs(copies, timeout=1)
+        assert all(copy.status() == psutil.STATUS_ZOMBIE for copy in alive)
+    assert start(tmp_path, "--jobs", "2").wait() == 0
+    assert tables(tmp_path) == on_one_core
+
+
+@pytest.mark.parametrize("refit_every", [1, 7])
+def test_tasks_in_step_fit_the_margins_once_and_give_the_same_bits(refit_every, monkeypatch):
+    """A rate is pegged at the end, so that refits fail there and the old fits move on."""
+    data = FX[:140].copy()
+    data.iloc[60:, 0] = 0.0
+    options = {"kind": "returns", "window": 60, "refit_every": refit_every}
+    study = Study.read(options | {"models": "ccc,dcc,ogarch", "dists": "normal,t"})
+    plan = make_plan(study, load_dataset(data, study), Registry.load())
+    assert with_same_margins(dict(enumerate(plan.tasks))) == [list(range(len(plan.tasks)))]
+
+    fitted, fit = [], varena.Margins._fit
+    monkeypatch.setattr(varena.Margins, "_fit", lambda *given: fitted.append(1) or fit(*given))
+    alone = [compute(task, plan.dataset.panels[0]) for task in plan.tasks]
+    separately = len(fitted)
+    together = compute_together(plan.tasks, plan.dataset.panels[0])
+    assert len(fitted) - separately < 0.7 * separately
+    assert any(output.status.any() for output in alone)
+    for one, other in zip(alone, together, strict=True):
+        np.testing.assert_array_equal(one.numbers, other.numbers)
+        assert (one.notes, one.parameters) == (other.notes, other.parameters)
