@@ -1,18 +1,22 @@
 """Simulated entrants with the same expected loss, for comparisons_size.py.
 
 An entrant is the true VaR and ES times a factor. The calibrated p-values were developed on the
-designs in DEVELOPMENT and HARDER. Those in HELD_OUT were fixed after that, and run once.
+designs in DEVELOPMENT and HARDER. Those in HELD_OUT have markets, entrants and seeds of their own,
+and were run once, when the method was final.
 
 Markets
 normal    normal innovations; the log volatility is an AR(1)
 gjr-t     GJR-GARCH (0.03, 0.10, 0.90) with t(5) innovations
 regimes   the volatility triples in crises (50 days in 300, on average); left-skewed t innovations
+sv-t      t(7) innovations; the log volatility is a slow AR(1) (0.5, 0.99)
+bursts    the variance jumps about twice a year and decays by 3% a day; Laplace innovations
 
 Entrants with errors of one kind, so that they are equal by symmetry
 alike     five, each with its own slow error (10%, autocorrelation 0.97)
 dozen     twelve, with larger and faster errors (15%, 0.9)
 families  twenty in four families: a shared error (10%, 0.99) and a small one each (2%, 0.8)
 refitted  six, each with a new error of 15% every 60 days
+staggered six, each with a new error of 13% every 90 days, on a calendar of its own
 
 Pairs, whose first has the constant factor that gives it the expected loss of the second
 opposed   the second is always 10% too small. The difference is as skewed as can be
@@ -21,6 +25,10 @@ far       20% too small
 noisy     the second has a new error of 20% each day
 spells    the second is 30% too small on one run of ten days in five, and else right
 drifting  the second has a slow error (20%, 0.98)
+switching the second is by turns 25% too small and 10% too large, for 40 days on average
+ageing    the second slides from 5% too large to 30% too small, and is reset every 125 days
+lapses    the second is 40% too small on one day in eight, and else right
+low       the second is always 7% too small
 """
 
 from collections.abc import Callable, Iterator
@@ -44,6 +52,8 @@ INNOVATIONS = {
     "normal": stats.norm(),
     "gjr-t": stats.t(5, scale=np.sqrt(3 / 5)),
     "regimes": stats.jf_skew_t(2.5, 3.5, loc=0.5, scale=0.75),
+    "sv-t": stats.t(7, scale=np.sqrt(5 / 7)),
+    "bursts": stats.laplace(scale=np.sqrt(1 / 2)),
 }
 
 
@@ -65,12 +75,28 @@ def spells(rng, days):
     return np.repeat(np.where(rng.random(days // 10) < 0.2, 0.7, 1), 10)
 
 
+def staggered(rng, days):
+    errors = 0.13 * rng.standard_normal((6, days // 90 + 2))
+    refits = (np.arange(days) + rng.integers(90, size=(6, 1))) // 90
+    return np.exp(np.take_along_axis(errors, refits, axis=1))
+
+
+def switching(rng, days):
+    switches = rng.integers(2) + np.cumsum(rng.random(days) < 1 / 40)
+    return np.where(switches % 2, 0.75, 1.1)
+
+
+def ageing(rng, days):
+    return np.linspace(1.05, 0.7, 125)[(np.arange(days) + rng.integers(125)) % 125]
+
+
 Factors = Callable[[np.random.Generator, int], np.ndarray]
 SYMMETRIC: dict[str, Factors] = {
     "alike": lambda rng, days: np.exp(ar1(rng, 5, days, 0.1, 0.97)),
     "dozen": lambda rng, days: np.exp(ar1(rng, 12, days, 0.15, 0.9)),
     "families": families,
     "refitted": refitted,
+    "staggered": staggered,
 }
 SECOND_OF_PAIR: dict[str, Factors] = {
     "opposed": lambda rng, days: np.full(days, 0.9),
@@ -79,6 +105,10 @@ SECOND_OF_PAIR: dict[str, Factors] = {
     "noisy": lambda rng, days: np.exp(0.2 * rng.standard_normal(days)),
     "spells": spells,
     "drifting": lambda rng, days: np.exp(ar1(rng, 1, days, 0.2, 0.98))[0],
+    "switching": switching,
+    "ageing": ageing,
+    "lapses": lambda rng, days: np.where(rng.random(days) < 1 / 8, 0.6, 1),
+    "low": lambda rng, days: np.full(days, 0.93),
 }
 
 
@@ -90,6 +120,7 @@ class Design:
     market: str = "normal"
     horizon: int = 1
     """Above 1 only in the normal market, where sums of innovations keep their shape."""
+    seed: int = 0
 
     @property
     def label(self):
@@ -120,6 +151,13 @@ class Design:
             lengths = rng.geometric(np.tile([1 / 250, 1 / 50], 50))
             sigma = np.repeat(np.tile([1.0, 3.0], 50), lengths)[BURN_IN : BURN_IN + days]
             return sigma * INNOVATIONS["regimes"].rvs(days, random_state=rng), sigma
+        if self.market == "sv-t":
+            sigma = np.exp(ar1(rng, 1, days, 0.5, 0.99))[0]
+            return sigma * INNOVATIONS["sv-t"].rvs(days, random_state=rng), sigma
+        if self.market == "bursts":
+            jumps = (rng.random(BURN_IN + days) < 1 / 125) * rng.exponential(6, BURN_IN + days)
+            sigma = np.sqrt(1 + lfilter([1], [1, -0.97], jumps)[BURN_IN:])
+            return sigma * INNOVATIONS["bursts"].rvs(days, random_state=rng), sigma
         shocks = rng.standard_t(5, BURN_IN + days) * np.sqrt(3 / 5)
         variances = [1.0]
         for growth in (0.9 + (0.03 + 0.1 * (shocks < 0)) * shocks**2)[:-1].tolist():
@@ -185,12 +223,18 @@ HARDER = [
     Design(Tick(), 0.025, "drifting", "regimes"),
     Design(Fz0(), 0.025, "refitted", "regimes"),
     Design(MarketRiskCapital(), 0.01, "refitted", "regimes"),
-]
-HELD_OUT = [
     Design(Tick(), 0.01, "spells", "regimes"),
     Design(Tick(), 0.015, "drifting", "gjr-t"),
     Design(Tick(), 0.025, "noisy"),
     Design(Tick(), 0.02, "refitted", "gjr-t"),
     Design(Fz0(), 0.025, "near", "regimes"),
     Design(MarketRiskCapital(), 0.01, "refitted", "gjr-t"),
+]
+HELD_OUT = [
+    Design(Tick(), 0.01, "switching", "bursts", seed=10_000),
+    Design(Tick(), 0.0125, "ageing", "sv-t", seed=20_000),
+    Design(Tick(), 0.03, "lapses", "bursts", seed=30_000),
+    Design(Tick(), 0.0175, "staggered", "sv-t", seed=40_000),
+    Design(Fz0(), 0.02, "low", "sv-t", seed=50_000),
+    Design(MarketRiskCapital(), 0.01, "staggered", "bursts", seed=60_000),
 ]

@@ -34,6 +34,7 @@ NAMES = [test.name for test in TESTS]
 DESIGNS = {"development": DEVELOPMENT, "harder": HARDER, "held-out": HELD_OUT}
 DAYS = (250, 1000, 2500)
 DRAWS = 499
+REPLICATIONS = {"development": 400, "harder": 400, "held-out": 1400, "fluctuation": 400}
 
 
 def rejects(test, p_values, equal):
@@ -57,10 +58,10 @@ def judge(test, losses, draws, equal):
 
 def measure(design, days, replications):
     """The cells of one row."""
-    rng, results = np.random.default_rng(days), []
+    rng, results = np.random.default_rng(design.seed + days), []
     for replication in range(replications):
         if replication % 50 == 0:
-            draws = varena.Draws(replication, DRAWS)
+            draws = varena.Draws(design.seed + replication, DRAWS)
         pair = zip(design.simulate(rng, days), (True, False), strict=True)
         results.append([[judge(test, x, draws, equal) for test in TESTS] for x, equal in pair])
     equal, unequal = 100 * np.mean(results, axis=0)
@@ -86,9 +87,10 @@ def fluctuation(replications):
             print(f"| {design.label} | {design.entrants} | {days} | {cells} |", flush=True)
 
 
-def main(designs="development", replications=400):
+def main(designs="development", replications=None):
+    replications = int(replications or REPLICATIONS[designs])
     if designs == "fluctuation":
-        return fluctuation(int(replications))
+        return fluctuation(replications)
     print(f"Size / power in percent at 5%; {replications} replications, {DRAWS} draws.\n")
     header = ["loss", "market", "entrants", "days", *NAMES, "textbook sizes", "textbook dm power"]
     print("|", " | ".join(header), "|")
@@ -96,7 +98,7 @@ def main(designs="development", replications=400):
     for design in DESIGNS[designs]:
         for days in DAYS:
             labels = [design.label, design.market, design.entrants, str(days)]
-            cells = measure(design, days, int(replications))
+            cells = measure(design, days, replications)
             print("|", " | ".join(labels + cells), "|", flush=True)
 
 
