@@ -42,8 +42,6 @@ _cache: WeakKeyDictionary[varena.Losses, dict[tuple, NormalDraws]] = WeakKeyDict
 
 
 def normal_draws(losses: varena.Losses, draws: varena.Draws) -> NormalDraws:
-    from scipy.spatial.distance import cdist  # Slow to import, and every run loads this file.
-
     cached, key = _cache.setdefault(losses, {}), (draws.seed, draws.count)
     if key not in cached:
         scores = pair_scores(losses)
@@ -53,11 +51,20 @@ def normal_draws(losses: varena.Losses, draws: varena.Draws) -> NormalDraws:
             count = 0
         shape = (MAX_COSINES, count)
         normals = draws.shared(("normal scores", shape), lambda rng: rng.standard_normal(shape))
-        distances = cdist(scores.transforms, scores.transforms)
+        distances = _distances(scores.transforms)
         cached[key] = NormalDraws(
             scores.transforms @ normals, np.where(distances > 0, distances, 1)
         )
     return cached[key]
+
+
+def _distances(rows: varena.Array) -> varena.Array:
+    """Euclidean, from the differences: inner products would lose those of near twins."""
+    squares = np.zeros((len(rows), len(rows)))
+    for row in range(1, len(rows)):
+        differences = rows[:row] - rows[row]
+        squares[row, :row] = np.vecdot(differences, differences)
+    return np.sqrt(squares + squares.T)
 
 
 def sides_counted(losses: varena.Losses) -> int:
