@@ -2,7 +2,8 @@
 
     python benchmarks/scaling.py [start_up wide workers wide_workers days portfolios]
 
-Run it on an idle machine with two cores or more. Memory is the peak of all processes together.
+Run it on an idle Linux machine with two cores or more. Memory is the peak of all processes
+together. The main process's share is its own CPU time over that of all processes.
 """
 
 import os
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +23,21 @@ FIVE = "AAPL,BAC,GE,KO,XOM"
 
 
 def varena(*arguments, **environment):
-    """Seconds, peak megabytes and the run's folder."""
+    """Seconds, peak megabytes, the main process's CPU seconds and share, and the run's folder."""
     folder = Path(tempfile.mkdtemp(dir=SCRATCH.name))
     command = [sys.executable, "-m", "varena", *map(str, arguments)]
     start, peak = time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with psutil.Popen(command, cwd=folder, env=os.environ | environment, **quiet) as process:
-        while process.poll() is None:
-            try:
+        while process.status() != psutil.STATUS_ZOMBIE:  # Until it is waited for, its times stay.
+            with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))
-                process.wait(0.1)
-            except (psutil.TimeoutExpired, psutil.NoSuchProcess):
-                pass
+            time.sleep(0.1)
+        seconds, cpu = time.perf_counter() - start, process.cpu_times()
     if process.returncode:
         sys.exit(f"Failed: {' '.join(command)}")
-    return time.perf_counter() - start, peak / 2**20, folder
+    own = cpu.user + cpu.system
+    return seconds, peak / 2**20, own, own / (own + cpu.children_user + cpu.children_system), folder
 
 
 def show(label, measured):
@@ -67,12 +69,13 @@ def wide():
 def in_turns(label, run):
     """One worker and two take three turns each, since a machine's speed drifts."""
     runs = [run(jobs) for jobs in (1, 2) * 3]
-    one, two = (np.array([found[:2] for found in runs[first::2]]) for first in (0, 1))
-    sizes = [task.stat().st_size for task in runs[0][2].glob("*/*/tasks/*.npz")]
+    one, two = (np.array([found[:4] for found in runs[first::2]]) for first in (0, 1))
+    sizes = [task.stat().st_size for task in runs[0][-1].glob("*/*/tasks/*.npz")]
     tasks = f"{len(sizes)} tasks of {sum(sizes) / len(sizes) / 1024:.0f} kB"
     gains = ", ".join(f"{gain:.2f}" for gain in one[:, 0] / two[:, 0])
     show(f"{label} in {tasks}, one worker", one.mean(axis=0))
     show(f"the same, two workers ({gains} times as fast)", two.mean(axis=0))
+    row(f"its main process ({two[:, 3].mean():.2%} of the CPU time)", f"{two[:, 2].mean():.2f}", "")
 
 
 def workers():

@@ -8,6 +8,8 @@ refits    Daily refits of several models through 2008, in CPU time on one thread
           gives the largest relative difference between their VaRs.
 default   ``varena run`` with no flags but the assets and 1000 test days, by the clock, with all
           cores and the kernels compiled. This version and the release take three turns each.
+resume    The same command on three assets, again in the same folder, so that every task is reused;
+          with the recommendation and without. They take seven turns each.
 """
 
 import os
@@ -84,14 +86,13 @@ def refits(release):
         row(f"`{model} / {dist}`", assets, f"{4 * own:.2f}", f"{own / old:.0%}", f"{gap:.0e}")
 
 
-def seconds(python, assets, days=1000):
+def seconds(python, assets, *flags, days=1000, folder=None):
     names = ",".join(log_returns("us_stocks_20.csv").columns[:assets])
     words = "run", data_file("us_stocks_20.csv"), "--columns", names, "--test-days", str(days)
     with tempfile.TemporaryDirectory() as scratch:
+        command = [python, "-m", "varena", *words, *flags]
         start = time.perf_counter()
-        subprocess.run(
-            [python, "-m", "varena", *words], cwd=scratch, capture_output=True, check=True
-        )
+        subprocess.run(command, cwd=folder or scratch, capture_output=True, check=True)
         return time.perf_counter() - start
 
 
@@ -100,14 +101,32 @@ def default(release):
     for assets in (1, 3, 20):
         pythons = sys.executable, release
         for python in pythons:
-            seconds(python, assets, 30)
+            seconds(python, assets, days=30)
         own, old = np.array([[seconds(python, assets) for python in pythons] for _ in range(3)]).T
         turns = ", ".join(f"{share:.0%}" for share in own / old)
         figures = f"{own.mean():.1f}", f"{old.mean():.1f}", f"{own.sum() / old.sum():.0%}"
         row(f"{assets} asset{'s' * (assets > 1)}", *figures, turns)
 
 
+def resume(release):
+    jobs = (sys.executable,), (sys.executable, "--no-recommend"), (release,)
+
+    def turn(scratch):
+        return [
+            seconds(python, 3, *flags, "--out", str(number), folder=scratch)
+            for number, (python, *flags) in enumerate(jobs)
+        ]
+
+    with tempfile.TemporaryDirectory() as scratch:
+        turn(scratch)
+        *own, old = np.mean([turn(scratch) for _ in range(7)], axis=0)
+    heading("Resumed run", "Seconds", "The release", "Share of its time")
+    for name, spent in zip(("with the recommendation", "`--no-recommend`"), own, strict=True):
+        row(name, f"{spent:.1f}", f"{old:.1f}", f"{spent / old:.0%}")
+
+
 if __name__ == "__main__":
     garch()
     refits(sys.argv[1])
     default(sys.argv[1])
+    resume(sys.argv[1])
