@@ -31,6 +31,7 @@ def start(folder, *flags):
         [*words, "--out", "run"],
         cwd=folder,
         stdout=subprocess.DEVNULL,
+        start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
