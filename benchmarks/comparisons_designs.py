@@ -121,6 +121,8 @@ class Design:
     horizon: int = 1
     """Above 1 only in the normal market, where sums of innovations keep their shape."""
     seed: int = 0
+    copies: int = 1
+    """Of the second of a pair, each with errors of its own."""
 
     @property
     def label(self):
@@ -134,7 +136,8 @@ class Design:
         if self.entrants in SYMMETRIC:
             first, *others = SYMMETRIC[self.entrants](rng, days)
         else:
-            first, others = _balance(self, days), [SECOND_OF_PAIR[self.entrants](rng, days)]
+            first = _balance(self, days)
+            others = [SECOND_OF_PAIR[self.entrants](rng, days) for _ in range(self.copies)]
         rivals = [self._losses(returns, sigma * factor) for factor in others]
         for handicap in (1, 1.1 if self.loss.persistent else 1.3):
             values = np.column_stack([self._losses(returns, sigma * first * handicap), *rivals])
@@ -229,6 +232,8 @@ HARDER = [
     Design(Tick(), 0.02, "refitted", "gjr-t"),
     Design(Fz0(), 0.025, "near", "regimes"),
     Design(MarketRiskCapital(), 0.01, "refitted", "gjr-t"),
+    Design(Tick(), 0.01, "spells", "gjr-t", copies=5),
+    Design(Tick(), 0.02, "drifting", "regimes", copies=5),
 ]
 HELD_OUT = [
     Design(Tick(), 0.01, "switching", "bursts", seed=10_000),

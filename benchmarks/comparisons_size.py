@@ -97,7 +97,8 @@ def main(designs="development", replications=None):
     print("|---" * len(header) + "|")
     for design in DESIGNS[designs]:
         for days in DAYS:
-            labels = [design.label, design.market, design.entrants, str(days)]
+            copies = f" x {design.copies}" if design.copies > 1 else ""
+            labels = [design.label, design.market, design.entrants + copies, str(days)]
             cells = measure(design, days, replications)
             print("|", " | ".join(labels + cells), "|", flush=True)
 

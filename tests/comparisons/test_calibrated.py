@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.fft import dct
+from scipy.optimize import brentq
 from scipy.signal import lfilter
+from scipy.spatial.distance import pdist
 
 import varena
 from forecast_tables import normal_forecasts, registry_with, score
@@ -58,6 +60,8 @@ def plain_scores(worse, better, level=None, horizon=1, persistent=False):
     blocks = np.minimum(blocks, blocks.mean() + 2 * blocks.std())
     if persistent:
         nu = max(int(min(n * np.mean(np.diff(d) ** 2) / (2 * d.var()) / 5, nu)) // 2, n // 500, 1)
+    else:
+        nu = min(nu, max(n // 25, 5))
     variance = np.mean(dct(blocks, norm="ortho")[1 : nu + 1] ** 2)
     dependence = stats.norm.isf(stats.t.sf(blocks.mean() / np.sqrt(variance / len(blocks)), nu))
 
@@ -69,8 +73,13 @@ def plain_scores(worse, better, level=None, horizon=1, persistent=False):
         setback = np.sqrt(np.sum(np.convolve(better - better.mean(), np.ones(250)) ** 2) / n)
     elif level:
         spread = np.quantile(better, 0.75, method="higher") - np.sort(better)[n // 4]
-        setback = min(np.maximum(d, 0).mean() / level, max(np.ptp(better), spread / level))
-        setback *= (horizon + 1) / 2
+        gain = np.maximum(d, 0).mean()
+        if horizon == 1:
+            cap = sorted(np.abs(d), reverse=True)[round(3 * level * n)]
+            gains = np.array([min(x, cap) for x in d if x > 0])
+            gain = max(gain, np.average(gains, weights=gains))
+            third *= 2 / 3 if level * n >= 10 else 1
+        setback = min(gain / level, max(np.ptp(better), spread / level)) * (horizon + 1) / 2
     unseen = setback**2 / 2 if horizon > 1 else max(setback**2 / 2 - variance, 0)
     variance, third = variance + unseen, third - unseen * setback
     if third >= 0:
@@ -137,6 +146,50 @@ def test_with_few_degrees_of_freedom_the_steps_are_holms():
     mcs = compare("mcs", values)
     assert (p_values > mcs.p_value).any()
     assert mcs.p_calibrated == pytest.approx(np.maximum(p_values, mcs.p_value))
+
+
+@pytest.mark.parametrize(
+    ("entrants", "level", "benchmarks"),
+    [(2, 0.01, 2), (4, 0.01, 4), (9, 0.01, 6), (9, 0.05, 2), (9, 0.2, 1)],
+)
+def test_with_few_exceptions_a_one_sided_test_counts_several_benchmarks(
+    entrants, level, benchmarks
+):
+    losses = varena.Losses(np.zeros((1000, entrants)), level=level)
+    p_values = np.linspace(0.001, 1, entrants)
+    found = _multiplicity.one_sided_p_values(p_values, losses)
+    assert found == pytest.approx(stats.binom.sf(0, benchmarks, p_values))
+
+
+def test_near_twins_have_the_standard_errors_of_scipy():
+    values = tick_board()
+    values[:, 1] = values[:, 0] + 1e-8 * values[:, 1]
+    losses = varena.Losses(values)
+    found = _multiplicity.normal_draws(losses, varena.Draws()).standard_errors
+    assert found[np.triu_indices(5, 1)] == pytest.approx(
+        pdist(pair_scores(losses).transforms), rel=1e-12, abs=0
+    )
+
+
+def test_a_var_that_is_noisy_does_not_win_on_exceptions_that_have_not_come():
+    """Its gains come on the days when it is smallest, and so would its exceptions."""
+    rng, level = np.random.default_rng(3), 0.005
+    quantile = stats.norm.ppf(level)
+
+    def expected_loss(factor):
+        var = quantile * factor
+        return stats.norm.pdf(var) + var * (stats.norm.cdf(var) - level)
+
+    target = expected_loss(np.exp(0.15 * stats.norm.ppf(np.arange(0.5, 10_000) / 10_000))).mean()
+    constant = brentq(lambda factor: expected_loss(factor) - target, 1, 3)
+    p_values = []
+    for _ in range(1000):
+        scales = np.column_stack([np.full(1000, constant), np.exp(rng.normal(0, 0.15, 1000))])
+        values = losses_of(Tick(), level, rng.standard_normal(1000), scales)
+        found = compare("dm", values, level=level)
+        p_values.append([found.p_value[0, 1], found.p_calibrated[0, 1]])
+    textbook, calibrated = np.mean(np.array(p_values) <= 0.05, axis=0)
+    assert calibrated <= 0.08 < 0.1 < textbook
 
 
 def rare_exceptions(rng):

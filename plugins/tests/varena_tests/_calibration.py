@@ -34,6 +34,16 @@ SLOW_MEMORY_DAYS = 250
 """A slow loss is taken to forget within a year."""
 PRIOR_SETBACKS = 0.5
 """The variance allows for this many unseen setbacks of the better entrant (Jeffreys' prior)."""
+SKEWNESS_WEIGHT = 2 / 3
+"""Of the observed third moment, on a one-day tail loss with enough exceptions expected.
+
+In full it holds the lucky tail to half the significance, while the other tail hardly ever rejects.
+"""
+WEIGHTED_FROM_EXCEPTIONS = 10
+DAYS_PER_COSINE = 25
+"""A model's errors last for weeks, so faster cosines understate the long-run variance."""
+FEWEST_COSINES = 5
+"""That limit leaves a very short sample this many."""
 WINSOR_DEVIATIONS = 2
 """A block of days is capped this many standard deviations above the mean."""
 FEW_DEGREES_OF_FREEDOM = 20
@@ -76,7 +86,7 @@ def _pair_scores(losses: varena.Losses) -> PairScores:
         setbacks = _setbacks(differences, bounds[:worse] / scales, losses)
         z[worse, :worse] = np.minimum(
             _dependence_scores(differences, counts, losses.horizon),
-            _skewness_scores(differences, setbacks, window, losses.horizon),
+            _skewness_scores(differences, setbacks, window, losses),
         )
         fewest = min(fewest, int(counts.min()))
     z = z.clip(0).round(8)  # Scores that tie must do so in any unit.
@@ -93,7 +103,7 @@ def _degrees_of_freedom(differences: varena.Array, losses: varena.Losses) -> np.
     pairs, days = differences.shape
     default = default_cosine_count(days, losses.horizon)
     if not losses.persistent:
-        return np.full(pairs, default)
+        return np.full(pairs, min(default, max(days // DAYS_PER_COSINE, FEWEST_COSINES)))
     fewest = min(days // (2 * SLOW_MEMORY_DAYS), default)
     return np.maximum(cosine_counts(differences, losses.horizon) // 2, fewest)
 
@@ -116,7 +126,7 @@ def _dependence_scores(differences: varena.Array, counts: np.ndarray, horizon: i
 
 
 def _skewness_scores(
-    differences: varena.Array, setbacks: varena.Array, window: int, horizon: int
+    differences: varena.Array, setbacks: varena.Array, window: int, losses: varena.Losses
 ) -> varena.Array:
     """(pairs,): z^2 = 2 k (u - log(1 + u)), the deviance of k jumps when k (1 + u) are expected.
 
@@ -128,8 +138,10 @@ def _skewness_scores(
     sums = _moving_sums(differences, window)
     variance, third_moment = np.vecdot(sums, sums) / window, np.vecdot(sums**2, sums) / window
     unseen = PRIOR_SETBACKS * setbacks**2
-    if horizon == 1:  # The setback is then the worst case, and those that were seen count for it.
+    if losses.horizon == 1:  # The setback is then the worst case, and those seen count for it.
         unseen = np.maximum(unseen - variance, 0)
+    if window == 1 and losses.level and expected_exceptions(losses) >= WEIGHTED_FROM_EXCEPTIONS:
+        third_moment *= SKEWNESS_WEIGHT
     variance = np.maximum(variance + unseen, TIE**2)
     jump = np.maximum(unseen * setbacks - third_moment, 0) / variance
     u = np.maximum(jump * lead / variance, 1e-5)  # Below this the logarithm loses precision.
@@ -156,7 +168,24 @@ def _setbacks(
     if losses.persistent or losses.level is None:
         return bounds
     gains = np.maximum(differences, 0).mean(axis=1)
+    if losses.horizon == 1:
+        gains = np.maximum(gains, _size_biased_gains(differences, losses.level))
     return np.minimum(gains / losses.level, bounds) * (losses.horizon + 1) / 2
+
+
+def _size_biased_gains(differences: varena.Array, level: float) -> varena.Array:
+    """(pairs,): sum(g^2) / sum(g), g the better entrant's gains on days without an exception.
+
+    It gains most where its VaR is furthest below its rival's, and an exception there is both
+    likelier and costlier. A cap that leaves room for three times the expected exceptions keeps
+    the rival's own from counting as such gains.
+    """
+    days = differences.shape[1]
+    position = days - 1 - min(round(3 * level * days), days // 2)
+    sizes = np.abs(differences)
+    sizes.partition(position, axis=1)
+    gains = differences.clip(0, sizes[:, [position]], out=sizes)
+    return np.vecdot(gains, gains) / np.maximum(gains.sum(axis=1), np.finfo(float).tiny)
 
 
 def _setback_bounds(rows: varena.Array, losses: varena.Losses, window: int) -> varena.Array:

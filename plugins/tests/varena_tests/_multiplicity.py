@@ -12,13 +12,14 @@ import numpy as np
 from scipy.special import ndtr
 
 import varena
-from varena_tests._calibration import FEW_DEGREES_OF_FREEDOM, pair_scores
+from varena_tests._calibration import FEW_DEGREES_OF_FREEDOM, SHARP_TEST_EXCEPTIONS, pair_scores
 from varena_tests._differences import expected_exceptions
 from varena_tests._long_run import MAX_COSINES
 from varena_tests._stationary import p_value
 
 MIN_DRAWS = 999
-SYMMETRIC_EXCEPTIONS = 50
+SYMMETRIC_EXCEPTIONS = 100
+MOST_BENCHMARKS = 6
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,17 @@ def _distances(rows: varena.Array) -> varena.Array:
     return np.sqrt(squares + squares.T)
 
 
-def sides_counted(losses: varena.Losses) -> int:
-    """For a one-sided test. With few exceptions it takes the two-sided p-value.
+def one_sided_p_values(p_values: varena.Array, losses: varena.Losses) -> varena.Array:
+    """Those of a test against a benchmark, (entrants, ...), corrected for few exceptions.
 
-    The scores are then still skewed, and nearly all their false rejections fall on one side.
+    The scores are then still skewed, and the false rejections of several benchmarks fall on one,
+    the most cautious. So Sidak's correction counts two, and in a short sample up to six.
     """
-    return 2 if not losses.persistent and expected_exceptions(losses) < SYMMETRIC_EXCEPTIONS else 1
+    expected = expected_exceptions(losses)
+    if losses.persistent or expected >= SYMMETRIC_EXCEPTIONS:
+        return p_values
+    benchmarks = min(len(p_values), MOST_BENCHMARKS) if expected < SHARP_TEST_EXCEPTIONS else 2
+    return 1 - (1 - np.minimum(p_values, 1)) ** benchmarks
 
 
 def adjusted_p_value(

@@ -12,7 +12,12 @@ from pydantic import Field
 import varena
 from varena_tests._calibration import pair_scores
 from varena_tests._differences import textbook_caution
-from varena_tests._multiplicity import NormalDraws, adjusted_p_value, normal_draws, sides_counted
+from varena_tests._multiplicity import (
+    NormalDraws,
+    adjusted_p_value,
+    normal_draws,
+    one_sided_p_values,
+)
 from varena_tests._stationary import BootstrapComparison, p_value
 
 PARTS = ("", "lower", "upper")
@@ -46,7 +51,7 @@ class SuperiorPredictiveAbility(BootstrapComparison):
             p_values[:, benchmark] = p_value(np.array(largest), statistics[benchmark])
         scores = pair_scores(losses)
         calibrated = _calibrated(scores.z, normal_draws(losses, draws), threshold)
-        calibrated = np.minimum(sides_counted(losses) * calibrated, 1)
+        calibrated = one_sided_p_values(calibrated, losses)
         return [
             varena.Ranking(
                 p[sample.index],

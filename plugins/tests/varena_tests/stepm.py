@@ -11,7 +11,7 @@ import numpy as np
 import varena
 from varena_tests._calibration import pair_scores
 from varena_tests._differences import textbook_caution
-from varena_tests._multiplicity import adjusted_p_value, normal_draws, sides_counted
+from varena_tests._multiplicity import adjusted_p_value, normal_draws, one_sided_p_values
 from varena_tests._stationary import BootstrapComparison, p_value
 
 
@@ -40,7 +40,7 @@ class StepM(BootstrapComparison):
                 largest, scores.z[benchmark, rivals], np.arange(1, len(ratios))
             )
             calibrated[benchmark, rivals] = _step_down(steps)
-        calibrated = np.minimum(sides_counted(losses) * calibrated, 1)
+        calibrated = one_sided_p_values(calibrated, losses)
         pairs = np.ix_(sample.index, sample.index)
         return varena.Ranking(
             p_values.T[pairs],
