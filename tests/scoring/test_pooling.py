@@ -59,6 +59,19 @@ def test_size_and_coverage_hold_when_tasks_share_their_shocks():
     assert 184 <= covered < 200 and 0 < rejected <= 16
 
 
+def test_many_tasks_expose_a_var_that_is_a_little_too_small():
+    """Some task has an exception on a quarter of the days, though the level is 1%."""
+    rng, tasks, days, level, quantile = np.random.default_rng(4), 26, 1000, 0.01, -2.326
+    pool, mcs = Pool(TICK, [pd.RangeIndex(days)] * tasks), varena.create("comparison", "mcs")
+    settings, rejected = ScoringSettings.read({"draws": 199}), []
+    for _ in range(20):
+        returns = rng.standard_normal((tasks, days))
+        losses = ((level - (returns < var)) * (returns - var) for var in (quantile, 0.9 * quantile))
+        pooled = pool.losses([pool.summed(daily) for daily in losses], level, 1)
+        rejected.append(confidence_set([mcs], pooled, settings)[0][1] <= 0.05)
+    assert np.mean(rejected) >= 0.9
+
+
 def test_a_run_with_several_portfolios_pools_them_and_keeps_the_table(tmp_path):
     result = varena.run(RETURNS, each_only=True, benchmark="sma", out=tmp_path, **OPTIONS)
     tick = result.leaderboard.query("loss == 'tick'")

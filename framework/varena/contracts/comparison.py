@@ -24,12 +24,16 @@ class Losses:
         Whether a day's loss carries over to later days.
     level : float or None
         The tail probability, if the loss judges VaR or ES.
+    pooled : bool
+        Whether each row sums several positions, so that more rows hold an exception than
+        ``level`` says.
     """
 
     values: Array
     horizon: int = 1
     persistent: bool = False
     level: float | None = None
+    pooled: bool = False
 
 
 @dataclass(frozen=True)

@@ -112,7 +112,8 @@ class Pool:
         values = np.column_stack([one.influence for one in entrants])
         values += means - means.min() - values.mean(axis=0)
         overlap = math.ceil((horizon - 1) / self.block) + 1
-        return Losses(values, overlap, self.loss.persistent, level and min(level * self.block, 0.5))
+        level = level and min(level * self.block, 0.5)
+        return Losses(values, overlap, self.loss.persistent, level, pooled=True)
 
 
 def _without_each(sums: Array) -> Array:

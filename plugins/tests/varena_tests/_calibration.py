@@ -168,7 +168,7 @@ def _setbacks(
     if losses.persistent or losses.level is None:
         return bounds
     gains = np.maximum(differences, 0).mean(axis=1)
-    if losses.horizon == 1:
+    if losses.horizon == 1 and not losses.pooled:
         gains = np.maximum(gains, _size_biased_gains(differences, losses.level))
     return np.minimum(gains / losses.level, bounds) * (losses.horizon + 1) / 2
 
@@ -178,7 +178,7 @@ def _size_biased_gains(differences: varena.Array, level: float) -> varena.Array:
 
     It gains most where its VaR is furthest below its rival's, and an exception there is both
     likelier and costlier. A cap that leaves room for three times the expected exceptions keeps
-    the rival's own from counting as such gains.
+    the rival's own from counting as such gains; in a pooled loss they are too many for that.
     """
     days = differences.shape[1]
     position = days - 1 - min(round(3 * level * days), days // 2)

@@ -8,6 +8,7 @@ A window holds few exceptions, and a crisis has more than its share of the varia
 calibrated p-value also asks that some window's own calibrated z-score be as large.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -39,12 +40,7 @@ class Fluctuation(varena.Comparison):
         days, entrants = losses.values.shape
         window = round(self.share * days)
         parts = [
-            varena.Losses(
-                losses.values[first : first + window],
-                losses.horizon,
-                losses.persistent,
-                losses.level,
-            )
+            replace(losses, values=losses.values[first : first + window])
             for first in np.linspace(0, days - window, WINDOWS).astype(int)
         ]
         try:
