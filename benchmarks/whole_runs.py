@@ -4,7 +4,7 @@ garch     500 daily refits on 3300 days of the S&P 500, in CPU time on one threa
           whole ``varena.run`` in a process that has run one before, scoring included. arch's is its
           warm refits alone. They take five turns.
 refits    Daily refits of several models through 2008, in CPU time on one thread, with no scoring.
-          This version and the release take three turns, and the quickest of each counts. It also
+          This version and the release take nine turns, and the median turn's ratio counts. It also
           gives the largest relative difference between their VaRs.
 default   ``varena run`` with no flags but the assets and 1000 test days, by the clock, with all
           cores and the kernels compiled. This version and the release take three turns each.
@@ -78,12 +78,13 @@ def refits(release):
         command = [python, "-c", REFITS]
         return pickle.loads(subprocess.check_output(command, input=job, cwd=folder))
 
-    turns = [[turn(python) for python in (sys.executable, release)] for _ in range(3)]
+    turns = [[turn(python) for python in (sys.executable, release)] for _ in range(9)]
     heading("Daily refits", "Assets", "ms a day", "Share of the release's", "VaRs differ by")
     for number, (assets, model, dist) in enumerate(cases):
-        own, old = np.min([[found[number][0] for found in both] for both in turns], axis=0)
+        own, old = np.transpose([[found[number][0] for found in both] for both in turns])
         gap = np.abs(np.divide(*(found[number][1] for found in turns[0])) - 1).max()
-        row(f"`{model} / {dist}`", assets, f"{4 * own:.2f}", f"{own / old:.0%}", f"{gap:.0e}")
+        figures = f"{4 * np.median(own):.2f}", f"{np.median(own / old):.0%}", f"{gap:.0e}"
+        row(f"`{model} / {dist}`", assets, *figures)
 
 
 def seconds(python, assets, *flags, days=1000, folder=None):
