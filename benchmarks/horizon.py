@@ -48,10 +48,10 @@ print(*spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
 def runs(python, returns, model, *counts):
-    """The seconds of a run of each number of days, after one that compiles; then the peak MB."""
-    job = pickle.dumps((returns.to_numpy().tolist(), model, (1, *counts)))
+    """The seconds of a run of each number of days, after the same to compile; then the peak MB."""
+    job = pickle.dumps((returns.to_numpy().tolist(), model, counts * 2))
     done = subprocess.run([python, "-c", RUN], input=job, stdout=subprocess.PIPE, check=True)
-    return [float(word) for word in done.stdout.split()[1:]]
+    return [float(word) for word in done.stdout.split()[len(counts) :]]
 
 
 def arch_seconds(returns, days, stretch=25):
