@@ -4,6 +4,7 @@ import pytest
 
 import varena
 from forecast_tables import normal_forecasts, score
+from varena.forecast_table import RECOMMENDED
 from varena.scoring.verdict import verdict
 from varena.settings.scoring import ScoringSettings
 
@@ -251,6 +252,24 @@ def test_no_missing_value_goes_unexplained(factors, days):
 )
 def test_the_verdict_claims_no_more_than_the_tests_show(factors, options, words):
     assert words in verdict(board(normal_forecasts(factors, 1000), **options), 0.05)
+
+
+@pytest.mark.parametrize(
+    ("entrants", "excess", "words"),
+    [
+        (3, -0.05, "which is significant before allowing for the choice among 3."),
+        (1, -0.05, "which is significant."),
+        (3, 0.05, "which is significant."),
+        (3, -0.03, "which may be chance."),
+    ],
+)
+def test_a_leader_picked_in_hindsight_does_not_simply_beat_the_recommendation(
+    entrants, excess, words
+):
+    found = board(normal_forecasts({f"m{n}": 1 + n / 50 for n in range(entrants)}), gate="none")
+    interval = {"relative_low": excess - 0.04, "relative_high": excess + 0.04}
+    found = found.assign(baseline=RECOMMENDED, relative_loss=excess, **interval)
+    assert f"the recommendation's, {words}" in verdict(found, 0.05)
 
 
 @pytest.mark.parametrize(

@@ -41,3 +41,12 @@ def relative_loss(
         "relative_low": np.maximum(estimate - half_width, -np.inf if by_difference else -1),
         "relative_high": estimate + half_width,
     }
+
+
+def significance_in_words(low: float, high: float, candidates: int) -> str:
+    """Of an interval for the best of some entrants. It does not allow for that choice."""
+    if low <= 0 <= high:
+        return "which may be chance"
+    if high < 0 and candidates > 1:
+        return f"which is significant before allowing for the choice among {candidates}"
+    return "which is significant"

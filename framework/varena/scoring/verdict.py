@@ -5,6 +5,7 @@ import pandas as pd
 from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted, listing
 from varena.scoring import accuracy
+from varena.scoring.relative import significance_in_words
 
 MOST_NAMED = 3
 FEW_EXCEPTIONS = 5
@@ -104,7 +105,7 @@ def _reservations(passed: pd.DataFrame, complete: pd.DataFrame) -> list[str]:
         excess, low, high = leader[["relative_loss", "relative_low", "relative_high"]]
         sentences.append(
             f"Its loss is {abs(excess):.1%} {'above' if excess > 0 else 'below'} the "
-            f"recommendation's, which {'may be chance' if low <= 0 <= high else 'is significant'}."
+            f"recommendation's, {significance_in_words(low, high, len(complete))}."
         )
     if len(passed) > 1 and (caution := _caution(passed)):
         sentences.append(caution)

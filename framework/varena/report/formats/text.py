@@ -15,7 +15,7 @@ _STYLES = {REJECTED: "yellow", ROW_WINS: "cyan", COLUMN_WINS: "yellow"}
 _ASCII_MARKS = str.maketrans({ROW_WINS: "+", COLUMN_WINS: "-", "±": "+/-"})
 _BETWEEN_WORDS = r"(?<= )(?<!/ )(?!/ )"
 """After a space, but not inside ``model / dist``."""
-_FOLDED = 18
+_FOLDED = len("  / nonparametric")
 """Columns of words fold down to this width before a table is split."""
 
 

@@ -13,6 +13,7 @@ from varena.report.validation.evidence import Test, ranking, standing, tests_of
 from varena.report.validation.record import Record
 from varena.report.view import Position, Row, View
 from varena.scoring import accuracy
+from varena.scoring.relative import significance_in_words
 from varena.scoring.roles import YEAR
 from varena.scoring.verdict import FEW_EXCEPTIONS
 
@@ -221,10 +222,10 @@ class Conclusion:
         if len(own.hits) and other.forecast[day := own.worst_day]:
             var = Amounts(self.view, self.position, other).var[day]
             yield f"On {own.dates[day]} its VaR was {self.amounts.text(var)}."
-        if changes := list(self._changes(best, other)):
+        if changes := list(self._changes(best, other, len(rivals))):
             yield f"Its {' and its '.join(changes)}."
 
-    def _changes(self, best: Row, other: Record) -> Iterator[str]:
+    def _changes(self, best: Row, other: Record, rivals: int) -> Iterator[str]:
         shared = self.record.forecast & other.forecast
         mine, theirs = (-record.var[shared].sum() for record in (self.record, other))
         if min(mine, theirs) > 0:
@@ -238,7 +239,7 @@ class Conclusion:
             text = f"{loss} loss is {theirs:.4g} against {mine:.4g}"
         low, high = best.get("relative_low"), best.get("relative_high")
         if best.get("baseline") == self.label and low is not None and high is not None:
-            text += ", which may be chance" if low <= 0 <= high else ", a significant difference"
+            text += f", {significance_in_words(low, high, rivals)}"
         yield text
 
     def _recommended(self) -> Iterator[str]:
