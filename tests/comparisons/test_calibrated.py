@@ -161,6 +161,19 @@ def test_with_few_exceptions_a_one_sided_test_counts_several_benchmarks(
     assert found == pytest.approx(stats.binom.sf(0, benchmarks, p_values))
 
 
+@pytest.mark.parametrize("block", [4, 16])
+def test_what_was_compared_before_does_not_change_a_confidence_set(block):
+    values, used = tick_board(), varena.Draws(0, 499)
+    varena.create("comparison", "mcs:block=4").compare(varena.Losses(values), used)
+    mcs = varena.create("comparison", f"mcs:block={block}")
+    again, fresh = (
+        mcs.compare(varena.Losses(values[:, [3, 0, 2]]), draws)
+        for draws in (used, varena.Draws(0, 499))
+    )
+    assert again.p_value.tolist() == fresh.p_value.tolist()
+    assert again.statistic == pytest.approx(fresh.statistic)
+
+
 def test_near_twins_have_the_standard_errors_of_scipy():
     values = tick_board()
     values[:, 1] = values[:, 0] + 1e-8 * values[:, 1]

@@ -19,7 +19,8 @@ MAX_ROWS = 5000
 """Longer samples are resampled in runs of neighbouring days."""
 MAX_CACHED_CELLS = 50_000_000
 """Larger sets of draws are made again when needed, the same each time."""
-CHUNK_CELLS = 65_536
+CHUNK_CELLS, PRODUCT_CELLS = 65_536, 262_144
+"""Draws are made, and multiplied by the losses, in pieces that suit the processor's caches."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Resampled:
 
 
 _cache: WeakKeyDictionary[varena.Losses, dict[tuple, Resampled]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[varena.Draws, dict[tuple, varena.Array]] = WeakKeyDictionary()
 
 
 class BootstrapComparison(varena.Comparison):
@@ -100,9 +102,7 @@ def _resample(losses: varena.Losses, draws: varena.Draws, block: float | None) -
         block_rows = 2.0 ** round(float(np.log2(max(float(np.mean(lengths)), overlap))))
     else:
         block_rows = max(block / stride, 1.0)
-    sums = (centred.cumsum(axis=1) - centred).T / days
-    chunks = _shared_edges(draws, len(sums), block_rows)
-    errors = np.concatenate([edges.astype(float) @ sums for edges in chunks]).T.copy()
+    errors = _errors((centred.cumsum(axis=1) - centred) / days, draws, block_rows)
     standard_errors = np.zeros((len(rows), len(rows)))
     for entrant in range(1, len(rows)):
         differences = errors[:entrant] - errors[entrant]
@@ -117,10 +117,25 @@ def _resample(losses: varena.Losses, draws: varena.Draws, block: float | None) -
     )
 
 
+def _errors(sums: varena.Array, draws: varena.Draws, block: float) -> varena.Array:
+    """(entrants, draws). The last are kept, since a board's accurate entrants are compared next."""
+    keys = [(draws.seed, draws.count, block, row.tobytes()) for row in sums]
+    if not (latest := _latest.get(draws, {})).keys() >= set(keys):
+        chunks = _shared_edges(draws, sums.shape[1], block)
+        errors = np.concatenate([edges.astype(float) @ sums.T for edges in chunks]).T
+        latest = _latest[draws] = dict(zip(keys, errors, strict=True))
+    return np.array([latest[key] for key in keys])
+
+
 def _shared_edges(draws: varena.Draws, days: int, block: float) -> Iterable[np.ndarray]:
     key = ("stationary bootstrap", days, block)
+
+    def make(rng: np.random.Generator) -> list[np.ndarray]:
+        edges = np.concatenate(list(_edges(rng, draws.count, days, block)))
+        return np.array_split(edges, 1 + edges.size // PRODUCT_CELLS)
+
     if days * draws.count <= MAX_CACHED_CELLS:
-        return draws.shared(key, lambda rng: list(_edges(rng, draws.count, days, block)))
+        return draws.shared(key, make)
     seed = draws.shared(key, lambda rng: rng.integers(2**63))
     return _edges(np.random.default_rng(seed), draws.count, days, block)
 

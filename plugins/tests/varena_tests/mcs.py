@@ -76,10 +76,11 @@ def _eliminations(ratios: varena.Array) -> list[tuple[int, float, np.ndarray]]:
 
 
 def _range(sample: Resampled) -> Iterable[Step]:
-    largest, steps = np.zeros(sample.errors.shape[1]), []
+    (largest, pair), steps = np.zeros((2, sample.errors.shape[1])), []
     for entrant, statistic, left in _eliminations(sample.gaps / sample.standard_errors):
-        for other in left:
-            pair = np.abs(sample.errors[other] - sample.errors[entrant])
+        for other in left.tolist():
+            np.subtract(sample.errors[other], sample.errors[entrant], out=pair)
+            np.abs(pair, out=pair)
             pair /= sample.standard_errors[entrant, other]
             np.maximum(largest, pair, out=largest)
         steps.append((entrant, statistic, float(p_value(largest, statistic))))

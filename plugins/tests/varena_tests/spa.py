@@ -43,12 +43,14 @@ class SuperiorPredictiveAbility(BootstrapComparison):
         for benchmark in np.flatnonzero(statistics > 0):
             np.subtract(sample.errors[benchmark], sample.errors, out=simulated)
             simulated /= scales[benchmark, :, None]
-            upper = simulated.max(axis=0)
-            consistent = simulated[contenders[benchmark]].max(axis=0)
-            simulated[benchmark:] += ratios[benchmark, benchmark:, None]  # Those that are worse.
-            lower = simulated.max(axis=0)
-            largest = [np.maximum(consistent, lower), lower, upper]
-            p_values[:, benchmark] = p_value(np.array(largest), statistics[benchmark])
+            better, worse = simulated[:benchmark], simulated[benchmark:]
+            upper = worse.max(axis=0)
+            consistent = worse[contenders[benchmark, benchmark:]].max(axis=0)
+            worse += ratios[benchmark, benchmark:, None]
+            lower = worse.max(axis=0)
+            largest = np.array([np.maximum(consistent, lower), lower, upper])
+            np.maximum(largest, better.max(axis=0, initial=0), out=largest)
+            p_values[:, benchmark] = p_value(largest, statistics[benchmark])
         scores = pair_scores(losses)
         calibrated = _calibrated(scores.z, normal_draws(losses, draws), threshold)
         calibrated = one_sided_p_values(calibrated, losses)
