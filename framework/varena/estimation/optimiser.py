@@ -164,7 +164,7 @@ def maximise(
 
 def _is_interior(local: Optimum, space: Space) -> bool:
     """On a bound, the likelihood may be flat along a parameter that leads to a higher maximum."""
-    return local.converged and True not in space._binds(local.x).tolist()
+    return local.converged and not any(space._binds(local.x).tolist())
 
 
 class _Basin:
