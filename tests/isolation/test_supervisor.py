@@ -129,6 +129,7 @@ def test_the_clock_stops_for_compiling_and_for_nothing_else():
         return pickle.loads(workers.call(frozenset(), request, limit).result)
 
     with closing(pool.Pool()) as workers:
+        call(lambda: signals.USUAL_LIMIT, limit=600)  # So that no import counts below.
         assert call(compile_slowly, limit=1) == "done"
         with pytest.raises(pool.Stopped, match="time limit"):
             call(time.sleep, 60, limit=0.1)

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import psutil
 import pytest
 
 import varena
+from processes import has_ended, wait_for
 from samples import ecb_returns
 from toys import Flat, forecasts, noise
 from varena.runtime import installation, plugin_files
@@ -72,13 +72,6 @@ def dask(tmp_path_factory):
         dask.address = dask.client.scheduler.address
         dask.add_worker()
         yield dask
-
-
-def wait_for(condition, seconds=120):
-    end = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.05)
 
 
 @pytest.mark.filterwarnings("ignore:.*gave no forecast")
@@ -208,5 +201,5 @@ def test_a_hanging_task_ends_with_its_client(dask):
             stuck = psutil.Process(int(next(dask.home.glob("*.pid")).stem))
         finally:
             client.terminate()
-    wait_for(lambda: not stuck.is_running(), 60)
+    wait_for(lambda: has_ended(stuck), 60)
     assert len(forecasts(noise(), scheduler=dask.address, models="ewma", **SMALL)) == 5

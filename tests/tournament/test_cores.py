@@ -4,13 +4,15 @@ import os
 import signal
 import subprocess
 import sys
-import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
 import varena
+from processes import has_ended, wait_for
 from samples import ecb_returns
 from varena.data.load import load_dataset
 from varena.registry import Registry
@@ -22,14 +24,29 @@ FX = ecb_returns(start="2006", end="2008").iloc[:, :3]
 STUDY = "--kind returns --models garch,ccc --dists normal,t --window 400 --pairs 0.5 --draws 99"
 PERIODS = "--periods", "early=2007-01:2008-03"
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+PAUSED = """
+import itertools, pathlib, processes
+from varena.cli import main
+from varena.isolation import forks
+
+def wait(pipes, wait=forks.wait, calls=itertools.count()):
+    if next(calls) == 1:
+        pathlib.Path("paused").touch()
+        processes.wait_for(lambda: not pathlib.Path("paused").exists())
+    return wait(pipes)
+
+forks.wait = wait
+main()
+"""
 
 
-def start(folder, *flags):
+def start(folder, *flags, program=("-m", "varena")):
     FX.to_csv(folder / "fx.csv")
-    words = [sys.executable, "-m", "varena", "run", "fx.csv", *STUDY.split(), *PERIODS, *flags]
+    words = [sys.executable, *program, "run", "fx.csv", *STUDY.split(), *PERIODS, *flags]
     return psutil.Popen(
         [*words, "--out", "run"],
         cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])},
         stdout=subprocess.DEVNULL,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -41,13 +58,14 @@ def tables(folder):
     return {file.name: file.read_bytes() for file in files}
 
 
-def copies_of(run):
-    """Once a task is being saved, and so while others are computed."""
-    tasks = os.path.join(run.cwd(), "run", "tasks")
-    while not (os.path.isdir(tasks) and len(copies := run.children()) == 2):
-        assert run.poll() is None
-        time.sleep(0.02)
-    return copies
+def pause_midway(folder):
+    """A run on two cores that has had one result, and waits until the file `paused` is removed."""
+    (folder / "paused").unlink(missing_ok=True)
+    run = start(folder, "--jobs", "2", program=("-c", PAUSED))
+    wait_for((folder / "paused").exists)
+    copies = run.children()
+    assert len(copies) == 2
+    return run, copies
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +78,9 @@ def on_one_core(tmp_path_factory):
 
 @on_linux
 def test_every_table_is_the_same_on_two_cores_even_if_a_copy_is_killed(tmp_path, on_one_core):
-    run = start(tmp_path, "--jobs", "2")
-    copies_of(run)[0].kill()
+    run, copies = pause_midway(tmp_path)
+    copies[0].kill()
+    (tmp_path / "paused").unlink()
     assert run.wait() == 0
     assert tables(tmp_path) == on_one_core
 
@@ -69,11 +88,11 @@ def test_every_table_is_the_same_on_two_cores_even_if_a_copy_is_killed(tmp_path,
 @on_linux
 def test_no_copy_outlives_a_kill_or_ctrl_c_and_the_run_resumes(tmp_path, on_one_core):
     for blow, status in ((signal.SIGKILL, -9), (signal.SIGINT, 130)):
-        copies = copies_of(run := start(tmp_path, "--jobs", "2"))
+        run, copies = pause_midway(tmp_path)
         run.send_signal(blow)
         assert run.wait() == status
-        _, alive = psutil.wait_procs(copies, timeout=1)
-        assert all(copy.status() == psutil.STATUS_ZOMBIE for copy in alive)
+        for copy in copies:
+            wait_for(partial(has_ended, copy), 30)
     assert start(tmp_path, "--jobs", "2").wait() == 0
     assert tables(tmp_path) == on_one_core
 

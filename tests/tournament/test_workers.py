@@ -14,6 +14,7 @@ import pytest
 
 import varena
 from hangs import LIMIT, hurry
+from processes import command_of, has_ended, wait_for
 from samples import ecb_returns
 from toys import QUIET, Flat, forecasts, noise
 from varena.tournament import workers
@@ -30,19 +31,8 @@ def marked():
     return data
 
 
-def wait_for(condition, seconds=120):
-    end = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.02)
-
-
 def workers_of(process):
-    return [child for child in process.children() if "isolation.child" in str(child.cmdline())]
-
-
-def has_ended(process):
-    return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    return [child for child in process.children() if "isolation.child" in command_of(child)]
 
 
 def same(first, second):
