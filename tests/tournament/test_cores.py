@@ -116,4 +116,6 @@ def test_tasks_in_step_fit_the_margins_once_and_give_the_same_bits(refit_every, 
     assert any(output.status.any() for output in alone)
     for one, other in zip(alone, together, strict=True):
         np.testing.assert_array_equal(one.numbers, other.numbers)
-        assert (one.notes, one.parameters) == (other.notes, other.parameters)
+        assert (one.notes, one.parameter_names) == (other.notes, other.parameter_names)
+        np.testing.assert_array_equal(one.estimate_keys, other.estimate_keys)
+        np.testing.assert_array_equal(one.estimates, other.estimates)

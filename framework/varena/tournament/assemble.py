@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
     parameters, covariances = {}, {}
     for task, output in outputs:
         grids[task.panel].fill(task, output)
-        parameters[order[id(task)]] = _parameters(grids[task.panel], task, output)
+        parameters[order[id(task)]] = _estimates(grids[task.panel], task, output)
         if output.covariances.size:
             covariances[order[id(task)]] = _covariances(grids[task.panel], task, output)
     tails = {(t.label, entered.label): _tails(entered) for t in plan.tasks for entered in t.dists}
@@ -124,30 +124,47 @@ def money_of(
     return money
 
 
-def _parameters(grid: Grid, task: Task, output: Output) -> list[Any]:
-    """The task's part of each of ``PARAMETER_COLUMNS``."""
+@dataclass(frozen=True)
+class _Estimates:
+    """One task's rows of the table of parameters."""
+
+    dates: Any
+    texts: list[tuple[list[str], Any]]
+    """For portfolio, model, distribution and parameter: the names, and each row's place in them."""
+    values: Array
+
+
+def _estimates(grid: Grid, task: Task, output: Output) -> _Estimates:
     # A quantile model has estimates for each side and level.
     apart = task.model.kind == "quantile" and len(grid.study.sides) * len(grid.study.levels) > 1
     suffix = f"[{task.sides[0]} {100 * task.levels[0]:g}%]" if apart else ""
-    estimates = [sample[3] for sample in output.parameters]
-    keys = np.array([sample[:3] for sample in output.parameters], int).reshape(-1, 3)
-    rows, held, entered = keys.repeat([len(values) for values in estimates], axis=0).T
-    names = np.array(list(chain.from_iterable(estimates)), object)
-    return [
-        dates_of(grid.panel, rows),
-        np.array([grid.panel.portfolios[p].name for p in task.portfolios], object)[held],
-        np.full(len(rows), task.label, object),
-        np.array([dist.label for dist in task.dists], object)[entered],
-        names + suffix if suffix else names,
-        np.array([value for values in estimates for value in values.values()], float),
+    rows, held, entered, named = output.estimate_keys.T
+    texts = [
+        ([grid.panel.portfolios[p].name for p in task.portfolios], held),
+        ([task.label], np.zeros_like(rows)),
+        ([dist.label for dist in task.dists], entered),
+        ([name + suffix for name in output.parameter_names], named),
     ]
+    return _Estimates(dates_of(grid.panel, rows), texts, output.estimates)
 
 
-def _parameter_table(parts: list[list[Any]]) -> pd.DataFrame:
-    if not (parts := [part for part in parts if len(part[0])]):
+def _parameter_table(parts: list[_Estimates]) -> pd.DataFrame:
+    if not (parts := [part for part in parts if len(part.values)]):
         return pd.DataFrame(columns=table.PARAMETER_COLUMNS)
-    columns = map(np.concatenate, zip(*parts, strict=True))
-    return pd.DataFrame(dict(zip(table.PARAMETER_COLUMNS, columns, strict=True)))
+    columns = [
+        np.concatenate([part.dates for part in parts]),
+        *map(_joined_texts, zip(*(part.texts for part in parts), strict=True)),
+        np.concatenate([part.values for part in parts]),
+    ]
+    return pd.DataFrame(dict(zip(table.PARAMETER_COLUMNS, columns, strict=True)), copy=False)
+
+
+def _joined_texts(parts: Iterable[tuple[list[str], Any]]) -> Any:
+    names, codes = list[str](), []
+    for own_names, own_codes in parts:
+        codes.append(own_codes + len(names))
+        names += own_names
+    return _texts(names, np.concatenate(codes))
 
 
 def _covariances(grid: Grid, task: Task, output: Output) -> list[pd.DataFrame]:

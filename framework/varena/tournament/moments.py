@@ -25,7 +25,7 @@ from varena.tournament.refits import (
 )
 from varena.tournament.screening import MAX_MOMENT, beyond
 from varena.tournament.tails import Batch
-from varena.tournament.task import DAILY_VAR, SIGN, VAR, Output, Task, TaskDist
+from varena.tournament.task import DAILY_VAR, SIGN, VAR, Output, Sample, Task, TaskDist
 
 
 class _Entry:
@@ -75,6 +75,7 @@ class MomentRun:
             for p, outcomes in enumerate(self.outcomes)
         ]
         self.on_residuals = not all(entered.joint for entered in task.dists)
+        self.samples: list[Sample] = []
         self.last_mean: Any = None
         self.shocks = [0.0] * len(self.portfolios)
         self.shaped_on = task.first
@@ -101,6 +102,7 @@ class MomentRun:
         for entries in self.entries:
             for entry in entries:
                 entry.batch.flush()
+        output.set_estimates(self.samples)
         numbers = output.numbers
         numbers[..., DAILY_VAR] = numbers[..., VAR]
         if task.simulated:
@@ -198,7 +200,7 @@ class MomentRun:
                 if params is not None:
                     own = entry.tail.params if entry.tail else {}
                     shown = with_names_apart(params, own, entry.entered.label)
-                    output.parameters.append([day.row, p, entry.position, shown])
+                    self.samples.append((day.row, p, entry.position, shown))
         if caution := day.caution:
             output.annotate((..., index), caution)
 

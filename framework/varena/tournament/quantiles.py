@@ -22,7 +22,7 @@ from varena.tournament.refits import (
     sampled_parameters,
 )
 from varena.tournament.screening import beyond, var_limit
-from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Task
+from varena.tournament.task import DAILY_VAR, ES, PIT, SIGN, VAR, Output, Sample, Task
 
 
 def run_quantiles(task: Task, panel: Panel) -> Output:
@@ -63,7 +63,7 @@ def _run(task: Task, panel: Panel) -> Output:
         except (Exception, SystemExit) as error:
             output.mark((..., index), FAILED, cause(error))
 
-    output = Output.blank(task)
+    output, samples = Output.blank(task), list[Sample]()
     numbers = output.numbers[0, 0, 0, 0]
     # A fit's cdf is told a period's return only once every forecast before its end is made.
     waiting: deque[tuple[int, Any]] = deque()
@@ -86,7 +86,7 @@ def _run(task: Task, panel: Panel) -> Output:
                 except (Exception, SystemExit) as error:
                     output.annotate((..., index), f"it has no contributions: {cause(error)}")
             if (params := sampled_parameters(task, day)) is not None:
-                output.parameters.append([day.row, 0, 0, params])
+                samples.append((day.row, 0, 0, params))
             if math.isfinite(outcomes[index]):
                 fit = day.fit if task.horizon == 1 else _snapshot(day.fit)
                 if fit is not None:
@@ -96,6 +96,7 @@ def _run(task: Task, panel: Panel) -> Output:
     for pending in waiting:
         record_pit(*pending)
     numbers[:, DAILY_VAR] = numbers[:, VAR]
+    output.set_estimates(samples)
     return output
 
 

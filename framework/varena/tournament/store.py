@@ -43,7 +43,7 @@ class Store:
             "dependencies": keys,
             "stamp": self.checker.stamp(keys),
         }
-        filled = {name: array for name, array in arrays.items() if array.shape != (0, 0)}
+        filled = {name: array for name, array in arrays.items() if array.size}
         text = np.frombuffer(json.dumps(record).encode(), np.uint8)
         with writing(self.folder.parent):
             self.folder.mkdir(exist_ok=True)

@@ -18,6 +18,9 @@ FIELDS = ("var", "es", "pit", "mean", "sigma", "daily_var")
 VAR, ES, PIT, MEAN, SIGMA, DAILY_VAR = range(len(FIELDS))
 SIGN = {"long": 1.0, "short": -1.0}
 
+Sample = tuple[int, int, int, dict[str, float]]
+"""A day's row, the places of a portfolio and a distribution, and their estimates by name."""
+
 
 @dataclass(frozen=True)
 class TaskDist:
@@ -79,8 +82,10 @@ class Output:
     note: NDArray[np.int32]
     """Positions in ``notes``."""
     notes: list[str] = field(default_factory=lambda: [""])
-    parameters: list[list[Any]] = field(default_factory=list)
-    """Rows of: the day's row, the places of portfolio and distribution, and values by name."""
+    estimates: Array = field(default_factory=lambda: np.empty(0))
+    estimate_keys: NDArray[np.int32] = field(default_factory=lambda: np.empty((0, 4), np.int32))
+    """Each estimate's row, and the places of its portfolio, distribution and name."""
+    parameter_names: list[str] = field(default_factory=list)
     means: Array = field(default_factory=lambda: np.empty((0, 0)))
     covariances: Array = field(default_factory=lambda: np.empty((0, 0)))
     """(days, upper triangle), if the task asks for them; likewise ``means`` (days, assets)."""
@@ -111,6 +116,18 @@ class Output:
         output.mark((...,), FAILED, cause)
         output.lasting = False
         return output
+
+    def set_estimates(self, samples: list[Sample]) -> None:
+        """As arrays, which cost the main process next to nothing to receive and join."""
+        names: dict[str, int] = {}
+        keys = [
+            (row, portfolio, dist, names.setdefault(name, len(names)))
+            for row, portfolio, dist, values in samples
+            for name in values
+        ]
+        self.estimates = np.array([x for *_, values in samples for x in values.values()], float)
+        self.estimate_keys = np.array(keys, np.int32).reshape(-1, 4)
+        self.parameter_names = list(names)
 
     def mark(self, where: tuple[Any, ...], status: str, note: str) -> None:
         """Set the status of some days, with its cause in place of any earlier note."""
