@@ -128,7 +128,8 @@ def money_of(
 class _Estimates:
     """One task's rows of the table of parameters."""
 
-    dates: Any
+    panel: Panel
+    rows: Any
     texts: list[tuple[list[str], Any]]
     """For portfolio, model, distribution and parameter: the names, and each row's place in them."""
     values: Array
@@ -145,14 +146,14 @@ def _estimates(grid: Grid, task: Task, output: Output) -> _Estimates:
         ([dist.label for dist in task.dists], entered),
         ([name + suffix for name in output.parameter_names], named),
     ]
-    return _Estimates(dates_of(grid.panel, rows), texts, output.estimates)
+    return _Estimates(grid.panel, rows, texts, output.estimates)
 
 
 def _parameter_table(parts: list[_Estimates]) -> pd.DataFrame:
     if not (parts := [part for part in parts if len(part.values)]):
         return pd.DataFrame(columns=table.PARAMETER_COLUMNS)
     columns = [
-        np.concatenate([part.dates for part in parts]),
+        np.concatenate([dates_of(part.panel, part.rows) for part in parts]),
         *map(_joined_texts, zip(*(part.texts for part in parts), strict=True)),
         np.concatenate([part.values for part in parts]),
     ]

@@ -88,7 +88,8 @@ def align(assets: Sequence[Asset], settings: DataSettings, after: Any = None) ->
     asked = union if first is None else union[union >= min(first, days[0])]
     asked = asked if last is None else asked[asked <= last]
     eve = common[start - 1] if start else common[0] - np.array(1).astype((days - days).dtype)
-    return Aligned(days[lag:], returns, levels, eve, len(asked) - np.isin(asked, common).sum())
+    complete = np.searchsorted(common, asked[-1], side="right") - np.searchsorted(common, asked[0])
+    return Aligned(days[lag:], returns, levels, eve, len(asked) - int(complete))
 
 
 def _calendars(assets: Sequence[Asset]) -> tuple[NDArray[Any], NDArray[Any]]:
