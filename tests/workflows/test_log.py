@@ -203,6 +203,28 @@ def test_a_damaged_log_or_another_file_is_refused_and_left_alone(prices, path, s
     assert path.read_text() == text
 
 
+@pytest.mark.parametrize(
+    "alter",
+    [
+        lambda rows: rows.rename(columns=str.upper),
+        lambda rows: rows.drop(columns="position"),
+        lambda rows: rows.drop(columns=["position", "issued_at"]),
+    ],
+)
+def test_an_altered_log_is_never_scored_a_day_early(prices, path, alter):
+    mornings(prices, path, range(300, 305))
+    alter(pd.read_csv(path)).to_csv(path, index=False)
+    with pytest.raises(InputError, match="is not the day forecast"):
+        scored(path, prices)
+
+
+def test_a_log_in_another_format_is_never_scored_a_day_early(prices, path):
+    mornings(prices, path, range(300, 305))
+    pd.read_csv(path).to_parquet(other := path.with_suffix(".parquet"))
+    with pytest.raises(InputError, match="Give the CSV log"):
+        scored(other, prices)
+
+
 def test_a_log_that_an_editor_saved_is_carried_on(prices, path):
     mornings(prices, path, [300])
     edited = pd.read_csv(path, dtype=str).assign(comment="seen").iloc[:, ::-1]

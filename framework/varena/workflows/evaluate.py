@@ -130,10 +130,6 @@ def _read(
         record = {"roles": [], "tomorrow": as_records(found.latest)}
         return found.table, record, pack_data(found.dataset, {}) if found.dataset.panels else b""
     read = read_sources(sources, settings, progress)
-    if {"position", "issued_at"} <= {row["column"] for row in read.roles}:
-        raise InputError(
-            "A log is read only as varena forecast wrote it. Give the CSV file itself."
-        )
     return combine(read.tables), {"roles": read.roles}, b""
 
 

@@ -194,6 +194,18 @@ def test_prices_become_returns_in_the_unit_of_the_var(name, unit):
         assert_allclose(read(*sources, roles=flag)[0]["return"], 100 * unit * np.expm1(R[1:] / 100))
 
 
+@pytest.mark.parametrize("header", ["as_of", "As Of Date", "cutoff", "date"])
+def test_dates_that_may_be_the_forecast_origin_are_warned_of(header):
+    def doubts(columns, *others):
+        heard = read(pd.DataFrame(columns, DATES.rename(header)), *others)[1]
+        return "a day too early" in heard.warned
+
+    close = 100 * np.exp(R.cumsum() / 100)
+    assert doubts({"var": SLOW}, {"return": R}) == (header != "date")
+    assert doubts({"var": SLOW, "close": close}) == (header != "date")
+    assert not doubts({"var": SLOW, "return": R})
+
+
 def test_long_forecasts_find_their_returns_in_a_long_file():
     def stack(name, first, second):
         columns = {"A": first, "B": second}

@@ -11,6 +11,7 @@ from varena.data.forecasts import evidence, headers
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.reading import words
 from varena.errors import InputError
+from varena.forecast_table import BOARD, ENTRANT
 from varena.prose import counted, listing, percent
 
 MIN_ES_RATIO = 1.04
@@ -20,6 +21,28 @@ MIN_PARAMETRIC_ES_RATIO = 1.12
 
 Entrant = tuple[Column, pd.DataFrame, str]
 """A VaR column, one entrant's rows of it, and how a message names them."""
+
+
+def check_dating(sheet: Sheet, returns: list[Column]) -> None:
+    """A VaR dated the day on which it was made would be judged on a return that it has seen.
+
+    Returns that the user wrote beside the VaR are taken to be those that it forecasts.
+    """
+    table = sheet.table
+    paired_by_date = any(column.origin or column.conversion for column in returns)
+    if not paired_by_date or words.meaning(table.date_header) not in words.FORECAST_ORIGIN:
+        return
+    remedy = "date each row by the day forecast, in a column named date"
+    if {*BOARD, *ENTRANT} <= set(map(words.fold, table.frame)):
+        raise InputError(
+            f"{table.name} holds varena's own forecasts, whose '{table.date_header}' is not the "
+            f"day forecast. Give the CSV log just as varena forecast --log wrote it, or {remedy}."
+        )
+    sheet.warn(
+        f"each VaR was judged on the return of its '{table.date_header}' day. If that is the day "
+        f"on which it was made, this is a day too early: {remedy}. If it is the day forecast, "
+        "only rename the column."
+    )
 
 
 def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.DataFrame:

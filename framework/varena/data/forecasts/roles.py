@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varena.data.forecasts import entrants, evidence, headers, realised
+from varena.data.forecasts import checks, entrants, evidence, headers, realised
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.forecasts.sources import companions_for, returns_for
 from varena.prose import counted, listing, percent
@@ -16,6 +16,7 @@ MOST_ROWS = 40
 def assign_roles(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> list[Column]:
     """The sheet's VaR columns, each with its returns and companions."""
     pool, lent = returns_for(sheet, lenders, holders), companions_for(sheet, lenders, holders)
+    checks.check_dating(sheet, pool)
     found = entrants.find_vars(sheet, pool)
     entrants.settle_levels(sheet, found, lent)
     entrants.settle_sides(sheet, found)

@@ -40,6 +40,8 @@ class Table:
     """For columns of whole numbers with leading zeros, how each was written."""
     header_cells: tuple[str, ...] = ()
     """All cells of the rows that passed for the header, also of those that name no column."""
+    date_header: str = ""
+    """The name of the column that gave the index, if any did."""
 
     @property
     def dated(self) -> bool:

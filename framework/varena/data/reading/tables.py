@@ -135,6 +135,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
         None if offsets is None else offsets[order],
         padded,
         grid.header_cells,
+        names[keys[0]] if keys else "",
     )
 
 

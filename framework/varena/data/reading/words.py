@@ -27,6 +27,8 @@ DATE = _words(
     "datum tag zeit handelstag fecha data dato datums päivä päivämäärä tarih tanggal jour séance "
     "дата ημερομηνία 日付 年月日 日期 交易日期 时间 날짜 일자 dt dtyyyymmdd yyyymmdd"
 )
+FORECAST_ORIGIN = _words("asof asofdate cob cobdate cutoff origin forecastorigin issued issuedat")
+"""Dates that may be the day on which a forecast was made, not the day that it is for."""
 COUNTER = _words("obs observation t n no nr index row id unnamed0 rownames")
 CALENDAR = _words("year month day week weekday dayofweek quarter")
 ASSET = _words(
