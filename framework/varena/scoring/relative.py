@@ -44,7 +44,10 @@ def relative_loss(
 
 
 def significance_in_words(low: float, high: float, candidates: int) -> str:
-    """Of an interval for the best of some entrants. It does not allow for that choice."""
+    """A clause that says whether the interval of a leader's relative loss excludes zero.
+
+    The interval ignores that the leader was picked from ``candidates`` entrants, so a lead says so.
+    """
     if low <= 0 <= high:
         return "which may be chance"
     if high < 0 and candidates > 1:

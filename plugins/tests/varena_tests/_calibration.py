@@ -35,15 +35,17 @@ SLOW_MEMORY_DAYS = 250
 PRIOR_SETBACKS = 0.5
 """The variance allows for this many unseen setbacks of the better entrant (Jeffreys' prior)."""
 SKEWNESS_WEIGHT = 2 / 3
-"""Of the observed third moment, on a one-day tail loss with enough exceptions expected.
+"""The weight of the observed third moment, on a one-day tail loss.
 
-In full it holds the lucky tail to half the significance, while the other tail hardly ever rejects.
+A weight of 1 is too conservative: false rejections in favour of the entrant that was spared its
+exceptions are held to half the significance, and those the other way hardly ever occur.
 """
 WEIGHTED_FROM_EXCEPTIONS = 10
+"""With fewer exceptions expected, the third moment counts in full."""
 DAYS_PER_COSINE = 25
 """A model's errors last for weeks, so faster cosines understate the long-run variance."""
 FEWEST_COSINES = 5
-"""That limit leaves a very short sample this many."""
+"""A very short sample keeps this many, whatever ``DAYS_PER_COSINE`` allows."""
 WINSOR_DEVIATIONS = 2
 """A block of days is capped this many standard deviations above the mean."""
 FEW_DEGREES_OF_FREEDOM = 20

@@ -19,7 +19,9 @@ from varena_tests._stationary import p_value
 
 MIN_DRAWS = 999
 SYMMETRIC_EXCEPTIONS = 100
+"""With this many exceptions expected, the z-scores are taken to be symmetric."""
 MOST_BENCHMARKS = 6
+"""The most benchmarks that Sidak's correction counts."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def _distances(rows: varena.Array) -> varena.Array:
 
 
 def one_sided_p_values(p_values: varena.Array, losses: varena.Losses) -> varena.Array:
-    """Those of a test against a benchmark, (entrants, ...), corrected for few exceptions.
+    """The p-values of a test against a benchmark, (entrants, ...), corrected for few exceptions.
 
     The scores are then still skewed, and the false rejections of several benchmarks fall on one,
     the most cautious. So Sidak's correction counts two, and in a short sample up to six.
