@@ -1,9 +1,7 @@
-"""Finds plugins, each under its own guard, and builds them from what users type."""
+"""The plugins that a run can use, each loaded under its own guard, and built by its name."""
 
 from __future__ import annotations
 
-import inspect
-import re
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,13 +15,9 @@ import pluggy
 from pydantic import ValidationError
 
 from varena import hookspecs, specs
-from varena.contracts.backtest import Backtest
-from varena.contracts.comparison import Comparison
-from varena.contracts.distribution import Distribution
-from varena.contracts.loss import LossFunction
-from varena.contracts.model import Model
-from varena.contracts.plugin import CONTRACT_VERSION, Plugin
+from varena.contracts.plugin import Plugin
 from varena.contracts.wrapper import WrapperModel
+from varena.discovery import KINDS, Offers, fault_of, kind_of, offers_of
 from varena.errors import InputError, suggest
 from varena.runtime.imports import send_by_value_if_hidden
 from varena.runtime.plugin_files import PluginFile
@@ -33,14 +27,6 @@ from varena.validation import refusal
 
 SCHEDULE = ("window", "refit_every")
 """The study's options that an entrant may set for itself, as in ``gjr:window=500``."""
-
-KINDS: dict[str, tuple[type[Plugin], str]] = {
-    "model": (Model, "varena_models"),
-    "distribution": (Distribution, "varena_distributions"),
-    "backtest": (Backtest, "varena_backtests"),
-    "loss": (LossFunction, "varena_losses"),
-    "comparison": (Comparison, "varena_comparisons"),
-}
 
 
 @dataclass(frozen=True)
@@ -59,10 +45,6 @@ class Problem:
     name: str
     origin: str
     message: str
-
-
-def kind_of(cls: type) -> str | None:
-    return next((kind for kind, (base, _) in KINDS.items() if issubclass(cls, base)), None)
 
 
 def parts_of(plugin: Plugin) -> list[Plugin]:
@@ -275,7 +257,7 @@ class Registry:
 
     def _add_module(self, module: Any, origin: str, version: str) -> None:
         known = _built_in_offers.get(module) if origin == "varena" else None
-        offered, lineups = known or _offers(module, self._hooks)
+        offered, lineups = known or offers_of(module, self._hooks)
         if origin == "varena":
             _built_in_offers[module] = offered, lineups
         if not offered and not lineups:
@@ -294,65 +276,17 @@ class Registry:
                 self.entries[str(kind), name] = Entry(str(kind), cls, origin, version)
 
     def _fault(self, kind: str | None, cls: Any) -> str | None:
-        if kind is None or not (isinstance(cls, type) and issubclass(cls, KINDS[kind][0])):
-            return f"it is not a {kind or 'plugin'} class. Subclass one of varena's base classes."
-        name = getattr(cls, "name", None)
-        if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_-]*", name)):
-            return 'it needs a name in lower-case letters, digits and hyphens: name = "my-model".'
-        if kind == "model" and not hasattr(cls, "kind"):
-            return "it must subclass a kind of model, such as varena.VarianceModel."
-        if inspect.isabstract(cls):
-            return f"it must define {', '.join(sorted(cls.__abstractmethods__))}."
-        if cls.contract > CONTRACT_VERSION:
-            return (
-                f"it needs plugin contract {cls.contract} and this varena has "
-                f"{CONTRACT_VERSION}. Upgrade varena."
-            )
-        if taken := self.entries.get((kind, name)):
-            return f"the name '{name}' is already used by {taken.origin}. Choose another."
+        if fault := fault_of(kind, cls):
+            return fault
+        if taken := self.entries.get((str(kind), cls.name)):
+            return f"the name '{cls.name}' is already used by {taken.origin}. Choose another."
         return None
 
 
-_Offers = tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]
-
-
-def _offers(module: Any, manager: pluggy.PluginManager) -> _Offers:
-    """A module's plugin classes, each after its kind, and its line-ups."""
-    try:
-        if not isinstance(module, type):
-            manager.register(module)
-            manager.check_pending()
-        offered: list[tuple[str | None, Any]] = [
-            (kind, cls)
-            for kind, (_, hook) in KINDS.items()
-            for classes in getattr(manager.hook, hook)()
-            for cls in classes
-        ]
-        lineups = [item for offer in manager.hook.varena_lineups() for item in offer.items()]
-    finally:
-        if manager.is_registered(module):
-            manager.unregister(module)
-    return offered or [(kind_of(cls), cls) for cls in _classes_of(module)], lineups
-
-
-_built_in_offers: dict[Any, _Offers] = {}
+_built_in_offers: dict[Any, Offers] = {}
 """Any other module may be edited and reloaded between two runs."""
 
 
 def _holds_plugin(field: Any) -> bool:
     choices = (field.annotation, *get_args(field.annotation))
     return any(isinstance(choice, type) and kind_of(choice) for choice in choices)
-
-
-def _classes_of(module: Any) -> list[type]:
-    """The plugin classes of a module without hooks; an entry point may also name one class."""
-    if isinstance(module, type):
-        return [module]
-    return [
-        value
-        for value in vars(module).values()
-        if isinstance(value, type)
-        and issubclass(value, Plugin)
-        and value.__module__ == module.__name__
-        and "name" in vars(value)
-    ]

@@ -11,7 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin, as_text
-from varena.registry import KINDS, Entry, Registry
+from varena.discovery import KINDS
+from varena.registry import Entry, Registry
 from varena.report.console import console, plain, table
 from varena.tournament.lineups import lineups
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from varena.discovery import KINDS
 from varena.errors import InputError, suggest
-from varena.registry import KINDS, Registry
+from varena.registry import Registry
 from varena.tournament.lineups import lineups
 from varena.version import __version__
 

@@ -12,7 +12,7 @@ from typing import Any
 from varena.contracts.backtest import Backtest
 from varena.contracts.comparison import Comparison
 from varena.contracts.plugin import Plugin
-from varena.registry import kind_of
+from varena.discovery import kind_of
 from varena.scoring.guard import Absent, attempt
 
 STABILITY = "stability"

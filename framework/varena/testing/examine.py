@@ -11,9 +11,10 @@ import numpy as np
 
 from varena import specs
 from varena.contracts.plugin import Plugin
+from varena.discovery import KINDS, kind_of
 from varena.errors import FitError, InputError, NotApplicable, suggest
 from varena.estimation.kernels import refresh_kernels
-from varena.registry import KINDS, Registry, kind_of
+from varena.registry import Registry
 from varena.runtime.signals import USUAL_LIMIT, alarm
 from varena.runtime.streams import stdout_to_stderr
 from varena.testing import (  # noqa: F401

@@ -1,0 +1,81 @@
+"""Which plugin classes a module offers, and whether each is a valid plugin of its kind."""
+
+import inspect
+import re
+from typing import Any
+
+import pluggy
+
+from varena.contracts.backtest import Backtest
+from varena.contracts.comparison import Comparison
+from varena.contracts.distribution import Distribution
+from varena.contracts.loss import LossFunction
+from varena.contracts.model import Model
+from varena.contracts.plugin import CONTRACT_VERSION, Plugin
+
+KINDS: dict[str, tuple[type[Plugin], str]] = {
+    "model": (Model, "varena_models"),
+    "distribution": (Distribution, "varena_distributions"),
+    "backtest": (Backtest, "varena_backtests"),
+    "loss": (LossFunction, "varena_losses"),
+    "comparison": (Comparison, "varena_comparisons"),
+}
+"""Each kind's base class, and the hook that offers it."""
+
+Offers = tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]
+
+
+def kind_of(cls: type) -> str | None:
+    return next((kind for kind, (base, _) in KINDS.items() if issubclass(cls, base)), None)
+
+
+def offers_of(module: Any, manager: pluggy.PluginManager) -> Offers:
+    """A module's plugin classes, each after its kind, and its line-ups."""
+    try:
+        if not isinstance(module, type):
+            manager.register(module)
+            manager.check_pending()
+        offered: list[tuple[str | None, Any]] = [
+            (kind, cls)
+            for kind, (_, hook) in KINDS.items()
+            for classes in getattr(manager.hook, hook)()
+            for cls in classes
+        ]
+        lineups = [item for offer in manager.hook.varena_lineups() for item in offer.items()]
+    finally:
+        if manager.is_registered(module):
+            manager.unregister(module)
+    return offered or [(kind_of(cls), cls) for cls in _classes_of(module)], lineups
+
+
+def _classes_of(module: Any) -> list[type]:
+    """The plugin classes of a module without hooks; an entry point may also name one class."""
+    if isinstance(module, type):
+        return [module]
+    return [
+        value
+        for value in vars(module).values()
+        if isinstance(value, type)
+        and issubclass(value, Plugin)
+        and value.__module__ == module.__name__
+        and "name" in vars(value)
+    ]
+
+
+def fault_of(kind: str | None, cls: Any) -> str | None:
+    """Why the class cannot be a plugin of this kind, with the remedy; None if it can."""
+    if kind is None or not (isinstance(cls, type) and issubclass(cls, KINDS[kind][0])):
+        return f"it is not a {kind or 'plugin'} class. Subclass one of varena's base classes."
+    name = getattr(cls, "name", None)
+    if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_-]*", name)):
+        return 'it needs a name in lower-case letters, digits and hyphens: name = "my-model".'
+    if kind == "model" and not hasattr(cls, "kind"):
+        return "it must subclass a kind of model, such as varena.VarianceModel."
+    if inspect.isabstract(cls):
+        return f"it must define {', '.join(sorted(cls.__abstractmethods__))}."
+    if cls.contract > CONTRACT_VERSION:
+        return (
+            f"it needs plugin contract {cls.contract} and this varena has "
+            f"{CONTRACT_VERSION}. Upgrade varena."
+        )
+    return None
