@@ -7,8 +7,11 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/varena demo
 
+# Many tests start a process, which would compile the source again where Python writes no bytecode.
+# xdist's own order would leave the files with a few long tests to the end.
 test: .venv/.developing
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/python -m compileall -q framework plugins
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.developing
 	$(BIN)/ruff check .
