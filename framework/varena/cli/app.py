@@ -12,6 +12,7 @@ import typer
 
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
+from varena.estimation.linking import linking_directly
 from varena.isolation.forks import own_process
 from varena.runtime.memory import collect_garbage_rarely
 from varena.runtime.signals import exit_on_ctrl_c
@@ -61,7 +62,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # Else idle threads spin for 0.1 s.
     collect_garbage_rarely()
     try:
-        with exit_on_ctrl_c(_interrupted), own_process():
+        with exit_on_ctrl_c(_interrupted), own_process(), linking_directly():
             app(prog_name="varena")
     except InputError as error:
         _stop(str(error))

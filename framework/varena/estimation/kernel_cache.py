@@ -7,6 +7,7 @@ when a callee in another file has changed. Whatever goes wrong here costs only a
 import os
 import pickle
 import stat
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -35,10 +36,9 @@ def ignoring_before(moment: float) -> Iterator[None]:
 
 def cache_folder(source: str) -> Path | None:
     """Where the kernels of a source file are kept: the first place that can be written to."""
-    import numba
-
+    numba = sys.modules.get("numba")
     return _first_writable(
-        numba.config.CACHE_DIR,  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR if numba else os.environ.get("NUMBA_CACHE_DIR", ""),
         os.path.dirname(os.path.abspath(source)) if os.path.isfile(source) else "",
     )
 
@@ -80,6 +80,25 @@ def _log(message: str) -> None:
         print(f"[cache] {message}", flush=True)
 
 
+def read_entry(file: Path) -> Any:
+    """What was stored; None if it is missing, damaged or too old."""
+    with suppress(OSError):
+        content = file.read_bytes()
+        if file.stat().st_mtime >= _oldest and content[:32] == sha256(content[32:]).digest():
+            _log(f"data loaded from {file}")
+            return pickle.loads(content[32:])
+    return None
+
+
+def write_entry(file: Path, pickled: bytes) -> None:
+    partial = file.with_name(f"{uuid4().hex}.partial")
+    with suppress(OSError):
+        partial.write_bytes(sha256(pickled).digest() + pickled)
+        _log(f"data saved to {partial.replace(file)}")
+    with suppress(OSError):
+        partial.unlink()
+
+
 class DiskCache:
     """What a numba dispatcher expects of its ``_cache``."""
 
@@ -90,6 +109,11 @@ class DiskCache:
         key = digest([str(signature), codegen.magic_tuple()])[:12]  # The tuple names the processor.
         return Path(self.cache_path, f"{self.name}-{key}.nbc")
 
+    def stored(self, signature: Any, context: Any) -> tuple[Any, ...] | None:
+        """The parts of numba's ``CompileResult``."""
+        entry = read_entry(self._file(signature, context.codegen()))
+        return entry[1] if entry and entry[0] == signature else None
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             from numba.core.compiler import CompileResult
@@ -99,27 +123,17 @@ class DiskCache:
                 rtsys.initialize(context)
             else:
                 context.refresh()
-            file = self._file(signature, context.codegen())
-            content = file.read_bytes()
-            if file.stat().st_mtime >= _oldest and content[:32] == sha256(content[32:]).digest():
-                stored_signature, reduced = pickle.loads(content[32:])
-                if stored_signature == signature:
-                    _log(f"data loaded from {file}")
-                    return CompileResult._rebuild(context, *reduced)
+            if reduced := self.stored(signature, context):
+                return CompileResult._rebuild(context, *reduced)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        partial = Path(self.cache_path, f"{uuid4().hex}.partial")
         with suppress(Exception):
             from numba.core.serialize import dumps
 
             if not (result.lifted or result.library.has_dynamic_globals):  # These hold addresses.
-                content = dumps((signature, result._reduce()))
-                partial.write_bytes(sha256(content).digest() + content)
-                file = partial.replace(self._file(signature, result.codegen))
-                _log(f"data saved to {file}")
-        with suppress(OSError):
-            partial.unlink()
+                file = self._file(signature, result.codegen)
+                write_entry(file, dumps((signature, result._reduce())))
 
     def flush(self) -> None:
         """Nothing to do: a file's name holds all that could make it stale."""

@@ -20,6 +20,8 @@ from typing import Any
 import numpy as np
 
 from varena.digests import digest, unchanged
+from varena.estimation import stack
+from varena.runtime.installation import version_of
 from varena.version import __version__
 
 _LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
@@ -103,14 +105,16 @@ Opener = Callable[[Any], tuple[FunctionType, dict[str, Any]] | None]
 
 def describe(kernel: Any, opener: Opener, options: Any) -> str:
     """A hash of the kernel, its callees and the compiler. It raises ``Undescribed``."""
-    import llvmlite
-    import numba
-
     settings = [(k, v) for k, v in os.environ.items() if k[:6] == "NUMBA_" and k not in _NO_EFFECT]
-    versions = [__version__, *(module.__version__ for module in (np, numba, llvmlite))]
+    versions = [__version__, *map(_version, ("numpy", "numba", "llvmlite"))]
     description = _Description(opener)
     description.add(kernel, ())
     return digest([options, sys.version, versions, sorted(settings), *description.parts])[:24]
+
+
+def _version(library: str) -> str:
+    """That which is loaded, or else that which would be."""
+    return getattr(sys.modules.get(library), "__version__", None) or version_of(library)
 
 
 class _Description:
@@ -133,6 +137,8 @@ class _Description:
             self._add_module(value, names)
         elif opened := self.opener(value):
             self._add_function(*opened)
+        elif value is stack.ON_STACK:
+            self._add_source(vars(stack))
         elif type(value).__name__ == "_Intrinsic" and hasattr(value, "_defn"):
             self.parts.append(value._defn.__qualname__)
             self._add_source(value._defn.__globals__)
@@ -257,6 +263,8 @@ def _library_name(value: Any) -> str | None:
 def _overloads() -> dict[Any, list[dict[str, Any]]]:
     """The modules that teach numba a library's function or a method, by its name and identity."""
     found: dict[Any, list[dict[str, Any]]] = {}
+    if "numba" not in sys.modules:
+        return found
     try:
         from numba.core.typing.templates import builtin_registry as registry
 

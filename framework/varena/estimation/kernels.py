@@ -6,11 +6,12 @@ One that reads something which cannot be described is compiled in each process, 
 
 from __future__ import annotations
 
+import pickle
 import re
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -21,7 +22,8 @@ from weakref import WeakSet
 
 import numpy as np
 
-from varena.estimation.kernel_cache import DiskCache, cache_folder
+from varena.digests import digest
+from varena.estimation.kernel_cache import DiskCache, cache_folder, read_entry, write_entry
 from varena.estimation.kernel_key import (
     Undescribed,
     bytecode,
@@ -30,6 +32,8 @@ from varena.estimation.kernel_key import (
     members,
     own_function,
 )
+from varena.estimation.linking import Linker, linker
+from varena.estimation.stack import ON_STACK, stack_allocator
 from varena.locks import Busy, locked
 from varena.runtime.installation import is_built_in
 from varena.runtime.signals import compiling
@@ -50,6 +54,8 @@ class Kernel:
         self._callees = callees or {}
         self._variants: dict[Any, Kernel] = {}
         self._call: Callable[..., Any] = self._first_call
+        self._linked: dict[bytes, Callable[..., Any]] = {}
+        """By the arguments' types, where the kernel is linked without the compiler."""
 
     def __call__(self, *args: Any) -> Any:
         return self._call(*args)
@@ -80,15 +86,24 @@ class Kernel:
         import numba
 
         copy = self._copy(attrgetter("compiled"))
-        name = re.sub(r"\W", "", copy.__name__)
-        copy.__qualname__ = f"{name}_{self.fingerprint or uuid4().hex}"
+        copy.__qualname__ = self._name
         options: dict[str, Any] = _OPTIONS | {"fastmath": set(_FASTMATH)}
         dispatcher: Any = numba.njit(copy, **options)
         if hasattr(dispatcher, "compile"):  # Not under NUMBA_DISABLE_JIT.
             dispatcher.compile = compiling()(dispatcher.compile)
-            if self.fingerprint and (folder := cache_folder(copy.__code__.co_filename)):
+            if folder := self._folder:
                 dispatcher._cache = DiskCache(folder, copy.__qualname__, self._is_built_in)
         return dispatcher
+
+    @property
+    def _name(self) -> str:
+        name = re.sub(r"\W", "", self.function.__name__)
+        return f"{name}_{self.fingerprint or uuid4().hex}"
+
+    @property
+    def _folder(self) -> Path | None:
+        """Where it is cached, if it is."""
+        return cache_folder(self.function.__code__.co_filename) if self.fingerprint else None
 
     @cached_property
     def _is_built_in(self) -> bool:
@@ -113,17 +128,52 @@ class Kernel:
 
     def prepare(self, *args: Any) -> None:
         """Compile for arguments like these, or load from the cache, without running."""
-        with compiling(), ExitStack() as stack:
-            import numba
+        with compiling():
+            if not (self._is_built_in and self._link(args)):
+                self._compile(args)
+                self._call = self.compiled
 
-            compiled = self.compiled
-            if hasattr(compiled, "compile"):
+    def _compile(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
+        """With numba, which loads it if it is cached. It returns the signature."""
+        import numba
+
+        compiled, signature = self.compiled, tuple(map(numba.typeof, args))
+        if hasattr(compiled, "compile"):
+            with ExitStack() as stack:
                 # While one process compiles, the others wait and then load its work.
                 if folder := compiled.stats.cache_path:
                     with suppress(Busy):
                         stack.enter_context(locked(Path(folder, f"{self.fingerprint}.lock"), 300))
-                compiled.compile(tuple(map(numba.typeof, args)))
-        self._call = compiled
+                compiled.compile(signature)
+        return signature
+
+    def _link(self, args: tuple[Any, ...]) -> bool:
+        """Link the stored machine code; else use numba, and store that for the next process."""
+        if not ((found := linker()) and (folder := self._folder)):
+            return False
+        try:
+            types = found.types_of(args)
+        except NotImplementedError:
+            return False
+        file = folder / f"{self._name}-{digest([types, found.processor])[:12]}.linkable"
+        with suppress(Exception):
+            if types not in self._linked and (code := read_entry(file)):
+                self._linked[types] = found.link(code, self._name)
+        if types not in self._linked:
+            signature, compiled = self._compile(args), self.compiled
+            self._linked[types] = compiled
+            with suppress(Exception):
+                if code := found.extract(compiled._cache.stored(signature, compiled.targetctx)):
+                    write_entry(file, pickle.dumps(code))
+        self._call = partial(self._call_linked, found)
+        return True
+
+    def _call_linked(self, found: Linker, *args: Any) -> Any:
+        try:
+            function = self._linked[found.types_of(args)]
+        except (KeyError, NotImplementedError):
+            function = self._first_call
+        return function(*args)
 
     def _first_call(self, *args: Any) -> Any:
         self.prepare(*args)
@@ -147,6 +197,8 @@ class Kernel:
         code = function.__code__
 
         def resolved(value: Any) -> Any:
+            if value is ON_STACK:
+                return stack_allocator()
             callee = _as_kernel(value)
             return value if callee is None else callee if callee is self else resolve(callee)
 
@@ -205,6 +257,13 @@ def kernel(function: Any) -> Kernel:
 
 _KERNELS: dict[Any, Kernel] = {}
 _IN_USE: WeakSet[Kernel] = WeakSet()
+
+
+def compiler_errors() -> tuple[type[Exception], ...]:
+    """What numba raises if it cannot compile a kernel. Called after ``except``, it costs nothing."""
+    from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+    return NumbaError, UnsupportedBytecodeError
 
 
 def refresh_kernels() -> None:

@@ -4,16 +4,20 @@ The compiler knows that nothing else points into it, so it can keep the values i
 a loop. That makes a variance recursion about three times as fast as with ordinary arrays.
 """
 
+from functools import cache
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
+ON_STACK = object()
+"""Stands for ``stack_allocator()`` in a kernel, so that numba is imported only to compile it."""
 
 
-@intrinsic
-def on_stack(typing: Any, size: Any) -> Any:
-    """Like ``np.empty(size)``, but it lasts only until the calling kernel returns."""
+@cache
+def stack_allocator() -> Any:
+    """Like ``np.empty``, but the array lasts only until the calling kernel returns."""
+    from numba import types
+    from numba.extending import intrinsic
+    from numba.np.arrayobj import populate_array
+
     kind = types.float64[::1]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -23,4 +27,7 @@ def on_stack(typing: Any, size: Any) -> Any:
         populate_array(array, data, arguments, [width], width, meminfo=None)
         return array._getvalue()
 
-    return kind(types.intp), generate
+    def on_stack(typing: Any, size: Any) -> Any:
+        return kind(types.intp), generate
+
+    return intrinsic(on_stack)

@@ -14,7 +14,8 @@ import numpy as np
 
 from varena.contracts.plugin import Array
 from varena.estimation.gaussian import normal_loglik
-from varena.estimation.kernels import kernel
+from varena.estimation.kernels import compiler_errors, kernel
+from varena.estimation.stack import ON_STACK
 
 step: Any = None
 step_back: Any = None
@@ -238,10 +239,6 @@ class Sweeps:
 @cache
 def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) -> Sweeps:
     """The loops for one recursion; in plain Python if numba cannot compile it."""
-    from numba.core.errors import NumbaError, UnsupportedBytecodeError
-
-    from varena.estimation.stack import on_stack
-
     name = kernel(step).function.__qualname__
     shared: dict[str, Any] = {"REGRESSORS": regressors}
     if regressors:
@@ -256,11 +253,11 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
         _backward.using(step_back=step_back, start=start, **shared),
         _advance.using(step=step),
     )
-    tuning = {"local": on_stack if size < 10_000 else np.empty, "SCALAR": size == 1}
+    tuning = {"local": ON_STACK if size < 10_000 else np.empty, "SCALAR": size == 1}
     forward, backward = (loop.using(**tuning) for loop in loops[:2])
     try:
         forward.prepare(np.empty(1), np.empty(1), np.empty(1), np.empty((1, 1)))
-    except (NumbaError, UnsupportedBytecodeError) as error:
+    except compiler_errors() as error:
         lines = [line for line in str(error).splitlines() if line and "pipeline" not in line]
         warnings.warn(
             f"numba cannot compile {name} ({lines[0]}), so it runs "

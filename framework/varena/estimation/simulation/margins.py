@@ -14,6 +14,7 @@ from varena.contracts.fit import VarianceFit
 from varena.contracts.plugin import Array
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.kernels import Kernel, kernel
+from varena.estimation.stack import ON_STACK
 
 step: Any = None
 local: Any = np.empty
@@ -40,9 +41,7 @@ def _advance(thetas: Array, states: Array, z: Array, sums: Array) -> None:
 
 @cache
 def _bound(step: Any, size: int) -> Kernel:
-    from varena.estimation.stack import on_stack
-
-    return _advance.using(step=step, local=on_stack, STATE_SIZE=size)
+    return _advance.using(step=step, local=ON_STACK, STATE_SIZE=size)
 
 
 def inherits(instance: object, base: type, *names: str) -> bool:
