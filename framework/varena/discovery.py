@@ -1,7 +1,11 @@
-"""Which plugin classes a module offers, and whether each is a valid plugin of its kind."""
+"""Which modules are installed as plugins, which classes each offers, and whether they are valid."""
 
 import inspect
+import os
 import re
+import sys
+from functools import lru_cache
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 import pluggy
@@ -23,6 +27,33 @@ KINDS: dict[str, tuple[type[Plugin], str]] = {
 """Each kind's base class, and the hook that offers it."""
 
 Offers = tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]
+
+
+def installed_plugins() -> tuple[tuple[str, str, EntryPoint], ...]:
+    """Each entry point after its package's name and version; the built-in ones first."""
+    return _entry_points(tuple(map(_stamp, sys.path)), tuple(map(id, sys.meta_path)))
+
+
+@lru_cache(maxsize=1)
+def _entry_points(*search_path: object) -> tuple[tuple[str, str, EntryPoint], ...]:
+    """Reading every package's metadata is slow, so it is repeated only after a change."""
+    owners: dict[int, tuple[str, str]] = {}
+    found = []
+    for point in entry_points(group="varena"):
+        if id(point.dist) not in owners:
+            metadata = point.dist.metadata if point.dist else {"Name": "?", "Version": ""}
+            owners[id(point.dist)] = metadata["Name"], metadata["Version"]
+        found.append((*owners[id(point.dist)], point))
+    return tuple(sorted(found, key=lambda item: (item[0] != "varena", item[0], item[2].name)))
+
+
+def _stamp(folder: str) -> tuple[int, ...]:
+    """It changes when a package is installed in the folder, upgraded or removed."""
+    try:
+        found = os.stat(folder or ".")
+    except (OSError, TypeError, ValueError):
+        return ()
+    return found.st_dev, found.st_ino, found.st_mtime_ns, found.st_nlink
 
 
 def kind_of(cls: type) -> str | None:

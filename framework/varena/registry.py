@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -17,7 +16,7 @@ from pydantic import ValidationError
 from varena import hookspecs, specs
 from varena.contracts.plugin import Plugin
 from varena.contracts.wrapper import WrapperModel
-from varena.discovery import KINDS, Offers, fault_of, kind_of, offers_of
+from varena.discovery import KINDS, Offers, fault_of, installed_plugins, kind_of, offers_of
 from varena.errors import InputError, suggest
 from varena.runtime.imports import send_by_value_if_hidden
 from varena.runtime.plugin_files import PluginFile
@@ -86,15 +85,7 @@ class Registry:
     def load(cls, files: Iterable[str | Path] = (), time_limit: float | None = None) -> Registry:
         """Every installed plugin, built-ins first, and then those in the given Python files."""
         registry = cls(time_limit)
-        owners: dict[int, tuple[str, str]] = {}
-        found: list[tuple[str, str, EntryPoint]] = []
-        for point in entry_points(group="varena"):
-            if id(point.dist) not in owners:  # Reading a package's metadata is slow.
-                metadata = point.dist.metadata if point.dist else {"Name": "?", "Version": ""}
-                owners[id(point.dist)] = metadata["Name"], metadata["Version"]
-            found.append((*owners[id(point.dist)], point))
-        found.sort(key=lambda item: (item[0] != "varena", item[0], item[2].name))
-        for origin, version, point in found:
+        for origin, version, point in installed_plugins():
             try:
                 with registry._running(origin):
                     registry._add_module(point.load(), origin, version)

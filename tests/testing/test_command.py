@@ -41,8 +41,8 @@ def varena(monkeypatch, capsys, tmp_path):
 
 
 def test_the_list_has_origin_version_and_options_and_names_what_failed(varena, monkeypatch):
-    points = [*registry.entry_points(group="varena"), EntryPoint("lost", "no_such", "varena")]
-    monkeypatch.setattr(registry, "entry_points", lambda group: points)
+    points = [*registry.installed_plugins(), ("?", "", EntryPoint("lost", "no_such", "varena"))]
+    monkeypatch.setattr(registry, "installed_plugins", lambda: points)
     status, out = varena("--plugin", "mine.py")
     assert status == 0 and "mine mine.py power=1" in out and "Not loaded: 'lost'" in out
     assert "dcc varena 0.2.0 steps=2 margins=garch" in out and "Plugin contract 2" in out

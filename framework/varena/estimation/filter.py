@@ -16,7 +16,7 @@ from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
-from varena.estimation.optimiser import Optimum
+from varena.estimation.optimiser import Optimum, refit_by_full_steps
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Space
 from varena.estimation.sweeps import Sweeps, bind
@@ -251,6 +251,19 @@ class Filter:
         )
         self.backward(x, d_shocks, d_variances, gradient)
         return value, gradient
+
+    def _refit(self, previous: Optimum, space: Space) -> Optimum | None:
+        """``refit_by_full_steps``, if one compiled call can give the likelihood."""
+        if not (self._single_call and (full_steps := self.sweeps._full_steps)):
+            return None
+        means, returns = self.mean.size, self.mean.returns
+        self.x, self.shocks = None, np.empty(len(returns))
+        data = means, returns, self.shocks, self.state, self._history
+        if not (found := refit_by_full_steps(previous, space, full_steps, data)):
+            return None
+        best, self._mean_square = found
+        self.x, self._theta = best.x, best.x[means:]
+        return best
 
 
 class RecursionFit(VarianceFit):

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from math import inf, isfinite
+from math import hypot, inf, isfinite
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +18,31 @@ from varena.contracts.plugin import Array
 from varena.errors import FitError
 from varena.estimation.differences import step_sizes
 from varena.estimation.space import Space
-from varena.estimation.steps import bfgs_update, damp_step, invert_hessian, solve_qp_step
+from varena.estimation.steps import (
+    MIN_DERIVATIVE,
+    SUFFICIENT_GAIN,
+    TOLERANCE,
+    TRUSTED_UPDATES,
+    bfgs_update,
+    damp_step,
+    invert_hessian,
+    solve_qp_step,
+)
 
 Objective = Callable[[Array], tuple[float, Array | None]]
 
-TOLERANCE = 4e-6
-"""The predicted gain in log-likelihood below which a fit has converged."""
 KINK_TOLERANCE = 2e-3
-"""The same, where no step gains anything, as at a kink of an absolute value."""
+"""In place of ``TOLERANCE`` where no step gains anything, as at a kink of an absolute value."""
 RESTART_LOGLIK_GAIN = 3.0
 """A refit that gains this much may have a new global maximum, so the cold starts are tried too."""
 RUNNER_UP_LOGLIK_GAP = 4.0
 """A local maximum within this much of the best is tracked too, since it may overtake."""
 MAX_BACKTRACKS = 60
 """Each at least halves a step, and after so many it is lost in rounding."""
+MAX_GRADIENT = 1.3e154
+"""A point counts as infeasible beyond this, where the gradient's square overflows."""
+HESSIAN_LIFE = 10
+"""Refits for each parameter, after which the Hessian is measured afresh."""
 PROBE_EVERY = 8
 """Refits from one search for a new local maximum to the next."""
 
@@ -162,6 +174,24 @@ def maximise(
     return replace(best, evaluations=search.evaluations, rival=rival, _refits=refits)
 
 
+def refit_by_full_steps(
+    previous: Optimum, space: Space, steps: Callable[..., Any], data: tuple[Any, ...]
+) -> tuple[Optimum, float] | None:
+    """What ``maximise`` gives without probes or doubt, in one compiled call; None unless it is so.
+
+    ``steps`` is ``take_full_steps`` with an objective, whose second result is returned too.
+    """
+    age, ordinary = previous.age + 1, previous._space is space and previous.rival is None
+    if not ordinary or space._inverted or age > HESSIAN_LIFE * len(previous.x):
+        return None
+    x, inverse = previous.x.copy(), previous.inverse.copy()
+    region = space.rows, space.caps, space.floor, space.ceiling
+    evaluations, gained, value, other = steps(x, inverse, region, data)
+    if not (evaluations and gained < RESTART_LOGLIK_GAIN):
+        return None
+    return Optimum(x, value, True, evaluations, inverse, age, None, 0, space), other
+
+
 def _is_interior(local: Optimum, space: Space) -> bool:
     """On a bound, the likelihood may be flat along a parameter that leads to a higher maximum."""
     return local.converged and not any(space._binds(local.x).tolist())
@@ -218,15 +248,13 @@ class _Search:
             return None
         first = value
         age = warm.age + ageing if warm else 0
-        if warm is None or age > 10 * size:
+        if warm is None or age > HESSIAN_LIFE * size:
             known = self.information(space.flip(x)) if self.information and not warm else None
             # An estimate counts as old, so that it is measured before a failure is believed.
             inverse, age = self._inverse_hessian(x, gradient, known), int(known is not None)
         else:
             inverse = warm.inverse.copy()
-        # BFGS updates can leave the Hessian too large, and so the gain too small: after many, it
-        # is measured afresh before convergence is believed.
-        updates, trusted, converged = 0, 4 + size, False
+        updates, trusted, converged = 0, TRUSTED_UPDATES + size, False
         for _ in range(300 + 30 * size):
             trial, gain, derivative = self._newton_step(inverse, gradient, x)
             if abs(gain) < TOLERANCE and updates <= trusted:
@@ -289,10 +317,10 @@ class _Search:
     ) -> tuple[Array, float, Array] | None:
         """Backtrack until Armijo's condition holds. The region is convex, so it stays feasible."""
         for _ in range(MAX_BACKTRACKS):
-            if not 1e-9 < derivative < inf:
+            if not MIN_DERIVATIVE < derivative < inf:
                 break
             new_value, gradient = self._evaluate(trial)
-            if new_value >= value + 1e-4 * derivative:
+            if new_value >= value + SUFFICIENT_GAIN * derivative:
                 return trial, new_value, gradient
             share = min(0.5, max(0.1, 0.5 * derivative / (derivative + value - new_value)))
             trial, derivative = x + share * (trial - x), share * derivative
@@ -310,7 +338,7 @@ class _Search:
         else:
             for i in space._inverted:
                 gradient[i] *= -natural[i] * natural[i]
-        return (value, gradient) if isfinite(gradient.dot(gradient)) else (-inf, x)
+        return (value, gradient) if hypot(*gradient.tolist()) < MAX_GRADIENT else (-inf, x)
 
     def _numerical_gradient(self, x: Array, value: float) -> Array:
         """The gradient by second-order differences, one-sided at a bound."""

@@ -129,7 +129,7 @@ class ParametricDistribution(Distribution):
         if not len(space):
             return Tail(space.start)
         shocks, variances = residuals.shocks / scale, residuals.variances / scale**2
-        unused = np.empty((2, len(shocks)))
+        unused = np.empty(len(shocks)), np.empty(len(shocks))
 
         def objective(theta: Array) -> tuple[float, Array]:
             gradient = np.empty(len(theta))

@@ -3,24 +3,38 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.plugin import Array
+from varena.contracts.plugin import Array, Plugin
 from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import terms_of
 from varena.estimation.equations import Equations
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.gaussian import Gaussian
-from varena.estimation.optimiser import maximise
+from varena.estimation.optimiser import Optimum, maximise
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.process import at_median_variance
 from varena.estimation.rehearsal import rehearse
 from varena.estimation.scaling import working_scale
+from varena.estimation.space import Space
 
 SHORT_WINDOW = 400
 """On fewer days than this, even GARCH's likelihood often has several local maxima."""
+
+_Estimates = list[tuple[Plugin, Plugin, dict[str, float]]]
+"""Models and distributions, each pair with its estimates."""
+
+
+@dataclass(frozen=True)
+class _NestedWindow(Window):
+    """The window of the nested fits from which one cold fit starts, with those made so far.
+
+    APARCH with a skewed t reaches GJR with a t by two routes, and GARCH with a normal by six.
+    """
+
+    estimates: _Estimates = field(default_factory=list)
 
 
 class Recursion(Equations):
@@ -136,44 +150,72 @@ class Recursion(Equations):
             space, shapes, last = source.space(), len(dist.parameters()), None
 
         others = [*dist.starts(), *source.mean._starts()]
-
-        def starts() -> list[Array]:
-            points = [{}, *self.starts(), *others]
-            if shapes:
-                simpler = dist.nested() or Gaussian()
-                points.append(dist.from_nested(self._estimates(window, simpler, source.scale)))
-            if isinstance(smaller := self.nested(), Recursion):
-                points.append(self.from_nested(smaller._estimates(window, dist, source.scale)))
-            return [space.point(values) for values in points]
-
-        def probes() -> list[Array]:
-            return [space.point(values) for values in ({}, *self.starts(), *others)]
-
-        best = maximise(
-            lambda x: source.loglik(x, shapes),
-            space,
-            last,
-            starts,
-            lambda x: self.unidentified(x[source.mean.size :]),
-            probes=probes if self.many_peaks or days < SHORT_WINDOW or others else None,
-        )
+        probing = self.many_peaks or days < SHORT_WINDOW or bool(others)
+        best = source._refit(last, space) if last and not probing else None
+        if best is None or self.unidentified(best.x[source.mean.size :]):
+            best = self._search(window, source, dist, space, last, others, probing)
         fit = source.fitted(best.x, space)
         fit.optimum, fit.shapes, fit.converged = best, shapes, best.converged
         fit.loglik = best.value - days * math.log(source.scale)
         return fit
 
+    def _search(
+        self,
+        window: Window,
+        source: Filter,
+        dist: ParametricDistribution,
+        space: Space,
+        last: Optimum | None,
+        others: list[dict[str, float]],
+        probing: bool,
+    ) -> Optimum:
+        """``others`` are the starting values of the distribution and the mean."""
+        shapes = len(dist.parameters())
+
+        def probes() -> list[Array]:
+            return [space.point(values) for values in ({}, *self.starts(), *others)]
+
+        def starts() -> list[Array]:
+            known, nested = window.estimates if isinstance(window, _NestedWindow) else [], []
+            if shapes:
+                values = self._estimates(window, dist.nested() or Gaussian(), source.scale, known)
+                nested.append(dist.from_nested(values))
+            if isinstance(smaller := self.nested(), Recursion):
+                values = smaller._estimates(window, dist, source.scale, known)
+                nested.append(self.from_nested(values))
+            return [*probes(), *map(space.point, nested)]
+
+        return maximise(
+            lambda x: source.loglik(x, shapes),
+            space,
+            last,
+            starts,
+            lambda x: self.unidentified(x[source.mean.size :]),
+            probes=probes if probing else None,
+        )
+
     def _estimates(
-        self, window: Window, dist: ParametricDistribution, scale: float
+        self, window: Window, dist: ParametricDistribution, scale: float, known: _Estimates
     ) -> dict[str, float]:
         """A cold fit's parameters, for returns divided by ``scale``."""
+        for model, shape, values in known:
+            if _is_same(model, self) and _is_same(shape, dist):
+                return dict(values)
         levels = None if window.levels is None else window.levels / scale
         try:
             # A regressor of size one, as the step sees it, keeps its coefficient as estimated.
             sizes = Filter(self, window, dist, scale).regressor_scales
             regressors = {k: x / sizes.get(k, 1.0) for k, x in window.regressors.items()}
-            scaled = replace(
-                window, returns=window.returns / scale, levels=levels, regressors=regressors
-            )
-            return self.fit(scaled, None, dist).params
+            parts = window.returns / scale, levels, window.assets, window.dates, regressors
+            values = self.fit(_NestedWindow(*parts, known), None, dist).params
         except FitError:
-            return {}
+            values = {}
+        known.append((self, dist, values))
+        return dict(values)
+
+
+def _is_same(first: Plugin, second: Plugin) -> bool:
+    try:
+        return first == second
+    except ValueError:  # An option is an array.
+        return False

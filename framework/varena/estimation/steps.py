@@ -1,9 +1,25 @@
 """The optimiser's compiled parts: the constrained Newton step, damping, and Hessian updates."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from varena.contracts.plugin import Array
 from varena.estimation.kernels import kernel
+
+TOLERANCE = 4e-6
+"""The predicted gain in log-likelihood below which a fit has converged."""
+SUFFICIENT_GAIN, MIN_DERIVATIVE = 1e-4, 1e-9
+"""Armijo's condition: a step must gain this share of its directional derivative, which must be
+above rounding."""
+TRUSTED_UPDATES = 4
+"""With one more for each parameter. BFGS updates can leave the Hessian too large, and so the gain
+too small: after more than these, it is measured afresh before convergence is believed."""
+
+objective: Any = None
+"""A placeholder for a kernel ``objective(x, *data, gradient)``. It adds to the gradient, and
+returns the log-likelihood and one more number for its caller."""
 
 
 @kernel
@@ -181,3 +197,45 @@ def bfgs_update(
         for j in range(n):
             inverse[i, j] += first * work[1, j] - second * work[0, j]
     return True
+
+
+@kernel
+def take_full_steps(
+    x: Array, inverse: Array, region: tuple[Array, ...], data: tuple[Any, ...]
+) -> tuple[int, float, float, float]:
+    """Ascend from ``x`` by quasi-Newton steps that need no line search, as most refits do.
+
+    ``x`` and ``inverse`` are changed in place; ``region`` is the rows, caps, floor and ceiling.
+    It returns the count of evaluations, the gain, and the objective's two results at ``x``, where
+    it was last called. A count of zero means that the general search must start again.
+    """
+    n, (rows, caps, floor, ceiling) = len(x), region
+    work = np.empty((2 * n + 5, n + 1))
+    trial, gradient, new_gradient = np.empty(n), np.empty(n), np.empty(n)
+    first, least = 0.0, -math.inf
+    for i in range(n):
+        trial[i] = x[i]
+    for updates in range(TRUSTED_UPDATES + n + 1):
+        for i in range(n):
+            new_gradient[i] = 0.0
+        value, other = objective(*((trial,) + data + (new_gradient,)))  # noqa: RUF005
+        square = 0.0
+        for i in range(n):
+            square += new_gradient[i] * new_gradient[i]
+        if not (math.isfinite(value + square) and value >= least):
+            break
+        if updates == 0:
+            first = value
+        elif not bfgs_update(inverse, x, trial, gradient, new_gradient, work):
+            break
+        for i in range(n):
+            x[i], gradient[i] = trial[i], new_gradient[i]
+        gain, derivative = solve_qp_step(
+            inverse, gradient, x, rows, caps, floor, ceiling, trial, work
+        )
+        if abs(gain) < TOLERANCE:
+            return updates + 1, value - first, value, other
+        if not (gain > 0 and MIN_DERIVATIVE < derivative < math.inf):
+            break
+        least = value + SUFFICIENT_GAIN * derivative
+    return 0, 0.0, 0.0, 0.0

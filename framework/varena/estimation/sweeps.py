@@ -16,6 +16,7 @@ from varena.contracts.plugin import Array
 from varena.estimation.gaussian import normal_loglik
 from varena.estimation.kernels import compiler_errors, kernel
 from varena.estimation.stack import ON_STACK
+from varena.estimation.steps import take_full_steps
 
 step: Any = None
 step_back: Any = None
@@ -234,6 +235,8 @@ class Sweeps:
     backward: Callable[..., None]
     advance: Callable[..., None]
     quasi: Callable[..., tuple[float, float]] | None = None
+    _full_steps: Callable[..., tuple[int, float, float, float]] | None = None
+    """The optimiser's ``take_full_steps`` on that likelihood."""
 
 
 @cache
@@ -265,6 +268,6 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
             stacklevel=2,
         )
         return Sweeps(loops[0].interpreted, loops[1].interpreted, loops[2].interpreted)
-    return Sweeps(
-        forward, backward, loops[2], _gaussian_loglik.using(forward=forward, backward=backward)
-    )
+    quasi = _gaussian_loglik.using(forward=forward, backward=backward)
+    full_steps = take_full_steps.using(objective=quasi)
+    return Sweeps(forward, backward, loops[2], quasi, full_steps)

@@ -9,6 +9,9 @@ import pandas as pd
 from varena.forecast_table import BOARD, ENTRANT
 from varena.scoring.roles import Declaration
 
+_TEXT = dtype if isinstance(dtype := pd.Series(dtype=str).dtype, pd.StringDtype) else None
+"""The type of text from pandas 3 on. A table is made four times faster of arrays than of Series."""
+
 KEYS = dict(zip(BOARD, (str, str, float), strict=True))
 NAMES = dict.fromkeys(ENTRANT, str)
 BACKTESTS = {
@@ -130,7 +133,7 @@ def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame
 
 def _column(values: Any, kind: Any) -> Any:
     if kind is str:
-        return pd.Series(values, dtype=str)
+        return pd.Series(values, dtype=str) if _TEXT is None else pd.array(values, _TEXT)
     return pd.array(values, kind) if kind == "Int64" else np.array(values, kind)
 
 

@@ -80,14 +80,19 @@ def _patterns(days: int, counts: NDArray[np.int64]) -> tuple[NDArray[np.int64], 
 def markov_p(observed: float, days: int, level: float, draws: Draws, *, joint: bool) -> float:
     """The exact p-value of the independence ratio or, if ``joint``, of its sum with Kupiec's."""
 
-    def make(_: np.random.Generator) -> ExactNull:
-        of_count, values, chances = binomial_chances(days, level), [], []
+    def likely_patterns(_: np.random.Generator) -> list[Array]:
+        """Their independence ratios, Kupiec's ratios and probabilities."""
+        of_count, parts = binomial_chances(days, level), []
         likely = np.flatnonzero(of_count > _RARE)
         for counts in np.split(likely, range(_COUNTS_AT_ONCE, len(likely), _COUNTS_AT_ONCE)):
             exceptions, ratios, given_count = _patterns(days, counts)
             kept = given_count * of_count[exceptions] > _RARE
-            values.append(ratios[kept] + joint * coverage_ratio(exceptions[kept], days, level))
-            chances.append(given_count[kept] * of_count[exceptions[kept]])
-        return ExactNull.of(np.concatenate(values), np.concatenate(chances))
+            coverage = coverage_ratio(exceptions[kept], days, level)
+            parts.append((ratios[kept], coverage, given_count[kept] * of_count[exceptions[kept]]))
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def make(_: np.random.Generator) -> ExactNull:
+        ratios, coverage, chances = draws.shared(("patterns", days, level), likely_patterns)
+        return ExactNull.of(ratios + joint * coverage, chances)
 
     return max(draws.shared(("markov", days, level, joint), make).p_value(observed), _SMALLEST_P)

@@ -74,15 +74,17 @@ def _lag_products(null: Exceptions, lags: int) -> Array:
     products = np.zeros((lags + 1, lags + 1, count))
     place = draw * (days + lags) + day  # No lag links exceptions of different draws.
     inside = (day >= lags) & (day < days - lags)  # Every lag of such a day is in the regression.
-    pairs, edges = np.zeros((lags + 1, count)), [np.empty((3, 0), int)]
-    for apart in range(min(lags + 1, len(place))):
+    pairs, outside = np.zeros((lags + 1, count)), np.flatnonzero(~inside)
+    pairs[0] = null.number - np.bincount(draw[outside], minlength=count)  # Each with itself.
+    edges = [np.array([np.zeros_like(outside), day[outside], draw[outside]])]
+    for apart in range(1, min(lags + 1, len(place))):
         gap = place[apart:] - place[: len(place) - apart]
         near = np.flatnonzero(gap <= lags)
         if not len(near):
             break
         gap, later = gap[near], near + apart
         owner, at_edge = draw[later], np.flatnonzero(~inside[later])
-        pairs += np.bincount(gap * count + owner, inside[later], pairs.size).reshape(-1, count)
+        np.add.at(pairs.ravel(), gap * count + owner, inside[later].astype(float))
         edges.append(np.array([gap[at_edge], day[later[at_edge]], owner[at_edge]]))
     gap, later, owner = np.hstack(edges)
     for j in range(lags + 1):

@@ -28,8 +28,12 @@ class TrafficLight(Backtest):
     days: int = Field(0, ge=0, description="Count only the last so many days; 0 counts all.")
 
     def zones(self, level: float, days: int) -> dict[str, int]:
-        grades = [zone(count, days, level) for count in range(days + 1)]
-        return {name: grades.index(grade) for grade, name in enumerate(_ZONES) if grade in grades}
+        firsts: dict[str, int] = {}
+        for count in range(days + 1):
+            firsts.setdefault(_ZONES[zone(count, days, level)], count)
+            if _ZONES[-1] in firsts:
+                break
+        return firsts
 
     def multipliers(self, level: float) -> list[float]:
         return [multiplier(x, _MULTIPLIERS) for x in range(11)] if isclose(level, 0.01) else []

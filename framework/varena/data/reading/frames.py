@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from varena.data.reading import cells, limits, words
 from varena.data.reading.columns import Coded, Column, Grid, written
+from varena.data.reading.dates import EARLIEST, LATEST, Stamps
 from varena.errors import InputError
 
 
@@ -65,9 +67,16 @@ def _column(values: pd.Series) -> Column:
     except TypeError:
         codes, distinct = pd.factorize(values.map(str), use_na_sentinel=False)
     if isinstance(distinct, pd.DatetimeIndex) and distinct.tz is None:
-        stamps = np.datetime_as_string(distinct.to_numpy(), "s").tolist()
-        return Coded(codes, [s.removesuffix("T00:00:00").removesuffix("NaT") for s in stamps])
+        return Coded(codes, _date_texts(distinct.to_numpy()))
     return Coded(codes, [_text(value) for value in distinct])
+
+
+def _date_texts(stamps: Stamps) -> list[str]:
+    days = stamps.astype("datetime64[D]")
+    if ((days == stamps) & (days >= EARLIEST) & (days <= LATEST)).all():
+        return pyarrow.array(days).cast("string").to_pylist()  # Five times as fast as numpy.
+    texts = np.datetime_as_string(stamps, "s").tolist()
+    return [text.removesuffix("T00:00:00").removesuffix("NaT") for text in texts]
 
 
 def _text(value: Any) -> str:
