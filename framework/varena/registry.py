@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import EntryPoint
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -76,25 +77,59 @@ class Registry:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self.time_limit = time_limit
-        self.entries: dict[tuple[str, str], Entry] = {}
-        self.lineups: dict[str, tuple[str, ...]] = {}
+        self._entries: dict[tuple[str, str], Entry] = {}
+        self._lineups: dict[str, tuple[str, ...]] = {}
         self.problems: list[Problem] = []
         self._instances: dict[tuple[str, str], Plugin] = {}
+        self._waiting: dict[str, tuple[str, EntryPoint]] = {}
+        """The built-in modules that are not yet imported, each under the name of its one plugin."""
 
     @classmethod
     def load(cls, files: Iterable[str | Path] = (), time_limit: float | None = None) -> Registry:
         """Every installed plugin, built-ins first, and then those in the given Python files."""
         registry = cls(time_limit)
         for origin, version, point in installed_plugins():
-            try:
-                with registry._running(origin):
-                    registry._add_module(point.load(), origin, version)
-            except (Exception, SystemExit) as error:
-                message = f"{type(error).__name__}: {error}"
-                registry.problems.append(Problem(point.name, origin, message))
+            if origin == "varena":
+                registry._waiting[point.name] = version, point
+            else:
+                registry._import_built_ins()  # So that a name which is taken is refused.
+                registry._import(origin, version, point)
         for file in files:
             registry.add_file(Path(file))
         return registry
+
+    @property
+    def entries(self) -> dict[tuple[str, str], Entry]:
+        """By kind and name."""
+        self._import_built_ins()
+        return self._entries
+
+    @property
+    def lineups(self) -> dict[str, tuple[str, ...]]:
+        self._import_built_ins()
+        return self._lineups
+
+    @property
+    def has_foreign(self) -> bool:
+        """Whether any plugin is not built in."""
+        return any(entry.origin != "varena" for entry in self._entries.values())
+
+    def find(self, kind: str, name: str) -> Entry | None:
+        """It imports no other built-in plugin: a run needs few, and each takes a millisecond."""
+        if name in self._waiting:
+            self._import("varena", *self._waiting.pop(name))
+        return self._entries.get((kind, name))
+
+    def _import_built_ins(self) -> None:
+        for name in list(self._waiting):
+            self._import("varena", *self._waiting.pop(name))
+
+    def _import(self, origin: str, version: str, point: EntryPoint) -> None:
+        try:
+            with self._running(origin):
+                self._add_module(point.load(), origin, version)
+        except (Exception, SystemExit) as error:
+            self.problems.append(Problem(point.name, origin, f"{type(error).__name__}: {error}"))
 
     @contextmanager
     def _running(self, origin: str) -> Iterator[None]:
@@ -107,6 +142,7 @@ class Registry:
 
     def add_file(self, path: Path) -> None:
         """Register the plugins of a Python file; it needs no hook."""
+        self._import_built_ins()
         known = len(self.problems)
         try:
             with self._running(str(path)):
@@ -132,7 +168,7 @@ class Registry:
         if entry is None or entry.cls is not cls:
             if fault := self._fault(kind, cls):
                 raise InputError(f"Plugin {cls.__name__} is invalid: {fault}")
-            self.entries[kind, cls.name] = Entry(kind, cls, cls.__module__, "")
+            self._entries[kind, cls.name] = Entry(kind, cls, cls.__module__, "")
             send_by_value_if_hidden(cls)
         if isinstance(plugin, type):
             return cls.name
@@ -146,32 +182,34 @@ class Registry:
 
     def own(self, kind: str) -> list[str]:
         """The names of those that come from the user's files or code, not from a package."""
-        return [name for name in self.names(kind) if not self.entries[kind, name].version]
+        return sorted(
+            name for (of, name), entry in self._entries.items() if of == kind and not entry.version
+        )
 
     def is_built_in(self, plugin: Plugin) -> bool:
         cls = type(plugin)
-        entry = self.entries.get((str(kind_of(cls)), getattr(cls, "name", "")))
+        entry = self.find(str(kind_of(cls)), getattr(cls, "name", ""))
         listed = entry is not None and entry.cls is cls and entry.origin == "varena"
         return listed or cls.__module__.startswith("varena.")
 
     def versions(self, plugins: Iterable[Plugin]) -> dict[str, str]:
         """Where each plugin came from, with its version."""
         keys = ((str(kind_of(type(p))), p.name) for plugin in plugins for p in parts_of(plugin))
-        entries = (self.entries[key] for key in keys if key in self.entries)
+        entries = filter(None, (self.find(*key) for key in keys))
         return {entry.cls.name: f"{entry.origin} {entry.version}".strip() for entry in entries}
 
     def entry(self, kind: str, name: str) -> Entry:
-        if (kind, name) in self.entries:
-            return self.entries[kind, name]
+        if found := self.find(kind, name):
+            return found
         self._refuse_broken(name)
         for other in KINDS:
-            if (other, name) in self.entries:
+            if self.find(other, name):
                 raise InputError(f"'{name}' is a {other}, not a {kind}. Give it as a {other}.")
         raise InputError(f"There is no {kind} named '{name}'. {suggest(name, self.names(kind))}")
 
     def named(self, name: str) -> list[Entry]:
         """The plugins of any kind that have this name."""
-        if found := [self.entries[kind, name] for kind in KINDS if (kind, name) in self.entries]:
+        if found := [entry for kind in KINDS if (entry := self.find(kind, name))]:
             return found
         self._refuse_broken(name)
         known = {name for _, name in self.entries}
@@ -204,7 +242,7 @@ class Registry:
                 raise InputError(f"'{name}' has no option '{key}'. {suggest(key, known)}")
             options[key] = self._option(cls.model_fields[key].annotation, text)
         try:
-            with self._running(self.entries[kind, name].origin):
+            with self._running(self._entries[kind, name].origin):
                 return cls(**options)
         except TimeoutError as error:
             raise InputError(f"'{spec}' cannot be set up: {error}. Mend it.") from None
@@ -254,22 +292,22 @@ class Registry:
         if not offered and not lineups:
             raise TypeError("it defines no plugin class that has a name")
         for name, models in lineups:
-            if name in ("all", "quick", *self.lineups):
+            if name in ("all", "quick", *self._lineups):
                 self.problems.append(Problem(name, origin, "that line-up exists. Rename yours."))
             else:
                 texts = [models] if isinstance(models, str) else models
-                self.lineups[name] = tuple(s for text in texts for s in specs.split(text, ","))
+                self._lineups[name] = tuple(s for text in texts for s in specs.split(text, ","))
         for kind, cls in offered:
             name = getattr(cls, "name", getattr(cls, "__name__", repr(cls)))
             if fault := self._fault(kind, cls):
                 self.problems.append(Problem(str(name), origin, fault))
             else:
-                self.entries[str(kind), name] = Entry(str(kind), cls, origin, version)
+                self._entries[str(kind), name] = Entry(str(kind), cls, origin, version)
 
     def _fault(self, kind: str | None, cls: Any) -> str | None:
         if fault := fault_of(kind, cls):
             return fault
-        if taken := self.entries.get((str(kind), cls.name)):
+        if taken := self._entries.get((str(kind), cls.name)):
             return f"the name '{cls.name}' is already used by {taken.origin}. Choose another."
         return None
 

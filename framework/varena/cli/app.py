@@ -4,6 +4,7 @@ import errno
 import gc
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
@@ -14,8 +15,8 @@ from varena.cli.help import use_plain_help
 from varena.errors import InputError
 from varena.estimation.linking import linking_directly
 from varena.isolation.forks import own_process
-from varena.runtime.memory import collect_garbage_rarely
 from varena.runtime.signals import exit_on_ctrl_c
+from varena.runtime.startup import collect_garbage_rarely
 from varena.version import __version__
 
 COMMANDS = (
@@ -33,8 +34,6 @@ COMMANDS = (
 )
 INTERRUPTED = 130
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -42,7 +41,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="Example: varena run prices.csv")
 def root(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
@@ -51,9 +49,20 @@ def root(
     """Find out which Value-at-Risk model to trust for your portfolio."""
 
 
-for _name in COMMANDS:
-    import_module(f"varena.cli.{_name}").register(app)
-use_plain_help(app)
+def _application(commands: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(epilog="Example: varena run prices.csv")(root)
+    for name in commands:
+        import_module(f"varena.cli.{name}").register(app)
+    use_plain_help(app)
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """``app`` has every command. ``main`` sets up only the one that is asked for."""
+    if name != "app":
+        raise AttributeError(name)
+    return _application(COMMANDS)
 
 
 def main() -> None:
@@ -63,7 +72,8 @@ def main() -> None:
     collect_garbage_rarely()
     try:
         with exit_on_ctrl_c(_interrupted), own_process(), linking_directly():
-            app(prog_name="varena")
+            asked = [word for word in sys.argv[1:2] if word in COMMANDS]
+            _application(asked or COMMANDS)(prog_name="varena")
     except InputError as error:
         _stop(str(error))
     except MemoryError:

@@ -211,7 +211,7 @@ class Filter:
         space : Space, optional
             What ``space()`` gives, if it is at hand.
         """
-        if self.x is None or (self.x is not x and not np.array_equal(self.x, x)):
+        if self.x is None or (self.x is not x and list(self.x) != list(x)):
             self.forward(x)
         return RecursionFit(self, space or self.space(), x)
 

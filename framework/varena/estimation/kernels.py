@@ -11,7 +11,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cached_property, partial
+from functools import cached_property
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -32,7 +32,7 @@ from varena.estimation.kernel_key import (
     members,
     own_function,
 )
-from varena.estimation.linking import Linker, linker
+from varena.estimation.linking import linker
 from varena.estimation.stack import ON_STACK, stack_allocator
 from varena.locks import Busy, locked
 from varena.runtime.installation import is_built_in
@@ -165,12 +165,12 @@ class Kernel:
             with suppress(Exception):
                 if code := found.extract(compiled._cache.stored(signature, compiled.targetctx)):
                     write_entry(file, pickle.dumps(code))
-        self._call = partial(self._call_linked, found)
+        self._types_of, self._call = found.types_of, self._call_linked
         return True
 
-    def _call_linked(self, found: Linker, *args: Any) -> Any:
+    def _call_linked(self, *args: Any) -> Any:
         try:
-            function = self._linked[found.types_of(args)]
+            function = self._linked[self._types_of(args)]
         except (KeyError, NotImplementedError):
             function = self._first_call
         return function(*args)
@@ -260,7 +260,7 @@ _IN_USE: WeakSet[Kernel] = WeakSet()
 
 
 def compiler_errors() -> tuple[type[Exception], ...]:
-    """What numba raises if it cannot compile a kernel. Called after ``except``, it costs nothing."""
+    """What numba raises if it cannot compile. After ``except``, it is called only on an error."""
     from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
     return NumbaError, UnsupportedBytecodeError

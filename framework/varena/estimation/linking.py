@@ -59,7 +59,7 @@ class Linker:
         self.processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
 
     def extract(self, reduced: tuple[Any, ...]) -> MachineCode | None:
-        """From what numba stores of a kernel that it has linked; None if that needs more of numba."""
+        """From what numba stores of a kernel that it has linked; None if that needs the rest."""
         from numba.core.intrinsics import INTR_MATH
 
         (_, _, (object_file, bitcode)), function, environment, *_, initialisers, _ = reduced

@@ -77,6 +77,7 @@ class Space:
         self.lower = np.array([p.lower for p in self.parameters], float)
         self.upper = np.array([p.upper for p in self.parameters], float)
         self.units = np.array([p.unit for p in self.parameters], float)
+        self._has_units = any(p.unit for p in self.parameters)
         self._inverted = [i for i, p in enumerate(self.parameters) if p.reciprocal]
         self.inverted = np.array(self._inverted, int)
 
@@ -136,7 +137,10 @@ class Space:
             For returns that are divided by ``scale``.
         scale : float
         """
-        return dict(zip(self.names, (np.asarray(x) * scale**self.units).tolist(), strict=True))
+        values = (
+            np.asarray(x, float) * scale**self.units if self._has_units else np.asarray(x, float)
+        )
+        return dict(zip(self.names, values.tolist(), strict=True))
 
     def flip(self, x: Array) -> Array:
         """To the optimiser's coordinates, or back: one over each ``reciprocal`` parameter.

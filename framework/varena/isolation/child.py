@@ -18,8 +18,8 @@ from varena.estimation.kernel_cache import ignoring_before
 from varena.isolation.dependencies import Dependencies, Recorder
 from varena.runtime import signals, streams
 from varena.runtime.imports import Locator
-from varena.runtime.memory import collect_garbage_rarely
 from varena.runtime.plugin_files import PluginFile
+from varena.runtime.startup import collect_garbage_rarely
 
 READY = b"varena worker ready\n"
 ONE_THREAD = (

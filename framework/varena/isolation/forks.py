@@ -11,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import NoReturn, TypeVar
 
@@ -21,6 +21,7 @@ Item = TypeVar("Item")
 T = TypeVar("T")
 
 _safe = ContextVar("safe to fork", default=False)
+_chores: ContextVar[list[Callable[[], object]] | None] = ContextVar("chores", default=None)
 
 
 @contextmanager
@@ -42,24 +43,54 @@ def can_fork() -> bool:
     return _safe.get()
 
 
+@contextmanager
+def while_waiting(chore: Callable[[], object]) -> Iterator[None]:
+    """Do the chore here when this process first waits for copies; if it never does, not at all."""
+    token = _chores.set([chore])
+    try:
+        yield
+    finally:
+        _chores.reset(token)
+
+
 def in_order(work: Callable[[Item], T], items: Sequence[Item], jobs: int) -> Iterator[T]:
     """``map`` on so many cores. What the copies leave undone is done here, and may raise here."""
     early: dict[int, T] = {}
-    with closing(in_forks(work, items, jobs)) as results:
+
+    def take_last() -> None:
+        with suppress(Exception):  # It is raised again in its turn.
+            early[len(items) - 1] = copy_context().run(_as_a_copy, work, items[-1])
+
+    # With a core for each item this process takes one, as a copy must fault its memory in anew.
+    results = (
+        in_forks(work, items[:-1], jobs, take_last)
+        if 1 < len(items) <= jobs
+        else in_forks(work, items, jobs)
+    )
+    with closing(results):
         for place, item in enumerate(items):
             while place not in early and (result := next(results, None)):
                 early[result[0]] = result[1]
             yield early.pop(place) if place in early else work(item)
 
 
+def _as_a_copy(work: Callable[[Item], T], item: Item) -> T:
+    forbid_forks()
+    return work(item)
+
+
 def in_forks(
-    work: Callable[[Item], T], items: Sequence[Item], jobs: int
+    work: Callable[[Item], T],
+    items: Sequence[Item],
+    jobs: int,
+    meanwhile: Callable[[], None] | None = None,
 ) -> Generator[tuple[int, T], None, None]:
     """Each item's place and result, as they end. The results must pickle.
 
     Once a copy raises or dies no more items are begun, so the caller must see to those left out.
+    ``meanwhile`` is called here when the copies have started.
     """
-    if not (can_fork() and (count := min(jobs, len(items))) > 1):
+    if not (can_fork() and (count := min(jobs, len(items))) > (0 if meanwhile else 1)):
         return
     copies: dict[Connection, int] = {}
     busy: dict[Connection, int] = {}
@@ -75,7 +106,13 @@ def in_forks(
         with suppress(OSError):  # The system may allow no more processes.
             for _ in range(count):
                 hand_out(_fork(lambda place: work(items[place]), copies))
+        if meanwhile:
+            meanwhile()
         while busy:
+            if (chores := _chores.get()) and len(
+                items
+            ) - 1 in busy.values():  # None waits for more.
+                chores.pop()()
             ready = wait(list(busy))
             for pipe in [pipe for pipe in busy if pipe in ready]:
                 place = busy.pop(pipe)

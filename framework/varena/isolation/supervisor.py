@@ -67,7 +67,7 @@ def supervised(workflow: Callable[P, T]) -> Callable[P, T]:
 
 def supervise(registry: Registry) -> None:
     """Until the workflow ends, hold its plugins to their time limit and keep them off stdout."""
-    foreign = any(entry.origin != "varena" for entry in registry.entries.values())
+    foreign = registry.has_foreign
     if foreign or registry.problems or registry.time_limit:
         forbid_forks()
     if (supervisor := _current.get()) is not None:

@@ -150,6 +150,12 @@ def _summarised(view: View) -> bool:
     return bool(view.boards) and (view.simulated or verdicts.many(view) or partly)
 
 
+def load_templates() -> None:
+    """Compile them now, rather than when the page is first written."""
+    for name in ("page.jinja", "parts.jinja"):
+        _templates().get_template(name)
+
+
 @cache
 def _templates() -> Environment:
     templates = Environment(

@@ -31,7 +31,7 @@ class Roles:
         return [one for one in self.declared.values() if one.role == role]
 
     def is_installed(self, kind: str, name: str) -> bool:
-        return name in self._registry.names(kind)
+        return self._registry.find(kind, name) is not None
 
     def is_capital(self, loss: str) -> bool:
         return self.of("loss", loss).role == "capital"

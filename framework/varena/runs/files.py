@@ -55,10 +55,17 @@ def write_tables(result: Run, folder: Path) -> None:
 
 def csv_text(frame: pd.DataFrame) -> str:
     frame = frame.copy()
-    for column in (column for column in frame if _type(frame[column]) == "text"):
+    for column in [name for name, values in frame.items() if not _is_inert(values)]:
         text = frame[column].astype("string").fillna("")
         frame[column] = text.mask(text.str.startswith(FORMULA), "'" + text)
     return frame.to_csv(index=False, lineterminator="\r\n")
+
+
+def _is_inert(column: pd.Series) -> bool:
+    """Whether it can be written as it is: numbers, or text of which none starts like a formula."""
+    if not isinstance(column.dtype, pd.StringDtype):
+        return _type(column) != "text"
+    return not any(str(text).startswith(FORMULA) for text in column.unique().tolist())
 
 
 def _type(column: pd.Series) -> str:

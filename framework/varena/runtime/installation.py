@@ -1,10 +1,11 @@
 """Identifies varena itself: its code, its built-in plugins and its numerical libraries."""
 
+import os
 import sys
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import distributions, version
 from importlib.util import find_spec
-from pathlib import Path
 
 from varena.digests import digest, unchanged
 
@@ -19,15 +20,21 @@ def own_packages() -> frozenset[str]:
 
 
 @cache
-def _sources() -> dict[str, Path]:
+def _sources() -> dict[str, str]:
     """Each file of those packages, by a name that is the same on every machine."""
     specs = filter(None, map(find_spec, own_packages()))
     return {
-        f"{spec.name}/{file.relative_to(folder).as_posix()}": file
+        f"{spec.name}{file.removeprefix(folder).replace(os.sep, '/')}": file
         for spec in specs
         for folder in spec.submodule_search_locations or ()
-        for file in Path(folder).rglob("*.py")
+        for file in _python_files(folder)
     }
+
+
+def _python_files(folder: str) -> Iterator[str]:
+    for inner, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name != "__pycache__"]
+        yield from (os.path.join(inner, name) for name in names if name.endswith(".py"))
 
 
 @cache
@@ -35,8 +42,11 @@ def code_digest() -> str:
     return digest(part for name, file in sorted(_sources().items()) for part in (name, _read(file)))
 
 
-def _read(file: Path) -> bytes:
-    return file.read_bytes().replace(b"\r\n", b"\n") if file.is_file() else b""
+def _read(path: str) -> bytes:
+    if not os.path.isfile(path):
+        return b""
+    with open(path, "rb") as file:
+        return file.read().replace(b"\r\n", b"\n")
 
 
 @cache
@@ -53,7 +63,7 @@ def version_of(library: str) -> str:
 @cache
 def _watched() -> list[str]:
     libraries = filter(None, map(find_spec, NUMERICAL_LIBRARIES))
-    return [*map(str, _sources().values()), *(str(spec.origin) for spec in libraries)]
+    return [*_sources().values(), *(str(spec.origin) for spec in libraries)]
 
 
 def is_as_loaded() -> bool:

@@ -62,8 +62,8 @@ def find_entrant(
 
 
 def _expand(registry: Registry, kind: str, specs: Iterable[str]) -> list[str]:
-    words = {"all": registry.names(kind), "none": []}
-    return [name for spec in specs for name in words.get(spec, [spec])]
+    given = (spec for spec in specs if spec != "none")
+    return [name for spec in given for name in (registry.names(kind) if spec == "all" else [spec])]
 
 
 def _create(registry: Registry, kind: str, specs: Iterable[str]) -> dict[str, Any]:

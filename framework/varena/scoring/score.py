@@ -116,10 +116,7 @@ class Scorer:
                     found[-1] = self._board(part, own and during(own, span), draws(len(part.dates)))
             return found
 
-        with (
-            progress.stage("Scoring", len(boards)) as advance,
-            one_thread() if len(boards) > 1 else nullcontext(),
-        ):
+        with progress.stage("Scoring", len(boards)) as advance, one_thread():
             for found in in_order(score_board, list(boards.rows), self.jobs):
                 for whole, part in zip([sheets, *by_period.values()], found, strict=True):
                     whole.extend(part)
@@ -178,8 +175,13 @@ class Scorer:
         standings = self._backtest(board, draws, sheets)
         if advised is not None:
             sheets.recommendation.append(backtested(advised, self.judges, self.settings, draws))
-        for spec in self.judges.losses:
-            self._rank(spec, standings, advised, sheets)
+        specs, jobs = list(self.judges.losses), self.jobs if len(board.entrants) > 1 else 1
+        for ranked, losses in in_order(
+            lambda spec: self._rank(spec, standings, advised), specs, jobs
+        ):
+            sheets.extend(ranked)
+            if losses:
+                sheets.recommendation[-1]["losses"] |= losses
         return sheets
 
     def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:
@@ -207,9 +209,11 @@ class Scorer:
             return None
 
     def _rank(
-        self, spec: str, standings: Standings, recommended: Board | None, sheets: _Sheets
-    ) -> None:
+        self, spec: str, standings: Standings, recommended: Board | None
+    ) -> tuple[_Sheets, dict[str, float]]:
+        """The rows for one loss, and the recommendation's mean of each of its parts."""
         board, loss = standings.board, self.judges.losses[spec]
+        sheets, means = _Sheets(), {}
         advised = measured(recommended, loss, standings.days) if recommended else {}
         for part, found in measure(loss, board, standings.days).items():
             name = named(spec, part)
@@ -222,7 +226,7 @@ class Scorer:
             key = board.key | {"loss": name}
             rows, compared = standings.rank(loss, found, advised.get(part))
             if part in advised:
-                sheets.recommendation[-1]["losses"][name] = advised[part].summary
+                means[name] = advised[part].summary
             if self.pools:
                 kept = Ranked.of(board, standings.days, found, rows, advised.get(part))
                 sheets.ranked.setdefault((spec, name), []).append(kept)
@@ -236,3 +240,4 @@ class Scorer:
                 for entrant, result in found.items()
                 if isinstance(result, Measured)
             ]
+        return sheets, means

@@ -1,5 +1,7 @@
 """The default entrants, and names that stand for several models."""
 
+from collections.abc import Sequence
+
 from varena.registry import Registry
 
 DEFAULT_LINEUP = "quick"
@@ -21,18 +23,22 @@ def __getattr__(name: str) -> dict[str, tuple[str, ...]]:
 
 def expand_models(specs: tuple[str, ...], registry: Registry) -> dict[str, bool]:
     """Each model, and whether it was asked for by its own name rather than in a line-up."""
-    known = registry.names("model")
-    groups = lineups(registry) | {"all": tuple(known)}
     found: dict[str, bool] = {}
     for spec in specs:
-        if spec in known or spec not in groups:
+        if registry.find("model", spec) or (members := _members(spec, registry)) is None:
             found[spec] = True
         else:
-            for member in groups[spec]:
+            for member in members:
                 found.setdefault(member, False)
     return found
 
 
+def _members(name: str, registry: Registry) -> Sequence[str] | None:
+    if name == DEFAULT_LINEUP:
+        return DEFAULT_MODELS
+    return registry.names("model") if name == "all" else registry.lineups.get(name)
+
+
 def expand_dists(specs: tuple[str, ...], registry: Registry) -> tuple[str, ...]:
-    everything = registry.names("distribution")
-    return tuple(dict.fromkeys(d for s in specs for d in (everything if s == "all" else [s])))
+    groups = (registry.names("distribution") if spec == "all" else [spec] for spec in specs)
+    return tuple(dict.fromkeys(dist for group in groups for dist in group))

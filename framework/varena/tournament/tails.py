@@ -89,30 +89,34 @@ class Batch:
         self.outcomes = outcomes
         self._dist: Distribution | None = None
         self._days: list[tuple[int, float, float]] = []
-        self._shapes: list[Array] = []
+        self._shapes = np.empty((0, 0))
+        """A row for each of those days, and room for more."""
 
     def add(self, day: int, mean: float, sigma: float, dist: Distribution, shape: Array) -> None:
         if self._days and (
-            len(shape) != len(self._shapes[0])
-            or len(shape) * len(self._days) > BATCH
+            len(shape) != self._shapes.shape[1]
+            or len(self._days) == len(self._shapes)
             or (dist is not self._dist and dist != self._dist)
         ):
             self.flush()
-        self._dist = dist
+        if not self._days:
+            room = min(len(self.outcomes) - day, BATCH // max(len(shape), 1) + 1)
+            self._shapes = np.empty((room, *np.shape(shape)))
+        self._dist, self._shapes[len(self._days)] = dist, shape
         self._days.append((day, mean, sigma))
-        self._shapes.append(np.array(shape, float))
 
     def flush(self) -> None:
-        days, shapes, self._days, self._shapes = self._days, self._shapes, [], []
+        days, shapes = self._days, self._shapes[: len(self._days)]
+        self._days, self._shapes = [], np.empty((0, 0))
         if days and self._write(days, shapes):
             for day, shape in zip(days, shapes, strict=True):  # Find the days that are at fault.
-                if trouble := self._write([day], [shape]):
+                if trouble := self._write([day], shape[None]):
                     self.output.mark((self.portfolio, ..., self.position, day[0]), FAILED, trouble)
 
-    def _write(self, days: list[tuple[int, float, float]], shapes: list[Array]) -> str:
+    def _write(self, days: list[tuple[int, float, float]], shapes: Array) -> str:
         """Returns what went wrong, if anything did."""
         assert self._dist is not None
-        task, shape = self.task, np.array(shapes).T
+        task, shape = self.task, shapes.T
         positions, means, sigmas = map(np.array, zip(*days, strict=True))
         row = task.shown + positions[0]
         try:

@@ -1,6 +1,7 @@
 """The end of every run: score the forecasts, and write the folder."""
 
 import platform
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from varena.forecast_table import BOARD, COVARIANCE_COLUMNS, PARAMETER_COLUMNS, RECOMMENDED_COLUMNS
-from varena.isolation.forks import in_order
+from varena.isolation.forks import in_order, while_waiting
 from varena.isolation.supervisor import supervise, supervised
 from varena.progress import Progress
 from varena.results import Result
@@ -44,7 +45,8 @@ def finish(
     """
     supervise(scorer.registry)
     recommended = recommendation.forecasts[RECOMMENDED_COLUMNS] if recommendation else None
-    scores = scorer.score(forecasts, covariances, progress, recommended)
+    with while_waiting(_prepare_page) if out else nullcontext():
+        scores = scorer.score(forecasts, covariances, progress, recommended)
     if recommendation:
         scored = {tuple(record[key] for key in BOARD): record for record in scores.recommendation}
         records = [
@@ -106,6 +108,12 @@ def publish(
             writers = files.write_tables, _write_page
             list(in_order(lambda write: write(result, staging), writers, jobs))
     return result
+
+
+def _prepare_page() -> None:
+    from varena.report.html import load_templates
+
+    load_templates()
 
 
 def _write_page(result: Run, folder: Path) -> None:

@@ -131,7 +131,10 @@ def _shared_edges(draws: varena.Draws, days: int, block: float) -> Iterable[np.n
     key = ("stationary bootstrap", days, block)
 
     def make(rng: np.random.Generator) -> list[np.ndarray]:
-        edges = np.concatenate(list(_edges(rng, draws.count, days, block)))
+        edges, done = np.empty((draws.count, days), np.int8), 0
+        for chunk in _edges(rng, draws.count, days, block):
+            edges[done : done + len(chunk)] = chunk
+            done += len(chunk)
         return np.array_split(edges, 1 + edges.size // PRODUCT_CELLS)
 
     if days * draws.count <= MAX_CACHED_CELLS:
@@ -158,5 +161,7 @@ def _edges(rng: np.random.Generator, count: int, days: int, block: float) -> Ite
         start = rng.integers(days, size=len(row))
         end = start + np.diff(cuts)
         end -= days * (end >= days)  # Centred losses sum to zero, so their sums wrap round.
-        edges = np.bincount(row + end, minlength=cells) - np.bincount(row + start, minlength=cells)
-        yield edges.astype(np.int8).reshape(-1, days)
+        edges = np.zeros(cells, np.int8)
+        np.add.at(edges, row + end, np.int8(1))
+        np.subtract.at(edges, row + start, np.int8(1))
+        yield edges.reshape(-1, days)
