@@ -106,15 +106,10 @@ Opener = Callable[[Any], tuple[FunctionType, dict[str, Any]] | None]
 def describe(kernel: Any, opener: Opener, options: Any) -> str:
     """A hash of the kernel, its callees and the compiler. It raises ``Undescribed``."""
     settings = [(k, v) for k, v in os.environ.items() if k[:6] == "NUMBA_" and k not in _NO_EFFECT]
-    versions = [__version__, *map(_version, ("numpy", "numba", "llvmlite"))]
+    versions = [__version__, *map(version_of, ("numpy", "numba", "llvmlite"))]
     description = _Description(opener)
     description.add(kernel, ())
     return digest([options, sys.version, versions, sorted(settings), *description.parts])[:24]
-
-
-def _version(library: str) -> str:
-    """That which is loaded, or else that which would be."""
-    return getattr(sys.modules.get(library), "__version__", None) or version_of(library)
 
 
 class _Description:

@@ -56,6 +56,7 @@ class Linker:
             "_dispatcher"
         ].compute_fingerprint
         """numba's key for the types of a call's arguments. It may raise NotImplementedError."""
+        self._defined: set[str] = set()
         self.processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
 
     def extract(self, reduced: tuple[Any, ...]) -> MachineCode | None:
@@ -83,8 +84,9 @@ class Linker:
     def link(self, code: MachineCode, name: str) -> Callable[..., Any]:
         """The function. It checks no types: give it only those that it was compiled for."""
         llvm = self._llvm
-        for symbol, helper in code.needs.items():  # LLVM would end the process on a missing one.
-            llvm.add_symbol(symbol, self._address(symbol, helper))
+        for symbol in code.needs.keys() - self._defined:  # LLVM ends the process if one is missing.
+            llvm.add_symbol(symbol, self._address(symbol, code.needs[symbol]))
+            self._defined.add(symbol)
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))

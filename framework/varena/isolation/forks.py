@@ -22,6 +22,8 @@ T = TypeVar("T")
 
 _safe = ContextVar("safe to fork", default=False)
 _chores: ContextVar[list[Callable[[], object]] | None] = ContextVar("chores", default=None)
+_killed: list[int] = []
+"""The copies that have not yet been waited for."""
 
 
 @contextmanager
@@ -32,6 +34,7 @@ def own_process() -> Iterator[None]:
         yield
     finally:
         _safe.reset(token)
+        _reap()
 
 
 def forbid_forks() -> None:
@@ -53,20 +56,23 @@ def while_waiting(chore: Callable[[], object]) -> Iterator[None]:
         _chores.reset(token)
 
 
-def in_order(work: Callable[[Item], T], items: Sequence[Item], jobs: int) -> Iterator[T]:
-    """``map`` on so many cores. What the copies leave undone is done here, and may raise here."""
+def in_order(
+    work: Callable[[Item], T], items: Sequence[Item], jobs: int, brief: bool = False
+) -> Iterator[T]:
+    """``map`` on so many cores. What the copies leave undone is done here, and may raise here.
+
+    With ``brief`` items this process takes the last, which spares a copy's 30 ms of page faults.
+    """
     early: dict[int, T] = {}
 
     def take_last() -> None:
         with suppress(Exception):  # It is raised again in its turn.
             early[len(items) - 1] = copy_context().run(_as_a_copy, work, items[-1])
 
-    # With a core for each item this process takes one, as a copy must fault its memory in anew.
-    results = (
-        in_forks(work, items[:-1], jobs, take_last)
-        if 1 < len(items) <= jobs
-        else in_forks(work, items, jobs)
-    )
+    if brief and 1 < len(items) <= jobs:
+        results = in_forks(work, items[:-1], jobs, take_last)
+    else:
+        results = in_forks(work, items, jobs)
     with closing(results):
         for place, item in enumerate(items):
             while place not in early and (result := next(results, None)):
@@ -92,6 +98,7 @@ def in_forks(
     """
     if not (can_fork() and (count := min(jobs, len(items))) > (0 if meanwhile else 1)):
         return
+    _reap()
     copies: dict[Connection, int] = {}
     busy: dict[Connection, int] = {}
     places = iter(range(len(items)))
@@ -127,10 +134,17 @@ def in_forks(
         for process in copies.values():
             with suppress(OSError):
                 os.kill(process, signal.SIGKILL)
-        for pipe, process in copies.items():
+        for pipe in copies:
             pipe.close()
-            with suppress(OSError):
-                os.waitpid(process, 0)
+        _killed.extend(copies.values())
+        if busy:  # An idle copy can write nothing more, and freeing its memory takes a while.
+            _reap()
+
+
+def _reap() -> None:
+    while _killed:
+        with suppress(OSError):
+            os.waitpid(_killed.pop(), 0)
 
 
 def _fork(work: Callable[[int], object], copies: dict[Connection, int]) -> Connection:

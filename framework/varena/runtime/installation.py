@@ -57,7 +57,8 @@ def library_versions() -> dict[str, str]:
 
 @cache
 def version_of(library: str) -> str:
-    return version(library)
+    """That which is loaded, or else that which is installed."""
+    return getattr(sys.modules.get(library), "__version__", None) or version(library)
 
 
 @cache

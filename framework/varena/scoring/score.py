@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import pandas as pd
@@ -175,10 +175,9 @@ class Scorer:
         standings = self._backtest(board, draws, sheets)
         if advised is not None:
             sheets.recommendation.append(backtested(advised, self.judges, self.settings, draws))
-        specs, jobs = list(self.judges.losses), self.jobs if len(board.entrants) > 1 else 1
-        for ranked, losses in in_order(
-            lambda spec: self._rank(spec, standings, advised), specs, jobs
-        ):
+        rank = partial(self._rank, standings=standings, recommended=advised)
+        jobs = self.jobs if len(board.entrants) > 1 else 1  # A copy forks no further.
+        for ranked, losses in in_order(rank, list(self.judges.losses), jobs, brief=True):
             sheets.extend(ranked)
             if losses:
                 sheets.recommendation[-1]["losses"] |= losses

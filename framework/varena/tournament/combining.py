@@ -35,11 +35,11 @@ def combine(
     var_weights, gap_weights = np.zeros((2, *var.shape))
     # With one set of weights, there is an ES only if every member forecasts one.
     has_es, weigh = np.isfinite(es[present]).all(), _weigher(model)
-    for day, today in enumerate(present):
+    for day, count in enumerate(present.sum(axis=1).tolist()):
         known = max(0, day - horizon + 1)  # Periods that ended before this day.
-        who = slice(None) if today.all() else today
+        who = slice(None) if count == len(prior) else present[day]
         try:
-            if not today.any():
+            if not count:
                 raise FitError("no member gave a forecast")
             past = var[:known, who], es[:known, who], returns[:known]
             shares = prior[who] / prior[who].sum()
@@ -84,7 +84,8 @@ def _weigher(model: CombinationModel) -> Callable[[Members], tuple[Array, Array 
 def _checked(weights: Array, members: int) -> Array:
     if np.shape(weights) != (members,):
         raise FitError(f"it gave weights of shape {np.shape(weights)} for {members} members")
-    if not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-9):
+    values = weights.tolist()
+    if not (min(values) >= 0 and abs(sum(values) - 1) < 1e-9):
         raise FitError("its weights are negative or do not sum to one")
     return weights
 

@@ -24,6 +24,8 @@ from varena.tournament.recommendation import Recommendation
 from varena.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
+FEW_FORECASTS = 50_000
+"""Fewer are saved in about a tenth of a second."""
 
 
 @supervised
@@ -106,7 +108,8 @@ def publish(
             (staging / "data.npz").write_bytes(data)  # If empty, it removes an earlier run's.
             write_study_file(study, out, staging)
             writers = files.write_tables, _write_page
-            list(in_order(lambda write: write(result, staging), writers, jobs))
+            brief = len(forecasts) < FEW_FORECASTS
+            list(in_order(lambda write: write(result, staging), writers, jobs, brief))
     return result
 
 
