@@ -143,7 +143,7 @@ class BookHistory(History):
 
 def _frozen(values: Array) -> Array:
     copy = values.copy()
-    copy.setflags(False)  # write=False, at half the cost of the keyword.
+    copy.setflags(write=False)
     return copy
 
 

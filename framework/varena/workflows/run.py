@@ -27,8 +27,6 @@ from varena.tournament.fingerprint import data_hash
 from varena.tournament.plan import Plan, make_plan
 from varena.workflows import inputs
 from varena.workflows.finish import finish
-from varena.workflows.forecast import after_run
-from varena.workflows.issue import as_records
 from varena.workflows.recommend import forecast_and_recommend
 
 MOST_COVARIANCES = 50_000_000
@@ -120,6 +118,9 @@ def run_study(
         benchmark = scorer.judges.benchmark
         validated = find_entrant(benchmark, entrants) if benchmark else entrants[0]
         if folder and (benchmark or len(entrants) == 1) and validated in plan.entrants:
+            from varena.workflows.forecast import after_run
+            from varena.workflows.issue import as_records
+
             try:
                 latest = after_run(plan, validated, registry, where, folder)
                 info["tomorrow"] = as_records(latest.to_dict("records"))

@@ -7,6 +7,8 @@ ES         the mean of that quantile over (0, p)
 PIT        (count below + half the ties + 1/2) / (n + 1)
 """
 
+import math
+
 import numpy as np
 
 import varena
@@ -22,7 +24,7 @@ class Nonparametric(varena.Distribution):
 
     def fit(self, residuals: varena.Residuals, previous: varena.Tail | None = None) -> varena.Tail:
         ordered = np.sort(residuals.standardised)
-        return varena.Tail(ordered, converged=bool(np.isfinite(ordered[-1] - ordered[0])))
+        return varena.Tail(ordered, converged=math.isfinite(ordered[-1] - ordered[0]))
 
     def logpdf(self, z: Array, shape: Array) -> Array:
         raise varena.NotApplicable("the distribution of the residuals has no density")

@@ -9,7 +9,7 @@ import math
 import varena
 from varena import Array, Parameter, sum_logs
 from varena_distributions._hansen import Hansen, log_density_parts, normalising_constant
-from varena_distributions.t import StudentT
+from varena_distributions.t import NU, StudentT
 
 
 @varena.kernel
@@ -44,7 +44,7 @@ class SkewT(Hansen):
     name = "skew-t"
 
     def parameters(self) -> tuple[Parameter, ...]:
-        return (*StudentT().parameters(), Parameter("skew", 0.0, -0.99, 0.99))
+        return NU, Parameter("skew", 0.0, -0.99, 0.99)
 
     def nested(self) -> varena.ParametricDistribution:
         return StudentT()

@@ -13,6 +13,8 @@ from scipy.special import chdtri, digamma, gammaln, stdtr, stdtrit
 import varena
 from varena import Array, Parameter, sum_logs
 
+NU = Parameter("nu", 8.0, 2.05, 1000.0, reciprocal=True)
+
 
 @varena.kernel
 def _radial(nu: float, assets: int, squares: Array, d_squares: Array) -> tuple[float, float]:
@@ -58,7 +60,7 @@ class StudentT(varena.EllipticalDistribution):
     )
 
     def parameters(self) -> tuple[Parameter, ...]:
-        return (Parameter("nu", 8.0, 2.05, 1000.0, reciprocal=True),)
+        return (NU,)
 
     def nested(self) -> varena.ParametricDistribution:
         return varena.Gaussian()
@@ -104,8 +106,9 @@ class StudentT(varena.EllipticalDistribution):
         d_shocks: Array,
         d_variances: Array,
     ) -> float:
-        value, d_nu = _univariate(theta[0], shocks, variances, d_shocks, d_variances)
-        constant, derivative = _constant(theta[0], 1)
+        nu = float(theta[0])
+        value, d_nu = _univariate(nu, shocks, variances, d_shocks, d_variances)
+        constant, derivative = _constant(nu, 1)
         d_theta[0] = d_nu + len(shocks) * derivative
         return value + len(shocks) * constant
 

@@ -19,11 +19,12 @@ RIDGE = 1e-9
 
 
 @lru_cache(maxsize=8)
-def _weights(decay: float, days: int) -> Array:
-    """The weights of the last days, oldest first, less those too small to change a sum."""
+def _weights(decay: float, days: int) -> tuple[Array, float]:
+    """The last days' weights, oldest first, less those too small to count; and their sum."""
     if decay < 1:
         days = min(days, 1 + int(math.log(1e-30) / math.log(decay)))
-    return decay ** np.arange(days - 1.0, -1, -1)
+    weights = decay ** np.arange(days - 1.0, -1, -1)
+    return weights, float(weights.sum())
 
 
 @varena.kernel
@@ -58,10 +59,9 @@ class Average:
 
     def __init__(self, returns: Array, decay: float, days: int | None) -> None:
         self.returns, self.decay, self.days = returns, decay, days
-        weights = _weights(decay, min(days or len(returns), len(returns)))
+        weights, self._weight = _weights(decay, min(days or len(returns), len(returns)))
         self._recent = recent = returns[len(returns) - len(weights) :]
         self._total: Any = (recent.T * weights) @ recent
-        self._weight = float(weights.sum())
         self._since: tuple[Any, ...] = ()
 
     @property

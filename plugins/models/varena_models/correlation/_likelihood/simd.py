@@ -6,6 +6,7 @@ The pass carries all three forward, and stores no day's matrices. Its four lanes
 four quarters of the window side by side. Matrices are laid out as in ``tiles``.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,16 @@ from varena_models.correlation._likelihood.strips import (
 from varena_models.correlation._likelihood.tiles import factorise
 
 
+@cache
+def _last_lane(assets: int) -> Any:
+    """(assets, assets): where each element of a symmetric matrix lies among its bands of strips."""
+    places, bands = np.indices((assets, assets)), -(-assets // 3)
+    row, column = places.max(axis=0), places.min(axis=0)
+    return np.ravel_multi_index(
+        (row // 3, column, row % 3, LANES - 1), (bands, 3 * bands, 3, LANES)
+    )
+
+
 class SinglePass:
     """z (assets, days) and the targets, laid out in lanes once for all evaluations."""
 
@@ -44,31 +55,24 @@ class SinglePass:
             for lane in range(LANES):
                 lanes[:, : self.assets, lane] = values[:, lane * self.stride :][:, :steps].T
             self.targets[i, : self.assets, : self.assets] = target
+        self._states = aligned_strips(len(series) + 1, 3 * bands * (bands + 1) // 2)
+        self._matrix, self._vectors = aligned_strips(bands + 1, width), aligned_strips(3, bands)
 
     def loglik(
         self, c: Coefficients, dist: EllipticalDistribution, theta: Array
     ) -> tuple[float, Array, Array]:
         """The log-likelihood, its gradient like ``Gradients.x``, and the next day's Q."""
         weights, bands = (c.a, c.b, c.g), self.series.shape[2]
-        states = aligned_strips(len(self.series) + 1, 3 * bands * (bands + 1) // 2)
-        matrix = aligned_strips(bands + 1, 3 * bands)
+        states, matrix, vectors = self._states, self._matrix, self._vectors
+        for scratch in (states, matrix, vectors):
+            scratch.fill(0.0)
         _start(weights, self.series, self.targets, self.stride, states)
         daily, pivots = np.zeros((7, self.days)), np.empty((3 * bands, self.days))
-        _run(
-            weights,
-            self.series,
-            self.targets,
-            states,
-            matrix,
-            aligned_strips(3, bands),
-            daily,
-            pivots,
-        )
+        _run(weights, self.series, self.targets, states, matrix, vectors, daily, pivots)
         gradient, d_squares = np.empty(3 + len(theta)), np.empty(self.days)
         value = dist.radial_loglik(theta, self.assets, daily[0], gradient[3:], d_squares)
         gradient[:3] = (daily[1:4].dot(d_squares) - daily[4:].sum(axis=1) / 2)[[1, 0, 2]]
-        lower = np.tril(matrix[:-1, :, :, -1].transpose(0, 2, 1).reshape(3 * bands, -1))
-        last = (lower + np.tril(lower, -1).T)[: self.assets, : self.assets].copy()
+        last = matrix.take(_last_lane(self.assets))
         value -= varena.sum_logs(pivots.ravel()) / 2
         return value, without_g(gradient) if c.N is None else gradient, last
 

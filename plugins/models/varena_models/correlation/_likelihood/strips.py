@@ -5,6 +5,7 @@ loops, and so cannot keep a tile of sums in registers while a loop over columns 
 Importing this module imports numba, so import it only when about to compute.
 """
 
+import math
 import operator
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -43,7 +44,7 @@ _STRIP = _Strip()
 
 def aligned_strips(*shape: int) -> Array:
     """Zeros for an array of strips, (*shape, ROWS, LANES), that start on a cache line."""
-    size = int(np.prod(shape)) * ROWS * LANES
+    size = math.prod(shape) * ROWS * LANES
     spare = np.zeros(size + 8)
     return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(*shape, ROWS, LANES)
 
