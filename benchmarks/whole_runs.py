@@ -1,13 +1,16 @@
 """Whole runs, beside arch and an earlier release: python benchmarks/whole_runs.py RELEASE_PYTHON
 
+Install both versions alike, each with ``pip install .`` in an environment of its own.
+
 garch     500 daily refits on 3300 days of the S&P 500, in CPU time on one thread. varena's is a
           whole ``varena.run`` in a process that has run one before, scoring included. arch's is its
-          warm refits alone. They take five turns.
+          warm refits alone. They take five turns, of 100 days for arch, and all that five times.
 refits    Daily refits of several models through 2008, in CPU time on one thread, with no scoring.
           This version and the release take nine turns, and the median turn's ratio counts. It also
           gives the largest relative difference between their VaRs.
 default   ``varena run`` with no flags but the assets and 1000 test days, by the clock, with all
-          cores and the kernels compiled. This version and the release take three turns each.
+          cores and the kernels compiled. This version and the release take nine turns each.
+first     The same command on one asset with no kernel compiled, as after installing. Three turns.
 resume    The same command on three assets, again in the same folder, so that every task is reused;
           with the recommendation and without. They take seven turns each.
 """
@@ -57,12 +60,15 @@ def garch():
     works = [lambda on=on: varena.run(returns, recommend=on, **options) for on in (False, True)]
     for work in works:
         work()
-    spent = np.zeros(3)
-    for days in np.split(np.arange(DAYS), TURNS):
-        spent += [*(timed(work)[0] / TURNS for work in works), timed(lambda: refits(days))[0]]
-    heading("500 daily GARCH refits", "varena, ms", "arch, ms", "Times faster")
-    for name, own in zip(("`recommend=False`", "with the recommendation"), spent, strict=False):
-        row(name, f"{1e3 * own:.0f}", f"{1e3 * spent[2]:.0f}", f"{spent[2] / own:.0f}")
+    spent = np.zeros((TURNS, 3))
+    for times in spent:
+        for days in np.split(np.arange(DAYS), TURNS):
+            times += [*(timed(work)[0] / TURNS for work in works), timed(lambda: refits(days))[0]]
+    heading("500 daily GARCH refits", "varena, ms", "arch, ms", "Times faster", "In each round")
+    names, peer = ("`recommend=False`", "with the recommendation"), spent[:, 2]
+    for name, own in zip(names, spent.T, strict=False):
+        means = (f"{x:.0f}" for x in (1e3 * own.mean(), 1e3 * peer.mean(), peer.sum() / own.sum()))
+        row(name, *means, ", ".join(f"{ratio:.0f}" for ratio in peer / own))
 
 
 def refits(release):
@@ -87,26 +93,34 @@ def refits(release):
         row(f"`{model} / {dist}`", assets, *figures)
 
 
-def seconds(python, assets, *flags, days=1000, folder=None):
+def seconds(python, assets, *flags, days=1000, folder=None, cold=False):
     names = ",".join(log_returns("us_stocks_20.csv").columns[:assets])
     words = "run", data_file("us_stocks_20.csv"), "--columns", names, "--test-days", str(days)
     with tempfile.TemporaryDirectory() as scratch:
         command = [python, "-m", "varena", *words, *flags]
+        env = os.environ | ({"NUMBA_CACHE_DIR": scratch} if cold else {})
         start = time.perf_counter()
-        subprocess.run(command, cwd=folder or scratch, capture_output=True, check=True)
+        subprocess.run(command, cwd=folder or scratch, env=env, capture_output=True, check=True)
         return time.perf_counter() - start
 
 
+def in_turns(label, release, assets, turns, cold=False):
+    pythons = sys.executable, release
+    own, old = np.array([[seconds(x, assets, cold=cold) for x in pythons] for _ in range(turns)]).T
+    figures = f"{own.mean():.1f}", f"{old.mean():.1f}", f"{own.sum() / old.sum():.0%}"
+    row(label, *figures, f"{(own / old).min():.0%} to {(own / old).max():.0%}")
+
+
 def default(release):
-    heading("Default run", "Seconds", "The release", "Share of its time", "In each turn")
+    heading("Default run", "Seconds", "The release", "Share of its time", "In single turns")
     for assets in (1, 3, 20):
-        pythons = sys.executable, release
-        for python in pythons:
-            seconds(python, assets, days=30)
-        own, old = np.array([[seconds(python, assets) for python in pythons] for _ in range(3)]).T
-        turns = ", ".join(f"{share:.0%}" for share in own / old)
-        figures = f"{own.mean():.1f}", f"{old.mean():.1f}", f"{own.sum() / old.sum():.0%}"
-        row(f"{assets} asset{'s' * (assets > 1)}", *figures, turns)
+        for python in (sys.executable, release):
+            seconds(python, assets)
+        in_turns(f"{assets} asset{'s' * (assets > 1)}", release, assets, 9)
+
+
+def first(release):
+    in_turns("1 asset, the first after installing", release, 1, 3, cold=True)
 
 
 def resume(release):
@@ -130,4 +144,5 @@ if __name__ == "__main__":
     garch()
     refits(sys.argv[1])
     default(sys.argv[1])
+    first(sys.argv[1])
     resume(sys.argv[1])

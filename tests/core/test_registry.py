@@ -1,3 +1,7 @@
+import shutil
+import subprocess
+import sys
+
 import pytest
 
 import varena
@@ -10,9 +14,29 @@ GOOD = "from toys import Flat\nclass Good(Flat):\n    name = '{}'\n"
 
 def test_every_built_in_loads_and_is_named_by_its_spec():
     registry = Registry.load()
-    assert [problem for problem in registry.problems if problem.origin == "varena"] == []
     for kind, name in registry.entries:
-        assert registry.create(kind, name).spec == name
+        assert Registry.load().create(kind, name).spec == name  # Found by its entry point's name.
+    assert [problem for problem in registry.problems if problem.origin == "varena"] == []
+
+
+def test_a_built_in_is_imported_only_when_it_is_asked_for():
+    script = (
+        "import sys, varena; varena.create('model', 'gjr'); "
+        "print([f'varena_models.univariate.{m}' in sys.modules for m in ('gjr', 'egarch')])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[True, False]\n"
+
+
+def test_a_package_that_is_installed_or_removed_between_two_runs_is_noticed(tmp_path, monkeypatch):
+    (tmp_path / "late_plugin.py").write_text(GOOD.format("late"))
+    monkeypatch.syspath_prepend(tmp_path)
+    assert not Registry.load().find("model", "late")
+    (info := tmp_path / "late-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: late\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[varena]\nlate = late_plugin\n")
+    assert Registry.load().find("model", "late").origin == "late"
+    shutil.rmtree(info)
+    assert not Registry.load().find("model", "late")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """GARCH and GJR on the shared toolkit."""
 
 from fractions import Fraction
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -167,3 +169,42 @@ def test_a_distribution_that_extends_the_gaussian_keeps_its_own_likelihood():
     )
     assert half[0] == pytest.approx(whole[0] / 2, rel=1e-12)
     assert half[1] == pytest.approx(whole[1] / 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("currency", ["USD", "CHF", "DKK"])
+@pytest.mark.parametrize("model", [Garch(), Gjr(mean="zero")], ids=["garch", "gjr"])
+def test_a_refit_in_one_compiled_call_is_the_general_searchs(model, currency):
+    """Through the franc's jump and on a pegged rate, where many refits are not ordinary."""
+    returns = ecb_returns([currency], "2012", "2015-09").to_numpy()[:, 0]
+    fit, normal, ordinary = None, Normal(), []
+    for first in range(len(returns) - 600):
+        window = Window(returns[first : first + 600])
+        if fit is not None:
+            quick, general = (model.filter(window, normal, fit.scale) for _ in range(2))
+            found = quick._refit(fit.optimum, fit.space)
+            ordinary.append(found is not None)
+            if found:
+                objective = partial(general.loglik, shapes=0)
+                expected = varena.maximise(objective, fit.space, fit.optimum)
+                assert (found.evaluations, found.age) == (expected.evaluations, expected.age)
+                assert found.value == pytest.approx(expected.value, abs=1e-8)
+                np.testing.assert_allclose(found.x, expected.x, atol=1e-8)
+                np.testing.assert_allclose(quick.variances, general.forward(found.x)[1], rtol=1e-12)
+                np.testing.assert_allclose(quick.state, general.state, rtol=1e-12)
+        fit = model.fit(window, fit, normal)
+    assert 0.2 < np.mean(ordinary) < 1
+
+
+def test_a_cold_fit_estimates_each_nested_pair_once_and_beats_them_all(monkeypatch):
+    made, fit = [], varena.Recursion.fit
+
+    def recording(model, window, previous, dist):
+        found = fit(model, window, previous, dist)
+        made.append(((model.name, dist.name), found.loglik + 1000 * np.log(window.returns.std())))
+        return found
+
+    monkeypatch.setattr(varena.Recursion, "fit", recording)
+    Gjr().fit(Window(USD[:1000]), None, varena.create("distribution", "skew-t"))
+    pairs, logliks = zip(*made, strict=True)
+    assert sorted(pairs) == sorted(product(["garch", "gjr"], ["normal", "t", "skew-t"]))
+    assert pairs[-1] == ("gjr", "skew-t") and logliks[-1] == max(logliks)

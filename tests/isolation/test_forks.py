@@ -78,3 +78,30 @@ def test_a_caller_that_stops_early_leaves_no_copy_at_work(tmp_path):
     for copy in tmp_path.iterdir():
         with pytest.raises(ProcessLookupError):
             os.kill(int(copy.name), 0)
+
+
+def test_of_brief_items_the_last_is_done_here_and_forks_no_further():
+    def work(item):
+        return os.getpid(), processes(range(4))
+
+    with forks.own_process():
+        (copy, _), last = forks.in_order(work, range(2), 2, brief=True)
+        assert forks.can_fork()
+    assert copy != os.getpid() and last == (os.getpid(), {os.getpid()})
+
+
+def test_an_error_in_the_item_that_is_done_here_waits_for_its_turn():
+    seen = []
+    with forks.own_process(), pytest.raises(ZeroDivisionError):
+        seen.extend(forks.in_order(lambda item: 1 / item, [2, 0], 2, brief=True))
+    assert seen == [0.5]
+
+
+def test_a_chore_is_done_once_and_only_while_copies_work():
+    done = []
+    with forks.own_process(), forks.while_waiting(lambda: done.append(os.getpid())):
+        processes(range(4), jobs=1)
+        assert not done
+        processes(range(4))
+        processes(range(4))
+    assert done == [os.getpid()]

@@ -26,7 +26,7 @@ OPTIONS = QUIET | {
 @pytest.fixture(autouse=True)
 def no_page(monkeypatch):
     monkeypatch.setattr("varena.report.html.render", lambda result: "report")
-    monkeypatch.setattr("varena.workflows.run.after_run", lambda *_: pd.DataFrame())
+    monkeypatch.setattr("varena.workflows.forecast.after_run", lambda *_: pd.DataFrame())
 
 
 @pytest.fixture

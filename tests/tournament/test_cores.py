@@ -1,5 +1,6 @@
 """The command on several cores, and tasks that share their margins."""
 
+import json
 import os
 import signal
 import subprocess
@@ -119,3 +120,18 @@ def test_tasks_in_step_fit_the_margins_once_and_give_the_same_bits(refit_every, 
         assert (one.notes, one.parameter_names) == (other.notes, other.parameter_names)
         np.testing.assert_array_equal(one.estimate_keys, other.estimate_keys)
         np.testing.assert_array_equal(one.estimates, other.estimates)
+
+
+@on_linux
+def test_one_boards_losses_are_ranked_side_by_side_to_the_same_tables(tmp_path):
+    found = []
+    for jobs in "12":
+        (folder := tmp_path / jobs).mkdir()
+        FX.to_csv(folder / "fx.csv")
+        study = "--kind returns --columns USD --models sma,ewma --window 400 --draws 999 --out run"
+        command = [sys.executable, "-m", "varena", "run", "fx.csv", *study.split(), "--jobs", jobs]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        record = json.loads((folder / "run" / "run.json").read_text())
+        found.append((tables(folder), record["recommendation"]))
+    assert found[0] == found[1]
+    assert found[0][1][0]["losses"].keys() == {"tick", "mrc"}

@@ -207,7 +207,7 @@ def stuck(**options):
     pathlib.Path("started").touch()
     spin(np.ones(2))
 
-app.app = stuck
+app._application = lambda commands: stuck
 app.main()
 """
 

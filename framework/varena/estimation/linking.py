@@ -1,9 +1,9 @@
 """Links a cached kernel's machine code into the process without importing numba's compiler.
 
-Starting the compiler takes longer than a default run's refits. The machine code that it made needs
-only LLVM's linker and numba's C extensions, which convert the arguments and allocate arrays. So the
-code, and every bit of its results, are the same either way, and numba takes over wherever a step
-here fails.
+Starting the compiler and loading kernels through it takes half a second. The machine code that it
+made needs only LLVM's linker and numba's C extensions, which convert the arguments and allocate
+arrays. So the code, and every bit of its results, are the same either way, and numba takes over
+wherever a step here fails.
 """
 
 import builtins
@@ -17,12 +17,11 @@ from functools import cache
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, module_from_spec
+from itertools import product
 from typing import Any, cast
 
-_EXTENSIONS = ("_devicearray", "_dispatcher", "_dynfunc", "_helperlib", "core.runtime._nrt_python")
-_NUMBERS = [
-    f"{kind}{bits}" for kind in ("int", "uint", "float", "complex") for bits in (8, 16, 32, 64, 128)
-]
+_ALLOCATOR = "core.runtime._nrt_python"
+_EXTENSIONS = ("_devicearray", "_dispatcher", "_dynfunc", "_helperlib", _ALLOCATOR)
 _allowed = ContextVar("link directly", default=False)
 
 
@@ -44,20 +43,14 @@ class Linker:
         from llvmlite import binding
 
         extensions = _extensions()
-        extensions["core.runtime._nrt_python"].memsys_use_cpython_allocator()
+        extensions[_ALLOCATOR].memsys_use_cpython_allocator()
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
-        self._llvm, self._dynfunc, self._helpers = (
-            binding,
-            extensions["_dynfunc"],
-            _helpers(extensions),
-        )
-        self.types_of: Callable[[tuple[Any, ...]], bytes] = extensions[
-            "_dispatcher"
-        ].compute_fingerprint
-        """numba's key for the types of a call's arguments. It may raise NotImplementedError."""
-        self._defined: set[str] = set()
+        self._llvm, self._dynfunc = binding, extensions["_dynfunc"]
+        self._helpers, self._defined = _helpers(extensions), set[str]()
         self.processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+        self.types_of = extensions["_dispatcher"].compute_fingerprint
+        """numba's key for the types of a tuple of arguments. It may raise NotImplementedError."""
 
     def extract(self, reduced: tuple[Any, ...]) -> MachineCode | None:
         """From what numba stores of a kernel that it has linked; None if that needs the rest."""
@@ -152,5 +145,6 @@ def _extensions() -> dict[str, Any]:
         for name in [name for name in sys.modules if name.partition(".")[0] == "numba"]:
             del sys.modules[name]
     # ``compute_fingerprint`` needs this call, but not the class or the codes that it is given.
-    found["_dispatcher"].typeof_init(MachineCode, dict.fromkeys(_NUMBERS, 0))
+    numbers = product(("int", "uint", "float", "complex"), (8, 16, 32, 64, 128))
+    found["_dispatcher"].typeof_init(MachineCode, {f"{kind}{bits}": 0 for kind, bits in numbers})
     return found
