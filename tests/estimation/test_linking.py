@@ -62,8 +62,7 @@ def test_the_command_gives_the_bits_of_the_library_without_the_compiler(tmp_path
         command = [sys.executable, "-c", script, "run", data, *flags, "--jobs=1", "--out", folder]
         ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert ended.stderr.split()[-1] == "False"
-    with pytest.warns(UserWarning):
-        expected = varena.run(data, jobs=1, **study)
+    expected = varena.run(data, jobs=1, **study)
     linked = varena.load(tmp_path / "links")
     for name in ("forecasts", "recommended", "parameters"):
         pd.testing.assert_frame_equal(

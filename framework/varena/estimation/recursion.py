@@ -151,48 +151,15 @@ class Recursion(Equations):
 
         others = [*dist.starts(), *source.mean._starts()]
         probing = self.many_peaks or days < SHORT_WINDOW or bool(others)
-        best = source._refit(last, space) if last and not probing else None
+        best = (
+            source._refit(last, space) if last and type(source) is Filter and not probing else None
+        )
         if best is None or self.unidentified(best.x[source.mean.size :]):
-            best = self._search(window, source, dist, space, last, others, probing)
+            best = _search(self, window, source, dist, space, last, others, probing)
         fit = source.fitted(best.x, space)
         fit.optimum, fit.shapes, fit.converged = best, shapes, best.converged
         fit.loglik = best.value - days * math.log(source.scale)
         return fit
-
-    def _search(
-        self,
-        window: Window,
-        source: Filter,
-        dist: ParametricDistribution,
-        space: Space,
-        last: Optimum | None,
-        others: list[dict[str, float]],
-        probing: bool,
-    ) -> Optimum:
-        """``others`` are the starting values of the distribution and the mean."""
-        shapes = len(dist.parameters())
-
-        def probes() -> list[Array]:
-            return [space.point(values) for values in ({}, *self.starts(), *others)]
-
-        def starts() -> list[Array]:
-            known, nested = window.estimates if isinstance(window, _NestedWindow) else [], []
-            if shapes:
-                values = self._estimates(window, dist.nested() or Gaussian(), source.scale, known)
-                nested.append(dist.from_nested(values))
-            if isinstance(smaller := self.nested(), Recursion):
-                values = smaller._estimates(window, dist, source.scale, known)
-                nested.append(self.from_nested(values))
-            return [*probes(), *map(space.point, nested)]
-
-        return maximise(
-            lambda x: source.loglik(x, shapes),
-            space,
-            last,
-            starts,
-            lambda x: self.unidentified(x[source.mean.size :]),
-            probes=probes if probing else None,
-        )
 
     def _estimates(
         self, window: Window, dist: ParametricDistribution, scale: float, known: _Estimates
@@ -212,6 +179,42 @@ class Recursion(Equations):
             values = {}
         known.append((self, dist, values))
         return dict(values)
+
+
+def _search(
+    model: Recursion,
+    window: Window,
+    source: Filter,
+    dist: ParametricDistribution,
+    space: Space,
+    last: Optimum | None,
+    others: list[dict[str, float]],
+    probing: bool,
+) -> Optimum:
+    """The general search. ``others`` are the starting values of the distribution and the mean."""
+    shapes = len(dist.parameters())
+
+    def probes() -> list[Array]:
+        return [space.point(values) for values in ({}, *model.starts(), *others)]
+
+    def starts() -> list[Array]:
+        known, nested = window.estimates if isinstance(window, _NestedWindow) else [], []
+        if shapes:
+            values = model._estimates(window, dist.nested() or Gaussian(), source.scale, known)
+            nested.append(dist.from_nested(values))
+        if isinstance(smaller := model.nested(), Recursion):
+            values = smaller._estimates(window, dist, source.scale, known)
+            nested.append(model.from_nested(values))
+        return [*probes(), *map(space.point, nested)]
+
+    return maximise(
+        lambda x: source.loglik(x, shapes),
+        space,
+        last,
+        starts,
+        lambda x: model.unidentified(x[source.mean.size :]),
+        probes=probes if probing else None,
+    )
 
 
 def _is_same(first: Plugin, second: Plugin) -> bool:

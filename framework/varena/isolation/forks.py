@@ -116,9 +116,8 @@ def in_forks(
         if meanwhile:
             meanwhile()
         while busy:
-            if (chores := _chores.get()) and len(
-                items
-            ) - 1 in busy.values():  # None waits for more.
+            all_handed_out = len(items) - 1 in busy.values()
+            if all_handed_out and (chores := _chores.get()):
                 chores.pop()()
             ready = wait(list(busy))
             for pipe in [pipe for pipe in busy if pipe in ready]:

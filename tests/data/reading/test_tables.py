@@ -36,6 +36,14 @@ def test_no_digit_is_lost(options, read):
     np.testing.assert_array_equal(read(frame.to_csv(**options)).numbers("x"), values)
 
 
+@pytest.mark.parametrize("unit", ["s", "ns"])
+@pytest.mark.parametrize(("start", "step"), [("1700", "400D"), ("1969-12-01", "D"), ("2020", "h")])
+def test_a_frames_dates_are_read_as_they_are(start, step, unit):
+    dates = pd.date_range(start, periods=200, freq=step, unit=unit)
+    table = read_table(pd.DataFrame({"x": np.arange(200) + 0.5}, dates))
+    np.testing.assert_array_equal(table.frame.index, dates)
+
+
 @pytest.mark.parametrize(
     ("cells", "values"),
     [
