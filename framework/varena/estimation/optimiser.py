@@ -177,9 +177,11 @@ def maximise(
 def refit_by_full_steps(
     previous: Optimum, space: Space, steps: Callable[..., Any], data: tuple[Any, ...]
 ) -> tuple[Optimum, float] | None:
-    """What ``maximise`` gives without probes or doubt, in one compiled call; None unless it is so.
+    """A warm refit in one compiled call, with the result that ``maximise`` would reach.
 
-    ``steps`` is ``take_full_steps`` with an objective, whose second result is returned too.
+    None means that ``maximise`` is needed: for a line search, a new Hessian, a second local
+    maximum or a restart. ``steps`` is ``take_full_steps`` bound to an objective, whose second
+    result is returned beside the optimum.
     """
     age, ordinary = previous.age + 1, previous._space is space and previous.rival is None
     if not ordinary or space._inverted or age > HESSIAN_LIFE * len(previous.x):

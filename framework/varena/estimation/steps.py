@@ -1,4 +1,4 @@
-"""The optimiser's compiled parts: the constrained Newton step, damping, and Hessian updates."""
+"""The optimiser's compiled parts: the Newton step, damping, Hessian updates and a warm refit."""
 
 import math
 from typing import Any

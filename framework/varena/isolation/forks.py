@@ -48,7 +48,7 @@ def can_fork() -> bool:
 
 @contextmanager
 def while_waiting(chore: Callable[[], object]) -> Iterator[None]:
-    """Do the chore here when this process first waits for copies; if it never does, not at all."""
+    """Do the chore here once copies hold the last item of some work. With no copies, skip it."""
     token = _chores.set([chore])
     try:
         yield
