@@ -173,25 +173,27 @@ def test_a_distribution_that_extends_the_gaussian_keeps_its_own_likelihood():
 
 @pytest.mark.parametrize("currency", ["USD", "CHF", "DKK"])
 @pytest.mark.parametrize("model", [Garch(), Gjr(mean="zero")], ids=["garch", "gjr"])
-def test_a_refit_in_one_compiled_call_is_the_general_searchs(model, currency):
+@pytest.mark.parametrize("dist", [Normal(), StudentT()], ids=["normal", "t"])
+def test_a_refit_by_full_steps_is_the_general_searchs(model, dist, currency):
     """Through the franc's jump and on a pegged rate, where many refits are not ordinary."""
     returns = ecb_returns([currency], "2012", "2015-09").to_numpy()[:, 0]
-    fit, normal, ordinary = None, Normal(), []
+    fit, ordinary = None, []
     for first in range(len(returns) - 600):
         window = Window(returns[first : first + 600])
         if fit is not None:
-            quick, general = (model.filter(window, normal, fit.scale) for _ in range(2))
+            quick, general = (model.filter(window, dist, fit.scale) for _ in range(2))
+            general._plain = False
             found = quick._refit(fit.optimum, fit.space)
             ordinary.append(found is not None)
             if found:
-                objective = partial(general.loglik, shapes=0)
+                objective = partial(general.loglik, shapes=fit.shapes)
                 expected = varena.maximise(objective, fit.space, fit.optimum)
                 assert (found.evaluations, found.age) == (expected.evaluations, expected.age)
                 assert found.value == pytest.approx(expected.value, abs=1e-8)
                 np.testing.assert_allclose(found.x, expected.x, atol=1e-8)
                 np.testing.assert_allclose(quick.variances, general.forward(found.x)[1], rtol=1e-12)
                 np.testing.assert_allclose(quick.state, general.state, rtol=1e-12)
-        fit = model.fit(window, fit, normal)
+        fit = model.fit(window, fit, dist)
     assert 0.2 < np.mean(ordinary) < 1
 
 

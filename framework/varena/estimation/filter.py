@@ -16,7 +16,8 @@ from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
-from varena.estimation.optimiser import Optimum, refit_by_full_steps
+from varena.estimation.mean import minus_ones
+from varena.estimation.optimiser import Optimum, refit_by_full_steps, refit_in_one_call
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Space
 from varena.estimation.sweeps import Sweeps, bind
@@ -56,6 +57,8 @@ class Filter:
 
     law: Distribution | None = None
     """The distribution that ``shape`` refers to, if it is not ``dist``."""
+    _plain = False
+    """Whether it is this class itself, with a constant mean or none."""
     _single_call = False
     """Whether one compiled call can give the likelihood."""
 
@@ -79,11 +82,9 @@ class Filter:
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
+        self._plain = type(self) is Filter and mean.size <= 1
         self._single_call = (
-            type(self) is Filter
-            and type(dist).loglik is Gaussian.loglik
-            and self.mean.size <= 1
-            and not self._shapes
+            self._plain and type(dist).loglik is Gaussian.loglik and not self._shapes
         )
         self.x: Array | None = None
 
@@ -235,15 +236,9 @@ class Filter:
         shapes : int
             How many parameters, at the end of ``x``, are the distribution's.
         """
+        if self._plain and shapes == self._shapes:
+            return self._plain_loglik(x)
         gradient, split = np.zeros(len(x)), len(x) - shapes
-        if self._single_call and (gaussian_loglik := self.sweeps.quasi):
-            means, returns = self.mean.size, self.mean.returns
-            self.x, self.shocks, self._theta = x, np.empty(len(returns)), x[means:]
-            value, self._mean_square = gaussian_loglik(
-                x, means, returns, self.shocks, self.state, self._history, gradient
-            )
-            self.variances = self._history[0]
-            return value, gradient
         shocks, variances = self.forward(x)
         d_shocks, d_variances = np.empty(len(shocks)), np.empty(len(shocks))
         value = self.dist.loglik(
@@ -252,14 +247,45 @@ class Filter:
         self.backward(x, d_shocks, d_variances, gradient)
         return value, gradient
 
+    def _plain_loglik(self, x: Array) -> tuple[float, Array]:
+        """``loglik`` without the methods between, which cost as much as GARCH's own loops."""
+        means, returns, sweeps, history = (
+            self.mean.size,
+            self.mean.returns,
+            self.sweeps,
+            self._history,
+        )
+        gradient, split, days = np.zeros(len(x)), len(x) - self._shapes, len(returns)
+        self.x, self._theta, self.variances = x, x[means:split], history[0]
+        if self._single_call and sweeps.quasi:
+            self.shocks = np.empty(days)
+            value, self._mean_square = sweeps.quasi(
+                x, means, returns, self.shocks, self.state, history, gradient
+            )
+            return value, gradient
+        self.shocks = shocks = returns - (float(x[0]) if means else 0.0)
+        self._mean_square = sweeps.forward(self._theta, shocks, self.state, history)
+        d_shocks, d_variances = np.empty(days), np.empty(days)
+        value = self.dist.loglik(
+            x[split:], shocks, self.variances, gradient[split:], d_shocks, d_variances
+        )
+        sweeps.backward(
+            self._theta, shocks, self._mean_square, history, d_variances, d_shocks, gradient[means:]
+        )
+        if means:
+            gradient[0] = d_shocks.dot(minus_ones(days))
+        return value, gradient
+
     def _refit(self, previous: Optimum, space: Space) -> Optimum | None:
-        """``refit_by_full_steps``, if one compiled call can give the likelihood."""
-        if not (self._single_call and (full_steps := self.sweeps._full_steps)):
+        """A warm refit by full steps; None if it needs the general search."""
+        if not self._plain:
             return None
+        if not (self._single_call and (full_steps := self.sweeps._full_steps)):
+            return refit_by_full_steps(self._plain_loglik, space, previous)
         means, returns = self.mean.size, self.mean.returns
         self.x, self.shocks = None, np.empty(len(returns))
         data = means, returns, self.shocks, self.state, self._history
-        if not (found := refit_by_full_steps(previous, space, full_steps, data)):
+        if not (found := refit_in_one_call(full_steps, data, space, previous)):
             return None
         best, self._mean_square = found
         self.x, self._theta = best.x, best.x[means:]

@@ -78,7 +78,7 @@ def bytecode(code: CodeType) -> Bytecode:
             if step.opname == "KW_NAMES":
                 argument = inner.co_consts[step.arg or 0]
             parts.append((step.opname, argument))
-    return Bytecode(digest(parts), frozenset(found), tuple(sorted(names)), frozenset(passed_on))
+    return Bytecode(digest([parts]), frozenset(found), tuple(sorted(names)), frozenset(passed_on))
 
 
 def _constant(value: Any) -> Any:

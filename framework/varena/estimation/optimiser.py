@@ -19,12 +19,15 @@ from varena.errors import FitError
 from varena.estimation.differences import step_sizes
 from varena.estimation.space import Space
 from varena.estimation.steps import (
+    CONVERGED,
+    GO_ON,
     MIN_DERIVATIVE,
     SUFFICIENT_GAIN,
     TOLERANCE,
     TRUSTED_UPDATES,
     bfgs_update,
     damp_step,
+    full_step,
     invert_hessian,
     solve_qp_step,
 )
@@ -175,23 +178,52 @@ def maximise(
 
 
 def refit_by_full_steps(
-    previous: Optimum, space: Space, steps: Callable[..., Any], data: tuple[Any, ...]
-) -> tuple[Optimum, float] | None:
-    """A warm refit in one compiled call, with the result that ``maximise`` would reach.
+    objective: Callable[[Array], tuple[float, Array]], space: Space, previous: Optimum
+) -> Optimum | None:
+    """A warm refit with little Python between the evaluations, for an objective that is cheap.
 
-    None means that ``maximise`` is needed: for a line search, a new Hessian, a second local
-    maximum or a restart. ``steps`` is ``take_full_steps`` bound to an objective, whose second
-    result is returned beside the optimum.
+    It reaches what ``maximise`` would. None means that ``maximise`` is needed: for a line search,
+    a new Hessian, a second local maximum or a restart.
     """
-    age, ordinary = previous.age + 1, previous._space is space and previous.rival is None
-    if not ordinary or space._inverted or age > HESSIAN_LIFE * len(previous.x):
+    size = len(previous.x)
+    # After a long search, as when refits are weeks apart, an attempt would most likely be wasted.
+    if previous.evaluations > TRUSTED_UPDATES + size or not _is_ordinary(previous, space):
+        return None
+    x, inverse, memory = previous.x, previous.inverse.copy(), np.empty((2 * size + 9, size + 1))
+    value, gradient = objective(x)
+    first, updates = value, 0
+    while True:
+        value, following = float(value), x.copy()  # The objective may have kept x.
+        verdict = full_step(updates, value, gradient, following, inverse, space._region, memory)
+        if verdict != GO_ON:
+            break
+        x, updates = following, updates + 1
+        value, gradient = objective(x)
+    if verdict != CONVERGED or value - first >= RESTART_LOGLIK_GAIN:
+        return None
+    return Optimum(x, value, True, updates + 1, inverse, previous.age + 1, None, 0, space)
+
+
+def refit_in_one_call(
+    steps: Callable[..., Any], data: tuple[Any, ...], space: Space, previous: Optimum
+) -> tuple[Optimum, float] | None:
+    """``refit_by_full_steps`` for a compiled objective, whose second result it returns too.
+
+    ``steps`` is ``take_full_steps`` bound to that objective, and ``data`` its arguments.
+    """
+    if not _is_ordinary(previous, space):
         return None
     x, inverse = previous.x.copy(), previous.inverse.copy()
-    region = space.rows, space.caps, space.floor, space.ceiling
-    evaluations, gained, value, other = steps(x, inverse, region, data)
+    evaluations, gained, value, other = steps(x, inverse, space._region, data)
     if not (evaluations and gained < RESTART_LOGLIK_GAIN):
         return None
-    return Optimum(x, value, True, evaluations, inverse, age, None, 0, space), other
+    return Optimum(x, value, True, evaluations, inverse, previous.age + 1, None, 0, space), other
+
+
+def _is_ordinary(previous: Optimum, space: Space) -> bool:
+    """Whether a refit can go on from one maximum alone, and with its Hessian."""
+    fresh = previous.age < HESSIAN_LIFE * len(previous.x)
+    return fresh and previous._space is space and previous.rival is None
 
 
 def _is_interior(local: Optimum, space: Space) -> bool:
