@@ -1,4 +1,4 @@
-from varena.cli import main
+from varena.cli import command
 
 if __name__ == "__main__":
-    main()
+    command()

@@ -109,7 +109,7 @@ def test_an_interrupt_or_a_full_memory_ends_in_words(varena, monkeypatch, error,
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr("varena.workflows.run.make_plan", fail)
+    monkeypatch.setattr("varena.workflows.tournament.make_plan", fail)
     found, _, err = varena("run", *DATA)
     assert found == status and message in err
 

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from processes import wait_for
 from varena.isolation import forks
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -97,11 +98,60 @@ def test_an_error_in_the_item_that_is_done_here_waits_for_its_turn():
     assert seen == [0.5]
 
 
-def test_a_chore_is_done_once_and_only_while_copies_work():
-    done = []
-    with forks.own_process(), forks.while_waiting(lambda: done.append(os.getpid())):
+def test_each_chore_is_done_once_and_only_while_copies_work(tmp_path):
+    done, signal_file = [], tmp_path / "done"
+
+    def work(_):
+        wait_for(signal_file.exists)
+
+    chores = lambda: done.append(os.getpid()), signal_file.touch
+    with forks.own_process(), forks.while_waiting(*chores):
         processes(range(4), jobs=1)
         assert not done
-        processes(range(4))
-        processes(range(4))
-    assert done == [os.getpid()]
+        list(forks.in_order(work, range(2), 2))
+        list(forks.in_order(time.sleep, [0.05, 0.05], 2))
+    assert done == [os.getpid()] and signal_file.exists()
+
+
+def test_background_work_starts_at_once_in_a_copy(tmp_path):
+    def work():
+        (tmp_path / "begun").touch()
+        return os.getpid()
+
+    with forks.own_process(), forks.in_background(work, 2) as result:
+        wait_for((tmp_path / "begun").exists)
+        assert result() == result() != os.getpid()
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_background_work_without_a_living_copy_is_done_here_once_when_asked_for(jobs):
+    here, calls = os.getpid(), []
+
+    def work():
+        if os.getpid() != here:
+            os.kill(os.getpid(), signal.SIGKILL)
+        calls.append(here)
+        return here
+
+    with forks.own_process(), forks.in_background(work, jobs) as result:
+        assert not calls
+        assert [result(), result()] == [here, here] and calls == [here]
+
+
+def test_an_error_in_background_work_is_raised_here_as_itself():
+    failing = forks.in_background(lambda: 1 / 0, 2)
+    with forks.own_process(), failing as result, pytest.raises(ZeroDivisionError):
+        result()
+
+
+def test_background_work_that_nobody_waits_for_ends_with_its_block(tmp_path):
+    def work():
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(60)
+
+    with forks.own_process():
+        with forks.in_background(work, 2):
+            wait_for(lambda: any(tmp_path.iterdir()))
+        (copy,) = tmp_path.iterdir()
+        with pytest.raises(ProcessLookupError):
+            os.kill(int(copy.name), 0)

@@ -30,11 +30,11 @@ import itertools, pathlib, processes
 from varena.cli import main
 from varena.isolation import forks
 
-def wait(pipes, wait=forks.wait, calls=itertools.count()):
-    if next(calls) == 1:
+def wait(pipes, timeout, wait=forks.wait, calls=itertools.count()):
+    if len(pipes) == 2 and next(calls) == 1:
         pathlib.Path("paused").touch()
         processes.wait_for(lambda: not pathlib.Path("paused").exists())
-    return wait(pipes)
+    return wait(pipes, timeout)
 
 forks.wait = wait
 main()
@@ -135,3 +135,54 @@ def test_one_boards_losses_are_ranked_side_by_side_to_the_same_tables(tmp_path):
         found.append((tables(folder), record["recommendation"]))
     assert found[0] == found[1]
     assert found[0][1][0]["losses"].keys() == {"tick", "mrc"}
+
+
+SMALL = "--kind returns --columns USD --models sma --dists normal --window 400 --no-recommend"
+
+
+def on_two_cores(folder, source, *flags, program=("-m", "varena"), **options):
+    FX.to_csv(folder / "fx.csv")
+    words = ["run", source, *SMALL.split(), "--jobs", "2", "--out", "run", *flags]
+    command = [sys.executable, *program, *words]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, **options)
+
+
+@on_linux
+def test_a_file_that_a_copy_reads_gives_what_a_pipe_gives(tmp_path):
+    from_file = on_two_cores(tmp_path, "fx.csv")
+    expected = tables(tmp_path)
+    from_pipe = on_two_cores(tmp_path, "/dev/stdin", input=FX.to_csv())
+    assert from_file.returncode == from_pipe.returncode == 0
+    assert tables(tmp_path) == expected
+
+
+@on_linux
+def test_a_copys_refusal_of_the_data_is_shown_as_on_one_core(tmp_path):
+    two, one = (on_two_cores(tmp_path, "fx.csv", "--columns", "XYZ", "--jobs", j) for j in "21")
+    assert two.returncode == one.returncode == 2
+    assert two.stderr == one.stderr and "XYZ" in two.stderr
+
+
+@on_linux
+@pytest.mark.parametrize("foreign", [False, True])
+def test_a_run_ends_without_teardown_unless_a_plugin_may_need_it(tmp_path, foreign):
+    (tmp_path / "mine.py").write_text(
+        "import varena\n"
+        "class Mine(type(varena.create('model', 'sma'))):\n"
+        "    name = 'mine'\n"
+        "@varena.hookimpl\n"
+        "def varena_models():\n"
+        "    return [Mine]\n"
+    )
+    program = (
+        "import atexit, os, varena.cli\n"
+        "class Last:\n"
+        "    def __del__(self, write=os.write): write(2, b'torn down')\n"
+        "last = Last()\n"
+        "atexit.register(print, 'handler ran', end='')\n"
+        "varena.cli.command()"
+    )
+    flags = ["--plugin", "mine.py"] * foreign
+    found = on_two_cores(tmp_path, "fx.csv", *flags, program=("-c", program))
+    assert found.returncode == 0 and "Verdict" in found.stdout
+    assert "handler ran" in found.stderr and ("torn down" in found.stderr) == foreign

@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtrc, ndtr
 
 from varena.contracts.plugin import Array
+from varena.data.traits import standardised, varies
 
 TESTS = ("Jarque-Bera", "Q", "Q squares", "ARCH-LM", "ADF")
 
@@ -49,16 +50,6 @@ def describe_series(returns: Array, lags: int) -> Statistics:
         tests["ARCH-LM"] = _arch(squares, lags)
         tests["ADF"] = _dickey_fuller(z, lags)
     return Statistics(*basics, skewness, kurtosis, {name: t for name, t in tests.items() if t})
-
-
-def varies(values: Array) -> bool:
-    return bool(np.ptp(values) > 1e-9 * np.abs(values).max())
-
-
-def standardised(values: Array) -> Array:
-    centred = values - values.mean()
-    centred /= np.abs(centred).max()
-    return centred / centred.std()
 
 
 def _chi_squared(statistic: float, degrees: int) -> tuple[float, float]:
@@ -98,27 +89,3 @@ def _dickey_fuller(z: Array, lags: int) -> tuple[float, float] | None:
     tau = float(fit[0][0] / fit[1][0])
     curve = (0.038269, 1.4412, 2.1659) if tau <= -1.61 else (-0.010368, -0.12745, 0.93202, 1.7339)
     return tau, float(ndtr(np.polyval(curve, np.clip(tau, -18.83, 2.74))))
-
-
-def correlation(first: Array, second: Array) -> float:
-    """Over the rows where both are known; zero if there are too few, or one is constant."""
-    known = np.isfinite(first) & np.isfinite(second)
-    first, second = first[known], second[known]
-    if len(first) < 3 or not (varies(first) and varies(second)):
-        return 0.0
-    return float(np.mean(standardised(first) * standardised(second)))
-
-
-def crossing_rate(values: Array) -> float:
-    """How often the sign changes from one value that has a sign to the next."""
-    signs = np.sign(values[np.abs(values) > 0])
-    return float(np.mean(signs[1:] != signs[:-1])) if len(signs) > 1 else 0.0
-
-
-def swings_around_zero(values: Array) -> bool:
-    """As returns do, and levels do not."""
-    values = values[np.isfinite(values)]
-    if crossing_rate(values) < 0.2:
-        return False
-    median = np.median(values)
-    return bool(abs(median) <= 2 * np.median(np.abs(values - median)))

@@ -9,9 +9,11 @@ import os
 import signal
 import sys
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from functools import cache
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import NoReturn, TypeVar
 
@@ -47,13 +49,28 @@ def can_fork() -> bool:
 
 
 @contextmanager
-def while_waiting(chore: Callable[[], object]) -> Iterator[None]:
-    """Do the chore here once copies hold the last item of some work. With no copies, skip it."""
-    token = _chores.set([chore])
+def while_waiting(*chores: Callable[[], object]) -> Iterator[None]:
+    """Do the chores here while copies hold the last item of some work. With none, skip them."""
+    token = _chores.set(list(chores))
     try:
         yield
     finally:
         _chores.reset(token)
+
+
+@contextmanager
+def in_background(work: Callable[[], T], jobs: int) -> Iterator[Callable[[], T]]:
+    """Start the work in a copy, and give a function that waits for its result.
+
+    If there is no copy, or it fails, that function does the work here, once, and may raise.
+    """
+    with _started(lambda _: work(), [None], copies=int(jobs > 1)) as ended:
+
+        @cache
+        def result() -> T:
+            return found[1] if (found := next(ended, None)) else work()
+
+        yield result
 
 
 def in_order(
@@ -64,18 +81,14 @@ def in_order(
     With ``brief`` items this process takes the last, which spares a copy's 30 ms of page faults.
     """
     early: dict[int, T] = {}
-
-    def take_last() -> None:
-        with suppress(Exception):  # It is raised again in its turn.
-            early[len(items) - 1] = copy_context().run(_as_a_copy, work, items[-1])
-
-    if brief and 1 < len(items) <= jobs:
-        results = in_forks(work, items[:-1], jobs, take_last)
-    else:
-        results = in_forks(work, items, jobs)
-    with closing(results):
+    takes_last = brief and 1 < len(items) <= jobs and can_fork()
+    given = items[:-1] if takes_last else items
+    with _started(work, given, len(given) if takes_last else _count(items, jobs)) as ended:
+        if takes_last:
+            with suppress(Exception):  # It is raised again in its turn.
+                early[len(given)] = copy_context().run(_as_a_copy, work, items[-1])
         for place, item in enumerate(items):
-            while place not in early and (result := next(results, None)):
+            while place not in early and (result := next(ended, None)):
                 early[result[0]] = result[1]
             yield early.pop(place) if place in early else work(item)
 
@@ -86,56 +99,66 @@ def _as_a_copy(work: Callable[[Item], T], item: Item) -> T:
 
 
 def in_forks(
-    work: Callable[[Item], T],
-    items: Sequence[Item],
-    jobs: int,
-    meanwhile: Callable[[], None] | None = None,
+    work: Callable[[Item], T], items: Sequence[Item], jobs: int
 ) -> Generator[tuple[int, T], None, None]:
     """Each item's place and result, as they end. The results must pickle.
 
     Once a copy raises or dies no more items are begun, so the caller must see to those left out.
-    ``meanwhile`` is called here when the copies have started.
     """
-    if not (can_fork() and (count := min(jobs, len(items))) > (0 if meanwhile else 1)):
-        return
-    _reap()
-    copies: dict[Connection, int] = {}
+    with _started(work, items, _count(items, jobs)) as ended:
+        yield from ended
+
+
+def _count(items: Sequence[object], jobs: int) -> int:
+    """How many copies to make. A single one would only keep this process waiting."""
+    return count if (count := min(jobs, len(items))) > 1 else 0
+
+
+@contextmanager
+def _started(
+    work: Callable[[Item], T], items: Sequence[Item], copies: int
+) -> Iterator[Iterator[tuple[int, T]]]:
+    """Set so many copies to work, and give their results as they end. They end with the block."""
+    processes: dict[Connection, int] = {}
     busy: dict[Connection, int] = {}
-    places = iter(range(len(items)))
+    places = deque(range(len(items)))
 
     def hand_out(pipe: Connection) -> None:
-        if (place := next(places, None)) is not None:
-            busy[pipe] = place
+        if places:
+            busy[pipe] = places.popleft()
             with suppress(OSError):  # Its death shows when the pipe is read.
-                pipe.send(place)
+                pipe.send(busy[pipe])
 
-    try:
-        with suppress(OSError):  # The system may allow no more processes.
-            for _ in range(count):
-                hand_out(_fork(lambda place: work(items[place]), copies))
-        if meanwhile:
-            meanwhile()
+    def ended() -> Iterator[tuple[int, T]]:
         while busy:
-            all_handed_out = len(items) - 1 in busy.values()
-            if all_handed_out and (chores := _chores.get()):
-                chores.pop()()
-            ready = wait(list(busy))
+            chores = None if places else _chores.get()
+            ready = wait(list(busy), timeout=0 if chores else None)
+            if chores and not ready:
+                chores.pop(0)()
             for pipe in [pipe for pipe in busy if pipe in ready]:
                 place = busy.pop(pipe)
                 try:
                     result = pipe.recv()
                 except (OSError, EOFError):
-                    places = iter(())
+                    places.clear()
                 else:
                     hand_out(pipe)
                     yield place, result
+
+    try:
+        if copies and can_fork():
+            _reap()
+            with suppress(OSError):  # The system may allow no more processes.
+                for _ in range(copies):
+                    hand_out(_fork(lambda place: work(items[place]), processes))
+        yield ended()
     finally:
-        for process in copies.values():
+        for process in processes.values():
             with suppress(OSError):
                 os.kill(process, signal.SIGKILL)
-        for pipe in copies:
+        for pipe in processes:
             pipe.close()
-        _killed.extend(copies.values())
+        _killed.extend(processes.values())
         if busy:  # An idle copy can write nothing more, and freeing its memory takes a while.
             _reap()
 

@@ -11,7 +11,7 @@ from itertools import islice
 from math import isqrt
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from varena.forecast_table import RECOMMENDED
@@ -73,7 +73,7 @@ def render(result: Run, **options: Any) -> str:
     subject = portfolios[0] if len(portfolios) == 1 else counted(len(portfolios), "portfolio")
     folded = {"Counts of tests passed": "passes", "Failure rate and mean VaR": "portfolios"}
     conclusions = list(validation.conclusions.values()) if validation else []
-    page = _templates().get_template("page.jinja")
+    page = load_template("page")
     return page.render(
         subject="a simulation" if view.simulated else subject,
         simulated=simulation.overview(view),
@@ -120,7 +120,7 @@ class _Slots:
 
     def fill(self, position: Position) -> dict[str, str]:
         view, boards = self.view, self.view.positions[position]
-        parts: Any = _templates().get_template("parts.jinja").module
+        parts: Any = load_template("parts").module
         own = boards if _summarised(view) else []  # Else they are at the top of the page.
         ranked = [leaderboard(view, board, brief=True) for board in boards]
         charges = [capital(view, board) for board in boards if view.roles.is_capital(board.loss)]
@@ -150,10 +150,8 @@ def _summarised(view: View) -> bool:
     return bool(view.boards) and (view.simulated or verdicts.many(view) or partly)
 
 
-def load_templates() -> None:
-    """Compile them now, rather than when the page is first written."""
-    for name in ("page.jinja", "parts.jinja"):
-        _templates().get_template(name)
+def load_template(name: str) -> Template:
+    return _templates().get_template(f"{name}.jinja")
 
 
 @cache

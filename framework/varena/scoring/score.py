@@ -1,9 +1,9 @@
 """Forecasts in; backtests, leaderboards and comparisons out. ``tables.py`` explains each column."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import pandas as pd
@@ -92,14 +92,20 @@ class Scorer:
         forecasts: pd.DataFrame,
         covariances: pd.DataFrame | None = None,
         progress: Progress = SILENT,
-        recommended: pd.DataFrame | None = None,
+        recommended: Callable[[], pd.DataFrame | None] = lambda: None,
     ) -> Scores:
-        """Score the table of ``forecast_table.py``. Warnings are returned, not shown."""
+        """Score the table of ``forecast_table.py``. Warnings are returned, not shown.
+
+        ``recommended`` gives the recommendation's days. A lone board asks after its backtests.
+        """
         boards = Boards(forecasts, covariances if self.needs_covariance else None)
         horizon = int(boards.horizons[0]) if len(boards) else 1
-        advice = {tuple(b.key.values()): b for b in recommended_boards(recommended, horizon)}
         periods = spans(self.settings.periods, boards.dates) if self.settings.periods else {}
         sheets, by_period = _Sheets(), {name: _Sheets() for name in periods}
+
+        @cache
+        def advice() -> dict[tuple[Any, ...], Board]:
+            return {tuple(b.key.values()): b for b in recommended_boards(recommended(), horizon)}
 
         @lru_cache(maxsize=2 + len(periods))  # Boards of one length share draws, which are large.
         def draws(days: int) -> Draws:
@@ -107,15 +113,19 @@ class Scorer:
 
         def score_board(key: tuple[Any, ...]) -> list[_Sheets]:
             """On all its days, and then in each period."""
-            board, own = boards.board(key), advice.get(key)
+            board, found = boards.board(key), [_Sheets() for _ in range(1 + len(periods))]
+            standings = self._backtest(board, draws(len(board.dates)), found[0])
+            own = advice().get(key)
             own = own if own is not None and own.dates.equals(board.dates) else None
-            found = [self._board(board, own, draws(len(board.dates)))]
-            for span in periods.values():
-                found.append(_Sheets())
+            self._rank_by_each_loss(standings, own, found[0])
+            for span, sheets in zip(periods.values(), found[1:], strict=True):
                 if part := during(board, span):
-                    found[-1] = self._board(part, own and during(own, span), draws(len(part.dates)))
+                    standings = self._backtest(part, draws(len(part.dates)), sheets)
+                    self._rank_by_each_loss(standings, own and during(own, span), sheets)
             return found
 
+        if len(boards) > 1:
+            advice()  # Once, and not in each copy.
         with progress.stage("Scoring", len(boards)) as advance, one_thread():
             for found in in_order(score_board, list(boards.rows), self.jobs):
                 for whole, part in zip([sheets, *by_period.values()], found, strict=True):
@@ -170,18 +180,18 @@ class Scorer:
         }
         return {name: tables.from_rows(*table) for name, table in found.items() if table[0]}
 
-    def _board(self, board: Board, advised: Board | None, draws: Draws) -> _Sheets:
-        sheets = _Sheets()
-        standings = self._backtest(board, draws, sheets)
+    def _rank_by_each_loss(
+        self, standings: Standings, advised: Board | None, sheets: _Sheets
+    ) -> None:
         if advised is not None:
-            sheets.recommendation.append(backtested(advised, self.judges, self.settings, draws))
+            record = backtested(advised, self.judges, self.settings, standings.draws)
+            sheets.recommendation.append(record)
         rank = partial(self._rank, standings=standings, recommended=advised)
-        jobs = self.jobs if len(board.entrants) > 1 else 1  # A copy forks no further.
+        jobs = self.jobs if len(standings.board.entrants) > 1 else 1  # A copy forks no further.
         for ranked, losses in in_order(rank, list(self.judges.losses), jobs, brief=True):
             sheets.extend(ranked)
             if losses:
                 sheets.recommendation[-1]["losses"] |= losses
-        return sheets
 
     def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:
         gates = {}

@@ -12,6 +12,8 @@ from varena.errors import suggest
 from varena.settings.base import Distinct, Listed, Settings
 
 Kind = Literal["prices", "returns", "rates"]
+RANGE = "range"
+"""The regressor that is made from an asset's own open, high, low and close."""
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HOW_TO_WEIGH = "give numbers (0.25,0.75), names and numbers (A=0.25,B=0.75) or a file of weights"
 

@@ -14,10 +14,12 @@ from varena.contracts.window import Window
 from varena.data.dataset import Dataset, Panel
 from varena.errors import InputError, NotApplicable, suggest
 from varena.estimation.gaussian import Gaussian
+from varena.estimation.recursion import Recursion
 from varena.isolation.pool import Stopped
 from varena.isolation.supervisor import guarded
 from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
+from varena.runtime.installation import is_built_in
 from varena.settings.study import Study
 from varena.tournament.entrants import Entered, enter_models, innermost, is_stateful
 from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
@@ -289,9 +291,17 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
             seed=study.seed,
             covariances=study.covariances and matrix,
             trusted=all(registry.is_built_in(part) for p in used for part in parts_of(p)),
-            cost=(refits + 20) * (5e-5 + 2e-8 * days.window * size)
+            cost=(refits + _cold_start(model)) * (5e-5 + 2e-8 * days.window * size)
             + (stop - first) * len(dists) * 2e-8 * simulated * size * (study.scaling == "simulate"),
         )
+
+
+def _cold_start(model: Model) -> int:
+    """Roughly what it costs, in refits. It fits each nested model too."""
+    nested = (
+        model.nested() if isinstance(model, Recursion) and is_built_in(model.__module__) else None
+    )
+    return 20 + (2 * _cold_start(nested) if nested else 0)
 
 
 def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[TaskDist, ...]]]:

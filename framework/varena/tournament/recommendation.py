@@ -22,6 +22,7 @@ from varena.errors import InputError
 from varena.isolation.forks import in_order
 from varena.registry import Registry
 from varena.runs.advice import Advice, Member
+from varena.runtime.cores import one_thread
 from varena.settings.study import Study
 from varena.tournament import screening
 from varena.tournament.assemble import money_of
@@ -87,13 +88,14 @@ def recommend(
     plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry, jobs: int = 1
 ) -> Recommendation:
     """From the forecast tables of the own members' plan, and of the entrants on the same days."""
-    rule, figures = registry.create("model", RULE), _Figures(own, entrants)
     positions = [
         (place, p, side)
         for place, panel in enumerate(plan.dataset.panels)
         for p, side in product(range(len(panel.portfolios)), plan.study.sides)
     ]
-    made = in_order(lambda at: list(_levels(plan, rule, figures, *at)), positions, jobs)
+    with one_thread():
+        rule, figures = registry.create("model", RULE), _Figures(own, entrants)
+        made = list(in_order(lambda at: list(_levels(plan, rule, figures, *at)), positions, jobs))
     frames, advice = zip(*chain.from_iterable(made), strict=True)
     return Recommendation(pd.concat(frames, ignore_index=True), list(advice))
 

@@ -46,7 +46,7 @@ class Innovation:
 
     def cdf(self, z: Array) -> Array:
         """Asked of a copy, so that the distribution cannot remember a return for a later day."""
-        dist, shape = deepcopy(self.dist), self.shape.copy()
+        dist, shape = deepcopy(self.dist), self.shape.copy("K")
         return 1 - dist.cdf(-z, shape) if self.upper_tail else dist.cdf(z, shape)
 
     def doubts(self, level: float, quantile: Array, es: Array, days: int) -> Iterator[Finding]:

@@ -1,15 +1,18 @@
 """The end of every run: score the forecasts, and write the folder."""
 
 import platform
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from varena.forecast_table import BOARD, COVARIANCE_COLUMNS, PARAMETER_COLUMNS, RECOMMENDED_COLUMNS
-from varena.isolation.forks import in_order, while_waiting
+from varena.isolation.forks import in_background, in_order, while_waiting
 from varena.isolation.supervisor import supervise, supervised
 from varena.progress import Progress
 from varena.results import Result
@@ -38,17 +41,25 @@ def finish(
     parameters: pd.DataFrame | None = None,
     covariances: pd.DataFrame | None = None,
     data: bytes = b"",
-    recommendation: Recommendation | None = None,
+    recommendation: Recommendation | Callable[[], Recommendation] | None = None,
     study: dict[str, Any] | None = None,
 ) -> Result:
     """``out`` is a folder that the caller has claimed, or None to write nothing.
 
     ``data`` is what ``data.npz`` is to hold, and ``study`` the options of ``study.toml``.
+    The recommendation may be a function that makes it.
     """
     supervise(scorer.registry)
-    recommended = recommendation.forecasts[RECOMMENDED_COLUMNS] if recommendation else None
-    with while_waiting(_prepare_page) if out else nullcontext():
+    with (
+        while_waiting(*_preparations() if out else ()),
+        _awaited(recommendation, forecasts, scorer.jobs) as made,
+    ):
+
+        def recommended() -> pd.DataFrame | None:
+            return found.forecasts[RECOMMENDED_COLUMNS] if (found := made()) else None
+
         scores = scorer.score(forecasts, covariances, progress, recommended)
+        recommendation, advised = made(), recommended()
     if recommendation:
         scored = {tuple(record[key] for key in BOARD): record for record in scores.recommendation}
         records = [
@@ -57,8 +68,20 @@ def finish(
             for advice in recommendation.advice
         ]
         info = info | {"recommendation": records}
-    tables = parameters, covariances, data, recommended
+    tables = parameters, covariances, data, advised
     return publish(forecasts, scores, info, out, progress, *tables, study, scorer.jobs)
+
+
+def _awaited(
+    recommendation: Recommendation | Callable[[], Recommendation] | None,
+    forecasts: pd.DataFrame,
+    jobs: int,
+) -> AbstractContextManager[Callable[[], Recommendation | None]]:
+    """A single board's is made during its backtests. Several share the cores by themselves."""
+    if not callable(recommendation):
+        return nullcontext(lambda: recommendation)
+    single = all(forecasts[key].nunique() == 1 for key in BOARD)
+    return in_background(recommendation, jobs if single else 1)
 
 
 def publish(
@@ -113,10 +136,18 @@ def publish(
     return result
 
 
-def _prepare_page() -> None:
-    from varena.report.html import load_templates
+def _preparations() -> list[Callable[[], object]]:
+    """What writing the folder needs, in short steps, since none is broken off."""
 
-    load_templates()
+    def compile_template(name: str) -> None:
+        import_module("varena.report.html").load_template(name)
+
+    modules = "jinja2", "varena.report.view", "varena.report.verdicts", "varena.report.html"
+    return [
+        *(partial(import_module, name) for name in modules),
+        *(partial(compile_template, name) for name in ("page", "parts", "board")),
+        partial(import_module, "pyarrow.parquet"),
+    ]
 
 
 def _write_page(result: Run, folder: Path) -> None:

@@ -140,7 +140,8 @@ def _recommended(
     plan: Plan, where: RunSettings, registry: Registry, progress: Progress, folder: Path | None
 ) -> pd.DataFrame:
     """The weights come from the members' record, so all the test days are forecast."""
-    _, made = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
+    _, recommend = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
+    made = recommend()
     rows = made.forecasts.groupby(BOARD, sort=False).tail(1).reset_index(drop=True)
     rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
     rows = _finished(rows, plan, [])

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,16 +11,15 @@ from typing import Any, TypeVar
 from varena.contracts.plugin import Plugin
 from varena.contracts.regressors import regressor_names
 from varena.data.dataset import Dataset
-from varena.data.load import load_dataset
-from varena.data.portfolios.ranges import RANGE
 from varena.errors import InputError, suggest
 from varena.estimation.kernels import refresh_kernels
+from varena.isolation.forks import in_background
 from varena.isolation.supervisor import supervise
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.report.options import ReportOptions
 from varena.settings.base import Settings
-from varena.settings.data import DataSettings
+from varena.settings.data import RANGE, DataSettings
 from varena.settings.file import read_study_file
 from varena.settings.study import LimitSettings, RunSettings, Study
 from varena.tournament.entrants import enter_models
@@ -136,7 +136,39 @@ def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> 
 
 
 def read(data: Any, settings: DataSettings, progress: Progress, valued_on: Any = None) -> Dataset:
-    dataset = load_dataset(data, settings, valued_on)
+    return _announced(_load(data, settings, valued_on), progress)
+
+
+@contextmanager
+def reading(
+    data: Any, settings: DataSettings, progress: Progress, jobs: int
+) -> Iterator[Callable[[], Dataset]]:
+    """Gives ``read`` as a function to call later. Plain CSV files are read meanwhile."""
+
+    def load() -> Dataset | InputError:
+        try:
+            return _load(data, settings)
+        except InputError as error:  # Else it would all be read again, to raise the error here.
+            return error
+
+    def result() -> Dataset:
+        if isinstance(found := loaded(), InputError):
+            raise found
+        return _announced(found, progress)
+
+    # If the copy dies, a pipe could not be read again; and a workbook has a process of its own.
+    plain = all(name.endswith(".csv") and os.path.isfile(name) for name in source_names(data))
+    with in_background(load, jobs if plain else 1) as loaded:
+        yield result
+
+
+def _load(data: Any, settings: DataSettings, valued_on: Any = None) -> Dataset:
+    from varena.data.load import load_dataset  # Only the process that reads needs the readers.
+
+    return load_dataset(data, settings, valued_on)
+
+
+def _announced(dataset: Dataset, progress: Progress) -> Dataset:
     progress.say(dataset.summary)
     warn(dataset.warnings, progress)
     return dataset

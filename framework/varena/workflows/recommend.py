@@ -1,7 +1,8 @@
 """Forecast with the recommendation's own members, and combine them with the entrants."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -26,8 +27,11 @@ def forecast_and_recommend(
     progress: Progress,
     folder: Path | None,
     tomorrow: bool = False,
-) -> tuple[Tables, Recommendation]:
-    """The entrants' tasks and the own members' are run as one batch."""
+) -> tuple[Tables, Callable[[], Recommendation]]:
+    """The entrants' tables, and a function that combines them with the own members.
+
+    The tasks of both are run as one batch.
+    """
     members = own_plan(plan.study, plan.dataset, registry, tomorrow)
     is_member, own = {id(task) for task in members.tasks}, list[tuple[Task, Output]]()
 
@@ -41,7 +45,7 @@ def forecast_and_recommend(
 
     tables = assemble(plan, entrants())
     jobs = workers_for(where.jobs)
-    return tables, _combined(plan.study, members, own, tables.forecasts, registry, jobs)
+    return tables, partial(_combined, plan.study, members, own, tables.forecasts, registry, jobs)
 
 
 def make_recommendation(

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import bdtr, bdtrc
 
 from varena.contracts.plugin import Array
-from varena.data.statistics import correlation
+from varena.data.traits import correlation
 
 ONE_SIGN = 0.95
 PLAUSIBLE = (0.2, 25)

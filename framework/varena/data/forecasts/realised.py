@@ -9,7 +9,7 @@ from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.reading import words
-from varena.data.statistics import correlation
+from varena.data.traits import correlation
 from varena.errors import InputError
 from varena.prose import listing
 

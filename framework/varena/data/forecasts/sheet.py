@@ -14,7 +14,7 @@ from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers, labels
 from varena.data.reading import words
 from varena.data.reading.table import Table
-from varena.data.statistics import swings_around_zero
+from varena.data.traits import swings_around_zero
 from varena.errors import InputError
 from varena.settings.evaluate import ColumnRole, ExternalSettings
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import Asset, day
-from varena.data.statistics import standardised, varies
+from varena.data.traits import standardised, varies
 from varena.errors import InputError
 from varena.prose import counted, listing
 

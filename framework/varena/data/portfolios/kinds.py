@@ -15,7 +15,7 @@ import numpy as np
 from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import Asset
 from varena.data.reading import words
-from varena.data.statistics import correlation, crossing_rate, swings_around_zero
+from varena.data.traits import correlation, crossing_rate, swings_around_zero
 from varena.prose import listing
 
 SAMPLE_DAYS = 250

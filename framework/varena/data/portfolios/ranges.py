@@ -18,9 +18,7 @@ from varena.data.portfolios.assets import Reading
 from varena.data.portfolios.fields import group_fields
 from varena.data.portfolios.regressors import same_rows
 from varena.data.reading import words
-from varena.settings.data import DataSettings
-
-RANGE = "range"
+from varena.settings.data import RANGE, DataSettings
 
 
 def daily_range(reading: Reading, asset: Asset, settings: DataSettings) -> Asset | None:

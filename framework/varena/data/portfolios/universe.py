@@ -14,14 +14,14 @@ from varena.data.portfolios.align import period
 from varena.data.portfolios.asset import Asset
 from varena.data.portfolios.assets import Reading
 from varena.data.portfolios.kinds import Guess, guess_kinds
-from varena.data.portfolios.ranges import RANGE, daily_range
+from varena.data.portfolios.ranges import daily_range
 from varena.data.portfolios.regressor_days import Series, series_for
 from varena.data.portfolios.regressors import Found, place, split_regressors
 from varena.data.reading import limits, words
 from varena.data.reading.tables import read_table
 from varena.errors import InputError, suggest
 from varena.prose import listing
-from varena.settings.data import DataSettings
+from varena.settings.data import RANGE, DataSettings
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|gz|bz2|xz|zip))+$", re.I)
 

@@ -70,7 +70,12 @@ def fold(text: str, width: int, indent: str = "", breaks: str = _BETWEEN_WORDS) 
 
 
 def _clean(text: str, out: Console) -> str:
-    return plain(text.translate(_ASCII_MARKS) if out.options.ascii_only else text, out.encoding)
+    return plain(text.translate(_ASCII_MARKS) if _is_ascii(out) else text, out.encoding)
+
+
+def _is_ascii(out: Console) -> bool:
+    """``out.options.ascii_only``, which would ask the terminal for its size each time."""
+    return not out.encoding.startswith("utf")
 
 
 def _strips(sheet: Sheet, out: Console) -> Iterator[_Strip]:
@@ -118,7 +123,7 @@ def _lines(sheet: Sheet, strips: list[_Strip], out: Console) -> Iterator[Text]:
     headers = [fold(s.header, width, "", "(?<= )") for s, width in zip(strips, widths, strict=True)]
     tallest = max(map(len, headers))
     yield from lay([[""] * (tallest - len(h)) + h for h in headers], ["bold"] * len(strips))
-    rule = "-" if out.options.ascii_only else "─"
+    rule = "-" if _is_ascii(out) else "─"
     yield Text(rule * (sum(widths) + len(gap) * (len(strips) - 1)), "dim")
     for row in range(len(sheet.rows)):
         if row in sheet.headings:
