@@ -150,12 +150,28 @@ def _in_copies(
 
     if 2 * len(groups) < jobs:  # Idle cores would cost more than shared margins save.
         groups = [[number] for group in groups for number in group]
-    groups = sorted(groups, key=lambda group: -_cost(pending, group))
+    groups = _in_turn(pending, groups)
     with closing(in_forks(compute_and_keep, groups, jobs)) as ended:
         for place, results in ended:
             for number, result in zip(groups[place], results, strict=True):
                 del pending[number]
                 yield number, result
+
+
+def _in_turn(tasks: dict[int, Task], groups: list[list[int]]) -> list[list[int]]:
+    """The costliest first, so that the copies end together, but led by one group of each kind.
+
+    After the costliest, those come from the cheapest up. On a first run the copies then have
+    different kernels to compile, and seldom wait for each other's.
+    """
+    ordered = sorted(groups, key=lambda group: -_cost(tasks, group))
+    leaders: dict[tuple[str, ...], int] = {}
+    for place, group in enumerate(ordered):
+        task = tasks[group[0]]
+        leaders.setdefault((task.label, *(entered.label for entered in task.dists)), place)
+    costliest, *others = leaders.values()
+    places = dict.fromkeys([costliest, *reversed(others), *range(len(ordered))])
+    return [ordered[place] for place in places]
 
 
 def _while_short(

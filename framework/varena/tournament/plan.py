@@ -301,7 +301,7 @@ def _cold_start(model: Model) -> int:
     nested = (
         model.nested() if isinstance(model, Recursion) and is_built_in(model.__module__) else None
     )
-    return 20 + (2 * _cold_start(nested) if nested else 0)
+    return 20 + (4 * _cold_start(nested) if nested else 0)
 
 
 def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[TaskDist, ...]]]:
