@@ -171,8 +171,20 @@ def test_a_distribution_that_extends_the_gaussian_keeps_its_own_likelihood():
     assert half[1] == pytest.approx(whole[1] / 2, rel=1e-9)
 
 
+class GeneralFilter(varena.Filter):
+    """A subclass takes no short cut."""
+
+
+class ReciprocalGarch(Garch):
+    def parameters(self):
+        _, *others = super().parameters()
+        return Parameter("omega", 0.02, 1e-3, 10, unit=2, reciprocal=True), *others
+
+
 @pytest.mark.parametrize("currency", ["USD", "CHF", "DKK"])
-@pytest.mark.parametrize("model", [Garch(), Gjr(mean="zero")], ids=["garch", "gjr"])
+@pytest.mark.parametrize(
+    "model", [Garch(), Gjr(mean="zero"), ReciprocalGarch()], ids=["garch", "gjr", "reciprocal"]
+)
 @pytest.mark.parametrize("dist", [Normal(), StudentT()], ids=["normal", "t"])
 def test_a_refit_by_full_steps_is_the_general_searchs(model, dist, currency):
     """Through the franc's jump and on a pegged rate, where many refits are not ordinary."""
@@ -181,8 +193,8 @@ def test_a_refit_by_full_steps_is_the_general_searchs(model, dist, currency):
     for first in range(len(returns) - 600):
         window = Window(returns[first : first + 600])
         if fit is not None:
-            quick, general = (model.filter(window, dist, fit.scale) for _ in range(2))
-            general._plain = False
+            quick = model.filter(window, dist, fit.scale)
+            general = GeneralFilter(model, window, dist, fit.scale)
             found = quick._refit(fit.optimum, fit.space)
             ordinary.append(found is not None)
             if found:

@@ -57,10 +57,6 @@ class Filter:
 
     law: Distribution | None = None
     """The distribution that ``shape`` refers to, if it is not ``dist``."""
-    _plain = False
-    """Whether it is this class itself, with a constant mean or none."""
-    _single_call = False
-    """Whether one compiled call can give the likelihood."""
 
     def __init__(
         self, model: Equations, window: Window, dist: ParametricDistribution, scale: float
@@ -82,10 +78,8 @@ class Filter:
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
-        self._plain = type(self) is Filter and mean.size <= 1
-        self._single_call = (
-            self._plain and type(dist).loglik is Gaussian.loglik and not self._shapes
-        )
+        self._single_call = type(dist).loglik is Gaussian.loglik and not self._shapes
+        """Whether one compiled call can give ``_plain_loglik``."""
         self.x: Array | None = None
 
     @cached_property
@@ -236,7 +230,7 @@ class Filter:
         shapes : int
             How many parameters, at the end of ``x``, are the distribution's.
         """
-        if self._plain and shapes == self._shapes:
+        if type(self) is Filter and self.mean.size <= 1 and shapes == self._shapes:
             return self._plain_loglik(x)
         gradient, split = np.zeros(len(x)), len(x) - shapes
         shocks, variances = self.forward(x)
@@ -248,14 +242,13 @@ class Filter:
         return value, gradient
 
     def _plain_loglik(self, x: Array) -> tuple[float, Array]:
-        """``loglik`` without the methods between, which cost as much as GARCH's own loops."""
-        means, returns, sweeps, history = (
-            self.mean.size,
-            self.mean.returns,
-            self.sweeps,
-            self._history,
-        )
-        gradient, split, days = np.zeros(len(x)), len(x) - self._shapes, len(returns)
+        """``loglik`` for a constant mean or none, without the methods that a subclass overrides.
+
+        Calling those costs as much as GARCH's own loops.
+        """
+        means, returns, history = self.mean.size, self.mean.returns, self._history
+        gradient, split = np.zeros(len(x)), len(x) - self._shapes
+        sweeps, days = self.sweeps, len(returns)
         self.x, self._theta, self.variances = x, x[means:split], history[0]
         if self._single_call and sweeps.quasi:
             self.shocks = np.empty(days)
@@ -278,7 +271,7 @@ class Filter:
 
     def _refit(self, previous: Optimum, space: Space) -> Optimum | None:
         """A warm refit by full steps; None if it needs the general search."""
-        if not self._plain:
+        if self.mean.size > 1:
             return None
         if not (self._single_call and (full_steps := self.sweeps._full_steps)):
             return refit_by_full_steps(self._plain_loglik, space, previous)
