@@ -14,10 +14,11 @@ from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
+from varena.estimation.full_steps import refit_by_full_steps, refit_in_one_call
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
 from varena.estimation.mean import minus_ones
-from varena.estimation.optimiser import Optimum, refit_by_full_steps, refit_in_one_call
+from varena.estimation.optimiser import Optimum
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Space
 from varena.estimation.sweeps import Sweeps, bind

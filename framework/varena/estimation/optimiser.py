@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import hypot, inf, isfinite
-from typing import Any
 
 import numpy as np
 
@@ -19,15 +18,12 @@ from varena.errors import FitError
 from varena.estimation.differences import step_sizes
 from varena.estimation.space import Space
 from varena.estimation.steps import (
-    CONVERGED,
-    GO_ON,
     MIN_DERIVATIVE,
     SUFFICIENT_GAIN,
     TOLERANCE,
     TRUSTED_UPDATES,
     bfgs_update,
     damp_step,
-    full_step,
     invert_hessian,
     solve_qp_step,
 )
@@ -175,55 +171,6 @@ def maximise(
     ]
     rival = max(runners_up, key=lambda local: local.value, default=None)
     return replace(best, evaluations=search.evaluations, rival=rival, _refits=refits)
-
-
-def refit_by_full_steps(
-    objective: Callable[[Array], tuple[float, Array]], space: Space, previous: Optimum
-) -> Optimum | None:
-    """A warm refit with little Python between the evaluations, for an objective that is cheap.
-
-    It reaches what ``maximise`` would. None means that ``maximise`` is needed: for a line search,
-    a new Hessian, a second local maximum or a restart.
-    """
-    size = len(previous.x)
-    # After a long search, as when refits are weeks apart, an attempt would most likely be wasted.
-    if previous.evaluations > TRUSTED_UPDATES + size or not _is_ordinary(previous, space):
-        return None
-    x, inverse, memory = previous.x, previous.inverse.copy(), np.empty((2 * size + 9, size + 1))
-    value, gradient = objective(x)
-    first, updates = value, 0
-    while True:
-        value, following = float(value), x.copy()  # The objective may have kept x.
-        verdict = full_step(updates, value, gradient, following, inverse, space._region, memory)
-        if verdict != GO_ON:
-            break
-        x, updates = following, updates + 1
-        value, gradient = objective(x)
-    if verdict != CONVERGED or value - first >= RESTART_LOGLIK_GAIN:
-        return None
-    return Optimum(x, value, True, updates + 1, inverse, previous.age + 1, None, 0, space)
-
-
-def refit_in_one_call(
-    steps: Callable[..., Any], data: tuple[Any, ...], space: Space, previous: Optimum
-) -> tuple[Optimum, float] | None:
-    """``refit_by_full_steps`` for a compiled objective, whose second result it returns too.
-
-    ``steps`` is ``take_full_steps`` bound to that objective, and ``data`` its arguments.
-    """
-    if not _is_ordinary(previous, space):
-        return None
-    x, inverse = previous.x.copy(), previous.inverse.copy()
-    evaluations, gained, value, other = steps(x, inverse, space._region, data)
-    if not (evaluations and gained < RESTART_LOGLIK_GAIN):
-        return None
-    return Optimum(x, value, True, evaluations, inverse, previous.age + 1, None, 0, space), other
-
-
-def _is_ordinary(previous: Optimum, space: Space) -> bool:
-    """Whether a refit can go on from one maximum alone, and with its Hessian."""
-    fresh = previous.age < HESSIAN_LIFE * len(previous.x)
-    return fresh and previous._space is space and previous.rival is None
 
 
 def _is_interior(local: Optimum, space: Space) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from varena.contracts.distribution import Distribution, Residuals, Tail
 from varena.contracts.plugin import Array
 from varena.estimation.differences import central_differences
-from varena.estimation.optimiser import maximise, refit_by_full_steps
+from varena.estimation.full_steps import refit_by_full_steps
+from varena.estimation.optimiser import maximise
 from varena.estimation.space import Limit, Parameter, Space
 
 

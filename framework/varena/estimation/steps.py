@@ -1,10 +1,6 @@
-"""The optimiser's compiled parts: the Newton step, damping, Hessian updates and a warm refit."""
-
-import math
-from typing import Any
+"""The optimiser's compiled parts: the Newton step, damping and Hessian updates."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.estimation.kernels import kernel
@@ -17,16 +13,6 @@ above rounding."""
 TRUSTED_UPDATES = 4
 """With one more for each parameter. BFGS updates can leave the Hessian too large, and so the gain
 too small: after more than these, it is measured afresh before convergence is believed."""
-
-GO_ON, CONVERGED, GIVE_UP = range(3)
-"""What ``full_step`` finds."""
-
-Region = tuple[Array, Array, Array, Array, NDArray[np.int_]]
-"""A ``Space``'s rows, caps, floor and ceiling, and the places of its reciprocal parameters."""
-
-objective: Any = None
-"""A placeholder for a kernel ``objective(x, *data, gradient)``. It adds to the gradient, and
-returns the log-likelihood and one more number for its caller."""
 
 
 @kernel
@@ -204,78 +190,3 @@ def bfgs_update(
         for j in range(n):
             inverse[i, j] += first * work[1, j] - second * work[0, j]
     return True
-
-
-@kernel
-def _flip(x: Array, inverted: NDArray[np.int_]) -> None:
-    for i in inverted:
-        x[i] = 1 / x[i]
-
-
-@kernel
-def full_step(
-    updates: int,
-    value: float,
-    gradient: Array,
-    x: Array,
-    inverse: Array,
-    region: Region,
-    memory: Array,
-) -> int:
-    """One quasi-Newton step without a line search, from the objective's results at ``x``.
-
-    With GO_ON it moves ``x`` to the next point; with CONVERGED it leaves it. ``updates`` counts
-    the steps before this one, and ``memory`` (2n + 9, n + 1) carries them on.
-    """
-    n, (rows, caps, floor, ceiling, inverted) = len(x), region
-    here, last, last_gradient, least = memory[0][:n], memory[1][:n], memory[2][:n], memory[3]
-    work = memory[4:]
-    for i in inverted:
-        gradient[i] *= -x[i] * x[i]
-    square = 0.0
-    for i in range(n):
-        square += gradient[i] * gradient[i]
-    if not math.isfinite(value + square):
-        return GIVE_UP
-    if updates == 0:
-        for i in range(n):
-            here[i] = x[i]
-        _flip(here, inverted)
-    elif value < least[0] or not bfgs_update(inverse, last, here, last_gradient, gradient, work):
-        return GIVE_UP
-    for i in range(n):
-        last[i], last_gradient[i] = here[i], gradient[i]
-    gain, derivative = solve_qp_step(
-        inverse, gradient, last, rows, caps, floor, ceiling, here, work
-    )
-    if abs(gain) < TOLERANCE:
-        return CONVERGED
-    if updates == TRUSTED_UPDATES + n or not (gain > 0 and MIN_DERIVATIVE < derivative < math.inf):
-        return GIVE_UP
-    least[0] = value + SUFFICIENT_GAIN * derivative
-    for i in range(n):
-        x[i] = here[i]
-    _flip(x, inverted)
-    return GO_ON
-
-
-@kernel
-def take_full_steps(
-    x: Array, inverse: Array, region: Region, data: tuple[Any, ...]
-) -> tuple[int, float, float, float]:
-    """Ascend a compiled objective by ``full_step``, changing ``x`` and ``inverse`` in place.
-
-    It returns the count of evaluations, the gain, and the objective's two results at ``x``, where
-    it was last called. A count of zero means that the general search must start again.
-    """
-    n, updates, first = len(x), 0, 0.0
-    gradient, memory = np.empty(n), np.empty((2 * n + 9, n + 1))
-    while True:
-        for i in range(n):
-            gradient[i] = 0.0
-        value, other = objective(*((x,) + data + (gradient,)))  # noqa: RUF005
-        first = first if updates else value
-        verdict = full_step(updates, value, gradient, x, inverse, region, memory)
-        updates += 1
-        if verdict != GO_ON:
-            return updates if verdict == CONVERGED else 0, value - first, value, other

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array
+from varena.estimation.full_steps import take_full_steps
 from varena.estimation.gaussian import normal_loglik
 from varena.estimation.kernels import compiler_errors, kernel
 from varena.estimation.stack import ON_STACK
-from varena.estimation.steps import take_full_steps
 
 step: Any = None
 step_back: Any = None
@@ -236,7 +236,7 @@ class Sweeps:
     advance: Callable[..., None]
     quasi: Callable[..., tuple[float, float]] | None = None
     _full_steps: Callable[..., tuple[int, float, float, float]] | None = None
-    """The optimiser's ``take_full_steps`` on that likelihood."""
+    """``take_full_steps`` on that likelihood."""
 
 
 @cache
