@@ -19,7 +19,7 @@ from varena.data.load import load_dataset
 from varena.registry import Registry
 from varena.settings.study import Study
 from varena.tournament.compute import compute, compute_together, with_same_margins
-from varena.tournament.execute import _in_turn
+from varena.tournament.execute import _order_of_work
 from varena.tournament.plan import make_plan
 
 FX = ecb_returns(start="2006", end="2008").iloc[:, :3]
@@ -193,7 +193,7 @@ def test_the_copies_begin_with_one_task_of_each_kind_and_go_on_with_the_costlies
     options = {"kind": "returns", "columns": "USD", "window": 100, "dists": "t"}
     study = Study.read(options | {"models": "ewma,gjr,aparch"})
     tasks = dict(enumerate(make_plan(study, load_dataset(FX, study), Registry.load()).tasks))
-    numbers = [number for (number,) in _in_turn(tasks, [[number] for number in tasks])]
+    numbers = [number for (number,) in _order_of_work(tasks, [[number] for number in tasks])]
     assert sorted(numbers) == list(tasks) and len(tasks) > 6
     assert [tasks[number].label for number in numbers[:3]] == ["aparch", "ewma", "gjr"]
     costs = [tasks[number].cost for number in numbers[3:]]

@@ -81,8 +81,10 @@ def main(ends_process: bool = False) -> None:
             try:
                 _application(asked or COMMANDS)(prog_name="varena")
             except SystemExit as end:
+                # An outside plugin may need the teardown. After ``run``, ``can_fork`` says that
+                # none was loaded; ``plugins`` and ``report`` may load one and leave it true.
                 if ends_process and asked == ["run"] and not end.code and can_fork():
-                    exit_without_teardown()  # As there is no plugin that could need it.
+                    exit_without_teardown()
                 raise
     except InputError as error:
         _stop(str(error))

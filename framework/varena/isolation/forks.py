@@ -83,7 +83,7 @@ def in_order(
     early: dict[int, T] = {}
     takes_last = brief and 1 < len(items) <= jobs and can_fork()
     given = items[:-1] if takes_last else items
-    with _started(work, given, len(given) if takes_last else _count(items, jobs)) as ended:
+    with _started(work, given, len(given) if takes_last else _copies_for(items, jobs)) as ended:
         if takes_last:
             with suppress(Exception):  # It is raised again in its turn.
                 early[len(given)] = copy_context().run(_as_a_copy, work, items[-1])
@@ -105,12 +105,12 @@ def in_forks(
 
     Once a copy raises or dies no more items are begun, so the caller must see to those left out.
     """
-    with _started(work, items, _count(items, jobs)) as ended:
+    with _started(work, items, _copies_for(items, jobs)) as ended:
         yield from ended
 
 
-def _count(items: Sequence[object], jobs: int) -> int:
-    """How many copies to make. A single one would only keep this process waiting."""
+def _copies_for(items: Sequence[object], jobs: int) -> int:
+    """Zero rather than one, which would only keep this process waiting."""
     return count if (count := min(jobs, len(items))) > 1 else 0
 
 

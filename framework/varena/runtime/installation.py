@@ -46,8 +46,7 @@ def _read(path: str) -> bytes:
     if not os.path.isfile(path):
         return b""
     with open(path, "rb", buffering=0) as file:
-        content = file.read()
-    return content.replace(b"\r\n", b"\n") if b"\r" in content else content
+        return file.read().replace(b"\r\n", b"\n")
 
 
 @cache

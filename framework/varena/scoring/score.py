@@ -96,7 +96,8 @@ class Scorer:
     ) -> Scores:
         """Score the table of ``forecast_table.py``. Warnings are returned, not shown.
 
-        ``recommended`` gives the recommendation's days. A lone board asks after its backtests.
+        ``recommended`` gives the recommended forecasts. With one board it is called only after the
+        entrants' backtests, so they may be made meanwhile.
         """
         boards = Boards(forecasts, covariances if self.needs_covariance else None)
         horizon = int(boards.horizons[0]) if len(boards) else 1

@@ -150,7 +150,7 @@ def _in_copies(
 
     if 2 * len(groups) < jobs:  # Idle cores would cost more than shared margins save.
         groups = [[number] for group in groups for number in group]
-    groups = _in_turn(pending, groups)
+    groups = _order_of_work(pending, groups)
     with closing(in_forks(compute_and_keep, groups, jobs)) as ended:
         for place, results in ended:
             for number, result in zip(groups[place], results, strict=True):
@@ -158,11 +158,11 @@ def _in_copies(
                 yield number, result
 
 
-def _in_turn(tasks: dict[int, Task], groups: list[list[int]]) -> list[list[int]]:
-    """The costliest first, so that the copies end together, but led by one group of each kind.
+def _order_of_work(tasks: dict[int, Task], groups: list[list[int]]) -> list[list[int]]:
+    """One group for each model and distribution, and then the rest from the costliest down.
 
-    After the costliest, those come from the cheapest up. On a first run the copies then have
-    different kernels to compile, and seldom wait for each other's.
+    The first are led by the costliest and go on from the cheapest up, so that on a first run the
+    copies compile different kernels. The order of the rest lets the copies end together.
     """
     ordered = sorted(groups, key=lambda group: -_cost(tasks, group))
     leaders: dict[tuple[str, ...], int] = {}

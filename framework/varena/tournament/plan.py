@@ -19,7 +19,6 @@ from varena.isolation.pool import Stopped
 from varena.isolation.supervisor import guarded
 from varena.prose import listing, percent
 from varena.registry import Registry, parts_of
-from varena.runtime.installation import is_built_in
 from varena.settings.study import Study
 from varena.tournament.entrants import Entered, enter_models, innermost, is_stateful
 from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
@@ -259,7 +258,7 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
     matrix = model.kind == "covariance"
     groups = [everyone] if matrix else [(p,) for p in everyone]
     boards: list[Any] = [(study.sides, study.levels)]
-    fits = _fits(plan, model, registry)
+    fits, cold_fit = _fits(plan, model, registry), _cold_fit_cost(model, registry)
     if model.kind == "quantile":
         boards = [((side,), (level,)) for side in study.sides for level in study.levels]
     for (dist, dists), group, (sides, levels), (first, stop) in product(
@@ -291,17 +290,18 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
             seed=study.seed,
             covariances=study.covariances and matrix,
             trusted=all(registry.is_built_in(part) for p in used for part in parts_of(p)),
-            cost=(refits + _cold_start(model)) * (5e-5 + 2e-8 * days.window * size)
+            cost=(refits + cold_fit) * (5e-5 + 2e-8 * days.window * size)
             + (stop - first) * len(dists) * 2e-8 * simulated * size * (study.scaling == "simulate"),
         )
 
 
-def _cold_start(model: Model) -> int:
-    """Roughly what it costs, in refits. It fits each nested model too."""
+def _cold_fit_cost(model: Model, registry: Registry) -> int:
+    """Roughly, in warm refits. A cold fit makes those of the nested models too."""
+    # An outside plugin's methods are called only under the time limit.
     nested = (
-        model.nested() if isinstance(model, Recursion) and is_built_in(model.__module__) else None
+        model.nested() if isinstance(model, Recursion) and registry.is_built_in(model) else None
     )
-    return 20 + (4 * _cold_start(nested) if nested else 0)
+    return 20 + (4 * _cold_fit_cost(nested, registry) if nested else 0)
 
 
 def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[TaskDist, ...]]]:

@@ -77,7 +77,10 @@ def _awaited(
     forecasts: pd.DataFrame,
     jobs: int,
 ) -> AbstractContextManager[Callable[[], Recommendation | None]]:
-    """A single board's is made during its backtests. Several share the cores by themselves."""
+    """Gives a function that waits for the recommendation.
+
+    With one board it is made while the entrants are backtested; with more, by itself on all cores.
+    """
     if not callable(recommendation):
         return nullcontext(lambda: recommendation)
     single = all(forecasts[key].nunique() == 1 for key in BOARD)

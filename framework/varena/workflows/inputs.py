@@ -140,10 +140,10 @@ def read(data: Any, settings: DataSettings, progress: Progress, valued_on: Any =
 
 
 @contextmanager
-def reading(
+def read_in_background(
     data: Any, settings: DataSettings, progress: Progress, jobs: int
 ) -> Iterator[Callable[[], Dataset]]:
-    """Gives ``read`` as a function to call later. Plain CSV files are read meanwhile."""
+    """Gives a function that waits for the data. Any but plain CSV files are read only then."""
 
     def load() -> Dataset | InputError:
         try:

@@ -52,7 +52,7 @@ def run_study(
     study, where = inputs.share_out(options, Study, RunSettings)
     inputs.check_shown(where)
     study, jobs = inputs.with_range(study, study.models, registry), workers_for(where.jobs)
-    with inputs.reading(sources, study, progress, jobs) as read:
+    with inputs.read_in_background(sources, study, progress, jobs) as read:
         # These bring scipy, which takes as long to import as a file does to read.
         from varena.scoring.score import Scorer
         from varena.workflows.tournament import run_tournament
