@@ -13,10 +13,8 @@ import typer
 
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
-from varena.estimation.linking import linking_directly
-from varena.isolation.forks import can_fork, own_process
+from varena.isolation.forks import own_process
 from varena.runtime.signals import exit_on_ctrl_c
-from varena.runtime.startup import collect_garbage_rarely, exit_without_teardown
 from varena.version import __version__
 
 COMMANDS = (
@@ -65,27 +63,16 @@ def __getattr__(name: str) -> typer.Typer:
     return _application(COMMANDS)
 
 
-def command() -> None:
-    """The ``varena`` program, whose process ends with it."""
-    main(ends_process=True)
-
-
-def main(ends_process: bool = False) -> None:
+def main() -> None:
+    """Run the ``varena`` program."""
     # Arrow's own allocator reserves a gigabyte of addresses, which a cap on memory counts in full.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # Else idle threads spin for 0.1 s.
-    collect_garbage_rarely()
+    gc.set_threshold(400_000, 10, 10)  # The default searches the libraries again and again.
     try:
-        with exit_on_ctrl_c(_interrupted), own_process(), linking_directly():
+        with exit_on_ctrl_c(_interrupted), own_process():
             asked = [word for word in sys.argv[1:2] if word in COMMANDS]
-            try:
-                _application(asked or COMMANDS)(prog_name="varena")
-            except SystemExit as end:
-                # An outside plugin may need the teardown. After ``run``, ``can_fork`` says that
-                # none was loaded; ``plugins`` and ``report`` may load one and leave it true.
-                if ends_process and asked == ["run"] and not end.code and can_fork():
-                    exit_without_teardown()
-                raise
+            _application(asked or COMMANDS)(prog_name="varena")
     except InputError as error:
         _stop(str(error))
     except MemoryError:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from varena.cli.flags import flags, given
-from varena.runtime.startup import defer_numpy_tools
 from varena.settings.data import DataSettings
 from varena.settings.scoring import ScoringSettings
 from varena.settings.study import RunSettings, TournamentSettings
@@ -31,7 +30,6 @@ def run(
 
 
 def run_and_show(data: Any, options: dict[str, Any]) -> None:
-    defer_numpy_tools()
     from varena.report.progress import TerminalProgress
     from varena.workflows.run import run_study
 

@@ -19,7 +19,6 @@ from varena.isolation.dependencies import Dependencies, Recorder
 from varena.runtime import signals, streams
 from varena.runtime.imports import Locator
 from varena.runtime.plugin_files import PluginFile
-from varena.runtime.startup import collect_garbage_rarely
 
 READY = b"varena worker ready\n"
 ONE_THREAD = (
@@ -68,7 +67,6 @@ class Reply:
 
 
 def main() -> None:
-    collect_garbage_rarely()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
