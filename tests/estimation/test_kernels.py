@@ -20,7 +20,8 @@ from packaging.requirements import Requirement
 
 import varena
 from toys import noise
-from varena.estimation import kernel_cache, kernels
+from varena.estimation import kernel_cache, kernel_key, kernels
+from varena_models.correlation._likelihood import tiles
 
 CALLER = """
 import enum, typing, json, numba, numpy as np, scipy.special, varena
@@ -39,6 +40,7 @@ def default(): return with_default()
 def named_tuple(): return PAIR.first
 def intrinsic(): return number()
 def overloaded(): return scipy.special.erfinv(1.0)
+def method(): return np.ones(1).weight()
 def vectorised(): return scaled(1.0)
 def passed_on(): return read(lib.config)
 
@@ -67,12 +69,13 @@ def number(typing): return types.float64(), lambda context, *rest: constant(cont
 OVERLOADED = """
 import numba.extending, scipy.special
 numba.extending.overload(scipy.special.erfinv)(lambda x: lambda x: {0} * x)
+numba.extending.overload_method(numba.types.Array, "weight")(lambda x: lambda x: {0})
 """
-DESCRIBED = [
+CACHEABLE = [
     *("attribute", "callee", "callee_of_a_module", "long_array", "member", "default"),
-    *("named_tuple", "intrinsic", "overloaded"),
+    *("named_tuple",),
 ]
-UNDESCRIBED = ["vectorised", "passed_on"]
+UNCACHEABLE = ["vectorised", "passed_on", "intrinsic", "overloaded", "method"]
 
 
 def test_cached_code_is_used_until_something_that_it_reads_changes(tmp_path):
@@ -83,7 +86,7 @@ def test_cached_code_is_used_until_something_that_it_reads_changes(tmp_path):
             "overloaded": OVERLOADED,
         }.items():
             (tmp_path / "lib" / f"{name}.py").write_text(comment + text.format(value))
-        caller = CALLER.format(names=DESCRIBED + UNDESCRIBED, comment=comment, docstring=docstring)
+        caller = CALLER.format(names=CACHEABLE + UNCACHEABLE, comment=comment, docstring=docstring)
         (tmp_path / "caller.py").write_text(caller)
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         command = [sys.executable, "-B", "caller.py"]
@@ -92,15 +95,49 @@ def test_cached_code_is_used_until_something_that_it_reads_changes(tmp_path):
     (tmp_path / "lib").mkdir()
     assert {value for value, _ in run(2.0).values()} == {2.0}
     again = run(2.0, comment="# Every line moves.\n\n", docstring="'A docstring.'")
-    assert again == {name: [2.0, name in DESCRIBED] for name in DESCRIBED + UNDESCRIBED}
-    assert run(3.0) == {name: [3.0, 0] for name in DESCRIBED + UNDESCRIBED}
+    assert again == {name: [2.0, name in CACHEABLE] for name in CACHEABLE + UNCACHEABLE}
+    assert run(3.0) == {name: [3.0, 0] for name in CACHEABLE + UNCACHEABLE}
 
 
 @pytest.mark.parametrize("library", ["numba", "llvmlite"])
 def test_a_library_whose_internals_are_used_has_an_upper_bound(library):
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    allowed = {r.name: r.specifier for r in map(Requirement, project["dependencies"])}[library]
+    requirements = map(Requirement, project["dependencies"])
+    allowed = {r.name: r.specifier for r in requirements if not r.marker}[library]
     assert version(library) in allowed and "0.99" not in allowed
+
+
+@pytest.mark.parametrize(("machine", "accepted"), [("x86_64", False), ("arm64", True)])
+def test_an_intel_mac_gets_a_numba_that_has_a_wheel(machine, accepted):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    mac = {"sys_platform": "darwin", "platform_machine": machine}
+    ranges = [
+        r.specifier
+        for r in map(Requirement, project["dependencies"])
+        if r.name == "numba" and (not r.marker or r.marker.evaluate(mac))
+    ]
+    assert all("0.62.1" in allowed for allowed in ranges)
+    assert all("0.63.0" in allowed for allowed in ranges) == accepted
+
+
+def test_a_built_in_extension_of_numba_is_keyed_on_its_source(monkeypatch):
+    def fingerprint():
+        return kernels.Kernel(tiles.factorise.function).fingerprint
+
+    before, source = fingerprint(), kernel_key._source
+    assert before and before == fingerprint()
+    monkeypatch.setattr(kernel_key, "_source", lambda path: source(path).replace(b"3, 4", b"3, 8"))
+    assert fingerprint() not in (before, None)
+
+
+def test_the_built_in_extensions_of_numba_import_none_of_our_other_code():
+    """Otherwise a change to that code would leave their kernels stale."""
+    root = Path(__file__).parents[2]
+    files = [*root.glob("framework/**/*.py"), *root.glob("plugins/**/*.py")]
+    sources = [text for file in files if "numba.extending" in (text := file.read_text("utf-8"))]
+    assert len(sources) == 2
+    for source in sources:
+        assert set(re.findall(r"(?:from|import) varena.*", source)) <= {"from varena import Array"}
 
 
 def test_every_built_in_kernel_can_be_cached():
@@ -142,7 +179,7 @@ def test_a_fit_sees_a_notebooks_globals_as_they_are_now():
 def fresh(monkeypatch, tmp_path):
     """Makes a kernel as a new process would, with a cache in the test's folder."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    kernel_cache._first_writable.cache_clear()
+    kernel_cache._warn_uncached.cache_clear()
 
     def make():
         exec("def twice(x):\n    return 2 * x", scope := {})
@@ -150,8 +187,7 @@ def fresh(monkeypatch, tmp_path):
         assert made(2.0) == 4.0
         return "loaded" if made.compiled.stats.cache_hits else "compiled"
 
-    yield make
-    kernel_cache._first_writable.cache_clear()
+    return make
 
 
 def test_code_is_stored_under_the_values_that_it_was_compiled_with(fresh):
@@ -188,6 +224,7 @@ def test_a_damaged_cache_or_a_fresh_start_costs_only_time(fresh, tmp_path):
         ("fcntl.flock", "loaded"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Compiled code cannot be saved")
 def test_a_full_disk_another_numba_or_no_locks_cost_only_time(fresh, monkeypatch, target, second):
     def fail(*arguments):
         raise OSError(errno.ENOLCK, "It cannot be done")
@@ -196,17 +233,64 @@ def test_a_full_disk_another_numba_or_no_locks_cost_only_time(fresh, monkeypatch
     assert [fresh(), fresh()] == ["compiled", second]
 
 
-def test_a_read_only_install_and_home_cache_in_a_private_folder_or_warn(
-    fresh, tmp_path, monkeypatch
-):
-    (blocked := tmp_path / "no folder").touch()
-    monkeypatch.setattr("numba.config.CACHE_DIR", str(blocked))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    assert [fresh(), fresh()] == ["compiled", "loaded"]
-    next(tmp_path.glob("varena-kernels-*")).chmod(0o777)
-    kernel_cache._first_writable.cache_clear()
-    with pytest.warns(UserWarning, match="NUMBA_CACHE_DIR"):
+@pytest.fixture
+def home(fresh, monkeypatch, tmp_path):
+    """The user's cache folder, which serves when NUMBA_CACHE_DIR is not set."""
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    monkeypatch.setattr(kernel_cache, "user_cache_path", lambda *_, **__: tmp_path / "home")
+    return tmp_path / "home"
+
+
+def make_read_only_as_on_windows(monkeypatch, folder):
+    """There ``os.access`` calls the folder writable, so ``tempfile`` tries new names for ever."""
+    refusals = []
+
+    def refusing(function, writes):
+        def call(path, *arguments, **options):
+            if str(path).startswith(str(folder)) and writes(*arguments, **options):
+                refusals.append(path)
+                if len(refusals) > 50:
+                    pytest.fail("A refused write is being retried.")
+                raise PermissionError(errno.EACCES, "Access is denied", str(path))
+            return function(path, *arguments, **options)
+
+        return call
+
+    def mode_writes(mode="r", *_, **__):
+        return "r" not in mode
+
+    def flags_write(flags, *_, **__):
+        return flags & (os.O_WRONLY | os.O_RDWR)
+
+    windows = types.SimpleNamespace(**vars(os) | {"name": "nt"})
+    windows.open = refusing(os.open, flags_write)
+    monkeypatch.setattr(tempfile, "_os", windows)
+    monkeypatch.setattr(os, "open", windows.open)
+    monkeypatch.setattr(Path, "open", refusing(Path.open, mode_writes))
+
+
+def test_a_read_only_home_costs_one_warning_and_no_wait(fresh, home, monkeypatch):
+    home.mkdir()
+    make_read_only_as_on_windows(monkeypatch, home)
+    with pytest.warns(UserWarning, match="Access is denied.*NUMBA_CACHE_DIR") as warned:
+        assert [fresh(), fresh()] == ["compiled", "compiled"]
+    assert len(warned) == 1 and not list(home.iterdir())
+    with pytest.raises(pytest.fail.Exception, match="retried"):  # The mock does catch a retry.
+        tempfile.mkstemp(dir=home)
+
+
+def test_a_cache_that_was_filled_and_made_read_only_is_still_used(fresh, home, monkeypatch):
+    assert fresh() == "compiled" and list(home.glob("*.nbc"))
+    make_read_only_as_on_windows(monkeypatch, home)
+    assert fresh() == "loaded"
+
+
+def test_a_user_with_no_home_gets_a_warning(fresh, home, monkeypatch):
+    def no_home(*_, **__):
+        raise RuntimeError("could not determine the home directory")
+
+    monkeypatch.setattr(kernel_cache, "user_cache_path", no_home)
+    with pytest.warns(UserWarning, match="no home folder"):
         assert fresh() == "compiled"
 
 

@@ -1,31 +1,37 @@
-"""Machine code on disk, a file for each kernel and signature, named by the kernel's fingerprint.
+"""The disk cache of compiled kernels, with one file for each fingerprint and signature.
 
-It stands in for numba's own cache, which misses when a function's file changes anywhere and hits
-when a callee in another file has changed. Whatever goes wrong here costs only a compilation.
+It replaces numba's own cache, which compiles again after any edit to a function's file, and serves
+stale code after an edit to a callee in another file. A failure here costs only a compilation.
+numba is imported inside the functions, so that a command which runs no kernel starts quickly.
 """
 
-import os
 import pickle
-import stat
-import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+from filelock import FileLock
+from platformdirs import user_cache_path
+
 from varena.digests import digest
+from varena.version import __version__
+
+LOCK_TIMEOUT = 300
+"""Seconds to wait for another process that is compiling the same kernel."""
+CHECKSUM_BYTES = sha256().digest_size
 
 _oldest = 0.0
+"""Files that were written before this time are ignored."""
 
 
 @contextmanager
 def ignoring_before(moment: float) -> Iterator[None]:
-    """Compile again whatever was cached before this time."""
+    """Compile again any kernel that was cached before this time."""
     global _oldest
     before, _oldest = _oldest, moment
     try:
@@ -34,106 +40,102 @@ def ignoring_before(moment: float) -> Iterator[None]:
         _oldest = before
 
 
-def cache_folder(source: str) -> Path | None:
-    """Where the kernels of a source file are kept: the first place that can be written to."""
-    numba = sys.modules.get("numba")
-    return _first_writable(
-        numba.config.CACHE_DIR if numba else os.environ.get("NUMBA_CACHE_DIR", ""),
-        os.path.dirname(os.path.abspath(source)) if os.path.isfile(source) else "",
-    )
+def cache_folder() -> Path | None:
+    """Return the folder for compiled kernels, or None if the user has no home folder."""
+    from numba import config
+
+    if chosen := config.CACHE_DIR:  # type: ignore[attr-defined]
+        return Path(chosen, "varena")
+    try:
+        return user_cache_path("varena", appauthor=False, version=__version__)
+    except RuntimeError:
+        _warn_uncached("the user's cache folder", "there is no home folder")
+        return None
 
 
 @cache
-def _first_writable(chosen: str, beside: str) -> Path | None:
-    for folder in _candidates(chosen, beside):
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+def _warn_uncached(place: str, cause: str) -> None:
+    """Warn only once in a process, however many kernels it compiles."""
     warnings.warn(
-        "There is nowhere to keep compiled code, so every process compiles it again. "
+        f"Compiled code cannot be saved in {place} ({cause}), so every process compiles it again. "
         "Set NUMBA_CACHE_DIR to a folder that can be written to.",
         stacklevel=1,
     )
-    return None
-
-
-def _candidates(chosen: str, beside: str) -> Iterator[Path]:
-    if chosen:
-        yield Path(chosen, "varena")
-    if beside:
-        yield Path(beside, "__pycache__")
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    if (usual := Path(home or os.path.expanduser("~/.cache"), "varena")).is_absolute():
-        yield usual
-    with suppress(OSError, AttributeError):
-        # Others can write to the temporary folder, and what is cached gets run.
-        private = Path(tempfile.gettempdir(), f"varena-kernels-{os.getuid()}")
-        private.mkdir(0o700, exist_ok=True)
-        found = private.lstat()
-        if found.st_uid == os.getuid() and stat.filemode(found.st_mode) == "drwx------":
-            yield private
-
-
-def _log(message: str) -> None:
-    if os.environ.get("NUMBA_DEBUG_CACHE", "0") != "0":
-        print(f"[cache] {message}", flush=True)
-
-
-def read_entry(file: Path) -> Any:
-    """What was stored; None if it is missing, damaged or too old."""
-    with suppress(OSError):
-        content = file.read_bytes()
-        if file.stat().st_mtime >= _oldest and content[:32] == sha256(content[32:]).digest():
-            _log(f"data loaded from {file}")
-            return pickle.loads(content[32:])
-    return None
-
-
-def write_entry(file: Path, pickled: bytes) -> None:
-    partial = file.with_name(f"{uuid4().hex}.partial")
-    with suppress(OSError):
-        partial.write_bytes(sha256(pickled).digest() + pickled)
-        _log(f"data saved to {partial.replace(file)}")
-    with suppress(OSError):
-        partial.unlink()
 
 
 class DiskCache:
-    """What a numba dispatcher expects of its ``_cache``."""
+    """One kernel's cache, with the attributes that a numba dispatcher expects of its ``_cache``."""
 
-    def __init__(self, folder: Path, name: str, built_in: bool = False) -> None:
+    def __init__(self, folder: Path, name: str, built_in: bool) -> None:
         self.cache_path, self.name, self.built_in = str(folder), name, built_in
 
-    def _file(self, signature: Any, codegen: Any) -> Path:
-        key = digest([str(signature), codegen.magic_tuple()])[:12]  # The tuple names the processor.
-        return Path(self.cache_path, f"{self.name}-{key}.nbc")
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make other processes wait for this compilation, so that they can load its result.
 
-    def stored(self, signature: Any, context: Any) -> tuple[Any, ...] | None:
-        """The parts of numba's ``CompileResult``."""
-        entry = read_entry(self._file(signature, context.codegen()))
-        return entry[1] if entry and entry[0] == signature else None
+        Where no lock can be had, each process compiles for itself.
+        """
+        file = Path(self.cache_path, f"{self.name}.lock")
+        with ExitStack() as stack:
+            with suppress(OSError):
+                stack.enter_context(FileLock(file, LOCK_TIMEOUT, fallback_to_soft=False))
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the stored ``CompileResult``, or None if it is missing, damaged or too old."""
         with suppress(Exception):
             from numba.core.compiler import CompileResult
             from numba.core.runtime import rtsys
 
-            if self.built_in:  # These link to the runtime alone, and the compiler is slow to start.
+            file = self._file(signature, context.codegen())
+            content = file.read_bytes()
+            checksum, pickled = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+            if file.stat().st_mtime < _oldest or checksum != sha256(pickled).digest():
+                return None
+            if self.built_in:  # These need only numba's runtime, which starts much sooner.
                 rtsys.initialize(context)
             else:
                 context.refresh()
-            if reduced := self.stored(signature, context):
-                return CompileResult._rebuild(context, *reduced)
+            stored_signature, parts = pickle.loads(pickled)
+            if stored_signature == signature:
+                _log(f"data loaded from {file}")
+                return CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(Exception):
+        """Store a ``CompileResult``, unless it holds addresses that belong to this process."""
+        try:
             from numba.core.serialize import dumps
 
-            if not (result.lifted or result.library.has_dynamic_globals):  # These hold addresses.
-                file = self._file(signature, result.codegen)
-                write_entry(file, dumps((signature, result._reduce())))
+            if result.lifted or result.library.has_dynamic_globals:
+                return
+            file = self._file(signature, result.codegen)
+            pickled = dumps((signature, result._reduce()))
+        except Exception:  # Another version of numba may lay its results out differently.
+            return
+        # tempfile is not used, because on Windows it retries for ever in a read-only folder.
+        partial = file.with_name(f"{uuid4().hex}.partial")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(sha256(pickled).digest() + pickled)
+            partial.replace(file)
+            _log(f"data saved to {file}")
+        except OSError as error:
+            with suppress(OSError):
+                partial.unlink()
+            _warn_uncached(self.cache_path, error.strerror or str(error))
 
     def flush(self) -> None:
-        """Nothing to do: a file's name holds all that could make it stale."""
+        """Do nothing, since a file's name covers everything that could make it stale."""
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        processor = codegen.magic_tuple()
+        return Path(self.cache_path, f"{self.name}-{digest([str(signature), processor])[:12]}.nbc")
+
+
+def _log(message: str) -> None:
+    """Print what numba's own cache prints when NUMBA_DEBUG_CACHE is set."""
+    from numba import config
+
+    if config.DEBUG_CACHE:  # type: ignore[attr-defined]
+        print(f"[cache] {message}", flush=True)

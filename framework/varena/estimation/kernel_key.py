@@ -1,15 +1,18 @@
-"""Describes all that decides a kernel's machine code, or finds that it cannot.
+"""The fingerprint of a kernel: a hash of everything that decides its machine code.
 
-numba freezes every global value that a function reads. So the description holds the instructions
-and values, and not the source's text or place: comments, docstrings and neighbours may change.
-Only the kinds of value listed in ``_Description.add`` count as described.
+numba freezes every global value that a function reads. So the fingerprint covers the bytecode and
+those values, for the kernel and for each callee. Comments and docstrings may change freely.
+
+Code that extends the compiler, such as an intrinsic, runs arbitrary Python while numba compiles.
+varena's own extensions are keyed on their source file. A kernel that uses anyone else's has no
+fingerprint, and nor has one that reads a kind of value which ``_Fingerprint.add`` does not know.
 """
 
 import dis
+import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
@@ -19,17 +22,17 @@ from typing import Any
 
 import numpy as np
 
-from varena.digests import digest, unchanged
+from varena.digests import digest
 from varena.estimation import stack
-from varena.runtime.installation import version_of
+from varena.runtime.installation import is_built_in, version_of
 from varena.version import __version__
 
 _LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
-_NO_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_DEBUG_CACHE")
+_IRRELEVANT_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_DEBUG_CACHE")
 
 
-class Undescribed(Exception):
+class Uncacheable(Exception):
     """A kernel reads something whose effect on the machine code is unknown."""
 
 
@@ -37,31 +40,35 @@ def is_library(module_name: str | None) -> bool:
     return (module_name or "").partition(".")[0] in _LIBRARIES
 
 
-def is_own_module(value: Any) -> bool:
+def is_user_module(value: Any) -> bool:
+    """Whether the value is a module of varena or a plugin, and not of a numerical library."""
     return isinstance(value, ModuleType) and not is_library(value.__name__)
 
 
-def own_function(value: Any) -> FunctionType | None:
-    """The function, if the value is a plain or numba function of an author's."""
+def user_function(value: Any) -> FunctionType | None:
+    """Return the Python function behind a plain or numba function, unless it is a library's."""
     function = None if isinstance(value, ModuleType) else getattr(value, "py_func", value)
-    own = isinstance(function, FunctionType) and not is_library(function.__module__)
-    return function if own else None
+    if isinstance(function, FunctionType) and not is_library(function.__module__):
+        return function
+    return None
 
 
 @dataclass(frozen=True)
 class Bytecode:
+    """A summary of a function's instructions, including those of its inner functions."""
+
     digest: str
     globals: frozenset[str]
     names: tuple[str, ...]
-    """Of globals and attributes."""
-    passed_on: frozenset[str]
+    """The names of the globals and attributes that it reads."""
+    used_as_values: frozenset[str]
     """The names whose value is used otherwise than to take an attribute."""
 
 
 @cache
 def bytecode(code: CodeType) -> Bytecode:
     parts: list[Any] = []
-    found, names, passed_on = set(), set(), set()
+    found, names, used_as_values = set(), set(), set()
     for inner in _nested(code):
         parts += [inner.co_argcount, inner.co_kwonlyargcount, inner.co_flags & 0xFF & ~0x10]
         parts += [inner.co_varnames[: inner.co_argcount], inner.co_exceptiontable]
@@ -72,13 +79,15 @@ def bytecode(code: CodeType) -> Bytecode:
             if step.opcode in dis.hasname or step.opcode in dis.hasfree:
                 argument = step.arg, step.argval
                 if following.opname not in ("LOAD_ATTR", "LOAD_METHOD"):
-                    passed_on.add(step.argval)
+                    used_as_values.add(step.argval)
             if step.opname == "LOAD_GLOBAL":
                 found.add(step.argval)
             if step.opname == "KW_NAMES":
                 argument = inner.co_consts[step.arg or 0]
             parts.append((step.opname, argument))
-    return Bytecode(digest([parts]), frozenset(found), tuple(sorted(names)), frozenset(passed_on))
+    return Bytecode(
+        digest([parts]), frozenset(found), tuple(sorted(names)), frozenset(used_as_values)
+    )
 
 
 def _constant(value: Any) -> Any:
@@ -95,54 +104,57 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def members(module: ModuleType, names: tuple[str, ...]) -> dict[str, Any]:
-    """What code with these names may read from a module."""
+    """Return the attributes of a module that code which uses these names may read."""
     return {name: getattr(module, name) for name in names if hasattr(module, name)}
 
 
-Opener = Callable[[Any], tuple[FunctionType, dict[str, Any]] | None]
-"""For a kernel or a function that is compiled as one: the function, and the values it reads."""
+Unwrap = Callable[[Any], tuple[FunctionType, dict[str, Any]] | None]
+"""It gives a kernel's function and the globals that it reads, or None for any other value."""
 
 
-def describe(kernel: Any, opener: Opener, options: Any) -> str:
-    """A hash of the kernel, its callees and the compiler. It raises ``Undescribed``."""
-    settings = [(k, v) for k, v in os.environ.items() if k[:6] == "NUMBA_" and k not in _NO_EFFECT]
+def compute_fingerprint(kernel: Any, unwrap: Unwrap, options: Any) -> str:
+    """Hash the kernel, its callees and the compiler's options, or raise ``Uncacheable``."""
+    settings = sorted(
+        (name, value)
+        for name, value in os.environ.items()
+        if name.startswith("NUMBA_") and name not in _IRRELEVANT_SETTINGS
+    )
     versions = [__version__, *map(version_of, ("numpy", "numba", "llvmlite"))]
-    description = _Description(opener)
-    description.add(kernel, ())
-    return digest([options, sys.version, versions, sorted(settings), *description.parts])[:24]
+    fingerprint = _Fingerprint(unwrap)
+    fingerprint.add(kernel, ())
+    return digest([options, sys.version, versions, settings, *fingerprint.parts])[:24]
 
 
-class _Description:
-    def __init__(self, opener: Opener) -> None:
-        self.opener = opener
+class _Fingerprint:
+    """Collects the parts of a fingerprint by walking through everything that a kernel reads."""
+
+    def __init__(self, unwrap: Unwrap) -> None:
+        self.unwrap = unwrap
         self.parts: list[Any] = []
         self._seen: dict[Any, int] = {}
-        self._overloads = _overloads()
+        self._overloaded = _overloaded_by_users()
 
     def _is_new(self, key: Any) -> bool:
-        """Calls and imports may run in circles."""
+        """Record a visit and say whether it is the first, as calls and imports may be circular."""
         self.parts.append(self._seen.get(key))
         return self._seen.setdefault(key, count := len(self._seen)) == count
 
     def add(self, value: Any, names: tuple[str, ...]) -> None:
-        """``names`` are those of the code that reads the value."""
+        """Add a value. ``names`` are the globals and attributes of the code that reads it."""
         if self._add_constant(value, names):
             return
         if isinstance(value, ModuleType):
             self._add_module(value, names)
-        elif opened := self.opener(value):
-            self._add_function(*opened)
+        elif unwrapped := self.unwrap(value):
+            self._add_function(*unwrapped)
         elif value is stack.ON_STACK:
-            self._add_source(vars(stack))
-        elif type(value).__name__ == "_Intrinsic" and hasattr(value, "_defn"):
-            self.parts.append(value._defn.__qualname__)
-            self._add_source(value._defn.__globals__)
-            self.add(tuple(cell.cell_contents for cell in value._defn.__closure__ or ()), names)
-        elif name := _library_name(value):
+            self._add_extension(stack.stack_allocator)
+        elif type(value).__name__ == "_Intrinsic":
+            self._add_extension(value)
+        elif (name := _library_name(value)) and id(value) not in self._overloaded:
             self.parts.append(name)
-            self._add_overloads(id(value))
         else:
-            raise Undescribed(type(value).__name__)
+            raise Uncacheable(type(value).__name__)
 
     def _add_constant(self, value: Any, names: tuple[str, ...]) -> bool:
         kind = value if isinstance(value, type) else type(value)
@@ -150,7 +162,7 @@ class _Description:
             self.parts.append(repr(value))
         elif type(value) is np.ndarray or isinstance(value, np.generic):
             if value.dtype.hasobject:
-                raise Undescribed("array of objects")
+                raise Uncacheable("array of objects")
             self.parts += [kind.__name__, value.flags.c_contiguous, value.flags.f_contiguous, value]
         elif issubclass(kind, Enum):
             self.parts += [repr(value), issubclass(kind, int), list(kind.__members__)]
@@ -176,76 +188,48 @@ class _Description:
         if not self._is_new((function, id(reads))):
             return
         code = bytecode(function.__code__)
+        if not self._overloaded.isdisjoint(code.names):
+            raise Uncacheable("function or method that a plugin has overloaded")
         self.parts.append(code.digest)
         self.add(function.__defaults__, code.names)
         for name, value in sorted(reads.items()):
-            if _passes_on_a_module(name, value, code, set()):
-                raise Undescribed("module that is used as a value")
+            if _uses_module_as_value(name, value, code, set()):
+                raise Uncacheable("module that is used as a value")
             self.parts.append(name)
             self.add(value, code.names)
-        for name in code.names:
-            self._add_overloads(name)
 
-    def _add_overloads(self, key: Any) -> None:
-        for scope in self._overloads.get(key, ()):
-            self._add_source(scope)
-
-    def _add_source(self, scope: dict[str, Any]) -> None:
-        """A module that extends the compiler. All its text counts, and the modules that it uses."""
-        if not self._is_new(id(scope)):
-            return
-        if not unchanged(path := scope.get("__file__") or ""):
-            raise Undescribed("extension of numba whose source is unknown")
-        code = _module_bytecode(path)
-        self.parts.append(code.digest)
-        self._add_used({name: scope[name] for name in code.names if name in scope}, code.names)
-
-    def _add_used(self, values: dict[str, Any], names: tuple[str, ...]) -> None:
-        for name, value in values.items():
-            if name.startswith("__") or value is sys.modules["varena"]:
-                continue
-            self.parts.append(name)
-            if is_own_module(value):
-                if self._is_new((id(value), names)):
-                    self._add_used(members(value, names), names)
-            elif isinstance(value, list | tuple | dict):
-                items = value.items() if isinstance(value, dict) else enumerate(value)
-                self._add_used({ascii(key): item for key, item in items}, names)
-            elif not self._add_constant(value, names):
-                home = getattr(value, "__module__", None)
-                if home in sys.modules and not is_library(home):
-                    if type(value).__module__ == home:  # An instance, with values of its own.
-                        self._add_fields(value, names)
-                    self._add_source(vars(sys.modules[home]))
-
-    def _add_fields(self, instance: Any, names: tuple[str, ...]) -> None:
-        if self._is_new(id(instance)):
-            fields = {n: getattr(instance, n) for n in names if n in dir(instance)}
-            self._add_used({n: v for n, v in fields.items() if not callable(v)}, names)
+    def _add_extension(self, extension: Any) -> None:
+        """Add one of varena's own extensions of numba. Each is confined to its source file."""
+        function = inspect.unwrap(extension)
+        if not is_built_in(function.__module__ or ""):
+            raise Uncacheable("intrinsic that is not built in")
+        code = function.__code__
+        self.parts += [function.__qualname__, bytecode(code).digest, _source(code.co_filename)]
+        self.add(tuple(cell.cell_contents for cell in function.__closure__ or ()), ())
 
 
 @cache
-def _module_bytecode(path: str) -> Bytecode:
+def _source(path: str) -> bytes:
     try:
-        return bytecode(compile(Path(path).read_bytes(), path, "exec", dont_inherit=True))
-    except (OSError, SyntaxError, ValueError):
-        raise Undescribed("extension of numba whose source is unknown") from None
+        return Path(path).read_bytes()
+    except OSError:
+        raise Uncacheable("extension of numba whose source is missing") from None
 
 
-def _passes_on_a_module(name: str, value: Any, code: Bytecode, seen: set[int]) -> bool:
-    """If so, a callee may read any of its attributes."""
+def _uses_module_as_value(name: str, value: Any, code: Bytecode, seen: set[int]) -> bool:
+    """Whether the code passes a module on, so that a callee may read any of its attributes."""
     if isinstance(value, tuple):
-        return any(map(is_own_module, value))
-    if not is_own_module(value) or id(value) in seen:
+        return any(map(is_user_module, value))
+    if not is_user_module(value) or id(value) in seen:
         return False
     inner = members(value, code.names).items()
-    return name in code.passed_on or any(
-        _passes_on_a_module(*member, code, seen | {id(value)}) for member in inner
+    return name in code.used_as_values or any(
+        _uses_module_as_value(*member, code, seen | {id(value)}) for member in inner
     )
 
 
 def _library_name(value: Any) -> str | None:
-    """The name under which a library holds this very object."""
+    """Return the name under which a library holds this very object, if one does."""
     if type(value).__module__.startswith("numba.core.types"):
         return f"numba type {value}"
     name = getattr(value, "__name__", "")
@@ -255,22 +239,18 @@ def _library_name(value: Any) -> str | None:
     return None
 
 
-def _overloads() -> dict[Any, list[dict[str, Any]]]:
-    """The modules that teach numba a library's function or a method, by its name and identity."""
-    found: dict[Any, list[dict[str, Any]]] = {}
-    if "numba" not in sys.modules:
-        return found
+def _overloaded_by_users() -> set[str | int]:
+    """Return the name and ``id`` of each function or method that has a user's numba overload."""
     try:
         from numba.core.typing.templates import builtin_registry as registry
 
         templates = [*registry.functions, *registry.attributes]
     except (ImportError, AttributeError):
-        raise Undescribed("version of numba") from None
+        raise Uncacheable("version of numba") from None
+    found: set[str | int] = set()
     for template in templates:
-        function = vars(template).get("_overload_func")
-        if function and not is_library((function := function.__func__).__globals__.get("__name__")):
-            with suppress(AttributeError):
-                keys = [vars(template).get("_attr") or template.key.__name__, id(template.key)]
-                for key in keys:
-                    found.setdefault(key, []).append(function.__globals__)
+        overload = vars(template).get("_overload_func")
+        if overload and not is_library(overload.__func__.__globals__.get("__name__")):
+            name = vars(template).get("_attr") or getattr(template.key, "__name__", "")
+            found |= {name, id(template.key)}
     return found

@@ -1,20 +1,18 @@
 """Compilation with numba, made lazy and safe to cache.
 
 A kernel is compiled as a copy whose name holds a fingerprint of everything that it calls or reads.
-One that reads something which cannot be described is compiled in each process, and never stored.
+A kernel that has no fingerprint is compiled in each process and never stored.
 """
 
 from __future__ import annotations
 
-import pickle
 import re
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext, suppress
 from functools import cached_property
 from importlib import import_module
 from operator import attrgetter
-from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 from uuid import uuid4
@@ -22,19 +20,16 @@ from weakref import WeakSet
 
 import numpy as np
 
-from varena.digests import digest
-from varena.estimation.kernel_cache import DiskCache, cache_folder, read_entry, write_entry
+from varena.estimation.kernel_cache import DiskCache, cache_folder
 from varena.estimation.kernel_key import (
-    Undescribed,
+    Uncacheable,
     bytecode,
-    describe,
-    is_own_module,
+    compute_fingerprint,
+    is_user_module,
     members,
-    own_function,
+    user_function,
 )
-from varena.estimation.linking import linker
 from varena.estimation.stack import ON_STACK, stack_allocator
-from varena.locks import Busy, locked
 from varena.runtime.installation import is_built_in
 from varena.runtime.signals import compiling
 
@@ -54,8 +49,7 @@ class Kernel:
         self._callees = callees or {}
         self._variants: dict[Any, Kernel] = {}
         self._call: Callable[..., Any] = self._first_call
-        self._linked: dict[bytes, Callable[..., Any]] = {}
-        """By the arguments' types, where the kernel is linked without the compiler."""
+        self._disk_cache: DiskCache | None = None
 
     def __call__(self, *args: Any) -> Any:
         return self._call(*args)
@@ -67,7 +61,7 @@ class Kernel:
         return Kernel, (self.function, self._callees)
 
     def using(self, **callees: Any) -> Kernel:
-        """This kernel with other functions, or constants, in place of some global names."""
+        """Return this kernel with other functions, or constants, in place of some global names."""
         key = tuple(callees.items())
         if key not in self._variants:
             self._variants[key] = Kernel(self.function, self._callees | callees)
@@ -75,112 +69,68 @@ class Kernel:
 
     @cached_property
     def fingerprint(self) -> str | None:
-        """None if the kernel reads something that cannot be described."""
+        """The key of the kernel in the disk cache, or None if it cannot be cached safely."""
         try:
-            return describe(self, _opened, (_FASTMATH, _OPTIONS))
-        except Undescribed:
+            return compute_fingerprint(self, _function_and_globals, (_FASTMATH, _OPTIONS))
+        except Uncacheable:
             return None
 
     @cached_property
     def compiled(self) -> Any:
+        """The numba dispatcher, which compiles or loads the code for each signature."""
         import numba
 
         copy = self._copy(attrgetter("compiled"))
-        copy.__qualname__ = self._name
+        name = re.sub(r"\W", "", self.function.__name__)
+        copy.__qualname__ = f"{name}_{self.fingerprint or uuid4().hex}"
         options: dict[str, Any] = _OPTIONS | {"fastmath": set(_FASTMATH)}
         dispatcher: Any = numba.njit(copy, **options)
-        if hasattr(dispatcher, "compile"):  # Not under NUMBA_DISABLE_JIT.
+        self._disk_cache = None
+        if hasattr(dispatcher, "compile"):  # Under NUMBA_DISABLE_JIT it is the plain function.
             dispatcher.compile = compiling()(dispatcher.compile)
-            if folder := self._folder:
-                dispatcher._cache = DiskCache(folder, copy.__qualname__, self._is_built_in)
+            if self.fingerprint and (folder := cache_folder()):
+                self._disk_cache = DiskCache(folder, copy.__qualname__, self._is_built_in)
+                dispatcher._cache = self._disk_cache
         return dispatcher
-
-    @property
-    def _name(self) -> str:
-        name = re.sub(r"\W", "", self.function.__name__)
-        return f"{name}_{self.fingerprint or uuid4().hex}"
-
-    @property
-    def _folder(self) -> Path | None:
-        """Where it is cached, if it is."""
-        return cache_folder(self.function.__code__.co_filename) if self.fingerprint else None
 
     @cached_property
     def _is_built_in(self) -> bool:
-        """Whether it and all that it calls are varena's own."""
-        callees = filter(None, map(_as_kernel, self._reads.values()))
+        """Whether the kernel and all its callees are part of varena."""
+        callees = filter(None, map(_as_kernel, self._globals.values()))
         return is_built_in(self.function.__module__ or "") and all(
             callee is self or callee._is_built_in for callee in callees
         )
 
     def interpreted(self, *args: Any, **keywords: Any) -> Any:
-        """The same function in plain Python, with its callees."""
-        return self._plain(*args, **keywords)
+        """Call the function and its callees in plain Python."""
+        return self._python_function(*args, **keywords)
 
     @cached_property
-    def _plain(self) -> Callable[..., Any]:
-        return self._copy(attrgetter("_plain"))
+    def _python_function(self) -> Callable[..., Any]:
+        return self._copy(attrgetter("_python_function"))
 
     @property
     def _numba_type_(self) -> Any:
-        """Lets compiled code call a kernel that it reaches as a module's attribute."""
+        """This lets compiled code call a kernel that it reaches as a module's attribute."""
         return self.compiled._numba_type_
 
     def prepare(self, *args: Any) -> None:
         """Compile for arguments like these, or load from the cache, without running."""
         with compiling():
-            if not (self._is_built_in and self._link(args)):
-                self._compile(args)
-                self._call = self.compiled
+            import numba
 
-    def _compile(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        """With numba, which loads it if it is cached. It returns the signature."""
-        import numba
-
-        compiled, signature = self.compiled, tuple(map(numba.typeof, args))
-        if hasattr(compiled, "compile"):
-            with ExitStack() as stack:
-                # While one process compiles, the others wait and then load its work.
-                if folder := compiled.stats.cache_path:
-                    with suppress(Busy):
-                        stack.enter_context(locked(Path(folder, f"{self.fingerprint}.lock"), 300))
-                compiled.compile(signature)
-        return signature
-
-    def _link(self, args: tuple[Any, ...]) -> bool:
-        """Link the stored machine code; else use numba, and store that for the next process."""
-        if not ((found := linker()) and (folder := self._folder)):
-            return False
-        try:
-            types = found.types_of(args)
-        except NotImplementedError:
-            return False
-        file = folder / f"{self._name}-{digest([types, found.processor])[:12]}.linkable"
-        with suppress(Exception):
-            if types not in self._linked and (code := read_entry(file)):
-                self._linked[types] = found.link(code, self._name)
-        if types not in self._linked:
-            signature, compiled = self._compile(args), self.compiled
-            self._linked[types] = compiled
-            with suppress(Exception):
-                if code := found.extract(compiled._cache.stored(signature, compiled.targetctx)):
-                    write_entry(file, pickle.dumps(code))
-        self._types_of, self._call = found.types_of, self._call_linked
-        return True
-
-    def _call_linked(self, *args: Any) -> Any:
-        try:
-            function = self._linked[self._types_of(args)]
-        except (KeyError, NotImplementedError):
-            function = self._first_call
-        return function(*args)
+            dispatcher = self.compiled
+            if hasattr(dispatcher, "compile"):
+                with self._disk_cache.locked() if self._disk_cache else nullcontext():
+                    dispatcher.compile(tuple(map(numba.typeof, args)))
+            self._call = dispatcher
 
     def _first_call(self, *args: Any) -> Any:
         self.prepare(*args)
         return self._call(*args)
 
     @cached_property
-    def _reads(self) -> dict[str, Any]:
+    def _globals(self) -> dict[str, Any]:
         """The global and enclosed names that the function reads, as they are at first use."""
         _IN_USE.add(self)
         function = self.function
@@ -189,10 +139,10 @@ class Kernel:
         cells = (cell.cell_contents for cell in function.__closure__ or ())
         found.update(zip(function.__code__.co_freevars, cells, strict=True))
         attributes = bytecode(function.__code__).names
-        return {k: _frozen(v, attributes, {}) for k, v in (found | self._callees).items()}
+        return {k: _snapshot(v, attributes, {}) for k, v in (found | self._callees).items()}
 
     def _copy(self, resolve: Callable[[Kernel], Any]) -> Any:
-        """The function, with each of its callees replaced by what ``resolve`` gives."""
+        """Copy the function, replacing each of its callees by what ``resolve`` gives."""
         function = self.function
         code = function.__code__
 
@@ -205,7 +155,9 @@ class Kernel:
         # The cache imports a kernel's module by name, and a notebook's or a file's has none.
         scope: dict[str, Any] = {"__name__": __name__, "__builtins__": __builtins__}
         names = bytecode(code).names
-        scope |= {name: _frozen(value, names, {}, resolved) for name, value in self._reads.items()}
+        scope |= {
+            name: _snapshot(value, names, {}, resolved) for name, value in self._globals.items()
+        }
         closure = tuple(CellType(scope[name]) for name in code.co_freevars)
         return FunctionType(code, scope, function.__name__, function.__defaults__, closure)
 
@@ -231,7 +183,7 @@ def kernel(function: Any) -> Kernel:
     Global values are fixed when the function is compiled. A change to one, or to a callee, takes
     effect in the next process, and at the next call of ``varena.run``, ``varena.fit`` and the like.
     A function that reads anything but numbers, text, arrays, tuples, enums and functions, such as
-    the result of ``numba.vectorize``, is not cached: each process compiles it.
+    a numba intrinsic or the result of ``numba.vectorize``, is not cached: each process compiles it.
 
     Examples
     --------
@@ -260,54 +212,59 @@ _IN_USE: WeakSet[Kernel] = WeakSet()
 
 
 def compiler_errors() -> tuple[type[Exception], ...]:
-    """What numba raises if it cannot compile. After ``except``, it is called only on an error."""
+    """Return the errors that numba raises when it cannot compile.
+
+    Python evaluates ``except compiler_errors()`` only after an error, so numba is imported late.
+    """
     from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
     return NumbaError, UnsupportedBytecodeError
 
 
 def refresh_kernels() -> None:
-    """Drop the machine code of each kernel that may read other values now, as in a notebook."""
+    """Drop the machine code of each kernel whose globals have changed, as in a notebook."""
     used = {
         each: vars(each).pop("fingerprint", None) for each in list(_IN_USE) if not each._is_built_in
     }
     for each in used:
-        vars(each).pop("_reads", None)
-        vars(each).pop("_plain", None)
+        vars(each).pop("_globals", None)
+        vars(each).pop("_python_function", None)
     for each, fingerprint in used.items():
         if "compiled" in vars(each) and not (fingerprint and fingerprint == each.fingerprint):
             del each.compiled
             each._call = each._first_call
 
 
-def _frozen(
+def _snapshot(
     value: Any,
     names: tuple[str, ...],
-    twins: dict[int, ModuleType],
+    copies: dict[int, ModuleType],
     convert: Callable[[Any], Any] = lambda value: value,
 ) -> Any:
-    """A copy that later assignments do not reach, so that what is described is what is compiled.
+    """Copy a global value, so that the value in the fingerprint is the one that gets compiled.
 
-    Of a module, the attributes with these names are copied too.
+    For a module, the attributes in ``names`` are copied too. ``copies`` holds the modules that have
+    been copied so far, since imports may be circular.
     """
-    if is_own_module(value):
-        if id(value) not in twins:
-            twins[id(value)] = twin = ModuleType(value.__name__)
+    if is_user_module(value):
+        if id(value) not in copies:
+            copies[id(value)] = module = ModuleType(value.__name__)
             used = members(value, names).items()
-            vars(twin).update(vars(value) | {k: _frozen(v, names, twins, convert) for k, v in used})
-        return twins[id(value)]
+            vars(module).update(vars(value))
+            vars(module).update({k: _snapshot(v, names, copies, convert) for k, v in used})
+        return copies[id(value)]
     if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
-        return getattr(value, "_make", tuple)(_frozen(item, names, twins) for item in value)
+        return getattr(value, "_make", tuple)(_snapshot(item, names, copies) for item in value)
     return value.copy("K") if type(value) is np.ndarray else convert(value)
 
 
 def _as_kernel(value: Any) -> Kernel | None:
-    return kernel(value) if isinstance(value, Kernel) or own_function(value) else None
+    return kernel(value) if isinstance(value, Kernel) or user_function(value) else None
 
 
-def _opened(value: Any) -> tuple[FunctionType, dict[str, Any]] | None:
+def _function_and_globals(value: Any) -> tuple[FunctionType, dict[str, Any]] | None:
     found = _as_kernel(value)
-    return None if found is None else (found.function, found._reads)
+    return None if found is None else (found.function, found._globals)
 
 
 def _importable(module: ModuleType | None, wanted: Kernel) -> bool:
