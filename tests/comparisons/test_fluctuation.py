@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 import varena
 from varena_tests.fluctuation import Fluctuation
@@ -8,9 +9,9 @@ from varena_tests.fluctuation import Fluctuation
 CRITICAL = {0.1: (3.393, 3.170), 0.3: (3.012, 2.766), 0.5: (2.779, 2.500), 0.9: (2.248, 1.950)}
 
 
-def compared(difference):
+def compared(difference, **options):
     values = np.column_stack([difference + 10, np.full(len(difference), 10.0)])
-    return Fluctuation().compare(varena.Losses(values), varena.Draws())
+    return Fluctuation(**options).compare(varena.Losses(values), varena.Draws())
 
 
 @pytest.mark.parametrize("share", CRITICAL)
@@ -19,13 +20,35 @@ def test_critical_values_are_the_papers(share):
     assert found == pytest.approx(CRITICAL[share], abs=0.05)
 
 
-def test_the_statistic_is_the_largest_scaled_moving_mean():
+@pytest.mark.parametrize("lags", [0, 3])
+def test_the_statistic_is_the_largest_scaled_moving_mean(lags):
     d = np.random.default_rng(0).standard_normal(1000)
-    angles = np.pi * (np.arange(1000) + 0.5) / 1000
-    variance = np.mean([2 * (d @ np.cos(j * angles)) ** 2 / 1000 for j in range(1, 40)])
+    weighted = [(1 - abs(j) / (lags + 1)) * d[abs(j) :] @ d[: 1000 - abs(j)] for j in range(-3, 4)]
+    variance = sum(weighted[3 - lags : 4 + lags]) / 999
     largest = max(abs(d[t : t + 300].mean()) for t in range(701))
     expected = 300**0.5 * largest / variance**0.5
-    assert compared(d).statistic[0, 1] == pytest.approx(expected)
+    assert compared(d, lags=lags).statistic[0, 1] == pytest.approx(expected)
+
+
+def rejections(factor, level, samples, days=500):
+    """The shares of textbook and calibrated rejections when two VaRs take turns to be too wide."""
+    rng, first_half = np.random.default_rng(5), np.arange(days) < days / 2
+    found = []
+    for _ in range(samples):
+        widths = np.column_stack([np.where(first_half, 1, factor), np.where(first_half, factor, 1)])
+        var = ndtri(level) * widths * rng.lognormal(0, 0.05, (days, 2))
+        returns = rng.standard_normal((days, 1))
+        losses = varena.Losses((level - (returns < var)) * (returns - var), level=level)
+        ranking = Fluctuation().compare(losses, varena.Draws())
+        found.append([ranking.p_value[0, 1] <= 0.05, ranking.p_calibrated[0, 1] <= 0.05])
+    return np.mean(found, axis=0)
+
+
+def test_it_holds_its_size_and_gains_power_as_a_break_grows():
+    assert rejections(1, 0.05, 150)[1] <= 0.05
+    power = np.array([rejections(factor, 0.05, 30) for factor in (1.2, 1.5, 3, 10)])
+    assert (np.diff(power, axis=0) >= 0).all()
+    assert power[0].max() < 0.5 and power[2].min() > 0.95
 
 
 def test_it_finds_a_lead_that_changes_hands_and_little_else():

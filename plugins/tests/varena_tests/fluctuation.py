@@ -1,8 +1,9 @@
 """F[t] = sqrt(m) mean(d[t - m + 1], ..., d[t]) / s,  and the statistic is the largest |F[t]|
 
-Giacomini and Rossi (2010). d is the difference of two entrants' losses, m the window, and s^2 the
-whole sample's long-run variance of d. If neither entrant is ever better, F is the increment of a
-Brownian motion over the window, whose largest value is simulated.
+Giacomini and Rossi (2010), as in R's murphydiagram. d is the difference of two entrants' losses, m
+the window, and s^2 the whole sample's Newey-West variance of d about zero. If neither entrant is
+ever better, F is the increment of a Brownian motion over the window, whose largest value is
+simulated. The lags never depend on d: a break would look like persistence, and hide itself.
 
 A window holds few exceptions, and a crisis has more than its share of the variance. So the
 calibrated p-value also asks that some window's own calibrated z-score be as large.
@@ -10,6 +11,7 @@ calibrated p-value also asks that some window's own calibrated z-score be as lar
 
 from dataclasses import replace
 from functools import cache
+from math import isqrt
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +19,7 @@ from pydantic import Field
 import varena
 from varena_tests._calibration import pair_scores
 from varena_tests._differences import TIE, distinct, require_days, textbook_caution
-from varena_tests._long_run import cosine_counts, cosine_variance
+from varena_tests._long_run import newey_west
 
 WALKS, STEPS = 20_000, 500
 WINDOWS = 15
@@ -32,6 +34,11 @@ class Fluctuation(varena.Comparison):
     title = "Giacomini-Rossi fluctuation"
 
     share: float = Field(0.3, ge=0.05, le=0.95, description="The window, as a share of the days.")
+    lags: int | None = Field(
+        None,
+        ge=0,
+        description="Lags of the variance. Default: the overlap; on a slow loss, the days' root.",
+    )
 
     def band(self, significance: float) -> tuple[float, float]:
         return self.share, float(np.quantile(_largest_increments(self.share), 1 - significance))
@@ -47,10 +54,11 @@ class Fluctuation(varena.Comparison):
             require_days(parts[0])
         except varena.NotApplicable as reason:
             raise varena.NotApplicable(f"in each window {reason}") from None
+        lags = self._lags(losses)
         rows, index = distinct(losses.values)
         statistics = np.zeros((len(rows), len(rows)))
         for worse in range(1, len(rows)):
-            found = _statistics(rows[worse] - rows[:worse], window, losses.horizon)
+            found = _statistics(rows[worse] - rows[:worse], window, lags)
             statistics[worse, :worse] = statistics[:worse, worse] = found
         statistics, local = statistics[np.ix_(index, index)], np.zeros((entrants, entrants))
         for part in parts:
@@ -59,22 +67,30 @@ class Fluctuation(varena.Comparison):
         return varena.Ranking(
             self._p_values(statistics),
             statistics,
-            f"windows of {window} days",
+            f"windows of {window} days" + (f", {lags} lags" if lags else ""),
             caution=textbook_caution(parts[0]),
             p_calibrated=self._p_values(np.minimum(statistics, local)),
             caution_calibrated=pair_scores(parts[0]).caution,
         )
+
+    def _lags(self, losses: varena.Losses) -> int:
+        days = len(losses.values)
+        if self.lags is None:
+            return max(losses.horizon - 1, isqrt(days) if losses.persistent else 0)
+        if self.lags > days / 2:
+            raise varena.NotApplicable("the lags span more than half the sample")
+        return self.lags
 
     def _p_values(self, statistics: varena.Array) -> varena.Array:
         below = _largest_increments(self.share).searchsorted(statistics)
         return (WALKS + 1 - below) / (WALKS + 1)
 
 
-def _statistics(differences: varena.Array, window: int, horizon: int) -> varena.Array:
-    """(pairs,) from (pairs, days)."""
+def _statistics(differences: varena.Array, window: int, lags: int) -> varena.Array:
+    """The largest |F[t]| of each row of the (pairs, days) differences."""
     differences = differences / np.abs(differences).max(axis=1, keepdims=True)
-    centred = differences - differences.mean(axis=1, keepdims=True)
-    variances = cosine_variance(centred[:, None], cosine_counts(differences, horizon))[:, 0, 0]
+    days = differences.shape[1]
+    variances = newey_west(differences[:, None], lags)[:, 0, 0] * days / (days - 1)
     return _largest_sums(differences, window) / np.sqrt(window * np.maximum(variances, TIE**2))
 
 
