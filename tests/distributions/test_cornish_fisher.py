@@ -49,13 +49,23 @@ def test_inside_the_region_its_moments_are_the_samples(name):
 
 
 def test_outside_the_region_it_takes_the_nearest_moments():
-    assert fit(SAMPLES["thin"]).values.tolist() == [0, 0]
+    assert fit(np.linspace(-1, 1, 101)).values.tolist() == [0, 0]
     assert fit(SAMPLES["a devaluation"]).params["excess_kurtosis"] == pytest.approx(43)
     z = SAMPLES["too skewed for its kurtosis"]
     s, k = fit(z).values
     assert s * s == pytest.approx(3 * k * (1 - 3 * k))
-    assert moments([s, k])[3] == pytest.approx(stats.kurtosis(z) + 3)
-    assert 0 < moments([s, k])[2] < stats.skew(z)
+    assert moments([s, k])[2] == pytest.approx(stats.skew(z))
+    assert moments([s, k])[3] > stats.kurtosis(z) + 3
+
+
+def test_the_quantile_moves_smoothly_as_the_excess_kurtosis_passes_zero():
+    grid = (np.arange(4000) + 0.5) / 4000
+    samples = [stats.beta.ppf(grid, a, 2) for a in np.linspace(6, 3, 31)]
+    assert stats.kurtosis(samples[0]) > 0 > stats.kurtosis(samples[-1])
+    tails = [fit(z) for z in samples]
+    assert [tail.params["skewness"] for tail in tails] == pytest.approx(stats.skew(samples, axis=1))
+    quantiles = np.array([DIST.quantile(0.01, tail.values) for tail in tails])
+    assert np.abs(np.diff(quantiles)).max() < 0.02 and quantiles.max() < -2.5
 
 
 def test_it_recovers_its_own_shape():

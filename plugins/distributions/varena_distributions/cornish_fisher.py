@@ -4,8 +4,9 @@ z = (N + s (N^2 - 1) + k (N^3 - 3 N)) / sqrt(1 + 2 s^2 + 6 k^2),   N standard no
 
 The textbook formula is this cubic, with s near skewness / 6 and k near excess kurtosis / 24. But it
 has neither those moments nor variance one, and its quantiles cross unless s^2 <= 3 k (1 - 3 k).
-Here s and k stay in that region, and make the true moments of z those of the residuals. If none do,
-the kurtosis is the nearest that can be had, and the skewness the nearest at that kurtosis.
+Here s and k stay in that region, and make the true moments of z those of the residuals. A kurtosis
+that is too low for the skewness is raised until it fits. If it is too high, the kurtosis is the
+nearest that can be had, and the skewness the nearest at that kurtosis.
 """
 
 import math
@@ -19,6 +20,8 @@ from varena import Array
 
 MAX_EXCESS_KURTOSIS = 43.0
 """Just below that of N^3, 43.2, which ends the region."""
+MOST_SKEWED_K = 0.23923
+"""On the region's edge the skewness rises with k up to here, where it is 4.36."""
 _NORMAL = varena.Gaussian()
 
 
@@ -35,22 +38,37 @@ def _excess_kurtosis(s: float, k: float) -> float:
     return (even + s * s * (60 + k * (576 + 2232 * k) + 60 * s * s)) / _variance(s, k) ** 2 - 3
 
 
+def _largest_s(k: float) -> float:
+    """The edge of the region in which the cubic rises."""
+    return math.sqrt(max(3 * k * (1 - 3 * k), 0.0))
+
+
+def _least_excess_kurtosis(skewness: float) -> float:
+    """The lowest excess kurtosis at which the region has this skewness, or comes nearest to it."""
+    from scipy.optimize import brentq
+
+    def shortfall(k: float) -> float:
+        return abs(skewness) - _skewness(_largest_s(k), k)
+
+    k = MOST_SKEWED_K
+    if shortfall(k) < 0:
+        k = brentq(shortfall, 0, k, xtol=1e-15)
+    return _excess_kurtosis(_largest_s(k), k)
+
+
 def _matching(skewness: float, excess: float) -> tuple[float, float]:
     """s and k. Along a curve of equal kurtosis, skewness rises from s = 0 to the region's edge."""
     from scipy.optimize import brentq
 
-    excess = min(excess, MAX_EXCESS_KURTOSIS)
+    excess = min(max(excess, _least_excess_kurtosis(skewness)), MAX_EXCESS_KURTOSIS)
     if excess < 1e-9:
         return 0.0, 0.0
-
-    def widest(k: float) -> float:
-        return math.sqrt(max(3 * k * (1 - 3 * k), 0.0))
 
     def k_at(s: float) -> float:
         return brentq(lambda k: _excess_kurtosis(s, k) - excess, 0, 1 / 3, xtol=1e-15)
 
-    edge = brentq(lambda k: _excess_kurtosis(widest(k), k) - excess, 0, 1 / 3, xtol=1e-15)
-    s, k = widest(edge), edge
+    edge = brentq(lambda k: _excess_kurtosis(_largest_s(k), k) - excess, 0, 1 / 3, xtol=1e-15)
+    s, k = _largest_s(edge), edge
     if _skewness(s, k) > abs(skewness) + 1e-9:
         s = brentq(lambda s: _skewness(s, k_at(s)) - abs(skewness), 0, s)
         k = k_at(s)
