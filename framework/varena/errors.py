@@ -18,7 +18,7 @@ class FitError(RuntimeError):
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
-    names = sorted(known)
+    names = sorted(set(known))
     lowered = {name.lower(): name for name in names}
     near = get_close_matches(word.lower(), lowered, n=1)
     if near:

@@ -1,6 +1,7 @@
 """What all settings share: lists typed with commas, and errors that say what to mend."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from textwrap import shorten
 from types import UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
@@ -18,11 +19,20 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _from_percent(level: Any) -> Any:
+    """Read ``99.9%`` as 0.999. Any other value is left for the checks that follow."""
+    if isinstance(level, str) and level.rstrip().endswith("%"):
+        with suppress(ValueError):
+            return round(float(level.rstrip().removesuffix("%")) / 100, 12)
+    return level
+
+
 def _tail_probability(level: float) -> float:
     tail = round(1 - level, 12) if level > 0.5 else level
     if not 1e-6 <= tail < 0.5:
         raise ValueError(
-            "give a tail probability such as 0.01 (0.000001 at least), or a confidence such as 0.99"
+            "give a tail probability such as 0.01 (0.000001 at least), or a confidence such as "
+            "0.99 or 99%"
         )
     return tail
 
@@ -30,7 +40,7 @@ def _tail_probability(level: float) -> float:
 Listed = BeforeValidator(_listed)
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 Names = Annotated[tuple[str, ...], Listed, Distinct]
-Level = Annotated[float, AfterValidator(_tail_probability)]
+Level = Annotated[float, BeforeValidator(_from_percent), AfterValidator(_tail_probability)]
 
 
 class Settings(BaseModel):
