@@ -6,7 +6,6 @@ from arch import arch_model
 
 import varena
 from samples import ecb_returns
-from varena.estimation import parametric
 from varena_distributions.arcd import Arcd
 from varena_distributions.ged import GeneralisedError
 from varena_distributions.gen_t import GeneralisedT
@@ -109,27 +108,19 @@ def test_garch_estimates_agree_with_arch(law, peer):
 
 @pytest.mark.parametrize("law", [StudentT(), SkewT()], ids=name)
 @pytest.mark.parametrize("currency", ["USD", "CHF", "DKK"])
-def test_a_shape_refitted_by_full_steps_is_the_general_searchs(law, currency, monkeypatch):
+def test_a_shape_that_is_refitted_daily_is_as_likely_as_a_cold_fit(law, currency):
     """Through the franc's jump and on a pegged rate."""
     returns = ecb_returns([currency], "2012", "2015-09").to_numpy()[:, 0]
-    ewma, tail, ordinary = varena.create("model", "ewma"), None, []
-    by_full_steps = parametric.refit_by_full_steps
-
-    def compared(objective, space, previous):
-        found = by_full_steps(objective, space, previous)
-        ordinary.append(found is not None)
-        if found:
-            expected = varena.maximise(objective, space, previous)
-            assert (found.evaluations, found.age) == (expected.evaluations, expected.age)
-            assert found.value == pytest.approx(expected.value, abs=1e-8)
-            np.testing.assert_allclose(found.x, expected.x, rtol=1e-8, atol=1e-10)
-        return found
-
-    monkeypatch.setattr(parametric, "refit_by_full_steps", compared)
+    ewma, tail = varena.create("model", "ewma"), None
     for first in range(len(returns) - 600):
-        fit = ewma.fit(varena.Window(returns[first : first + 600]), None, law)
-        tail = law.fit(fit.residuals(), tail)
-    assert 0.5 < np.mean(ordinary) < 1
+        residuals = ewma.fit(varena.Window(returns[first : first + 600]), None, law).residuals()
+        tail = law.fit(residuals, tail)
+        if first % 10 == 0:
+            warm, cold = (
+                law.terms(found.values, residuals.shocks, residuals.variances).sum()
+                for found in (tail, law.fit(residuals))
+            )
+            assert warm == pytest.approx(cold, abs=1e-4)
 
 
 def test_a_refit_never_changes_parameters_that_a_likelihood_was_given():

@@ -186,27 +186,29 @@ class ReciprocalGarch(Garch):
     "model", [Garch(), Gjr(mean="zero"), ReciprocalGarch()], ids=["garch", "gjr", "reciprocal"]
 )
 @pytest.mark.parametrize("dist", [Normal(), StudentT()], ids=["normal", "t"])
-def test_a_refit_by_full_steps_is_the_general_searchs(model, dist, currency):
-    """Through the franc's jump and on a pegged rate, where many refits are not ordinary."""
+def test_a_warm_refit_is_the_same_through_the_general_filter(model, dist, currency):
+    """Through the franc's jump and on a pegged rate."""
     returns = ecb_returns([currency], "2012", "2015-09").to_numpy()[:, 0]
-    fit, ordinary = None, []
+    fit, evaluations = None, []
     for first in range(len(returns) - 600):
         window = Window(returns[first : first + 600])
         if fit is not None:
-            quick = model.filter(window, dist, fit.scale)
-            general = GeneralFilter(model, window, dist, fit.scale)
-            found = quick._refit(fit.optimum, fit.space)
-            ordinary.append(found is not None)
-            if found:
-                objective = partial(general.loglik, shapes=fit.shapes)
-                expected = varena.maximise(objective, fit.space, fit.optimum)
+            filters = [
+                kind(model, window, dist, fit.scale) for kind in (varena.Filter, GeneralFilter)
+            ]
+            found, expected = (
+                varena.maximise(partial(each.loglik, shapes=fit.shapes), fit.space, fit.optimum)
+                for each in filters
+            )
+            evaluations.append(found.evaluations)
+            if found.evaluations < 10:  # A long search amplifies rounding up to its tolerance.
                 assert (found.evaluations, found.age) == (expected.evaluations, expected.age)
                 assert found.value == pytest.approx(expected.value, abs=1e-8)
                 np.testing.assert_allclose(found.x, expected.x, atol=1e-8)
-                np.testing.assert_allclose(quick.variances, general.forward(found.x)[1], rtol=1e-12)
-                np.testing.assert_allclose(quick.state, general.state, rtol=1e-12)
+                variances = [each.forward(found.x)[1] for each in filters]
+                np.testing.assert_allclose(*variances, rtol=1e-12)
         fit = model.fit(window, fit, dist)
-    assert 0.2 < np.mean(ordinary) < 1
+    assert np.mean(np.less(evaluations, 10)) > 0.2
 
 
 def test_a_cold_fit_estimates_each_nested_pair_once_and_beats_them_all(monkeypatch):

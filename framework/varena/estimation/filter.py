@@ -14,7 +14,6 @@ from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
-from varena.estimation.full_steps import refit_by_full_steps, refit_in_one_call
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
 from varena.estimation.mean import minus_ones
@@ -269,21 +268,6 @@ class Filter:
         if means:
             gradient[0] = d_shocks.dot(minus_ones(days))
         return value, gradient
-
-    def _refit(self, previous: Optimum, space: Space) -> Optimum | None:
-        """A warm refit by full steps; None if it needs the general search."""
-        if self.mean.size > 1:
-            return None
-        if not (self._single_call and (full_steps := self.sweeps._full_steps)):
-            return refit_by_full_steps(self._plain_loglik, space, previous)
-        means, returns = self.mean.size, self.mean.returns
-        self.x, self.shocks = None, np.empty(len(returns))
-        data = means, returns, self.shocks, self.state, self._history
-        if not (found := refit_in_one_call(full_steps, data, space, previous)):
-            return None
-        best, self._mean_square = found
-        self.x, self._theta = best.x, best.x[means:]
-        return best
 
 
 class RecursionFit(VarianceFit):

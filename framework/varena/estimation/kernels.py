@@ -51,8 +51,8 @@ class Kernel:
         self._call: Callable[..., Any] = self._first_call
         self._disk_cache: DiskCache | None = None
 
-    def __call__(self, *args: Any) -> Any:
-        return self._call(*args)
+    # As a property, it passes a call straight to the compiled code, with no Python frame between.
+    __call__: Any = property(attrgetter("_call"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         module = sys.modules.get(self.function.__module__)

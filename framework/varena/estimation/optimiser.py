@@ -151,11 +151,16 @@ def maximise(
     if not settled:
         with np.errstate(all="ignore"):
             for x in starts() if starts else [space.start]:
-                maxima += filter(None, [search.ascend(x, None, maxima)])
+                maxima += filter(None, [search.ascend(x, None, _basins(maxima, space))])
     elif probes and refits % PROBE_EVERY == 0 and len(points := probes()):
         with np.errstate(all="ignore"):
             maxima += filter(
-                None, [search.ascend(points[refits // PROBE_EVERY % len(points)], None, maxima)]
+                None,
+                [
+                    search.ascend(
+                        points[refits // PROBE_EVERY % len(points)], None, _basins(maxima, space)
+                    )
+                ],
             )
     if not maxima:
         raise FitError("the likelihood is not finite at any starting point")
@@ -173,9 +178,16 @@ def maximise(
     return replace(best, evaluations=search.evaluations, rival=rival, _refits=refits)
 
 
-def _is_interior(local: Optimum, space: Space) -> bool:
-    """On a bound, the likelihood may be flat along a parameter that leads to a higher maximum."""
-    return local.converged and not any(space._binds(local.x).tolist())
+def _basins(maxima: Iterable[Optimum], space: Space) -> list[_Basin]:
+    """Return the basin of each interior maximum. A search that enters one can stop.
+
+    On a bound, the likelihood may be flat along a parameter that leads to a higher maximum.
+    """
+    return [
+        _Basin(local, space)
+        for local in maxima
+        if local.converged and not any(space._binds(local.x).tolist())
+    ]
 
 
 class _Basin:
@@ -204,7 +216,7 @@ class _Search:
         self.objective = objective
         self.information = information
         self.space = space
-        self.size = size = len(space)
+        self.size = size = len(space.names)
         self.work = np.empty((2 * size + 5, size + 1))
         self.evaluations = 0
         self.gained = 0.0
@@ -213,12 +225,11 @@ class _Search:
         self,
         start: Array,
         warm: Optimum | None,
-        found_before: Sequence[Optimum] = (),
+        basins: Sequence[_Basin] = (),
         ageing: int = 1,
     ) -> Optimum | None:
         """The nearest local maximum; None if the start is infeasible or leads to a known one."""
         space, size = self.space, self.size
-        basins = [_Basin(local, space) for local in found_before if _is_interior(local, space)]
         x = space.flip(start)
         if warm is None or (
             warm._space is not space and (space.rows @ x > space.caps + 1e-9).any()
@@ -310,7 +321,7 @@ class _Search:
     def _evaluate(self, x: Array) -> tuple[float, Array]:
         self.evaluations += 1
         space = self.space
-        natural = space.flip(x)
+        natural = space.flip(x) if space._inverted else x
         value, gradient = self.objective(natural)
         if not isfinite(value):
             return -inf, x

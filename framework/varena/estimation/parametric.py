@@ -10,7 +10,6 @@ import numpy as np
 from varena.contracts.distribution import Distribution, Residuals, Tail
 from varena.contracts.plugin import Array
 from varena.estimation.differences import central_differences
-from varena.estimation.full_steps import refit_by_full_steps
 from varena.estimation.optimiser import maximise
 from varena.estimation.space import Limit, Parameter, Space
 
@@ -146,9 +145,7 @@ class ParametricDistribution(Distribution):
             values = simpler.space().named(simpler.fit(residuals).values)
             return [space.point(self.from_nested(values)), *probes()]
 
-        probing = bool(self.starts())
-        best = refit_by_full_steps(objective, space, last) if last and not probing else None
-        best = best or maximise(objective, space, last, starts, probes=probes if probing else None)
+        best = maximise(objective, space, last, starts, probes=probes if self.starts() else None)
         params = space.named(best.x, scale)
         return _FittedTail(best.x, params, best.converged, (space, best), self, scale)
 

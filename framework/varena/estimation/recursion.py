@@ -10,13 +10,13 @@ from varena.contracts.plugin import Array, Plugin
 from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import terms_of
+from varena.estimation.check_step import check_step
 from varena.estimation.equations import Equations
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.optimiser import Optimum, maximise
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.process import at_median_variance
-from varena.estimation.rehearsal import rehearse
 from varena.estimation.scaling import working_scale
 from varena.estimation.space import Space
 
@@ -81,15 +81,15 @@ class Recursion(Equations):
         """Whether ``dist`` is estimated inside the likelihood: true for every parametric one."""
         return isinstance(dist, ParametricDistribution)
 
-    def _rehearse(self, dist: ParametricDistribution) -> None:
+    def _check_step(self, dist: ParametricDistribution) -> None:
         if type(self).filter is Recursion.filter:  # Another filter may call the step otherwise.
             values = tuple(parameter.start for parameter in self.parameters())
             name = getattr(self, "name", type(self).__name__)
-            rehearse(name, self.kernels(dist), values, self.state_size, len(self.step_regressors))
+            check_step(name, self.kernels(dist), values, self.state_size, len(self.step_regressors))
 
     def check(self, window: Window) -> None:
         """Raise ``InputError`` if ``step`` breaks its contract, or the mean lacks its levels."""
-        self._rehearse(Gaussian())
+        self._check_step(Gaussian())
         for name in (*self.step_regressors, *self._mean_regressors):
             if name not in window.regressors:
                 raise InputError(f"This series has no regressor '{name}'. Leave that option out.")
@@ -119,7 +119,7 @@ class Recursion(Equations):
             raise NotApplicable(f"{self.spec} has no process for its regressor")
         if self.mean == "level" or not isinstance(dist, ParametricDistribution):
             raise NotApplicable(f"{self.spec} / {dist.spec} cannot be set up from parameters alone")
-        self._rehearse(dist)
+        self._check_step(dist)
         return at_median_variance(self.spec, lambda window: self.filter(window, dist, 1.0), params)
 
     def fit(
@@ -145,17 +145,11 @@ class Recursion(Equations):
             if type(source) is Filter and (before.model, before.dist) == (self, dist):
                 source.sweeps = before.sweeps
         else:
-            self._rehearse(dist)
+            self._check_step(dist)
             source = self.filter(window, dist, scale)
             space, shapes, last = source.space(), len(dist.parameters()), None
 
-        others = [*dist.starts(), *source.mean._starts()]
-        probing = self.many_peaks or days < SHORT_WINDOW or bool(others)
-        best = (
-            source._refit(last, space) if last and type(source) is Filter and not probing else None
-        )
-        if best is None or self.unidentified(best.x[source.mean.size :]):
-            best = _search(self, window, source, dist, space, last, others, probing)
+        best = _search(self, window, source, dist, space, last)
         fit = source.fitted(best.x, space)
         fit.optimum, fit.shapes, fit.converged = best, shapes, best.converged
         fit.loglik = best.value - days * math.log(source.scale)
@@ -188,11 +182,10 @@ def _search(
     dist: ParametricDistribution,
     space: Space,
     last: Optimum | None,
-    others: list[dict[str, float]],
-    probing: bool,
 ) -> Optimum:
-    """The general search. ``others`` are the starting values of the distribution and the mean."""
-    shapes = len(dist.parameters())
+    """Maximise the likelihood, from the ``last`` optimum or from the model's starting values."""
+    shapes, others = source._shapes, [*dist.starts(), *source.mean._starts()]
+    probing = model.many_peaks or len(window.returns) < SHORT_WINDOW or bool(others)
 
     def probes() -> list[Array]:
         return [space.point(values) for values in ({}, *model.starts(), *others)]

@@ -99,7 +99,6 @@ class Space:
         for i, (coefficients, _) in enumerate(constraints):
             for name, value in coefficients.items():
                 self.rows[i, place[name]] = value
-        self._region = self.rows, self.caps, self.floor, self.ceiling, self.inverted
 
     def __len__(self) -> int:
         return len(self.parameters)

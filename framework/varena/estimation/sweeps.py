@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array
-from varena.estimation.full_steps import take_full_steps
 from varena.estimation.gaussian import normal_loglik
 from varena.estimation.kernels import compiler_errors, kernel
 from varena.estimation.stack import ON_STACK
@@ -235,8 +234,6 @@ class Sweeps:
     backward: Callable[..., None]
     advance: Callable[..., None]
     quasi: Callable[..., tuple[float, float]] | None = None
-    _full_steps: Callable[..., tuple[int, float, float, float]] | None = None
-    """``take_full_steps`` on that likelihood."""
 
 
 @cache
@@ -269,5 +266,4 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
         )
         return Sweeps(loops[0].interpreted, loops[1].interpreted, loops[2].interpreted)
     quasi = _gaussian_loglik.using(forward=forward, backward=backward)
-    full_steps = take_full_steps.using(objective=quasi)
-    return Sweeps(forward, backward, loops[2], quasi, full_steps)
+    return Sweeps(forward, backward, loops[2], quasi)

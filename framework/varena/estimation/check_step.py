@@ -25,7 +25,7 @@ ARGUMENTS = {
 
 
 @lru_cache(maxsize=256)
-def rehearse(
+def check_step(
     name: str, kernels: tuple[Any, ...], values: tuple[float, ...], size: int, regressors: int = 0
 ) -> None:
     """Raise ``InputError`` unless ``step``, ``step_back`` and ``start`` keep to their contract."""
