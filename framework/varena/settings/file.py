@@ -1,46 +1,31 @@
 """Study files: TOML whose keys are the flags."""
 
-import codecs
 import os
 import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
+from textwrap import shorten
 from typing import Any, get_args
+
+from pydantic import ValidationError
 
 from varena.errors import InputError, suggest
 from varena.settings.base import Settings
 from varena.settings.data import Kind, names_a_file
+from varena.settings.encoding import WINDOWS_CODE_PAGES, detect_encoding
 from varena.settings.evaluate import ExternalSettings
 from varena.settings.simulation import SimulationSettings
 from varena.settings.study import RunSettings, Study
+from varena.validation import refusal
 
 MAX_BYTES = 16 * 2**20
 PATH_KEYS = ("data", "plugin", "external", "out")
 _STRING_OR_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f\u3000]""")
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def unicode_encoding(start: bytes) -> str | None:
-    """The encoding that a file's first bytes show, by a byte-order mark or UTF-16's zeros."""
-    for mark, encoding in MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0:2000:2], start[1:2000:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and letters.count(0) < len(letters) / 10:
-            return encoding
-    return None
 
 
 def read_study_file(path: str | os.PathLike[str], known: Collection[str]) -> dict[str, Any]:
-    """The file's options, with underscores in their names and paths taken from the file's folder.
+    """Read the options, with underscores in their names and paths relative to the file's folder.
 
     ``data`` is allowed beside the ``known`` keys, and comes back as a list of paths, or as a dict
     of them if the file names each.
@@ -51,14 +36,14 @@ def read_study_file(path: str | os.PathLike[str], known: Collection[str]) -> dic
     for written, value in _parse(path).items():
         key = written.lower().replace("-", "_")
         if key not in allowed:
-            raise InputError(f"{path.name}: {_unknown(written, value, allowed)}")
+            raise InputError(f"{path.name}: {_unknown_key_message(written, value, allowed)}")
         if key in options:
             raise InputError(f"{path.name}: '{written}' is given twice. Keep one.")
         options[key] = value
         if key in ("kinds", "maturities", "periods", "portfolios", "weights") and isinstance(
             value, dict
         ):
-            _refuse_strays(path, key, value, allowed)
+            _refuse_misplaced_keys(path, key, value, allowed)
     for key in PATH_KEYS:
         if key in options:
             options[key] = _paths(path, key, options[key])
@@ -71,11 +56,14 @@ def read_study_file(path: str | os.PathLike[str], known: Collection[str]) -> dic
             _locate_weights(path, portfolios, name)
             if isinstance(portfolio, dict):
                 locate_positions(path, portfolio)
-    return {key: _checked(path, key, value) for key, value in options.items()}
+    return {key: _validated(path, key, value) for key, value in options.items()}
 
 
-def _checked(path: Path, key: str, value: Any) -> Any:
-    """A key's value, in lower case if only that is valid. An error names the file, not a flag."""
+def _validated(path: Path, key: str, value: Any) -> Any:
+    """Validate a key's value, and return it, in lower case if only that is valid.
+
+    It is validated here so that an error can name the file and the key instead of a flag.
+    """
     classes: tuple[type[Settings], ...] = (Study, RunSettings, SimulationSettings, ExternalSettings)
     owner = next((cls for cls in classes if key in cls.model_fields), None)
     if owner is None or key in PATH_KEYS or not (problem := _problem(owner, key, value)):
@@ -91,11 +79,13 @@ def _checked(path: Path, key: str, value: Any) -> Any:
 
 
 def _problem(owner: type[Settings], key: str, value: Any) -> str:
-    """What is wrong with the value itself. Conflicts wait until the flags are known."""
+    """Say what is wrong with the value itself. Conflicts wait until the flags are known."""
     try:
-        owner.read({key: value})
-    except InputError as error:
-        return str(error).partition(f"--{key.replace('_', '-')} cannot be ")[2]
+        owner.model_validate({key: value})
+    except ValidationError as error:
+        option, refused, reason = refusal(error)
+        if option == key:
+            return f"{shorten(repr(refused), 80, placeholder=' ...')}: {reason}."
     return ""
 
 
@@ -107,8 +97,9 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path.name} is over 16 MB, so it is no study file. Check the path.")
-    text = raw.decode(unicode_encoding(raw) or "utf-8", "replace")
-    text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    if (encoding := detect_encoding(raw)) is None:
+        raise InputError(f"{path.name} is not text, so it is no study file. Check the path.")
+    text = re.sub(r"\r+\n?", "\n", raw.decode(encoding)).replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"^```.*", "", text, flags=re.M)
     text = _STRING_OR_SPACE.sub(lambda found: found[1] or " ", text)
     try:
@@ -120,12 +111,13 @@ def _parse(path: Path) -> dict[str, Any]:
         if "\\" in written:
             remedy = "Write paths with / or in 'single quotes'."
         raise InputError(f"{path.name} is not TOML: {error}: {written!r}. {remedy}") from None
-    if "\ufffd" in str(options):  # In a comment, another encoding does no harm.
+    # A code page is only a guess, which does no harm in a comment but may in a name.
+    if encoding in WINDOWS_CODE_PAGES and not str(options).isascii():
         raise InputError(f"{path.name} has a name that is not UTF-8. Save it as UTF-8.")
     return options
 
 
-def _unknown(key: str, value: Any, allowed: Collection[str]) -> str:
+def _unknown_key_message(key: str, value: Any, allowed: Collection[str]) -> str:
     if key.replace("_", "-") in ("true-model", "true-dist", "replications", "params"):
         return f"'{key}' belongs to a simulation. Run the file with 'varena simulate'."
     if key.replace("-", "_") in ExternalSettings.model_fields.keys() - {"level"}:
@@ -136,7 +128,9 @@ def _unknown(key: str, value: Any, allowed: Collection[str]) -> str:
     return f"there is no key '{key}'. {suggest(key, names)}"
 
 
-def _refuse_strays(path: Path, key: str, table: dict[str, Any], allowed: Collection[str]) -> None:
+def _refuse_misplaced_keys(
+    path: Path, key: str, table: dict[str, Any], allowed: Collection[str]
+) -> None:
     """In TOML, a key written after a table's heading belongs to that table."""
     for inner, value in table.items():
         could_be_entry = isinstance(value, dict) or str(value).lower() in get_args(Kind)
@@ -167,6 +161,7 @@ def _path(study: Path, key: str, text: Any) -> str:
 
 
 def locate_positions(study: Path, holder: dict[str, Any]) -> None:
+    """Make the paths of a table's weights and holdings relative to the study file, in place."""
     _locate_weights(study, holder, "weights")
     if isinstance(holder.get("holdings"), str):
         holder["holdings"] = _path(study, "holdings", holder["holdings"])

@@ -4,6 +4,8 @@ import bz2
 import gzip
 import io
 import lzma
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 import xlwt
 
 from varena.data.reading import layout
+from varena.data.reading import text as text_files
 
 
 def spelt(prices, sep=",", date="{:%Y-%m-%d}", number="{}", marks=("", ""), header="date A B"):
@@ -90,7 +93,6 @@ WAYS = {
     "trailing separator": lambda p: spelt(p).replace("\n", ",\n") + ",,,\n,,,\n",
     "trailing separator on rows": lambda p: spelt(p).replace("\n", ",\n").replace(",\n", "\n", 1),
     "decimal comma": lambda p: spelt(p, ";", marks=(".", ",")),
-    "decimal comma and spaces": lambda p: spelt(p, " ", marks=(".", ",")),
     "quoted decimal comma": lambda p: spelt(p, number='"{}"', marks=(".", ",")),
     "thousands commas": lambda p: spelt(p, number='"{:,}"'),
     "thousands points": lambda p: spelt(p, ";", number="{:,}", marks=(".,", ",.")),
@@ -98,6 +100,8 @@ WAYS = {
     "thousands apostrophes": lambda p: spelt(p, ";", number="{:,}", marks=(",", "'")),
     "dollars": lambda p: spelt(p, number='" ${:,.2f} "'),
     "euros": lambda p: spelt(p, "\t", number="{:,.2f}\xa0€", marks=(".,", ",.")),
+    "pounds in cp1252": lambda p: spelt(p, number="£{}").encode("cp1252"),
+    "euros in cp1252": lambda p: spelt(p, number="{}\xa0€").encode("cp1252"),
     "currency code": lambda p: spelt(p, number="CHF {}"),
     "exponents": lambda p: spelt(p, number="{:.6E}"),
     "full-width digits": lambda p: spelt(p, marks=("12.", "\uff11\uff12\uff0e")),
@@ -114,6 +118,8 @@ WAYS = {
     "spanish months": lambda p: spelt(
         p, date=month_named("enero febrero", "{0.day} de {1} de 2020")
     ),
+    "polish months": lambda p: spelt(p, date=month_named("stycznia lutego", "{0.day} {1} 2020")),
+    "russian months": lambda p: spelt(p, date=month_named("янв. февр.", "{0.day} {1} 2020")),
     "serial dates": lambda p: spelt(p, date=lambda d: str((d - EPOCH).days)),
     "unix dates": lambda p: spelt(p, date=lambda d: str(d.value // 10**6), header="timestamp A B"),
     "year month day": lambda p: spelt(p, date="{:%Y,%m,%d}", header="Year Month Day A B"),
@@ -267,3 +273,27 @@ def test_appending_days_leaves_earlier_returns_alone(way, prices, save, load):
         part = load(save(WAYS[way](prices[:days]))).panels[0]
         np.testing.assert_array_equal(part.dates, whole.dates[: days - 1])
         np.testing.assert_array_equal(part.returns, whole.returns[: days - 1])
+
+
+def test_spaces_between_decimal_commas_need_the_flag_that_the_refusal_names(prices, save, load):
+    path = save(spelt(prices, " ", marks=(".", ",")))
+    with pytest.raises(ValueError, match="--separator"):
+        load(path)
+    assert_same(load(path, separator="space"), prices)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+def test_the_encoding_is_found_wherever_the_sample_ends(encoding, prices, save, load, monkeypatch):
+    path = save(spelt(prices, ";", number="{} €").encode(encoding))
+    for size in range(400, 440, 4):
+        monkeypatch.setattr(text_files, "ENCODING_SAMPLE_BYTES", size)
+        assert_same(load(path), prices)
+
+
+def test_iso_dates_are_read_without_importing_babel(prices, save):
+    path = save(spelt(prices, header="date DGS10 CAC-40"))
+    program = (
+        "import sys; from varena.data.reading.tables import read_table; "
+        "read_table(sys.argv[1]); sys.exit('babel' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program, path]).returncode == 0

@@ -12,6 +12,7 @@ import xlsxwriter
 from varena import InputError
 from varena.data.reading import limits
 from varena.data.reading.tables import read_table
+from varena.data.reading.text import TextFile
 from varena.settings.data import ReadSettings
 
 
@@ -96,6 +97,15 @@ def test_text_stays_text_and_repeated_dates_stay(read):
     table = read("date,model,x\n2020-01-02,NA,1\n2020-01-02,garch 1,2\n2020-01-01,\x1b[2Jb,3\n")
     assert table.frame["model"].tolist() == ["b", "garch 1", "NA"]
     assert table.lines.tolist() == [4, 3, 2]
+
+
+@pytest.mark.parametrize("separator", ",;\t|")
+def test_the_separator_is_found_among_titles_and_ragged_rows(separator):
+    rows = [["Positions 2025"], ["Account 1"], ["A INC", "1"], ["Account 2"], ["B", "2", "x"]]
+    rows += [["C", "3", "y", "z"], ["D", "4"]]
+    content = "\n".join(map(separator.join, rows)).encode()
+    found = TextFile("book.csv", io.BytesIO(content), ReadSettings.read({}))
+    assert [row for _, row in found.rows] == rows
 
 
 def test_named_marks_count_as_missing(read):

@@ -4,7 +4,8 @@
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from varena.data.reading.words import fold
@@ -81,28 +82,9 @@ def is_number(text: str) -> bool:
     return number is not None and any(form.fullmatch(number.digits) for form in _DIGITS.values())
 
 
-_MONTHS = [
-    [fold(name) for name in names.split()]
-    for names in (
-        "january januar jänner janvier enero gennaio janeiro januari stycznia ocak января январь",
-        "february februar février febrero febbraio fevereiro februari lutego şubat февраля февраль",
-        "march märz mrz mars marzo março maart mrt marts marca mart марта",
-        "april avril abril aprile kwietnia nisan апреля апрель",
-        "may mai mayo maggio maio mei maj maja mayıs мая май",
-        "june juni juin junio giugno junho czerwca haziran июня июнь",
-        "july juli juillet julio luglio julho lipca temmuz июля июль",
-        "august août agosto augustus augusti sierpnia ağustos августа",
-        "september septembre septiembre settembre setembro września eylül сентября сентябрь",
-        "october oktober octobre octubre ottobre outubro października ekim октября октябрь",
-        "november novembre noviembre novembro listopada kasım ноября ноябрь",
-        "december dezember décembre diciembre dicembre dezembro grudnia aralık декабря декабрь",
-    )
-]
-_WEEKDAYS = fold(
-    "monday0tuesday0wednesday0thursday0friday0saturday0sunday0montag0dienstag0mittwoch0donnerstag0"
-    "freitag0samstag0sonntag0lundi0mardi0mercredi0jeudi0vendredi0samedi0dimanche0lunes0martes0"
-    "miércoles0jueves0viernes0sábado0domingo"
-).split("0")
+LOCALES = ("en", "de", "de_AT", "fr", "es", "it", "pt", "nl", "pl", "sv", "da", "nb", "tr", "ru")
+"""The languages in which the names of months and weekdays are recognised."""
+_GRAMMATICAL_CASES = ("format", "stand-alone")
 _FILLERS = {"st", "nd", "rd", "th", "er", "de", "of", "г", *"年月日火水木金土년월일"}
 _TIME = re.compile(
     r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([AaPp])\.?[Mm]\b\.?)?"
@@ -150,13 +132,15 @@ def split_date(text: str) -> Date | None:
     if found := _MONTHLY.fullmatch(text):
         year, month = int(found[1] or found["year"]), int(found[2] or found["month"])
         return Date((year, month, 1), ("ymd",)) if year > 1600 else None
-    tokens = list(_tokens(text))
-    numbers = [token for token in tokens if isinstance(token, str)]
-    months = [token for token in tokens if isinstance(token, int)]
+    numbers = re.findall(r"\d+", text)
     widths = [len(number) for number in numbers]
-    orders: tuple[str, ...]
-    if 0 in months or not text[:1].isalnum() or set(widths) - {1, 2, 4} or widths.count(4) > 1:
+    if not numbers or not text[0].isalnum() or set(widths) - {1, 2, 4} or widths.count(4) > 1:
         return None
+    tokens = list(_tokens(text))
+    months = [token for token in tokens if isinstance(token, int)]
+    if 0 in months:
+        return None
+    orders: tuple[str, ...]
     if not months and len(numbers) == 3 and widths[1] < 4 and not re.search(r"\d,\d", text):
         first, second, third = map(int, numbers)
         orders = ("ymd",) if widths[0] == 4 or "年" in text else ("dmy", "mdy", "ymd")
@@ -181,12 +165,27 @@ def _tokens(text: str) -> Iterator[str | int]:
 
 @lru_cache(maxsize=2**10)
 def _month(word: str) -> int | None:
+    """Return the month that a word names or abbreviates; None for a weekday or filler; else 0."""
     start = fold(word)
-    months = [n for n, names in enumerate(_MONTHS, 1) if any(m.startswith(start) for m in names)]
+    month_names, weekday_names = _calendar_names()
+    months = {month for name, month in month_names if name.startswith(start)}
     if len(start) >= 3 and len(months) == 1:
-        return months[0]
-    weekday = len(start) >= 2 and any(name.startswith(start) for name in _WEEKDAYS)
+        return months.pop()
+    weekday = len(start) >= 2 and any(name.startswith(start) for name in weekday_names)
     return None if weekday or word.lower() in _FILLERS else 0
+
+
+@cache
+def _calendar_names() -> tuple[set[tuple[str, int]], set[str]]:
+    """Return each name of a month with its number, and the names of the weekdays."""
+    from babel.dates import get_day_names, get_month_names  # ISO dates do not need this import.
+
+    months = {("mrz", 3)}  # German Windows writes März so.
+    for locale, width, context in product(LOCALES, ("wide", "abbreviated"), _GRAMMATICAL_CASES):
+        names = get_month_names(width, context, locale)  # type: ignore[arg-type]
+        months |= {(fold(name), month) for month, name in names.items()}
+    weekdays = {fold(name) for locale in LOCALES for name in get_day_names(locale=locale).values()}
+    return months, weekdays
 
 
 def is_date(text: str) -> bool:
@@ -195,3 +194,8 @@ def is_date(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     return is_number(text) or is_date(text)
+
+
+def is_date_led_by_digit(text: str) -> bool:
+    """Test for a date without looking up the words of headers such as 'CAC 40' as months."""
+    return text.lstrip(" '=\"")[:1].isdigit() and is_date(text)

@@ -11,7 +11,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from difflib import get_close_matches
 from itertools import chain, groupby, islice
@@ -20,6 +20,7 @@ from typing import IO, Any
 from varena.data.reading import cells, limits, words, workbook
 from varena.data.reading.columns import Grid
 from varena.data.reading.frames import frame_grid
+from varena.data.reading.headers import Row
 from varena.data.reading.layout import find_grids
 from varena.data.reading.text import TextFile
 from varena.errors import InputError
@@ -32,9 +33,14 @@ NOTE_ROWS = 20
 """Beside a table ten times as long, one of this many rows or fewer is a note."""
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
+GridFinder = Callable[[str, Iterator[Row], ReadSettings], list[Grid]]
+"""Finds the tables in a sheet, given the file's name, the rows and the settings."""
 
-def file_grids(path: str, settings: ReadSettings) -> dict[str, list[Grid]]:
-    """The tables on each sheet; a file that is no workbook has one sheet, without a name."""
+
+def file_grids(
+    path: str, settings: ReadSettings, find: GridFinder = find_grids
+) -> dict[str, list[Grid]]:
+    """Return the tables on each sheet. A file that is no workbook has one sheet, named ""."""
     name = words.printable(os.path.basename(path)) or path
     with ExitStack() as stack:
         try:
@@ -45,7 +51,7 @@ def file_grids(path: str, settings: ReadSettings) -> dict[str, list[Grid]]:
             limits.check(name, os.fstat(stream.fileno()).st_size, limits.MAX_BYTES, "bytes")
             if not stream.seekable():
                 stream = _in_memory(name, stream)
-            return _grids(name, stream, settings, stack)
+            return _grids(name, stream, settings, find, stack)
         except _DAMAGE as error:
             raise InputError(
                 f"{name} is damaged or cut off ({error}). Download or save it again."
@@ -75,7 +81,12 @@ def _in_memory(name: str, stream: IO[bytes]) -> IO[bytes]:
 
 
 def _grids(
-    name: str, stream: IO[bytes], settings: ReadSettings, stack: ExitStack, depth: int = 0
+    name: str,
+    stream: IO[bytes],
+    settings: ReadSettings,
+    find: GridFinder,
+    stack: ExitStack,
+    depth: int = 0,
 ) -> dict[str, list[Grid]]:
     start = stream.read(8)
     stream.seek(0)
@@ -86,20 +97,20 @@ def _grids(
     for magic, packer in PACKERS.items():
         if start.startswith(magic):
             return _grids(
-                name, stack.enter_context(packer.open(stream)), settings, stack, depth + 1
+                name, stack.enter_context(packer.open(stream)), settings, find, stack, depth + 1
             )
     for magic, kind in UNSUPPORTED.items():
         if start.startswith(magic):
             raise InputError(f"{name} is packed with {kind}. Unpack it, or use zip, gz, bz2 or xz.")
     if start.startswith(b"PK\x03\x04") and (member := _unzip(name, stream)):
-        return _grids(name, stack.enter_context(member), settings, stack, depth + 1)
+        return _grids(name, stack.enter_context(member), settings, find, stack, depth + 1)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         stream.seek(0)
-        return _workbook(name, _in_memory(name, stream), settings)
+        return _workbook(name, _in_memory(name, stream), settings, find)
     if start.startswith(b"PAR1"):
         return {"": [_parquet(name, _in_memory(name, stream) if depth else stream)]}
     text = TextFile(name, stream, settings)
-    grids = find_grids(name, text.rows, settings)
+    grids = find(name, text.rows, settings)
     for grid in grids:
         grid.separator = text.separator
         grid.notes[:0] = text.notes
@@ -130,7 +141,9 @@ def _unzip(name: str, stream: IO[bytes]) -> IO[bytes] | None:
         raise InputError(f"{name} cannot be unpacked ({error}). Unpack it first.") from None
 
 
-def _workbook(name: str, stream: IO[bytes], settings: ReadSettings) -> dict[str, list[Grid]]:
+def _workbook(
+    name: str, stream: IO[bytes], settings: ReadSettings, find: GridFinder
+) -> dict[str, list[Grid]]:
     command = [sys.executable, "-P", workbook.__file__, str(limits.MAX_WORKBOOK_CELLS), cells.EXACT]
     with tempfile.TemporaryFile() as rows:
         done = subprocess.run(command, input=stream.read(), stdout=rows, stderr=subprocess.PIPE)
@@ -155,7 +168,7 @@ def _workbook(name: str, stream: IO[bytes], settings: ReadSettings) -> dict[str,
                 numbered = enumerate(row for _, row in lines)
                 start = list(islice(numbered, NOTE_ROWS + 2))
                 try:
-                    sheets[sheet] = find_grids(name, chain(start, numbered), settings)
+                    sheets[sheet] = find(name, chain(start, numbered), settings)
                 except InputError as error:
                     faults.append(InputError(f"{error} (Sheet '{sheet}'; see --sheet.)"))
                     if len(start) > NOTE_ROWS:

@@ -23,10 +23,10 @@ _DECIMAL = re.compile(r"\d[.,]\d")
 
 def find_grids(name: str, rows: Iterator[Row], settings: ReadSettings) -> list[Grid]:
     start = _sample(name, filter(_has_text, rows))
-    valued = [row for _, row in start if any(map(cells.is_value, row[:12] + row[12:][-1:]))][:60]
+    valued = [row for _, row in start if _has_values(row)][:60]
     key = _date_position(start, valued, settings)
-    across = next((n for n, (_, row) in enumerate(start[:30]) if _is_row_of_dates(row)), None)
-    if key is None and across is not None and not settings.date_column:
+    date_rows = (n for n, (_, row) in enumerate(start[:30]) if _is_row_of_dates(row))
+    if key is None and not settings.date_column and (across := next(date_rows, None)) is not None:
         grids = find_grids(name, _transposed(name, chain(start[across:], rows)), settings)
         for grid in grids:
             grid.notes.append("the dates run across, so 'row' in a message is the file's column")
@@ -51,6 +51,11 @@ def _has_text(row: Row) -> bool:
     return any(map(str.strip, row[1]))
 
 
+def _has_values(row: list[str]) -> bool:
+    sampled = row[:12] + row[12:][-1:]
+    return any(cells.is_number(text) or cells.is_date_led_by_digit(text) for text in sampled)
+
+
 def _sample(name: str, rows: Iterator[Row]) -> list[Row]:
     start, size = [], 0
     for row in rows:
@@ -67,7 +72,7 @@ def _date_position(start: list[Row], valued: list[list[str]], settings: ReadSett
     wanted = words.fold(settings.date_column or "")
     if wanted == "none":
         return None
-    tops = [row for _, row in start[:60] if not any(map(cells.is_date, row[:3]))][:15]
+    tops = [row for _, row in start[:60] if not any(map(cells.is_date_led_by_digit, row[:3]))][:15]
     labels = {wanted} if wanted else words.DATE
     named = [n for row in tops for n, cell in enumerate(row) if words.meaning(cell) in labels]
     width = max(map(len, valued), default=0)

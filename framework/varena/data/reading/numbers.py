@@ -126,7 +126,10 @@ def _written_numbers(column: Coded, decimal: str | None, missing: Sequence[str])
             faults[code] = ""
             prose += 1
         elif number and value is None:
-            faults[code] = f"does not fit the decimal mark '{decimal}'. Mend it, or pass --decimal."
+            faults[code] = (
+                f"does not fit the decimal mark '{decimal}'. Correct it, or pass --decimal, or "
+                "--separator if the row was split wrongly."
+            )
         else:
             faults[code] = ""
     if prose > np.isfinite(values).sum() + len(faults) - prose:
