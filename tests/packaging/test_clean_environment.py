@@ -34,11 +34,6 @@ class Environment:
                     (borrowed / path.name).symlink_to(path)
         (self.packages / "borrowed.pth").write_text(str(borrowed))
         self.install(wheel)
-        # So are the kernels that other tests have compiled. Their names say all that is in them.
-        for source in (ROOT / "framework", *(ROOT / "plugins").iterdir()):
-            for file in (*source.rglob("*.nbc"), *source.rglob("*.linkable")):
-                if (folder := self.packages / file.parent.relative_to(source)).is_dir():
-                    shutil.copy(file, folder)
 
     def run(self, program, *arguments):
         hidden = ("PYTHONPATH", "PYTEST_", "MYPYPATH")

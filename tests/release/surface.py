@@ -11,7 +11,7 @@ import varena.testing
 from varena import hookspecs
 from varena.cli.app import app
 from varena.registry import Registry
-from varena.tournament.lineups import LINEUPS
+from varena.tournament.lineups import lineups
 
 PINNED = Path(__file__).with_name("surface.txt")
 
@@ -62,7 +62,7 @@ def surface():
         lines.update(describe(f"varena.{name}", value) if known else [f"varena.{name}"])
     lines.update(f"hook {name}" for name in vars(hookspecs) if name.startswith("varena_"))
     lines.update(_command("varena", typer.main.get_command(app)))
-    lines.update(f"line-up {name}" for name in LINEUPS)
+    lines.update(f"line-up {name}" for name in lineups(Registry.load()))
     registry = Registry.load()
     for (kind, name), entry in registry.entries.items():
         if entry.origin == "varena":

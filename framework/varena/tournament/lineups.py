@@ -10,19 +10,12 @@ DEFAULT_DISTS = ("normal", "t", "nonparametric")
 
 
 def lineups(registry: Registry) -> dict[str, tuple[str, ...]]:
-    """The default line-up, and those that plugins offer."""
+    """Return the default line-up and those that plugins offer, each with its models."""
     return registry.lineups | {DEFAULT_LINEUP: DEFAULT_MODELS}
 
 
-def __getattr__(name: str) -> dict[str, tuple[str, ...]]:
-    """``LINEUPS`` holds the installed line-ups."""
-    if name != "LINEUPS":
-        raise AttributeError(name)
-    return lineups(Registry.load())
-
-
 def expand_models(specs: tuple[str, ...], registry: Registry) -> dict[str, bool]:
-    """Each model, and whether it was asked for by its own name rather than in a line-up."""
+    """Replace line-ups by their models, and say of each model whether it was named directly."""
     found: dict[str, bool] = {}
     for spec in specs:
         if registry.find("model", spec) or (members := _members(spec, registry)) is None:
@@ -40,5 +33,6 @@ def _members(name: str, registry: Registry) -> Sequence[str] | None:
 
 
 def expand_dists(specs: tuple[str, ...], registry: Registry) -> tuple[str, ...]:
+    """Replace ``all`` by every registered distribution, and drop repeats."""
     groups = (registry.names("distribution") if spec == "all" else [spec] for spec in specs)
     return tuple(dict.fromkeys(dist for group in groups for dist in group))
