@@ -1,6 +1,6 @@
 """How long work tells its caller where it stands."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
 
@@ -17,6 +17,9 @@ class Progress:
 
     def warn(self, message: str) -> None:
         """Something that may make the results wrong."""
+
+    def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        """Show a short table on how the input was read."""
 
     @contextmanager
     def stage(self, title: str, total: float) -> Iterator[Advance]:
