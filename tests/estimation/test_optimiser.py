@@ -33,7 +33,7 @@ def test_constrained_maximum_equals_scipys(seed):
         tol=1e-13,
     )
     assert best.converged
-    assert (space.rows @ best.x <= space.caps + 1e-10).all()
+    assert (space.constraint_matrix @ best.x <= space.constraint_bounds + 1e-10).all()
     np.testing.assert_allclose(best.x, other.x, atol=1e-5)
 
 

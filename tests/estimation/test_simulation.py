@@ -13,7 +13,7 @@ import varena
 from samples import ecb_returns
 from varena.estimation.simulation import inversion, totals
 from varena.estimation.simulation.correlations import OuterProducts
-from varena.estimation.simulation.margins import CompiledMargins, PlainMargins, margins_of
+from varena.estimation.simulation.margins import CompiledMargins, PythonMargins, simulated_margins
 from varena.estimation.simulation.scores import Scores
 from varena.tournament.horizon import summarise
 
@@ -65,8 +65,8 @@ def test_a_plugins_recursion_is_compiled_and_follows_its_own_paths():
     source = TwoLags().filter(varena.Window(FX[:, 0].copy()), NORMAL, 0.5)
     fits = [source.fitted(np.array([0.1, 0.4, 0.3])), source.fitted(np.array([-0.2, 0.7, 0.1]))]
     z = np.random.default_rng(0).standard_normal((5, 2, 37))
-    assert isinstance(margins_of(fits), CompiledMargins)
-    np.testing.assert_allclose(summed(margins_of(fits), z), summed(PlainMargins(fits), z))
+    assert isinstance(simulated_margins(fits), CompiledMargins)
+    np.testing.assert_allclose(summed(simulated_margins(fits), z), summed(PythonMargins(fits), z))
 
 
 @pytest.mark.parametrize("mean", get_args(get_args(varena.Mean)[0]))
@@ -74,7 +74,7 @@ def test_every_mean_follows_the_fits_own_paths(mean):
     window = varena.Window(FX[:, 0].copy(), np.append(0, FX[:, 0]).cumsum())
     fits = [varena.create("model", f"garch:mean={mean}").fit(window, None, NORMAL)]
     z = np.random.default_rng(0).standard_normal((5, 1, 37))
-    np.testing.assert_allclose(summed(margins_of(fits), z), summed(PlainMargins(fits), z))
+    np.testing.assert_allclose(summed(simulated_margins(fits), z), summed(PythonMargins(fits), z))
 
 
 @pytest.mark.parametrize("name", DYNAMICS)
@@ -89,7 +89,7 @@ def test_outer_products_have_the_correlations_of_the_recursion(name):
     )
     for z in 2 * np.random.default_rng(0).standard_normal((5, 3)):
         R = fit.correlation(state)
-        np.testing.assert_allclose(paths.times(np.outer(v, np.ones(count)))[:, -1], R @ v)
+        np.testing.assert_allclose(paths.multiply(np.outer(v, np.ones(count)))[:, -1], R @ v)
         np.testing.assert_allclose(np.cov(paths.draw()), R, atol=0.04)  # 4 standard errors
         paths.advance(np.outer(z, np.ones(count)))
         state = fit.advance(state, z)
@@ -103,15 +103,15 @@ def test_a_joint_distribution_agrees_with_the_fits_own_paths():
         plain = plain + returns
         paths.update(returns)
     for weights in np.array([[1.0, 1, 1], [-1, 1, 0]]):
-        sums, ratios = totals.own(fit, weights, [0], 4, 50_000)
+        sums, ratios = totals.simulate_joint(fit, weights, [0], 4, 50_000)
         assert figures(sums @ weights, ratios) == pytest.approx(figures(plain @ weights), rel=0.025)
 
 
 def test_a_normal_tail_gives_the_joint_normal_distribution():
     fit, weights = copy(correlated("dcc")), np.array([1.0, -1.0, 0.5])
     fit.dist, fit.theta = NORMAL, np.empty(0)
-    held = totals.with_tail(fit, weights, NORMAL, varena.Tail(fit.theta), [0], 6, 50_000)
-    joint = totals.own(fit, weights, [1], 6, 50_000)
+    held = totals.simulate_with_tail(fit, weights, NORMAL, varena.Tail(fit.theta), [0], 6, 50_000)
+    joint = totals.simulate_joint(fit, weights, [1], 6, 50_000)
     held, joint = (figures(sums @ weights, ratios) for sums, ratios in (held, joint))
     assert held == pytest.approx(joint, rel=0.015)
 
@@ -130,7 +130,10 @@ def test_errors_are_smaller_than_plain_paths_and_average_out_over_days():
     )
     edge, tail, rng = stats.gamma.isf(0.025, 40), varena.Tail(np.empty(0)), np.random.default_rng(0)
     exact = (40 - np.array([edge, 40 * stats.gamma.sf(edge, 41) / 0.025])) / 2
-    days = [totals.with_tail(fit, None, Gamma(), tail, [0, row], 10, 4000) for row in range(400)]
+    days = [
+        totals.simulate_with_tail(fit, None, Gamma(), tail, [0, row], 10, 4000)
+        for row in range(400)
+    ]
     errors = np.array([figures(*day) for day in days]) - exact
     plain = np.array([figures((40 - rng.gamma(40, size=4000)) / 2) for _ in days]) - exact
     assert (errors.std(axis=0) < plain.std(axis=0) / 2).all()
@@ -139,10 +142,10 @@ def test_errors_are_smaller_than_plain_paths_and_average_out_over_days():
 
 
 def test_chunks_change_no_number(monkeypatch):
-    whole = totals.own(correlated("dcc"), np.ones(3), [3], 4, 1001).returns
-    monkeypatch.setattr(totals, "CACHED_NUMBERS", 900)
+    whole = totals.simulate_joint(correlated("dcc"), np.ones(3), [3], 4, 1001).returns
+    monkeypatch.setattr(totals, "COMPILED_CHUNK_SIZE", 900)
     np.testing.assert_allclose(
-        totals.own(correlated("dcc"), np.ones(3), [3], 4, 1001).returns, whole, atol=1e-4
+        totals.simulate_joint(correlated("dcc"), np.ones(3), [3], 4, 1001).returns, whole, atol=1e-4
     )
 
 
@@ -188,11 +191,11 @@ def test_what_a_subclass_has_changed_is_left_to_its_own_paths():
         changed(single, paths=lambda self, count: None),
         other,
     ):
-        assert totals.own(one, np.ones(3), [0], 3, 100) is None
+        assert totals.simulate_joint(one, np.ones(3), [0], 3, 100) is None
     assert inversion.tabulate(lambda p: np.where(p < 1e-8, np.nan, p)) is None
     arcd = varena.create("distribution", "arcd")
     moving = varena.create("model", "garch").filter(varena.Window(FX[:, 0].copy()), arcd, 1.0)
-    assert totals.own(moving.fitted(moving.space().start), None, [0], 3, 100) is None
+    assert totals.simulate_joint(moving.fitted(moving.space().start), None, [0], 3, 100) is None
 
 
 def test_outer_products_that_are_not_the_recursion_are_refused():
@@ -201,7 +204,7 @@ def test_outer_products_that_are_not_the_recursion_are_refused():
         correlated("dcc"), outer_products=lambda _: (intercept, decay, lambda z, q: [z])
     )
     with pytest.raises(varena.FitError, match="outer_products do not give the recursion"):
-        totals.own(wrong, np.ones(3), [0], 3, 100)
+        totals.simulate_joint(wrong, np.ones(3), [0], 3, 100)
 
 
 def test_a_path_with_a_ratio_of_two_counts_as_two_paths():

@@ -24,28 +24,28 @@ from varena.estimation.mean import Mean, MeanEquation
 from varena.estimation.space import Limit, Parameter
 from varena.specs import split
 
-PLAIN = get_args(get_args(Mean)[0])
+SIMPLE_MEANS = get_args(get_args(Mean)[0])
 MAX_ROOT = 0.999
 MAX_PASSES, TOLERANCE = 200, 1e-12
-"""For the iteration between a premium and the variances, which usually takes about ten passes."""
+"""These limit the iteration between a premium and the variances, which takes about ten passes."""
 _POWERS = {"volatility": 0.5, "variance": 1.0}
 _ORDERS = re.compile(r"ar([1-9])|ma([12])|arma([1-9])([12])")
 
 
 @dataclass(frozen=True)
-class Terms:
+class MeanTerms:
     ar: int = 0
     ma: int = 0
     power: float = 0.0
-    """That of the variance in the premium's term; 0 if there is none."""
+    """The power of the variance in the premium's term, or 0 if there is no premium."""
     regressors: tuple[str, ...] = ()
 
 
 @cache
-def terms_of(mean: str) -> Terms:
-    """Raises ``ValueError`` for a mean that is not understood. A plain one has no terms."""
+def parse_mean(mean: str) -> MeanTerms:
+    """Split a mean into its terms, or raise ``ValueError``. Those in SIMPLE_MEANS have none."""
     found: dict[str, Any] = {}
-    for term in () if mean in PLAIN else split(mean, "+") or [mean]:
+    for term in () if mean in SIMPLE_MEANS else split(mean, "+") or [mean]:
         if (orders := _ORDERS.fullmatch(term)) and "ar" not in found:
             found["ar"] = int(orders[1] or orders[3] or 0)
             found["ma"] = int(orders[2] or orders[4] or 0)
@@ -58,17 +58,17 @@ def terms_of(mean: str) -> Terms:
                 "give constant, zero or level; or, joined by +, one ARMA order (ar1 to ar9, ma1, "
                 "ma2, arma11 to arma92), volatility or variance, and regressors such as x(vix)"
             )
-    return Terms(regressors=found.pop("x", ()), **found)
+    return MeanTerms(regressors=found.pop("x", ()), **found)
 
 
-def _understood(mean: str) -> str:
-    terms_of(mean)
+def _validate_mean(mean: str) -> str:
+    parse_mean(mean)
     return mean
 
 
 SeriesMean = Annotated[
     str,
-    AfterValidator(_understood),
+    AfterValidator(_validate_mean),
     Field(
         description="The mean: constant, zero or level; or terms such as ar1, arma11, volatility, "
         "variance and x(vix), joined by +."
@@ -77,7 +77,7 @@ SeriesMean = Annotated[
 
 
 def mean_equation(mean: str, window: Window, scale: float) -> MeanEquation:
-    return (MeanEquation if mean in PLAIN else Armax)(mean, window, scale)
+    return (MeanEquation if mean in SIMPLE_MEANS else Armax)(mean, window, scale)
 
 
 @dataclass
@@ -91,28 +91,30 @@ class ArmaxState:
     premium: float
     power: float
     returns: list[Any]
-    """The last few, newest first; likewise ``shocks``."""
+    """The last few returns, newest first. ``shocks`` is in the same order."""
     shocks: list[Any]
-    explained: float
-    """The regressors' part."""
+    regressor_term: float
+    """The sum of kappa x over the regressors."""
     variance: Any = np.nan
-    _explained_next: float | None = field(default=None, init=False)
+    _next_regressor_term: float | None = field(default=None, init=False)
 
     @property
     def value(self) -> Any:
         lags = zip(self.phi + self.theta, self.returns + self.shocks, strict=True)
         risk = self.premium * self.variance**self.power
-        return self.mu + self.explained + risk + sum(weight * past for weight, past in lags)
+        return self.mu + self.regressor_term + risk + sum(weight * past for weight, past in lags)
 
     def observe_day(self, day: Window) -> None:
-        self._explained_next = sum(k * day.regressors[name][-1] for name, k in self.kappa.items())
+        self._next_regressor_term = sum(
+            k * day.regressors[name][-1] for name, k in self.kappa.items()
+        )
 
     def update(self, returns: Any) -> None:
-        if self.kappa and self._explained_next is None:
+        if self.kappa and self._next_regressor_term is None:
             raise FitError("the day's regressors are unknown: call observe_day before update")
         self.shocks = [returns - self.value, *self.shocks][: len(self.theta)]
         self.returns = [np.copy(returns)[()], *self.returns][: len(self.phi)]
-        self.explained, self._explained_next = self._explained_next or 0.0, None
+        self.regressor_term, self._next_regressor_term = self._next_regressor_term or 0.0, None
 
 
 class Armax(MeanEquation):
@@ -123,7 +125,7 @@ class Armax(MeanEquation):
 
     def __init__(self, mean: str, window: Window, scale: float) -> None:
         super().__init__("constant", window, scale)
-        self.mean, self.terms = mean, terms_of(mean)
+        self.mean, self.terms = mean, parse_mean(mean)
         days, terms = len(self.returns), self.terms
         self.in_mean = bool(terms.power)
         given = {name: window.regressors[name] for name in terms.regressors}
@@ -132,22 +134,22 @@ class Armax(MeanEquation):
         series += [(given[name] / size, 1) for name, size in self.regressor_scales.items()]
         lagged = [np.append(np.full(lag, x.mean()), x)[:days] for x, lag in series]
         self._design = np.array([np.ones(days), *lagged, *[np.ones(days)] * self.in_mean])
-        self._linear = len(self._design)
-        self.size = self._linear + terms.ma
+        self._linear_size = len(self._design)
+        self.size = self._linear_size + terms.ma
 
     def _parameters(self) -> list[Parameter]:
         terms = self.terms
         premium = Parameter("premium", 0.0, unit=1 - 2 * terms.power)
         return [
             Parameter("mu", float(self.returns.mean()), unit=1),
-            *_lags("phi", terms.ar),
+            *_lag_parameters("phi", terms.ar),
             *(Parameter(f"kappa_{name}", 0.0, unit=1) for name in terms.regressors),
             *[premium] * self.in_mean,
-            *_lags("theta", terms.ma),
+            *_lag_parameters("theta", terms.ma),
         ]
 
     def _limits(self) -> tuple[Limit, ...]:
-        """With the bounds, they keep the moving average invertible and an AR(2) stationary."""
+        """With the bounds, these keep the moving average invertible and an AR(2) stationary."""
         return tuple(
             ({f"{name}1": side, f"{name}2": sign}, MAX_ROOT)
             for name, order, sign in (("phi", self.terms.ar, 1), ("theta", self.terms.ma, -1))
@@ -156,7 +158,7 @@ class Armax(MeanEquation):
         )
 
     def _starts(self) -> list[dict[str, float]]:
-        """Where the two roots nearly cancel, there is often a maximum at either end."""
+        """Start ARMA near each unit root, where nearly cancelling roots often give a maximum."""
         if not (self.terms.ar and self.terms.ma):
             return []
         mu = float(self.returns.mean())
@@ -165,7 +167,7 @@ class Armax(MeanEquation):
             for root in (0.95, -0.95)
         ]
 
-    def _invert(self, series: Array, transposed: bool = False) -> Array:
+    def _invert_moving_average(self, series: Array, transposed: bool = False) -> Array:
         """Solve for e in series = e + the moving average of e, or the transposed system."""
         if not self.terms.ma:
             return series
@@ -174,21 +176,26 @@ class Armax(MeanEquation):
         return dtbtrs(self._band, series, "L", "T" if transposed else "N", "U")[0]
 
     def shocks(self, coefficients: Array) -> Array:
-        weights = np.append(1.0, coefficients[self._linear : self.size])
+        weights = np.append(1.0, coefficients[self._linear_size : self.size])
         self._band = np.tile(weights, (len(self.returns), 1)).T
-        self._premium = float(coefficients[self._linear - 1]) if self.in_mean else 0.0
-        self._shocks = self._invert(self.returns - coefficients[: self._linear] @ self._design)
+        self._premium = float(coefficients[self._linear_size - 1]) if self.in_mean else 0.0
+        self._shocks = self._invert_moving_average(
+            self.returns - coefficients[: self._linear_size] @ self._design
+        )
         return self._shocks
 
     def gradient(self, d_shocks: Array) -> Array:
-        d_series, lags = self._invert(d_shocks, transposed=True), range(1, self.terms.ma + 1)
+        d_series, lags = (
+            self._invert_moving_average(d_shocks, transposed=True),
+            range(1, self.terms.ma + 1),
+        )
         d_theta = [d_series[lag:] @ self._shocks[:-lag] for lag in lags]
         return -np.append(self._design @ d_series, d_theta)
 
-    def settle(self, x: Array, variances_of: Callable[[Array], Array]) -> None:
+    def solve_in_mean(self, x: Array, variances_of: Callable[[Array], Array]) -> None:
         """Find the innovations and variances that give each other, by passes over the window.
 
-        A day's variance reads only earlier days, so the passes converge, and any recursion serves.
+        A day's variance reads only earlier days, so the passes converge for any recursion.
         """
         risk = self._design[-1]
         risk[:] = self.returns.var() ** self.terms.power
@@ -199,21 +206,24 @@ class Armax(MeanEquation):
                 return
         variances[:] = np.nan
 
-    def through_premium(
+    def in_mean_derivatives(
         self, d_shocks: Array, d_variances: Array, unwind: Callable[..., None], size: int
     ) -> Array:
-        """``d_variances`` with their effect through the mean: the chain rule of ``settle``.
+        """Add to ``d_variances`` their effect through the mean, by the chain rule.
 
-        ``unwind`` is the filter's, which has ``size`` parameters.
+        ``unwind`` is the method of a filter that has ``size`` parameters.
         """
         slopes = -self._premium * self.terms.power * self._design[-1] / self._variances
-        whole = d_variances
+        d_total = d_variances
         for _ in range(MAX_PASSES):
-            unwind(total := d_shocks.copy(), whole, np.zeros(size - self.size))
-            last, whole = whole, d_variances + slopes * self._invert(total, transposed=True)
-            if not np.abs(whole - last).max() > TOLERANCE * np.abs(whole).max():
-                return whole
-        return whole * np.nan
+            unwind(total := d_shocks.copy(), d_total, np.zeros(size - self.size))
+            last, d_total = (
+                d_total,
+                d_variances + slopes * self._invert_moving_average(total, transposed=True),
+            )
+            if not np.abs(d_total - last).max() > TOLERANCE * np.abs(d_total).max():
+                return d_total
+        return d_total * np.nan
 
     def state(self, coefficients: Array) -> Any:
         terms, named = self.terms, self.named(coefficients)
@@ -222,7 +232,7 @@ class Armax(MeanEquation):
         return ArmaxState(
             named["mu"],
             coefficients[1 : 1 + terms.ar].tolist(),
-            coefficients[self._linear : self.size].tolist(),
+            coefficients[self._linear_size : self.size].tolist(),
             kappa,
             named.get("premium", 0.0),
             terms.power,
@@ -239,7 +249,7 @@ class Armax(MeanEquation):
         return found
 
 
-def _lags(name: str, order: int) -> list[Parameter]:
+def _lag_parameters(name: str, order: int) -> list[Parameter]:
     names = [name] if order == 1 else [f"{name}{lag + 1}" for lag in range(order)]
     bounds = [np.inf] * (order - 1) + [MAX_ROOT]
     return [Parameter(n, 0.0, -bound, bound) for n, bound in zip(names, bounds, strict=False)]

@@ -1,7 +1,7 @@
-"""A trial of an author's ``step`` in plain Python.
+"""Checks an author's ``step`` by running it in plain Python before it is compiled.
 
-Compiled code checks no index and ignores what a step returns, so these slips would otherwise give
-numbers that look plausible.
+Compiled code checks no index and ignores what a step returns, so these mistakes would otherwise
+give numbers that look plausible.
 """
 
 import inspect
@@ -15,7 +15,7 @@ from varena.errors import InputError
 from varena.estimation.kernels import kernel
 
 SHOCKS = (0.3, -0.3, 1.1, -1.1, 3.0, -3.0, 10.0, -10.0, 0.0, *[0.01, -0.01] * 20)
-"""They take the variance high and then low, to reach each branch."""
+"""These shocks take the variance high and then low, to reach each branch of a step."""
 
 ARGUMENTS = {
     "step": ("theta", "state", "shock"),
@@ -30,7 +30,7 @@ def check_step(
 ) -> None:
     """Raise ``InputError`` unless ``step``, ``step_back`` and ``start`` keep to their contract."""
     step, step_back, start = (
-        function and _guarded(name, role, function, len(values), size, regressors)
+        function and _with_explained_errors(name, role, function, len(values), size, regressors)
         for role, function in zip(ARGUMENTS, kernels, strict=True)
     )
     theta, state = np.array(values, float), np.full(size, 1.0625)
@@ -41,7 +41,7 @@ def check_step(
         if step_back:
             step_back(theta, state.copy(), shock, np.ones(size), np.zeros(len(theta)))
         step(theta, state, shock)
-    # The starting values may switch the shock off, so this step is taken beside them.
+    # The starting values may give the shock no weight, so this step uses slightly different ones.
     state.fill(1.0625)
     if step(theta + 0.01, state, np.float64(2)) and state[0] == 1.0625:
         raise InputError(
@@ -50,10 +50,10 @@ def check_step(
         )
 
 
-def _guarded(
+def _with_explained_errors(
     name: str, role: str, function: Any, count: int, size: int, regressors: int
 ) -> Callable[..., bool]:
-    """The function in plain Python, with its faults explained. It says whether it ran through."""
+    """Wrap the function so that a mistake raises ``InputError``. It returns whether it ran."""
     arguments = ARGUMENTS[role] + ("x",) * bool(regressors)
     x = [np.broadcast_to(1.25, regressors)] * bool(regressors)
     static = not inspect.ismethod(function)
@@ -62,12 +62,12 @@ def _guarded(
             f"The {role} of {name} must be a static method. Put @staticmethod first above "
             f"def {role}({', '.join(arguments)}), which takes no self."
         )
-    plain = kernel(function).interpreted
+    python_function = kernel(function).interpreted
 
     def call(*given: Any) -> bool:
         try:
             with np.errstate(all="ignore"):
-                returned = plain(*given, *x)
+                returned = python_function(*given, *x)
         except Exception as error:
             if remedy := _remedy(error, count, size):
                 raise InputError(f"The {role} of {name} fails ({error}). {remedy}") from None

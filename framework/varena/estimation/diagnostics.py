@@ -20,7 +20,7 @@ class Diagnostic:
 
 
 def nyblom(scores: dict[str, Array]) -> list[Diagnostic]:
-    """Nyblom's (1989) test in Hansen's (1990) form, for each parameter and then for all.
+    """Run Nyblom's (1989) test in Hansen's (1990) form, for each parameter and then jointly.
 
     L = sum_t S[t]' V^-1 S[t] / T, with S the cumulative score and V the scores' outer product.
     ``scores`` holds each parameter's daily score, (days,).
@@ -42,7 +42,7 @@ def nyblom(scores: dict[str, Array]) -> list[Diagnostic]:
 
 
 def nyblom_tail(statistic: float, degrees: int) -> float:
-    """The p-value under the null, sum_j chi2(degrees) / (j pi)^2, by Imhof's (1961) inversion."""
+    """Return the p-value by Imhof's (1961) inversion of sum_j chi2(degrees) / (j pi)^2."""
     if statistic > degrees / 6 + 12 * np.sqrt(degrees / 45) + 5:  # Below the method's accuracy.
         return 0.0
     step = 1 / (degrees / 6 + 6 * np.sqrt(degrees) + 10)
@@ -55,7 +55,7 @@ def nyblom_tail(statistic: float, degrees: int) -> float:
 
 
 def likelihood_ratio(subject: str, gain: float, degrees: int, note: str = "") -> Diagnostic:
-    """The chi-squared test of a ``gain`` in log-likelihood from ``degrees`` more parameters."""
+    """Run the chi-squared test of a ``gain`` in log-likelihood from ``degrees`` more parameters."""
     from scipy.special import chdtrc
 
     p_value = float(chdtrc(degrees, max(2 * gain, 0.0)))

@@ -9,14 +9,14 @@ from varena.contracts.plugin import Array
 
 
 def step_sizes(x: Array, smallest: float = 1e-2) -> Array:
-    """The step for each parameter: 1e-5 of its size, which counts as at least ``smallest``."""
+    """Return each parameter's step: 1e-5 of its size, which counts as at least ``smallest``."""
     return 1e-5 * np.maximum(np.abs(x), smallest)
 
 
 def central_differences(
     function: Callable[[Array], Any], x: Array, positions: Iterable[int], smallest: float = 1e-2
 ) -> Array:
-    """The derivatives of a function at ``x``, a row for each of ``positions``.
+    """Return the derivatives of a function at ``x``, with a row for each of ``positions``.
 
     The result is (positions,) if the function gives a number, and (positions, m) if it gives (m,).
     """

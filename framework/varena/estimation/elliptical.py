@@ -18,7 +18,7 @@ class EllipticalDistribution(ParametricDistribution):
 
     @abstractmethod
     def radial_terms(self, theta: Array, assets: int, squares: Array) -> Array:
-        """Each day's log-likelihood (days,), leaving out -log det(H) / 2.
+        """Return each day's log-likelihood (days,), leaving out -log det(H) / 2.
 
         Parameters
         ----------
@@ -32,7 +32,7 @@ class EllipticalDistribution(ParametricDistribution):
     def radial_loglik(
         self, theta: Array, assets: int, squares: Array, d_theta: Array, d_squares: Array
     ) -> float:
-        """The sum of ``radial_terms``, and its derivatives.
+        """Return the sum of ``radial_terms``, and write its derivatives.
 
         Parameters
         ----------
@@ -46,7 +46,7 @@ class EllipticalDistribution(ParametricDistribution):
 
     @abstractmethod
     def radial_draw(self, rng: np.random.Generator, count: int, assets: int, theta: Array) -> Array:
-        """Draws (count, assets) with mean zero and the identity as covariance.
+        """Draw an array (count, assets) with mean zero and the identity as covariance.
 
         Parameters
         ----------
@@ -56,7 +56,7 @@ class EllipticalDistribution(ParametricDistribution):
         """
 
     def mixing_quantile(self, p: Array, theta: Array) -> Array | None:
-        """The quantiles of s, if a draw is s times independent standard normal draws; else None.
+        """Return the quantiles of s if a draw is s times a standard normal vector, else None.
 
         It is optional. With it, correlation models simulate many times faster.
 

@@ -9,15 +9,15 @@ from pydantic import ConfigDict
 from varena.contracts.model import VarianceModel
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import own_regressors
-from varena.estimation.armax import SeriesMean, terms_of
+from varena.estimation.armax import SeriesMean, parse_mean
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Limit, Parameter
 
 
 class Equations(VarianceModel):
-    """All that a ``Filter`` reads of a model. ``Recursion`` adds the estimator."""
+    """The part of a model that a ``Filter`` reads. ``Recursion`` adds the estimator."""
 
-    # Else pydantic would take a decorated step for an option that lacks its type.
+    # Otherwise pydantic would take a decorated step for an option that lacks its type.
     model_config = ConfigDict(ignored_types=(Callable,))  # type: ignore[typeddict-item]
 
     mean: SeriesMean = "constant"
@@ -35,7 +35,7 @@ class Equations(VarianceModel):
 
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]:
-        """The parameters, in the order in which ``theta`` holds them."""
+        """Return the parameters, in the order in which ``theta`` holds them."""
 
     @staticmethod
     @abstractmethod
@@ -64,7 +64,7 @@ class Equations(VarianceModel):
 
     @property
     def _mean_regressors(self) -> tuple[str, ...]:
-        return terms_of(self.mean).regressors
+        return parse_mean(self.mean).regressors
 
     @property
     def state_size(self) -> int:
@@ -77,18 +77,18 @@ class Equations(VarianceModel):
         return False
 
     def limits(self) -> tuple[Limit, ...]:
-        """Linear constraints beside the bounds.
+        """Return the linear constraints that apply beside the bounds.
 
         ``({"alpha": 1, "beta": 1}, 1)`` stands for alpha + beta <= 1.
         """
         return ()
 
     def starts(self) -> tuple[dict[str, float], ...]:
-        """More starting values for a cold fit, beside each parameter's ``start``."""
+        """Return more starting values for a cold fit, beside each parameter's ``start``."""
         return ()
 
     def from_nested(self, values: dict[str, float]) -> dict[str, float]:
-        """The parameters that give the ``nested`` model. Those left out take their ``start``.
+        """Return the parameters that give the ``nested`` model. The rest take their ``start``.
 
         Parameters
         ----------
@@ -108,7 +108,7 @@ class Equations(VarianceModel):
         return False
 
     def rescale(self, values: dict[str, float], scale: float) -> dict[str, float]:
-        """In the data's unit, any parameters whose ``unit`` cannot say how they scale.
+        """Convert to the data's unit any parameter whose ``unit`` cannot say how it scales.
 
         Parameters
         ----------
@@ -120,7 +120,7 @@ class Equations(VarianceModel):
         return {}
 
     def persistence(self, params: dict[str, float]) -> float | None:
-        """The share of a shock to the variance that is left after a day.
+        """Return the share of a shock to the variance that is left after a day.
 
         Parameters
         ----------
@@ -130,7 +130,7 @@ class Equations(VarianceModel):
         return None
 
     def kernels(self, dist: ParametricDistribution) -> tuple[Any, Any, Any]:
-        """``step``, ``step_back`` and ``start``; override it if they depend on an option.
+        """Return ``step``, ``step_back`` and ``start``. Override it if they depend on an option.
 
         Parameters
         ----------

@@ -44,11 +44,11 @@ class Filter:
         As given.
     mean : MeanEquation
     x : (parameters,) array or None
-        Where ``forward`` last ran. An override of it sets this and the next three.
+        The parameters at which ``forward`` last ran. An override sets this and the next three.
     shocks, variances : (days,) arrays
         The innovations and their variances there, for scaled returns.
     state : (state_size,) array
-        The state on the day after the window. With regressors it has a place for each after that.
+        The state on the day after the window. With regressors, one entry for each follows it.
     regressors : (regressors, days) array
         The model's ``step_regressors``, each divided by its scale.
     regressor_scales : dict
@@ -63,8 +63,8 @@ class Filter:
     ) -> None:
         self.model, self.dist, self.scale = model, dist, scale
         self.mean = mean = mean_equation(model.mean, window, scale)
-        self._premium = mean if isinstance(mean, Armax) and mean.in_mean else None
-        if self._premium and type(self).forward is not Filter.forward:
+        self._in_mean = mean if isinstance(mean, Armax) and mean.in_mean else None
+        if self._in_mean and type(self).forward is not Filter.forward:
             raise InputError(f"This model cannot have mean={model.mean}. Use garch, gjr or egarch.")
         self._regressor_names, states = model.step_regressors, model.state_size
         self.state = np.empty(states + len(self._regressor_names))
@@ -78,8 +78,8 @@ class Filter:
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
-        self._single_call = type(dist).loglik is Gaussian.loglik and not self._shapes
-        """Whether one compiled call can give ``_plain_loglik``."""
+        self._is_gaussian = type(dist).loglik is Gaussian.loglik and not self._shapes
+        """Whether ``Sweeps.gaussian_loglik`` can compute the likelihood in one compiled call."""
         self.x: Array | None = None
 
     @cached_property
@@ -93,7 +93,7 @@ class Filter:
         return {name: value for name, value in vars(self).items() if name != "sweeps"}
 
     def coefficients(self, x: Array) -> Array:
-        """The ``theta`` that ``step`` is given: by default the recursion's own parameters.
+        """Return the ``theta`` that ``step`` is given: by default the recursion's own parameters.
 
         Parameters
         ----------
@@ -102,7 +102,7 @@ class Filter:
         return x[self.mean.size : len(x) - self._shapes]
 
     def advance(self, theta: Array, states: Array, shocks: Array) -> Array:
-        """Each path's state after its innovation, (paths, state_size).
+        """Return each path's state after its innovation, (paths, state_size).
 
         Parameters
         ----------
@@ -116,7 +116,7 @@ class Filter:
         return states
 
     def shape(self, values: Array, state: Array, last_shock: float | Array) -> Array:
-        """The next day's shape of the distribution, (k,) or (k, paths).
+        """Return the next day's shape of the distribution, (k,) or (k, paths).
 
         Parameters
         ----------
@@ -129,7 +129,7 @@ class Filter:
         return self.dist.shape(values, last_shock)
 
     def space(self) -> Space:
-        """The names, bounds and constraints of ``x``."""
+        """Return the names, bounds and constraints of ``x``."""
         model, dist = self.model, self.dist
         parameters = *self.mean._parameters(), *model.parameters(), *dist.parameters()
         return Space(parameters, (*self.mean._limits(), *model.limits(), *dist.limits()))
@@ -147,19 +147,19 @@ class Filter:
             For scaled returns. The next call overwrites the variances.
         """
         self.x, self._theta = x, self.coefficients(x)
-        if self._premium:
-            self._premium.settle(x, self._sweep)
+        if self._in_mean:
+            self._in_mean.solve_in_mean(x, self._run_recursion)
         else:
-            self._sweep(self.mean.shocks(x))
+            self._run_recursion(self.mean.shocks(x))
         return self.shocks, self.variances
 
-    def _sweep(self, shocks: Array) -> Array:
+    def _run_recursion(self, shocks: Array) -> Array:
         self._mean_square = self.sweeps.forward(self._theta, shocks, self.state, self._history)
         self.shocks, self.variances = shocks, self._history[0]  # Pickling turns a view into a copy.
         return self.variances
 
     def backward(self, x: Array, d_shocks: Array, d_variances: Array, gradient: Array) -> None:
-        """The chain rule from the results of the last ``forward`` back to ``x``.
+        """Apply the chain rule from the results of the last ``forward`` back to ``x``.
 
         Parameters
         ----------
@@ -170,14 +170,16 @@ class Filter:
             The derivatives with respect to ``x`` are added to it.
         """
         k = self.mean.size
-        if self._premium:
-            d_variances = self._premium.through_premium(d_shocks, d_variances, self.unwind, len(x))
+        if self._in_mean:
+            d_variances = self._in_mean.in_mean_derivatives(
+                d_shocks, d_variances, self.unwind, len(x)
+            )
         self.unwind(d_shocks, d_variances, gradient[k:])
         if k:
             gradient[:k] += self.mean.gradient(d_shocks)
 
     def unwind(self, d_shocks: Array, d_variances: Array, d_theta: Array) -> None:
-        """The part of ``backward`` that passes through the recursion, leaving out the mean.
+        """Do the part of ``backward`` that passes through the recursion, leaving out the mean.
 
         Parameters
         ----------
@@ -198,7 +200,7 @@ class Filter:
         )
 
     def fitted(self, x: Array, space: Space | None = None) -> RecursionFit:
-        """The process at given parameters, ready to forecast the day after the window.
+        """Return the process at given parameters, ready to forecast the day after the window.
 
         Parameters
         ----------
@@ -211,7 +213,7 @@ class Filter:
         return RecursionFit(self, space or self.space(), x)
 
     def terms(self, x: Array, shapes: int) -> Array:
-        """Each day's log-likelihood for scaled returns, (days,).
+        """Return each day's log-likelihood for scaled returns, (days,).
 
         Parameters
         ----------
@@ -222,7 +224,7 @@ class Filter:
         return self.dist.terms(x[len(x) - shapes :], *self.forward(x))
 
     def loglik(self, x: Array, shapes: int) -> tuple[float, Array]:
-        """The sum of ``terms``, and its gradient (parameters,).
+        """Return the sum of ``terms``, and its gradient (parameters,).
 
         Parameters
         ----------
@@ -231,7 +233,7 @@ class Filter:
             How many parameters, at the end of ``x``, are the distribution's.
         """
         if type(self) is Filter and self.mean.size <= 1 and shapes == self._shapes:
-            return self._plain_loglik(x)
+            return self._constant_mean_loglik(x)
         gradient, split = np.zeros(len(x)), len(x) - shapes
         shocks, variances = self.forward(x)
         d_shocks, d_variances = np.empty(len(shocks)), np.empty(len(shocks))
@@ -241,18 +243,18 @@ class Filter:
         self.backward(x, d_shocks, d_variances, gradient)
         return value, gradient
 
-    def _plain_loglik(self, x: Array) -> tuple[float, Array]:
-        """``loglik`` for a constant mean or none, without the methods that a subclass overrides.
+    def _constant_mean_loglik(self, x: Array) -> tuple[float, Array]:
+        """Compute ``loglik`` for a constant mean or none, skipping the overridable methods.
 
-        Calling those costs as much as GARCH's own loops.
+        Calling those methods would cost as much as GARCH's own loops.
         """
         means, returns, history = self.mean.size, self.mean.returns, self._history
         gradient, split = np.zeros(len(x)), len(x) - self._shapes
         sweeps, days = self.sweeps, len(returns)
         self.x, self._theta, self.variances = x, x[means:split], history[0]
-        if self._single_call and sweeps.quasi:
+        if self._is_gaussian and sweeps.gaussian_loglik:
             self.shocks = np.empty(days)
-            value, self._mean_square = sweeps.quasi(
+            value, self._mean_square = sweeps.gaussian_loglik(
                 x, means, returns, self.shocks, self.state, history, gradient
             )
             return value, gradient
@@ -309,26 +311,26 @@ class RecursionFit(VarianceFit):
         self.shapes = source._shapes
 
     def _copy(self) -> RecursionFit:
-        """One that moves on by itself. ``copy.copy`` would take four times as long."""
-        twin, mean = object.__new__(RecursionFit), object.__new__(type(self._mean))
+        """Return a copy that is updated independently. ``copy.copy`` takes four times as long."""
+        duplicate, mean = object.__new__(RecursionFit), object.__new__(type(self._mean))
         vars(mean).update(vars(self._mean))
-        vars(twin).update(vars(self), _mean=mean, _state=self._state.copy())
-        return twin
+        vars(duplicate).update(vars(self), _mean=mean, _state=self._state.copy())
+        return duplicate
 
     def forecast(self) -> tuple[float, float]:
-        """The next day's mean and variance, in the data's unit."""
+        """Return the next day's mean and variance, in the data's unit."""
         return self._mean.value, float(self._state[0]) * self.scale**2
 
     def observe_day(self, day: Window) -> None:
         """Take the regressors of the ``day`` whose return ``update`` is about to be given."""
         names, scales = self.filter._regressor_names, self.filter.regressor_scales
-        for place, name in enumerate(names, -len(names)):
-            self._state[place] = day.regressors[name][-1] / scales[name]
+        for position, name in enumerate(names, -len(names)):
+            self._state[position] = day.regressors[name][-1] / scales[name]
         self._mean.observe_day(day)
         self._observed = True
 
     def update(self, row: float) -> None:
-        """Move on a day, given its return ``row`` in the data's unit."""
+        """Advance by one day, given its return ``row`` in the data's unit."""
         if self.filter._regressor_names and not self._observed:
             raise FitError("the day's regressors are unknown: call observe_day before update")
         self._observed = False
@@ -339,24 +341,24 @@ class RecursionFit(VarianceFit):
         self._mean.variance = self._state[0] * self.scale**2
 
     def residuals(self) -> Residuals:
-        """The window's innovations and variances, each (days,), in the data's unit."""
+        """Return the window's innovations and variances, each (days,), in the data's unit."""
         source = self.filter
         if source.x is not self.x:
             source.forward(self.x)
         return Residuals(source.shocks * self.scale, source.variances * self.scale**2)
 
     def shape(self) -> Array:
-        """The next day's shape of the distribution, (k,)."""
+        """Return the next day's shape of the distribution, (k,)."""
         return self.filter.shape(self.x[len(self.x) - self.shapes :], self._state, self._last)
 
     def paths(self, count: int) -> Paths:
-        """``count`` copies of the process as it stands, to simulate the days ahead."""
+        """Return ``count`` copies of the current process, to simulate the days ahead."""
         if names := list(self.filter.regressor_scales):
             raise NotApplicable(f"the model does not forecast its regressor '{names[0]}'")
         return _RecursionPaths(self, count)
 
     def report(self, x: Array) -> dict[str, float]:
-        """Parameters by name in the data's unit, from a vector like ``x``."""
+        """Return the parameters by name in the data's unit, from a vector like ``x``."""
         scales = self.filter.regressor_scales
         scaled = self.space.named(x) | {f"scale[{name}]": size for name, size in scales.items()}
         found = self.space.named(x, self.scale) | self.filter.model.rescale(scaled, self.scale)
@@ -374,7 +376,7 @@ class RecursionFit(VarianceFit):
         return {} if value is None else {"variance": value}
 
     def estimation(self) -> Estimation:
-        """The likelihood as a single stage, for standard errors."""
+        """Describe the likelihood as a single stage, for standard errors."""
         source = self.filter
         stage = Stage(
             range(len(self.x)),

@@ -14,7 +14,7 @@ LOG_2PI = math.log(2 * math.pi)
 
 @kernel
 def sum_logs(values: Array) -> float:
-    """The sum of the logarithms, several times faster than numpy's. Kernels may call it.
+    """Sum the logarithms, several times faster than numpy's. Kernels may call it.
 
     It takes one logarithm for each product of 32 values.
 
@@ -47,7 +47,7 @@ def sum_logs(values: Array) -> float:
 
 @kernel
 def normal_loglik(shocks: Array, variances: Array, d_shocks: Array, d_variances: Array) -> float:
-    """The log-likelihood, with its derivatives written to the last two. All are (days,)."""
+    """Return the log-likelihood, and write its derivatives to the last two arrays (days,)."""
     squares = 0.0
     for t in range(len(shocks)):
         precision = 1 / variances[t]
@@ -73,27 +73,27 @@ class Gaussian(EllipticalDistribution):
     name = "normal"
 
     def logpdf(self, z: Array, shape: Array) -> Array:
-        """The log density at each ``z``."""
+        """Return the log density at each ``z``."""
         return -0.5 * (LOG_2PI + np.square(z))
 
     def cdf(self, z: Array, shape: Array) -> Array:
-        """The probability below each ``z``."""
+        """Return the probability below each ``z``."""
         return ndtr(z)
 
     def quantile(self, p: float | Array, shape: Array) -> Array:
-        """The quantile at each probability ``p``."""
+        """Return the quantile at each probability ``p``."""
         return ndtri(p)
 
     def shortfall(self, p: float, shape: Array) -> Array:
-        """The mean below the ``p``-quantile."""
+        """Return the mean below the ``p``-quantile."""
         return -np.exp(self.logpdf(ndtri(p), shape)) / p
 
     def draw(self, rng: np.random.Generator, count: int, shape: Array) -> Array:
-        """Draws (count,) from ``rng``."""
+        """Draw an array (count,) from ``rng``."""
         return rng.standard_normal(count)
 
     def mirror(self, shape: Array) -> Array:
-        """The same shape, as the distribution is symmetric."""
+        """Return the same shape, as the distribution is symmetric."""
         return shape
 
     def loglik(
@@ -105,24 +105,24 @@ class Gaussian(EllipticalDistribution):
         d_shocks: Array,
         d_variances: Array,
     ) -> float:
-        """As ``ParametricDistribution.loglik``, with exact derivatives."""
+        """Compute ``ParametricDistribution.loglik`` with exact derivatives."""
         return normal_loglik(shocks, variances, d_shocks, d_variances)
 
     def radial_terms(self, theta: Array, assets: int, squares: Array) -> Array:
-        """-(assets log(2 pi) + squares) / 2 for each day, (days,)."""
+        """Return -(assets log(2 pi) + squares) / 2 for each day, (days,)."""
         return -0.5 * (assets * LOG_2PI + squares)
 
     def radial_loglik(
         self, theta: Array, assets: int, squares: Array, d_theta: Array, d_squares: Array
     ) -> float:
-        """The sum of ``radial_terms``. It fills ``d_squares`` (days,) with -1 / 2."""
+        """Return the sum of ``radial_terms``, and fill ``d_squares`` (days,) with -1 / 2."""
         d_squares.fill(-0.5)
         return -0.5 * (len(squares) * assets * LOG_2PI + float(squares.sum()))
 
     def radial_draw(self, rng: np.random.Generator, count: int, assets: int, theta: Array) -> Array:
-        """Independent standard normal draws, (count, assets)."""
+        """Draw independent standard normal numbers, (count, assets)."""
         return rng.standard_normal((count, assets))
 
     def mixing_quantile(self, p: Array, theta: Array) -> Array:
-        """One at each probability ``p``."""
+        """Return one at each probability ``p``, since the scale is not random."""
         return np.ones_like(p)

@@ -96,7 +96,7 @@ class Inference:
     """The standard errors of one estimation, and what tests of it need."""
 
     errors: dict[str, dict[str, float | None]]
-    """For ``hessian``, ``opg`` and ``robust``: each parameter's standard error."""
+    """Each parameter's standard error, under the keys ``hessian``, ``opg`` and ``robust``."""
     on_bound: tuple[str, ...]
     """Parameters on a bound or constraint. The errors hold that constraint fixed."""
     scores: dict[str, Array]
@@ -104,7 +104,7 @@ class Inference:
 
 
 def infer(estimation: Estimation) -> Inference:
-    """Standard errors of the reported parameters, by the delta method from the stages' scores."""
+    """Compute the standard errors of the reported parameters, by the delta method."""
     from scipy.linalg import block_diag, null_space
 
     space, x = estimation.space, estimation.x
@@ -133,10 +133,10 @@ def infer(estimation: Estimation) -> Inference:
     basis, score = np.hstack(bases), np.hstack(scores)
     hessian, outer = np.vstack(hessians) @ basis, np.vstack(products) @ basis
 
-    # Scores rescaled so that each stage's own outer product equals its Hessian.
+    # The scores are rescaled so that each stage's own outer product equals its Hessian.
     matched = score @ block_diag(
         *(
-            _power(s.T @ s, -0.5) @ _power(b @ f, 0.5)
+            _matrix_power(s.T @ s, -0.5) @ _matrix_power(b @ f, 0.5)
             for s, b, f in zip(scores, hessians, bases, strict=True)
         )
     )
@@ -165,8 +165,8 @@ def infer(estimation: Estimation) -> Inference:
     return Inference(errors, tuple(space.names[i] for i in np.flatnonzero(constrained)), own_scores)
 
 
-def _power(matrix: Array, exponent: float) -> Array:
-    """A power of a symmetric matrix; NaN unless it is positive definite."""
+def _matrix_power(matrix: Array, exponent: float) -> Array:
+    """Raise a symmetric matrix to a power. The result is NaN unless it is positive definite."""
     if not np.isfinite(matrix).all():
         return np.full_like(matrix, np.nan)
     eigenvalues, eigenvectors = np.linalg.eigh((matrix + matrix.T) / 2)

@@ -29,7 +29,7 @@ Mean = Annotated[
 
 @lru_cache(maxsize=8)
 def minus_ones(days: int) -> Array:
-    """A product with these is several times faster than numpy's sum."""
+    """Return a vector of -1. A dot product with it is several times faster than numpy's sum."""
     return np.full(days, -1.0)
 
 
@@ -49,7 +49,7 @@ class MeanState:
     regressor: Any
     accumulates: bool
     variance: Any = None
-    """The day's, which these means do not read."""
+    """The day's variance, which only an in-mean model reads."""
 
     @property
     def value(self) -> Any:
@@ -57,10 +57,10 @@ class MeanState:
         return self.intercept + self.slope * self.regressor
 
     def observe_day(self, day: Window) -> None:
-        """These means read no regressor."""
+        """Do nothing, since these means read no regressor."""
 
     def update(self, returns: Any) -> None:
-        """Move on a day.
+        """Advance by one day.
 
         Parameters
         ----------
@@ -100,29 +100,29 @@ class MeanEquation:
 
     def __init__(self, mean: str, window: Window, scale: float | Array) -> None:
         self.mean, self.window, self.scale = mean, window, scale
-        self._single = window.returns.ndim == 1
-        if self._single:
+        self._is_univariate = window.returns.ndim == 1
+        if self._is_univariate:
             self._divisor, self.returns = scale, window.returns / scale
             self._rows = self.returns[None]
         else:
             self._divisor = np.asarray(scale)[:, None]
             self._rows = self.returns = np.ascontiguousarray(window.returns.T) / self._divisor
-        self._has: Any = slice(None)
+        self._with_mean: Any = slice(None)
         """The assets that have a mean."""
         self._count = len(self._rows)
         self._regressors: Array | None = None
         if mean == "zero" or (mean == "level" and window.levels is None):
-            self._has, self._count = slice(0), 0
+            self._with_mean, self._count = slice(0), 0
         elif mean == "ar1":
             self._regressors = np.hstack([self._rows.mean(1, keepdims=True), self._rows[:, :-1]])
         elif mean == "level" and window.levels is not None:
             levels = (window.levels[:-1].T / self._divisor).reshape(self._rows.shape)
-            self._has = np.flatnonzero(np.isfinite(levels[:, 0]))
-            self._count, self._regressors = len(self._has), levels[self._has]
+            self._with_mean = np.flatnonzero(np.isfinite(levels[:, 0]))
+            self._count, self._regressors = len(self._with_mean), levels[self._with_mean]
         self.size = self._count * (1 if self._regressors is None else 2)
 
     def space(self) -> Space:
-        """The coefficients, each intercept starting at the window's mean."""
+        """Return the coefficients' space, with each intercept starting at the window's mean."""
         return Space(self._parameters(), self._limits())
 
     def _limits(self) -> tuple[Limit, ...]:
@@ -132,11 +132,13 @@ class MeanEquation:
         return []
 
     def _parameters(self) -> list[Parameter]:
-        if self._single and self.size == 1:
+        if self._is_univariate and self.size == 1:
             return [Parameter("mu", self.returns.sum() / len(self.returns), unit=1)]
         assets = self.window.assets or range(1, len(self._rows) + 1)
-        labels = np.array([""] if self._single else [f"[{a}]" for a in assets])[self._has]
-        starts = self._rows[self._has].mean(axis=1)
+        labels = np.array([""] if self._is_univariate else [f"[{a}]" for a in assets])[
+            self._with_mean
+        ]
+        starts = self._rows[self._with_mean].mean(axis=1)
         found = [Parameter(f"mu{a}", s, unit=1) for a, s in zip(labels, starts, strict=True)]
         if self.mean == "ar1":
             found += [Parameter(f"phi{label}", 0.0, -0.999, 0.999) for label in labels]
@@ -145,62 +147,64 @@ class MeanEquation:
         return found
 
     def shocks(self, coefficients: Array) -> Array:
-        """The innovations: a new array, (days,) or (assets, days), of returns less their mean.
+        """Return the returns less their mean, as a new array (days,) or (assets, days).
 
         Parameters
         ----------
         coefficients : (size,) array
         """
-        if self._single and self.size == 1:
+        if self._is_univariate and self.size == 1:
             return self.returns - float(coefficients[0])
         shocks = self._rows.copy()
-        shocks[self._has] -= coefficients[: self._count, None]
+        shocks[self._with_mean] -= coefficients[: self._count, None]
         if self._regressors is not None:
-            shocks[self._has] -= coefficients[self._count : self.size, None] * self._regressors
+            shocks[self._with_mean] -= (
+                coefficients[self._count : self.size, None] * self._regressors
+            )
         return shocks.reshape(self.returns.shape)
 
     def gradient(self, d_shocks: Array) -> Array:
-        """The derivatives (size,) with respect to the coefficients, by the chain rule.
+        """Return the derivatives (size,) with respect to the coefficients, by the chain rule.
 
         Parameters
         ----------
         d_shocks : (days,) or (assets, days) array
             The derivatives with respect to the innovations.
         """
-        if self._single and self.size == 1:
+        if self._is_univariate and self.size == 1:
             return d_shocks[None].dot(minus_ones(len(d_shocks)))
-        rows = d_shocks.reshape(self._rows.shape)[self._has]
+        rows = d_shocks.reshape(self._rows.shape)[self._with_mean]
         d_intercepts = rows.dot(minus_ones(rows.shape[1]))
         if self._regressors is None:
             return d_intercepts
         return np.concatenate([d_intercepts, -np.einsum("it,it->i", rows, self._regressors)])
 
     def state(self, coefficients: Array) -> MeanState:
-        """The mean on the day after the window, with ``value`` and ``update(returns)``.
+        """Return the mean on the day after the window, with ``value`` and ``update(returns)``.
 
         Parameters
         ----------
         coefficients : (size,) array
         """
-        if self._single and self.size == 1:
+        if self._is_univariate and self.size == 1:
             return MeanState(float(coefficients[0] * self.scale), 0.0, 0.0, False)
         intercept, slope, regressor = np.zeros((3, len(self._rows)))
-        intercept[self._has] = coefficients[: self._count]
+        intercept[self._with_mean] = coefficients[: self._count]
         if self._regressors is not None:
-            slope[self._has] = coefficients[self._count : self.size]
+            slope[self._with_mean] = coefficients[self._count : self.size]
             known = self.window.returns if self.mean == "ar1" else self.window.levels
-            regressor[self._has] = np.atleast_1d(np.asarray(known)[-1])[self._has]
+            regressor[self._with_mean] = np.atleast_1d(np.asarray(known)[-1])[self._with_mean]
         parts = intercept * self.scale, slope, regressor
-        first, second, third = (float(part[0]) if self._single else part for part in parts)
+        first, second, third = (float(part[0]) if self._is_univariate else part for part in parts)
         return MeanState(first, second, third, accumulates=self.mean == "level")
 
     def named(self, coefficients: Array) -> dict[str, float]:
-        """The coefficients by name, in the data's unit.
+        """Return the coefficients by name, in the data's unit.
 
         Parameters
         ----------
         coefficients : (size,) array
         """
         values = coefficients[: self.size].copy()
-        values[: self._count] *= np.atleast_1d(self.scale)[self._has]
+        values[: self._count] *= np.atleast_1d(self.scale)[self._with_mean]
         return dict(zip(self.space().names, values.tolist(), strict=True))

@@ -31,19 +31,19 @@ from varena.estimation.steps import (
 Objective = Callable[[Array], tuple[float, Array | None]]
 
 KINK_TOLERANCE = 2e-3
-"""In place of ``TOLERANCE`` where no step gains anything, as at a kink of an absolute value."""
+"""It replaces ``TOLERANCE`` where no step gains anything, as at a kink of an absolute value."""
 RESTART_LOGLIK_GAIN = 3.0
 """A refit that gains this much may have a new global maximum, so the cold starts are tried too."""
 RUNNER_UP_LOGLIK_GAP = 4.0
 """A local maximum within this much of the best is tracked too, since it may overtake."""
 MAX_BACKTRACKS = 60
-"""Each at least halves a step, and after so many it is lost in rounding."""
+"""Each backtrack at least halves the step, which after so many is lost in rounding."""
 MAX_GRADIENT = 1.3e154
 """A point counts as infeasible beyond this, where the gradient's square overflows."""
-HESSIAN_LIFE = 10
-"""Refits for each parameter, after which the Hessian is measured afresh."""
+MAX_HESSIAN_AGE = 10
+"""After this many refits for each parameter, the Hessian is computed again by differences."""
 PROBE_EVERY = 8
-"""Refits from one search for a new local maximum to the next."""
+"""The number of refits from one search for a new local maximum to the next."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,9 @@ class Optimum:
     evaluations : int
         How often the objective was called.
     inverse : (parameters, parameters) array
-        An estimate of the inverse of minus the Hessian, in the coordinates of ``Space.flip``.
+        It estimates the inverse of minus the Hessian, with each ``reciprocal`` parameter inverted.
     age : int
-        Refits since the Hessian was last measured.
+        The number of refits since the Hessian was last computed by differences.
     rival : Optimum or None
         The second highest local maximum, if it is close enough to overtake.
     """
@@ -74,7 +74,7 @@ class Optimum:
     age: int = 0
     rival: Optimum | None = None
     _refits: int = 0
-    """Refits since the cold fit; counted only where there are probes."""
+    """The number of refits since the cold fit. It is counted only where there are probes."""
     _space: Space | None = None
     """The region in which ``x`` is known to lie."""
 
@@ -113,10 +113,10 @@ def maximise(
         where new local maxima tend to appear.
     information : callable, optional
         ``information(x)`` is a cheap estimate (m, m) of minus the Hessian for the first m
-        parameters, none of them reciprocal. A cold start then measures only the other rows.
+        parameters, none of them reciprocal. A cold start then differences only the other rows.
     hessian_ageing : int
-        The Hessian is measured afresh after ten refits for each parameter. This refit counts as so
-        many: give more than 1 where the Hessian changes quickly from window to window.
+        The Hessian is computed again after ten refits for each parameter, and this refit counts as
+        that many. Give more than 1 where the Hessian changes quickly from window to window.
 
     Raises
     ------
@@ -136,35 +136,32 @@ def maximise(
         value = objective(space.start)[0]
         return Optimum(space.start, value, isfinite(value), 1, np.empty((0, 0)))
     maxima: list[Optimum] = []
-    settled, refits = False, previous._refits + 1 if previous and probes else 0
+    warm_start_suffices = False
+    refits = previous._refits + 1 if previous and probes else 0
     if previous is not None and (local := search.ascend(previous.x, previous, (), hessian_ageing)):
-        settled = (
+        warm_start_suffices = (
             local.converged
             and search.gained < RESTART_LOGLIK_GAIN
             and not (doubt and doubt(local.x))
         )
-        if settled and previous.rival is None and not probes:
+        if warm_start_suffices and previous.rival is None and not probes:
             return local
         maxima.append(local)
         if previous.rival and (rival := search.ascend(previous.rival.x, previous.rival)):
             maxima.append(rival)
-    if not settled:
+    if not warm_start_suffices:
         with np.errstate(all="ignore"):
             for x in starts() if starts else [space.start]:
-                maxima += filter(None, [search.ascend(x, None, _basins(maxima, space))])
+                if local := search.ascend(x, None, _basins(maxima, space)):
+                    maxima.append(local)
     elif probes and refits % PROBE_EVERY == 0 and len(points := probes()):
+        probe = points[refits // PROBE_EVERY % len(points)]
         with np.errstate(all="ignore"):
-            maxima += filter(
-                None,
-                [
-                    search.ascend(
-                        points[refits // PROBE_EVERY % len(points)], None, _basins(maxima, space)
-                    )
-                ],
-            )
+            if local := search.ascend(probe, None, _basins(maxima, space)):
+                maxima.append(local)
     if not maxima:
         raise FitError("the likelihood is not finite at any starting point")
-    # Of maxima that tie within the tolerance the first wins, so that rounding cannot choose.
+    # If maxima tie within the tolerance the first wins, so that rounding cannot decide.
     best = maxima[0]
     for local in maxima[1:]:
         if (local.converged, local.value - 5 * TOLERANCE) > (best.converged, best.value):
@@ -186,7 +183,7 @@ def _basins(maxima: Iterable[Optimum], space: Space) -> list[_Basin]:
     return [
         _Basin(local, space)
         for local in maxima
-        if local.converged and not any(space._binds(local.x).tolist())
+        if local.converged and not any(space._is_binding(local.x).tolist())
     ]
 
 
@@ -194,7 +191,11 @@ class _Basin:
     """The neighbourhood of a local maximum in which the likelihood is as good as quadratic."""
 
     def __init__(self, local: Optimum, space: Space) -> None:
-        self.x, self.value, self.inverse = space.flip(local.x), local.value, local.inverse
+        self.x, self.value, self.inverse = (
+            space.invert_reciprocals(local.x),
+            local.value,
+            local.inverse,
+        )
 
     def contains(self, x: Array, value: float) -> bool:
         drop = self.value - value
@@ -205,7 +206,7 @@ class _Basin:
 
 
 class _Search:
-    """Works in the optimiser's coordinates, in which some parameters are reciprocals."""
+    """A BFGS search in the optimiser's coordinates, in which some parameters are reciprocals."""
 
     def __init__(
         self,
@@ -224,36 +225,48 @@ class _Search:
     def ascend(
         self,
         start: Array,
-        warm: Optimum | None,
+        previous: Optimum | None,
         basins: Sequence[_Basin] = (),
         ageing: int = 1,
     ) -> Optimum | None:
-        """The nearest local maximum; None if the start is infeasible or leads to a known one."""
+        """Climb from ``start`` to the nearest local maximum. Every fit and refit runs this loop.
+
+        It starts with the inverse Hessian of ``previous``, if that is given and not too old. It
+        returns None if the start is infeasible, or if the search enters one of the ``basins``.
+        """
         space, size = self.space, self.size
-        x = space.flip(start)
-        if warm is None or (
-            warm._space is not space and (space.rows @ x > space.caps + 1e-9).any()
+        x = space.invert_reciprocals(start)
+        if previous is None or (
+            previous._space is not space
+            and (space.constraint_matrix @ x > space.constraint_bounds + 1e-9).any()
         ):
             x = self._newton_step(np.eye(size), np.zeros(size), np.array(x, float))[0]
         value, gradient = self._evaluate(x)
         if not isfinite(value):
             return None
-        first = value
-        age = warm.age + ageing if warm else 0
-        if warm is None or age > HESSIAN_LIFE * size:
-            known = self.information(space.flip(x)) if self.information and not warm else None
-            # An estimate counts as old, so that it is measured before a failure is believed.
-            inverse, age = self._inverse_hessian(x, gradient, known), int(known is not None)
+        initial_value = value
+        age = previous.age + ageing if previous else 0
+        if previous is None or age > MAX_HESSIAN_AGE * size:
+            information = (
+                self.information(space.invert_reciprocals(x))
+                if self.information and not previous
+                else None
+            )
+            # An approximate Hessian counts as old, so it is computed again before a failure.
+            inverse, age = (
+                self._inverse_hessian(x, gradient, information),
+                int(information is not None),
+            )
         else:
-            inverse = warm.inverse.copy()
+            inverse = previous.inverse.copy()
         updates, trusted, converged = 0, TRUSTED_UPDATES + size, False
         for _ in range(300 + 30 * size):
             trial, gain, derivative = self._newton_step(inverse, gradient, x)
             if abs(gain) < TOLERANCE and updates <= trusted:
                 converged = True
                 break
-            if warm is None and gain > 1:  # Far from a maximum Newton's step overshoots.
-                derivative *= damp_step(x, space.floor, trial)
+            if previous is None and gain > 1:  # Far from a maximum Newton's step overshoots.
+                derivative *= damp_step(x, space.search_lower, trial)
             found = self._line_search(x, trial, value, derivative) if gain >= TOLERANCE else None
             if found:
                 new_x, value, new_gradient = found
@@ -261,7 +274,7 @@ class _Search:
                 x, gradient, updates = new_x, new_gradient, updates + 1
                 if basins and any(basin.contains(x, value) for basin in basins):
                     return None
-                if not concave and new_x is trial:  # A step that was cut needs no more length.
+                if not concave and new_x is trial:  # The full step was too short, so try longer.
                     inverse *= 2
                 if updates < 30 + 6 * size:
                     continue
@@ -269,14 +282,20 @@ class _Search:
                 converged = abs(gain) < KINK_TOLERANCE
                 break
             inverse, age, updates = self._inverse_hessian(x, gradient), 0, 0
-        self.gained = value - first
+        self.gained = value - initial_value
         return Optimum(
-            space.flip(x), value, converged, self.evaluations, inverse, age, _space=space
+            space.invert_reciprocals(x),
+            value,
+            converged,
+            self.evaluations,
+            inverse,
+            age,
+            _space=space,
         )
 
     def polish(self, local: Optimum) -> Optimum:
-        """A few more steps, which fix the estimates to many more digits than a forecast needs."""
-        x, inverse = self.space.flip(local.x), local.inverse.copy()
+        """Take a few more steps, to fix the estimates to more digits than a forecast needs."""
+        x, inverse = self.space.invert_reciprocals(local.x), local.inverse.copy()
         value, gradient = self._evaluate(x)
         for _ in range(8):
             trial, gain, _ = self._newton_step(inverse, gradient, x)
@@ -287,18 +306,19 @@ class _Search:
                 break
             bfgs_update(inverse, x, trial, gradient, new_gradient, self.work)
             x, value, gradient = trial, new_value, new_gradient
-        return replace(local, x=self.space.flip(x), value=value)
+        return replace(local, x=self.space.invert_reciprocals(x), value=value)
 
     def _newton_step(self, inverse: Array, gradient: Array, x: Array) -> tuple[Array, float, float]:
+        """Return the best feasible point, its predicted gain and the directional derivative."""
         space, trial = self.space, np.empty(len(x))
         gain, derivative = solve_qp_step(
             inverse,
             gradient,
             x,
-            space.rows,
-            space.caps,
-            space.floor,
-            space.ceiling,
+            space.constraint_matrix,
+            space.constraint_bounds,
+            space.search_lower,
+            space.search_upper,
             trial,
             self.work,
         )
@@ -319,53 +339,61 @@ class _Search:
         return None
 
     def _evaluate(self, x: Array) -> tuple[float, Array]:
+        """Return the log-likelihood and its gradient in the optimiser's coordinates."""
         self.evaluations += 1
         space = self.space
-        natural = space.flip(x) if space._inverted else x
+        natural = space.invert_reciprocals(x) if space._reciprocals else x
         value, gradient = self.objective(natural)
         if not isfinite(value):
             return -inf, x
         if gradient is None:
             gradient = self._numerical_gradient(x, value)
         else:
-            for i in space._inverted:
+            for i in space._reciprocals:
                 gradient[i] *= -natural[i] * natural[i]
         return (value, gradient) if hypot(*gradient.tolist()) < MAX_GRADIENT else (-inf, x)
 
     def _numerical_gradient(self, x: Array, value: float) -> Array:
-        """The gradient by second-order differences, one-sided at a bound."""
+        """Compute the gradient by second-order differences, which are one-sided at a bound."""
         space, gradient = self.space, np.empty(len(x))
         for i, move in enumerate(np.diag(step_sizes(x))):
-            inward = int(x[i] - move[i] < space.floor[i]) - int(x[i] + move[i] > space.ceiling[i])
+            inward = int(x[i] - move[i] < space.search_lower[i]) - int(
+                x[i] + move[i] > space.search_upper[i]
+            )
             moves = (inward * move, 2 * inward * move) if inward else (move, -move)
-            near, far = (self.objective(space.flip(x + shift))[0] for shift in moves)
+            near, far = (self.objective(space.invert_reciprocals(x + shift))[0] for shift in moves)
             difference = inward * (4 * near - far - 3 * value) if inward else near - far
             gradient[i] = difference / (2 * move[i])
         return gradient
 
-    def _inverse_hessian(self, x: Array, gradient: Array, known: Array | None = None) -> Array:
-        """The inverse of minus the Hessian, from differences of the gradient, made definite."""
+    def _inverse_hessian(
+        self, x: Array, gradient: Array, information: Array | None = None
+    ) -> Array:
+        """Difference the gradient, and invert minus the Hessian after making it definite."""
         space, size = self.space, len(x)
-        hessian = np.zeros((size, size))  # With its sign reversed.
-        first = 0 if known is None else len(known)
+        hessian = np.zeros((size, size))  # It holds minus the Hessian.
+        first = 0 if information is None else len(information)
         for i, centre in enumerate(x.tolist()[first:], first):
             step = 2e-6 * max(abs(centre), 0.1)
             for move in (step, -step):
-                if space.floor[i] <= centre + move <= space.ceiling[i]:
+                if space.search_lower[i] <= centre + move <= space.search_upper[i]:
                     moved = x.copy()
                     moved[i] += move
                     value, new_gradient = self._evaluate(moved)
                     if isfinite(value):
                         hessian[i] = (gradient - new_gradient) / move
                         break
-        if known is not None:
-            hessian[:first] = np.hstack([known, hessian[first:, :first].T])
+        if information is not None:
+            hessian[:first] = np.hstack([information, hessian[first:, :first].T])
         if invert_hessian(hessian, inverse := np.empty((size, size))):
             return inverse
         scales = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-2))
         hessian = (hessian + hessian.T) / (2 * scales * scales[:, None])
         eigenvalues, eigenvectors = np.linalg.eigh(hessian)
-        if eigenvalues[0] <= 0 and (on_bound := (x <= space.floor) | (x >= space.ceiling)).any():
+        if (
+            eigenvalues[0] <= 0
+            and (on_bound := (x <= space.search_lower) | (x >= space.search_upper)).any()
+        ):
             # A maximum on a bound need be concave only in the parameters that are free.
             hessian[on_bound, :] = hessian[:, on_bound] = 0
             hessian[on_bound, on_bound] = 1

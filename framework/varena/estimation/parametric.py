@@ -23,23 +23,23 @@ class ParametricDistribution(Distribution):
     """
 
     def parameters(self) -> tuple[Parameter, ...]:
-        """The parameters, in the order in which ``theta`` holds them."""
+        """Return the parameters, in the order in which ``theta`` holds them."""
         return ()
 
     def limits(self) -> tuple[Limit, ...]:
-        """Linear constraints on the parameters, beside their bounds."""
+        """Return the linear constraints on the parameters, beside their bounds."""
         return ()
 
     def starts(self) -> tuple[dict[str, float], ...]:
-        """More starting values, if there are many local maxima. Refits try them in turn."""
+        """Return more starting values if there are many local maxima. Refits try them in turn."""
         return ()
 
     def nested(self) -> ParametricDistribution | None:
-        """The largest simpler family that is a special case; its fit serves as a start."""
+        """Return the largest family that is a special case. Its fit serves as a start."""
         return None
 
     def from_nested(self, values: dict[str, float]) -> dict[str, float]:
-        """The parameters that give the nested distribution. Those left out take their ``start``.
+        """Return the parameters that give the nested family. The rest take their ``start``.
 
         Parameters
         ----------
@@ -49,7 +49,7 @@ class ParametricDistribution(Distribution):
         return values
 
     def shape(self, theta: Array, last_shock: float | Array) -> Array:
-        """The shape on the day after an innovation: ``theta`` itself, unless the shape moves.
+        """Return the shape on the day after an innovation: ``theta``, unless the shape moves.
 
         Parameters
         ----------
@@ -60,7 +60,7 @@ class ParametricDistribution(Distribution):
         return theta
 
     def terms(self, theta: Array, shocks: Array, variances: Array) -> Array:
-        """Each day's log-likelihood, (days,). The innovation before the first day is zero.
+        """Return each day's log-likelihood, (days,). The innovation before the first is zero.
 
         Parameters
         ----------
@@ -79,7 +79,7 @@ class ParametricDistribution(Distribution):
         d_shocks: Array,
         d_variances: Array,
     ) -> float:
-        """The sum of ``terms``, and its derivatives.
+        """Return the sum of ``terms``, and write its derivatives.
 
         This default uses finite differences. A kernel in its place is some ten times faster.
 
@@ -109,7 +109,7 @@ class ParametricDistribution(Distribution):
             return float(terms(theta, shocks, variances).sum())
 
     def space(self) -> Space:
-        """The names, bounds and constraints of ``theta``."""
+        """Return the names, bounds and constraints of ``theta``."""
         return Space(self.parameters(), self.limits())
 
     def fit(self, residuals: Residuals, previous: Tail | None = None) -> Tail:

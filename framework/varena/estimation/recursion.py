@@ -9,7 +9,7 @@ from varena.contracts.distribution import Distribution
 from varena.contracts.plugin import Array, Plugin
 from varena.contracts.window import Window
 from varena.errors import FitError, InputError, NotApplicable
-from varena.estimation.armax import terms_of
+from varena.estimation.armax import parse_mean
 from varena.estimation.check_step import check_step
 from varena.estimation.equations import Equations
 from varena.estimation.filter import Filter, RecursionFit
@@ -24,14 +24,15 @@ SHORT_WINDOW = 400
 """On fewer days than this, even GARCH's likelihood often has several local maxima."""
 
 _Estimates = list[tuple[Plugin, Plugin, dict[str, float]]]
-"""Models and distributions, each pair with its estimates."""
+"""Each entry holds a model, a distribution and their estimates."""
 
 
 @dataclass(frozen=True)
 class _NestedWindow(Window):
-    """The window of the nested fits from which one cold fit starts, with those made so far.
+    """A window that remembers the nested fits of one cold fit, so that each is made only once.
 
-    APARCH with a skewed t reaches GJR with a t by two routes, and GARCH with a normal by six.
+    For example, APARCH with a skewed t reaches GJR with a t by two routes, and GARCH with a
+    normal by six.
     """
 
     estimates: _Estimates = field(default_factory=list)
@@ -65,7 +66,7 @@ class Recursion(Equations):
     """
 
     def filter(self, window: Window, dist: ParametricDistribution, scale: float) -> Filter:
-        """The recursion on one window, for a model that uses it inside a larger likelihood.
+        """Return the recursion on one window, for use inside a larger likelihood.
 
         Parameters
         ----------
@@ -93,8 +94,8 @@ class Recursion(Equations):
         for name in (*self.step_regressors, *self._mean_regressors):
             if name not in window.regressors:
                 raise InputError(f"This series has no regressor '{name}'. Leave that option out.")
-        if terms_of(self.mean).power:
-            self.filter(window, Gaussian(), 1.0)  # One that cannot have a premium says so.
+        if parse_mean(self.mean).power:
+            self.filter(window, Gaussian(), 1.0)  # It raises if the model cannot have a premium.
         if self.mean == "level" and window.levels is None:
             raise InputError(
                 "mean=level needs a single column of rates, with no weight or maturity. "
@@ -104,7 +105,7 @@ class Recursion(Equations):
     def process(
         self, params: dict[str, float], assets: tuple[str, ...], dist: Distribution
     ) -> RecursionFit:
-        """The process at given parameters, starting from its median variance.
+        """Return the process at given parameters, starting from its median variance.
 
         Parameters
         ----------
@@ -136,29 +137,32 @@ class Recursion(Equations):
         dist : ParametricDistribution
         """
         days = len(window.returns)
-        kept = previous.scale if previous is not None and previous.optimum else None
-        scale = working_scale(window.returns, kept)
-        if previous is not None and scale is kept:
+        previous_scale = previous.scale if previous is not None and previous.optimum else None
+        scale = working_scale(window.returns, previous_scale)
+        if previous is not None and scale is previous_scale:
             source = self.filter(window, dist, previous.scale)
-            space, shapes, last = previous.space, previous.shapes, previous.optimum
-            before = previous.filter
-            if type(source) is Filter and (before.model, before.dist) == (self, dist):
-                source.sweeps = before.sweeps
+            space, shapes, last_optimum = previous.space, previous.shapes, previous.optimum
+            previous_filter = previous.filter
+            if type(source) is Filter and (previous_filter.model, previous_filter.dist) == (
+                self,
+                dist,
+            ):
+                source.sweeps = previous_filter.sweeps
         else:
             self._check_step(dist)
             source = self.filter(window, dist, scale)
-            space, shapes, last = source.space(), len(dist.parameters()), None
+            space, shapes, last_optimum = source.space(), len(dist.parameters()), None
 
-        best = _search(self, window, source, dist, space, last)
+        best = _maximise_likelihood(self, window, source, dist, space, last_optimum)
         fit = source.fitted(best.x, space)
         fit.optimum, fit.shapes, fit.converged = best, shapes, best.converged
         fit.loglik = best.value - days * math.log(source.scale)
         return fit
 
-    def _estimates(
+    def _nested_estimates(
         self, window: Window, dist: ParametricDistribution, scale: float, known: _Estimates
     ) -> dict[str, float]:
-        """A cold fit's parameters, for returns divided by ``scale``."""
+        """Return a cold fit's parameters, for returns divided by ``scale``."""
         for model, shape, values in known:
             if _is_same(model, self) and _is_same(shape, dist):
                 return dict(values)
@@ -175,38 +179,40 @@ class Recursion(Equations):
         return dict(values)
 
 
-def _search(
+def _maximise_likelihood(
     model: Recursion,
     window: Window,
     source: Filter,
     dist: ParametricDistribution,
     space: Space,
-    last: Optimum | None,
+    last_optimum: Optimum | None,
 ) -> Optimum:
-    """Maximise the likelihood, from the ``last`` optimum or from the model's starting values."""
-    shapes, others = source._shapes, [*dist.starts(), *source.mean._starts()]
-    probing = model.many_peaks or len(window.returns) < SHORT_WINDOW or bool(others)
+    """Maximise the likelihood, from ``last_optimum`` or from the model's starting values."""
+    shapes, other_starts = source._shapes, [*dist.starts(), *source.mean._starts()]
+    many_maxima = model.many_peaks or len(window.returns) < SHORT_WINDOW or bool(other_starts)
 
     def probes() -> list[Array]:
-        return [space.point(values) for values in ({}, *model.starts(), *others)]
+        return [space.point(values) for values in ({}, *model.starts(), *other_starts)]
 
     def starts() -> list[Array]:
         known, nested = window.estimates if isinstance(window, _NestedWindow) else [], []
         if shapes:
-            values = model._estimates(window, dist.nested() or Gaussian(), source.scale, known)
+            values = model._nested_estimates(
+                window, dist.nested() or Gaussian(), source.scale, known
+            )
             nested.append(dist.from_nested(values))
         if isinstance(smaller := model.nested(), Recursion):
-            values = smaller._estimates(window, dist, source.scale, known)
+            values = smaller._nested_estimates(window, dist, source.scale, known)
             nested.append(model.from_nested(values))
         return [*probes(), *map(space.point, nested)]
 
     return maximise(
         lambda x: source.loglik(x, shapes),
         space,
-        last,
+        last_optimum,
         starts,
         lambda x: model.unidentified(x[source.mean.size :]),
-        probes=probes if probing else None,
+        probes=probes if many_maxima else None,
     )
 
 

@@ -11,7 +11,7 @@ from varena.estimation.mean import minus_ones
 
 
 def working_scale(returns: Array, previous: Any = None) -> Any:
-    """The standard deviation of a window's returns, or the last window's scale if it is close.
+    """Return the standard deviation of the returns, or the last window's scale if it is close.
 
     A warm refit needs the scale that the last optimum and its Hessian were found in. So start warm
     if the result ``is previous``, and cold otherwise.
@@ -39,7 +39,7 @@ def working_scale(returns: Array, previous: Any = None) -> Any:
     (2.0, 2.5, 2.0)
     """
     days = len(returns)
-    if returns.ndim == 1:  # Plain floats, since a daily GARCH refit takes only 0.1 ms.
+    if returns.ndim == 1:  # Python's floats are faster here, which matters to a daily refit.
         square = float(returns.dot(returns))
         variance = (square - float(returns.dot(minus_ones(days))) ** 2 / days) / days
         if not variance > 1e-14 * square / days:

@@ -71,34 +71,39 @@ class Space:
         self.limits = tuple(limits)
         self.names = tuple(p.name for p in self.parameters)
         if len(set(self.names)) < len(self.names):
-            twice = max(self.names, key=self.names.count)
-            raise InputError(f"Two parameters are named '{twice}'. Rename the model's own.")
+            repeated = max(self.names, key=self.names.count)
+            raise InputError(f"Two parameters are named '{repeated}'. Rename the model's own.")
         self.start = np.array([p.start for p in self.parameters], float)
         self.lower = np.array([p.lower for p in self.parameters], float)
         self.upper = np.array([p.upper for p in self.parameters], float)
         self.units = np.array([p.unit for p in self.parameters], float)
         self._has_units = any(p.unit for p in self.parameters)
-        self._inverted = [i for i, p in enumerate(self.parameters) if p.reciprocal]
-        self.inverted = np.array(self._inverted, int)
+        self._reciprocals = [i for i, p in enumerate(self.parameters) if p.reciprocal]
 
-        # The region, in the optimiser's coordinates, is rows @ x <= caps.
-        ends = self.flip(self.lower), self.flip(self.upper)
-        self.floor, self.ceiling = np.minimum(*ends), np.maximum(*ends)
-        place = {name: i for i, name in enumerate(self.names)}
+        # In the optimiser's coordinates the region is constraint_matrix @ x <= constraint_bounds.
+        ends = self.invert_reciprocals(self.lower), self.invert_reciprocals(self.upper)
+        self.search_lower, self.search_upper = np.minimum(*ends), np.maximum(*ends)
+        position = {name: i for i, name in enumerate(self.names)}
         constraints = [
-            *(({n: -1.0}, -low) for n, low in zip(place, self.floor.tolist(), strict=True)),
-            *(({n: 1.0}, high) for n, high in zip(place, self.ceiling.tolist(), strict=True)),
+            *(
+                ({n: -1.0}, -low)
+                for n, low in zip(position, self.search_lower.tolist(), strict=True)
+            ),
+            *(
+                ({n: 1.0}, high)
+                for n, high in zip(position, self.search_upper.tolist(), strict=True)
+            ),
             *self.limits,
         ]
-        if unknown := {name for row, _ in self.limits for name in row} - place.keys():
+        if unknown := {name for row, _ in self.limits for name in row} - position.keys():
             raise ValueError(f"a limit names '{min(unknown)}', which is no parameter")
         constraints = [(row, cap) for row, cap in constraints if isfinite(cap)]
-        self.caps = np.array([cap for _, cap in constraints], float)
-        self._slack = 1e-9 * np.abs(self.caps) + 1e-13
-        self.rows = np.zeros((len(constraints), len(self)))
+        self.constraint_bounds = np.array([cap for _, cap in constraints], float)
+        self._slack = 1e-9 * np.abs(self.constraint_bounds) + 1e-13
+        self.constraint_matrix = np.zeros((len(constraints), len(self)))
         for i, (coefficients, _) in enumerate(constraints):
             for name, value in coefficients.items():
-                self.rows[i, place[name]] = value
+                self.constraint_matrix[i, position[name]] = value
 
     def __len__(self) -> int:
         return len(self.parameters)
@@ -107,7 +112,7 @@ class Space:
         return Space(self.parameters + other.parameters, self.limits + other.limits)
 
     def labelled(self, label: str) -> Space:
-        """The same space with ``[label]`` after each name, as for one asset among several.
+        """Return this space with ``[label]`` after each name, as for one asset among several.
 
         Parameters
         ----------
@@ -119,7 +124,7 @@ class Space:
         )
 
     def point(self, values: Mapping[str, float]) -> Array:
-        """A vector (parameters,) from values by name.
+        """Build a vector (parameters,) from values by name.
 
         Parameters
         ----------
@@ -129,7 +134,7 @@ class Space:
         return np.array([values.get(p.name, p.start) for p in self.parameters], float)
 
     def named(self, x: Sequence[float] | Array, scale: float = 1.0) -> dict[str, float]:
-        """Values by name, in the data's unit.
+        """Return the values of a vector by name, in the data's unit.
 
         Parameters
         ----------
@@ -142,28 +147,31 @@ class Space:
         )
         return dict(zip(self.names, values.tolist(), strict=True))
 
-    def flip(self, x: Array) -> Array:
-        """To the optimiser's coordinates, or back: one over each ``reciprocal`` parameter.
+    def invert_reciprocals(self, x: Array) -> Array:
+        """Convert to the optimiser's coordinates or back, by inverting each ``reciprocal``.
 
         Parameters
         ----------
         x : (parameters,) array
         """
-        if not self._inverted:
+        if not self._reciprocals:
             return x
         x = x.copy()
-        for i in self._inverted:
+        for i in self._reciprocals:
             x[i] = 1 / x[i]
         return x
 
     def active(self, x: Array) -> Array:
-        """The coefficients (active, parameters) of the bounds and constraints that bind.
+        """Return the coefficients (active, parameters) of the bounds and constraints that bind.
 
         Parameters
         ----------
         x : (parameters,) array
         """
-        return self.rows[self._binds(x)]
+        return self.constraint_matrix[self._is_binding(x)]
 
-    def _binds(self, x: Array) -> NDArray[np.bool_]:
-        return self.caps - self.rows @ self.flip(x) <= self._slack
+    def _is_binding(self, x: Array) -> NDArray[np.bool_]:
+        return (
+            self.constraint_bounds - self.constraint_matrix @ self.invert_reciprocals(x)
+            <= self._slack
+        )

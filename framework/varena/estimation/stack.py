@@ -8,12 +8,12 @@ from functools import cache
 from typing import Any
 
 ON_STACK = object()
-"""Stands for ``stack_allocator()`` in a kernel, so that numba is imported only to compile it."""
+"""It stands for ``stack_allocator()`` in a kernel, so that numba is imported only when needed."""
 
 
 @cache
 def stack_allocator() -> Any:
-    """Like ``np.empty``, but the array lasts only until the calling kernel returns."""
+    """Return an intrinsic like ``np.empty``, whose array lasts only until its caller returns."""
     from numba import types
     from numba.extending import intrinsic
     from numba.np.arrayobj import populate_array

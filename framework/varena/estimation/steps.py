@@ -1,4 +1,4 @@
-"""The optimiser's compiled parts: the Newton step, damping and Hessian updates."""
+"""The compiled parts of the optimiser: the Newton step, damping and Hessian updates."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ SUFFICIENT_GAIN, MIN_DERIVATIVE = 1e-4, 1e-9
 """Armijo's condition: a step must gain this share of its directional derivative, which must be
 above rounding."""
 TRUSTED_UPDATES = 4
-"""With one more for each parameter. BFGS updates can leave the Hessian too large, and so the gain
-too small: after more than these, it is measured afresh before convergence is believed."""
+"""BFGS updates can leave the Hessian too large, and so the predicted gain too small. After this
+many, plus one for each parameter, the Hessian is computed again before convergence is accepted."""
 
 
 @kernel
@@ -20,16 +20,16 @@ def solve_qp_step(
     inverse: Array,
     gradient: Array,
     x: Array,
-    rows: Array,
-    caps: Array,
-    floor: Array,
-    ceiling: Array,
+    matrix: Array,
+    bounds: Array,
+    lower: Array,
+    upper: Array,
     trial: Array,
     work: Array,
 ) -> tuple[float, float]:
-    """Write to ``trial`` the maximum of the quadratic model subject to ``rows @ x <= caps``.
+    """Write to ``trial`` the maximum of the quadratic model subject to ``matrix @ x <= bounds``.
 
-    ``inverse`` (n, n) is the inverse of minus the Hessian, ``rows`` is (constraints, n), and
+    ``inverse`` (n, n) is the inverse of minus the Hessian, ``matrix`` is (constraints, n), and
     ``work`` is (2n + 5, n + 1) scratch. It returns the predicted gain and the directional
     derivative along the step. The dual problem is solved by Lawson and Hanson's active-set method,
     so a parameter leaves its bound as easily as it reaches it.
@@ -44,12 +44,12 @@ def solve_qp_step(
         trial[i] = total
         work[step, i] = total
     count = 0
-    for _ in range(4 * len(caps) + 4):
+    for _ in range(4 * len(bounds) + 4):
         worst, chosen = 1e-14, -1
-        for c in range(len(caps)):
-            excess = -caps[c]
+        for c in range(len(bounds)):
+            excess = -bounds[c]
             for j in range(n):
-                excess += rows[c, j] * (x[j] + work[step, j])
+                excess += matrix[c, j] * (x[j] + work[step, j])
             for k in range(count):
                 if work[index, k] == c:
                     excess = 0.0
@@ -60,21 +60,21 @@ def solve_qp_step(
         work[index, count], work[multiplier, count], work[violation, count] = (
             chosen,
             0.0,
-            -caps[chosen],
+            -bounds[chosen],
         )
         for i in range(n):
             total = 0.0
             for j in range(n):
-                total += inverse[i, j] * rows[chosen, j]
+                total += inverse[i, j] * matrix[chosen, j]
             work[count, i] = total
-            work[violation, count] += rows[chosen, i] * (x[i] + trial[i])
+            work[violation, count] += matrix[chosen, i] * (x[i] + trial[i])
         count += 1
         while count:
             for a in range(count):
                 for b in range(a + 1):
                     total = 0.0
                     for j in range(n):
-                        total += rows[int(work[index, a]), j] * work[b, j]
+                        total += matrix[int(work[index, a]), j] * work[b, j]
                     least = 1e-13 * total
                     for k in range(b):
                         total -= work[n + a, k] * work[n + b, k]
@@ -116,24 +116,24 @@ def solve_qp_step(
     for i in range(n):
         value = x[i] + work[step, i]
         near = 1e-14 + 1e-10 * abs(trial[i])  # Rounding must not leave it just off a bound.
-        if value < floor[i] + near:
-            value = floor[i]
-        elif value > ceiling[i] - near:
-            value = ceiling[i]
+        if value < lower[i] + near:
+            value = lower[i]
+        elif value > upper[i] - near:
+            value = upper[i]
         trial[i] = value
         derivative += gradient[i] * (value - x[i])
     for a in range(count):
         for j in range(n):
-            dual_term += work[multiplier, a] * rows[int(work[index, a]), j] * (trial[j] - x[j])
+            dual_term += work[multiplier, a] * matrix[int(work[index, a]), j] * (trial[j] - x[j])
     return 0.5 * (derivative + dual_term), derivative
 
 
 @kernel
-def damp_step(x: Array, floor: Array, trial: Array) -> float:
-    """Cut the step to ``trial`` so that it goes only part way to a lower bound; give its share."""
+def damp_step(x: Array, lower: Array, trial: Array) -> float:
+    """Shorten the step so that it goes only part way to a lower bound. Return the share kept."""
     excess = 1.0
     for i in range(len(x)):
-        excess = max(excess, 1.4 * (x[i] - trial[i]) / (x[i] - floor[i] + 1e-6))
+        excess = max(excess, 1.4 * (x[i] - trial[i]) / (x[i] - lower[i] + 1e-6))
     if excess > 1:
         for i in range(len(x)):
             trial[i] = x[i] + (trial[i] - x[i]) / excess
@@ -170,7 +170,7 @@ def invert_hessian(hessian: Array, inverse: Array) -> bool:
 def bfgs_update(
     inverse: Array, x: Array, new_x: Array, gradient: Array, new_gradient: Array, work: Array
 ) -> bool:
-    """The BFGS update of ``inverse``, in place; skipped, with False, where it is not concave."""
+    """Apply the BFGS update to ``inverse``, or return False if the curvature is not concave."""
     n = len(x)
     # s is the step, y the fall in the gradient, and H the inverse Hessian.
     sy, yHy = 0.0, 0.0

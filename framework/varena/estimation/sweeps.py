@@ -22,37 +22,38 @@ step_back: Any = None
 start: Any = None
 forward: Any = None
 backward: Any = None
-local: Any = np.empty
-SCALAR = False
+allocate: Any = np.empty
+SCALAR_STATE = False
 """Whether the state is one number. Knowing so when compiling keeps it in a register."""
 REGRESSORS = 0
-"""How many the step reads. They follow the state in its array, and likewise in ``history``."""
-own: Any = None
+"""The number of regressors that the step reads. They follow the state, also in ``history``."""
+wrapped: Any = None
+"""The author's function, which takes the regressors as its last argument."""
 
 
 @kernel
-def _step_with_x(theta: Array, state: Array, shock: float) -> None:
+def _step_with_regressors(theta: Array, state: Array, shock: float) -> None:
     size = len(state) - REGRESSORS
-    own(theta, state[:size], shock, state[size:])
+    wrapped(theta, state[:size], shock, state[size:])
 
 
 @kernel
-def _start_with_x(theta: Array, variance: float, state: Array) -> None:
+def _start_with_regressors(theta: Array, variance: float, state: Array) -> None:
     size = len(state) - REGRESSORS
-    own(theta, variance, state[:size], state[size:])
+    wrapped(theta, variance, state[:size], state[size:])
 
 
 @kernel
-def _step_back_with_x(
+def _step_back_with_regressors(
     theta: Array, state: Array, shock: float, d_state: Array, d_theta: Array
 ) -> float:
     size = len(state) - REGRESSORS
-    return own(theta, state[:size], shock, d_state[:size], d_theta, state[size:])
+    return wrapped(theta, state[:size], shock, d_state[:size], d_theta, state[size:])
 
 
 @kernel
-def _mean_regressors(history: Array, state: Array) -> None:
-    """Before day one, each regressor is at its mean."""
+def _fill_regressor_means(history: Array, state: Array) -> None:
+    """Set each regressor to its mean, which stands for its value before the first day."""
     for j in range(len(state) - REGRESSORS, len(state)):
         total = 0.0
         for t in range(history.shape[1]):
@@ -62,7 +63,7 @@ def _mean_regressors(history: Array, state: Array) -> None:
 
 @kernel
 def _default_start(theta: Array, variance: float, state: Array) -> None:
-    """The variance and the squared shock before day one are ``variance``, the shock of any sign."""
+    """Take one step from ``variance``, averaged over a shock of that size of either sign."""
     other = np.empty(len(state))
     for j in range(len(state)):
         state[j] = other[j] = variance if j < len(state) - REGRESSORS else state[j]
@@ -76,7 +77,7 @@ def _default_start(theta: Array, variance: float, state: Array) -> None:
 def _default_step_back(
     theta: Array, state: Array, shock: float, d_state: Array, d_theta: Array
 ) -> float:
-    """The derivatives of one step, by central differences."""
+    """Compute the derivatives of one step by central differences."""
     size, count = len(state), len(theta)
     inputs, moved, derivatives = (
         np.empty(size + count + 1),
@@ -115,22 +116,22 @@ def _forward(theta: Array, shocks: Array, state: Array, history: Array) -> float
     for t in range(len(shocks)):
         variance += shocks[t] * shocks[t]
     variance /= len(shocks)
-    _mean_regressors(history, state)
+    _fill_regressor_means(history, state)
     start(theta, variance, state)
-    size = 1 if SCALAR else len(state) - REGRESSORS
-    fixed, now = local(len(theta)), local(size + REGRESSORS)
+    size = 1 if SCALAR_STATE else len(state) - REGRESSORS
+    local_theta, local_state = allocate(len(theta)), allocate(size + REGRESSORS)
     for i in range(len(theta)):
-        fixed[i] = theta[i]
+        local_theta[i] = theta[i]
     for j in range(size):
-        now[j] = state[j]
+        local_state[j] = state[j]
     for t in range(len(shocks)):
         for j in range(size):
-            history[j, t] = now[j]
+            history[j, t] = local_state[j]
         for j in range(REGRESSORS):
-            now[size + j] = history[size + j, t]
-        step(fixed, now, shocks[t])
+            local_state[size + j] = history[size + j, t]
+        step(local_theta, local_state, shocks[t])
     for j in range(size):
-        state[j] = now[j]
+        state[j] = local_state[j]
     return variance
 
 
@@ -144,23 +145,28 @@ def _backward(
     d_shocks: Array,
     d_theta: Array,
 ) -> None:
-    """The chain rule, last day first. It adds to ``d_shocks`` and ``d_theta``."""
-    size, days, count = 1 if SCALAR else len(history) - REGRESSORS, len(shocks), len(theta)
+    """Apply the chain rule backwards through the days, adding to ``d_shocks`` and ``d_theta``."""
+    size, days, count = 1 if SCALAR_STATE else len(history) - REGRESSORS, len(shocks), len(theta)
     width = size + REGRESSORS
-    state, d_state, fixed, d_fixed = local(width), local(width), local(count), local(count)
+    state, d_state, local_theta, d_local_theta = (
+        allocate(width),
+        allocate(width),
+        allocate(count),
+        allocate(count),
+    )
     for j in range(width):
         d_state[j] = 0.0
     for i in range(count):
-        fixed[i], d_fixed[i] = theta[i], 0.0
+        local_theta[i], d_local_theta[i] = theta[i], 0.0
     for back in range(days):
         t = np.uint64(days - 1 - back)
         for j in range(width):
             state[j] = history[j, t]
-        d_shocks[t] += step_back(fixed, state, shocks[t], d_state, d_fixed)
+        d_shocks[t] += step_back(local_theta, state, shocks[t], d_state, d_local_theta)
         d_state[0] += d_variances[t]
 
     # The first day's state is one evaluation, so it is differenced rather than derived by hand.
-    _mean_regressors(history, state)
+    _fill_regressor_means(history, state)
     derivative = 0.0
     for i in range(count + 1):
         centre = theta[i] if i < count else variance
@@ -169,15 +175,15 @@ def _backward(
             derivative = 0.0
             for sign in (1.0, -1.0):
                 if i < count:
-                    fixed[i] = centre + sign * move
-                start(fixed, variance + sign * move * (i == count), state)
+                    local_theta[i] = centre + sign * move
+                start(local_theta, variance + sign * move * (i == count), state)
                 for j in range(size):
                     derivative += sign * d_state[j] * state[j] / (2 * move)
             if math.isfinite(derivative):
                 break
         if i < count:
-            fixed[i] = centre
-            d_theta[i] += d_fixed[i] + derivative
+            local_theta[i] = centre
+            d_theta[i] += d_local_theta[i] + derivative
     for day in range(days):
         d_shocks[day] += derivative * 2 / days * shocks[day]
 
@@ -186,9 +192,10 @@ def _backward(
 def _gaussian_loglik(
     x: Array, means: int, returns: Array, shocks: Array, state: Array, history: Array, d_x: Array
 ) -> tuple[float, float]:
-    """The Gaussian likelihood and its gradient in one call, with one constant mean or none.
+    """Compute the Gaussian likelihood and its gradient, with a constant mean or none.
 
-    It leaves what ``forward`` does, and returns that loop's result after the likelihood.
+    It fills ``state`` and ``history`` as ``forward`` does. It returns the log-likelihood and the
+    mean squared shock.
     """
     days, mean = len(returns), x[0] if means else 0.0
     for t in range(days):
@@ -207,7 +214,7 @@ def _gaussian_loglik(
 
 @kernel
 def _advance(theta: Array, states: Array, shocks: Array) -> None:
-    """One step for each path."""
+    """Take one step on each path."""
     for path in range(len(shocks)):
         step(theta, states[path], shocks[path])
 
@@ -226,26 +233,27 @@ class Sweeps:
         chain rule. It adds to the last two.
     advance : callable
         ``advance(theta, states, shocks)`` moves ``states`` (paths, state_size) on a day, in place.
-    quasi : callable or None
-        The Gaussian likelihood and its gradient in one call, which ``Filter.loglik`` uses.
+    gaussian_loglik : callable or None
+        The Gaussian likelihood and its gradient in one call, which ``Filter.loglik`` uses. It is
+        None if the loops run in plain Python.
     """
 
     forward: Callable[..., float]
     backward: Callable[..., None]
     advance: Callable[..., None]
-    quasi: Callable[..., tuple[float, float]] | None = None
+    gaussian_loglik: Callable[..., tuple[float, float]] | None = None
 
 
 @cache
 def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) -> Sweeps:
-    """The loops for one recursion; in plain Python if numba cannot compile it."""
+    """Build the loops for one recursion. They run in plain Python if numba cannot compile it."""
     name = kernel(step).function.__qualname__
     shared: dict[str, Any] = {"REGRESSORS": regressors}
     if regressors:
-        shared["_mean_regressors"] = _mean_regressors.using(**shared)
-        step = _step_with_x.using(own=step, **shared)
-        step_back = step_back and _step_back_with_x.using(own=step_back, **shared)
-        start = start and _start_with_x.using(own=start, **shared)
+        shared["_fill_regressor_means"] = _fill_regressor_means.using(**shared)
+        step = _step_with_regressors.using(wrapped=step, **shared)
+        step_back = step_back and _step_back_with_regressors.using(wrapped=step_back, **shared)
+        start = start and _start_with_regressors.using(wrapped=start, **shared)
     start = start or _default_start.using(step=step, **shared)
     step_back = step_back or _default_step_back.using(step=step)
     loops = (
@@ -253,7 +261,7 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
         _backward.using(step_back=step_back, start=start, **shared),
         _advance.using(step=step),
     )
-    tuning = {"local": ON_STACK if size < 10_000 else np.empty, "SCALAR": size == 1}
+    tuning = {"allocate": ON_STACK if size < 10_000 else np.empty, "SCALAR_STATE": size == 1}
     forward, backward = (loop.using(**tuning) for loop in loops[:2])
     try:
         forward.prepare(np.empty(1), np.empty(1), np.empty(1), np.empty((1, 1)))
@@ -265,5 +273,5 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
             stacklevel=2,
         )
         return Sweeps(loops[0].interpreted, loops[1].interpreted, loops[2].interpreted)
-    quasi = _gaussian_loglik.using(forward=forward, backward=backward)
-    return Sweeps(forward, backward, loops[2], quasi)
+    gaussian_loglik = _gaussian_loglik.using(forward=forward, backward=backward)
+    return Sweeps(forward, backward, loops[2], gaussian_loglik)

@@ -36,7 +36,7 @@ def own_totals(
 
     Plain paths serve every portfolio, so ``kept`` holds the day's once they are made.
     """
-    if found := compiled.own(fit, weights, [task.seed, row], task.horizon, task.paths):
+    if found := compiled.simulate_joint(fit, weights, [task.seed, row], task.horizon, task.paths):
         return found
     if not kept:
         kept.append(_plain_totals(task, row, fit, 1 if weights is None else len(weights)))
@@ -70,7 +70,9 @@ def tail_totals(
     with it is Gaussian. So the first day is the one-day forecast, and the covariance is kept.
     """
     seed = [task.seed, row]
-    if found := compiled.with_tail(fit, weights, dist, tail, seed, task.horizon, task.paths):
+    if found := compiled.simulate_with_tail(
+        fit, weights, dist, tail, seed, task.horizon, task.paths
+    ):
         return found
     rng, totals = np.random.default_rng(seed), []
     for count in _chunks(task.paths, 1 if weights is None else len(weights)):

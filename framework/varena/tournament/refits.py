@@ -1,4 +1,4 @@
-"""Walks a model through a block of days. This is the only place where a model is handed data."""
+"""Rolls a model through a block of days. This is the only place where a model is given data."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -28,10 +28,12 @@ HOLDS_NOTHING = "the portfolio holds nothing on this day"
 
 @dataclass(slots=True)
 class Day:
+    """One day's fit and forecast."""
+
     row: int
     fit: Any
     forecast: Any
-    """What ``read_forecast`` gave; None if there is no forecast."""
+    """The result of ``read_forecast``, or None if there is no forecast."""
     refitted: bool
     trouble: str
     """Why there is no forecast, or why it comes from old estimates."""
@@ -44,7 +46,7 @@ class Day:
 
 
 class History:
-    """The rows that a task may use. A window is a copy, so it leads to no later row."""
+    """The rows that a task may use. Each window is a copy, so a model cannot reach later rows."""
 
     def __init__(
         self,
@@ -59,24 +61,27 @@ class History:
         self.returns, self.levels = returns, levels
         self.dates = panel.dates[self.offset :]
         self.regressors = regressors_for(task.model, panel, self.offset, task.stop - 1)
-        """All four start at row ``offset``."""
+        """The returns, levels, dates and regressors all start at row ``offset``."""
         self._reads_regressors = bool(regressor_names(task.model))
         moves = np.abs(returns).reshape(len(returns), -1).max(axis=1)
-        self._largest: list[float] = np.maximum.accumulate(moves).tolist()
+        self._largest_moves: list[float] = np.maximum.accumulate(moves).tolist()
 
     def window(self, row: int, days: int = 0) -> Window:
-        """The window before a row, or only so many days."""
+        """Return the estimation window before a row, or only its last ``days`` days."""
         stop = row - self.offset
         first = stop - days if days else self.task.window_start(row) - self.offset
-        levels = None if self.levels is None else _frozen(self.levels[first : stop + 1])
+        levels = None if self.levels is None else _read_only_copy(self.levels[first : stop + 1])
         regressors = Regressors()
         for name, values in self.regressors.items():
-            regressors[name] = _frozen(values[first:stop])
-        returns, dates = _frozen(self.returns[first:stop]), _frozen(self.dates[first:stop])
+            regressors[name] = _read_only_copy(values[first:stop])
+        returns, dates = (
+            _read_only_copy(self.returns[first:stop]),
+            _read_only_copy(self.dates[first:stop]),
+        )
         return Window(returns, levels, self.assets, dates, regressors)
 
     def fit(self, row: int, previous: Any, dist_or_level: Any) -> Any:
-        """The model on the window before a row."""
+        """Fit the model to the window before a row."""
         model: Any = self.task.model
         window = self.window(row)
         fit = model.fit(window, previous, dist_or_level)
@@ -84,7 +89,7 @@ class History:
         return fit
 
     def update(self, fit: Any, row: int) -> None:
-        """Give a fit the day before a row."""
+        """Update a fit with the day before a row, keeping its estimates."""
         if observes_days(fit):
             fit.observe_day(self.window(row, 1))
         elif self._reads_regressors:
@@ -92,24 +97,27 @@ class History:
         fit.update(self.last(row))
 
     def last(self, row: int) -> Any:
-        """The returns of the day before a row."""
+        """Return the returns of the day before a row."""
         values = self.returns[row - 1 - self.offset]
-        return _frozen(values) if values.ndim else float(values)
+        return _read_only_copy(values) if values.ndim else float(values)
 
     def largest_move(self, row: int) -> float:
-        """Of any asset before a row. A refit that forecasts far beyond it is discarded."""
-        return self._largest[row - 1 - self.offset]
+        """Return the largest absolute return of any asset before a row.
+
+        A refit that forecasts far beyond it is discarded.
+        """
+        return self._largest_moves[row - 1 - self.offset]
 
     def turn_to(self, row: int) -> bool:
-        """Make ready for a row's forecast; whether the past has changed since the row before."""
+        """Prepare for a row's forecast, and return whether the past series has changed."""
         return False
 
     def suits_last_fit(self) -> bool:
-        """Whether the last good fit was of nearly this series."""
+        """Whether the last good fit was of nearly this series, and so can warm-start a refit."""
         return True
 
     def note_fit(self) -> None:
-        """The series as it stands has been fitted."""
+        """Record that the series has been fitted in its current form."""
 
 
 class BookHistory(History):
@@ -141,25 +149,25 @@ class BookHistory(History):
         self.fitted_row = self.row
 
 
-def _frozen(values: Array) -> Array:
+def _read_only_copy(values: Array) -> Array:
     copy = values.copy()
     copy.setflags(write=False)
     return copy
 
 
 def cause(error: BaseException) -> str:
-    """An error in one line, for the ``note`` column."""
+    """Describe an error in one line, for the ``note`` column."""
     if isinstance(error, MemoryError):  # It may not recur, so it ends the task unsaved.
         raise error
     text = " ".join(str(error).split())[:300]
-    ours = isinstance(error, FitError | InputError | NotApplicable)
-    return text if ours else f"{type(error).__name__}: {text}".rstrip(": ")
+    is_expected = isinstance(error, FitError | InputError | NotApplicable)
+    return text if is_expected else f"{type(error).__name__}: {text}".rstrip(": ")
 
 
 def rolling_forecasts(
     history: History, dist_or_level: Any, read_forecast: Callable[[Any, int], Any]
 ) -> Iterator[Day]:
-    """Each day's fit and forecast. ``dist_or_level`` is the last argument of the model's ``fit``.
+    """Yield each day's fit and forecast. ``dist_or_level`` is the last argument of ``fit``.
 
     ``read_forecast(fit, row)`` raises if the forecast is unusable. A refit that fails leaves the
     last good fit in place. When a book's positions change its whole past does, so it is refitted.
@@ -167,7 +175,7 @@ def rolling_forecasts(
     task: Any = history.task
     fit, stale, stateful = None, "", is_stateful(task.model)
     for row in range(task.first, task.stop):
-        since = row - task.first
+        days_into_block = row - task.first
         if stateful and fit is not None:
             try:
                 history.update(fit, row)
@@ -183,17 +191,17 @@ def rolling_forecasts(
             continue
         if changed and not history.suits_last_fit():
             fit = None
-        due = since == 0 or (task.refit_every and since % task.refit_every == 0)
+        due = days_into_block == 0 or (task.refit_every and days_into_block % task.refit_every == 0)
         if due or changed or not (fit is not None or stale):
             try:
-                fresh = history.fit(row, fit, dist_or_level)
-                if not fresh.converged:
+                refit = history.fit(row, fit, dist_or_level)
+                if not refit.converged:
                     raise FitError("the estimation did not converge")
-                forecast = read_forecast(fresh, row)
+                forecast = read_forecast(refit, row)
             except (Exception, SystemExit) as error:
                 stale = cause(error)
             else:
-                fit, stale = fresh, ""
+                fit, stale = refit, ""
                 history.note_fit()
                 yield Day(row, fit, forecast, True, "")
                 continue
@@ -214,12 +222,15 @@ def rolling_forecasts(
 
 
 def with_names_apart(first: dict[str, T], second: dict[str, T], owner: str) -> dict[str, T]:
-    """Two sets of estimates as one. A name that the first has taken gets ``[owner]`` after it."""
+    """Merge two sets of estimates, adding ``[owner]`` to a name that the first already has."""
     return first | {f"{name}[{owner}]" if name in first else name: v for name, v in second.items()}
 
 
 def sampled_parameters(task: Task, day: Day) -> dict[str, float] | None:
-    """The estimates, on every tenth day and a block's last. Of very many, only the common ones."""
+    """Return the estimates on every tenth day and on a block's last day, and otherwise None.
+
+    If there are more than 60, those of single assets are left out.
+    """
     if day.row % 10 and day.row != task.stop - 1:
         return None
     try:

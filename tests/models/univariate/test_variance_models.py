@@ -331,7 +331,9 @@ def test_variances_stay_positive_everywhere_within_the_limits(spec):
     space = source.space()
     points = np.maximum(rng.integers(11, size=(4000, len(space))) / 10, space.lower)
     points[:, 0] = 1e-8
-    inside = points[(points @ space.rows.T <= space.caps + 1e-12).all(axis=1)]
+    inside = points[
+        (points @ space.constraint_matrix.T <= space.constraint_bounds + 1e-12).all(axis=1)
+    ]
     assert len(inside) > 100
     assert min(source.forward(x)[1].min() for x in inside) > 0
 

@@ -30,7 +30,7 @@ class CorrelationFit(CovarianceFit):
     Attributes
     ----------
     margins, state, dist, theta
-        As given. ``update`` moves the first two on.
+        As given. ``update`` advances the first two.
     converged : bool
         At first, whether the margins converged.
     """
@@ -43,30 +43,30 @@ class CorrelationFit(CovarianceFit):
 
     @abstractmethod
     def advance(self, state: Array, z: Array) -> Array:
-        """Tomorrow's state, as a new array. In a simulation both arguments lead with (paths,).
+        """Return tomorrow's state as a new array. In a simulation the first axis is the paths.
 
         Parameters
         ----------
         state : array
-            Today's.
+            Today's state.
         z : (..., assets) array
             Today's standardised innovations.
         """
 
     @abstractmethod
     def correlation(self, state: Array) -> Array:
-        """The correlation matrix R, (..., assets, assets).
+        """Return the correlation matrix R, (..., assets, assets).
 
         Parameters
         ----------
         state : array
-            That of one day. In a simulation it leads with (paths,).
+            The state of one day. In a simulation its first axis is the paths.
         """
 
     def outer_products(
         self,
     ) -> tuple[Array, float, Callable[[Array, Array], Sequence[Array]]] | None:
-        """The recursion as Q' = intercept + decay Q + the sum of some u u'; None if it is not so.
+        """Write the recursion as Q' = intercept + decay Q + a sum of u u', or return None.
 
         It is optional. With it, a simulation factorises no path's matrix, and is many times faster.
         The state must be Q, and the correlations Q scaled to a unit diagonal.
@@ -92,7 +92,7 @@ class CorrelationFit(CovarianceFit):
         return self.margins.persistence
 
     def forecast(self) -> tuple[Array, Array]:
-        """The next day's mean (assets,) and covariance (assets, assets)."""
+        """Return the next day's mean (assets,) and covariance (assets, assets)."""
         means, volatilities = self.margins.forecast()
         return means, _covariance(volatilities, self.correlation(self.state))
 
@@ -101,15 +101,15 @@ class CorrelationFit(CovarianceFit):
         self.margins.observe_day(day)
 
     def update(self, row: Array) -> None:
-        """Move on a day, given its returns ``row`` (assets,)."""
+        """Advance by one day, given its returns ``row`` (assets,)."""
         self.state = self.advance(self.state, self.margins.update(row))
 
     def shape(self, weights: Array) -> Array:
-        """``theta``, whatever the portfolio's ``weights``, as the distribution is elliptical."""
+        """Return ``theta``, whatever the portfolio's ``weights``, as the distribution is elliptical."""
         return self.theta
 
     def paths(self, count: int) -> Paths:
-        """``count`` copies of the process as it stands, which draw from ``dist``."""
+        """Return ``count`` copies of the current process, drawing from ``dist``."""
         return _CorrelationPaths(self, count)
 
 

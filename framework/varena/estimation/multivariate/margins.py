@@ -19,9 +19,9 @@ from varena.errors import FitError
 from varena.estimation.filter import RecursionFit
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation
-from varena.estimation.multivariate.matrices import labels_of
+from varena.estimation.multivariate.matrices import asset_labels
 from varena.estimation.multivariate.sharing import shared_margins
-from varena.estimation.multivariate.stacking import labelled, stack, without_likelihood
+from varena.estimation.multivariate.stacking import estimation_without_likelihood, labelled, stack
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.recursion import Recursion
 
@@ -29,7 +29,7 @@ _GAUSSIAN = Gaussian()
 
 
 class Margins:
-    """The assets' variance fits, which forecast and move on together. ``Margins.fit`` makes them.
+    """The assets' variance fits, which forecast and advance together. ``Margins.fit`` makes them.
 
     Parameters
     ----------
@@ -57,11 +57,11 @@ class Margins:
     [3.0, 1.5]
     """
 
-    _left_behind = False
+    _misses_regressors = False
     """Whether a fit has read a regressor, and has no way to take the next day's."""
 
     def __init__(self, fits: Sequence[VarianceFit], labels: Sequence[str]) -> None:
-        self.fits, self.labels, self._origin = fits, labels, object()
+        self.fits, self.labels, self._identity = fits, labels, object()
         residuals = [fit.residuals() for fit in fits]
         self.shocks: Array = np.array([part.shocks for part in residuals]).T
         self.volatilities: Array = np.sqrt([part.variances for part in residuals]).T
@@ -82,7 +82,7 @@ class Margins:
         window : Window
             Returns (days, assets).
         previous : Margins, optional
-            The last window's, for warm starts. It is left unchanged.
+            The last window's margins, for warm starts. It is left unchanged.
         dist : ParametricDistribution
             The distribution in each likelihood; by default Gaussian.
 
@@ -94,10 +94,10 @@ class Margins:
         assets = window.returns.shape[1]
         models = [model] * assets if isinstance(model, VarianceModel) else list(model)
         shared = shared_margins.get()
-        if not (shared and all(type(own).fit is Recursion.fit for own in models)):
+        if not (shared and all(type(each).fit is Recursion.fit for each in models)):
             return cls._fit(models, window, previous, dist)
-        # Such a fit reads only the last one's optimum, which its copies have in common.
-        arguments = previous and previous._origin, cls, models, dist
+        # Recursion.fit reads only the previous optimum, which all copies of a fit have in common.
+        arguments = previous and previous._identity, cls, models, dist
         if (margins := shared.find(arguments, window)) is None:
             start, margins = time.thread_time(), cls._fit(models, window, previous, dist)
             if not all(type(fit) is RecursionFit for fit in margins.fits):
@@ -106,10 +106,10 @@ class Margins:
         return margins._copy()
 
     def _copy(self) -> Margins:
-        """One that moves on by itself. Every fit must be a plain ``RecursionFit``."""
-        twin = copy(self)
-        twin.fits = [cast(RecursionFit, fit)._copy() for fit in self.fits]
-        return twin
+        """Return a copy that is updated independently. Every fit must be a ``RecursionFit``."""
+        duplicate = copy(self)
+        duplicate.fits = [cast(RecursionFit, fit)._copy() for fit in self.fits]
+        return duplicate
 
     @classmethod
     def _fit(
@@ -119,16 +119,16 @@ class Margins:
         previous: Margins | None,
         dist: ParametricDistribution,
     ) -> Margins:
-        labels, fits, left_behind = labels_of(window), [], False
-        for column, (label, own) in enumerate(zip(labels, models, strict=True)):
-            single = window.asset(column)
+        labels, fits, misses_regressors = asset_labels(window), [], False
+        for column, (label, model) in enumerate(zip(labels, models, strict=True)):
+            asset_window = window.asset(column)
             try:
-                fits.append(own.fit(single, previous and previous.fits[column], dist))
+                fits.append(model.fit(asset_window, previous and previous.fits[column], dist))
             except FitError as error:
                 raise FitError(f"{label}: {error}") from None
-            left_behind |= were_read(single.regressors) and not observes_days(fits[-1])
+            misses_regressors |= were_read(asset_window.regressors) and not observes_days(fits[-1])
         margins = cls(fits, labels)
-        margins._left_behind = left_behind
+        margins._misses_regressors = misses_regressors
         return margins
 
     @cached_property
@@ -152,7 +152,7 @@ class Margins:
         return labelled(self.labels, [fit.persistence for fit in self.fits])
 
     def forecast(self) -> tuple[Array, Array]:
-        """The next day's means and standard deviations, each (assets,)."""
+        """Return the next day's means and standard deviations, each (assets,)."""
         means, variances = np.array([fit.forecast() for fit in self.fits]).T
         return means, np.sqrt(variances)
 
@@ -163,14 +163,14 @@ class Margins:
                 fit.observe_day(day.asset(column))
 
     def update(self, row: Array) -> Array:
-        """Move on a day, and give its returns standardised by their forecast, (assets,).
+        """Advance by one day, and return its standardised innovations, (assets,).
 
         Parameters
         ----------
         row : (assets,) array
             The returns of the day just forecast.
         """
-        if self._left_behind:
+        if self._misses_regressors:
             raise FitError(f"in a margin, {LEFT_BEHIND}")
         means, volatilities = self.forecast()
         for fit, value in zip(self.fits, row.tolist(), strict=True):
@@ -178,7 +178,7 @@ class Margins:
         return (row - means) / volatilities
 
     def paths(self, count: int) -> MarginPaths:
-        """Copies of the margins as they stand, to simulate the days ahead.
+        """Return copies of the margins in their current state, to simulate the days ahead.
 
         Parameters
         ----------
@@ -194,7 +194,7 @@ class Margins:
     def estimation(
         self, later: Estimation | Callable[[Array], Estimation] | None = None
     ) -> Estimation:
-        """The margins' estimations and a later step's as one, for a fit's ``estimation``.
+        """Stack the margins' estimations with a later step's, for a fit's ``estimation``.
 
         A margin that gives no estimation still counts in AIC and BIC.
 
@@ -207,7 +207,7 @@ class Margins:
             estimates (Engle and Sheppard 2001). That takes margins that are a ``Recursion``; with
             others the result has a ``note`` that says so.
         """
-        return stack(self.fits, self.labels, self.z, later or without_likelihood({}))
+        return stack(self.fits, self.labels, self.z, later or estimation_without_likelihood({}))
 
 
 class MarginPaths:
@@ -217,12 +217,12 @@ class MarginPaths:
         self._paths = paths
 
     def forecast(self) -> tuple[Array, Array]:
-        """The next day's means and standard deviations, each (paths, assets)."""
+        """Return the next day's means and standard deviations, each (paths, assets)."""
         means, variances = zip(*(paths.forecast() for paths in self._paths), strict=True)
         return np.column_stack(means), np.sqrt(np.column_stack(variances))
 
     def update(self, returns: Array) -> Array:
-        """Move each path on by its ``returns`` (paths, assets), and give them standardised."""
+        """Advance each path by its ``returns`` (paths, assets), and return them standardised."""
         means, volatilities = self.forecast()
         for paths, column in zip(self._paths, returns.T, strict=True):
             paths.update(column.copy())

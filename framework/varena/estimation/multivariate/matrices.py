@@ -1,4 +1,4 @@
-"""Refusing returns whose covariance is singular, and repairing forecasts that nearly are."""
+"""Refuses returns whose covariance is singular, and repairs forecasts that nearly are."""
 
 from typing import Any
 
@@ -9,8 +9,8 @@ from varena.contracts.window import Window
 from varena.errors import InputError
 
 
-def labels_of(window: Window) -> tuple[str, ...]:
-    """The assets' names, or their numbers from 1 if the window has none."""
+def asset_labels(window: Window) -> tuple[str, ...]:
+    """Return the assets' names, or their numbers from 1 if the window has none."""
     return window.assets or tuple(str(i + 1) for i in range(window.returns.shape[1]))
 
 
@@ -33,7 +33,7 @@ def check_rank(window: Window) -> None:
     Traceback (most recent call last):
     varena.errors.InputError: B does not vary in the window. Leave it out with --columns.
     """
-    returns, labels = window.returns, labels_of(window)
+    returns, labels = window.returns, asset_labels(window)
     if len(returns) <= len(labels):
         raise InputError(
             f"The model needs more days than assets, and there are {len(returns)} days for "
@@ -102,9 +102,10 @@ def repair_covariance(
 
 
 def _has_eigenvalue_below(covariances: Array, floor: float) -> Any:
-    """For each finite matrix of (assets, assets, count), in its correlations.
+    """Test the correlations of each finite matrix in (assets, assets, count).
 
-    Elimination meets only positive pivots if no eigenvalue is too low, and is far quicker.
+    Gaussian elimination meets only positive pivots if no eigenvalue is too low, and is far quicker
+    than an eigendecomposition.
     """
     variances = np.einsum("iit->it", covariances)
     rest = covariances - floor * variances * np.eye(len(variances))[..., None]

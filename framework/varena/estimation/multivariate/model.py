@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from varena.contracts.model import CovarianceModel, VarianceModel
 from varena.contracts.window import Window
 from varena.errors import InputError
-from varena.estimation.armax import SeriesMean, terms_of
-from varena.estimation.multivariate.matrices import check_rank, labels_of
+from varena.estimation.armax import SeriesMean, parse_mean
+from varena.estimation.multivariate.matrices import asset_labels, check_rank
 from varena.registry import create
 
 DEFAULT_MARGINS = "garch"
@@ -65,7 +65,7 @@ class MarginsModel(CovarianceModel):
 
     @property
     def _mean_regressors(self) -> tuple[str, ...]:
-        return terms_of(self.mean).regressors
+        return parse_mean(self.mean).regressors
 
     def _asks_for_mean(self) -> bool:
         return self.mean != "constant" or "mean" in self.model_fields_set
@@ -98,7 +98,7 @@ class MarginsModel(CovarianceModel):
             The series (days, series) to which the margins are fitted.
         """
         model = self.margin
-        for column, label in enumerate(labels_of(window)):
+        for column, label in enumerate(asset_labels(window)):
             single = window.asset(column)
             if getattr(model, "mean", None) == "level" and window.levels is not None:
                 # Among several columns, one that is not a rate is allowed, with a mean of zero.

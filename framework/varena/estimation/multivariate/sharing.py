@@ -1,4 +1,4 @@
-"""Lets models that are refitted in step, such as CCC and DCC, fit each day's margins only once."""
+"""Lets models that are refitted day by day together, such as CCC and DCC, share their margins."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ class SharedMargins:
         self._fitted.clear()
 
     def add(self, arguments: Any, window: Window, margins: Any, seconds: float) -> None:
-        """The margins must depend on these arguments and this window alone."""
+        """Remember margins, which must depend on these arguments and this window alone."""
         self._fitted.append(_Fitted(arguments, window, margins, seconds))
 
     def find(self, arguments: Any, window: Window) -> Any:
@@ -38,7 +38,7 @@ class SharedMargins:
 
 
 def _are_equal(first: Window, second: Window) -> bool:
-    """A window with regressors equals none: its reader must be seen to read them."""
+    """Compare two windows. One with regressors equals no other, as reading them is recorded."""
 
     def content(window: Window) -> list[Any]:
         arrays = window.returns, window.levels, window.dates

@@ -1,4 +1,4 @@
-"""The margins' estimations and a later step's, stacked into one for their standard errors."""
+"""Stacks the margins' estimations and a later step's into one, for their standard errors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,11 +12,11 @@ from varena.estimation.filter import RecursionFit
 from varena.estimation.inference import Estimation, Stage
 from varena.estimation.space import Space
 
-Later = Estimation | Callable[[Array], Estimation]
+LaterStep = Estimation | Callable[[Array], Estimation]
 
 
 def labelled(labels: Sequence[str], values: Sequence[dict[str, float]]) -> dict[str, float]:
-    """One dictionary from one for each asset, with names like ``omega[DAX]``."""
+    """Merge the assets' dictionaries into one, with names like ``omega[DAX]``."""
     return {
         f"{name}[{label}]": value
         for label, named in zip(labels, values, strict=True)
@@ -24,24 +24,26 @@ def labelled(labels: Sequence[str], values: Sequence[dict[str, float]]) -> dict[
     }
 
 
-def without_likelihood(params: dict[str, float]) -> Estimation:
-    """Estimates that count in AIC and BIC, and have no standard errors."""
+def estimation_without_likelihood(params: dict[str, float]) -> Estimation:
+    """Describe estimates that count in AIC and BIC but have no standard errors."""
     return Estimation(Space([]), np.empty(0), [], lambda x: params, targeted=len(params))
 
 
-def stack(fits: Sequence[VarianceFit], labels: Sequence[str], z: Array, later: Later) -> Estimation:
-    """See ``Margins.estimation``. The vector is each margin's parameters, then the later step's."""
-    own = [fit.estimation() or without_likelihood(fit.params) for fit in fits]
+def stack(
+    fits: Sequence[VarianceFit], labels: Sequence[str], z: Array, later: LaterStep
+) -> Estimation:
+    """Implement ``Margins.estimation``. The margins' parameters precede the later step's."""
+    own = [fit.estimation() or estimation_without_likelihood(fit.params) for fit in fits]
     last = later if isinstance(later, Estimation) else later(z)
     parts = [*own, last]
-    places = [slice(*ends) for ends in pairwise([0, *accumulate(len(part.x) for part in parts)])]
-    margins = list(zip(own, places, strict=False))
-    stages = [_shifted(stage, at) for part, at in margins for stage in part.stages]
+    slices = [slice(*ends) for ends in pairwise([0, *accumulate(len(part.x) for part in parts)])]
+    margins = list(zip(own, slices, strict=False))
+    stages = [_shift_stage(stage, span) for part, span in margins for stage in part.stages]
     notes = [part.note for part in parts]
     if isinstance(later, Estimation):
-        stages += [_shifted(stage, places[-1]) for stage in last.stages]
+        stages += [_shift_stage(stage, slices[-1]) for stage in last.stages]
     else:
-        second = _SecondStep(fits, places, z, later)
+        second = _SecondStep(fits, slices, z, later)
         stages += [second.stage(i, stage) for i, stage in enumerate(last.stages)]
         if last.stages and any(fit.params and not isinstance(fit, RecursionFit) for fit in fits):
             notes.append(
@@ -50,8 +52,8 @@ def stack(fits: Sequence[VarianceFit], labels: Sequence[str], z: Array, later: L
             )
 
     def report(x: Array) -> dict[str, float]:
-        named = [part.report(x[at]) for part, at in margins]
-        return labelled(labels, named) | last.report(x[places[-1]])
+        named = [part.report(x[span]) for part, span in margins]
+        return labelled(labels, named) | last.report(x[slices[-1]])
 
     spaces = [part.space.labelled(label) for part, label in zip(own, labels, strict=True)]
     spaces.append(last.space)
@@ -68,14 +70,14 @@ def stack(fits: Sequence[VarianceFit], labels: Sequence[str], z: Array, later: L
     )
 
 
-def _shifted(stage: Stage, at: slice) -> Stage:
-    """A stage of one part, for that part's place in the whole vector."""
+def _shift_stage(stage: Stage, span: slice) -> Stage:
+    """Adapt a stage of one part to that part's position in the whole parameter vector."""
     return replace(
         stage,
-        own=[at.start + i for i in stage.own],
-        terms=lambda x: stage.terms(x[at]),
-        gradient=lambda x: stage.gradient(x[at]),
-        given=[at.start + i for i in stage.given],
+        own=[span.start + i for i in stage.own],
+        terms=lambda x: stage.terms(x[span]),
+        gradient=lambda x: stage.gradient(x[span]),
+        given=[span.start + i for i in stage.given],
     )
 
 
@@ -85,43 +87,43 @@ class _SecondStep:
     def __init__(
         self,
         fits: Sequence[VarianceFit],
-        places: Sequence[slice],
+        slices: Sequence[slice],
         z: Array,
         later: Callable[[Array], Estimation],
     ) -> None:
         self._filters = {
-            column: (fit.filter, places[column])
+            column: (fit.filter, slices[column])
             for column, fit in enumerate(fits)
             if isinstance(fit, RecursionFit)
         }
-        self._own, self._z, self._later = places[-1], z, later
+        self._own, self._z, self._later = slices[-1], z, later
         self._last: tuple[Array, Sequence[Stage], Array] | None = None
 
-    def _at(self, x: Array) -> tuple[Sequence[Stage], Array]:
-        """The step's stages at the margins' parameters in ``x``, and each day's log |D|."""
+    def _stages_at(self, x: Array) -> tuple[Sequence[Stage], Array]:
+        """Return the stages at the margins' parameters in ``x``, and each day's log |D|."""
         margins = x[: self._own.start]
         if self._last is None or not np.array_equal(self._last[0], margins):
             z, log_determinants = self._z.copy(order="K"), np.zeros(len(self._z))
-            for column, (source, at) in self._filters.items():
-                shocks, variances = source.forward(x[at])
+            for column, (source, span) in self._filters.items():
+                shocks, variances = source.forward(x[span])
                 z[:, column] = shocks / np.sqrt(variances)
                 log_determinants += np.log(variances) / 2
             self._last = margins.copy(), self._later(z).stages, log_determinants
         return self._last[1:]
 
     def stage(self, index: int, stage: Stage) -> Stage:
-        """One of the step's stages, as a function of the whole vector."""
+        """Return one of the step's stages as a function of the whole vector."""
 
         def terms(x: Array) -> Array:
             # The outer product of scores estimates the Hessian only for the density of the returns.
-            stages, log_determinants = self._at(x)
+            stages, log_determinants = self._stages_at(x)
             return stages[index].terms(x[self._own]) - log_determinants
 
-        placed = _shifted(stage, self._own)
-        margins = [i for _, at in self._filters.values() for i in range(at.start, at.stop)]
+        placed = _shift_stage(stage, self._own)
+        margins = [i for _, span in self._filters.values() for i in range(span.start, span.stop)]
         return replace(
             placed,
             terms=terms,
-            gradient=lambda x: self._at(x)[0][index].gradient(x[self._own]),
+            gradient=lambda x: self._stages_at(x)[0][index].gradient(x[self._own]),
             given=[*margins, *placed.given],
         )

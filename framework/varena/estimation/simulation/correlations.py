@@ -1,4 +1,4 @@
-"""Many paths of a matrix Q that moves by outer products, with no factorisation on any path.
+"""Simulates a matrix Q that moves by outer products, with no factorisation on any path.
 
 If Q[t+1] = C + b Q[t] + sum of u u', then h days ahead
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from varena.contracts.plugin import Array
 from varena.estimation.kernels import kernel
-from varena.estimation.simulation.scores import Scores, Single, read
+from varena.estimation.simulation.scores import Float32Array, Scores, read
 
 News = Callable[[Array, Array], Sequence[Array]]
 
@@ -38,8 +38,10 @@ def _combine(vectors: Array, factors: Array, scales: Array, x: Array) -> None:
 
 
 @kernel
-def _move_diagonal(intercepts: Array, decay: Array, news: Array, q: Array, scales: Array) -> None:
-    """Move Q's diagonal ``q`` on a day, and write one over its root to ``scales``."""
+def _advance_diagonal(
+    intercepts: Array, decay: Array, news: Array, q: Array, scales: Array
+) -> None:
+    """Advance Q's diagonal ``q`` by a day, and write one over its root to ``scales``."""
     for asset in range(len(q)):
         row, constant, b = q[asset], intercepts[asset], decay[0]
         for path in range(len(row)):
@@ -63,7 +65,8 @@ class OuterProducts:
     exposures : (assets,) array
         A portfolio's weights times the assets' volatilities. The first score drives its return.
     dtype : numpy.float32 or numpy.float64
-        Single precision serves ``draw``. ``times`` needs double, for a hedge between close assets.
+        Float32Array precision serves ``draw``. ``multiply`` needs double precision, for a hedge
+        between close assets.
 
     Raises
     ------
@@ -81,36 +84,38 @@ class OuterProducts:
     ) -> None:
         intercept, decay, self._news = form
         self._assets, self._dtype, ones = len(Q), dtype, np.ones((len(Q), 1))
-        self._each = len(self._news(ones, ones))
-        self._known = np.empty((scores.days, *Q.shape))
-        self._known[0] = Q
+        self._vectors_a_day = len(self._news(ones, ones))
+        self._common = np.empty((scores.days, *Q.shape))
+        self._common[0] = Q
         for day in range(1, scores.days):
-            self._known[day] = intercept + decay * self._known[day - 1]
-        self._roots = _led_by(exposures, self._known).astype(dtype)
+            self._common[day] = intercept + decay * self._common[day - 1]
+        self._roots = _roots_aligned_with(exposures, self._common).astype(dtype)
         self._recursion = intercept.diagonal().astype(dtype), np.array([decay], dtype)
-        weights = np.repeat(float(decay) ** np.arange(scores.days - 2, -1, -1), self._each)
-        self._weights = [weights[len(weights) - day * self._each :] for day in range(scores.days)]
+        weights = np.repeat(float(decay) ** np.arange(scores.days - 2, -1, -1), self._vectors_a_day)
+        self._weights = [
+            weights[len(weights) - day * self._vectors_a_day :] for day in range(scores.days)
+        ]
         """Each day's b^age for the vectors so far, oldest first."""
         self._factors = [np.concatenate([ones[:, 0], np.sqrt(w)]) for w in self._weights]
-        self._places = scores.more(1 + len(Q) + len(weights))
+        self._positions = scores.further_streams(1 + len(Q) + len(weights))
         self._vectors = np.empty((len(weights), len(Q), 0), dtype)
 
     def start(self, chunk: slice) -> None:
         count = chunk.stop - chunk.start
         self._chunk, self._day = chunk, 0
-        diagonal = self._known[0].diagonal()[:, None].astype(self._dtype)
+        diagonal = self._common[0].diagonal()[:, None].astype(self._dtype)
         self._q, self._scales = diagonal.repeat(count, 1), (diagonal**-0.5).repeat(count, 1)
         if self._vectors.shape[2] != count:
             self._vectors = np.empty((*self._vectors.shape[:2], count), self._dtype)
 
-    def spare(self) -> Single:
-        """Scores (days, paths) that are independent of all others."""
-        return read(self._places[:, 0].copy(), self._chunk)
+    def mixing_scores(self) -> Float32Array:
+        """Return scores (days, paths) for the mixing variable, independent of all others."""
+        return read(self._positions[:, 0].copy(), self._chunk)
 
-    def draw(self, first: Single | None = None) -> Array:
-        """Normal draws with the day's correlations. ``first`` are the scores that lead them."""
+    def draw(self, first: Float32Array | None = None) -> Array:
+        """Draw normal vectors with the day's correlations. ``first`` sets their first score."""
         factors = self._factors[self._day]
-        scores: Any = read(self._places[self._day, 1 : 1 + len(factors)], self._chunk, factors)
+        scores: Any = read(self._positions[self._day, 1 : 1 + len(factors)], self._chunk, factors)
         if first is not None:
             scores[0] = first
         scores = scores.astype(self._dtype, copy=False)
@@ -118,28 +123,28 @@ class OuterProducts:
         _combine(self._vectors, scores[self._assets :], self._scales, x)
         return x
 
-    def times(self, v: Array) -> Array:
-        """R v on each path."""
+    def multiply(self, v: Array) -> Array:
+        """Return the product R v on each path."""
         v, weights = v * self._scales, self._weights[self._day]
         factors = np.einsum("kip,ip->kp", self._vectors[: len(weights)], v) * weights[:, None]
-        x = self._known[self._day] @ v
+        x = self._common[self._day] @ v
         _combine(self._vectors, np.ascontiguousarray(factors), self._scales, x)
         return x
 
     def advance(self, z: Array) -> None:
-        """Move on a day, given its standardised innovations."""
-        if self._day + 1 < len(self._known):
-            news = self._vectors[self._day * self._each :][: self._each]
+        """Advance by one day, given its standardised innovations."""
+        if self._day + 1 < len(self._common):
+            news = self._vectors[self._day * self._vectors_a_day :][: self._vectors_a_day]
             for k, vector in enumerate(self._news(z, self._q)):
                 news[k] = vector
-            _move_diagonal(*self._recursion, news, self._q, self._scales)
+            _advance_diagonal(*self._recursion, news, self._q, self._scales)
             self._day += 1
 
 
-def _led_by(exposures: Array, matrices: Array) -> Array:
-    """Roots L L' of matrices (days, assets, assets), with which a portfolio rises with e[0] alone.
+def _roots_aligned_with(exposures: Array, matrices: Array) -> Array:
+    """Factorise matrices (days, assets, assets) as L L', so that e[0] alone drives a portfolio.
 
-    Each is the Cholesky factor times a Householder reflection.
+    Each L is the Cholesky factor times a Householder reflection.
     """
     roots = np.linalg.cholesky(matrices)
     axis = (exposures / np.sqrt(matrices.diagonal(0, 1, 2)))[:, None] @ roots

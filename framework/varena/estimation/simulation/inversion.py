@@ -1,4 +1,4 @@
-"""From normal scores to the draws of any distribution, through a table of its quantiles."""
+"""Turns normal scores into draws of any distribution, through a table of its quantiles."""
 
 from collections.abc import Callable
 
@@ -7,16 +7,16 @@ from scipy.special import ndtr
 
 from varena.contracts.plugin import Array
 from varena.estimation.kernels import kernel
-from varena.estimation.simulation.scores import Single
+from varena.estimation.simulation.scores import Float32Array
 
 MAX_SCORE = 6
 """The table ends here, at a probability of one in a billion."""
 CELLS, NODES = 256, 8
-"""To a unit of score: the table's cells, and the nodes at which the quantile is evaluated."""
+"""Each unit of score has so many table cells, and so many nodes with an exact quantile."""
 MAX_FOURTH_DIFFERENCE = 1e-3
-"""Of asinh(quantile) at the nodes. Below it, cubics are accurate to about 2e-5."""
+"""Cubics are accurate to 2e-5 where asinh(quantile) has a fourth difference below this."""
 MAX_ROUGH_SHARE = 0.15
-"""Of the nodes. With more, evenly spaced steps may hide among the rest, so none is trusted."""
+"""If a larger share of the nodes is rough, steps may hide among the rest, so none is trusted."""
 
 _NODES = ndtr(np.arange(-MAX_SCORE * NODES - 2, MAX_SCORE * NODES + 3) / NODES)
 _CELLS = ndtr((np.arange(-MAX_SCORE * CELLS, MAX_SCORE * CELLS) + 0.5) / CELLS)
@@ -25,13 +25,13 @@ _CUBICS = (
     np.vander((np.arange(CELLS // NODES) + 0.5) * NODES / CELLS, 4)
     @ np.linalg.inv(np.vander([-1, 0, 1, 2]))
 ).T
-"""(4, cells between two nodes): the weights of the four nearest nodes."""
+"""The weights of the four nearest nodes, with shape (4, cells between two nodes)."""
 
 
 def tabulate(quantile: Callable[[Array], Array | None], smooth: bool = True) -> Array | None:
-    """The quantile in the middle of each cell; None if the function does not give them all.
+    """Return the quantile in the middle of each cell, or None if some cannot be computed.
 
-    A ``smooth`` one is interpolated, except around any kink or step that the nodes reveal.
+    A ``smooth`` function is interpolated, except around any kink or step that the nodes reveal.
     """
     try:
         if not smooth:
@@ -46,12 +46,13 @@ def tabulate(quantile: Callable[[Array], Array | None], smooth: bool = True) -> 
                 table[rough] = np.array(quantile(cells.ravel()), float).reshape(cells.shape)
         table = table.reshape(_CELLS.shape)
     except (ArithmeticError, IndexError, RuntimeError, TypeError, ValueError):
-        return None  # A quantile that is found by a search may fail so far out. Its draws serve.
+        # A quantile that is found by a search may fail so far out. The caller then uses ``draw``.
+        return None
     return table if np.isfinite(table).all() else None
 
 
 @kernel
-def _look_up(table: Array, scores: Single, draws: Array) -> None:
+def _look_up(table: Array, scores: Float32Array, draws: Array) -> None:
     cells, last = np.empty(len(scores), np.int32), len(table) - 1.0
     for i in range(len(scores)):
         cells[i] = np.int32(min(max((scores[i] + MAX_SCORE) * CELLS, 0.0), last))
@@ -59,8 +60,8 @@ def _look_up(table: Array, scores: Single, draws: Array) -> None:
         draws[i] = table[np.uint32(cells[i])]
 
 
-def invert(table: Array, scores: Single) -> Array:
-    """The draws that these scores stand for, in an array of the same shape."""
+def invert(table: Array, scores: Float32Array) -> Array:
+    """Return the draws that these scores stand for, in an array of the same shape."""
     draws = np.empty(scores.shape)
     _look_up(table, scores.ravel(), draws.ravel())
     return draws

@@ -1,4 +1,4 @@
-"""Many paths of some variance fits, moved on by their standardised innovations.
+"""Advances many paths of several variance fits, given their standardised innovations.
 
 Arrays are (assets, paths), so that the compiler vectorises across paths.
 """
@@ -17,15 +17,15 @@ from varena.estimation.kernels import Kernel, kernel
 from varena.estimation.stack import ON_STACK
 
 step: Any = None
-local: Any = np.empty
+allocate: Any = np.empty
 STATE_SIZE = 1
 MAX_STATE_SIZE = 64
 
 
 @kernel
 def _advance(thetas: Array, states: Array, z: Array, sums: Array) -> None:
-    """One day of ``states`` (assets, STATE_SIZE, paths). It adds the innovations to ``sums``."""
-    theta, state = local(thetas.shape[1]), local(STATE_SIZE)
+    """Advance ``states`` (assets, STATE_SIZE, paths) by a day, adding the shocks to ``sums``."""
+    theta, state = allocate(thetas.shape[1]), allocate(STATE_SIZE)
     for asset in range(len(thetas)):
         for i in range(len(theta)):
             theta[i] = thetas[asset, i]
@@ -40,35 +40,35 @@ def _advance(thetas: Array, states: Array, z: Array, sums: Array) -> None:
 
 
 @cache
-def _bound(step: Any, size: int) -> Kernel:
-    return _advance.using(step=step, local=ON_STACK, STATE_SIZE=size)
+def _advance_kernel(step: Any, size: int) -> Kernel:
+    return _advance.using(step=step, allocate=ON_STACK, STATE_SIZE=size)
 
 
-def inherits(instance: object, base: type, *names: str) -> bool:
-    """Whether it is a ``base`` with that class's own methods of these names."""
+def keeps_methods(instance: object, base: type, *names: str) -> bool:
+    """Whether the object is a ``base`` that overrides none of these methods."""
     return isinstance(instance, base) and all(
         getattr(type(instance), name) is getattr(base, name) for name in names
     )
 
 
 def _kernel_for(fit: Any) -> Kernel | None:
-    """None unless the fit is a compiled ``step`` around a constant mean, and nothing more."""
+    """Return the kernel, or None unless the fit is just a compiled step and a constant mean."""
     if not (
-        inherits(fit, RecursionFit, "paths")
-        and inherits(fit.filter, Filter, "advance", "sweeps")
+        keeps_methods(fit, RecursionFit, "paths")
+        and keeps_methods(fit.filter, Filter, "advance", "sweeps")
         and fit.filter.mean.mean in ("constant", "zero")
         and not fit.filter.regressor_scales
-        and fit.filter.sweeps.quasi is not None
+        and fit.filter.sweeps.gaussian_loglik is not None
         and len(fit._state) <= MAX_STATE_SIZE
         and isinstance(fit._theta, np.ndarray)
         and (fit._theta.ndim, fit._theta.dtype) == (1, float)
     ):
         return None
-    return _bound(fit.filter.model.kernels(fit.filter.dist)[0], len(fit._state))
+    return _advance_kernel(fit.filter.model.kernels(fit.filter.dist)[0], len(fit._state))
 
 
 class CompiledMargins:
-    """Fits that share one ``step``. Each ``start`` begins a chunk of paths."""
+    """Simulates fits that share one compiled ``step``. Each ``start`` begins a chunk of paths."""
 
     def __init__(self, fits: Sequence[Any], advance: Kernel) -> None:
         self._advance = advance
@@ -88,12 +88,12 @@ class CompiledMargins:
         self._days += 1
 
     def totals(self) -> Array:
-        """The sum of the returns so far, in the data's unit."""
+        """Return the sum of the returns so far, in the data's unit."""
         return self._sums * self._scales + self._days * self._means
 
 
-class PlainMargins:
-    """The same for any fits, through their own ``Paths``."""
+class PythonMargins:
+    """Simulates any fits, through their own ``Paths``."""
 
     def __init__(self, fits: Sequence[VarianceFit]) -> None:
         self._fits = fits
@@ -106,9 +106,9 @@ class PlainMargins:
         return np.sqrt([paths.forecast()[1] for paths in self._paths])
 
     def advance(self, z: Array) -> None:
-        for paths, own, total in zip(self._paths, z, self._sums, strict=True):
+        for paths, innovations, total in zip(self._paths, z, self._sums, strict=True):
             mean, variance = paths.forecast()
-            returns = mean + np.sqrt(variance) * own
+            returns = mean + np.sqrt(variance) * innovations
             total += returns
             paths.update(returns)
 
@@ -116,8 +116,8 @@ class PlainMargins:
         return self._sums
 
 
-def margins_of(fits: Sequence[Any]) -> CompiledMargins | PlainMargins:
+def simulated_margins(fits: Sequence[Any]) -> CompiledMargins | PythonMargins:
     advance, *others = {_kernel_for(fit) for fit in fits}
     if advance is None or others or len({len(fit._theta) for fit in fits}) > 1:
-        return PlainMargins(fits)
+        return PythonMargins(fits)
     return CompiledMargins(fits, advance)

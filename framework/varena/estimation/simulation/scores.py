@@ -1,8 +1,8 @@
 """A day's random numbers: standard normal scores, which every entrant turns into innovations.
 
 Drawing afresh costs more than the rest of a simulation. So the normal distribution's quantiles are
-shuffled once into a pool, and a *stream* is a stretch of it with one number for each path. Each day
-takes its streams from new, distinct places. A path's scores are then independent draws from the
+shuffled once into a pool, and a *stream* is a slice of it with one number for each path. Each day
+takes its streams from new, distinct positions. A path's scores are then independent draws from the
 pool, and one day's error says nothing of the next day's.
 
 The sum of a path's first scores, one a day, decides most of its return. That sum is stratified, and
@@ -19,29 +19,29 @@ from scipy.special import ndtri
 from varena.contracts.plugin import Array
 from varena.estimation.kernels import kernel
 
-Single = NDArray[np.float32]
-"""Single precision is twice as fast, and its rounding is far below the sampling error."""
+Float32Array = NDArray[np.float32]
+"""Float32Array precision is twice as fast, and its rounding is far below the sampling error."""
 
 POOL_SIZE = 2**20
 MAX_CHUNK = 20_000
 """The most paths that are held at once, since each may remember a thousand lags."""
 MAX_OFFSETS = 64
-"""The places within a stratum, of which each day takes one at random."""
+"""The number of positions within a stratum, of which each day takes one at random."""
 WIDENING = 1.5
 """The standard deviation of the sum under importance sampling, as a multiple of its own."""
 
 
 @cache
-def _pool() -> Single:
-    """It wraps around, so that a chunk can start anywhere."""
+def _pool() -> Float32Array:
+    """Return the shuffled quantiles. Their start is repeated, so a chunk can begin anywhere."""
     lower = ndtri((np.arange(POOL_SIZE // 2) + 0.5) / POOL_SIZE).astype(np.float32)
     shuffled = np.random.default_rng(0).permutation(np.concatenate([lower, -lower]))
     return np.concatenate([shuffled, shuffled[:MAX_CHUNK]])
 
 
 @lru_cache(maxsize=MAX_OFFSETS)
-def _stratified(paths: int, offset: float) -> tuple[Single, Array]:
-    """A standard normal score at this offset in each stratum; and their ratios once widened."""
+def _stratified(paths: int, offset: float) -> tuple[Float32Array, Array]:
+    """Return the normal score at this offset in each stratum, and the likelihood ratios."""
     scores = ndtri((np.arange(paths) + offset) / paths)
     ratios = np.exp(scores * scores * ((1 - WIDENING**2) / 2))
     ratios *= paths / ratios.sum()
@@ -50,22 +50,24 @@ def _stratified(paths: int, offset: float) -> tuple[Single, Array]:
 
 
 @kernel
-def _read(pool: Single, places: Array, first: int, factors: Array, scores: Single) -> None:
-    for row in range(len(places)):
-        stream, target = pool[(places[row] + first) % POOL_SIZE :], scores[row]
+def _read(
+    pool: Float32Array, positions: Array, first: int, factors: Array, scores: Float32Array
+) -> None:
+    for row in range(len(positions)):
+        stream, target = pool[(positions[row] + first) % POOL_SIZE :], scores[row]
         factor = np.float32(factors[row])
         for path in range(len(target)):
             target[path] = factor * stream[path]
 
 
 @kernel
-def _replace_means(pool: Single, places: Array, means: Single) -> None:
-    """Take from each path's wanted mean the mean of its streams."""
-    share = np.float32(1 / len(places))
+def _replace_means(pool: Float32Array, positions: Array, means: Float32Array) -> None:
+    """Subtract the mean of each path's streams from the mean that the path should have."""
+    share = np.float32(1 / len(positions))
     for first in range(0, len(means), MAX_CHUNK):
         target = means[first : first + MAX_CHUNK]
-        for place in places:
-            stream = pool[(place + first) % POOL_SIZE :]
+        for position in positions:
+            stream = pool[(position + first) % POOL_SIZE :]
             for path in range(len(target)):
                 target[path] -= share * stream[path]
 
@@ -86,35 +88,39 @@ class Scores:
 
     def __init__(self, seed: list[int], days: int, paths: int) -> None:
         self.days, self.paths, self._rng = days, paths, np.random.default_rng(seed)
-        self._places = self._rng.choice(POOL_SIZE, days, replace=False)
+        self._positions = self._rng.choice(POOL_SIZE, days, replace=False)
         offsets = min(MAX_OFFSETS, math.ceil(POOL_SIZE / paths))
         offset = (int(self._rng.random() * offsets) + 0.5) / offsets
         sums, self.ratios = _stratified(paths, offset)
         self._shifts = sums * (WIDENING / math.sqrt(days))
-        _replace_means(_pool(), self._places, self._shifts)
+        _replace_means(_pool(), self._positions, self._shifts)
 
-    def first(self, days: slice, chunk: slice) -> Single:
-        """The scores (days, chunk) that all entrants share."""
-        scores = read(self._places[days], chunk)
+    def leading(self, days: slice, chunk: slice) -> Float32Array:
+        """Return each day's first score, (days, chunk), which all entrants share."""
+        scores = read(self._positions[days], chunk)
         scores += self._shifts[chunk]
         return scores
 
-    def more(self, count: int) -> NDArray[np.int64]:
-        """The places of further streams, (days, count), for ``read``. Ask for them only once."""
-        places = self._rng.choice(POOL_SIZE, self.days * (count + 1), replace=False)
-        unused = places[(places[:, None] != self._places).all(axis=1)]
+    def further_streams(self, count: int) -> NDArray[np.int64]:
+        """Choose the positions (days, count) of more streams, for ``read``. Call it only once."""
+        positions = self._rng.choice(POOL_SIZE, self.days * (count + 1), replace=False)
+        unused = positions[(positions[:, None] != self._positions).all(axis=1)]
         return unused[: self.days * count].reshape(self.days, count)
 
-    def chunks(self, most: int) -> list[slice]:
-        """The paths in equal runs, of no more than ``most``."""
-        count = math.ceil(self.paths / min(max(most, 1), MAX_CHUNK))
+    def chunks(self, max_paths: int) -> list[slice]:
+        """Split the paths into equal chunks of no more than ``max_paths``."""
+        count = math.ceil(self.paths / min(max(max_paths, 1), MAX_CHUNK))
         return [slice(self.paths * k // count, self.paths * (k + 1) // count) for k in range(count)]
 
 
-def read(places: NDArray[np.int64], chunk: slice, factors: Array | None = None) -> Single:
-    """The scores (places, chunk) of some streams, each multiplied by its factor."""
-    scores = np.empty((len(places), chunk.stop - chunk.start), np.float32)
+def read(positions: NDArray[np.int64], chunk: slice, factors: Array | None = None) -> Float32Array:
+    """Return the scores (positions, chunk) of some streams, each multiplied by its factor."""
+    scores = np.empty((len(positions), chunk.stop - chunk.start), np.float32)
     _read(
-        _pool(), places, chunk.start, np.ones(len(places)) if factors is None else factors, scores
+        _pool(),
+        positions,
+        chunk.start,
+        np.ones(len(positions)) if factors is None else factors,
+        scores,
     )
     return scores

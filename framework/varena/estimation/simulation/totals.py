@@ -1,4 +1,7 @@
-"""Each path's summed returns, from the shared scores; or None, for a process of another form."""
+"""Simulates each path's return over several days, from the shared normal scores.
+
+The functions return None for a process of another form, which then runs through its ``Paths``.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,13 +15,13 @@ from varena.estimation.multivariate.correlation import CorrelationFit
 from varena.estimation.multivariate.margins import Margins
 from varena.estimation.simulation.correlations import OuterProducts
 from varena.estimation.simulation.inversion import invert, tabulate
-from varena.estimation.simulation.margins import CompiledMargins, inherits, margins_of
+from varena.estimation.simulation.margins import CompiledMargins, keeps_methods, simulated_margins
 from varena.estimation.simulation.scores import MAX_CHUNK, Scores
 
-CACHED_NUMBERS, HELD_NUMBERS = 50_000, 250_000
-"""Assets times paths in a chunk: with compiled margins, and with margins that Python steps."""
+COMPILED_CHUNK_SIZE, PYTHON_CHUNK_SIZE = 50_000, 250_000
+"""The assets times the paths in a chunk, for compiled margins and for margins in Python."""
 MAX_DAYS = 100
-"""Beyond this, to sum the outer products costs more than to factorise."""
+"""Beyond this horizon, summing the outer products costs more than factorising."""
 
 
 class Totals(NamedTuple):
@@ -28,23 +31,30 @@ class Totals(NamedTuple):
     """The paths' likelihood ratios, with mean one; None if all count equally."""
 
 
-def own(fit: Any, weights: Array | None, seed: list[int], days: int, paths: int) -> Totals | None:
-    """Under the distribution estimated with the model. ``weights`` aim the importance sampling."""
-    if inherits(fit, RecursionFit, "paths") and inherits(fit.filter, Filter, "shape"):
+def simulate_joint(
+    fit: Any, weights: Array | None, seed: list[int], days: int, paths: int
+) -> Totals | None:
+    """Simulate under the distribution that was estimated with the model.
+
+    The importance sampling favours the tails of the portfolio with these ``weights``.
+    """
+    if keeps_methods(fit, RecursionFit, "paths") and keeps_methods(fit.filter, Filter, "shape"):
         shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], np.zeros(2))
-        table = _table(fit.law or fit.filter.dist, shape)
-        return None if table is None else _single(fit, table, Scores(seed, days, paths))
+        table = _quantile_table(fit.law or fit.filter.dist, shape)
+        return (
+            None if table is None else _simulate_univariate(fit, table, Scores(seed, days, paths))
+        )
     if (
         weights is not None
         and _has_outer_products(fit, days)
-        and _describes(fit.dist, "mixing_quantile", "radial_draw")
+        and _shortcut_is_valid(fit.dist, "mixing_quantile", "radial_draw")
         and (mixing := tabulate(lambda p: fit.dist.mixing_quantile(p, fit.theta))) is not None
     ):
-        return _joint(fit, weights, mixing, Scores(seed, days, paths))
+        return _simulate_assets(fit, weights, mixing, Scores(seed, days, paths))
     return None
 
 
-def with_tail(
+def simulate_with_tail(
     fit: Any,
     weights: Array | None,
     dist: Distribution,
@@ -53,41 +63,47 @@ def with_tail(
     days: int,
     paths: int,
 ) -> Totals | None:
-    """Of a portfolio whose innovations have a distribution that was fitted to its residuals."""
+    """Simulate a portfolio whose innovations follow a distribution fitted to its residuals."""
     if weights is not None and not _has_outer_products(fit, days):
         return None
-    if (table := _table(dist, tail.shape(np.zeros(2)))) is None:
+    if (table := _quantile_table(dist, tail.shape(np.zeros(2)))) is None:
         return None
     scores = Scores(seed, days, paths)
-    return _single(fit, table, scores) if weights is None else _held(fit, weights, table, scores)
+    return (
+        _simulate_univariate(fit, table, scores)
+        if weights is None
+        else _simulate_portfolio(fit, weights, table, scores)
+    )
 
 
-def _table(dist: Distribution, shape: Array) -> Array | None:
-    """``shape`` is that of two paths, and so has two axes if it moves."""
+def _quantile_table(dist: Distribution, shape: Array) -> Array | None:
+    """Tabulate the quantiles, or return None if the shape moves and so has an axis of paths."""
     if np.ndim(shape) != 1:
         return None
     return tabulate(lambda p: dist.quantile(p, shape), smooth=not dist.empirical)
 
 
-def _single(fit: Any, table: Array, scores: Scores) -> Totals:
-    margins, totals = margins_of([fit]), np.empty(scores.paths)
+def _simulate_univariate(fit: Any, table: Array, scores: Scores) -> Totals:
+    margins, totals = simulated_margins([fit]), np.empty(scores.paths)
     for chunk in scores.chunks(MAX_CHUNK):
         margins.start(chunk.stop - chunk.start)
         for day in range(scores.days):
-            margins.advance(invert(table, scores.first(slice(day, day + 1), chunk)))
+            margins.advance(invert(table, scores.leading(slice(day, day + 1), chunk)))
         totals[chunk] = margins.totals()[0]
     return Totals(totals, scores.ratios)
 
 
-def _joint(fit: CorrelationFit, weights: Array, mixing: Array, scores: Scores) -> Totals | None:
+def _simulate_assets(
+    fit: CorrelationFit, weights: Array, mixing: Array, scores: Scores
+) -> Totals | None:
     if (correlations := _correlations(fit, weights, scores, np.float32)) is None:
         return None
-    margins, totals = margins_of(fit.margins.fits), np.empty((len(weights), scores.paths))
+    margins, totals = simulated_margins(fit.margins.fits), np.empty((len(weights), scores.paths))
     for chunk in _chunks(scores, margins, len(weights)):
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
-        scales = invert(mixing, correlations.spare()).astype(np.float32)
-        for first, scale in zip(scores.first(slice(None), chunk), scales, strict=True):
+        scales = invert(mixing, correlations.mixing_scores()).astype(np.float32)
+        for first, scale in zip(scores.leading(slice(None), chunk), scales, strict=True):
             z = correlations.draw(first)
             z *= scale
             margins.advance(z.astype(float))
@@ -96,17 +112,22 @@ def _joint(fit: CorrelationFit, weights: Array, mixing: Array, scores: Scores) -
     return Totals(totals.T, scores.ratios)
 
 
-def _held(fit: CorrelationFit, weights: Array, table: Array, scores: Scores) -> Totals | None:
-    """What is uncorrelated with the portfolio is Gaussian, so that the covariance is kept."""
+def _simulate_portfolio(
+    fit: CorrelationFit, weights: Array, table: Array, scores: Scores
+) -> Totals | None:
+    """Draw the portfolio's shock from the table, and all that is uncorrelated with it as normal.
+
+    This keeps the covariance matrix.
+    """
     if (correlations := _correlations(fit, weights, scores, np.float64)) is None:
         return None
-    margins, totals = margins_of(fit.margins.fits), np.empty((len(weights), scores.paths))
+    margins, totals = simulated_margins(fit.margins.fits), np.empty((len(weights), scores.paths))
     for chunk in _chunks(scores, margins, len(weights)):
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
-        for innovations in invert(table, scores.first(slice(None), chunk)):
+        for innovations in invert(table, scores.leading(slice(None), chunk)):
             exposures = margins.volatilities() * weights[:, None]
-            z, loadings = correlations.draw(), correlations.times(exposures)
+            z, loadings = correlations.draw(), correlations.multiply(exposures)
             variance = np.einsum("ip,ip->p", exposures, loadings)
             shock = np.sqrt(variance) * innovations
             loadings *= (shock - np.einsum("ip,ip->p", exposures, z)) / variance
@@ -118,11 +139,11 @@ def _held(fit: CorrelationFit, weights: Array, table: Array, scores: Scores) -> 
 
 
 def _chunks(scores: Scores, margins: object, assets: int) -> list[slice]:
-    numbers = CACHED_NUMBERS if isinstance(margins, CompiledMargins) else HELD_NUMBERS
+    numbers = COMPILED_CHUNK_SIZE if isinstance(margins, CompiledMargins) else PYTHON_CHUNK_SIZE
     return scores.chunks(max(numbers // assets, 250))
 
 
-def _describes(instance: object, shortcut: str, *methods: str) -> bool:
+def _shortcut_is_valid(instance: object, shortcut: str, *methods: str) -> bool:
     """Whether ``shortcut`` is defined, and no subclass has since changed what it stands for."""
     for cls in type(instance).__mro__:
         if shortcut in vars(cls) or not vars(cls).keys().isdisjoint(methods):
@@ -133,9 +154,9 @@ def _describes(instance: object, shortcut: str, *methods: str) -> bool:
 def _has_outer_products(fit: Any, days: int) -> bool:
     return (
         days <= MAX_DAYS
-        and inherits(fit, CorrelationFit, "paths")
-        and inherits(fit.margins, Margins, "paths")
-        and _describes(fit, "outer_products", "advance", "correlation")
+        and keeps_methods(fit, CorrelationFit, "paths")
+        and keeps_methods(fit.margins, Margins, "paths")
+        and _shortcut_is_valid(fit, "outer_products", "advance", "correlation")
     )
 
 
