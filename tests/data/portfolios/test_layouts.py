@@ -1,6 +1,7 @@
 """Vendors' layouts, clocks, cash and negative prices, against pandas on the clean values."""
 
 import io
+import re
 import struct
 
 import numpy as np
@@ -84,6 +85,32 @@ def test_a_close_that_a_join_doubled_is_one_close(prices, load):
     assert_allclose(load(table).panels[0].returns, log_returns(prices[["A"]]))
 
 
+@pytest.mark.parametrize(
+    ("first", "second"), [("close_x", "close_y"), ("Close (USD)", "Close (EUR)")]
+)
+def test_two_closes_that_differ_are_named_with_the_flag(first, second, prices, save, load):
+    close = prices["A"]
+    table = pd.DataFrame({"ts_code": "000999.SZ", "open": close + 1, first: close, second: close})
+    table.loc[table.index[7], second] += 1
+    with pytest.raises(InputError, match=re.escape(f'--field "{first}" or --field "{second}"')):
+        load(save(table))
+    (panel,) = load(save(table), field=first).panels
+    assert panel.assets == ("000999.SZ",)
+    assert_allclose(panel.returns, log_returns(prices[["A"]]))
+
+
+def test_the_closes_of_two_merged_assets_stay_two_assets(prices, load):
+    (panel,) = load(prices.set_axis(["close_x", "close_y"], axis=1)).panels
+    assert_allclose(panel.returns, log_returns(prices))
+
+
+def test_a_crash_is_not_called_a_split(prices, load):
+    crashed = prices["A"].where(prices.index < prices.index[20], prices["A"] * 0.48)
+    (warning,) = load(crashed.to_frame("Adj Close").assign(Open=crashed + 1)).warnings
+    assert "Very large moves" in warning and "split" not in warning
+    assert "If one is a split" in load(crashed).warnings[0]
+
+
 def test_a_header_may_start_with_a_number_sign(prices, save, load):
     rows = "".join(f",{day:%Y-%m-%d},{price},,\n" for day, price in prices["A"].items())
     dataset = load(save(f"#,Date ,close ,,\n,,,,\n{rows}"), columns="close")
@@ -114,7 +141,8 @@ def test_times_with_offsets_are_joined_as_instants(as_files, save, load):
     dataset = load([save(s, f"{s.name}.csv") for s in sources] if as_files else sources)
     assert_allclose(dataset.panels[0].returns, log_returns(both))
     assert not any("offset" in warning or "duplicated" in warning for warning in dataset.warnings)
-    assert "B have no offset" in " ".join(load([both["A"], both["B"].tz_localize(None)]).warnings)
+    with pytest.raises(InputError, match="B have no offset"):
+        load([both["A"], both["B"].tz_localize(None)])
 
 
 def test_daily_series_keep_the_dates_of_their_own_zones(save, load):

@@ -111,7 +111,7 @@ def test_bonds_beside_exchange_rates(three, load):
 
 
 def test_rates_are_known_by_name(prices, load):
-    (panel,) = load((prices / 200).set_axis(["DGS10", "EUR rate"], axis=1)).panels
+    (panel,) = load((prices / 200).set_axis(["DGS10", "EUR"], axis=1)).panels
     assert_allclose(panel.returns.T, [np.diff(prices["A"]) / 200, log_returns(prices["B"])])
     assert load(prices, kind="rates").panels[0].unit is None
 
@@ -228,6 +228,7 @@ def changed(frame, rows, column, value):
         (lambda p: p, {"start": "01/02/2020"}, "a date such as"),
         (lambda p: p, {"start": "2020-02", "end": "2020-01"}, "is after --end"),
         (lambda p: pd.concat([p["A"][:9], p["B"][9:]], axis=1), {}, "0 days in common"),
+        (lambda p: pd.concat([p, p[5:6] * 1.2]), {}, "both .* on one date.*mistyped"),
         (lambda p: pd.concat([p["A"], p["B"]]), {}, "several values.*--asset-column"),
         (
             lambda p: pd.concat([p.assign(id="x"), p.assign(id="y")]),
@@ -246,13 +247,12 @@ def test_unusable_input_is_refused_with_a_remedy(change, options, message, price
     [
         (lambda p: pd.concat([p, p[-1:] * 1.01]), "1 duplicated date (2020-02-26, rows 41 and 42)"),
         (lambda p: changed(p, slice(9, 22), 1, 52), "B (unchanged for 12 days after 2020-01-15)"),
-        (lambda p: changed(p, slice(20), 0, p["A"][:20] * 4), "splits: A on 2020-01-30"),
-        (lambda p: changed(p, 20, 1, 5200), "errors in the data: B on 2020-01-30"),
+        (lambda p: changed(p, slice(20), 0, p["A"][:20] * 4), "as they are: A on 2020-01-30"),
+        (lambda p: changed(p, 20, 1, 5200), "as they are: B on 2020-01-30"),
         (lambda p: p[::5], "Not daily but weekly: A and B"),
         (lambda p: p.drop(p.index[10:25]), "no values between 2020-01-15 and 2020-02-06"),
         (lambda p: p.assign(C=7.5), "a constant value: C"),
         (lambda p: p.assign(C=np.nan), "no values: C"),
-        (lambda p: p.assign(C=[4, 5, 6, 5] * 10), "too much to be prices: C"),
         (lambda p: p[:3], "2 assets but 2 days"),
     ],
 )

@@ -144,3 +144,12 @@ def test_a_split_does_not_enter_the_range_and_a_broken_bar_is_a_gap(prices, load
     np.testing.assert_allclose(dataset.panels[0].regressors["range"], wanted, rtol=1e-8)
     assert "no value on 1 day (first 2020-02-13)" in dataset.warnings[0]
     assert "no open, high and low" in load(prices, regressors="range").warnings[0]
+
+
+def test_a_month_dated_by_its_first_day_is_known_once_it_is_over(load):
+    days = pd.bdate_range("2020-01-01", "2020-06-30")
+    returns = pd.Series(np.random.default_rng(0).standard_normal(len(days)), days, name="A")
+    months = pd.date_range("2019-12-01", "2020-06-01", freq="MS")
+    cpi = pd.Series(months.month.astype(float), months, name="cpi")
+    (panel,) = load([returns, cpi], regressors="cpi").panels
+    assert panel.regressors["cpi"].tolist() == [(day.month - 2) % 12 + 1 for day in days]

@@ -114,12 +114,12 @@ def test_named_marks_count_as_missing(read):
 
 
 def test_a_mark_of_either_kind_needs_the_flag(read):
-    for text in (column("1,234", "1,250"), column("998", "1.002")):
+    for text in (column("1,234", "1,250"), column("998", "1.002"), column("1.234", "1.250")):
         with pytest.raises(InputError, match="--decimal"):
             read(text).numbers("x")
     assert read(column("1,234"), decimal=",").numbers("x")[0] == 1.234
     assert read(column("1,234"), decimal=".").numbers("x")[0] == 1234
-    assert "--decimal" in read(column("1.234", "1.250")).warnings[0]
+    assert read(column("1.234", "1.250", sep=",")).numbers("x").tolist() == [1.234, 1.25]
     assert read(column("998", '"1,002"', sep=",")).numbers("x").tolist() == [998, 1002]
 
 
@@ -198,6 +198,18 @@ def test_a_broken_file_is_refused_with_its_cause(content, message, read):
 )
 def test_a_doubtful_reading_is_warned_of(text, warning, read):
     assert warning in " ".join(read(text).warnings)
+
+
+def test_a_cell_in_which_the_file_may_be_cut_off_is_not_used(read):
+    table = read("date,A,B\n2020-01-01,16.5,2.5\n2020-01-02,16.75,2.6\n2020-01-03,1")
+    np.testing.assert_array_equal(table.numbers("A"), [16.5, 16.75, np.nan])
+
+
+@pytest.mark.parametrize("year", [2002, 2200])
+def test_a_mistyped_year_is_not_sorted_to_an_end(year, read):
+    days = [f"{year if day == 9 else 2020}-01-{day:02}" for day in range(1, 21)]
+    with pytest.raises(InputError, match="row 10: the date is out of order, and far"):
+        read(dated(*days))
 
 
 def test_a_missing_file_gets_a_suggestion(save, tmp_path):

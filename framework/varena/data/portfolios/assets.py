@@ -19,10 +19,12 @@ from varena.data.portfolios.fields import (
     has_volumes,
     is_auxiliary,
 )
+from varena.data.portfolios.kind_evidence import SAMPLE_DAYS
 from varena.data.portfolios.renames import join_renamed, join_spellings
 from varena.data.reading import limits, words
 from varena.data.reading.dates import days_unless_intraday, has_times
 from varena.data.reading.table import Table
+from varena.data.traits import MIN_DAYS, known, swings_around_zero
 from varena.errors import InputError
 from varena.prose import counted, listing
 from varena.settings.data import DataSettings
@@ -45,6 +47,8 @@ class Reading:
     """Whether a column names the asset of each row."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    reported_duplicates: set[str] = field(default_factory=set)
+    """The kinds of duplicated date, "equal" and "different", that have had their one warning."""
 
 
 def find_assets(table: Table, settings: DataSettings, label: str) -> Reading:
@@ -144,7 +148,7 @@ def _read_long(reading: Reading, key: str, numeric: list[str], settings: DataSet
     for name, rows in sorted(groups.items(), key=lambda group: table.lines[group[1]].min()):
         days = np.arange(1, len(rows) + 1) if numbered else dates[rows]
         days = _own_days(table, days, values[rows], rows)
-        series = _distinct(reading, name, days, values[rows], table.lines[rows])
+        series = _one_value_a_date(reading, name, days, values[rows], table.lines[rows])
         reading.assets[name] = _asset(table, name, column, *series, traded=traded, unit=unit)
     reading.notes.append(f"long layout: '{key}' names the asset and '{column}' holds its value")
 
@@ -215,7 +219,9 @@ def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, lab
             days = _own_days(table, table.calendars.get(column, dates), values, slice(None))
             series = days, values, table.lines
             if repeats or days is not dates:
-                series = _distinct(reading if holder is reading.assets else None, name, *series)
+                series = _one_value_a_date(
+                    reading if holder is reading.assets else None, name, *series
+                )
             holder[name] = _asset(table, name, column, *series, traded=column in traded, unit=unit)
 
 
@@ -223,7 +229,7 @@ def column_series(reading: Reading, table: Table, column: str) -> Asset:
     """One column of a wide table, whatever it holds."""
     values, dates = table.numbers(column), table.frame.index.to_numpy()
     days = _own_days(table, table.calendars.get(column, dates), values, slice(None))
-    series = _distinct(reading, column, days, values, table.lines)
+    series = _one_value_a_date(reading, column, days, values, table.lines)
     return _asset(table, column, column, *series, traded=False, unit=None)
 
 
@@ -233,7 +239,9 @@ def _asset(
     dates, values, lines = series
     limits.check(f"{table.name}: '{name}'", len(dates), limits.MAX_DAYS, "days")
     asset = Asset(name, table.name, dates, values, lines, column in table.percent)
-    returns = unit or (words.meaning(column) in words.RETURN and (values <= 0).any())
+    returns = unit or (
+        words.meaning(column) in words.RETURN and swings_around_zero(known(values)[:SAMPLE_DAYS])
+    )
     return replace(
         asset,
         kind="returns" if returns else None,
@@ -244,10 +252,13 @@ def _asset(
     )
 
 
-def _distinct(
+def _one_value_a_date(
     reading: Reading | None, name: str, dates: NDArray[Any], *columns: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """One value a date, in order; of several, the last."""
+    """Return the dates, values and lines in order of date, with the last value of each date.
+
+    Duplicated dates are reported to ``reading``, if there is one.
+    """
     values, lines = columns
     rows = np.flatnonzero(~np.isnan(values))
     if (undated := rows[dates[rows] != dates[rows]]).size:
@@ -255,19 +266,40 @@ def _distinct(
     rows = rows[np.argsort(dates[rows], kind="stable")]
     repeated = np.flatnonzero(dates[rows[1:]] == dates[rows[:-1]])
     if reading and len(repeated):
-        source = reading.table.name
-        clashes = repeated[values[rows[repeated]] != values[rows[repeated + 1]]]
-        first = (clashes if len(clashes) else repeated)[0]
-        place = f"{day(dates[rows[first]])}, rows {lines[rows[first]]} and {lines[rows[first + 1]]}"
-        if len(clashes) > max(5, len(rows) / 10):
-            raise InputError(
-                f"{source}: many dates have several values of '{name}' ({place}). If a column "
-                "names the asset, pass --asset-column; otherwise keep one row a day."
-            )
-        what = "with other values, of which the last is used" if len(clashes) else "used once"
-        warning = f"{source}: {counted(len(repeated), 'duplicated date')} ({place}), {what}."
-        said = [other for other in reading.warnings if "duplicated date" in other]
-        if not said or (len(clashes) and not any("other values" in other for other in said)):
-            reading.warnings.append(warning)
+        _report_duplicates(reading, name, dates[rows], values[rows], lines[rows], repeated)
     rows = np.delete(rows, repeated)
     return dates[rows], values[rows], lines[rows]
+
+
+def _report_duplicates(
+    reading: Reading,
+    name: str,
+    dates: NDArray[Any],
+    values: Array,
+    lines: NDArray[Any],
+    repeated: NDArray[Any],
+) -> None:
+    """Warn of duplicated dates, or refuse them if the choice of value could move the VaR."""
+    source = reading.table.name
+    steps = np.abs(np.diff(values))
+    clashes = np.count_nonzero(steps[repeated])
+    worst = repeated[steps[repeated].argmax()]
+    place = f"{day(dates[worst])}, rows {lines[worst]} and {lines[worst + 1]}"
+    if clashes > max(5, len(values) / 10):
+        raise InputError(
+            f"{source}: many dates have several values of '{name}' ({place}). If a column "
+            "names the asset, pass --asset-column; otherwise keep one row a day."
+        )
+    between_days = np.delete(steps, repeated)
+    if len(between_days) >= MIN_DAYS and steps[worst] > 5 * between_days.mean():
+        raise InputError(
+            f"{source}: '{name}' is both {values[worst]:g} and {values[worst + 1]:g} on one date "
+            f"({place}). Correct the date that is mistyped, or keep one of the rows."
+        )
+    kind = "different" if clashes else "equal"
+    if not reading.reported_duplicates & {kind, "different"}:
+        reading.reported_duplicates.add(kind)
+        what = "with other values, of which the last is used" if clashes else "used once"
+        reading.warnings.append(
+            f"{source}: {counted(len(repeated), 'duplicated date')} ({place}), {what}."
+        )

@@ -10,38 +10,39 @@ from numpy.typing import NDArray
 from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import Asset
 from varena.data.portfolios.checks import frequency
+from varena.errors import InputError
 from varena.prose import listing
 
-MOST_ASSETS, MOST_DAYS = 100, 2000
+MAX_ASSETS, MAX_DAYS = 100, 2000
 """Of a panel, those that are compared for a lag."""
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 
 
 def clock_warning(assets: Sequence[Asset], dates: NDArray[Any], returns: Array) -> str:
+    """Warn if daily series seem a day apart. Refuse intraday series whose zones may differ."""
     if len(assets) < 2:
         return ""
     if frequency(dates) == "intraday":
-        return _mixed_zones(assets)
+        _refuse_mixed_zones(assets)
     if frequency(dates) == "daily":
-        return _shifted_week(assets[:MOST_ASSETS]) or _lagged(assets, returns)
+        return _shifted_week(assets[:MAX_ASSETS]) or _lagged(assets, returns)
     return ""
 
 
-def _mixed_zones(assets: Sequence[Asset]) -> str:
+def _refuse_mixed_zones(assets: Sequence[Asset]) -> None:
     local = [asset.name for asset in assets if not asset.utc]
-    if len(local) in (0, len(assets)):
-        return ""
-    return (
-        f"The times of {listing(local)} have no offset, so they are taken as UTC, like the others. "
-        "If they are local, write them with an offset, as in 09:30-05:00."
-    )
+    if 0 < len(local) < len(assets):
+        raise InputError(
+            f"The times of {listing(local)} have no offset from UTC, unlike the others, so they "
+            "cannot be matched. Write them with one, as in 09:30-05:00 or 14:30Z."
+        )
 
 
 def _shifted_week(assets: Sequence[Asset]) -> str:
     """Local midnight, written in UTC, falls on the day before for markets east of Greenwich."""
     weeks: dict[tuple[bool, ...], str] = {}
     for asset in assets:
-        days = asset.observed()[0][-MOST_DAYS:].astype("datetime64[D]").astype(int)
+        days = asset.observed()[0][-MAX_DAYS:].astype("datetime64[D]").astype(int)
         if len(days) >= 20:
             counts = np.bincount((days + 3) % 7, minlength=7)  # 1970-01-01 was a Thursday.
             weeks.setdefault(tuple(counts > counts.max() / 4), asset.name)
@@ -61,14 +62,14 @@ def _shifted_week(assets: Sequence[Asset]) -> str:
 
 def _lagged(assets: Sequence[Asset], returns: Array) -> str:
     """Correlations of signs, which no outlier can make."""
-    recent = returns[-MOST_DAYS:, :MOST_ASSETS]
+    recent = returns[-MAX_DAYS:, :MAX_ASSETS]
     if len(recent) < 60:
         return ""
     signs = np.sign(recent - np.median(recent, axis=0))
     signs -= signs.mean(axis=0)
     signs /= np.maximum(np.linalg.norm(signs, axis=0), 1)
     same_day, next_day = np.abs(signs.T @ signs), np.abs(signs[:-1].T @ signs[1:])
-    sources = np.array([asset.source for asset in assets[:MOST_ASSETS]])
+    sources = np.array([asset.source for asset in assets[:MAX_ASSETS]])
     # In one table, Tokyo follows New York by a day with no fault in the dates, but only weakly.
     least = np.where(sources[:, None] == sources, 0.4, 0.2).clip(5 / np.sqrt(len(signs)))
     excess = np.where(next_day > least, next_day - 2 * same_day, 0)

@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import Asset, day
+from varena.data.reading import words
 from varena.data.traits import standardised, varies
 from varena.errors import InputError
 from varena.prose import counted, listing
 
 STALE_DAYS = 10
 STALE_SHARE = 0.3
-SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 50, 100, 1000])
-MAX_USUAL_MOVE = 0.12
 GAP_DAYS = 14
 FREQUENCIES = {0.5: "intraday", 4: "daily", 10: "weekly", 45: "monthly", 135: "quarterly"}
 
@@ -44,38 +43,40 @@ def gap_warning(name: str, dates: NDArray[Any]) -> str:
 
 
 def value_warnings(assets: Sequence[Asset], spans: dict[str, tuple[Any, Any]]) -> list[str]:
-    """Non-daily data, stale values and suspect jumps, within each asset's span of days in use."""
-    stale, splits, spikes, restless = (list[str]() for _ in range(4))
-    spacings: dict[str, list[str]] = {}
+    """Warn of data that are not daily, stale values and jumps, within each asset's span of days."""
+    stale, jumps = [], []
+    frequencies: dict[str, list[str]] = {}
+    may_be_split = False
     for asset in assets:
         dates, values = asset.observed(*spans[asset.name])
         if len(values) < 3:
             continue
-        spacings.setdefault(frequency(dates[-250:]), []).append(asset.name)
+        frequencies.setdefault(frequency(dates[-250:]), []).append(asset.name)
         if found := _staleness(asset, dates, values):
             stale.append(f"{asset.name} ({found})")
         if asset.kind == "prices" and values.min() > 0:
-            changes = np.diff(np.log(values))
-            if len(changes) >= 20 and (usual := np.median(np.abs(changes))) > MAX_USUAL_MOVE:
-                restless.append(f"{asset.name} (by {usual:.0%} on a usual day)")
-            for row, is_split in _jumps(changes):
-                move = f"{day(dates[row + 1])} ({values[row]:g} to {values[row + 1]:g})"
-                (splits if is_split else spikes).append(f"{asset.name} on {move}")
-    messages = (
-        ("Stale values: {}. They make risk look smaller than it is.", stale),
-        ("Moving too much to be prices: {}. Check --columns and --kind.", restless),
-        (
-            "Likely unadjusted splits: {}. If so, use adjusted prices or returns (see --field).",
-            splits,
-        ),
-        ("Jumps that may be errors in the data: {}. They are used as they are.", spikes),
-    )
-    return [
+            for row in _jumps(np.diff(np.log(values))):
+                move = f"{values[row]:g} to {values[row + 1]:g}"
+                jumps.append(f"{asset.name} on {day(dates[row + 1])} ({move})")
+                may_be_split |= not words.tokens(asset.header) & {"adj", "adjusted"}
+    warnings = [
         f"Not daily but {spacing}: {listing(names)}. A 'day' in the results is then a step "
         "from one common date to the next."
-        for spacing, names in spacings.items()
+        for spacing, names in frequencies.items()
         if spacing not in ("daily", "undated")
-    ] + [text.format(listing(found, 5)) for text, found in messages if found]
+    ]
+    if stale:
+        warnings.append(
+            f"Stale values: {listing(stale, 5)}. They make risk look smaller than it is."
+        )
+    if jumps:
+        warning = (
+            f"Very large moves, used as they are: {listing(jumps, 5)}. Check that they are real."
+        )
+        if may_be_split:
+            warning += " If one is a split, use adjusted prices or returns (see --field)."
+        warnings.append(warning)
+    return warnings
 
 
 def _staleness(asset: Asset, dates: NDArray[Any], values: Array) -> str:
@@ -89,23 +90,21 @@ def _staleness(asset: Asset, dates: NDArray[Any], values: Array) -> str:
     return ""
 
 
-def _jumps(changes: Array) -> list[tuple[int, bool]]:
-    """Rows that move far more than those around them, and whether by a split's ratio."""
+def _jumps(changes: Array) -> list[int]:
+    """Return the rows whose log change is far beyond those around them.
+
+    Prices alone cannot tell a split from a crash: Apple's halved on 2000-09-29, with no split.
+    """
     found = []
     sizes = np.abs(changes)
     for row in np.flatnonzero(sizes > 0.35)[:100]:
         around = np.delete(sizes[max(row - 20, 0) : row + 21], min(row, 20))
         usual = np.quantile(around, 0.75)
-        if sizes[row] < 4 * usual:
-            continue
         neighbours = changes[max(row - 1, 0) : row + 2]
         undone = np.abs(neighbours + changes[row]).min() < 0.1 * sizes[row]
-        miss = np.abs(np.log(SPLITS) - sizes[row]).min()
         three_for_two = abs(changes[row] + np.log(1.5)) < 0.02
-        if not undone and (three_for_two or miss < np.clip(2 * usual, 0.03, 0.08)):
-            found.append((int(row), True))
-        elif sizes[row] > 8 * usual and (undone or sizes[row] > 0.6):
-            found.append((int(row), False))
+        if sizes[row] >= 4 * usual and (sizes[row] > 0.55 or undone or three_for_two):
+            found.append(int(row))
     return found
 
 

@@ -11,6 +11,7 @@ from varena.contracts.plugin import Array
 from varena.data.portfolios.checks import frequency
 from varena.data.reading import words
 from varena.data.reading.table import Table
+from varena.data.traits import known
 from varena.errors import InputError
 from varena.prose import listing
 from varena.settings.data import DataSettings
@@ -30,6 +31,7 @@ def choose_field(table: Table, fields: Fields, settings: DataSettings, rows: Any
         return fields[words.find(settings.field, fields, f"field of {table.name} named")]
     for names in (words.RETURN, *words.VALUES) if settings.kind == "returns" else words.VALUES:
         if column := _named(table, fields, names):
+            _refuse_rival_fields(table, fields, column)
             return column
     rest = [column for column in fields.values() if not is_auxiliary(table, column)]
     if len(rest) == 1 and words.meaning(rest[0]) not in words.RANGE:
@@ -40,6 +42,20 @@ def choose_field(table: Table, fields: Fields, settings: DataSettings, rows: Any
         f"{table.name}: it is not clear which of {listing(fields, 12)} holds the "
         "closing value. Name it with --field."
     )
+
+
+def _refuse_rival_fields(table: Table, fields: Fields, chosen: str) -> None:
+    """Refuse to choose between columns such as 'Close (USD)' and 'Close (EUR)' that differ."""
+    name = next(name for name, column in fields.items() if column == chosen)
+    for rival, column in fields.items():
+        cells = table.frame[column]
+        alike = words.meaning(rival.partition("#")[0]) == words.meaning(name)
+        if alike and cells.notna().any() and not cells.equals(table.frame[chosen]):
+            raise InputError(
+                f"{table.name}: '{name}' and '{rival}' differ, and either may be the asset's "
+                f"value. Pass --field {words.argument(name)} or --field {words.argument(rival)}, "
+                "or hold both with --columns."
+            )
 
 
 def _named(table: Table, fields: Fields, names: frozenset[str]) -> str | None:
@@ -108,22 +124,23 @@ def group_fields(table: Table, numeric: list[str], settings: DataSettings) -> di
         return (
             {"": {"close": numeric[3]} | whole} if bars else {"": whole} if settings.field else {}
         )
-    known = words.FIELDS | {words.meaning(settings.field or "close")}
+    field_names = words.FIELDS | {words.meaning(settings.field or "close")}
     headers = [table.headers[column] for column in numeric]
     rows = max(map(len, headers))
     if rows == 1 and _is_one_asset(table, numeric, settings):
         return {"": whole}
     row = max(
-        range(rows), key=lambda n: sum(words.meaning(h[n]) in known for h in headers if n < len(h))
+        range(rows),
+        key=lambda n: sum(words.meaning(h[n]) in field_names for h in headers if n < len(h)),
     )
     groups: dict[str, Fields] = {}
     for column, header in zip(numeric, headers, strict=True):
-        asset, name = _split(header[0], known) if len(header) == 1 else _unstack(header, row)
+        asset, name = _split(header[0], field_names) if len(header) == 1 else _unstack(header, row)
         if asset and name:
             groups.setdefault(asset, {})[name] = column
     if not groups and len(numeric) <= 8 and any(_are_bars(table, numeric, n) for n in (1, 2)):
         return {"": whole}  # Under headers of an unknown language.
-    closing = known - words.RANGE - words.VOLUME
+    closing = field_names - words.RANGE - words.VOLUME
     return {
         asset: fields
         for asset, fields in groups.items()
@@ -152,11 +169,11 @@ def _is_one_asset(table: Table, numeric: list[str], settings: DataSettings) -> b
     )
 
 
-def _split(header: str, known: frozenset[str]) -> tuple[str, str]:
+def _split(header: str, field_names: frozenset[str]) -> tuple[str, str]:
     """'AAPL.Adj Close' or 'Close_AAPL' as asset and field."""
     sides = words.halves(header)
     for asset, name in [*sides, *((after, before) for before, after in reversed(sides))]:
-        if words.meaning(name) in known:
+        if words.meaning(name) in field_names:
             return asset, name
     return "", ""
 
@@ -191,13 +208,15 @@ def has_volumes(table: Table, fields: Fields) -> bool:
 
 
 def is_auxiliary(table: Table, column: str) -> bool:
-    """Volumes, row numbers, parts of the date, and indicators of nothing but zeros and ones."""
+    """Whether it holds volumes, counts, row numbers, a part of the date, or only 0 and 1."""
     meaning = words.meaning(column)
     if meaning in words.VOLUME or "volume" in _JOINT.split(column.lower()):
         return True
     if column in table.faults:
         return False
     values = table.numbers(column)
+    if words.tokens(column) & words.COUNT and len(known(values)) and not (known(values) % 1).any():
+        return True
     if not (values[:250] % 1 == 0).all():
         return False
     steps = np.diff(values[np.argsort(table.lines)])

@@ -1,278 +1,284 @@
-"""Prices, returns or rates: decided from a column's name, its values and its neighbours.
+"""Decides whether each column holds prices, returns or rates.
 
-A yield of 4% that moves 5 basis points gives a change of 0.05 as a rate and 1.25 as a price, so a
-guess on weak evidence comes with its reason, for a warning.
+A yield of 4% that moves 5 basis points gives a change of 0.05 as a rate and 1.25 as a price, so the
+VaR depends on the kind. Values outrank names. Where the two disagree, or a name fits two kinds, the
+column is refused with the flags that settle it. Only small positive values with no sign of being a
+rate are taken for prices on weak evidence, because a cheap share looks just so.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.data import traits
 from varena.data.portfolios.asset import Asset
+from varena.data.portfolios.kind_evidence import (
+    MAX_RATE,
+    TENOR,
+    KindEvidence,
+    hints_at_a_rate,
+    names_a_rate,
+)
 from varena.data.reading import words
-from varena.data.traits import correlation, crossing_rate, swings_around_zero
 from varena.prose import listing
 
-SAMPLE_DAYS = 250
-"""The kind is judged on this many oldest values, so that later days cannot change it."""
-MAX_RATE = 25
-"""Few rates in percent are higher."""
-MAX_FX_MOVE = 0.005
-"""The median relative daily change of a floating exchange rate is below this."""
-
-_TENOR = re.compile(
-    r"(?<![\d.])\d{1,3}(?:[.,]\d+)?[ _-]?(?:y|yrs?|years?|m|mo|mth|months?|w|wk|weeks?|j|jahre?"
-    r"|ans?|años?|anos?|mois|meses|monate?|年|个月|개월|년)(?![a-z])"
-    r"|(?<![a-z])(?:y|yr|year|m|month)[ _]?\d{1,3}$|^(?:o/n|overnight|\d{1,3} ?d)$"
-)
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_CURRENCY = (
-    "usd|eur|jpy|gbp|chf|cad|aud|nzd|cny|cnh|hkd|sgd|sek|nok|dkk|pln|czk|huf|ron|bgn|try|ils|inr"
-    "|krw|myr|thb|brl|mxn|zar|rub|dem|btc"
-)
-_PAIR = re.compile(rf"({_CURRENCY})(per|to)?({_CURRENCY})|^dex[a-z]{{4}}$|exchangerate")
-_PRICE_WORDS = {"per", "fx", "price", "prices", "nav", "equity", "etf", "fund", "futures", "adj"}
-_RATE_WORDS = {"rate", "rates", "spread", "oas", "swap", "ois", "repo", "taux", "tasa", "taxa"}
 
 
 @dataclass(frozen=True)
 class Guess:
     kind: str
     doubt: str = ""
-    """Why it may be wrong; empty if the evidence is strong."""
+    """Why the kind may be wrong. It is empty if the evidence is strong."""
 
 
-class _Evidence:
-    """What one column's name and oldest values say."""
+@dataclass(frozen=True)
+class Ambiguity:
+    """The reason why a column's kind must be stated, and what it may be."""
 
-    def __init__(self, asset: Asset, given: str | None) -> None:
-        self.asset, self.given = asset, given
-        rows = np.flatnonzero(~np.isnan(asset.values))
-        rows = rows[np.argmax(asset.values[rows] != 0) if len(rows) else 0 :][:SAMPLE_DAYS]
-        self.dates, self.values = asset.dates[rows], asset.values[rows]
-        self.median = float(np.median(self.values)) if len(rows) else np.inf
-        self.small = abs(self.median) < MAX_RATE
-        self.name = asset.name.casefold()
-        self.tokens = words.tokens(f"{asset.name} {asset.header}")
-        self.named_rate = any(map(words.names_a_rate, (asset.name, asset.header, *self.tokens)))
-        self.named_pair = bool(_PAIR.search(words.fold(asset.name)))
-        self.has_tenor = bool(_TENOR.search(self.name))
-
-    @cached_property
-    def named_price(self) -> bool:
-        currency = any(re.fullmatch(_CURRENCY, token) for token in self.tokens)
-        said = words.tokens(self.asset.name) & _PRICE_WORDS
-        return self.named_pair or bool(said) or (currency and not self.has_tenor)
-
-    @cached_property
-    def persistent(self) -> bool:
-        return len(self.values) >= 30 and crossing_rate(self.values - self.median) < 0.2
-
-    @cached_property
-    def swings(self) -> bool:
-        return swings_around_zero(self.values)
-
-    @cached_property
-    def move(self) -> float:
-        """The mean absolute change."""
-        return float(np.abs(np.diff(self.values)).mean()) if len(self.values) > 1 else 0.0
-
-    @cached_property
-    def decimals(self) -> int:
-        """Up to 6; the noise of single precision does not count."""
-        rounds = (np.allclose(self.values.round(n), self.values, 2e-7, 0) for n in range(6))
-        return next((n for n, exact in enumerate(rounds) if exact), 6)
-
-    @cached_property
-    def outgrows_rates(self) -> bool:
-        """This looks at later days, so it may only spare a warning."""
-        return bool((self.asset.values > 2 * MAX_RATE).any())
-
-    @property
-    def steps_like_policy_rate(self) -> bool:
-        steps = np.diff(self.values).round(6)
-        moves = steps[steps != 0]
-        return 3 <= len(moves) < 0.7 * len(steps) and not (moves % 0.25).any()
-
-    @property
-    def quoted_like_fx(self) -> bool:
-        """Money-market rates have many decimals too, but rest for days or drift one way."""
-        steps = np.diff(self.values)
-        if (
-            self.decimals < 4
-            or not len(steps)
-            or np.median(np.abs(steps)) > MAX_FX_MOVE * self.median
-        ):
-            return False
-        drifts = correlation(np.sign(steps[1:]), np.sign(steps[:-1])) > 3 / np.sqrt(len(steps))
-        return bool(np.mean(steps == 0) < 0.15 and not drifts)
+    reason: str
+    choices: tuple[tuple[str, str], ...] = (("rates", "rates or spreads"), ("prices", "prices"))
+    """Each possible kind, with the words for what the column then holds."""
+    other_remedy: str = ""
+    matters_for_changes: bool = False
+    """Whether it still matters when prices, like rates, become first differences."""
 
 
-def guess_kinds(assets: Sequence[Asset], given: Mapping[str, str]) -> dict[str, Guess | str]:
-    """Each asset's kind, or the reason for refusing to guess. ``given`` are the user's."""
-    columns = [_Evidence(asset, given.get(asset.name)) for asset in assets]
-    guesses = {column.asset.name: _alone(column) for column in columns}
+PRICES, RETURNS, RATES = Guess("prices"), Guess("returns"), Guess("rates")
+Decision = Guess | Ambiguity
+
+NOT_HELD = "If they are not held, choose the assets with --columns, or name them in --regressors."
+GROSS_RETURNS = Ambiguity(
+    "the values jump around 1, as gross returns do",
+    (("prices", "prices"),),
+    "If they are gross returns, subtract 1 from them.",
+    matters_for_changes=True,
+)
+NEVER_NEGATIVE = Ambiguity(
+    "the values are never negative, which no risky asset's returns are",
+    (("prices", "prices or an index"), ("returns", "returns all the same")),
+    NOT_HELD,
+)
+SLOW_AND_SIGNED = Ambiguity(
+    "the values are often negative, unlike prices, and change slowly, unlike daily returns",
+    (("returns", "returns or P&L"), ("rates", "levels whose changes are the risk")),
+)
+ERRATIC = Ambiguity(
+    "the values are never negative, and jump up and down as variances and counts do",
+    (("prices", "prices"), ("rates", "rates")),
+    NOT_HELD,
+)
+TOO_HIGH_FOR_RATES = Ambiguity(f"the name suggests rates, but the values are above {MAX_RATE}")
+NAME_FITS_BOTH = Ambiguity("the name and the small values fit both a rate and a price")
+
+
+def guess_kinds(
+    assets: Sequence[Asset], given: Mapping[str, str], differenced: bool = False
+) -> dict[str, Guess | str]:
+    """Return each asset's kind, or the message that refuses to guess it.
+
+    ``given`` holds the kinds that the user stated. With ``differenced``, prices become first
+    differences as rates do, so a doubt between the two needs no answer.
+    """
+    columns = [KindEvidence(asset, given.get(asset.name)) for asset in assets]
+    found = {column: _decide_alone(column, differenced) for column in columns}
     for curve in _curves(columns):
-        if guess := _curve_kind(curve, guesses):
-            guesses |= {column.asset.name: guess for column in curve if not column.given}
-    rates = [c for c in columns if c.small and _is(guesses[c.asset.name], "rates")]
-    prices = sum(guesses[c.asset.name] == Guess("prices") or c.outgrows_rates for c in columns)
-    return {
-        column.asset.name: guesses[column.asset.name] or _by_neighbours(column, rates, prices)
-        for column in columns
-    }
+        found |= _decide_curve(curve, found)
+    rates = [column for column in columns if column.small and found[column] == RATES]
+    prices = sum(found[column] == PRICES or column.outgrows_rates for column in columns)
+
+    guesses: dict[str, Guess | str] = {}
+    ambiguous = defaultdict(list)
+    for column in columns:
+        decision = found[column] or _decide_by_neighbours(column, rates, prices)
+        if isinstance(decision, Guess):
+            guesses[column.asset.name] = Guess(decision.kind) if differenced else decision
+        elif differenced and not decision.matters_for_changes:
+            guesses[column.asset.name] = PRICES
+        else:
+            ambiguous[decision].append(column.asset)
+    for ambiguity, group in ambiguous.items():
+        # --kind returns would not do for values that are never negative: it leaves those out.
+        whole = len(group) == len(assets) > 1 and ambiguity != NEVER_NEGATIVE
+        guesses |= dict.fromkeys((asset.name for asset in group), refusal(ambiguity, group, whole))
+    return guesses
 
 
-def _is(guess: Guess | str | None, kind: str) -> bool:
-    return isinstance(guess, Guess) and guess.kind == kind
+def refusal(ambiguity: Ambiguity, assets: Sequence[Asset], whole: bool = False) -> str:
+    """Write the message that asks for the kind of these assets, which may be the ``whole`` data."""
+    names = [asset.name for asset in assets]
+    flags = (f"{_flag(names, kind, whole)} if they are {what}" for kind, what in ambiguity.choices)
+    return (
+        f"{assets[0].source}, {listing(map(words.quoted, names))}: {ambiguity.reason}. "
+        f"Pass {', or '.join(flags)}. {ambiguity.other_remedy}"
+    ).strip()
 
 
-def _alone(column: _Evidence) -> Guess | str | None:
-    """None for small positive levels under a name that does not tell."""
+def _flag(names: Sequence[str], kind: str, whole: bool) -> str:
+    if whole:
+        return f"--kind {kind}"
+    # --kinds splits its text at commas, and finds a name without its punctuation.
+    entries = (f"{name.replace(',', '')}={kind}" for name in names)
+    return f"--kinds {words.argument(','.join(entries))}"
+
+
+def _decide_alone(column: KindEvidence, differenced: bool) -> Decision | None:
+    """Decide from the column itself. Return None for small positive levels that may be either."""
     asset, values = column.asset, column.values
     if kind := column.given or asset.kind:
         return Guess(kind)
-    if not len(values):
-        return Guess("prices")
-    if column.swings and not (column.persistent and (column.named_rate or column.has_tenor)):
-        return Guess("returns")
-    if (
-        len(values) >= 60
-        and abs(column.median - 1) < 0.005
-        and crossing_rate(values - column.median) > 0.4
-    ):
-        return (
-            f"{asset.source}: '{asset.name}' jumps around 1, as gross returns do. Subtract 1 and "
-            "pass --kind returns, or pass --kind prices if they are prices."
-        )
-    if column.tokens & words.RETURN and not column.named_rate:
-        if abs(column.median) < 0.5:
-            return Guess("returns")
-        if words.meaning(asset.header or asset.name) in words.RETURN:
-            return Guess("prices", "named as returns, but of the size of an index")
-    if words.fold(asset.name) == "3m" and column.small:
-        return (
-            f"{asset.source}: '{asset.name}' may be a three-month rate or the company. "
-            f"Pass --kinds {asset.name}=rates or --kinds {asset.name}=prices."
-        )
-    if asset.percent or (column.named_rate and column.small and not column.named_pair):
-        return Guess("rates")
-    if column.named_rate and not column.named_pair:
-        return Guess("prices", f"named like rates, but above {MAX_RATE}")
+    named_rate = column.named_rate or column.has_tenor
+    if not len(values) or not traits.varies(values):
+        return RATES if named_rate and column.small else PRICES
+    if column.swings and not (column.persistent and named_rate):
+        return RETURNS
+    near_one = len(values) >= 60 and abs(column.median - 1) < 0.005
+    if near_one and traits.crossing_rate(values - column.median) > 0.4:
+        return GROSS_RETURNS
+    if column.named_returns and column.small and not column.named_rate:
+        if not column.persistent and (len(values) < traits.MIN_DAYS or values.min() < 0):
+            return RETURNS if abs(column.median) < 0.5 else None
+        return SLOW_AND_SIGNED if values.min() < 0 else NEVER_NEGATIVE
+    if column.often_negative and not (named_rate and column.small):
+        # The P&L of overlapping periods changes slowly too, but keeps returning to zero.
+        is_level = column.small and traits.crossing_rate(values) < 0.02
+        return SLOW_AND_SIGNED if differenced or not is_level else RATES
+    if not (named_rate or column.hints_at_rate or asset.traded) and traits.is_erratic(values):
+        return ERRATIC
+    return RATES if asset.percent else _decide_level(column)
+
+
+def _decide_level(column: KindEvidence) -> Decision | None:
+    """Decide between prices and rates for values that change slowly."""
+    is_price = column.named_price or column.asset.traded
     if not column.small:
-        in_basis_points = column.tokens & {"spread", "oas", "cds", "bp", "bps", "swap"}
-        return Guess("prices", "named like spreads" if in_basis_points else "")
-    if column.named_pair or asset.traded:
-        return Guess("prices")
-    if column.has_tenor and not column.named_price:
-        return Guess("rates", "small values under the name of a maturity")
-    if column.steps_like_policy_rate:
-        return Guess("rates", "it moves in quarter points, as a policy rate does")
-    if np.mean(values < 0) > 0.05:
-        return Guess("rates", "small values, some of them negative")
+        suggests_rate = column.named_rate or column.named_basis_points
+        return TOO_HIGH_FOR_RATES if suggests_rate and not is_price else PRICES
+    if re.fullmatch("3m(co|company)?", words.fold(column.name)):
+        return NAME_FITS_BOTH
+    if column.named_rate:
+        return NAME_FITS_BOTH if is_price else RATES
+    if column.named_pair or column.asset.traded:
+        return PRICES
+    if (column.has_tenor and not column.named_price) or column.steps_like_policy_rate:
+        return RATES
     return None
 
 
-def _curves(columns: list[_Evidence]) -> list[list[_Evidence]]:
-    """Groups of columns whose names differ only in a maturity."""
+def _curves(columns: list[KindEvidence]) -> list[list[KindEvidence]]:
+    """Group the columns whose names differ only in a maturity or another number."""
     groups = defaultdict(list)
     for column in columns:
-        stem = _NUMBER.sub("#", _TENOR.sub("#", column.name))
+        stem = _NUMBER.sub("#", TENOR.sub("#", column.name))
         if "#" in stem and len(column.values) and not column.named_pair:
             groups[stem].append(column)
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _curve_kind(curve: list[_Evidence], guesses: Mapping[str, Guess | str | None]) -> Guess | None:
-    """The kind of a whole yield curve; None if the columns are none."""
-    levels = [c for c in curve if not _is(guesses[c.asset.name], "returns")]
+def _decide_curve(
+    curve: list[KindEvidence], found: Mapping[KindEvidence, Decision | None]
+) -> dict[KindEvidence, Decision]:
+    """Give the points of a yield curve one kind. Return no entry if the columns are no curve."""
+    levels = [column for column in curve if found[column] not in (RETURNS, ERRATIC)]
     if 2 * len(levels) < len(curve) or any(column.asset.traded for column in curve):
-        return None
-    tenors = all(column.has_tenor for column in curve)
-    highest = max(abs(column.median) for column in curve)
-    if not any(column.small for column in levels) or highest > 3 * MAX_RATE:
-        if tenors and any(column.given == "rates" for column in curve):
-            return Guess("rates")
-        if tenors and len(levels) == len(curve):
-            return Guess("prices", f"named like a yield curve, but above {MAX_RATE}")
-        return None
-    if any(guesses[column.asset.name] == Guess("rates") for column in curve):
-        return Guess("rates") if tenors or _move_together(levels) else None
+        return {}
+    if all(column.has_tenor for column in curve):
+        decision = _kind_of_tenors(curve, levels, found)
+        # A rate near zero swings around it, so the rest of a curve outranks its own values.
+        levels = curve if decision == RATES else levels
+    else:
+        decision = _kind_of_numbered(levels, found)
+    return {column: decision for column in levels if decision and not column.given}
+
+
+def _are_small(curve: list[KindEvidence]) -> bool:
+    return any(c.small for c in curve) and max(abs(c.median) for c in curve) <= 3 * MAX_RATE
+
+
+def _kind_of_tenors(
+    curve: list[KindEvidence],
+    levels: list[KindEvidence],
+    found: Mapping[KindEvidence, Decision | None],
+) -> Decision | None:
+    if any(column.given == "rates" for column in curve):
+        return RATES
     if any(column.named_price or column.given for column in curve):
         return None
-    if tenors:
-        return Guess("rates")
+    if _are_small(levels):
+        return RATES
+    return None if all(found[column] == RATES for column in levels) else TOO_HIGH_FOR_RATES
+
+
+def _kind_of_numbered(
+    curve: list[KindEvidence], found: Mapping[KindEvidence, Decision | None]
+) -> Decision | None:
+    """Decide for names such as 3, 12 and 60, or X1, X2 and X3, whose numbers may be maturities."""
+    if not _are_small(curve):
+        return None
+    comovement = max((one.comovement(other) for one, other in pairwise(curve)), default=0)
+    if comovement > 0.5 and any(found[column] == RATES for column in curve):
+        return RATES
+    if any(column.named_price or column.given or column.outgrows_rates for column in curve):
+        return None
     numbers = sorted(float(n) for column in curve for n in _NUMBER.findall(column.name)[-1:])
-    counted = np.array_equal(np.diff(numbers), np.ones(len(numbers) - 1))
-    if len(curve) < 3 or max(numbers) > 600 or not _move_together(levels):
+    if len(numbers) < 3 or numbers[-1] > 600 or comovement <= 0.7:
         return None
-    if not counted or _file_names_rates(curve[0].asset, _RATE_WORDS):
-        return Guess("rates", "numbered like the maturities of a yield curve")
-    if any(column.outgrows_rates for column in curve):
-        return None
-    return Guess("prices", "small values that move together, as those of a yield curve do")
+    bare_maturities = all(_NUMBER.fullmatch(c.name) for c in curve) and max(np.diff(numbers)) > 1
+    if bare_maturities or hints_at_a_rate(curve[0].file_name) or names_a_rate(curve[0].file_name):
+        return RATES
+    return Ambiguity("the small values move together, as those of a yield curve do")
 
 
-def _file_names_rates(asset: Asset, hints: Set[str] = frozenset()) -> bool:
-    stem = asset.source.rpartition(".")[0]
-    return words.names_a_rate(stem) or bool(words.tokens(stem) & hints)
-
-
-def _move_together(curve: list[_Evidence]) -> bool:
-    return any(_comovement(curve[n], curve[n + 1]) > 0.5 for n in range(len(curve) - 1))
-
-
-def _comovement(first: _Evidence, second: _Evidence) -> float:
-    """The correlation of their changes."""
-    _, one, other = np.intersect1d(first.dates, second.dates, True, True)
-    changes: list[Array] = [np.diff(first.values[one]), np.diff(second.values[other])]
-    return correlation(*changes) if len(one) > 10 else 0.0
-
-
-def _by_neighbours(column: _Evidence, rates: list[_Evidence], prices: int) -> Guess:
-    """For small positive levels, which a rate, a currency and a cheap share all have."""
-    asset = column.asset
-    hinted = bool(column.tokens & _RATE_WORDS) or "%" in column.name
-    if column.named_price:
-        return Guess("prices", "named like both a rate and a price" if hinted and rates else "")
+def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], prices: int) -> Decision:
+    """Decide for small positive levels, which a rate, a currency and a cheap share all have."""
+    is_ticker = len(column.name) <= 5 and column.name.isalpha()
+    among_prices = prices >= 10 or (prices > len(rates) and len(column.name) <= 5)
+    if column.named_price or (prices and len(column.values) < 10):
+        return PRICES
+    if column.named_currency:
+        among_currencies = among_prices and not rates
+        in_doubt = column.hints_at_rate and not (column.quoted_like_fx or among_currencies)
+        return NAME_FITS_BOTH if in_doubt else PRICES
     for rate in rates[:50]:
-        alike = column.decimals == rate.decimals and rate.move / 3 <= column.move <= 3 * rate.move
-        if _comovement(column, rate) > 0.6 or (alike and abs(column.median - rate.median) < 5):
-            return Guess("rates", f"values like those of the rate '{rate.asset.name}'")
-    if _file_names_rates(asset):
-        return Guess("rates", "small values in a file that is named for rates")
-    if hinted:
-        kind = "prices" if column.quoted_like_fx else "rates"
-        return Guess(kind, "the name fits an interest rate and an exchange rate alike")
-    among_prices = prices >= 10 or (prices > len(rates) and len(asset.name) <= 5)
-    if asset.name.startswith("^") or column.name.endswith((" index", " govt")):
-        among_prices = False  # Vendors list yields so, and an index of prices is seldom this low.
-    if among_prices or column.outgrows_rates or (column.quoted_like_fx and not rates):
-        return Guess("prices")
-    return Guess("prices", "values that a rate in percent could have too")
+        moves_along = len(rate.values) > 0 and column.comovement(rate) > 0.6
+        if moves_along and column.resembles(rate):
+            return RATES
+        same_quotes = column.resembles(rate) and column.decimals == rate.decimals
+        if (moves_along or (same_quotes and not is_ticker)) and not among_prices:
+            return Ambiguity(f"the values are much like those of the rate '{rate.asset.name}'")
+    if column.hints_at_rate:
+        # The few rates that move so much are not quoted to as many decimals as adjusted prices.
+        return PRICES if column.moves_more_than_rates and column.decimals > 3 else NAME_FITS_BOTH
+    if names_a_rate(column.file_name):
+        return NAME_FITS_BOTH if column.moves_more_than_rates else RATES
+    if column.outgrows_rates or column.moves_more_than_rates:
+        return PRICES
+    if column.quoted_like_fx and not (rates or column.named_like_vendors_rate):
+        return PRICES
+    if column.named_like_vendors_rate and not (among_prices and column.name.isalnum()):
+        return Ambiguity("vendors list rates under such codes, and the values are small")
+    if among_prices:
+        return PRICES
+    if hints_at_a_rate(column.file_name):
+        return Ambiguity("the values are small, and the file is named for rates")
+    if column.moves_less_than_shares:
+        return Ambiguity("the values are small and hardly move, as those of a rate do")
+    return Guess("prices", "a rate in percent could have such values too")
 
 
 def kind_warnings(assets: Sequence[Asset]) -> list[str]:
-    groups = defaultdict(list)
-    for asset in assets:
-        if asset.doubt:
-            groups[asset.kind, asset.doubt].append(asset.name)
-    messages = []
-    for (kind, doubt), names in groups.items():
-        other = "returns" if "as returns" in doubt else "rates" if kind == "prices" else "prices"
-        correct, confirm = (
-            f"--kind {choice}"
-            if len(names) == len(assets)
-            else f"--kinds {words.argument(','.join(f'{name}={choice}' for name in names[:6]))}"
-            for choice in (other, kind)
-        )
-        messages.append(
-            f"Taken for {kind} on weak evidence: {listing(names)} ({doubt}). The VaR depends on "
-            f"this: pass {correct} to correct it, or {confirm} to confirm it."
-        )
-    return messages
+    """Name the assets that were taken for cheap shares, but might be rates."""
+    doubted = [asset for asset in assets if asset.doubt]
+    if not doubted:
+        return []
+    names = [asset.name for asset in doubted]
+    whole = len(doubted) == len(assets)
+    correct, confirm = (_flag(names, kind, whole) for kind in ("rates", "prices"))
+    return [
+        f"Taken for prices on weak evidence: {listing(names)} ({doubted[0].doubt}). The VaR "
+        f"depends on this: pass {correct} to correct it, or {confirm} to confirm it."
+    ]

@@ -58,9 +58,18 @@ def on_days(series: Series, dates: NDArray[Any], warnings: list[str]) -> dict[st
 
 
 def _known(part: Asset, dates: NDArray[Any]) -> tuple[NDArray[Any], Array]:
-    """The values, and when each is known. Beside times of day, a date is known once it is over."""
+    """Return when each value is known, and the values.
+
+    A value dated by a period is known once the period is over: a day beside times of day, and a
+    month or a quarter, which vendors date by its first day.
+    """
     known, values = part.observed()
-    if dates.dtype.kind == "M" and has_times(dates) and not has_times(known):
+    if dates.dtype.kind != "M":
+        return known, values
+    months = known.astype("datetime64[M]")
+    if len(known) > 2 and (months == known).all():
+        known = (months + np.diff(months).min()).astype(known.dtype)
+    elif has_times(dates) and not has_times(known):
         known = known + np.timedelta64(1, "D")
     return known, values
 
@@ -85,8 +94,9 @@ def _column(name: str, part: Asset, dates: NDArray[Any], warnings: list[str]) ->
         raise InputError(f"{title} never changes, so it explains nothing. Choose another.")
     if spacing > 1:
         warnings.append(
-            f"{title} has a value about every {spacing} days, which stands until the next. Date "
-            "each by the day it was published, or the forecasts will look ahead."
+            f"{title} has a value about every {spacing} days, which stands until the next. If it "
+            "is published later than its date or period, date it by its publication, or the "
+            "forecasts will look ahead."
         )
     elif (carried := np.flatnonzero(known[latest] != dates)).size:
         last = ", and the last day" * bool(carried[-1] == len(dates) - 1 and len(carried) > 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from varena.data.portfolios.asset import Asset
 from varena.data.portfolios.assets import Reading, column_series, find_assets
+from varena.data.portfolios.non_assets import leave_out_non_assets
 from varena.data.reading import words
 from varena.data.reading.table import Table
 from varena.errors import InputError
@@ -57,6 +58,7 @@ def split_regressors(
                 raise InputError(series)
             if not columns[name]:
                 _set_common(found.setdefault(name, Found()), name, series)
+    leave_out_non_assets(reading, settings)
     assets = [asset for asset in reading.assets.values() if isinstance(asset, Asset)]
     for name in names:
         for column, owner in columns[name].items():

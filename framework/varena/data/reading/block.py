@@ -19,6 +19,7 @@ RUN_CELLS = 200_000
 
 class Block:
     def __init__(self, name: str, above: list[Row], first: list[str], key: int | None) -> None:
+        self.key = key
         self.first_key = first[key or 0]
         found = header_rows(above, extent(first) if len(first) < 3 else len(first))
         self.header = [row for _, row in found]
@@ -42,6 +43,7 @@ class Block:
             self.grid.notes.append(f"{len(found)} header rows" if found else "no header")
         self.lines = array("q")
         self.short: list[int] = []
+        self.last_short_width = 0
         self.run: list[list[str]] = []
 
     def _has_row_names(self, key: int | None) -> bool:
@@ -59,6 +61,7 @@ class Block:
                 )
             if len(row) < self.named:
                 self.short.append(line)
+                self.last_short_width = len(row)
             row = (row + [""] * self.width)[: self.width]
         self.lines.append(line)
         self.run.append(row)
@@ -79,6 +82,8 @@ class Block:
 
     def finish(self) -> Grid:
         self._pack()
+        if self.key is not None and len(self.lines) > 1 and self.short == [self.lines[-1]]:
+            self._blank_last_cell()
         self.grid.lines = np.array(self.lines)
         if self.short:
             self.grid.warnings.append(
@@ -87,3 +92,10 @@ class Block:
             )
         self.columns = []
         return self.grid
+
+    def _blank_last_cell(self) -> None:
+        """Drop the cell in which a download may have been cut off, leaving 1.6 for 1.65."""
+        column = self.last_short_width - 1
+        if column > (self.key or 0):
+            run = self.columns[column][-1]
+            self.columns[column][-1] = run[: run.rfind("\n") + 1]

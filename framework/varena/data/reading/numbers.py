@@ -75,10 +75,8 @@ def _guess(grid: Grid, runs: Packed) -> str | None:
     crosses = any(re.search(r"^\D{0,4}[5-9]\d\d\D{0,4}$", run, re.M) for run in runs)
     if "," in first.digits:
         return "." if crosses and grid.separator == "," else None
-    doubt = f"{grid.name}: {first.digits} is read with a decimal point; if not, pass --decimal ,"
-    if grid.separator == ";" and not any("decimal point" in w for w in grid.warnings):
-        grid.warnings.append(doubt)
-    return None if crosses else "."
+    # Semicolons separate the cells mostly where the point is the thousands mark.
+    return None if crosses or grid.separator == ";" else "."
 
 
 def parse_numbers(column: Column, decimal: str | None, missing: Sequence[str]) -> Parsed:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from varena.contracts.plugin import Array
-from varena.data.reading import words
-from varena.data.reading.columns import Column, Grid, coded
+from varena.data.reading import cells, words
+from varena.data.reading.columns import Column, Grid, coded, sample
 from varena.data.reading.dates import Stamps, find_index, paired_dates, read_dates, utc_offsets
 from varena.data.reading.files import NOTE_ROWS, file_grids
 from varena.data.reading.frames import frame_grid
@@ -107,7 +107,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
             codes.update(found)
             if spellings := _padded_codes(column, values):
                 padded[name] = spellings
-        if parsed.fault:
+        if parsed.fault and not _holds_asset_codes(name, column):
             faults[name] = f"{grid.where(parsed.fault[0], name)}: {parsed.fault[1]}"
         if parsed.percent:
             percent.add(name)
@@ -121,7 +121,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
         names[column]: (names[column],) if "#" in names[column] else grid.headers[column]
         for column in (kept if grid.headers else ())
     }
-    _drop_merged_twins(data, headers)
+    _join_merged_twins(grid.name, grid.lines[order], data, headers, faults)
     return Table(
         grid.name,
         pd.DataFrame(data, index=pd.Index(index[order], name="date"), copy=False),
@@ -183,18 +183,42 @@ def _padded_codes(column: Column, values: Array) -> dict[float, str]:
     return {float(code): code for code in found}
 
 
-def _drop_merged_twins(data: dict[str, Any], headers: dict[str, tuple[str, ...]]) -> None:
-    """A join in pandas leaves a column that both tables had as ``close_x`` and ``close_y``."""
-    for first in [name for name in data if name.endswith("_x")]:
+def _holds_asset_codes(name: str, column: Column) -> bool:
+    """Whether the cells are codes such as 000999.SZ, and not numbers with a fault."""
+    return words.meaning(name) in words.ASSET and not any(map(cells.is_number, sample(column, 50)))
+
+
+def _join_merged_twins(
+    name: str,
+    lines: Any,
+    data: dict[str, Any],
+    headers: dict[str, tuple[str, ...]],
+    faults: dict[str, str],
+) -> None:
+    """Make one ``close`` of the ``close_x`` and ``close_y`` that a merge in pandas leaves.
+
+    If they differ but belong to one asset, ``close`` is a faulty column that asks for a choice.
+    """
+    one_asset = any(words.meaning(column) in words.RANGE for column in data)
+    for first in [column for column in data if column.endswith("_x")]:
         plain, second = first[:-2], f"{first[:-2]}_y"
-        twins = second in data and pd.Series(data[first]).equals(pd.Series(data[second]))
-        if twins and words.meaning(plain) in words.FIELDS and plain not in data:
+        if second not in data or plain in data or words.meaning(plain) not in words.FIELDS:
+            continue
+        differ = (data[first] != data[second]) & ~(pd.isna(data[first]) & pd.isna(data[second]))
+        if not differ.any():
             data[plain], headers[plain] = data.pop(first), (plain,)
             del data[second]
+        elif one_asset or differ.mean() < 0.5:
+            data[plain], headers[plain] = np.full(len(lines), "", object), (plain,)
+            faults[plain] = (
+                f"{name}: '{first}' and '{second}' differ in {counted(differ.sum(), 'row')}, such "
+                f"as row {lines[differ][0]}. Pass --field {words.argument(first)} or --field "
+                f"{words.argument(second)}."
+            )
 
 
 def _order(grid: Grid, index: Stamps) -> Any:
-    """The rows from oldest to newest."""
+    """Return the positions of the rows from oldest to newest."""
     rising, falling = index[1:] > index[:-1], index[1:] < index[:-1]
     if not falling.any():
         return slice(None)
@@ -205,11 +229,27 @@ def _order(grid: Grid, index: Stamps) -> Any:
         rows = rows[::-1]
     against = rising if newest_first else falling
     if against.any() and len(pd.unique(index)) > 0.9 * len(index):
+        _refuse_outlying_date(grid, index)
         grid.warnings.append(
             f"{grid.name}: the dates are out of order at row {grid.lines[against.argmax() + 1]}. "
             "The rows were sorted; check that no date is mistyped."
         )
     return rows[np.argsort(index[rows], kind="stable")]
+
+
+def _refuse_outlying_date(grid: Grid, index: Stamps) -> None:
+    """Refuse a mistyped year, which sorting would turn into the first or the latest day."""
+    order = np.argsort(index, kind="stable")
+    steps = np.diff(index[order]).astype(float)
+    if len(steps) < 10:
+        return
+    for end in (0, -1):
+        row = order[end]
+        if 0 < row < len(index) - 1 and steps[end] > 10 * steps[1:-1].max():
+            raise InputError(
+                f"{grid.name}, row {grid.lines[row]}: the date is out of order, and far from all "
+                "the others. Correct it, or remove the row."
+            )
 
 
 def _text(column: Column) -> Any:

@@ -17,64 +17,62 @@ def fold(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
-def _words(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
+    """Return the words of a text, folded."""
     return frozenset(map(fold, text.split()))
 
 
-DATE = _words(
+DATE = word_set(
     "date dates datetime timestamp time day tradedate tradingdate tradingday observationdate "
     "timeperiod period month caldt datadate dlycaldt asof asofdate opentime gmttime localtime "
     "datum tag zeit handelstag fecha data dato datums päivä päivämäärä tarih tanggal jour séance "
     "дата ημερομηνία 日付 年月日 日期 交易日期 时间 날짜 일자 dt dtyyyymmdd yyyymmdd"
 )
-FORECAST_ORIGIN = _words("asof asofdate cob cobdate cutoff origin forecastorigin issued issuedat")
+FORECAST_ORIGIN = word_set("asof asofdate cob cobdate cutoff origin forecastorigin issued issuedat")
 """Dates that may be the day on which a forecast was made, not the day that it is for."""
-COUNTER = _words("obs observation t n no nr index row id unnamed0 rownames")
-CALENDAR = _words("year month day week weekday dayofweek quarter")
-ASSET = _words(
+COUNTER = word_set("obs observation t n no nr index row id unnamed0 rownames")
+COUNT = word_set("number num count counts trades transactions observations anzahl nombre")
+CALENDAR = word_set("year month day week weekday dayofweek quarter")
+ASSET = word_set(
     "ticker symbol permno asset instrument security isin cusip sedol ric tic tscode code name "
     "stock currency pair series seriesid variable secid gvkey id wkn company fund símbolo "
     "symbole activo titre wertpapier тикер 代码 股票代码 銘柄 銘柄コード コード 종목코드"
 )
-ADJUSTED = _words(
+ADJUSTED = word_set(
     "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjcloseprice "
     "adjustedcloseprice adjustedclosingprice adjprc adjschluss bereinigterschlusskurs "
     "cierreajustado clôtureajustée coursdeclôtureajusté chiusuraaggiustata fechamentoajustado "
     "調整後終値 复权收盘价 수정종가"
 )
-CLOSE = _words(
+CLOSE = word_set(
     "close closelast closeprice closingprice closing pxlast prc prccd dlyprc settle settlement "
     "schluss schlusskurs zuletzt clôture fermeture dernier cierre último chiusura fechamento slot "
     "slotkoers laatste zamknięcie ostatnio stängning slutkurs senaste kapanış şimdi закрытие "
     "终值 終値 收盘 收盘价 收盤 收盤價 종가"
 )
-PRICE = _words(
+PRICE = word_set(
     "price last lastprice nav value obsvalue mid kurs letzter preis cours prix precio prezzo "
     "preço koers цена 价格 価格 基準価額"
 )
-RETURN = _words("ret return returns logreturn logreturns logret dailyreturn dlyret retx rendement")
-RANGE = _words(
+RETURN = word_set(
+    "ret return returns logreturn logreturns logret dailyreturn dlyret retx rendement"
+)
+RANGE = word_set(
     "open high low openprice highprice lowprice openingprice adjopen adjhigh adjlow pxopen pxhigh "
     "pxlow erster eröffnung eröffnungskurs hoch tief tageshoch tagestief ouverture ouv plushaut "
     "plusbas haut bas apertura máximo mínimo massimo minimo abertura máxima mínima hoog laag "
     "otwarcie najwyższy najniższy öppning högsta lägsta açılış yüksek düşük открытие откр макс "
     "мин 始値 高値 安値 开盘 开盘价 最高 最高价 最低 最低价 開盤 시가 고가 저가"
 )
-VOLUME = _words(
+VOLUME = word_set(
     "volume vol adjvolume pxvolume tickvol tickvolume totalvolume sharestraded turnover volumen "
     "umsatz stücke volumi wolumen volym hacim объем объём 出来高 成交量 成交额 거래량 openint "
     "openinterest dividends stocksplits capitalgains marketcap"
 )
-CHANGE = _words("change chg changepct pctchange pctchg var variation veränderung 涨跌幅 前日比")
+CHANGE = word_set("change chg changepct pctchange pctchg var variation veränderung 涨跌幅 前日比")
 VALUES = (ADJUSTED, CLOSE, PRICE, RETURN)
 """The fields that can stand for an asset, best first."""
 FIELDS = frozenset().union(*VALUES, RANGE, VOLUME)
-
-_RATE = re.compile(
-    r"^(dtb|dgs|ded|dfii|dswp|gs|tb)\d+(ms|mo|wk|yr)?$|^(dff|effr|estr|sonia|saron)$|^t\d+y\d+[ym]$"
-    r"|libor|euribor|[thsnwbjr]ibor|^sofr|eonia|fedfunds|jgb\d|tbill|interestrate|shortrate|swaprate"
-    r"|(?<!high)(?<!dividend)yield|^ytm$|zinssatz|^rif[ls]|^[a-z]{0,3}\d\d?(y|yr|years?|mo|months?|wk)$|^\d\d?m$"
-)
 
 
 def tokens(header: str) -> set[str]:
@@ -87,10 +85,6 @@ def halves(header: str) -> list[tuple[str, str]]:
     """Each way to cut a header such as 'AAPL.Adj Close' in two at a mark or a space."""
     joints = re.finditer(r"[ ._:|/-]+", header)
     return [(header[: joint.start()], header[joint.end() :]) for joint in joints]
-
-
-def names_a_rate(name: str) -> bool:
-    return bool(_RATE.search(fold(name)))
 
 
 def meaning(header: str) -> str:
