@@ -105,7 +105,7 @@ class CorrelationFit(CovarianceFit):
         self.state = self.advance(self.state, self.margins.update(row))
 
     def shape(self, weights: Array) -> Array:
-        """Return ``theta``, whatever the portfolio's ``weights``, as the distribution is elliptical."""
+        """Return ``theta`` for any portfolio's ``weights``, as the distribution is elliptical."""
         return self.theta
 
     def paths(self, count: int) -> Paths:
