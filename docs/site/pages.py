@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import reference
 from make_catalogue import catalogue
@@ -47,6 +48,13 @@ def complete(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = name_folders(text, Path(app.srcdir, name), Path(app.srcdir))
 
 
+def keep_colons(app: Sphinx, what: str, name: str, *others: Any) -> None:
+    """Napoleon reads the words before a colon as an attribute's type, so give it an empty one."""
+    lines = others[-1]
+    if what in ("attribute", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def write_front_door(app: Sphinx, error: Exception | None) -> None:
     home = f"{app.config.root_doc}.html"
     Path(app.outdir, "index.html").write_text(
@@ -57,4 +65,5 @@ def write_front_door(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", complete)
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)  # Before Napoleon.
     app.connect("build-finished", write_front_door)

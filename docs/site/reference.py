@@ -1,8 +1,11 @@
-"""The reference pages, as Markdown made from the code: every public name and every flag."""
+"""The reference pages, as Markdown made from the code: the API of api.toml, and every flag."""
 
 import inspect
 import re
+import tomllib
 from collections.abc import Iterator
+from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -10,48 +13,47 @@ import typer
 import varena
 from varena.cli.app import app
 
-SECTIONS = {
-    "Functions": ("varena.workflows", "varena.registry"),
-    "Results": ("varena.results", "varena.summary"),
-    "Errors": ("varena.errors",),
-    "Plugin contracts": ("varena.contracts", "varena.hookspecs"),
-    "The estimation toolkit": ("varena.estimation",),
-}
-FOREIGN_BASES = ("BaseModel", "BaseException", "Exception", "ValueError", "object", "tuple")
+SECTIONS = tomllib.loads(Path(__file__).with_name("api.toml").read_text())
 
 
 def api() -> str:
-    homes = {name: f"varena.{module}" for name, module in varena._HOME.items()}
     parts = []
-    for title, modules in SECTIONS.items():
-        names = [name for name, home in homes.items() if home.startswith(modules)]
-        parts += [f"## {title}", *(_entry(name, homes.pop(name)) for name in names)]
-    if homes:
-        raise ValueError(f"SECTIONS has no place for {', '.join(homes)}.")
-    return "\n\n".join([*parts, "## Testing a plugin", _rst("autofunction:: varena.testing.check")])
+    for title, names in SECTIONS.items():
+        parts += [f"## {title}", *(_entry(name, members) for name, members in names.items())]
+    return "\n\n".join(parts)
 
 
-def _entry(name: str, home: str) -> str:
-    thing = getattr(varena, name)
-    if inspect.isfunction(thing):
+def _entry(name: str, members: list[str]) -> str:
+    value = attrgetter(name)(varena)
+    if inspect.isclass(value):
+        return _class_entry(name, value, members)
+    if inspect.isfunction(value):
         return _rst(f"autofunction:: varena.{name}")
-    if not inspect.isclass(thing):  # A constant's or an alias's docstring follows it in its file.
-        return _rst(f"data:: varena.{name}", "", *_attribute_docstring(home, name))
-    # Members of a private base are shown here, and those of a public one under that base.
-    bases = [base.__name__ for base in thing.__mro__[1:] if base.__name__ in varena.__all__]
-    return _rst(
-        f"autoclass:: varena.{name}",
-        ":members:",
-        ":exclude-members: model_config, model_post_init",
-        f":inherited-members: {', '.join([*bases, *FOREIGN_BASES])}",
-        *["", *(f"Extends :class:`varena.{base}`." for base in bases[:1])],
-    )
+    if hasattr(value, "interpreted"):  # It is a kernel.
+        arguments = ", ".join(inspect.signature(value.function).parameters)
+        return _rst(f"autofunction:: varena.{name}({arguments})")
+    return _rst(f"data:: varena.{name}", "", *_attribute_docstring(name))
 
 
-def _attribute_docstring(module: str, name: str) -> list[str]:
+def _class_entry(name: str, cls: type, members: list[str]) -> str:
+    """Show the chosen members, except those that the class's own docstring describes."""
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: : .*)?$", inspect.getdoc(cls) or "", re.M)
+    described = {"__init__", *", ".join(entries).split(", ")}
+    shown = [member for member in members if member not in described]
+    body = [f":members: {', '.join(shown)}", ":undoc-members:"] if shown else []
+    if bases := [base.__name__ for base in cls.__mro__[1:] if base.__name__ in varena.__all__]:
+        body += ["", f"Extends :class:`varena.{bases[0]}`."]
+    # Empty brackets hide the arguments of a class that programs only receive or extend.
+    return _rst(f"autoclass:: varena.{name}{'' if '__init__' in members else '()'}", *body)
+
+
+def _attribute_docstring(name: str) -> list[str]:
+    """Return the docstring that follows a constant or an alias in the module that defines it."""
     from sphinx.pycode import ModuleAnalyzer
 
-    return list(ModuleAnalyzer.for_module(module).find_attr_docs().get(("", name), ()))
+    stub = Path(varena.__file__).with_suffix(".pyi").read_text()
+    [module] = re.findall(rf"^from (\S+) import {name} as", stub, re.M)
+    return list(ModuleAnalyzer.for_module(f"varena{module}").find_attr_docs().get(("", name), ()))
 
 
 def _rst(directive: str, *body: str) -> str:

@@ -1,77 +1,126 @@
-"""Lists what programs may rely on. To pin additions: python tests/release/surface.py"""
+"""Lists what the manual shows, and so what programs may rely on.
 
-import dataclasses
+That is the API of docs/site/api.toml, the commands and their flags, and the built-in plugins with
+their options. To pin additions, run: python tests/release/surface.py
+"""
+
 import inspect
+import tomllib
+from operator import attrgetter
 from pathlib import Path
 
 import typer
 
 import varena
-import varena.testing
 from varena import hookspecs
 from varena.cli.app import app
 from varena.registry import Registry
 from varena.tournament.lineups import lineups
 
 PINNED = Path(__file__).with_name("surface.txt")
+SECTIONS = tomllib.loads((Path(__file__).parents[2] / "docs/site/api.toml").read_text())
+API = {name: members for section in SECTIONS.values() for name, members in section.items()}
 
 
-def _callable(name, function):
-    """A line for each argument, so that an optional one can be added at the end."""
+def signature_line(name, function):
+    """Describe a call as ``name(required, optional=, *, keyword=, **options)``."""
+    words = []
+    for argument in inspect.signature(function).parameters.values():
+        if argument.kind is argument.KEYWORD_ONLY and "*" not in words:
+            words.append("*")
+        if argument.kind is argument.VAR_KEYWORD:
+            words.append("**options")
+        elif argument.name != "self" and not argument.name.startswith("_"):
+            words.append(argument.name + ("" if argument.default is argument.empty else "="))
+    return f"{name}({', '.join(words)})"
+
+
+def is_kept(promise, lines):
+    """Whether a pinned line still holds. A signature may have gained optional arguments."""
+    name, bracket, promised = promise.removesuffix(")").partition("(")
+    if promise in lines or not (bracket and name.startswith("varena.")):
+        return promise in lines
+    old_positional, old_keywords = _arguments(promised)
+    for line in lines:
+        if line.startswith(f"{name}("):
+            positional, keywords = _arguments(line.removeprefix(f"{name}(").removesuffix(")"))
+            added = {*positional[len(old_positional) :], *keywords - old_keywords}
+            return (
+                positional[: len(old_positional)] == old_positional
+                and old_keywords <= keywords
+                and all(word.endswith("=") for word in added)
+            )
+    return False
+
+
+def _arguments(text):
+    """Split a signature into its positional arguments and the set of those after a star."""
+    positional, _, keywords = text.partition("*")
+    return positional.replace(",", " ").split(), set(keywords.replace(",", " ").split())
+
+
+def _has_attribute(cls, name):
+    """Whether a class declares the attribute, or its constructor assigns it."""
+    for base in cls.__mro__:
+        constructor = getattr(vars(base).get("__init__"), "__code__", None)
+        assigned = constructor.co_names if constructor else ()
+        if name in (*vars(base), *inspect.get_annotations(base), *assigned):
+            return True
+    return False
+
+
+def _class_lines(name, cls, members):
     yield name
-    for position, argument in enumerate(inspect.signature(function).parameters.values()):
-        need = "" if argument.default is argument.empty else " optional"
-        yield f"{name}({position}: {argument.name}{need})"
+    if hasattr(cls, "__abstractmethods__"):
+        yield f"{name} requires of a subclass: {', '.join(sorted(cls.__abstractmethods__)) or '-'}"
+    for member in members:
+        value = getattr(cls, member, None)
+        if inspect.isfunction(value) or inspect.ismethod(value):
+            yield signature_line(f"{name}.{member}", value)
+        elif _has_attribute(cls, member):
+            yield f"{name}.{member}"
+        else:
+            raise AttributeError(f"api.toml lists {name}.{member}, which does not exist")
 
 
-def _class(name, cls):
-    yield name
-    yield f"{name} must define: {', '.join(sorted(getattr(cls, '__abstractmethods__', ())))}"
-    ours = [base for base in cls.__mro__ if base.__module__.startswith("varena.")]
-    if dataclasses.is_dataclass(cls):
-        fields = (field.name for field in dataclasses.fields(cls) if field.name[0] != "_")
-        yield from (f"{name}.{field} is field {i}" for i, field in enumerate(fields))
-    elif any("__init__" in vars(base) for base in ours):
-        yield from _callable(f"{name}.__init__", cls.__init__)
-    for base in ours:
-        if base is cls or base.__name__ not in varena.__all__:
-            for member in {*vars(base), *vars(base).get("__annotations__", ())}:
-                value = getattr(cls, member, None)
-                if member.startswith(("_", "model_")):
-                    continue
-                if inspect.isfunction(value):
-                    yield from _callable(f"{name}.{member}", value)
-                elif not dataclasses.is_dataclass(cls) or member not in cls.__dataclass_fields__:
-                    yield f"{name}.{member}"
+def _api_lines():
+    for name, members in API.items():
+        value = attrgetter(name)(varena)
+        if inspect.isclass(value):
+            yield from _class_lines(f"varena.{name}", value, members)
+        elif inspect.isfunction(function := getattr(value, "function", value)):  # Or a kernel's.
+            yield signature_line(f"varena.{name}", function)
+        else:
+            yield f"varena.{name}"
+    yield from (f"hook {name}" for name in vars(hookspecs) if name.startswith("varena_"))
 
 
-def _command(name, command):
+def _command_lines(name, command):
     yield name
     for parameter in command.params:
-        yield from (f"{name} {flag}" for flag in parameter.opts + parameter.secondary_opts)
-    for own, inner in getattr(command, "commands", {}).items():
-        yield from _command(f"{name} {own}", inner)
+        flags = parameter.opts + parameter.secondary_opts
+        yield from (f"{name} {flag}" for flag in flags if flag.startswith("-"))
+    for subcommand_name, subcommand in getattr(command, "commands", {}).items():
+        yield from _command_lines(f"{name} {subcommand_name}", subcommand)
+
+
+def _plugin_lines():
+    registry = Registry.load()
+    yield from (f"line-up {name}" for name in lineups(registry))
+    for (kind, name), entry in registry.entries.items():
+        if entry.origin == "varena":
+            yield f"{kind} {name}"
+            for option, default in registry.create(kind, name):
+                yield f"{kind} {name}:{option}={getattr(default, 'spec', default)}"
 
 
 def surface():
-    lines = {*_callable("varena.testing.check", varena.testing.check)}
-    for name in varena.__all__:
-        value = getattr(varena, name)
-        describe = _class if inspect.isclass(value) else _callable
-        known = inspect.isclass(value) or inspect.isfunction(value)
-        lines.update(describe(f"varena.{name}", value) if known else [f"varena.{name}"])
-    lines.update(f"hook {name}" for name in vars(hookspecs) if name.startswith("varena_"))
-    lines.update(_command("varena", typer.main.get_command(app)))
-    lines.update(f"line-up {name}" for name in lineups(Registry.load()))
-    registry = Registry.load()
-    for (kind, name), entry in registry.entries.items():
-        if entry.origin == "varena":
-            lines.add(f"{kind} {name}")
-            for option, value in registry.create(kind, name):
-                lines.add(f"{kind} {name}:{option}={getattr(value, 'spec', value)}")
-    return lines
+    commands = _command_lines("varena", typer.main.get_command(app))
+    return {*_api_lines(), *commands, *_plugin_lines()}
 
 
 if __name__ == "__main__":
-    old = PINNED.read_text().splitlines() if PINNED.exists() else []
-    PINNED.write_text("\n".join(sorted({*old, *surface()})) + "\n")
+    current = surface()
+    # A broken promise stays in the file, so that its test goes on failing.
+    broken = [line for line in PINNED.read_text().splitlines() if not is_kept(line, current)]
+    PINNED.write_text("\n".join(sorted({*broken, *current})) + "\n")

@@ -50,29 +50,28 @@ PROBE_EVERY = 8
 class Optimum:
     """What ``maximise`` found. Pass it as ``previous`` for the next window.
 
+    Its other fields (``evaluations``, ``inverse``, ``age`` and ``rival``) are the search's own, and
+    may change between releases.
+
     Attributes
     ----------
     x : (parameters,) array
     value : float
         The log-likelihood at ``x``.
     converged : bool
-    evaluations : int
-        How often the objective was called.
-    inverse : (parameters, parameters) array
-        It estimates the inverse of minus the Hessian, with each ``reciprocal`` parameter inverted.
-    age : int
-        The number of refits since the Hessian was last computed by differences.
-    rival : Optimum or None
-        The second highest local maximum, if it is close enough to overtake.
     """
 
     x: Array
     value: float
     converged: bool
     evaluations: int
+    """How often the objective was called."""
     inverse: Array
+    """It estimates the inverse of minus the Hessian, with each reciprocal parameter inverted."""
     age: int = 0
+    """The number of refits since the Hessian was last computed by differences."""
     rival: Optimum | None = None
+    """The second highest local maximum, if it is close enough to overtake."""
     _refits: int = 0
     """The number of refits since the cold fit. It is counted only where there are probes."""
     _space: Space | None = None
