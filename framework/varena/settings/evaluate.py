@@ -18,7 +18,7 @@ Role = Literal[Values, "portfolio", "model", "dist", "level", "side", "horizon",
 ROLE_OPTIONS = {
     **dict.fromkeys(("return", "loss"), ("portfolio", "scale")),
     "price": ("portfolio", "scale", "returns"),
-    "var": ("model", "level", "side", "sign", "scale", "against"),
+    "var": ("model", "level", "side", "sign", "scale", "against", "lag"),
     "es": ("model", "level", "side", "sign", "scale"),
     **dict.fromkeys(("pit", "mean", "sigma"), ("model", "scale")),
 }
@@ -35,6 +35,8 @@ class ColumnRole(Settings):
     sign: Literal["negative", "positive"] | None = None
     scale: Positive | None = None
     against: Text = None
+    lag: Annotated[int, Field(ge=0, le=1)] | None = None
+    """1 if a VaR is dated the day on which it was made, and 0 if it is dated the day forecast."""
     returns: Literal["log", "simple", "changes"] | None = None
 
     @model_validator(mode="before")

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import lfilter
 
 import varena
 from forecast_tables import normal_forecasts
@@ -137,13 +136,14 @@ def test_a_sign_in_doubt_asks_for_the_flag(frame):
 
 
 def test_the_usual_slips_are_warned_of():
-    assert "same unit" in read(WIDE.assign(var=WIDE["var"] / 100))[1]
     assert "ES milder" in read(WIDE.assign(es=WIDE["var"] / 2))[1]
-    assert "on 9 days" in read(WIDE.assign(var=WIDE["var"].where(WIDE.index > 8, 0)))[1]
-    peeking = -2.3 * np.sqrt(lfilter([0.06], [1, -0.94], WIDE["return"] ** 2) + 0.1)
-    frame = WIDE[["date", "return"]].assign(var=peeking)
-    assert "down one row" in read(frame)[1]
-    assert read(frame.assign(var=frame["var"].shift()))[1] == ""
+
+
+def test_a_var_of_zero_is_no_forecast_unless_the_sign_is_given():
+    frame = WIDE.assign(var=WIDE["var"].where(WIDE.index > 8, 0))
+    table, warnings = read(frame)
+    assert (table["status"] == "failed").sum() == 9 and "on 9 days" in warnings
+    assert (read(frame, var_sign="negative")[0]["var"] == 0).sum() == 9
 
 
 def test_blanks_are_marked_or_reported():

@@ -64,6 +64,104 @@ def hint(message, word):
     return next(text for text in found if word in text)
 
 
+def refused(*sources, **options):
+    """The message with which the sources are refused."""
+    with pytest.raises(InputError) as refusal:
+        read(*sources, **options)
+    return str(refusal.value)
+
+
+def follow(word, *sources, **options):
+    """Read again with the flag of the refusal that has this word."""
+    return read(*sources, roles=hint(refused(*sources, **options), word), **options)
+
+
+@pytest.mark.parametrize("name", ["Pérdida real", "Perte du jour", "Verlust", "損失"])
+@pytest.mark.parametrize("named", [False, True])
+def test_losses_are_known_in_other_languages(name, named):
+    table, _ = read({"VaR": -VAR, name: -R}, return_column=name if named else None)
+    assert_array_equal(table["return"], R)
+
+
+@pytest.mark.parametrize("name", ["Pérdidas y ganancias", "Gewinn/Verlust", "Résultat"])
+def test_profit_and_loss_is_known_in_other_languages(name):
+    assert_array_equal(read({"VaR": -VAR, name: R})[0]["return"], R)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"VaR": -VAR, "Tappio": -R}, {}),
+        ({"VaR": -VAR, "Tappio": -R}, {"return_column": "Tappio"}),
+        ({"VaR": -VAR, "actual": -R}, {}),
+        ({"VaR": VAR, "loss": -R}, {}),
+    ],
+)
+def test_a_sign_that_nothing_settles_is_refused_with_both_flags(columns, options):
+    assert_array_equal(follow("=loss", columns, **options)[0]["return"], R)
+    assert_array_equal(follow("=return", columns, **options)[0]["return"], -R)
+
+
+@pytest.mark.parametrize(
+    "name", ["N", "t", "Value", "GARCH-std", "skew-t", "Realized GARCH", "Stoch vol", "Mean"]
+)
+def test_a_var_is_not_left_out_for_its_name(name):
+    for sources in (
+        [{"return": R, name: VAR, "HS": SLOW}],
+        [{name: VAR, "HS": SLOW}, {"ACME": R}],
+    ):
+        assert series(read(*sources)[0], "model") == {name: list(VAR), "HS": list(SLOW)}
+
+
+def test_counters_and_parameters_under_such_names_are_left_out():
+    others = {"N": np.arange(DAYS) % 3 + 2.0, "std": SIGMA, "skew": -0.4 * SIGMA}
+    table, _ = read({"return": R, "t": -VAR, "VaR_std": -SLOW} | others)
+    assert set(table["model"]) == {"t", "std"}
+    assert series(table, "model")["std"] == list(SLOW)
+
+
+def test_a_var_in_another_unit_is_refused_with_a_flag_that_converts_its_es_too():
+    columns = {"return": R, "g_var": VAR / 100, "g_es": ES / 100, "hs_var": SLOW / 100}
+    table, _ = follow("scale=100", columns)
+    assert_allclose(series(table, "model", column="es")["g"], ES)
+    assert_allclose(series(table, "model")["hs"], SLOW)
+    assert_array_equal(series(follow("scale=1,", columns)[0], "model")["g"], VAR / 100)
+
+
+def test_a_flag_keeps_the_options_of_the_flag_before_it():
+    columns, roles = {"return": R, "q": VAR5 / 100}, ["q=var:level=0.05"]
+    flag = hint(refused(columns, roles=roles, level=None), "scale=100")
+    table, _ = read(columns, roles=[*roles, flag], level=None)
+    assert set(table["level"]) == {0.05}
+    assert_allclose(table["var"], VAR5)
+
+
+def test_a_flag_names_the_file_if_another_has_the_same_column(save):
+    files = [
+        save(pd.DataFrame({"return": R, "var": var}, DATES), f"{name}.csv")
+        for name, var in (("a", VAR), ("b", SLOW / 100))
+    ]
+    assert_allclose(list(series(follow("scale=100", *files)[0], "model").values()), [VAR, SLOW])
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_a_var_dated_the_day_it_was_made_is_moved_by_the_flag_that_is_named(long):
+    made = -2.3 * np.sqrt(lfilter([0.06], [1, -0.94], R**2) + 0.1)
+    frame = pd.DataFrame({"return": R, "var": made, "es": 1.2 * made}, DATES)
+    if long:
+        frame = pd.concat([frame.assign(model="a"), frame.assign(model="b")])
+    table, _ = follow("lag=1", frame)
+    for _, rows in table.groupby("model", observed=True):
+        assert_array_equal(rows["date"], DATES[1:])
+        assert_array_equal(rows[["return", "var", "es"]].T, [R[1:], made[:-1], 1.2 * made[:-1]])
+    assert set(follow("lag=0", frame)[0]["var"]) == set(made)
+
+
+def test_a_lone_number_is_a_level_only_if_the_exceptions_allow_it():
+    assert set(read({"return": R, "VaR_5": VAR5}, level=None)[0]["level"]) == {0.05}
+    assert "--level" in refused({"return": R, "VaR_10": VAR}, level=None)
+
+
 @pytest.mark.parametrize("options", [{}, {"return_column": "Perdida real"}])
 def test_a_return_that_is_never_negative_is_a_loss(options):
     table, heard = read({"VaR": -VAR, "Perdida real": np.maximum(-R, 0)}, **options)
@@ -88,14 +186,18 @@ def test_marked_exceptions_settle_the_sign_and_check_the_reading():
     table, _ = read({"Ergebnis": -R, "VaR": -VAR, "Ausnahme": R < VAR})
     assert_array_equal(table["return"], R)
     late = {"pnl": R, "var": VAR, "breach": np.roll(R < VAR, 1)}
-    assert "marked in 'breach' differ" in read(late)[1].warned
+    assert "marked in 'breach' differ" in refused(late)
+    assert follow("ignore", late)[1].warned == ""
+    assert "marked in 'breach' differ" in read(late | {"breach": R < VAR5})[1].warned
     assert read(late | {"breach": R < VAR})[1].warned == ""
 
 
-def test_a_var_that_widens_after_gains_only_is_warned_of():
+def test_a_var_that_widens_after_gains_only_is_refused():
     gjr = -2.3 * np.sqrt(lfilter([0, 0.15], [1, -0.85], np.minimum(R, 0) ** 2) + 0.5)
     assert read({"return": R, "var": gjr})[1].warned == ""
-    assert "only after gains" in read({"return": -R, "var": gjr})[1].warned
+    assert_array_equal(follow("=loss", {"return": -R, "var": gjr})[0]["return"], R)
+    assert_array_equal(follow("=return", {"loss": R, "var": -gjr})[0]["return"], R)
+    assert_array_equal(read({"Tulos": R, "var": -gjr})[0]["return"], R)
 
 
 @pytest.mark.parametrize("options", [{}, {"return_column": "A_ret"}])
@@ -112,8 +214,7 @@ def test_a_var_that_fits_other_returns_names_them():
     columns = {"return": OTHER, "hedged": R, "var": VAR}
     table, _ = read(columns, roles="hedged=return")
     assert_array_equal(table["return"], R)
-    flag = hint(read(columns)[1].warned, "against")
-    assert_array_equal(read(columns, roles=flag)[0]["return"], R)
+    assert_array_equal(follow("against", columns)[0]["return"], R)
 
 
 def test_a_var_that_fits_another_level_names_it():
@@ -133,7 +234,8 @@ def test_a_var_for_ten_days_is_named_even_after_an_exception():
     columns = {"return": R, "VaR_1d": VAR, "VaR_10d": 1.2 * VAR, "hs_250d": SLOW}
     warned = read(columns)[1].warned
     assert re.findall(r"'(\w+)' is named for", warned) == ["VaR_10d"]
-    assert "10d" not in set(read(columns, roles=hint(warned, "10d=ignore"))[0]["model"])
+    table, _ = follow("10d=ignore", columns | {"VaR_10d": 10**0.5 * VAR})
+    assert set(table["model"]) == {"1d", "hs_250d"}
 
 
 def test_losses_that_are_never_positive_keep_their_sign():
@@ -163,9 +265,8 @@ def test_bare_numbers_are_levels_if_the_sizes_agree():
 
 def test_what_is_no_forecast_is_left_out_or_named():
     columns = {"return": R, "a": -VAR, "range": 2 * np.abs(R) + 1, "u": norm.cdf(R / SIGMA)}
-    table, heard = read(columns | {"trades": np.arange(1000.0, 1000 + DAYS)})
+    table, heard = follow("range=ignore", columns | {"trades": np.arange(1000.0, 1000 + DAYS)})
     assert "u" not in set(table["model"]) and "did not use 'u' and 'trades'" in heard.warned
-    assert "'range' moves with the return of its own row" in heard.warned
     table, _ = read({"pnl": 100 * R, "var": -100 * VAR, "window": 250.0})
     assert table["model"].nunique() == 1
     assert "longer horizon" in read({"return": R, "var": VAR * 10**0.5})[1].warned
@@ -194,16 +295,15 @@ def test_prices_become_returns_in_the_unit_of_the_var(name, unit):
         assert_allclose(read(*sources, roles=flag)[0]["return"], 100 * unit * np.expm1(R[1:] / 100))
 
 
-@pytest.mark.parametrize("header", ["as_of", "As Of Date", "cutoff", "date"])
-def test_dates_that_may_be_the_forecast_origin_are_warned_of(header):
-    def doubts(columns, *others):
-        heard = read(pd.DataFrame(columns, DATES.rename(header)), *others)[1]
-        return "a day too early" in heard.warned
-
-    close = 100 * np.exp(R.cumsum() / 100)
-    assert doubts({"var": SLOW}, {"return": R}) == (header != "date")
-    assert doubts({"var": SLOW, "close": close}) == (header != "date")
-    assert not doubts({"var": SLOW, "return": R})
+@pytest.mark.parametrize("header", ["as_of", "As Of Date", "cutoff"])
+def test_dates_that_may_be_the_forecast_origin_need_the_lag(header):
+    frame = pd.DataFrame({"var": SLOW}, DATES.rename(header))
+    table, _ = follow("lag=1", frame, {"return": R})
+    assert_array_equal(table[["return", "var"]].T, [R[1:], SLOW[:-1]])
+    assert_array_equal(follow("lag=0", frame, {"return": R})[0]["var"], SLOW)
+    assert "lag=1" in refused(frame.assign(close=100 * np.exp(R.cumsum() / 100)))
+    assert "lacks days" in refused(frame[::5], {"return": R}, roles="var=var:lag=1")
+    assert_array_equal(read(frame.assign(pnl=R))[0]["var"], SLOW)
 
 
 def test_long_forecasts_find_their_returns_in_a_long_file():
@@ -243,7 +343,7 @@ def test_an_es_at_another_level_is_kept_but_never_scored_as_the_vars():
     assert (table["other_es"].tolist(), set(table["other_es_level"])) == (list(ES975), {0.025})
     pd.testing.assert_frame_equal(read(table)[0], table, check_like=True, check_categorical=False)
     unlabelled = {"pnl": R, "var": VAR, "es": ES975}
-    table, _ = read(unlabelled, roles=hint(read(unlabelled)[1].warned, "0.025"))
+    table, _ = follow("0.025", unlabelled)
     assert table["es"].isna().all()
 
 
@@ -251,7 +351,7 @@ def test_a_heavy_tailed_es_at_another_level_puts_the_files_others_in_doubt():
     # For a t with 4 degrees of freedom, the ES at 97.5% is 3.994 and the VaR at 99% is 3.747.
     columns = {"pnl": R, "t_var": VAR, "t_es": VAR * 3.994 / 3.747}
     columns |= {"hs_var": SLOW, "hs_es": SLOW * np.linspace(1, 1.3, DAYS)}
-    table, _ = read(columns, roles=hint(read(columns)[1].warned, "0.025"))
+    table, _ = follow("0.025", columns)
     assert table["es"].isna().all() and table["other_es"].notna().all()
     assert read(columns | {"t_es": ES})[1].warned == ""
 
@@ -377,12 +477,15 @@ def misread(table, names):
 
 
 def follow_the_messages(sources, names):
-    """Read with no flag, but give the level of each column for which a message asks."""
+    """Read with no flag, but give each level or sign for which a message asks."""
     roles = []
     while True:
         try:
             return read(*sources, level=None, roles=roles)
         except InputError as error:
+            if "the sign of" in str(error):
+                roles.append(hint(error, "=loss" if names["return"] in LOSS_SPELLINGS else "=ret"))
+                continue
             if "does not say the level" not in str(error):
                 raise
             flag = hint(error, "level")
@@ -400,6 +503,7 @@ def test_a_disguised_file_reads_the_same_or_says_what_is_in_doubt():
             outcomes["refused"] += 1
             continue
         wrong = misread(table, names)
+        assert names["return"] not in wrong, seed
         # That a sign was turned is no doubt about anything else.
         doubts = re.sub(r".*positive loss, so its sign was turned\.\n", "", heard.warned)
         for name in wrong:

@@ -1,6 +1,12 @@
-"""Puts one entrant's numbers on our scale, and looks for the usual slips in them."""
+"""Gives each entrant's forecasts varena's sign, and looks for the usual mistakes in them.
+
+A sign that the file was misread is refused, with the flags that correct and confirm the reading.
+A sign that a model is bad is only warned of, since finding that out is the point of a backtest.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,8 +14,9 @@ from scipy.special import ndtri
 
 from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers
-from varena.data.forecasts.sheet import Column, Sheet
+from varena.data.forecasts.sheet import Column, Sheet, roles_flag
 from varena.data.reading import words
+from varena.data.traits import MIN_DAYS
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT
 from varena.prose import counted, listing, percent
@@ -19,38 +26,85 @@ MIN_ES_RATIO = 1.04
 MIN_PARAMETRIC_ES_RATIO = 1.12
 """The same for a ratio that hardly varies. An ES at 97.5% has 1.005 if normal and 1.11 if t(3)."""
 
-Entrant = tuple[Column, pd.DataFrame, str]
-"""A VaR column, one entrant's rows of it, and how a message names them."""
+MIN_DAYS_FOR_COVERAGE = 60
 
 
-def check_dating(sheet: Sheet, returns: list[Column]) -> None:
-    """A VaR dated the day on which it was made would be judged on a return that it has seen.
+class Entrant(NamedTuple):
+    var: Column
+    rows: pd.DataFrame
+    """This entrant's rows of the VaR column, which in a long file holds several entrants."""
+    label: str
+    """How a message names those rows."""
 
-    Returns that the user wrote beside the VaR are taken to be those that it forecasts.
-    """
-    table = sheet.table
+    @property
+    def level(self) -> float:
+        return float(self.rows["level"].iloc[0])
+
+    @property
+    def exceptions(self) -> int:
+        return int((self.rows["return"] < self.rows["var"]).sum())
+
+    @property
+    def size_ratio(self) -> float:
+        return evidence.size_ratio(self.rows["var"].to_numpy(), self.rows["return"].to_numpy())
+
+    @property
+    def rejects_level(self) -> bool:
+        """Whether its exceptions are far too many or too few for its level."""
+        days = len(self.rows)
+        p_value = evidence.coverage_p_value(self.exceptions, days, self.level)
+        return days >= MIN_DAYS_FOR_COVERAGE and p_value <= evidence.REJECTED
+
+    @property
+    def record(self) -> str:
+        return f"{self.label} has {counted(self.exceptions, 'exception')} in {len(self.rows)} days"
+
+
+def _may_be_dated_by_origin(sheet: Sheet, returns: list[Column]) -> bool:
+    """Returns that the user wrote beside the VaR are taken to be those that it forecasts."""
     paired_by_date = any(column.origin or column.conversion for column in returns)
-    if not paired_by_date or words.meaning(table.date_header) not in words.FORECAST_ORIGIN:
-        return
-    remedy = "date each row by the day forecast, in a column named date"
-    if {*BOARD, *ENTRANT} <= set(map(words.fold, table.frame)):
+    return paired_by_date and words.meaning(sheet.table.date_header) in words.FORECAST_ORIGIN
+
+
+def refuse_altered_log(sheet: Sheet, returns: list[Column]) -> None:
+    table = sheet.table
+    has_log_columns = {*BOARD, *ENTRANT} <= set(map(words.fold, table.frame))
+    if has_log_columns and _may_be_dated_by_origin(sheet, returns):
         raise InputError(
             f"{table.name} holds varena's own forecasts, whose '{table.date_header}' is not the "
-            f"day forecast. Give the CSV log just as varena forecast --log wrote it, or {remedy}."
+            "day forecast. Give the CSV log just as varena forecast --log wrote it, or date each "
+            "row by the day forecast, in a column named date."
         )
-    sheet.warn(
-        f"each VaR was judged on the return of its '{table.date_header}' day. If that is the day "
-        f"on which it was made, this is a day too early: {remedy}. If it is the day forecast, "
-        "only rename the column."
-    )
+
+
+def check_dating(sheet: Sheet, forecasts: list[Column], returns: list[Column]) -> None:
+    """A VaR dated the day on which it was made would be judged on a return that it has seen."""
+    unsettled = [var for var in forecasts if var.option("lag") is None]
+    if unsettled and _may_be_dated_by_origin(sheet, returns):
+        raise sheet.refusal(
+            f"'{sheet.table.date_header}' may be the day on which each VaR was made, or the day "
+            f"that it is for. {_lag_remedy(unsettled)}"
+        )
+
+
+def _lag_remedy(forecasts: list[Column]) -> str:
+    made, forecast = (roles_flag(var.entry("var", lag=lag) for var in forecasts) for lag in (1, 0))
+    return f"Pass {made} if it is dated the day it was made, or {forecast} for the day forecast."
 
 
 def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.DataFrame:
     """The rows with VaR and ES as returns. ``var.sign`` records how they were written."""
+    given = var.option("sign") or sheet.settings.var_sign
+    placeholders = (rows["var"] == 0) & (rows["return"] != 0)
+    if not given and placeholders.any() and rows["var"].any():
+        rows = rows.assign(var=rows["var"].mask(placeholders))
+        sheet.warn(
+            f"{what} has a VaR of zero on {counted(placeholders.sum(), 'day')}, which count as "
+            "days with no forecast. If zero is the forecast, pass --var-sign."
+        )
     known = rows[rows["var"].notna()]
     if known.empty:
         return rows
-    given = var.option("sign") or sheet.settings.var_sign
     returns, values = known["return"].to_numpy(), known["var"].to_numpy()
     flip = given == "positive" if given else _written_as_loss(sheet, var, values, returns, what)
     var.sign = "positive" if flip else var.sign or "negative"
@@ -67,10 +121,10 @@ def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.
             f"{sigma.source}: '{sigma.name}' is below zero, so it is no sigma. Mend it, or pass "
             f"{sigma.hint('ignore')}."
         )
-    if not given and (odd := int((rows["var"] >= 0).sum())):
+    if not given and (odd := int((rows["var"] > 0).sum())):
         sheet.warn(
-            f"{what} has a VaR of zero or the other sign on {odd} days. If those are no forecasts, "
-            "leave the cells empty."
+            f"{what} has a VaR of the other sign on {counted(odd, 'day')}. If those are no "
+            "forecasts, leave the cells empty."
         )
     return rows.assign(pit=_pit(sheet, var, rows))
 
@@ -97,7 +151,7 @@ def _pit(sheet: Sheet, var: Column, rows: pd.DataFrame) -> pd.Series:
         column = var.companions["pit"]
         raise InputError(
             f"{column.source}: '{column.name}' has a PIT outside 0 to 1. Pass "
-            f"{column.hint('pit:scale=0.01')} if it is in percent, or {column.hint('ignore')}."
+            f"{column.hint('pit', scale=0.01)} if it is in percent, or {column.hint('ignore')}."
         )
     if pit.any() and evidence.rank_correlation(pit.to_numpy(), rows["return"].to_numpy()) < -0.5:
         sheet.warn(
@@ -108,110 +162,179 @@ def _pit(sheet: Sheet, var: Column, rows: pd.DataFrame) -> pd.Series:
     return pit
 
 
-def check_entrants(sheet: Sheet, entrants: list[Entrant]) -> None:
-    """Doubts that several entrants share get one warning."""
-    known = ((var, rows[rows["var"].notna()], what) for var, rows, what in entrants)
-    entrants = [(var, rows, what) for var, rows, what in known if len(rows)]
+def check_entrants(sheet: Sheet, found: list[tuple[Column, pd.DataFrame, str]]) -> None:
+    """Check units, dates, ES and exceptions. A doubt that entrants share gets one message."""
+    entrants = [Entrant(var, rows[rows["var"].notna()], label) for var, rows, label in found]
+    entrants = [entrant for entrant in entrants if len(entrant.rows)]
+    _check_look_ahead(sheet, entrants)
+    entrants = _check_units(sheet, entrants)
     _check_es(sheet, entrants)
-    _check_levels(sheet, [entrant for entrant in entrants if _check_entrant(sheet, *entrant)])
+    unexplained = []
+    for entrant in entrants:
+        _check_horizon(sheet, entrant)
+        if warning := _coverage_warning(sheet, entrant):
+            sheet.warn(warning)
+        else:
+            unexplained.append(entrant)
+    _check_levels(sheet, unexplained)
 
 
-def _check_entrant(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> bool:
-    """Whether its unit and exceptions leave only its level to be checked."""
-    returns, values = rows["return"].to_numpy(), rows["var"].to_numpy()
-    plausible, problem = evidence.plausible(values, returns), ""
-    if not plausible:
-        ratio = evidence.size_ratio(values, returns)
-        scale = 10.0 ** -np.round(np.log10(ratio / 2.5)) if 0 < ratio < np.inf else 1
-        of_prices = var.against[0].role == "price" and ratio > 1
-        sheet.warn(
-            f"{what} has a VaR {ratio:.3g} times a typical return. Are both in the same unit? "
-            f"{var.hint(f'var:scale={scale:g}')} converts it."
+def _check_look_ahead(sheet: Sheet, entrants: list[Entrant]) -> None:
+    suspects = [
+        entrant
+        for entrant in entrants
+        if entrant.var.option("lag") != 0
+        and evidence.looks_ahead(entrant.rows["var"].to_numpy(), entrant.rows["return"].to_numpy())
+    ]
+    if not suspects:
+        return
+    first = suspects[0]
+    problem = f"{first.label} moves with the return of its own row, so it is no forecast of it."
+    ignore = f"If it is no VaR, pass {first.var.hint('ignore')}."
+    if first.var.option("lag"):
+        raise sheet.refusal(f"{problem} Date each VaR by the day forecast, without lag. {ignore}")
+    if not first.var.stated:
+        raise sheet.refusal(f"{problem} {ignore} {_lag_remedy([first.var])}")
+    named = [entrant.var for entrant in suspects if entrant.var.stated]
+    raise sheet.refusal(f"{problem} {_lag_remedy(named)} {ignore}")
+
+
+def _check_units(sheet: Sheet, entrants: list[Entrant]) -> list[Entrant]:
+    """Refuse a VaR that seems to be in another unit. Return the entrants of a plausible size."""
+    smallest, largest = evidence.PLAUSIBLE
+    plausible = [entrant for entrant in entrants if smallest < entrant.size_ratio < largest]
+    odd = [entrant for entrant in entrants if not smallest < entrant.size_ratio < largest]
+    unsettled = [
+        entrant
+        for entrant in odd
+        if not entrant.var.option("scale")
+        and len(entrant.rows) >= MIN_DAYS
+        and entrant.level <= 0.1
+    ]
+    for entrant in unsettled[:1] or odd:
+        ratio = entrant.size_ratio
+        problem = f"{entrant.label} has a VaR {ratio:.3g} times a typical return."
+        if not unsettled:
+            sheet.warn(f"{problem} Check that both are in the same unit.")
+            continue
+        converted = roles_flag(entry for other in unsettled for entry in _rescaled(other))
+        confirmed = roles_flag(other.var.entry("var", scale=1) for other in unsettled)
+        of_prices = entrant.var.against[0].role == "price" and ratio > 1
+        raise sheet.refusal(
+            f"{problem} If it is in another unit, give the factor that converts it, as in "
+            f"{converted}. If both are in the same unit, pass {confirmed}."
             f"{' If it is a price, subtract the last close from it.' if of_prices else ''}"
         )
-    elif problem := _coverage_problem(sheet, var, rows):
-        sheet.warn(f"{what} {problem}")
-    if evidence.looks_ahead(values, returns):
-        sheet.warn(
-            f"{what} moves with the return of its own row, so it is no forecast of it. If it is a "
-            "VaR dated the day on which it was made, move the column down one row; if it is no "
-            f"VaR, pass {var.hint('ignore')}."
-        )
-    return plausible and not problem
+    return plausible
+
+
+def _rescaled(entrant: Entrant) -> Iterator[str]:
+    """Yield the roles that scale a VaR, and what shares its unit, by the likely power of ten."""
+    var, ratio = entrant.var, entrant.size_ratio
+    scale = float(10.0 ** -np.round(np.log10(ratio / 2.5))) if 0 < ratio < np.inf else 1.0
+    yield var.entry("var", scale=scale)
+    for column in var.companions.values():
+        alike = 0.05 < evidence.size(column.values) / evidence.size(var.values) < 20
+        if column.stated == "mean" or (alike and column.stated != "pit"):
+            yield column.entry(str(column.stated), scale=scale)
 
 
 def _check_es(sheet: Sheet, entrants: list[Entrant]) -> None:
     """One ES that looks to be at 97.5% puts in doubt every ES of the file that has no level."""
     unlabelled, close = [], []
-    for var, rows, _ in entrants:
-        es = var.companions.get("es")
+    for entrant in entrants:
+        rows, es = entrant.rows, entrant.var.companions.get("es")
         if es is None or rows["es"].isna().all():
             continue
         ratios = (rows["es"] / rows["var"])[rows["var"] != 0]
         least = MIN_PARAMETRIC_ES_RATIO if ratios.std() < 0.015 else MIN_ES_RATIO
-        if rows["level"].iloc[0] == 0.01 and not es.level:
-            unlabelled.append(es.name)
+        if entrant.level == 0.01 and not es.level:
+            unlabelled.append(es)
             if 0.9 < ratios.median() < least:
                 close.append((ratios.median(), es.name))
-                continue
         if milder := int((rows["es"] > rows["var"]).sum()):
             sheet.warn(
                 f"'{es.name}' is an ES milder than its VaR on {milder} days. Check both columns."
             )
     if close:
         ratio, name = min(close)
-        others = [other for other in dict.fromkeys(unlabelled) if other != name]
-        also = f", like {listing(map(repr, others), 12)}" if others else ""
-        roles = ",".join(f"{column}=es:level=0.025" for column in (name, *others))
-        sheet.warn(
-            f"'{name}' is only {ratio:.2f} times its VaR at 1%, as an ES at 97.5% would be. It was "
-            f"taken to be at 1%{also}; if not, pass --roles {words.argument(roles)}."
+        other, same = (
+            roles_flag(es.entry("es", level=level) for es in unlabelled) for level in (0.025, 0.01)
+        )
+        raise sheet.refusal(
+            f"'{name}' is only {ratio:.2f} times its VaR at 1%, as an ES at 97.5% would be. "
+            f"Pass {other} if it is at 97.5%, or {same} if it is at 99%."
         )
 
 
-def _coverage_problem(sheet: Sheet, var: Column, rows: pd.DataFrame) -> str:
-    """What else an exception rate far from the level may mean, besides a bad model."""
-    returns, values = rows["return"].to_numpy(), rows["var"].to_numpy()
-    level, days, count = rows["level"].iloc[0], len(rows), _exceptions(rows)
-    start = f"has {counted(count, 'exception')} in {days} days"
-    normal_ratio = -ndtri(level) * np.sqrt(np.pi / 2)
-    horizon = headers.horizon(var.name)
-    if horizon and horizon != rows["horizon"].iloc[0] and not var.given:
+def _width(entrant: Entrant) -> float:
+    """Return the VaR's size as a multiple of the VaR of normal returns of the same size."""
+    return float(entrant.size_ratio / (-ndtri(entrant.level) * np.sqrt(np.pi / 2)))
+
+
+def _check_horizon(sheet: Sheet, entrant: Entrant) -> None:
+    """The 10 of ``VaR_10d`` may be a horizon or a window. The VaR's size tells which."""
+    var, judged = entrant.var, int(entrant.rows["horizon"].iloc[0])
+    named = headers.horizon(var.name)
+    if not named or named == judged or var.given:
+        return
+    message = (
+        f"{entrant.label} is named for {counted(named, 'day')}, but the returns are taken to cover "
+        f"{counted(judged, 'day')}. Pass {var.hint('ignore')} to drop it, {var.hint('var')} if "
+        f"they cover the same days, or --horizon {named} if they do and the rows overlap."
+    )
+    # This is halfway, in logarithms, between the sizes that the two horizons suggest.
+    if (_width(entrant) > (named / judged) ** 0.25) == (named > judged):
+        raise sheet.refusal(message)
+    sheet.warn(message)
+
+
+def _coverage_warning(sheet: Sheet, entrant: Entrant) -> str:
+    """Say what else an exception rate far from the level may mean, besides a bad model."""
+    var, level, days, count = entrant.var, entrant.level, len(entrant.rows), entrant.exceptions
+    if entrant.rejects_level:
+        _refuse_if_other_returns_fit(sheet, entrant)
+        if var.level_unconfirmed:
+            raise sheet.refusal(
+                f"{entrant.record}, far from the {percent(level)} that its name suggests. Give its "
+                f"level with --level, or as in {var.hint('var', level=level)}."
+            )
+    if _width(entrant) > 2.5 and days >= MIN_DAYS_FOR_COVERAGE and count < level * days / 2:
         return (
-            f"is named for {counted(horizon, 'day')}, but was judged on returns over "
-            f"{counted(rows['horizon'].iloc[0], 'day')}. Pass {var.hint('ignore')} to drop it, "
-            f"{var.hint('var')} if that is right, or --horizon {horizon} if the rows overlap."
+            f"{entrant.record}, and is over 2.5 times the VaR that these returns suggest. If it is "
+            f"for a longer horizon or other returns, pass {var.hint('ignore')}."
         )
-    wide = evidence.size_ratio(values, returns) > 2.5 * normal_ratio
-    if wide and days >= 60 and count < level * days / 2:
+    far_too_many = entrant.rejects_level and count > max(4 * level, 0.12) * days
+    if far_too_many and not (var.given or _other_level(sheet, entrant)):
         return (
-            f"{start}, and is over 2.5 times the VaR that these returns suggest. If it is for a "
-            f"longer horizon or other returns, pass {var.hint('ignore')}."
+            f"{entrant.record}, far from {percent(level)}. If it is a volatility or otherwise no "
+            f"VaR, pass {var.hint('ignore')}."
         )
-    if days < 60 or evidence.coverage_p_value(count, days, level) > evidence.REJECTED:
-        return ""
-    start += f", far from {percent(level)}"
-    taken = {column.name for column in var.against}
-    for other in sheet.columns if not var.option("against") else ():
-        if other.name not in taken and not other.stated and sheet.swings(other):
-            theirs = other.values[rows["row"]]
-            hits = int((theirs < values).sum())
-            if hits and evidence.coverage_p_value(hits, days, level) > evidence.FITS:
-                return (
-                    f"{start}, but {hits} against '{other.name}'. If those are its returns, pass "
-                    f"{var.hint(f'var:against={other.name}')}."
-                )
-    if count > max(4 * level, 0.12) * days and not (var.given or _other_level(sheet, var, rows)):
-        return f"{start}. If it is a volatility or otherwise no VaR, pass {var.hint('ignore')}."
     return ""
 
 
-def _other_level(sheet: Sheet, var: Column, rows: pd.DataFrame) -> float | None:
-    """The level that the exceptions fit, if they reject the entrant's own."""
-    level, days, count = rows["level"].iloc[0], len(rows), _exceptions(rows)
-    if days < 60 or evidence.coverage_p_value(count, days, level) > evidence.REJECTED:
-        return None
-    fitting = evidence.fitting_level(count, days)
+def _refuse_if_other_returns_fit(sheet: Sheet, entrant: Entrant) -> None:
+    var, rows = entrant.var, entrant.rows
+    if var.option("against") or any(column.stated for column in var.against):
+        return  # The user has said which returns are meant.
+    taken = [column.name for column in var.against]
+    for other in sheet.columns:
+        if other.name not in taken and not other.stated and sheet.swings(other):
+            hits = int((other.values[rows["row"]] < rows["var"].to_numpy()).sum())
+            if hits and evidence.coverage_p_value(hits, len(rows), entrant.level) > evidence.FITS:
+                raise sheet.refusal(
+                    f"{entrant.record} against '{taken[0]}', far from {percent(entrant.level)}, "
+                    f"but {hits} against '{other.name}'. Name its returns with "
+                    f"{var.hint('var', against=other.name)} or {var.hint('var', against=taken[0])}."
+                )
+
+
+def _other_level(sheet: Sheet, entrant: Entrant) -> float | None:
+    """Return the level that the exceptions fit, if they reject the entrant's own."""
+    var, level = entrant.var, entrant.level
+    fitting = entrant.rejects_level and evidence.fitting_level(
+        entrant.exceptions, len(entrant.rows)
+    )
     if not fitting or var.option("level"):
         return None
     stated = "level" in sheet.keys or any(headers.parse(n).level for n in (var.name, sheet.name))
@@ -220,41 +343,38 @@ def _other_level(sheet: Sheet, var: Column, rows: pd.DataFrame) -> float | None:
 
 def _check_levels(sheet: Sheet, entrants: list[Entrant]) -> None:
     groups = defaultdict(list)
-    for var, rows, what in entrants:
-        if fitting := _other_level(sheet, var, rows):
-            said = f"{what} has {counted(_exceptions(rows), 'exception')} in {len(rows)} days"
-            groups[rows["level"].iloc[0], fitting].append((var, said))
+    for entrant in entrants:
+        if fitting := _other_level(sheet, entrant):
+            groups[entrant.level, fitting].append(entrant)
     for (level, fitting), group in groups.items():
-        flag = group[0][0].hint(f"var:level={fitting:g}")
+        flag = group[0].var.hint("var", level=fitting)
         sheet.warn(
-            f"{listing((said for _, said in group), 12)}, far from {percent(level)}. Either the "
-            f"model fails, or it is a VaR at {percent(fitting)}, which fits: then pass {flag}"
-            f"{', and likewise for the others' if len(group) > 1 else ''}."
+            f"{listing((entrant.record for entrant in group), 12)}, far from {percent(level)}. "
+            f"Either the model fails, or it is a VaR at {percent(fitting)}, which fits: then pass "
+            f"{flag}{', and likewise for the others' if len(group) > 1 else ''}."
         )
-
-
-def _exceptions(rows: pd.DataFrame) -> int:
-    return int((rows["return"] < rows["var"]).sum())
 
 
 def check_marked_exceptions(sheet: Sheet, frame: pd.DataFrame) -> None:
     """A file's own column of exceptions must agree with those of some VaR, as it was read."""
     judged = frame[frame["var"].notna()]
     groups = [rows for _, rows in judged.groupby(["column", "against"], sort=False)]
-    for column in sheet.columns:
-        if (
-            groups
-            and headers.names_exceptions(column.name)
-            and evidence.is_indicator(column.values)
-        ):
-            counts = []
-            for rows in groups:
-                marks, hits = column.values[rows["row"]] == 1, rows["return"] < rows["var"]
-                ties = np.isclose(rows["return"], rows["var"])
-                counts.append(int(((marks != hits) & ~ties).sum()))
-            if min(counts):
-                sheet.warn(
-                    f"the exceptions marked in '{column.name}' differ from those of every VaR as "
-                    f"it was read, on {counted(min(counts), 'day')} or more. Check the returns, "
-                    "their sign and their dates."
-                )
+    for column in sheet.columns if groups else ():
+        if not (headers.names_exceptions(column.name) and evidence.is_indicator(column.values)):
+            continue
+        comparisons = []
+        for rows in groups:
+            marks, hits = column.values[rows["row"]] == 1, rows["return"] < rows["var"]
+            ties = np.isclose(rows["return"], rows["var"])
+            comparisons.append((int(((marks != hits) & ~ties).sum()), int((marks & hits).sum())))
+        differing, shared = min(comparisons)
+        problem = (
+            f"the exceptions marked in '{column.name}' differ from those of every VaR as it was "
+            f"read, on {counted(differing, 'day')} or more. Check the returns, their sign and "
+            "their dates."
+        )
+        # Marks of another level share some days with the exceptions; misread returns share none.
+        if differing > 2 and not shared and np.nansum(column.values):
+            raise sheet.refusal(f"{problem} If they are right, pass {column.hint('ignore')}.")
+        if differing:
+            sheet.warn(problem)

@@ -8,6 +8,7 @@ import numpy as np
 from varena.data.forecasts import evidence, headers
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.reading import words
+from varena.data.traits import known
 from varena.errors import InputError
 from varena.prose import listing, percent
 
@@ -23,13 +24,39 @@ def possible_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
         for column in sheet.columns
         if not column.stated
         and column.name not in {c.name for c in returns if c.source == column.source}
-        and not headers.names_an_aside(column.name)
-        and not headers.names_returns(column.name)
+        and not column.auxiliary
+        and (not headers.names_returns(column.name) or _is_model_despite_name(column, returns))
         and not evidence.is_indicator(column.values)
     ]
 
 
+def _is_model_despite_name(column: Column, returns: list[Column]) -> bool:
+    """Whether a column with a word for returns in its name is a VaR, as 'Realized GARCH' is."""
+    if headers.holds_gains(column.name) or headers.holds_losses(column.name):
+        return False
+    return evidence.sign_of(column.values) < 0 or any(
+        _could_be_var(column, other) and not evidence.looks_ahead(column.values, other.values)
+        for other in returns
+        if len(other.values) == len(column.values)
+    )
+
+
+def _reclaim_misnamed_vars(sheet: Sheet, returns: list[Column]) -> None:
+    """A 'mean' or 'vol' that is negative and as large as a VaR is a model, such as 'Stoch vol'."""
+    for column in sheet.columns:
+        if column.stated in ("mean", "sigma") and not column.given:
+            large = [r for r in returns if evidence.size_ratio(column.values, r.values) > 1.2]
+            if evidence.sign_of(column.values) < 0 and any(_could_be_var(column, r) for r in large):
+                column.stated, column.model = None, column.name
+                sheet.warn(
+                    f"'{column.name}' has a VaR's sign and size, so it is no mean or sigma. If it "
+                    f"is no VaR either, pass {column.hint('ignore')}."
+                )
+
+
 def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
+    """Return the columns that are named as VaR, and those that have a VaR's sign and size."""
+    _reclaim_misnamed_vars(sheet, returns)
     named = [column for column in sheet.columns if column.stated == "var"]
     free = [] if sheet.settings.columns else possible_vars(sheet, returns)
     fitting = [c for c in free if any(_could_be_var(c, r) for r in returns)]
@@ -67,13 +94,13 @@ def _is_a_setting(column: Column, named: list[Column]) -> bool:
     Those are whole numbers that are few or that count, or values held between refits that are far
     from the size of every named VaR.
     """
-    known = evidence.known(column.values)
-    values = np.unique(known)
+    present = known(column.values)
+    values = np.unique(present)
     if not (values % 1).any() and (len(values) <= 5 or (np.diff(values) == 1).all()):
         return True
-    size = evidence.size(known)
+    size = evidence.size(present)
     near = any(size / 2 < evidence.size(var.values) < 2 * size for var in named)
-    return not near and len(values) < len(known) / 4
+    return not near and len(values) < len(present) / 4
 
 
 def _could_be_var(column: Column, returns: Column) -> bool:
@@ -89,13 +116,13 @@ def _warn_of_multiples(sheet: Sheet, columns: list[Column]) -> None:
     for n, column in enumerate(plain):
         for other in plain[:n]:
             with np.errstate(all="ignore"):
-                ratio = evidence.known(np.abs(column.values / other.values))
+                ratio = known(np.abs(column.values / other.values))
             steady = len(ratio) >= 20 and ratio.std() < 0.002 * ratio.mean()
             if steady and abs(np.log(ratio.mean())) > 0.05:
                 sheet.warn(
                     f"'{column.name}' is {ratio.mean():.3g} times '{other.name}' on every day, as "
                     "an ES, a sigma or another level would be. Both were entered as VaR; --roles "
-                    f"corrects that, as in {column.hint(f'es:model={other.model}')}."
+                    f"corrects that, as in {column.hint('es', model=other.model)}."
                 )
                 break
 
@@ -124,6 +151,7 @@ def settle_levels(sheet: Sheet, found: list[Column], lent: list[Column]) -> None
         return
     for column, (model, level) in suffixes.items():
         column.model, column.level, column.level_inferred = model, level, True
+        column.level_unconfirmed = not borne_out
     said = listing(f"{percent(c.level or 0)} for '{c.name}'" for c in found if c in suffixes)
     if not borne_out:
         sheet.warn(f"the level was taken to be {said}. If that is wrong, pass --level.")
@@ -148,7 +176,7 @@ def settle_sides(sheet: Sheet, found: list[Column]) -> None:
         if worded and not opposite and not column.option("side"):
             sheet.warn(
                 f"'{column.name}' was read as the VaR of a short position. If it is not, pass "
-                f"{column.hint('var:side=long')}."
+                f"{column.hint('var', side='long')}."
             )
     paired = {tails[column][0] for column in found if column.side == "short"}
     for column in sheet.columns:

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import bdtr, bdtrc
 
 from varena.contracts.plugin import Array
-from varena.data.traits import correlation
+from varena.data.traits import autocorrelation, correlation, known
 
 ONE_SIGN = 0.95
 PLAUSIBLE = (0.2, 25)
@@ -13,10 +13,6 @@ PLAUSIBLE = (0.2, 25)
 USUAL_LEVELS = (0.01, 0.05, 0.025, 0.1)
 REJECTED, FITS = 0.005, 0.025
 """One-sided p-values of a count of exceptions."""
-
-
-def known(values: Array) -> Array:
-    return values[np.isfinite(values)]
 
 
 def sign_of(values: Array) -> int:
@@ -51,7 +47,7 @@ def looks_like_price(values: Array) -> bool:
     values = known(values)
     if len(values) < 10 or values.min() <= 0:
         return False
-    return size(np.diff(np.log(values))) < 0.1 and correlation(values[1:], values[:-1]) > 0.6
+    return size(np.diff(np.log(values))) < 0.1 and autocorrelation(values) > 0.6
 
 
 def is_indicator(values: Array) -> bool:
@@ -82,7 +78,7 @@ def looks_ahead(var: Array, returns: Array) -> bool:
     return today > max(yesterday, 0.25, 4 / np.sqrt(len(var)))
 
 
-def answers_gains(var: Array, returns: Array) -> bool:
+def widens_only_after_gains(var: Array, returns: Array) -> bool:
     """Whether the VaR widens after large gains and not after large losses: the wrong way round."""
     growth, before = np.diff(np.abs(var)), returns[:-1]
     usable = np.isfinite(growth) & np.isfinite(before)

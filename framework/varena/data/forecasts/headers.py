@@ -8,7 +8,7 @@ from varena.data.reading import words
 
 ROLES = {
     "var": r"var|va r|value.?at.?risk",
-    "es": r"es|cvar|tvar|avar|etl|expected.?shortfall",
+    "es": r"es|cvar|tvar|avar|etl|expected.?shortfall|tail.?mean",
     "pit": r"pit",
     "mean": r"mean|mu",
     "sigma": r"sigma|vol|volatility",
@@ -31,8 +31,15 @@ KEYS = {
     "other_es": ("otheres",),
     "other_es_level": ("othereslevel",),
 }
-GAINS = words.RETURN | {"pl", "pnl", "pandl", "profit", "profits", "gain", "gains", "hpl", "apl"}
-LOSSES = {"loss", "losses"}
+GAINS = words.RETURN | words.word_set(
+    "pl pnl pandl profit profits gain gains hpl apl gewinn gewinne guv ergebnis rendite résultat "
+    "ganancia ganancias resultado retorno rendimiento rendimento risultato profitti lucro winst "
+    "zysk vinst прибыль доходность 损益 損益 盈亏 收益 收益率 손익"
+)
+LOSSES = words.word_set(
+    "loss losses verlust verluste perte pertes pérdida pérdidas perdita perdite perda perdas "
+    "prejuízo verlies strata straty förlust zarar убыток убытки 损失 損失 亏损 손실"
+)
 MEASURES = GAINS | LOSSES | {"realized", "realised"}
 """The words of a header that say what it measures, and not of which portfolio."""
 HYPOTHETICAL = {"hypothetical", "hypo", "hyp", "clean", "theoretical", "hpl", "rtpl"}
@@ -41,7 +48,8 @@ _UNSIGNED = {"realized", "realised", "actual"}
 _EXCEPTIONS = re.compile(
     "hits?|exce(ption|ed|edance|edence)s?|breach(e[sd])?|violations?|failures?"
 )
-_ASIDES = re.compile("limit|usage|notional|exposure|variance|sd|std|stdev|skew|shape")
+_LIMIT_WORDS = {"limit", "usage", "notional", "exposure", "variance"}
+_PARAMETER_WORDS = {"sd", "std", "stdev", "skew", "shape"}
 _TAILS = {
     "lower": r"lower|left|long|down(side)?",
     "upper": r"upper|right|short|up(side)?",
@@ -134,27 +142,34 @@ def names_exceptions(column: str) -> bool:
     return any(map(_EXCEPTIONS.fullmatch, words.tokens(column)))
 
 
-def names_an_aside(column: str) -> bool:
-    """Whether it is one of the things that are kept beside forecasts, such as ``VaR limit``."""
-    known = words.COUNTER | words.CLOSE | words.PRICE | words.ADJUSTED | {"nu", "df"}
+def names_limit_or_marker(column: str) -> bool:
+    """Whether the header names what is never a forecast, such as ``VaR limit`` or ``breach``."""
     tokens = words.tokens(re.sub(r"(?i)variance.?covariance", "", column))
-    whole = words.meaning(column) in known
-    return whole or names_exceptions(column) or any(map(_ASIDES.fullmatch, tokens))
+    return names_exceptions(column) or bool(tokens & _LIMIT_WORDS)
+
+
+def names_price_or_parameter(column: str) -> bool:
+    whole_names = words.CLOSE | words.PRICE | words.ADJUSTED | {"nu", "df"}
+    return words.meaning(column) in whole_names or bool(words.tokens(column) & _PARAMETER_WORDS)
+
+
+def _folded_words(column: str) -> set[str]:
+    return set(map(words.fold, words.tokens(column)))
 
 
 def names_returns(column: str) -> bool:
     known = GAINS | LOSSES | _UNSIGNED | HYPOTHETICAL
-    return words.meaning(column) in known | {"r", "y"} or bool(words.tokens(column) & known)
+    return words.meaning(column) in known | {"r", "y"} or bool(_folded_words(column) & known)
 
 
 def holds_gains(column: str) -> bool:
     """Whether the header says that a gain is written as a positive number."""
-    return words.meaning(column) in GAINS | {"r"} or bool(words.tokens(column) & GAINS)
+    return words.meaning(column) in GAINS | {"r"} or bool(_folded_words(column) & GAINS)
 
 
 def holds_losses(column: str) -> bool:
     """Whether the header says that a loss is written as a positive number."""
-    tokens = words.tokens(column)
+    tokens = _folded_words(column)
     return bool(tokens & LOSSES) and not tokens & GAINS - words.RETURN
 
 

@@ -73,8 +73,7 @@ def read_forecasts(
 def _forecast_table(sheet: Sheet, found: list[Column], progress: Progress) -> pd.DataFrame:
     frame = _select(stack(sheet, found, progress), sheet)
     _refuse_repeats(frame, sheet, found)
-    ours = set(schema.COLUMNS[1:]) <= set(sheet.table.frame.columns) and frame["var"].median() < 0
-    if sheet.settings.var_sign == "positive" or not ours:
+    if sheet.settings.var_sign == "positive" or not sheet.written_by_varena:
         frame = _standardise(frame, sheet, found)
     failed = frame["var"].isna() | (frame["status"] == schema.FAILED)
     frame.loc[failed, "status"] = schema.FAILED
@@ -130,7 +129,7 @@ def _refuse_repeats(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> N
         raise InputError(
             f"{sheet.table.name}: '{first['column']}' and '{var.name}' both read as the VaR of "
             f"'{row['model']}' at {percent(row['level'])}. Tell them apart, as in "
-            f"{var.hint('var:model=other')} or {var.hint('var:side=short')}."
+            f"{var.hint('var', model='other')} or {var.hint('var', side='short')}."
         )
     raise InputError(
         f"{sheet.table.name}, line {sheet.table.lines[row['row']]}: '{row['model']}' has a second "
@@ -154,7 +153,7 @@ def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.D
     guessed = [var for var in guessed if var.side == "long" and not sheet.settings.var_sign]
     if guessed:
         mixed = any(var.sign == "negative" for var in found)
-        remedy = f" If it is an upper quantile, pass {guessed[0].hint('var:side=short')}."
+        remedy = f" If it is an upper quantile, pass {guessed[0].hint('var', side='short')}."
         sheet.warn(
             f"the VaR in {listing(repr(var.name) for var in guessed)} is written as a positive "
             f"loss, so its sign was turned.{remedy if mixed else ''}"

@@ -1,4 +1,4 @@
-"""Finds the returns or P&L that the forecasts are judged on, and whether a loss is negative."""
+"""Finds the returns or P&L that the forecasts are judged on."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.reading import words
-from varena.data.traits import correlation
+from varena.data.traits import autocorrelation, correlation, known
 from varena.errors import InputError
 from varena.prose import listing
 
@@ -34,11 +34,11 @@ def _likely(sheet: Sheet) -> list[Column]:
         column
         for column in sheet.columns
         if not column.stated
-        and len(evidence.known(column.values))
+        and len(known(column.values))
         and not evidence.is_indicator(column.values)
     ]
-    plain = [c for c in free if not headers.names_an_aside(c.name)]
-    named = [c for c in plain if headers.names_returns(c.name)]
+    plain = [c for c in free if not c.auxiliary]
+    named = [c for c in plain if headers.names_returns(c.name) and not _is_quantile(sheet, c)]
     swinging = [c for c in plain if sheet.swings(c)]
     two_signed = [c for c in named if c in swinging or not evidence.sign_of(c.values)]
     found = [c for c in named if c in swinging] or two_signed
@@ -51,15 +51,22 @@ def _likely(sheet: Sheet) -> list[Column]:
     return found or swinging or named or prices
 
 
+def _is_quantile(sheet: Sheet, column: Column) -> bool:
+    """Whether it is negative and changes slowly, as the VaR of a model 'Realized GARCH' does."""
+    values = column.values[sheet.one_series]
+    measure = headers.holds_gains(column.name) or headers.holds_losses(column.name)
+    return not measure and evidence.sign_of(values) < 0 and autocorrelation(values) > 0.5
+
+
 def last_resort(sheet: Sheet) -> list[Column]:
     """Beside a named VaR: unnamed losses that are never negative, or prices far above it."""
     forecasts = [column.values for column in sheet.columns if column.stated == "var"]
     found = []
     for column in sheet.columns if forecasts else ():
         values = column.values[sheet.one_series]
-        if column.stated or evidence.is_indicator(values) or headers.names_an_aside(column.name):
+        if column.stated or evidence.is_indicator(values) or column.auxiliary:
             continue
-        rough = evidence.sign_of(values) > 0 and correlation(values[1:], values[:-1]) < 0.5
+        rough = evidence.sign_of(values) > 0 and autocorrelation(values) < 0.5
         losses = rough and evidence.looks_like_var(forecasts[0], column.values)
         high = evidence.size(values) > 10 * evidence.size(forecasts[0])
         if losses or (high and holds_prices(sheet, column)):
@@ -83,7 +90,7 @@ def from_prices(sheet: Sheet, column: Column, var_size: float) -> Column:
     if method != "changes" and (prices <= 0).any():
         raise InputError(
             f"{column.source}: the price '{column.name}' reaches {prices.min():g}. Mend it, or "
-            f"pass {column.hint('price:returns=changes')}."
+            f"pass {column.hint('price', returns='changes')}."
         )
 
     def returns(method: str, scale: float) -> Array:
@@ -98,7 +105,7 @@ def from_prices(sheet: Sheet, column: Column, var_size: float) -> Column:
     if method:
         choices = [(method, 1)] if method == "changes" else [(method, 1), (method, 100)]
     choice = (method or "log", scale) if scale else min(choices, key=misfit)
-    conversion = "returns={}:scale={:g}".format(*choice)
+    conversion = dict(zip(("returns", "scale"), choice, strict=True))
     return replace(column, values=returns(*choice), role="price", conversion=conversion)
 
 
@@ -114,7 +121,7 @@ def pair(sheet: Sheet, var: Column, pool: list[Column]) -> list[Column]:
         if sheet.settings.return_column and not set(own) & set(told):
             sheet.warn(
                 f"'{var.name}' is judged on its own '{own[0].name}', and not on --return-column. "
-                f"To overrule that, pass {var.hint(f'var:against={told[0].name}')}."
+                f"To overrule that, pass {var.hint('var', against=told[0].name)}."
             )
         return [column for column in own if column in told] or own
     if told and (sheet.settings.return_column or not _actual_and_hypothetical(fitting)):
@@ -158,82 +165,9 @@ def _one_of(sheet: Sheet, var: Column, columns: list[Column]) -> Column:
             raise InputError(
                 f"{sheet.table.name}: several columns may be the returns or P&L of '{var.name}' "
                 f"({listing(c.name for c in columns)}). Name one, or several, with "
-                f"--return-column, or pair each VaR as in {var.hint(f'var:against={best.name}')}."
+                f"--return-column, or pair each VaR as in {var.hint('var', against=best.name)}."
             )
         best = whole[0]
     others = listing(f"'{column.name}'" for column in columns if column is not best)
     sheet.warn(f"'{best.name}' was taken for the returns, not {others}. See --return-column.")
     return best
-
-
-def settle_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> None:
-    """Give the column its role, return or loss, and make a loss negative."""
-    if column.role == "price":
-        method = column.option("returns")
-        if not method or not (method == "changes" or column.option("scale")):
-            flag = column.hint(f"price:{column.conversion}")
-            sheet.warn(
-                f"'{column.name}' holds prices, so returns were taken as in {flag}. Pass that to "
-                "confirm it, or change it to returns=simple or returns=changes."
-            )
-        return
-    column.role = column.option("role") or _guess_sign(sheet, column, forecasts)
-    if column.role == "loss":
-        column.values = -column.values
-
-
-def _guess_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> str:
-    values, name = column.values, column.name
-    forecasts = [var for var in forecasts if var.side == "long"] or forecasts
-    var_sign = evidence.sign_of(np.concatenate([var.values for var in forecasts]))
-
-    def take(role: str, reason: str) -> str:
-        reading = "losses, so a gain is" if role == "loss" else "returns, so a loss is"
-        other = "return" if role == "loss" else "loss"
-        sheet.warn(
-            f"'{name}' was read as {reading} negative in it ({reason}). If that is wrong, pass "
-            f"{column.hint(other)}; {column.hint(role)} confirms it."
-        )
-        return role
-
-    named = "loss" if headers.holds_losses(name) else "return"
-    if marked := _marked_as(sheet, values, forecasts):
-        if marked == named:
-            return marked
-        return take(marked, "the file's own exceptions are marked so")
-    if evidence.sign_of(values) > 0 and len(evidence.known(values)) >= 20:
-        gaps = evidence.known(np.concatenate([np.abs(var.values) - values for var in forecasts]))
-        beneath = np.mean(gaps > 0) if len(gaps) else 0
-        if var_sign > 0 and beneath >= 0.5:
-            return take("loss", "it is hardly ever negative, and mostly below the VaR")
-        if var_sign < 0 and named == "return":
-            raise InputError(
-                f"{column.source}: '{name}' is hardly ever negative, so as a return it could not "
-                f"fall below the VaR. Pass {column.hint('loss')} if it holds losses, "
-                f"{column.hint('price')} for prices, or {column.hint('return')} if it is right."
-            )
-    if named == "loss" and evidence.sign_of(values) < 0 and len(evidence.known(values)) >= 20:
-        return take("return", "it is hardly ever positive, so it would hold no loss otherwise")
-    rows = sheet.one_series
-    turned = -values if named == "loss" else values
-    if any(evidence.answers_gains(var.values[rows], turned[rows]) for var in forecasts):
-        return take(named, "as its header suggests, though the VaR then widens only after gains")
-    if named == "loss":
-        return take(named, "as its header says")
-    if not headers.holds_gains(name):
-        if not column.stated and not headers.names_returns(name):
-            return take(named, "its values swing around zero; its header does not say")
-        if var_sign > 0:
-            return take(named, "its header does not say, and the VaR is written as a loss")
-    return named
-
-
-def _marked_as(sheet: Sheet, values: Array, forecasts: list[Column]) -> str | None:
-    """The reading under which a column of zeros and ones marks just the exceptions."""
-    found = set()
-    for marks in (c.values for c in sheet.columns if evidence.is_indicator(c.values)):
-        for var in forecasts if np.nansum(marks) else ():
-            for role, sign in (("return", 1), ("loss", -1)):
-                if np.array_equal(marks == 1, sign * values < -np.abs(var.values)):
-                    found.add(role)
-    return found.pop() if len(found) == 1 else None

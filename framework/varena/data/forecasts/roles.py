@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from varena.data.forecasts import checks, entrants, evidence, headers, realised
+from varena.data.forecasts import checks, entrants, evidence, headers, realised, signs
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.data.forecasts.sources import companions_for, returns_for
 from varena.prose import counted, listing, percent
@@ -16,8 +16,9 @@ MOST_ROWS = 40
 def assign_roles(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> list[Column]:
     """The sheet's VaR columns, each with its returns and companions."""
     pool, lent = returns_for(sheet, lenders, holders), companions_for(sheet, lenders, holders)
-    checks.check_dating(sheet, pool)
+    checks.refuse_altered_log(sheet, pool)
     found = entrants.find_vars(sheet, pool)
+    checks.check_dating(sheet, found, pool)
     entrants.settle_levels(sheet, found, lent)
     entrants.settle_sides(sheet, found)
     for column in (*sheet.columns, *lent):
@@ -28,7 +29,7 @@ def assign_roles(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> li
         _match_percent(var)
     used = [column for column in pool if any(column in var.against for var in found)]
     for column in used:
-        realised.settle_sign(sheet, column, [var for var in found if column in var.against])
+        signs.settle_sign(sheet, column, [var for var in found if column in var.against])
     _name_portfolios(used, found)
     for column in lent:
         if column.role and column.origin:

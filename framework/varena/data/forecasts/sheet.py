@@ -1,6 +1,7 @@
 """A file of forecasts while its columns are being given their roles."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
@@ -10,13 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from varena import forecast_table as schema
 from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers, labels
 from varena.data.reading import words
 from varena.data.reading.table import Table
-from varena.data.traits import swings_around_zero
+from varena.data.traits import known, swings_around_zero
 from varena.errors import InputError
-from varena.settings.evaluate import ColumnRole, ExternalSettings
+from varena.settings.evaluate import ROLE_OPTIONS, ColumnRole, ExternalSettings
 
 _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "": np.nan}
 
@@ -34,6 +36,10 @@ class Column:
     stated: str | None
     """The role that the user or the header gives it."""
     model: str = ""
+    flag_name: str = ""
+    """Its name in ``--roles``, if another file has a column of the same name."""
+    auxiliary: bool = False
+    """Whether it is kept beside the forecasts without being one, as a limit or a price is."""
     level: float | None = None
     role: str | None = None
     """Set once it is used."""
@@ -41,11 +47,16 @@ class Column:
     sign: str | None = None
     portfolio: str = ""
     level_inferred: bool = False
+    """Whether a bare number in the header, as in ``VaR_5``, gave the level."""
+    level_unconfirmed: bool = False
+    """Whether no other level of the same model bears that number out."""
+    skips_days: bool = False
+    """Of another file's returns: whether that file has days between those of this one."""
     against: list["Column"] = field(default_factory=list)
     """Of a VaR: the returns that it is judged on."""
     companions: dict[str, "Column"] = field(default_factory=dict)
     """Of a VaR: its ES, PIT, mean and sigma, by role."""
-    conversion: str = ""
+    conversion: dict[str, Any] = field(default_factory=dict)
     """Of prices: the options of ``--roles`` that say how they became returns."""
     origin: "Column | None" = None
     """The column of another file that this one is a copy of."""
@@ -53,9 +64,24 @@ class Column:
     def option(self, name: str) -> Any:
         return getattr(self.given, name, None)
 
-    def hint(self, role: str) -> str:
-        """The flag that gives it this role."""
-        return f"--roles {words.argument(f'{self.name}={role}')}"
+    def entry(self, role: str, **options: Any) -> str:
+        """Write the entry of ``--roles`` for this role, keeping the options already given."""
+        given = {name: self.option(name) for name in ROLE_OPTIONS.get(role, ())}
+        texts = {
+            name: f"{value:.12g}" if isinstance(value, float) else str(value)
+            for name, value in (given | options).items()
+            if value is not None
+        }
+        written = (f":{n}=({t})" if set(t) & set(":,") else f":{n}={t}" for n, t in texts.items())
+        return f"{self.flag_name or self.name}={role}{''.join(written)}"
+
+    def hint(self, role: str, **options: Any) -> str:
+        """Write the flag that gives the column this role."""
+        return roles_flag([self.entry(role, **options)])
+
+
+def roles_flag(entries: Iterable[str]) -> str:
+    return f"--roles {words.argument(','.join(dict.fromkeys(entries)))}"
 
 
 class Sheet:
@@ -82,6 +108,16 @@ class Sheet:
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.table.name}: {message}")
 
+    def refusal(self, message: str) -> InputError:
+        return InputError(f"{self.table.name}: {message}")
+
+    @cached_property
+    def written_by_varena(self) -> bool:
+        """Whether it is a forecast table, whose signs, units and dates need no checks."""
+        frame = self.table.frame
+        complete = set(schema.COLUMNS[1:]) <= set(frame.columns)
+        return complete and frame["var"].dtype == float and frame["var"].median() < 0
+
     def swings(self, column: Column) -> bool:
         return swings_around_zero(column.values[self.one_series])
 
@@ -96,7 +132,9 @@ class Sheet:
 
     def _given(self, column: str) -> ColumnRole | None:
         roles = self.settings.roles
-        return next((roles[wanted] for wanted in roles if self.is_named(column, wanted)), None)
+        return next(
+            (roles[wanted] for wanted in reversed(roles) if self.is_named(column, wanted)), None
+        )
 
     def _column(self, name: str, given: ColumnRole | None) -> Column | None:
         table, settings = self.table, self.settings
@@ -105,7 +143,9 @@ class Sheet:
         listed = any(self.is_named(name, wanted) for wanted in settings.columns)
         header = headers.parse(name, levels=not (settings.columns and settings.level))
         stated = header.role
-        if headers.names_an_aside(name) or (settings.columns and stated == "var"):
+        numbers = None if table.is_text(name) or name in table.faults else table.numbers(name)
+        auxiliary = _is_auxiliary(name, numbers)
+        if auxiliary or (settings.columns and stated == "var"):
             stated = None
         if any(self.is_named(name, wanted) for wanted in return_columns(settings)):
             stated = "realised"
@@ -123,6 +163,7 @@ class Sheet:
         if evidence.is_indicator(values) and np.nanmax(values) and not needed:
             stated = None
         column = Column(name, table.name, values, name in table.percent, given, stated)
+        column.auxiliary = auxiliary
         column.model = column.option("model") or header.model
         column.level = column.option("level") or header.level
         if stated != "price":
@@ -142,6 +183,21 @@ class Sheet:
         if not own.index.is_unique:
             raise InputError(f"{self.table.name}: the dates of '{name}' repeat. Keep one row each.")
         return own.reindex(self.dates).to_numpy()
+
+
+def _is_auxiliary(name: str, values: Array | None) -> bool:
+    """Whether the header names something other than a forecast, and the values bear it out.
+
+    N may count rows or be the normal distribution, and std may be a sigma or Student's t.
+    """
+    if headers.names_limit_or_marker(name):
+        return True
+    if words.meaning(name) in words.COUNTER:
+        return values is None or not (known(values) % 1).any()
+    if not headers.names_price_or_parameter(name) or headers.parse(name).role in ("var", "es"):
+        return False
+    may_be_negative = words.meaning(name) in ("skew", "shape")
+    return values is None or may_be_negative or evidence.sign_of(values) >= 0
 
 
 def return_columns(settings: ExternalSettings) -> list[str]:

@@ -1,5 +1,6 @@
 """Lets files of forecasts borrow the returns, prices or ES that other files hold."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from varena.data.portfolios.asset import Asset, day
 from varena.data.portfolios.assets import find_assets
 from varena.data.reading import words
 from varena.data.reading.tables import read_table
+from varena.data.traits import known
 from varena.errors import InputError, suggest
 from varena.progress import Progress
 from varena.prose import listing
@@ -32,6 +34,10 @@ def open_sheets(
         for warning in table.warnings:
             progress.warn(warning)
         sheets.append(Sheet(table, source_name(source), settings))
+    uses = Counter(column.name for sheet in sheets for column in sheet.columns)
+    for sheet in sheets:
+        for column in sheet.columns:
+            column.flag_name = f"{sheet.name}.{column.name}" if uses[column.name] > 1 else ""
     unsure = [sheet for sheet in sheets if len(sheets) > 1 and not _has_var(sheet)]
     returns = [c for s in sheets for c in realised.candidates(s) if s.swings(c)] if unsure else []
     unsure = [sheet for sheet in unsure if not _sized_like_var(sheet, returns)]
@@ -150,7 +156,8 @@ def returns_for(sheet: Sheet, lenders: list[Sheet], holders: list[Sheet]) -> lis
         return _as_returns(sheet, last, sheet)
     raise InputError(
         f"{sheet.table.name} has no column of returns or P&L among {listing(sheet.table.frame)}. "
-        "Name it with --return-column, or give a file of returns or prices after this one."
+        "Name it with --return-column, or with --roles NAME=loss if a loss is positive in it; or "
+        "give a file of returns or prices after this one."
     )
 
 
@@ -173,7 +180,7 @@ def _offered(sheet: Sheet, lender: bool) -> list[Column]:
 def _as_returns(owner: Sheet, columns: list[Column], user: Sheet) -> list[Column]:
     """Copies of the columns, with prices turned into returns of the size of the user's VaR."""
     forecasts = [c for c in user.columns if c.stated == "var"] or possible_vars(user, columns)
-    sizes = evidence.known(np.array([evidence.size(column.values) for column in forecasts]))
+    sizes = known(np.array([evidence.size(column.values) for column in forecasts]))
     var_size = float(np.median(sizes)) if len(sizes) else 1.0
 
     def is_price(column: Column) -> bool:
@@ -182,7 +189,7 @@ def _as_returns(owner: Sheet, columns: list[Column], user: Sheet) -> list[Column
         # Returns or losses that are never negative may move slowly too, but are near their VaR.
         near_var = 0.1 < evidence.size(column.values) / var_size < 3
         unnamed_elsewhere = owner is not user and not headers.names_returns(column.name)
-        return not near_var or unnamed_elsewhere or headers.names_an_aside(column.name)
+        return not near_var or unnamed_elsewhere or column.auxiliary
 
     return [
         realised.from_prices(owner, c, var_size) if is_price(c) else replace(c) for c in columns
@@ -205,7 +212,10 @@ def _moved(column: Column, owner: Sheet, user: Sheet) -> Column:
             f"{other.name} ({day(user.dates[0])} to {day(user.dates[-1])}). Give the same days."
         )
     values = pd.Series(column.values, owner.dates).reindex(user.dates).to_numpy()
-    return replace(column, values=values, side="long", origin=column)
+    days = owner.dates[np.isfinite(column.values)]
+    between = days[(days > user.dates[0]) & (days < user.dates[-1])]
+    skips_days = not np.isin(between, user.dates).all()
+    return replace(column, values=values, side="long", origin=column, skips_days=skips_days)
 
 
 def _by_portfolio(sheet: Sheet, borrowed: list[Column]) -> list[Column]:

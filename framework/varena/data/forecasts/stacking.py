@@ -8,7 +8,7 @@ import pandas as pd
 from varena import forecast_table as schema
 from varena.data.forecasts import evidence, headers
 from varena.data.forecasts.entrants import OTHER_ES
-from varena.data.forecasts.labels import read_labels
+from varena.data.forecasts.labels import SERIES_KEYS, read_labels
 from varena.data.forecasts.sheet import Column, Sheet
 from varena.errors import InputError
 from varena.progress import Progress
@@ -54,11 +54,28 @@ def _rows(
             f"and losses of an ES need the VaR of its own level, {percent(other.level or 0)}."
         )
     frame = pd.DataFrame(own | labels)
+    if var.option("lag"):
+        frame = _move_to_next_day(frame, var, returns)
     if "model" in labels and var.model and len({column.model for column in found}) > 1:
         frame["model"] += f" {var.model}"
     if "portfolio" in labels and returns.portfolio:
         frame["portfolio"] += f" {returns.portfolio}"
     return frame
+
+
+def _move_to_next_day(frame: pd.DataFrame, var: Column, returns: Column) -> pd.DataFrame:
+    """Move forecasts that are dated the day on which they were made to their series' next row."""
+    if returns.skips_days:
+        raise InputError(
+            f"{var.source} lacks days that {returns.source} has, so the row after a VaR of "
+            f"'{var.name}' may not be the day forecast. Date each VaR by the day forecast."
+        )
+    moved = [name for name in ("var", "es", "mean", "sigma", OTHER_ES, "status") if name in frame]
+    pit, realised_returns = frame["pit"].to_numpy(), frame["return"].to_numpy()
+    if abs(evidence.rank_correlation(pit, realised_returns)) < 0.5:
+        moved.append("pit")  # It is the PIT of the next day's return too.
+    series = frame.groupby(list(SERIES_KEYS), sort=False, dropna=False)
+    return frame.assign(**series[moved].shift())[series.cumcount() > 0].copy()
 
 
 def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
@@ -77,7 +94,7 @@ def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
     raise InputError(
         f"{sheet.table.name} does not say the level of '{var.name}', which has "
         f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01, or "
-        f"for this column alone, as in {var.hint('var:level=0.01')}.{unsure}"
+        f"for this column alone, as in {var.hint('var', level=0.01)}.{unsure}"
     )
 
 
