@@ -44,7 +44,8 @@ def _is_model_despite_name(column: Column, returns: list[Column]) -> bool:
 def _reclaim_misnamed_vars(sheet: Sheet, returns: list[Column]) -> None:
     """A 'mean' or 'vol' that is negative and as large as a VaR is a model, such as 'Stoch vol'."""
     for column in sheet.columns:
-        if column.stated in ("mean", "sigma") and not column.given:
+        may_be_es = "tail" in words.tokens(column.name)
+        if column.stated in ("mean", "sigma") and not (column.given or may_be_es):
             large = [r for r in returns if evidence.size_ratio(column.values, r.values) > 1.2]
             if evidence.sign_of(column.values) < 0 and any(_could_be_var(column, r) for r in large):
                 column.stated, column.model = None, column.name

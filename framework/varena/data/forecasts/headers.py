@@ -8,7 +8,7 @@ from varena.data.reading import words
 
 ROLES = {
     "var": r"var|va r|value.?at.?risk",
-    "es": r"es|cvar|tvar|avar|etl|expected.?shortfall|tail.?mean",
+    "es": r"es|cvar|tvar|avar|etl|expected.?shortfall",
     "pit": r"pit",
     "mean": r"mean|mu",
     "sigma": r"sigma|vol|volatility",
