@@ -1,13 +1,14 @@
 """The forecast table: the only thing that passes from a tournament to scoring.
 
-One row for each day and entrant on each board; a day without a forecast keeps its row. Text
-columns may be categorical. Beside ``COLUMNS`` a table may have:
+One row for each day and entrant on each board; a day without a forecast or return keeps its
+row. Text columns may be categorical. Beside ``COLUMNS`` a table may have:
 
 ``note``                          why a day is stale or failed, or why its figures rest on little
 ``tails``                         how the shape was estimated: joint, residuals or none
 ``scaling``                       how a longer horizon was reached: simulate or sqrt
 ``daily_return``, ``daily_var``   the first day of a longer horizon, alone
 ``var_money``, ``es_money``       with a position's value
+``desk``, ``pnl_kind``            where portfolios are one desk's actual and hypothetical P&L
 ``true_var``, ``true_es``         in a simulation, those of the process that made the returns
 """
 

@@ -133,5 +133,5 @@ def test_zones_and_multipliers_are_basels(exceptions):
 @pytest.mark.parametrize(("level", "limit"), [(0.01, 12), (0.025, 30), (1 - 0.975, 30)])
 def test_a_desk_fails_above_its_limit(level, limit):
     """MAR32.19."""
-    assert "desk passes" in backtest("frtb", with_exceptions(250, range(limit), level)).note
-    assert "desk fails" in backtest("frtb", with_exceptions(250, range(limit + 1), level)).note
+    assert "within the limit" in backtest("frtb", with_exceptions(250, range(limit), level)).note
+    assert "above the limit" in backtest("frtb", with_exceptions(250, range(limit + 1), level)).note

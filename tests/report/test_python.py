@@ -12,11 +12,12 @@ def test_the_repr_is_one_short_line():
 
 
 def test_the_verdict_is_said_once_and_names_the_leaders_by_other_losses():
-    first, ruled_out, others = troubled(None).verdict.splitlines()
+    first, ruled_out, others, basis = troubled(None).verdict.splitlines()
     tick, mrc = (board for _, board in troubled(None).leaderboard.groupby("loss", sort=False))
     assert first == f"By tick loss: {verdict(tick, 0.05, calibrated=True)}"
     assert ruled_out == "Ruled out: ewma / t, by the accuracy tests."
     assert others == f"Other losses: {mrc['model'].iloc[0]} / {mrc['dist'].iloc[0]} leads by mrc."
+    assert basis.startswith("Basis: the test days from 2010-01-04 to 2011-02-25. MCS uses varena's")
 
 
 def test_a_notebook_gets_the_verdict_and_tables_with_names_as_text():

@@ -21,7 +21,7 @@ def test_the_summary_counts_wins_ranks_and_passes():
     by_model = board.assign(won=board["accurate"] & (board["rank"] == 1)).groupby("model")
     assert summary["wins"].tolist() == by_model["won"].sum().tolist()
     assert summary["accurate"].tolist() == by_model["accurate"].sum().tolist()
-    np.testing.assert_allclose(summary["mean_rank"], by_model["rank"].mean().astype(float))
+    np.testing.assert_allclose(summary["gated_mean_rank"], by_model["rank"].mean().astype(float))
     tests = several().backtests.query("test == 'dq'")
     assert summary["dq"].tolist() == (tests.p_simulated > 0.05).groupby(tests.model).sum().tolist()
 

@@ -47,7 +47,7 @@ def test_the_accurate_come_first_and_the_verdict_last(shown):
     assert text.index("Accurate:") < text.index("garch / t") < text.index("Not accurate")
     assert text.index("Not accurate") < text.index("ewma / t ") < text.index("Not compared")
     said = verdict(troubled(None).leaderboard.query("loss == 'mrc'"), 0.05, calibrated=True)
-    assert words(text).endswith(f"{said} Ruled out: ewma / t, by the accuracy tests.")
+    assert f"{said} Ruled out: ewma / t, by the accuracy tests. Basis:" in words(text)
 
 
 def test_letters_name_the_tests_that_failed(shown):
@@ -94,7 +94,7 @@ def test_of_many_losses_two_are_shown_and_the_rest_have_their_winners_named(show
     text = shown(result)
     assert re.findall(r"VaR, (\w+) loss \(", text) == ["tick", "mrc"]
     assert re.search(r"1% +lopez +a ", text)
-    assert result.verdict.endswith("Other losses: see the boards of binary, lopez, fz0 and mrc.")
+    assert "Other losses: see the boards of binary, lopez, fz0 and mrc.\n" in result.verdict
 
 
 def test_awkward_names_stay_text(shown):

@@ -47,9 +47,9 @@ def test_it_opens_with_what_failed_when_and_by_how_much(capsys):
     text = text_of(crashed(), capsys)
     assert text.startswith(
         "desk, long, 1% VaR: house fails: too many exceptions, and exceptions come in clusters. "
-        "How many: 12 exceptions in 600 days, where 6 would be expected"
+        f"How many: 12 exceptions in 600 days from {day(0)} to {day(599)}, where 6 would be"
     )
-    assert f"7 of them came from {day(300)} to {day(315)}, the worst spell. In all, 2 came" in text
+    assert f"7 of them came from {day(300)} to {day(315)}, the worst spell. 2 exceptions f" in text
     assert f"came on {day(310)}: a loss of 5.00, 2.5 times the VaR of 2.00." in text
     assert "lost 3.17 on average, where the ES said 2.50" in text
     assert "Now green, multiplier 3.00: 1 exception in the last 250 days." in text
@@ -153,7 +153,7 @@ def test_a_short_or_gappy_record_says_so(capsys):
     text = text_of(result_of(table), capsys)
     assert "2 exceptions in 117 days" in text
     assert "The zones are for 250 days, and there are 120." in text
-    assert "even a poor model often passes. Not counted: 3 days without a forecast." in text
+    assert "even a poor model often passes. The statistical tests skip 3 days without a" in text
 
 
 @pytest.mark.parametrize("held", ["holdings", "value"])

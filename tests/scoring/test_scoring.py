@@ -174,8 +174,9 @@ def test_results_depend_on_neither_unit_nor_order_nor_the_types_of_columns():
     found = score(other, **options)
     for name in ("backtests", "leaderboard", "comparisons"):
         tables = (getattr(scores, name) for scores in (found, expected))
+        differing = ["mean_var", "mean_loss", "first_day", "last_day"]
         pd.testing.assert_frame_equal(
-            *(table.drop(columns=["mean_var", "mean_loss"], errors="ignore") for table in tables)
+            *(table.drop(columns=differing, errors="ignore") for table in tables)
         )
 
 
@@ -257,7 +258,7 @@ def test_the_verdict_claims_no_more_than_the_tests_show(factors, options, words)
 @pytest.mark.parametrize(
     ("entrants", "excess", "words"),
     [
-        (3, -0.05, "which is significant before allowing for the choice among 3."),
+        (3, -0.05, "which is significant, but it is the best of 3, so this overstates it."),
         (1, -0.05, "which is significant."),
         (3, 0.05, "which is significant."),
         (3, -0.03, "which may be chance."),

@@ -9,6 +9,7 @@ from zlib import crc32
 
 import numpy as np
 
+from varena.contracts.desk import Desk, Requirement
 from varena.contracts.plugin import Plugin
 from varena.contracts.series import Need, Series
 
@@ -136,6 +137,8 @@ class Backtest(Plugin):
     or ``size`` is wrong; their conditional ``coverage``, which is the first two together; or the
     alarm of a ``monitor``, which stays valid when read daily. A regulator's ``zone`` is shown by
     its note, and not by a p-value."""
+    title: ClassVar[str] = ""
+    """The name of the rules that it applies, such as ``Basel 1996``. It labels its zones."""
 
     @property
     def wants(self) -> tuple[Need, ...]:
@@ -164,6 +167,18 @@ class Backtest(Plugin):
         Parameters
         ----------
         level : float
+        """
+        return ()
+
+    def assess(self, desk: Desk) -> Sequence[Requirement]:
+        """If it holds a regulator's rules for a whole desk: each requirement, and how it fared.
+
+        The requirements of all the run's tests make one verdict for the desk. A gate that names
+        this test reads its requirements, and not its p-value.
+
+        Parameters
+        ----------
+        desk : Desk
         """
         return ()
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 
@@ -24,11 +26,14 @@ class Desk:
         By level, such as 0.01.
     horizon : int
         The days that each P&L covers. Beyond one day, the periods overlap.
+    dates : (days,) array or None
+        datetime64, or the numbers of the observations if the data have no dates.
     """
 
     pnl: Mapping[str, Array]
     var: Mapping[float, Array]
     horizon: int = 1
+    dates: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Requirement:
     value, limit : float, optional
         What was measured, and the bound that the rule sets for it.
     days : int
-        How many of the last test days it covers.
+        How many of the last test days it covers; 0 stands for all.
     zone : str
         The regulator's name for the result, such as ``amber``.
     multiplier : float, optional

@@ -32,6 +32,8 @@ class LossFunction(Plugin):
     role: ClassVar[Literal["", "capital", "logarithmic"]] = ""
     """A ``capital`` charge gets the capital table and chart. A ``logarithmic`` loss, whose
     differences do not depend on the unit, is set against a baseline by difference and not ratio."""
+    title: ClassVar[str] = ""
+    """What it is in a few words, if its name does not say. Tables of this loss quote it."""
 
     @abstractmethod
     def loss(self, series: Series) -> Array | Mapping[str, Array]:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from varena.contracts.desk import Desk
 from varena.contracts.plugin import Array
 
 Need = Literal["es", "pit", "variance", "covariance"]
@@ -47,11 +48,13 @@ class Series:
     daily_returns, daily_var : (days,) arrays
         Beyond one day: the return of each period's first day, and its one-day VaR.
     missing : tuple of int
-        Positions, among all the test days, of those left out for want of a forecast.
+        Positions, among all the test days, of those left out for want of a forecast or a return.
     side : {"long", "short"}
         A short position's returns are the portfolio's, negated.
     dates : (days,) array or None
         datetime64, or the numbers of the observations if the data have no dates.
+    desk : Desk or None
+        The same entrant at all levels and on every kind of P&L, if a test has ``assess``.
 
     Examples
     --------
@@ -75,6 +78,7 @@ class Series:
     missing: tuple[int, ...] = ()
     side: str = "long"
     dates: NDArray[Any] | None = None
+    desk: Desk | None = None
 
     @cached_property
     def hits(self) -> NDArray[np.bool_]:

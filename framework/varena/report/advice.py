@@ -4,11 +4,14 @@ import os
 import shlex
 from pathlib import Path
 
+import numpy as np
+
+from varena.contracts.series import exceptions
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
-from varena.report.tables.recommended import remarks
-from varena.report.view import View
-from varena.runs.advice import Advice
+from varena.report.tables.recommended import daily_record, remarks, tested_exceptions
+from varena.report.validation.evidence import ranking
+from varena.report.view import Position, View
 from varena.scoring import accuracy
 from varena.scoring.verdict import FEW_EXCEPTIONS
 from varena.settings.scoring import ScoringSettings
@@ -20,16 +23,20 @@ def what_to_use(view: View) -> str:
     if not any(advice.members for advice in view.advice.values()):
         cause = remarks(next(iter(view.advice.values())))
         return f"there is no recommended forecast for the last test day: {cause}."
+    failed = any(advice.fails for advice in view.advice.values())
+    ending = ', but see "What to do" below.' if failed else "."
     if len(view.advice) > 1:
-        return "the recommended forecast of each position, a weighted mean of several models."
+        return (
+            f"the recommended forecast of each position, a weighted mean of several models{ending}"
+        )
     (advice,) = view.advice.values()
     named = [
         f"{entrant_label(member.model, member.dist)} ({member.weight:.0%})"
         for member in advice.members[:MOST_NAMED]
     ]
-    rest = len(advice.members) - len(named)
-    names = listing(named + [counted(rest, "other")] * bool(rest))
-    return f"the recommended forecast, a weighted mean of {names}."
+    if rest := len(advice.members) - len(named):
+        named.append(counted(rest, "other"))
+    return f"the recommended forecast, a weighted mean of {listing(named)}{ending}"
 
 
 def backtests(view: View) -> str:
@@ -40,37 +47,85 @@ def backtests(view: View) -> str:
     if all(advice.gate == accuracy.UNTESTED for advice in records):
         return "none could be applied to it."
     if len(records) == 1:
-        outcome = _outcome(view, records[0])
+        outcome = _outcome(view, next(iter(view.advice)))
     else:
         failed = [view.title(position) for position, a in view.advice.items() if a.fails]
         passed = sum(advice.gate in accuracy.ACCURATE for advice in records)
         outcome = f"it passed for {passed} of {len(records)} positions"
         outcome += f", and failed for {_semicolons(failed)}." if failed else "."
     periods = min(a.days / view.horizon(p) * a.level for p, a in view.advice.items())
-    short = " On so short a sample even a poor model often passes." * (periods < FEW_EXCEPTIONS)
-    return f"{outcome} {_false_alarms(view)}{short}"
+    sentences = [outcome, _false_alarms(view)]
+    if periods < FEW_EXCEPTIONS:
+        sentences.append("On so short a sample even a poor model often passes.")
+    return " ".join(sentences)
 
 
-def tomorrow(view: View, travels: bool) -> str:
-    """A page travels, so it names the folder without its path."""
+def after_failure(view: View) -> str:
+    """What to do for each position whose recommendation failed its backtests; empty if none did."""
+    failed = [position for position, advice in view.advice.items() if advice.fails]
+    if len(view.advice) == 1:
+        return "".join(_remedy(view, position) for position in failed)
+    sentences = [f"For {view.title(p)}, {_remedy(view, p)}" for p in failed[:MOST_NAMED]]
+    if rest := len(failed[MOST_NAMED:]):
+        sentences.append(f"For the other {rest}, choose each with --portfolios and --levels.")
+    return " ".join(sentences)
+
+
+def _remedy(view: View, position: Position) -> str:
+    """A VaR that may be too small gets a safeguard. One that is too large is only costly."""
+    advice, (count, expected) = view.advice[position], tested_exceptions(view, position)
+    leaders = ranking(view, position)
+    passed = leaders[0] if leaders and leaders[0]["accurate"] and leaders[0]["rank"] else None
+    roles = {view.roles.of("backtest", test).role for test in advice.fails.split(", ")}
+    if count < expected and "frequency" in roles:
+        cheaper = (
+            f" Where that costs too much, use {passed['label']}, which passed." if passed else ""
+        )
+        return f"keep it as a cautious figure, since it had too few exceptions.{cheaper}"
+    days = daily_record(view, position)
+    returns, var = days["return"].to_numpy(), days["var"].to_numpy()
+    if passed:
+        rival = view.forecasts.matrix(position, "var", days.index, [passed["entrant"]])[:, 0]
+        together = int(exceptions(returns, np.fmin(var, rival)).sum())
+        return (
+            f"until it passes, take the larger loss of its VaR and that of {passed['label']}, "
+            f"which passed. That would have had {counted(together, 'exception')} on these days. "
+            "Without --recommended, varena forecast serves the best entrant that it can run."
+        )
+    if count > expected and "frequency" in roles and (var < 0).all():
+        factor = np.quantile(returns / var, 1 - position.level, method="higher")
+        return (
+            f"allow for more risk than it shows, as no entrant passed either. A VaR {factor:.2f} "
+            "times as large would have had the expected exceptions on these days."
+        )
+    return (
+        "allow for more risk than it shows after an exception, as no entrant passed either. "
+        "Enter other models, and run again."
+    )
+
+
+def tomorrow(view: View, standalone_page: bool) -> str:
+    """The command for the next forecast. A page gets sent on, so it omits the folder's path."""
     if (folder := view.result.folder) is None:
         return "varena.forecast(data, recommended=True), with this run's options"
-    name = Path(os.path.abspath(folder)).name if travels else str(folder)
+    name = Path(os.path.abspath(folder)).name if standalone_page else str(folder)
     return f"varena forecast {shlex.quote(name)} --recommended"
 
 
-def _outcome(view: View, advice: Advice) -> str:
-    expected = advice.days * advice.level
-    count = f"{counted(advice.exceptions, 'exception')} for {round(expected, 1):,.10g} expected"
+def _outcome(view: View, position: Position) -> str:
+    advice, (found, expected) = view.advice[position], tested_exceptions(view, position)
+    count = f"{counted(found, 'exception')} for {round(expected, 1):,.10g} expected"
+    if view.horizon(position) > 1:
+        count += " in the periods that do not overlap"
     if advice.fails:
-        return f"it failed {listing(advice.fails.split(', '))}, with {count}, so use it with care."
+        return f"it failed {listing(advice.fails.split(', '))}, with {count}."
     tests = listing(view.gate_tests, 4) if advice.gate == accuracy.PASSED else "those that applied"
     return f"it passed {tests}, with {count}."
 
 
 def _semicolons(titles: list[str]) -> str:
     rest = len(titles) - MOST_NAMED
-    return "; ".join(titles[:MOST_NAMED]) + f"; and {rest} more" * (rest > 0)
+    return "; ".join(titles[:MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
 
 
 def _false_alarms(view: View) -> str:

@@ -38,7 +38,7 @@ class Table:
             COLUMNS["rank"],
             ENTRANT,
             *skill_columns(self.significance, by_difference),
-            set_column(self.significance),
+            set_column(self.significance, self.frame.attrs["p_kind"]),
             *(
                 Column(
                     f"{spec}_skill",
@@ -49,9 +49,12 @@ class Table:
                 for spec, is_logarithmic in ([] if narrow else others)
             ),
             Column(
-                "failed_share", "Failed", "rate", "Days with no forecast. Each costs the worst."
+                "failed_share",
+                "Failed",
+                "rate",
+                "The share of days with no forecast. Each is charged the largest loss.",
             ),
-            Column("seconds", "Seconds", "count", "Of CPU, compiling included."),
+            Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]
         sheet = Sheet("bench", f"{self.title}, {loss} loss", columns, keys=2, spare="win_rate")
         rows = records(self.frame)

@@ -1,6 +1,6 @@
 """A run's long tables as matrices of days by entrants, and the series that charts draw."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,48 +12,14 @@ from scipy.special import bdtr, ndtri
 from varena.contracts.plugin import Array
 from varena.contracts.series import exceptions
 from varena.forecast_table import CORRELATION, MEAN_OF_PAIRS
+from varena.scoring.pivot import EntrantName, Pivot
 from varena.scoring.roles import YEAR
 
-Entrant = tuple[str, str]
+Entrant = EntrantName
 
 PIT_BINS = 20
 MOST_PATHS = 24
 """Parameters drawn for one entrant."""
-
-
-class Pivot:
-    """A long table, indexed once so that each of many boards is cheap to cut from it."""
-
-    def __init__(self, table: pd.DataFrame, keys: list[str]) -> None:
-        self.table = table
-        self.groups: dict[Hashable, NDArray[np.intp]] = {}
-        self._columns: dict[str, Array] = {}
-        if len(table):
-            self.groups = table.groupby(keys, observed=True, sort=False).indices
-            self.days, self.dates = pd.factorize(table["date"], sort=True)
-            (model, models), (dist, dists) = map(pd.factorize, (table["model"], table["dist"]))
-            self.who = model * len(dists) + dist
-            self.entrants = [(str(m), str(d)) for m in models for d in dists]
-
-    def dates_of(self, key: Hashable) -> pd.Index:
-        return self.dates[np.unique(self.days[self.groups[key]])]
-
-    def column(self, name: str) -> Array:
-        if name not in self._columns:
-            self._columns[name] = self.table[name].to_numpy(float, na_value=np.nan)
-        return self._columns[name]
-
-    def matrix(
-        self, key: Hashable, name: str, dates: pd.Index, entrants: Sequence[Entrant]
-    ) -> Array:
-        """(days, entrants), with NaN where the table has no value."""
-        matrix = np.full((len(dates) + 1, len(entrants) + 1), np.nan)  # Spare: for the unwanted.
-        if key in self.groups and name in self.table:
-            rows, places = self.groups[key], {entrant: i for i, entrant in enumerate(entrants)}
-            days = dates.get_indexer(self.dates)[self.days[rows]]
-            who = np.array([places.get(entrant, -1) for entrant in self.entrants])[self.who[rows]]
-            matrix[days, who] = self.column(name)[rows]
-        return matrix[:-1, :-1]
 
 
 @dataclass(frozen=True)
@@ -126,9 +92,9 @@ def estimate_paths(
     if portfolio not in estimates.groups:
         return pd.Index([]), {}
     rows = estimates.groups[portfolio]
-    days, day = np.unique(estimates.days[rows], return_inverse=True)
+    days, day = np.unique(estimates.date_codes[rows], return_inverse=True)
     name, names = pd.factorize(estimates.table["parameter"].iloc[rows])
-    line, lines = pd.factorize(estimates.who[rows] * len(names) + name)
+    line, lines = pd.factorize(estimates.entrant_codes[rows] * len(names) + name)
     matrix = np.full((len(days), len(lines)), np.nan)
     matrix[day, line] = estimates.column("value")[rows]
     names = list(names)

@@ -138,13 +138,16 @@ class _Painter:
         if _is_matrix(kind):
             declared = self.view.roles.of("comparison", kind)
             (self._stability if declared.role == STABILITY else self._matrix)(kind)
-            title = _text(f"{declared.title} test")
+            p_kind = self.view.comparison_p_kinds.get((self.board, kind), "textbook")
+            title = _text(f"{declared.title} test, {p_kind} p-values")
         else:
             getattr(self, f"_{kind}")()
-            title = FIGURES[kind]
+            title = self._title(kind)
         where = self.board if _by_loss(kind) else self.board.position
         who = f" of {self.names[0]}" if kind in ("pit", "parameters") else ""
-        self.figure.suptitle(f"{title}{who}\n{_text(self.view.title(where))}", fontsize=10)
+        days = self.view.days(where)
+        heading = f"{title}{who}, {days.first} to {days.last}" if days else f"{title}{who}"
+        self.figure.suptitle(f"{heading}\n{_text(self.view.title(where))}", fontsize=10)
         for axes in self.figure.axes:
             if isinstance(locator := axes.xaxis.get_major_locator(), dates.AutoDateLocator):
                 axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -153,6 +156,17 @@ class _Painter:
             labels = [str(line.get_label()) for line in named]
             self.figure.legend(named, labels, loc="outside lower center", ncols=3)
         return self.figure
+
+    def _title(self, kind: str) -> str:
+        """A figure of zones or of capital names the rules that it follows."""
+        roles = self.view.roles
+        if kind == "zone" and (rules := roles.zone_rules(self.board.level)):
+            return _text(f"{FIGURES[kind]}, with the zones of {rules}")
+        if kind == "capital":
+            losses = (board.loss for board in self.view.positions[self.board.position])
+            declared = roles.of("loss", next(filter(roles.is_capital, losses)))
+            return _text(f"{FIGURES[kind]} ({declared.title})")
+        return FIGURES[kind]
 
     def _line(self, x: Any, y: Any, name: str, **style: Any) -> None:
         self.axes.plot(x, y, label=name, gid="named", **style)

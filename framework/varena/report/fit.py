@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from varena.forecast_table import entrant_label
-from varena.report.console import console, table
+from varena.report.console import console
 from varena.report.formats.json import strict
+from varena.report.formats.text import print_rows
 from varena.summary import FitSummary
 
 
@@ -25,12 +26,17 @@ def show_fit(fit: FitSummary) -> None:
     out.print(f"{entrant_label(fit.model, fit.dist)} on {fit.days:,} days{state}", style="bold")
     if fit.params:
         rows = [
-            (str(name), _text(estimate), *(_text(e, ".4g") for e in errors), "on bound" * held)
+            (
+                str(name),
+                _text(estimate),
+                *(_text(error, ".4g") for error in errors),
+                "on bound" if held else "",
+            )
             for name, estimate, *errors, held in fit.estimates.itertuples()
         ]
         headers = "Parameter", "Estimate", "s.e. Hessian", "s.e. OPG", "s.e. robust", ""
         out.print()
-        out.print(table(*headers, rows=rows))
+        print_rows(out, "", headers, rows)
     out.print()
     if fit.loglik is not None:
         out.print(f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}")
@@ -54,7 +60,7 @@ def show_fit(fit: FitSummary) -> None:
             for row in fit.diagnostics.itertuples()
         ]
         out.print()
-        out.print(table("Test", "Of", "Statistic", "df", "p", rows=tests, text=2))
+        print_rows(out, "", ("Test", "Of", "Statistic", "df", "Asymptotic p"), tests, words=2)
         notes += dict.fromkeys(
             f"{r.test}: {r.note}." for r in fit.diagnostics.itertuples() if r.note
         )

@@ -70,6 +70,7 @@ def render(result: Run, **options: Any) -> str:
         "colours": [*palette.COLOURS, palette.GREY, palette.PALE],
     }
     several = _summarised(view) and not view.simulated
+    ranked = several and len(view.everyone) > 1
     subject = portfolios[0] if len(portfolios) == 1 else counted(len(portfolios), "portfolio")
     folded = {"Counts of tests passed": "passes", "Failure rate and mean VaR": "portfolios"}
     conclusions = list(validation.conclusions.values()) if validation else []
@@ -80,10 +81,12 @@ def render(result: Run, **options: Any) -> str:
         facts=list(_facts(view)),
         validation=validation,
         positions=positions_table(conclusions) if len(conclusions) > 1 else None,
-        verdicts=verdicts.of_run(view, travels=True),
+        verdicts=verdicts.of_run(view, standalone_page=True),
         warnings=list(result.info.get("warnings") or []),
-        summaries=[across.summary(view, boards) for boards in view.foremost.values() if several],
+        summaries=[across.summary(view, boards) for boards in view.foremost.values() if ranked],
         recommended=catalogue.available(view, [RECOMMENDED]),
+        desks=catalogue.available(view, ["desks"]),
+        zone_rules=listing(sorted({view.roles.zone_rules(p.level) for p in view.recorded} - {""})),
         winners=across.winners(view),
         pooled=[
             pooled.pooled(view, rows)
@@ -134,7 +137,9 @@ class _Slots:
                 [(board.loss, view.title(board), verdicts.of_board(view, board)) for board in own]
             ),
             "leaderboards": parts.leaderboards(ranked, next(members, None)),
-            "backtests": Markup("".join(map(table, tested.split(LINE)))),
+            "backtests": Markup(
+                "".join(map(table, tested.split(LINE) if tested.columns[1:] else []))
+            ),
             "capital": Markup("".join(map(table, charges))),
             "matrices": parts.matrices(
                 {b.loss: list(matrices(view, b, most=self.most_paired)) for b in boards}

@@ -28,13 +28,17 @@ def verdict(result: Run) -> str:
 
 
 def table(result: Run, name: str, **options: Any) -> pd.DataFrame:
-    frames = []
-    for sheet in catalogue.sheets(View(result, **options | {"tables": name}), [name]):
+    frames, sheets = [], catalogue.sheets(View(result, **options | {"tables": name}), [name])
+    for sheet in sheets:
         keys = [column.key for column in sheet.columns]
         frame = pd.DataFrame([[cell.value for cell in row] for row in sheet.rows], columns=keys)
         about = {key: value for key, value in sheet.about.items() if key not in keys}
         frames.append(pd.concat([pd.DataFrame(about, index=frame.index), frame], axis=1))
-    return pd.concat(frames, ignore_index=True)
+    joined = pd.concat(frames, ignore_index=True)
+    joined.attrs["captions"] = [sheet.caption for sheet in sheets]
+    notes = (note for sheet in sheets for note in (*sheet.notes, *sheet.legend()))
+    joined.attrs["notes"] = list(dict.fromkeys(notes))
+    return joined
 
 
 def plot(result: Run, name: str, **options: Any) -> "Figure":
@@ -48,7 +52,7 @@ def display(result: Run) -> str:
     view = View(result, top=LEADERS)
     if view.simulated:
         sheets = simulation.overview(view)
-    elif verdicts.many(view):
+    elif verdicts.many(view) and len(view.everyone) > 1:
         sheets = [across.summary(view, boards) for boards in view.foremost.values()]
     else:
         sheets = [leaderboard(view, board) for boards in view.foremost.values() for board in boards]
@@ -56,7 +60,7 @@ def display(result: Run) -> str:
         f"<p><b>{html.escape(about)}:</b> {html.escape(text)}</p>"
         for about, text in verdicts.of_run(view)
     ]
-    parts += map(html.table, [*sheets, *catalogue.available(view, [RECOMMENDED])])
+    parts += map(html.table, [*sheets, *catalogue.available(view, [RECOMMENDED, "desks"])])
     if len(view.everyone) > LEADERS or len(view.foremost) < len(view.by_loss()):
         parts.append("<p>These are the leaders. All rows are in <code>.leaderboard</code>.</p>")
     return f'<div class="varena tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'

@@ -19,6 +19,7 @@ TABLES = {
     "period-backtests": "the backtests of each sub-period",
     "winners": "the leader of each board",
     "backtests": "p-values by entrant",
+    "desks": "each desk's verdict under a regulator's rules",
     "exceptions": "each exception's loss, VaR and assets",
     "passes": "counts of tests passed",
     "grid": "a leaderboard column by model and distribution",

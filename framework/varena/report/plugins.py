@@ -13,7 +13,8 @@ from rich.text import Text
 from varena.contracts.plugin import CONTRACT_VERSION, Plugin, as_text
 from varena.discovery import KINDS
 from varena.registry import Entry, Registry
-from varena.report.console import console, plain, table
+from varena.report.console import console, plain
+from varena.report.formats.text import print_rows
 from varena.tournament.lineups import lineups
 
 if TYPE_CHECKING:
@@ -56,11 +57,11 @@ def show_plugins(registry: Registry) -> None:
     out = console()
     for kind, entries in groups(registry).items():
         rows = [(e.cls.name, _origin(e), _defaults(e.cls)) for e in entries]
-        made = table("name", "origin", "options", rows=rows, title=title(kind), text=3)
-        made.columns[0].no_wrap = True
-        out.print(made, "")
+        print_rows(out, title(kind), ("name", "origin", "options"), rows, words=3)
+        out.print()
     members = [(name, ", ".join(models)) for name, models in lineups(registry).items()]
-    out.print(table("name", "models", rows=members, title="Line-ups", text=2), "")
+    print_rows(out, "Line-ups", ("name", "models"), members, words=2)
+    out.print()
     for problem in registry.problems:
         out.print(f"Not loaded: '{problem.name}' from {problem.origin}: {problem.message}\n")
     out.print(f"Plugin contract {CONTRACT_VERSION}. For details: varena plugins show NAME")
@@ -71,7 +72,8 @@ def show_entry(entry: Entry) -> None:
     out.print(f"{entry.cls.name}: {_kind(entry)}, from {_origin(entry)}", style="bold")
     out.print(summary(entry.cls))
     if rows := options(entry.cls):
-        out.print("", table("option", "default", "meaning", rows=rows, text=3))
+        out.print()
+        print_rows(out, "", ("option", "default", "meaning"), rows, words=3)
 
 
 def show_findings(plugin: Plugin, findings: Iterable[Finding]) -> bool:

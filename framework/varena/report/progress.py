@@ -1,12 +1,13 @@
 """Progress on stderr: bars with the time left in a terminal, and only the messages in a pipe."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import progress as bars
 
 from varena.progress import Advance, Progress
 from varena.report.console import console
+from varena.report.formats.text import print_rows
 
 
 class TerminalProgress(Progress):
@@ -33,6 +34,9 @@ class TerminalProgress(Progress):
         self._console.print(
             f"Warning: {message}", style="yellow", soft_wrap=not self._console.is_terminal
         )
+
+    def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        print_rows(self._console, title, header, rows)
 
     @contextmanager
     def stage(self, title: str, total: float) -> Iterator[Advance]:

@@ -44,10 +44,17 @@ class Roles:
         """By the number of exceptions in a year, from the backtest that gives the zones."""
         return self._grading(level).multipliers.get(repr(float(level)), [])
 
+    def zone_rules(self, level: float) -> str:
+        """The name of the rules that give the zones, such as ``Basel 1996``."""
+        return self._grading(level).title
+
     def _grading(self, level: float) -> Declaration:
         key = repr(float(level))
         own = [one for one in self.declared.values() if key in one.zones]
-        found = own or [one for one in self._defaults if key in one.zones]
+        # Where a desk is judged by its own rules, the default's zones would contradict them.
+        has_desk_rules = any(one.judges_desks for one in self.declared.values())
+        defaults = [] if own or has_desk_rules else self._defaults
+        found = own or [one for one in defaults if key in one.zones]
         return found[0] if found else Declaration("backtest", "")
 
     @cached_property

@@ -21,6 +21,7 @@ Kind = Literal[
     "fine-change",
     "difference",
     "level",
+    "plain",
 ]
 
 REJECTED = "*"
@@ -38,6 +39,7 @@ _FIXED = {
     "change": "+.1%",
     "fine-change": "+.2%",
     "difference": "+.4f",
+    "plain": ".4g",
 }
 
 
@@ -63,6 +65,16 @@ class Column(NamedTuple):
     """The header in whole words, if it is abbreviated."""
 
 
+class Days(NamedTuple):
+    """The first and last day that a result covers."""
+
+    first: str
+    last: str
+
+    def __str__(self) -> str:
+        return f"Test days: {self.first} to {self.last}"
+
+
 @dataclass
 class Sheet:
     name: str
@@ -81,6 +93,12 @@ class Sheet:
     """The key of a column that a terminal leaves out, if that saves splitting the table."""
     unlike_rows: bool = False
     """Whether the rows have different units, so that each number gets its own decimals."""
+    days: Days | None = None
+
+    @property
+    def caption(self) -> str:
+        """The title, and the days that the table covers."""
+        return f"{self.title}. {self.days}" if self.days else self.title
 
     def add(self, *values: Any) -> None:
         cells = [value if isinstance(value, Cell) else Cell(value) for value in values]
@@ -91,10 +109,10 @@ class Sheet:
             self.headings[len(self.rows)] = heading
 
     def in_whole_words(self) -> "Sheet":
-        """For a paper. A column whose cells are spelt out needs no key to its letters."""
+        """The sheet without abbreviations, for a paper. Cells that are spelt out need no legend."""
         spelt = [any(row[i].full for row in self.rows) for i in range(len(self.columns))]
         columns = [
-            column._replace(header=column.full or column.header, help=column.help * (not whole))
+            column._replace(header=column.full or column.header, help="" if whole else column.help)
             for column, whole in zip(self.columns, spelt, strict=True)
         ]
         rows = [[c._replace(value=c.full or c.value) for c in row] for row in self.rows]

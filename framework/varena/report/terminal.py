@@ -11,7 +11,7 @@ from varena.report import verdicts
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
 from varena.report.sheet import Sheet
-from varena.report.tables import across, catalogue, pooled, simulation
+from varena.report.tables import across, catalogue, desks, pooled, simulation
 from varena.report.tables.leaderboard import compact
 from varena.report.tables.periods import by_period
 from varena.report.validation.summary import Validation
@@ -23,7 +23,10 @@ ALL_SHOWN = 40
 LEADERS = 20
 """Rows shown of a board that has more than ``ALL_SHOWN``."""
 MOST_WINNERS = 30
-MOST_NOTES = 8
+MOST_FAILURES = 8
+MOST_NOTES = 10
+LAST_NOTES = 6
+"""A board's last notes state its conventions, so they are never cut."""
 
 
 def show(result: Run, **options: Any) -> None:
@@ -66,13 +69,17 @@ def _overview(view: View) -> Iterator[Sheet]:
         return
     most = LEADERS if len(view.chosen) > ALL_SHOWN and not view.options.top else None
     losses = view.foremost.values()
+    has_rivals = len(view.everyone) > 1
     if verdicts.many(view):
-        sheets = [across.summary(view, boards, most) for boards in losses if len(boards) > 1]
+        summarised = [boards for boards in losses if len(boards) > 1 and has_rivals]
+        sheets = [across.summary(view, boards, most, narrow=True) for boards in summarised]
     else:
         sheets = [compact(view, board, most) for boards in losses for board in boards]
     for sheet in sheets:
         if (more := len(sheet.notes) - MOST_NOTES) > 1:
-            sheet.notes[MOST_NOTES - 4 : -4] = [f"{more} more notes are in the full leaderboard."]
+            sheet.notes[MOST_NOTES - LAST_NOTES : -LAST_NOTES] = [
+                f"{more} more notes are in the full leaderboard."
+            ]
         if sheet.name == "summary":
             sheet.notes += _failures(view, sheet.about["loss"])
         if most:
@@ -87,12 +94,15 @@ def _overview(view: View) -> Iterator[Sheet]:
             view, lambda part: (compact(part, b, most) for b in part.boards if b.loss == first)
         )
     whole = sum(sheet.name == "leaderboard" for sheet in sheets)
-    if whole < len(view.boards) and (len(view.boards) <= MOST_WINNERS or not sheets):
+    few = len(view.boards) <= MOST_WINNERS
+    if has_rivals and whole < len(view.boards) and (few or not sheets):
         yield across.winners(view)
+    if len(view.desks) <= MOST_WINNERS:
+        yield from desks.desks(view)
     if len(view.advice) <= MOST_WINNERS:
         yield from catalogue.available(view, [RECOMMENDED], narrow=True)
     if not view.boards and view.test_names:
-        yield from catalogue.sheets(view, ["backtests"])
+        yield from catalogue.available(view, ["backtests"])
 
 
 def _failures(view: View, loss: str) -> list[str]:
@@ -106,8 +116,8 @@ def _failures(view: View, loss: str) -> list[str]:
         f"{label}: bad days on {counted(len(found), 'board')}; on the first, {found[0]}."
         for label, found in notes.items()
     ]
-    if rest := list(notes)[MOST_NOTES:]:
-        lines[MOST_NOTES:] = [f"{listing(rest, 3)} had bad days too."]
+    if rest := list(notes)[MOST_FAILURES:]:
+        lines[MOST_FAILURES:] = [f"{listing(rest, 3)} had bad days too."]
     return lines
 
 
@@ -124,7 +134,8 @@ def _hint(view: View, sheets: list[Sheet]) -> str:
     """How to see what the overview leaves out."""
     whole = [s for s in sheets if s.name == "leaderboard" and "period" not in s.about]
     rows, tables = sum(len(sheet.rows) for sheet in whole), "leaderboard"
-    tables += ",periods" * ("periods" in view.optional)
+    if "periods" in view.optional:
+        tables += ",periods"
     if rows == sum(len(view.rows(board)) for board in view.boards):
         return ""
     if view.result.folder is None:

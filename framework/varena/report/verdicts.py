@@ -4,7 +4,8 @@ import pandas as pd
 
 from varena.prose import counted, listing
 from varena.report import advice
-from varena.report.tables import pooled, simulation
+from varena.report.labels import p_value_notes
+from varena.report.tables import desks, pooled, simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.validation.summary import Validation
 from varena.report.view import Board, View
@@ -33,19 +34,35 @@ def _conclusions(view: View, board: Board) -> tuple[str, str]:
     return verdict(rows, view.significance, "set_p", view.ranking_p == "calibrated"), rejected
 
 
-def of_run(view: View, travels: bool = False) -> list[tuple[str, str]]:
-    """Each line after what it is about: what to use, its backtests, the entrants, the command.
+def of_run(view: View, standalone_page: bool = False) -> list[tuple[str, str]]:
+    """The verdict's lines, each after its label: what to use, the entrants, and the next command.
 
-    A validation's conclusion comes first, but not on the page that ``travels``, which opens on it.
+    A validation's conclusion comes first, except on a standalone page, which opens with it.
     """
-    validation = Validation.of(view)
-    opening = [("Validation", validation.headline)] if validation and not travels else []
-    alone = validation and not validation.has_challengers and view.boards
-    entrants = [] if alone else _of_entrants(view)
-    if not view.advice:
-        return [*opening, *entrants]
-    lines = [("Use", advice.what_to_use(view)), ("Backtests", advice.backtests(view))]
-    return [*opening, *lines, *entrants, ("Tomorrow", advice.tomorrow(view, travels))]
+    validation, lines = Validation.of(view), []
+    if not (validation and standalone_page):
+        if validation:
+            lines.append(("Validation", validation.headline))
+        lines += desks.verdicts(view, validation.entrant if validation else None)
+    if view.advice:
+        lines += [("Use", advice.what_to_use(view)), ("Backtests", advice.backtests(view))]
+        if action := advice.after_failure(view):
+            lines.append(("What to do", action))
+    if not (validation and not validation.has_challengers and view.boards):
+        lines += _of_entrants(view)
+    if lines and (basis := _basis(view)):
+        lines.append(("Basis", basis))
+    if view.advice:
+        lines.append(("Tomorrow", advice.tomorrow(view, standalone_page)))
+    return lines
+
+
+def _basis(view: View) -> str:
+    """The days and the kinds of p-value on which the verdict rests."""
+    if not (days := view.days(*view.positions)):
+        return ""
+    kinds = p_value_notes(view, list(view.boards), "confidence-set")
+    return " ".join([f"the test days from {days.first} to {days.last}.", *kinds])
 
 
 def _of_entrants(view: View) -> list[tuple[str, str]]:
@@ -61,7 +78,9 @@ def _of_entrants(view: View) -> list[tuple[str, str]]:
         found = [(view.title(board), of_board(view, board)) for board in boards]
     else:
         text, rejected = _conclusions(view, boards[0])
-        found = [(f"By {loss} loss", text), *[("Ruled out", f"{rejected}.")] * bool(rejected)]
+        found = [(f"By {loss} loss", text)]
+        if rejected:
+            found.append(("Ruled out", f"{rejected}."))
     if across_portfolios := pooled.conclusion(view, loss):
         found.append(("Across portfolios", across_portfolios))
     others = {name: boards for name, boards in view.by_loss().items() if name != loss}
@@ -85,9 +104,10 @@ def _across(view: View, boards: list[Board]) -> str:
     ranked = standings(view, boards)
     best, gated = ranked[0], tops[0]["gate"] != accuracy.OFF
     passed = f"passed the accuracy tests on {best.accurate} and " if gated else ""
-    level = [other.label for other in ranked[1:] if other.mean_rank == best.mean_rank]
+    level = [other.label for other in ranked[1:] if other.gated_mean_rank == best.gated_mean_rank]
+    rank = "mean rank with accurate entrants first" if gated else "mean rank"
     sentences = [
-        f"{best.label} has the best mean rank, {best.mean_rank:.1f} of {len(ranked)}"
+        f"{best.label} has the best {rank}, {best.gated_mean_rank:.1f} of {len(ranked)}"
         + (f", level with {listing(level, 3)}" if level else "")
         + f". Of {counted(best.boards, 'board')}, it {passed}won {best.wins}."
     ]
@@ -97,5 +117,6 @@ def _across(view: View, boards: list[Board]) -> str:
         sentences.append(f"On {unclear} the data cannot tell the winner from a rival.")
     if open_boards:
         sentences.append(f"On {open_boards} no entrant passed.")
-    untested = not pooled.conclusion(view, boards[0].loss)
-    return " ".join([*sentences, *["These are counts, not a test."] * untested])
+    if not pooled.conclusion(view, boards[0].loss):
+        sentences.append("These are counts, not a test.")
+    return " ".join(sentences)

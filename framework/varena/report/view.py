@@ -11,20 +11,22 @@ import pandas as pd
 from varena import specs
 from varena.data.dataset import Dataset
 from varena.errors import InputError, suggest
-from varena.forecast_table import BOARD, ENTRANT, entrant_label
+from varena.forecast_table import BOARD, ENTRANT, RECOMMENDED, day_text, entrant_label
 from varena.prose import listing, percent
 from varena.registry import Registry
-from varena.report.daily import Daily, Entrant, Pivot
+from varena.report.daily import Daily, Entrant
 from varena.report.money import Money
 from varena.report.options import ReportOptions
 from varena.report.roles import Roles
+from varena.report.sheet import Days
 from varena.runs.advice import Advice, read_advice
 from varena.runs.data import data_of
 from varena.runs.run import Run
 from varena.scoring.accuracy import gate_p_value
-from varena.scoring.comparing import ALONE
+from varena.scoring.desks import desk_labels
 from varena.scoring.judges import find_entrant
 from varena.scoring.leaderboard import TIE
+from varena.scoring.pivot import Pivot
 from varena.scoring.roles import base_name
 from varena.scoring.score import Scorer
 from varena.settings.scoring import ScoringSettings
@@ -63,15 +65,13 @@ def records(table: pd.DataFrame) -> list[Row]:
 
 
 def _extended(row: Row, set_column: str) -> Row:
-    """A leaderboard's row with its names, its failure rate, and the tests that it fails apart."""
-    fails, notes = row["fails"] or "", (row["note"] or "").split("; ")
-    note = "; ".join(part for part in notes if ALONE not in part)  # A reader can see that.
+    """Add the entrant's names, its failure rate and the list of tests that it fails to a row."""
     return row | {
         "entrant": (row["model"], row["dist"]),
         "label": entrant_label(row["model"], row["dist"]),
         "rate": row["exceptions"] / row["days"] if row["days"] else None,
-        "fails": fails.split(", ") if fails else [],
-        "remark": note.removeprefix(f"fails {fails}").removeprefix("; ") if fails else note,
+        "fails": row["fails"].split(", ") if row["fails"] else [],
+        "remark": row.get("remark", row["note"]) or "",  # Earlier releases stored only the note.
         "set_p": row.get(set_column),
     }
 
@@ -201,7 +201,7 @@ class View:
 
     @cached_property
     def foremost(self) -> dict[str, list[Board]]:
-        """The losses that an overview leads with: all; or of many, two, by default first."""
+        """The boards that an overview shows, by loss. Of many, those of two losses are shown."""
         losses, default = self.by_loss(), ScoringSettings.model_fields["losses"].default[0]
         if len(self.boards) <= FEW_BOARDS:
             return losses
@@ -221,15 +221,93 @@ class View:
         return int(self.forecasts.column("horizon")[self.forecasts.groups[position][0]])
 
     def title(self, where: Position | Board) -> str:
+        return f"{where.portfolio}, {self.subject(where)}"
+
+    def subject(self, where: Position | Board) -> str:
+        """A title without its portfolio: the side, level and horizon, and a board's loss."""
         horizon = self.horizon(Position(*where[:3]))
         period = f"{horizon}-day " if horizon > 1 else ""
         loss = f", {where.loss} loss" if isinstance(where, Board) else ""
         unit = " in money" if self.money.is_pnl(Position(*where[:3])) else ""
-        return f"{where.portfolio}, {where.side}, {percent(where.level)} {period}VaR{unit}{loss}"
+        return f"{where.side}, {percent(where.level)} {period}VaR{unit}{loss}"
 
     def p_value(self, test: Row | None) -> float | None:
         """The kind of p-value that the gate reads, or else the only kind that the test gives."""
-        return gate_p_value(test, self.gate_p) if test else None
+        if not test or self.judges_desks(test["test"]):
+            return None
+        return gate_p_value(test, self.gate_p)
+
+    def backtest_p_kind(self, test: Row) -> str:
+        """Which kind ``p_value`` returns for this result."""
+        simulated = self.gate_p == "simulated" or test["p_value"] is None
+        return "finite-sample" if simulated and test["p_simulated"] is not None else "textbook"
+
+    @cached_property
+    def comparison_p_kinds(self) -> dict[tuple[Board, str], str]:
+        """Whether the leaderboard reads calibrated or textbook p-values, by board and test."""
+        table = self.result.comparisons
+        kinds: dict[tuple[Board, str], str] = {}
+        counts = table.groupby([*Board._fields, "test"])[["p_value", "p_calibrated"]].count()
+        for (*board, test), textbook, calibrated in counts.itertuples():
+            if textbook:
+                kind = self.ranking_p if calibrated else "textbook"
+                kinds.setdefault((Board(*board), base_name(test)), kind)
+        return kinds
+
+    def days(self, *covered: Position | Board) -> Days | None:
+        """The first and last day of these boards' rankings, or of these positions' backtests."""
+        spans = {span for where in covered for span in self._spans(where)}
+        if not spans:
+            return None
+        firsts, lasts = zip(*spans, strict=True)
+        return Days(*(pick(days, key=_in_order) for pick, days in ((min, firsts), (max, lasts))))
+
+    def _spans(self, where: Position | Board) -> set[tuple[str, str]]:
+        position = Position(*where[:3])
+        if isinstance(where, Board):
+            rows = self.boards[where][:1]
+        else:
+            rows = [row for tests in self.tests[position].values() for row in tests.values()]
+        for first, last in (("first_day", "last_day"), ("first", "last")):
+            if spans := {(row[first], row[last]) for row in rows if row.get(first)}:
+                return spans
+        if position not in self.forecasts.groups:
+            return set()
+        dates = self.forecasts.dates_of(position)  # Earlier releases stored no days with a score.
+        return {(day_text(dates[0]), day_text(dates[-1]))}
+
+    def judges_desks(self, test: str) -> bool:
+        """Whether a backtest's result is a desk's verdict, and not a p-value."""
+        return self.roles.of("backtest", test).judges_desks
+
+    @cached_property
+    def desks(self) -> dict[tuple[str, str], dict[Entrant, list[Row]]]:
+        """The requirements of each chosen desk and side, by entrant."""
+        found: dict[tuple[str, str], dict[Entrant, list[Row]]] = {}
+        if (table := self.result._optional.get("desks")) is None:
+            return found
+        shown = {
+            (self._desk_names[position.portfolio], position.side, entrant)
+            for position in self.positions
+            for entrant in self.entrants(position)
+        }
+        desks = {key[:2] for key in shown}
+        for row in records(table):
+            desk, entrant = (row["desk"], row["side"]), (row["model"], row["dist"])
+            if (*desk, entrant) in shown or (desk in desks and entrant[0] == RECOMMENDED):
+                found.setdefault(desk, {}).setdefault(entrant, []).append(row)
+        return found
+
+    def requirements(self, position: Position, entrant: Entrant) -> list[Row]:
+        """The requirements of a position's desk. There are none if desks were not judged."""
+        if not self.desks:
+            return []
+        desk = self._desk_names[position.portfolio], position.side
+        return self.desks.get(desk, {}).get(entrant, [])
+
+    @cached_property
+    def _desk_names(self) -> dict[str, str]:
+        return {portfolio: desk for portfolio, (desk, _) in desk_labels(self.forecasts).items()}
 
     def ranking_p_value(self, pair: Row) -> float | None:
         """The kind of p-value that the leaderboard reads, or else the textbook's."""
@@ -318,6 +396,11 @@ class View:
     @cached_property
     def scaling(self) -> dict[Entrant, str]:
         return self._trait("scaling")
+
+
+def _in_order(day: str) -> tuple[int, str]:
+    """Sorts dates, and also numbered observations, among which a shorter number comes first."""
+    return len(day), day
 
 
 def _chosen(

@@ -18,7 +18,7 @@ from varena.locks import Busy, locked
 
 PARQUET = ("forecasts", "parameters", "covariances", "losses")
 CSV = ("backtests", "leaderboard", "comparisons")
-OPTIONAL_CSV = ("pooled", "periods", "period_backtests")
+OPTIONAL_CSV = ("desks", "pooled", "periods", "period_backtests")
 RECOMMENDED_FILE, STUDY_FILE = "recommended.parquet", "study.toml"
 FILES = (
     *(f"{name}.parquet" for name in PARQUET),

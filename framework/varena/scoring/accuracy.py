@@ -8,6 +8,7 @@ from typing import Any
 from varena.contracts.backtest import Backtest, Draws, Outcome
 from varena.contracts.series import Series
 from varena.scoring.boards import Entrant, require
+from varena.scoring.desks import FAILS, Assessments, desk_verdict, has_desk_rules
 from varena.scoring.guard import Absent, attempt, joined, named
 from varena.scoring.judges import Judges
 from varena.settings.scoring import ScoringSettings
@@ -28,8 +29,10 @@ Outcomes = dict[str, list[Outcome] | Absent]
 @dataclass(frozen=True)
 class Gate:
     state: str
-    note: str = ""
+    undecided: str = ""
+    """Which tests of the gate gave no answer, and why."""
     fails: str = ""
+    """The tests that reject, with commas between."""
 
 
 def backtest(entrant: Entrant, judges: Judges, draws: Draws) -> Outcomes:
@@ -55,8 +58,16 @@ def backtest_rows(outcomes: Outcomes) -> list[dict[str, Any]]:
     ]
 
 
-def judge(outcomes: Outcomes, judges: Judges, settings: ScoringSettings) -> Gate:
-    """A test that gives no p-value neither passes nor fails an entrant, and the note says so."""
+def judge(
+    outcomes: Outcomes,
+    judges: Judges,
+    settings: ScoringSettings,
+    assessments: Assessments | None = None,
+) -> Gate:
+    """Apply the gate. A test that gives no answer neither passes nor fails an entrant.
+
+    A test with rules for desks is read by its requirements, and any other by its p-value.
+    """
     if not judges.gate:
         return Gate(OFF)
     failed, undecided, decided = [], [], False
@@ -64,6 +75,17 @@ def judge(outcomes: Outcomes, judges: Judges, settings: ScoringSettings) -> Gate
         found = outcomes[spec]
         if isinstance(found, Absent):
             undecided.append(f"{spec} gave no p-value ({found})")
+            continue
+        if has_desk_rules(judges.tests[spec]):
+            requirements = (assessments or {}).get(spec, Absent("no desk was judged"))
+            if isinstance(requirements, Absent):
+                undecided.append(f"{spec} gave no verdict ({requirements})")
+                continue
+            open_ones = [one for one in requirements if one.status == "undecided"]
+            undecided += [f"{spec} could not judge {one.name} ({one.note})" for one in open_ones]
+            decided |= len(open_ones) < len(requirements)
+            if desk_verdict(requirements) == FAILS:
+                failed.append(spec)
             continue
         chosen = [outcome for outcome in found if outcome.part == part] or ([] if part else found)
         p_values = [
@@ -79,8 +101,7 @@ def judge(outcomes: Outcomes, judges: Judges, settings: ScoringSettings) -> Gate
         if min(p_values) * len(p_values) <= settings.significance:  # Bonferroni, over the parts.
             failed.append(named(spec, part))
     state = FAILED if failed else UNTESTED if not decided else PARTLY if undecided else PASSED
-    fails = ", ".join(failed)
-    return Gate(state, joined(fails and f"fails {fails}", *undecided), fails)
+    return Gate(state, joined(*undecided), ", ".join(failed))
 
 
 def gate_p_value(outcome: Mapping[str, Any], gate_p: str) -> float | None:

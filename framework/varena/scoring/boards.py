@@ -10,10 +10,13 @@ import pandas as pd
 
 from varena import forecast_table as table
 from varena.contracts.backtest import Backtest
+from varena.contracts.desk import Desk
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Array
 from varena.contracts.series import Series
 from varena.errors import InputError, NotApplicable
+from varena.scoring.desks import desk_labels, gather_desks
+from varena.scoring.pivot import EntrantName, Pivot
 
 FIELDS = {"return": "returns", "daily_return": "daily_returns"} | {
     name: name for name in ("var", "es", "pit", "mean", "sigma", "daily_var")
@@ -39,11 +42,14 @@ class Entrant:
     """By field of ``Series``; NaN where there is none."""
     assets: tuple[str, ...]
     present: np.ndarray
-    """Whether each day has a forecast."""
+    """Whether each day has both a forecast and a return."""
+    lacks_return: np.ndarray
+    """Whether each day has a forecast, but no return to judge it on."""
     is_stale: np.ndarray
     notes: np.ndarray
+    desk: Desk | None = None
     whole: "tuple[Entrant, slice] | None" = None
-    """In a sub-period: the entrant on all days, and which these are. A loss may have a memory."""
+    """In a sub-period: the entrant on all days and the period's slice, for losses with memory."""
 
     @property
     def stale(self) -> int:
@@ -51,12 +57,12 @@ class Entrant:
 
     @property
     def cause(self) -> str:
-        """Why its first failed day is so, or else its first stale one."""
+        """The cause of its first failed day, or else of its first stale one."""
         return next(filter(None, [*self.notes[~self.present], *self.notes[self.is_stale]]), "")
 
     @property
-    def doubts(self) -> list[str]:
-        """The note of each other day that has one: why its figures rest on little."""
+    def cautions(self) -> list[str]:
+        """The notes of the days that have a fresh forecast, but one that may be unreliable."""
         return list(filter(None, self.notes[self.present & ~self.is_stale]))
 
     @property
@@ -80,7 +86,7 @@ class Entrant:
                 fields[name] = kept
         missing = tuple(np.flatnonzero(~present).tolist())
         fields |= {"horizon": self.horizon, "assets": self.assets, "side": self.side}
-        return Series(self.level, missing=missing, **fields)
+        return Series(self.level, missing=missing, desk=self.desk, **fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +97,23 @@ class Board:
     horizon: int
     dates: pd.Index
     entrants: list[Entrant]
+    desk: str = ""
+    """The name of the desk that the portfolio belongs to, if desks are judged."""
+
+
+def span_of(dates: pd.Index) -> dict[str, str]:
+    """The columns ``first_day`` and ``last_day`` of a result that covers these dates."""
+    first, last = map(table.day_text, dates[[0, -1]]) if len(dates) else ("", "")
+    return {"first_day": first, "last_day": last}
+
+
+def is_defined_at(plugin: Backtest | LossFunction, level: float) -> bool:
+    return not plugin.levels or bool(np.isclose(plugin.levels, level, rtol=1e-9, atol=0).any())
 
 
 def require(plugin: Backtest | LossFunction, series: Series) -> None:
     """Raise ``NotApplicable`` unless the series has what the plugin declares that it needs."""
-    if plugin.levels and not np.isclose(plugin.levels, series.level, rtol=1e-9, atol=0).any():
+    if not is_defined_at(plugin, series.level):
         levels = " and ".join(f"{100 * level:g}%" for level in plugin.levels)
         raise NotApplicable(f"it is defined only at {levels}")
     for field, words in (NEEDS[need] for need in plugin.needs):
@@ -106,10 +124,13 @@ def require(plugin: Backtest | LossFunction, series: Series) -> None:
 class Boards:
     """The boards of a forecast table, in the order in which they first appear."""
 
-    def __init__(self, forecasts: pd.DataFrame, covariances: pd.DataFrame | None) -> None:
-        self.days, self.dates = pd.factorize(forecasts["date"], sort=True)
+    def __init__(
+        self, forecasts: pd.DataFrame, covariances: pd.DataFrame | None, with_desks: bool = False
+    ) -> None:
+        self.pivot = Pivot(forecasts, table.BOARD)
+        self.rows, self.dates = self.pivot.groups, self.pivot.dates
         self.numbers = {
-            field: forecasts[column].to_numpy(float, na_value=np.nan)
+            field: self.pivot.column(column)
             for column, field in FIELDS.items()
             if column in forecasts
         }
@@ -119,16 +140,15 @@ class Boards:
         codes, texts = pd.factorize(forecasts.get("note", pd.Series("", forecasts.index)))
         self.notes = np.array([*map(str, texts), ""], object)[codes]
         self.stale = (forecasts["status"] == table.STALE).to_numpy()
-        self.present = (forecasts["status"] != table.FAILED).to_numpy() & (
-            np.isfinite(self.numbers["var"]) & np.isfinite(self.numbers["returns"])
+        self.has_var = (forecasts["status"] != table.FAILED).to_numpy() & np.isfinite(
+            self.numbers["var"]
         )
-        self.rows: dict[tuple, dict[tuple[str, str], np.ndarray]] = {}
-        for (*board, model, dist), rows in _groups(forecasts, table.BOARD + table.ENTRANT):
-            self.rows.setdefault(tuple(board), {})[model, dist] = rows
+        self.desk_labels = desk_labels(self.pivot) if with_desks else {}
         self.covariances = covariances
         self.covariance_rows = {}
         if covariances is not None and len(covariances):
-            self.covariance_rows = dict(_groups(covariances, ["portfolio", *table.ENTRANT]))
+            keys = ["portfolio", *table.ENTRANT]
+            self.covariance_rows = covariances.groupby(keys, observed=True, sort=False).indices
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -137,26 +157,40 @@ class Boards:
         return map(self.board, self.rows)
 
     def board(self, key: tuple[Any, ...]) -> Board:
-        entrants = self.rows[key]
-        rows = np.concatenate(list(entrants.values()))
-        if np.ptp(self.horizons[rows]):
+        horizons = self.horizons[self.rows[key]]
+        if np.ptp(horizons):
             raise InputError("The forecasts mix horizons. Score each horizon by itself.")
-        days, horizon = np.unique(self.days[rows]), int(self.horizons[rows[0]])
-        board = Board(dict(zip(table.BOARD, key, strict=True)), horizon, self.dates[days], [])
-        for name in sorted(entrants):
-            board.entrants.append(self._entrant(board, days, name, entrants[name]))
+        dates, counts = self.pivot.dates_of(key), self.pivot.row_counts(key)
+        desk_name, desks = self._desks(key)
+        labels = dict(zip(table.BOARD, key, strict=True))
+        board = Board(labels, int(horizons[0]), dates, [], desk_name)
+        for name, rows in zip(counts, self.pivot.rows(key, dates, list(counts)).T, strict=True):
+            if (rows >= 0).sum() < counts[name]:
+                label = table.entrant_label(*name)
+                raise InputError(f"'{label}' has two forecasts for one day. Keep one row a day.")
+            board.entrants.append(self._entrant(board, name, rows, desks.get(name)))
         return board
 
+    def _desks(self, key: tuple[Any, ...]) -> tuple[str, dict[EntrantName, Desk]]:
+        """The name of a board's desk, and that desk as each entrant forecast it."""
+        if not self.desk_labels:
+            return "", {}
+        name, kind = self.desk_labels[key[0]]
+        kinds = {
+            portfolio: other_kind
+            for portfolio, (desk, other_kind) in self.desk_labels.items()
+            if desk == name and bool(other_kind) == bool(kind)
+        }
+        boards = [other for other in self.rows if other[0] in kinds and other[1] == key[1]]
+        var = np.where(self.has_var, self.numbers["var"], np.nan)
+        return name, gather_desks(self.pivot, var, boards, kinds)
+
     def _entrant(
-        self, board: Board, days: np.ndarray, name: tuple[str, str], rows: np.ndarray
+        self, board: Board, name: EntrantName, rows: np.ndarray, desk: Desk | None
     ) -> Entrant:
-        source = np.full(len(days), -1)
-        source[np.searchsorted(days, self.days[rows])] = rows
-        if (source >= 0).sum() < len(rows):
-            label = table.entrant_label(*name)
-            raise InputError(f"'{label}' has two forecasts for one day. Keep one row a day.")
-        present = (source >= 0) & self.present[source]
-        values = {field: numbers[source] for field, numbers in self.numbers.items()}
+        """``rows`` has the entrant's row of the table for each day of the board, or -1."""
+        values = {field: numbers[rows] for field, numbers in self.numbers.items()}
+        has_var, has_return = (rows >= 0) & self.has_var[rows], np.isfinite(values["returns"])
         if (dates := board.dates.to_numpy()).dtype.kind in "Mi":
             values["dates"] = dates
         assets, matrices = self._matrices(board, *name)
@@ -167,9 +201,11 @@ class Boards:
             horizon=board.horizon,
             values=values | matrices,
             assets=assets,
-            present=present,
-            is_stale=self.stale[source] & present,
-            notes=np.where(source >= 0, self.notes[source], ""),
+            present=has_var & has_return,
+            lacks_return=has_var & ~has_return,
+            is_stale=self.stale[rows] & has_var & has_return,
+            notes=np.where(rows >= 0, self.notes[rows], ""),
+            desk=desk,
         )
 
     def _matrices(
@@ -188,8 +224,3 @@ class Boards:
             matrix[day, first, second] = matrix[day, second, first] = own[column].to_numpy(float)
             matrices[field] = matrix
         return tuple(map(str, assets)), matrices if len(own) else {}
-
-
-def _groups(frame: pd.DataFrame, columns: list[str]) -> list[tuple[Any, np.ndarray]]:
-    groups = frame.groupby(columns, observed=True, sort=False).indices
-    return sorted(groups.items(), key=lambda group: group[1][0])

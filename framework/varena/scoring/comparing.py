@@ -26,7 +26,9 @@ class Compared:
     """Columns of the leaderboard, with a value for each entrant compared."""
     absent: dict[str, Absent] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
-    """Those of the tests of each entrant, on which the verdict rests."""
+    """The cautions of the tests that give a p-value for each entrant. The verdict repeats them."""
+    p_kinds: set[str] = field(default_factory=set)
+    """The kinds of p-value behind ``columns``: calibrated, textbook or both."""
 
 
 def compare(
@@ -53,6 +55,8 @@ def compare(
             result.blocks.append({"test": named(spec, ranking.part), **block})
             for suffix, values in columns.items():
                 result.columns.setdefault(column_name(test.name, suffix), values)
+            if columns:
+                result.p_kinds.add(p_kind(ranking, settings))
             if ranking.p_value.ndim == 1:
                 result.cautions.append(as_read(ranking, settings)[1])
     return result
@@ -65,9 +69,14 @@ def rankings(test: Comparison, losses: Losses, draws: Draws) -> list[Ranking]:
     return list(_checked([found] if isinstance(found, Ranking) else list(found), losses))
 
 
+def p_kind(ranking: Ranking, settings: ScoringSettings) -> str:
+    """The kind that the leaderboard reads: textbook, if the test gives no calibrated p-value."""
+    return "textbook" if ranking.p_calibrated is None else settings.ranking_p
+
+
 def as_read(ranking: Ranking, settings: ScoringSettings) -> tuple[Array, str]:
     """The p-values that the leaderboard reads, and their caution."""
-    if settings.ranking_p == "calibrated" and ranking.p_calibrated is not None:
+    if ranking.p_calibrated is not None and settings.ranking_p == "calibrated":
         return ranking.p_calibrated, ranking.caution_calibrated
     return ranking.p_value, ranking.caution
 

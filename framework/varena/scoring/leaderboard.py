@@ -14,8 +14,8 @@ from varena.forecast_table import RECOMMENDED
 from varena.prose import counted
 from varena.scoring import accuracy
 from varena.scoring.accuracy import Gate
-from varena.scoring.boards import Board, Entrant
-from varena.scoring.comparing import Compared, as_read, compare, rankings
+from varena.scoring.boards import Board, Entrant, span_of
+from varena.scoring.comparing import ALONE, Compared, as_read, compare, rankings
 from varena.scoring.guard import Absent, attempt, joined
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured
@@ -25,12 +25,12 @@ from varena.settings.scoring import ScoringSettings
 
 TIE = 1e-10
 """Losses that differ by less than this share of their size differ by rounding alone."""
-MOST_DOUBTS = 3
+MOST_CAUTIONS = 3
 
 
 @dataclass
 class Standings:
-    """What the leaderboards of one board share."""
+    """Ranks one board by any loss. It holds the results that do not depend on the loss."""
 
     board: Board
     days: np.ndarray
@@ -65,7 +65,14 @@ class Standings:
         caution = " ".join(dict.fromkeys(filter(None, compared.cautions)))
         ordered = _in_order(list(rows.values()))
         baseline = self._against_baseline(loss, measured, recommended, rows)
-        return [row | {"caution": caution, "baseline": baseline} for row in ordered], compared
+        p_kind = " and ".join(sorted(compared.p_kinds))
+        shared = {"caution": caution, "baseline": baseline, "p_kind": p_kind} | self.span
+        return [row | shared for row in ordered], compared
+
+    @property
+    def span(self) -> dict[str, str]:
+        """The first and last day of the ranking."""
+        return span_of(self.board.dates[self.days])
 
     def _against_baseline(
         self,
@@ -92,9 +99,9 @@ class Standings:
 
     def _record(self, entrant: Entrant) -> dict[str, Any]:
         """What is known of an entrant before any loss."""
-        gate, total = self.gates[entrant], len(entrant.present)
-        days = int(entrant.present.sum())
-        state, notes = gate.state, [gate.note] if days else []
+        gate, unjudged = self.gates[entrant], int(entrant.lacks_return.sum())
+        days, total = int(entrant.present.sum()), len(entrant.present) - unjudged
+        state, notes = gate.state, [gate.undecided] if days else []
         if days < total:
             notes.append(
                 f"no forecast on {f'{total - days} of {total} days' if days else 'any day'}"
@@ -103,8 +110,10 @@ class Standings:
             notes.append(f"old estimates on {entrant.stale} days")
         if entrant.cause and notes:
             notes[-1] += f" ({entrant.cause})"
-        doubts = Counter(doubt for note in entrant.doubts for doubt in note.split("; "))
-        notes += [f"on {counted(n, 'day')} {doubt}" for doubt, n in doubts.most_common(MOST_DOUBTS)]
+        if unjudged:
+            notes.append(f"no return or P&L on {counted(unjudged, 'day')}, which are not ranked")
+        cautions = Counter(entrant.cautions).most_common(MOST_CAUTIONS)
+        notes += [f"on {counted(count, 'day')} {caution}" for caution, count in cautions]
         if not days or not entrant.present[self.days].all():
             state = accuracy.INCOMPLETE
             if days:
@@ -113,19 +122,23 @@ class Standings:
                 )
         elif self.days.sum() < days:
             notes.append(f"ranked on the {self.days.sum()} days that the entrants share")
+        periods = int(entrant.present[:: entrant.horizon].sum())
+        fails = gate.fails if days else ""
         return {
             "model": entrant.model,
             "dist": entrant.dist,
             "days": days,
             "exceptions": int(entrant.series.hits.sum()) if days else 0,
             "failed_days": total - days + entrant.stale,
-            "noted_days": len(entrant.doubts),
+            "noted_days": len(entrant.cautions),
             "mean_var": entrant.series.var.mean() if days else np.nan,
             "accurate": state in accuracy.ACCURATE,
-            "periods": int(entrant.present[:: entrant.horizon].sum()),
+            "periods": periods,
+            "period_exceptions": int(entrant.sample(entrant.horizon).hits.sum()) if periods else 0,
             "gate": state,
-            "note": joined(*notes),
-            "fails": gate.fails if days else "",
+            "note": joined(fails and f"fails {fails}", *notes),
+            "remark": joined(*notes),
+            "fails": fails,
         }
 
     def _compare(
@@ -144,7 +157,8 @@ class Standings:
         for position, entrant in enumerate(entrants):
             rows[entrant] |= {name: column[position] for name, column in compared.columns.items()}
             for absent, specs in reasons.items():
-                _note(rows[entrant], f"no {', '.join(specs)} ({absent})")
+                note = f"no {', '.join(specs)} ({absent})"
+                _note(rows[entrant], note, is_obvious=absent == Absent(ALONE))
         sets = {t.name: t for t in reversed(tests.values()) if t.role == "confidence-set"}
         for name, test in sets.items():
             if column_name(name, "p") in compared.columns:
@@ -181,8 +195,11 @@ class Standings:
                 _note(rows[entrant], "the benchmark has no loss on its days")
 
 
-def _note(row: dict[str, Any], note: str) -> None:
+def _note(row: dict[str, Any], note: str, is_obvious: bool = False) -> None:
+    """Add to a row's note, and also to the remark that reports print, unless it is obvious."""
     row["note"] = joined(row["note"], note)
+    if not is_obvious:
+        row["remark"] = joined(row["remark"], note)
 
 
 def _in_order(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""Named stretches of the test days, which are ranked like the whole."""
+"""Named sub-periods of the test days, which are ranked like the whole."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +11,7 @@ from varena.data.portfolios.align import moment
 from varena.errors import InputError
 from varena.forecast_table import day_text
 from varena.scoring.boards import Board, Entrant
+from varena.scoring.desks import desk_during
 
 Span = tuple[Any, Any]
 
@@ -41,14 +42,16 @@ def during(board: Board, span: Span) -> Board | None:
     days = board.dates.slice_indexer(*span)
     if not len(dates := board.dates[days]):
         return None
-    return Board(board.key, board.horizon, dates, [_cut(one, days) for one in board.entrants])
+    return replace(board, dates=dates, entrants=[_cut(one, days, span) for one in board.entrants])
 
 
-def _cut(entrant: Entrant, days: slice) -> Entrant:
+def _cut(entrant: Entrant, days: slice, span: Span) -> Entrant:
     return replace(
         entrant,
         values={name: np.ascontiguousarray(x[days]) for name, x in entrant.values.items()},
         present=entrant.present[days],
+        lacks_return=entrant.lacks_return[days],
+        desk=entrant.desk and desk_during(entrant.desk, *span),
         is_stale=entrant.is_stale[days],
         notes=entrant.notes[days],
         whole=(entrant, days),

@@ -11,6 +11,7 @@ pooled loss, summed over the tasks, as in the pooled test of Qu, Timmermann and 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from varena.contracts.comparison import Comparison, Losses
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
-from varena.scoring.comparing import as_read, rankings
+from varena.scoring.comparing import as_read, p_kind, rankings
 from varena.scoring.guard import Absent, attempt
 from varena.scoring.relative import FEWEST_DAYS, PERIODS, SLOW_PERIODS
 from varena.settings.scoring import ScoringSettings
@@ -120,16 +121,25 @@ def _without_each(sums: Array) -> Array:
     return sums.sum(axis=-1, keepdims=True) - sums
 
 
+class ConfidenceSet(NamedTuple):
+    p_values: Array
+    """One for each entrant; NaN if no set could be formed."""
+    caution: str = ""
+    p_kind: str = ""
+    """Whether the p-values are calibrated or textbook."""
+
+
 def confidence_set(
     tests: Sequence[Comparison], losses: Losses, settings: ScoringSettings
-) -> tuple[Array, str]:
-    """Each entrant's p-value from the first test that has this role, and its caution."""
+) -> ConfidenceSet:
+    """Apply the first of the tests that forms a confidence set."""
     missing = np.full(losses.values.shape[1], np.nan)
     test = next((test for test in tests if test.role == "confidence-set"), None)
     if test is None:
-        return missing, ""
+        return ConfidenceSet(missing)
     found = attempt(rankings, test, losses, Draws(settings.seed, settings.draws))
     if isinstance(found, Absent):
-        return missing, f"There is no confidence set ({found})."
+        return ConfidenceSet(missing, f"There is no confidence set ({found}).")
     p_values, caution = as_read(found[0], settings)
-    return p_values, caution and f"Tasks that share their days count as one here. {caution}"
+    caution = caution and f"Tasks that share their days count as one here. {caution}"
+    return ConfidenceSet(p_values, caution, p_kind(found[0], settings))

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
 from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted
-from varena.scoring.boards import Board, Entrant
+from varena.scoring.boards import Board, Entrant, span_of
 from varena.scoring.guard import Absent
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured
@@ -105,17 +106,19 @@ def _pooled(
     of_tail = not {"variance", "covariance"} & set(loss.needs)
     level = min(board.level for board in boards) if of_tail else None
     losses = pool.losses(summed, level, boards[0].horizon)
-    p_values, caution = confidence_set(list(judges.comparisons.values()), losses, settings)
+    found = confidence_set(list(judges.comparisons.values()), losses, settings)
     win_rates, rows = pool.win_rates(totals), []
     for place in order:
         skills = pool.skill(totals[place], bar, settings.significance)
         rows.append(
             _record(names[place], boards)
             | dict(zip(("skill", "skill_low", "skill_high"), skills, strict=True))
-            | {"win_rate": win_rates[place], "set_p": p_values[place]}
+            | {"win_rate": win_rates[place], "set_p": found.p_values[place]}
         )
     rows += [_record(name, boards) for name in everyone if name not in names]
-    return [row | {"baseline": baseline, "caution": caution} for row in rows]
+    shared_columns = {"baseline": baseline, "caution": found.caution, "p_kind": found.p_kind}
+    shared_columns |= span_of(pd.Index(np.concatenate([b.dates for b in boards])).sort_values())
+    return [row | shared_columns for row in rows]
 
 
 def _record(name: Name, boards: Sequence[Ranked]) -> dict[str, Any]:

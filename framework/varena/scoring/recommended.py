@@ -11,26 +11,29 @@ from varena.contracts.loss import LossFunction
 from varena.forecast_table import FAILED, NO_DIST, OK, RECOMMENDED
 from varena.scoring import accuracy
 from varena.scoring.boards import Board, Boards
+from varena.scoring.desks import Assessments
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured, measure
 from varena.settings.scoring import ScoringSettings
 
 
-def recommended_boards(recommended: pd.DataFrame | None, horizon: int) -> Iterator[Board]:
+def recommended_boards(
+    recommended: pd.DataFrame | None, horizon: int, with_desks: bool
+) -> Iterator[Board]:
     """A board with one entrant for each position and level."""
     if recommended is not None and len(recommended):
         status = np.where(recommended["var"].isna(), FAILED, OK)
         labels = {"model": RECOMMENDED, "dist": NO_DIST, "horizon": horizon, "status": status}
-        yield from Boards(recommended.assign(**labels), None)
+        yield from Boards(recommended.assign(**labels), None, with_desks)
 
 
 def backtested(
-    board: Board, judges: Judges, settings: ScoringSettings, draws: Draws
+    board: Board, assessments: Assessments, judges: Judges, settings: ScoringSettings, draws: Draws
 ) -> dict[str, Any]:
     """Its record, as ``Scores.recommendation`` holds it; the losses are filled in later."""
     (entrant,) = board.entrants
     outcomes, days = accuracy.backtest(entrant, judges, draws), int(entrant.present.sum())
-    gate = accuracy.judge(outcomes, judges, settings)
+    gate = accuracy.judge(outcomes, judges, settings, assessments)
     return board.key | {
         "level": entrant.level,
         "days": days,

@@ -13,6 +13,7 @@ from varena.contracts.backtest import Backtest
 from varena.contracts.comparison import Comparison
 from varena.contracts.plugin import Plugin
 from varena.discovery import kind_of
+from varena.scoring.desks import has_desk_rules
 from varena.scoring.guard import Absent, attempt
 
 STABILITY = "stability"
@@ -34,6 +35,8 @@ class Declaration:
     """By level, as text: the capital multiplier for each number of exceptions in a year."""
     bands: dict[str, list[float]] = field(default_factory=dict, hash=False)
     """Of a test of stability, by its spec: its window's share of the days, and critical value."""
+    judges_desks: bool = False
+    """Whether it is a backtest whose result is a desk's verdict, and not a p-value."""
 
     @classmethod
     def of(
@@ -52,6 +55,7 @@ class Declaration:
             _by_level(_zones, plugin, levels),
             _by_level(_multipliers, plugin, levels),
             {spec: band} if isinstance(band, list) else {},
+            isinstance(plugin, Backtest) and has_desk_rules(plugin),
         )
 
     def column(self, suffix: str) -> str:

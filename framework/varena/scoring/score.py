@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
+from operator import itemgetter
 from typing import Any
 
 import pandas as pd
@@ -18,7 +19,8 @@ from varena.progress import SILENT, Progress
 from varena.registry import Registry
 from varena.runtime.cores import one_thread
 from varena.scoring import accuracy, tables
-from varena.scoring.boards import Board, Boards, Entrant
+from varena.scoring.boards import Board, Boards, Entrant, is_defined_at, span_of
+from varena.scoring.desks import Assessments, assess, desk_rows, has_desk_rules
 from varena.scoring.guard import Absent, named
 from varena.scoring.judges import Judges, find_entrant
 from varena.scoring.leaderboard import Standings
@@ -42,6 +44,7 @@ class _Sheets:
     comparisons: list[dict[str, Any]] = field(default_factory=list)
     losses: list[dict[str, Any]] = field(default_factory=list)
     recommendation: list[dict[str, Any]] = field(default_factory=list)
+    desks: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     ranked: dict[tuple[str, str], list[Ranked]] = field(default_factory=dict)
     """By the loss's spec and its name with the part."""
@@ -80,6 +83,8 @@ class Scorer:
         readers: list[Backtest | LossFunction] = [*judges.tests.values(), *judges.losses.values()]
         self.needs_covariance = any("covariance" in plugin.needs for plugin in readers)
         self.needs_covariance |= any("covariance" in test.wants for test in judges.tests.values())
+        self._has_default_losses = settings.losses == ScoringSettings.model_fields["losses"].default
+        self.with_desks = any(map(has_desk_rules, judges.tests.values()))
         self.plugins: list[Plugin] = [*readers, *judges.comparisons.values()]
 
     def check_entrants(self, entrants: Iterable[tuple[str, str]]) -> None:
@@ -99,14 +104,15 @@ class Scorer:
         ``recommended`` gives the recommended forecasts. With one board it is called only after the
         entrants' backtests, so they may be made meanwhile.
         """
-        boards = Boards(forecasts, covariances if self.needs_covariance else None)
+        boards = Boards(forecasts, covariances if self.needs_covariance else None, self.with_desks)
         horizon = int(boards.horizons[0]) if len(boards) else 1
         periods = spans(self.settings.periods, boards.dates) if self.settings.periods else {}
         sheets, by_period = _Sheets(), {name: _Sheets() for name in periods}
 
         @cache
         def advice() -> dict[tuple[Any, ...], Board]:
-            return {tuple(b.key.values()): b for b in recommended_boards(recommended(), horizon)}
+            found = recommended_boards(recommended(), horizon, self.with_desks)
+            return {tuple(board.key.values()): board for board in found}
 
         @lru_cache(maxsize=2 + len(periods))  # Boards of one length share draws, which are large.
         def draws(days: int) -> Draws:
@@ -169,12 +175,16 @@ class Scorer:
         ]
         with one_thread() if cases else nullcontext():
             pooled = [row for rows in in_order(pool, cases, self.jobs) for row in rows]
+        # Every board of a desk has reported the same rows.
+        keys = itemgetter("desk", "side", "model", "dist", "test", "requirement")
+        desks = {keys(row): row for row in whole.desks}
         ranked, tested = [], []
         for name, sheets in by_period.items():
             key = dict(zip(tables.PERIOD, [name, *map(day_text, periods[name])], strict=True))
             ranked += [key | row for row in sheets.leaderboard]
             tested += [key | row for row in sheets.backtests]
         found: dict[str, tuple[list[dict[str, Any]], dict[str, Any]]] = {
+            "desks": (list(desks.values()), tables.DESKS),
             "pooled": (pooled, tables.POOLED),
             "periods": (ranked, tables.PERIOD | tables.LEADERBOARD),
             "period_backtests": (tested, tables.PERIOD | tables.BACKTESTS),
@@ -185,7 +195,8 @@ class Scorer:
         self, standings: Standings, advised: Board | None, sheets: _Sheets
     ) -> None:
         if advised is not None:
-            record = backtested(advised, self.judges, self.settings, standings.draws)
+            assessments = self._assess(advised, advised.entrants[0], sheets)
+            record = backtested(advised, assessments, self.judges, self.settings, standings.draws)
             sheets.recommendation.append(record)
         rank = partial(self._rank, standings=standings, recommended=advised)
         jobs = self.jobs if len(standings.board.entrants) > 1 else 1  # A copy forks no further.
@@ -199,15 +210,27 @@ class Scorer:
         for entrant in board.entrants:
             outcomes = accuracy.backtest(entrant, self.judges, draws)
             key = board.key | {"model": entrant.model, "dist": entrant.dist}
+            key |= span_of(board.dates[entrant.present])
             sheets.backtests += [key | row for row in accuracy.backtest_rows(outcomes)]
             sheets.report_crashes(outcomes.items())
-            gates[entrant] = accuracy.judge(outcomes, self.judges, self.settings)
+            assessments = self._assess(board, entrant, sheets)
+            gates[entrant] = accuracy.judge(outcomes, self.judges, self.settings, assessments)
             if not entrant.present.any():
                 cause = f" ({entrant.cause.rstrip('.')})" if entrant.cause else ""
                 sheets.warnings.append(f"{entrant.label} gave no forecast{cause}.")
         days = ranked_days(board, self.settings.common_days)
         benchmark = self._benchmark(board, sheets)
         return Standings(board, days, gates, benchmark, self.judges, self.settings, draws)
+
+    def _assess(self, board: Board, entrant: Entrant, sheets: _Sheets) -> Assessments:
+        """Apply the rules for desks, if any test has some, and record the desk's verdict."""
+        assessments = assess(entrant.desk, self.judges.tests)
+        sheets.report_crashes(assessments.items())
+        if entrant.desk:
+            key = {"desk": board.desk, "side": entrant.side}
+            key |= {"model": entrant.model, "dist": entrant.dist}
+            sheets.desks += [key | row for row in desk_rows(entrant.desk, assessments)]
+        return assessments
 
     def _benchmark(self, board: Board, sheets: _Sheets) -> Entrant | None:
         entrants = {(entrant.model, entrant.dist): entrant for entrant in board.entrants}
@@ -223,7 +246,9 @@ class Scorer:
     ) -> tuple[_Sheets, dict[str, float]]:
         """The rows for one loss, and the recommendation's mean of each of its parts."""
         board, loss = standings.board, self.judges.losses[spec]
-        sheets, means = _Sheets(), {}
+        sheets, means = _Sheets(), dict[str, float]()
+        if self._has_default_losses and not is_defined_at(loss, board.key["level"]):
+            return sheets, means  # Nobody asked for this loss at this level.
         advised = measured(recommended, loss, standings.days) if recommended else {}
         for part, found in measure(loss, board, standings.days).items():
             name = named(spec, part)
@@ -241,7 +266,7 @@ class Scorer:
                 kept = Ranked.of(board, standings.days, found, rows, advised.get(part))
                 sheets.ranked.setdefault((spec, name), []).append(kept)
             sheets.leaderboard += [key | row for row in rows]
-            sheets.comparisons += [key | block for block in compared.blocks]
+            sheets.comparisons += [key | standings.span | block for block in compared.blocks]
             sheets.report_crashes(compared.absent.items())
             sheets.losses += [
                 key

@@ -14,12 +14,14 @@ _TEXT = dtype if isinstance(dtype := pd.Series(dtype=str).dtype, pd.StringDtype)
 
 KEYS = dict(zip(BOARD, (str, str, float), strict=True))
 NAMES = dict.fromkeys(ENTRANT, str)
+SPAN = dict.fromkeys(("first_day", "last_day"), str)
 BACKTESTS = {
     **KEYS,
     **NAMES,
     "test": str,
     **dict.fromkeys(("statistic", "p_value", "p_simulated"), float),
     "note": str,
+    **SPAN,
 }
 LEADERBOARD = {
     **KEYS,
@@ -37,6 +39,9 @@ LEADERBOARD = {
     **dict.fromkeys(("periods", "noted_days"), int),
     **dict.fromkeys(("gate", "note", "caution", "fails", "baseline"), str),
     **dict.fromkeys(("relative_loss", "relative_low", "relative_high"), float),
+    "period_exceptions": int,
+    **dict.fromkeys(("remark", "p_kind"), str),
+    **SPAN,
 }
 COMPARISONS = {
     **KEYS,
@@ -44,6 +49,7 @@ COMPARISONS = {
     **dict.fromkeys(("statistic", "p_value", "p_calibrated"), float),
     "winner": str,
     "note": str,
+    **SPAN,
 }
 POOLED = {
     **dict.fromkeys(("period", "loss"), str),
@@ -52,7 +58,17 @@ POOLED = {
     **dict.fromkeys(("skill", "skill_low", "skill_high", "win_rate", "set_p"), float),
     "accurate_share": float,
     **dict.fromkeys(("boards", "failed_days"), int),
-    **dict.fromkeys(("baseline", "note", "caution"), str),
+    **dict.fromkeys(("baseline", "note", "caution", "p_kind"), str),
+    **SPAN,
+}
+DESKS = {
+    **dict.fromkeys(("desk", "side", *ENTRANT, "verdict", "test", "requirement", "status"), str),
+    **dict.fromkeys(("value", "limit"), float),
+    "zone": str,
+    "multiplier": float,
+    "days": int,
+    **SPAN,
+    "note": str,
 }
 PERIOD = dict.fromkeys(("period", "first", "last"), str)
 LOSSES = ["date", *BOARD, "loss", *ENTRANT, "value"]
@@ -72,7 +88,7 @@ class Scores:
     ``rank``              shared by ties; missing (``pd.NA``) without a ``mean_loss``
     ``days``              days with a forecast; ``exceptions`` and ``mean_var`` are of these
     ``failed_days``       days without a forecast, and days on old estimates
-    ``noted_days``        other days whose figures rest on little; ``note`` says why
+    ``noted_days``        other days whose forecast may be unreliable; ``note`` says why
     ``accurate``          whether ``gate`` is passed, partly or off
     ``gate``              passed; partly (passed those tests that gave a p-value); failed; untested
                           (none gave one); incomplete (lacks days that others forecast, so it is
@@ -84,7 +100,11 @@ class Scores:
     ``mcs_accurate_p``    the same among the accurate entrants alone; the verdict reads this
     ``below_benchmark``   share of days with a loss below the benchmark's; empty without one
     ``periods``           those that the backtests saw: ``days``, unless the horizon is longer
+    ``period_exceptions`` the exceptions in those periods, which are what the backtests counted
     ``note``              the gate tests failed, and why any value is missing
+    ``remark``            the note without what the other columns show; reports print this
+    ``p_kind``            whether the comparisons' columns are calibrated or textbook, or both
+    ``first_day``         with ``last_day``, the span of the ranking and of the comparisons
     ``fails``             the gate tests failed, with ", " between
     ``baseline``          the benchmark; or else the recommendation; or else the board's leader
     ``relative_loss``     0.02 is 2% more loss than the baseline's. ``relative_low`` and ``_high``
@@ -114,8 +134,9 @@ class Scores:
     """By position and level: its keys, and what scoring fills in of ``runs.advice.Advice``."""
 
     optional: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Those of ``pooled``, ``periods`` and ``period_backtests`` that have rows. The last two are
-    the leaderboard and the backtests of each sub-period."""
+    """Those of ``desks``, ``pooled``, ``periods`` and ``period_backtests`` that have rows. The
+    first has a row for each requirement of each desk. The last two are the leaderboard and the
+    backtests of each sub-period."""
 
 
 def from_rows(rows: list[dict[str, Any]], types: dict[str, Any]) -> pd.DataFrame:

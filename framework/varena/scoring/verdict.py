@@ -56,7 +56,7 @@ def _nobody(complete: pd.DataFrame, board: pd.DataFrame) -> str:
     untested = (complete["gate"] == accuracy.UNTESTED).all()
     if len(complete) == 1:
         outcome = "could not be tested" if untested else "did not pass the accuracy tests"
-        return f"{_names(complete)} {outcome}: {complete['note'].iloc[0].partition('; ')[0]}."
+        return f"{_names(complete)} {outcome}: {_reason(complete.iloc[0])}."
     best = complete[complete["rank"] == complete["rank"].iloc[0]]
     field = "No entrant with this loss" if board["accurate"].any() else "No entrant"
     opening = (
@@ -66,6 +66,12 @@ def _nobody(complete: pd.DataFrame, board: pd.DataFrame) -> str:
         f"{opening}. {_names(best)} "
         f"{'has' if len(best) == 1 else 'have'} the lowest {complete['loss'].iloc[0]} loss."
     )
+
+
+def _reason(row: pd.Series) -> str:
+    """The tests that an entrant fails, or else why it could not be tested."""
+    fails = row["fails"] if isinstance(row["fails"], str) else ", ".join(row["fails"])
+    return f"fails {fails}" if fails else str(row["remark"])
 
 
 def _lead(
@@ -117,7 +123,9 @@ def _reservations(passed: pd.DataFrame, complete: pd.DataFrame) -> list[str]:
     if leader["failed_days"]:
         sentences.append(f"The leader failed to refit or forecast on {leader['failed_days']} days.")
     if noted := leader.get("noted_days"):
-        sentences.append(f"On {counted(noted, 'day')} its figures rest on little: see its note.")
+        sentences.append(
+            f"On {counted(noted, 'day')} its forecast may be unreliable: see its note."
+        )
     rejected = complete.drop(passed.index)
     cheaper = rejected[rejected["mean_loss"] < leader["mean_loss"]]
     if len(cheaper):

@@ -54,8 +54,6 @@ class ColumnRole(Settings):
         allowed = ROLE_OPTIONS.get(role, ())
         for key in given.keys() - set(allowed):
             raise ValueError(f"the role {role} has no option '{key}'. {suggest(key, allowed)}")
-        if str(given.get("level")).endswith("%"):
-            given["level"] = round(float(given["level"][:-1]) / 100, 12)
         return {"role": role, **given}
 
 

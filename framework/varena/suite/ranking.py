@@ -22,7 +22,8 @@ def ranked(jury: Jury, standings: dict[Name, Standing], scope: str, baseline: Na
     sums = {spec: _sums(standings, f"{scope}/{spec}") for spec in jury.judges.losses}
     first, pool = sums.pop(jury.loss), jury.pools[scope, jury.loss]
     losses = pool.losses(list(first.values()), min(study.levels), study.horizon)
-    p_values, caution = confidence_set(list(jury.judges.comparisons.values()), losses, study)
+    comparisons = list(jury.judges.comparisons.values())
+    p_values, caution, p_kind = confidence_set(comparisons, losses, study)
     win_rates = pool.win_rates(np.array([one.totals for one in first.values()]))
     days = pool.counts.sum()
     rows: list[dict[str, Any]] = []
@@ -41,7 +42,7 @@ def ranked(jury: Jury, standings: dict[Name, Standing], scope: str, baseline: Na
     table = pd.DataFrame(rows, columns=[*COLUMNS, *(f"{spec}_skill" for spec in sums)])
     table = table.sort_values(["skill", "model", "dist"], ascending=[False, True, True])
     table["rank"] = table["skill"].round(6).rank(method="min", ascending=False).astype(int)
-    table.attrs["caution"] = caution
+    table.attrs |= {"caution": caution, "p_kind": p_kind}
     return table.reset_index(drop=True)
 
 

@@ -20,9 +20,10 @@ COUNTED_DAYS = 250
 
 
 class MarketRiskCapital(varena.LossFunction):
-    """The Basel capital charge for market risk."""
+    """Basel's 1996 capital charge for market risk, without stressed VaR or the FRTB."""
 
     name = "mrc"
+    title = "Basel 1996 capital charge"
     role = "capital"
     levels = (0.01,)
     persistent = True

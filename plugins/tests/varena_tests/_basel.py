@@ -1,8 +1,18 @@
 """The Basel Committee's zones for a count of exceptions."""
 
+import numpy as np
 from scipy.special import bdtr, bdtrc
 
+from varena import Array, Series
+
 YEAR = 250
+
+
+def on_all_days(series: Series, values: np.ndarray) -> Array:
+    """Spread a value for each day of the series over all the test days, with NaN on the others."""
+    spread = np.full(len(values) + len(series.missing), np.nan)
+    spread[np.delete(np.arange(len(spread)), list(series.missing))] = values
+    return spread
 
 
 def zone(exceptions: int, days: int, level: float) -> int:

@@ -134,7 +134,7 @@ def _written_as_loss(sheet: Sheet, var: Column, values: Array, returns: Array, w
     if sign < 0 or not values.any():
         return False
     # A positive loss lies above most returns; a lower quantile that is positive lies below them.
-    exceeded = np.mean(returns < values)
+    exceeded = np.mean((returns < values)[np.isfinite(returns)])
     if sign > 0 and exceeded >= 0.5:
         return True
     raise InputError(

@@ -15,6 +15,8 @@ ROLES = {
 }
 KEYS = {
     "portfolio": ("portfolio", "desk", "book"),
+    "desk": ("desk",),
+    "pnl_kind": ("pnlkind",),
     "side": ("side",),
     "level": ("level", "confidence", "confidencelevel", "alpha"),
     "horizon": ("horizon",),
@@ -162,6 +164,14 @@ def names_returns(column: str) -> bool:
     return words.meaning(column) in known | {"r", "y"} or bool(_folded_words(column) & known)
 
 
+def pnl_kind(column: str) -> str:
+    """Which of a desk's series of P&L a header names. One that does not say is the actual P&L."""
+    found = words.tokens(column) & HYPOTHETICAL
+    if found & {"theoretical", "rtpl"}:
+        return "risk-theoretical"
+    return "hypothetical" if found else "actual"
+
+
 def holds_gains(column: str) -> bool:
     """Whether the header says that a gain is written as a positive number."""
     return words.meaning(column) in GAINS | {"r"} or bool(_folded_words(column) & GAINS)
@@ -179,6 +189,8 @@ def named_keys(columns: Iterable[str]) -> dict[str, str]:
     found = {key: [folded[n] for n in names if n in folded] for key, names in KEYS.items()}
     if "var" not in folded:  # Then "daily VaR" is the VaR itself, and no companion to it.
         found |= {key: [] for key in ("daily_return", "daily_var", "var_money", "es_money")}
+    if not {"portfolio", "desk", "pnlkind"} <= folded.keys():  # Then a desk is a portfolio.
+        found |= {"desk": [], "pnl_kind": []}
     if "return" not in folded:
         found["daily_return"] = []
     return {key: columns[0] for key, columns in found.items() if columns}

@@ -89,6 +89,7 @@ def _mismatch(theirs: pd.Series, ours: pd.Series) -> str | None:
     """How two series of returns by date differ on the days that they share; None if they agree."""
     if theirs.index.dtype.kind != ours.index.dtype.kind:
         return "one has dates and the other numbered rows"
+    theirs, ours = theirs.dropna(), ours.dropna()
     shared = ours.index.intersection(theirs.index)
     if shared.empty:
         return f"they share no day ({_span(theirs)} against {_span(ours)})"

@@ -13,7 +13,18 @@ from varena.forecast_table import STATUSES
 from varena.progress import Progress
 from varena.prose import listing
 
-TEXT = ("portfolio", "side", "model", "dist", "status", "note", "tails", "scaling")
+TEXT = (
+    "portfolio",
+    "side",
+    "model",
+    "dist",
+    "status",
+    "note",
+    "tails",
+    "scaling",
+    "desk",
+    "pnl_kind",
+)
 SERIES_KEYS = ("portfolio", "side", "level", "horizon", "model", "dist")
 CHOICES = {"side": ("long", "short"), "status": STATUSES}
 MOST_LEVELS = 20

@@ -83,7 +83,7 @@ def _forecast_table(sheet: Sheet, found: list[Column], progress: Progress) -> pd
 
 
 def _select(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-    """The rows at the level and horizon asked for, between the dates, that have a return."""
+    """The rows at the level and horizon asked for, on the test days between the dates."""
     table, settings = sheet.table, sheet.settings
     span = " to ".join(map(day_text, (frame["date"].min(), frame["date"].max())))
     for key, wanted in (("level", settings.level), ("horizon", settings.horizon)):
@@ -107,14 +107,38 @@ def _select(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     blank = frame["return"].isna()
     if blank.all():
         raise InputError(f"{table.name} runs from {span}. Choose --start and --end within that.")
-    if len(lines := table.lines[frame.loc[blank & frame["var"].notna(), "row"].unique()]):
+    missing = _lacks_its_return(frame, blank)
+    if len(
+        lines := table.lines[frame.loc[blank & ~missing & frame["var"].notna(), "row"].unique()]
+    ):
         sheet.warn(
             f"left out {counted(len(lines), 'row')} with a VaR but no return "
             f"(line {listing(lines)})."
         )
+    if len(lines := table.lines[frame.loc[missing, "row"].unique()]):
+        sheet.warn(
+            f"the return or P&L is missing in {counted(len(lines), 'row')} (line {listing(lines)})."
+            " Statistical tests skip such a day, and a regulator's rules may count it as an "
+            "exception. If it was no trading day, delete its row."
+        )
     if frame.loc[~blank, "var"].isna().all():
         raise InputError(f"{table.name} has no day with both a return and a VaR. Fill them in.")
-    return frame[~blank]
+    return frame[~blank | missing]
+
+
+def _lacks_its_return(frame: pd.DataFrame, blank: pd.Series) -> pd.Series:
+    """Which rows are test days whose return or P&L is missing. They stay in the table.
+
+    A date on which the portfolio's desk has no figure at all is a holiday. The days before the
+    first return are no test days, and the outcome of the last forecast may not be known yet.
+    """
+    desk = frame["desk"].fillna(frame["portfolio"]) if "desk" in frame else frame["portfolio"]
+    traded = (~blank | frame["var"].notna()).groupby([desk, frame["date"]]).transform("any")
+    started = frame["date"] >= frame["date"].where(~blank).groupby(desk).transform("min")
+    last_known = frame["date"].where(~blank).groupby(desk).transform("max")
+    from_end = frame["date"].where(traded).groupby(desk).rank(method="dense", ascending=False)
+    pending = (frame["date"] > last_known) & (from_end <= frame["horizon"])
+    return blank & traded & started & ~pending & ~frame["from_prices"]
 
 
 def _refuse_repeats(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> None:
@@ -148,7 +172,7 @@ def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.D
             owners.append(portfolio)
         what = f"'{var.name}' ({', '.join(owners)})" if owners else f"'{var.name}'"
         entrants.append((var, checks.standardise(sheet, var, rows, what), what))
-    checks.check_entrants(sheet, entrants)
+    checks.check_entrants(sheet, [(var, _judged(rows), what) for var, rows, what in entrants])
     guessed = [var for var in found if var.sign == "positive" and not var.option("sign")]
     guessed = [var for var in guessed if var.side == "long" and not sheet.settings.var_sign]
     if guessed:
@@ -160,5 +184,9 @@ def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.D
         )
     frame = pd.concat(rows for _, rows, _ in entrants)
     if {var.name for var in found} == set(frame["column"]):
-        checks.check_marked_exceptions(sheet, frame)
+        checks.check_marked_exceptions(sheet, _judged(frame))
     return frame
+
+
+def _judged(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["return"].notna()]

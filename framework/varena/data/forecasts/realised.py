@@ -124,9 +124,9 @@ def pair(sheet: Sheet, var: Column, pool: list[Column]) -> list[Column]:
                 f"To overrule that, pass {var.hint('var', against=told[0].name)}."
             )
         return [column for column in own if column in told] or own
-    if told and (sheet.settings.return_column or not _actual_and_hypothetical(fitting)):
+    if told and (sheet.settings.return_column or not actual_and_hypothetical(fitting)):
         return told
-    if len(fitting) == 1 or _actual_and_hypothetical(fitting):
+    if len(fitting) == 1 or actual_and_hypothetical(fitting):
         return fitting
     return [_one_of(sheet, var, fitting)]
 
@@ -142,10 +142,10 @@ def _namesakes(var: Column, fitting: list[Column], pool: list[Column]) -> list[C
     stems = {c: {p.lower() for p in stem(c, pool)} - headers.PNL_KINDS for c in fitting}
     found = {column: parts for column, parts in stems.items() if parts and parts <= own}
     longest = [c for c in found if len(found[c]) == max(map(len, found.values()))]
-    return longest if len(longest) == 1 or _actual_and_hypothetical(longest) else []
+    return longest if len(longest) == 1 or actual_and_hypothetical(longest) else []
 
 
-def _actual_and_hypothetical(columns: list[Column]) -> bool:
+def actual_and_hypothetical(columns: list[Column]) -> bool:
     kinds = [frozenset(words.tokens(column.name) & headers.PNL_KINDS) for column in columns]
     return len(set(kinds)) == len(kinds) > 1 and any(k & headers.HYPOTHETICAL for k in kinds)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from varena import forecast_table as schema
-from varena.data.forecasts import evidence, headers
+from varena.data.forecasts import evidence, headers, realised
 from varena.data.forecasts.entrants import OTHER_ES
 from varena.data.forecasts.labels import SERIES_KEYS, read_labels
 from varena.data.forecasts.sheet import Column, Sheet
@@ -15,7 +15,7 @@ from varena.progress import Progress
 from varena.prose import counted, percent
 
 PORTFOLIO = "portfolio"
-WORKING = ("row", "column", "against", "upper", "selectable")
+WORKING = ("row", "column", "against", "upper", "selectable", "from_prices")
 """Columns that trace a forecast to its place in the file, and are dropped at the end."""
 
 
@@ -43,6 +43,7 @@ def _rows(
     own |= {"return": side * returns.values, "var": var.values}
     own |= {"row": np.arange(len(sheet.dates)), "column": var.name, "against": returns.name}
     own |= {"selectable": not (var.level_inferred or var.option("level"))}
+    own |= {"from_prices": returns.role == "price"}
     own |= {role: column.values for role, column in var.companions.items()}
     own["mean"] = own["mean"] * side * (-1 if returns.role == "loss" else 1)
     if pit := var.companions.get("pit"):
@@ -58,6 +59,11 @@ def _rows(
         frame = _move_to_next_day(frame, var, returns)
     if "model" in labels and var.model and len({column.model for column in found}) > 1:
         frame["model"] += f" {var.model}"
+    if realised.actual_and_hypothetical(var.against):
+        desk = _shared_words([column.portfolio for column in var.against])
+        named = (frame["portfolio"] + f" {desk}").str.strip() if "portfolio" in labels else None
+        frame["desk"] = (desk or PORTFOLIO) if named is None else named
+        frame["pnl_kind"] = headers.pnl_kind(returns.name)
     if "portfolio" in labels and returns.portfolio:
         frame["portfolio"] += f" {returns.portfolio}"
     return frame
@@ -76,6 +82,12 @@ def _move_to_next_day(frame: pd.DataFrame, var: Column, returns: Column) -> pd.D
         moved.append("pit")  # It is the PIT of the next day's return too.
     series = frame.groupby(list(SERIES_KEYS), sort=False, dropna=False)
     return frame.assign(**series[moved].shift())[series.cumcount() > 0].copy()
+
+
+def _shared_words(names: list[str]) -> str:
+    """The words that all the names have: FX, of FX Actual and FX Hypothetical."""
+    first, *others = (name.split() for name in names)
+    return " ".join(word for word in first if all(word in other for other in others))
 
 
 def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:

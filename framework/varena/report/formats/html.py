@@ -25,8 +25,9 @@ def table(sheet: Sheet) -> str:
     words = [column.kind == "text" for column in sheet.columns]
     long = len(sheet.rows) > _LONG
     parts = [
-        f'<div class="scroll{" long" * long}"><table data-table="{_attribute(sheet.name)}">'
-        f"<caption>{escape(sheet.title)}</caption><thead><tr>"
+        f'<div class="scroll{" long" if long else ""}">'
+        f'<table data-table="{_attribute(sheet.name)}">'
+        f"<caption>{escape(sheet.caption)}</caption><thead><tr>"
     ]
     for column in sheet.columns:
         parts.append(

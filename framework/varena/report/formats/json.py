@@ -25,6 +25,7 @@ def _table(sheet: Sheet) -> dict[str, Any]:
         "name": sheet.name,
         "title": sheet.title,
         **sheet.about,
+        **({"first_day": sheet.days.first, "last_day": sheet.days.last} if sheet.days else {}),
         "columns": keys,
         "rows": [[_finite(cell.value) for cell in row] for row in sheet.rows],
         "marks": [

@@ -16,7 +16,7 @@ def render(sheets: Sequence[Sheet]) -> str:
 
 
 def _lines(sheet: Sheet) -> Iterator[str]:
-    yield f"### {escape(sheet.title)}\n"
+    yield f"### {escape(sheet.caption)}\n"
     yield _row([escape(column.header) for column in sheet.columns])
     yield _row([":--" if column.kind == "text" else "--:" for column in sheet.columns])
     for number, (row, texts) in enumerate(zip(sheet.rows, sheet.texts(), strict=True)):

@@ -1,7 +1,7 @@
 """Sheets fitted to a terminal: words fold and wide tables split, but no number is cut."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from rich.cells import cell_len, chop_cells
@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from varena.report.console import plain
-from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Sheet
+from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
 
 _STYLES = {REJECTED: "yellow", ROW_WINS: "cyan", COLUMN_WINS: "yellow"}
 _ASCII_MARKS = str.maketrans({ROW_WINS: "+", COLUMN_WINS: "-", "±": "+/-"})
@@ -19,7 +19,7 @@ _FOLDED = len("  / nonparametric")
 """Columns of words fold down to this width before a table is split."""
 
 
-class _Strip(NamedTuple):
+class _PrintedColumn(NamedTuple):
     """One column, ready to print."""
 
     header: str
@@ -37,7 +37,10 @@ def print_text(out: Console, text: str, style: str = "", indent: str = "") -> No
 
 
 def print_sheet(out: Console, sheet: Sheet) -> None:
-    print_text(out, sheet.title, "bold")
+    if sheet.title:
+        print_text(out, sheet.title, "bold")
+    if sheet.days:
+        print_text(out, str(sheet.days), "dim")
     strips, notes = list(_strips(sheet, out)), sheet.notes
     widths = [strip.least + 1 for strip in strips]
     panels = sheet.panels(widths, out.width + 1)
@@ -50,9 +53,20 @@ def print_sheet(out: Console, sheet: Sheet) -> None:
         )
     for number, panel in enumerate(panels):
         lines = _lines(sheet, [strips[position] for position in panel], out)
-        out.print(Text("\n" * (number > 0)) + Text("\n").join(lines), soft_wrap=True)
+        out.print(Text("\n" if number else "") + Text("\n").join(lines), soft_wrap=True)
     for note in notes:
         print_text(out, note, indent="  ")
+
+
+def print_rows(
+    out: Console, title: str, header: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1
+) -> None:
+    """Print cells that are already text. The first ``words`` columns align left, the rest right."""
+    columns = [
+        Column(str(position), name, "text" if position < words else "count")
+        for position, name in enumerate(header)
+    ]
+    print_sheet(out, Sheet("", title, columns, rows=[list(map(Cell, row)) for row in rows]))
 
 
 def fold(text: str, width: int, indent: str = "", breaks: str = _BETWEEN_WORDS) -> list[str]:
@@ -78,7 +92,7 @@ def _is_ascii(out: Console) -> bool:
     return not out.encoding.startswith("utf")
 
 
-def _strips(sheet: Sheet, out: Console) -> Iterator[_Strip]:
+def _strips(sheet: Sheet, out: Console) -> Iterator[_PrintedColumn]:
     texts = sheet.texts()
     for position, column in enumerate(sheet.columns):
         cells = [row[position] for row in sheet.rows]
@@ -92,10 +106,10 @@ def _strips(sheet: Sheet, out: Console) -> Iterator[_Strip]:
         title = max(map(cell_len, header.split()), default=1)
         body = max(map(cell_len, shown), default=1)
         least = max(min(title, 14), min(body, _FOLDED, out.width // 3) if words else body)
-        yield _Strip(header, shown, styles, words, least, max(title, body))
+        yield _PrintedColumn(header, shown, styles, words, least, max(title, body))
 
 
-def _widths(strips: list[_Strip], room: int) -> tuple[list[int], str]:
+def _widths(strips: list[_PrintedColumn], room: int) -> tuple[list[int], str]:
     """Column widths, and the gap between columns."""
     widths = [strip.most for strip in strips]
     gap = "  " if sum(widths) + 2 * (len(strips) - 1) <= room else " "
@@ -107,7 +121,7 @@ def _widths(strips: list[_Strip], room: int) -> tuple[list[int], str]:
     return widths, gap
 
 
-def _lines(sheet: Sheet, strips: list[_Strip], out: Console) -> Iterator[Text]:
+def _lines(sheet: Sheet, strips: list[_PrintedColumn], out: Console) -> Iterator[Text]:
     widths, gap = _widths(strips, out.width)
 
     def lay(cells: list[list[str]], styles: list[str]) -> Iterator[Text]:

@@ -34,7 +34,7 @@ def _write(tab: Any, sheet: Sheet, top: int, style: Any) -> int:
     """Write one table from row ``top``, and return the row at which the next may start."""
     if top + len(sheet.rows) + len(sheet.notes) + 2 > _ROWS:
         raise InputError("The tables have more rows than a spreadsheet holds. Filter them.")
-    tab.write_string(top, 0, plain(sheet.title), style(bold=True))
+    tab.write_string(top, 0, plain(sheet.caption), style(bold=True))
     for position, column in enumerate(sheet.columns):
         align = "left" if column.kind == "text" else "right"
         header = style(bold=True, bottom=1, align=align, text_wrap=True)
@@ -59,7 +59,7 @@ def _write(tab: Any, sheet: Sheet, top: int, style: Any) -> int:
 
 def _number_format(spec: str) -> str:
     """Python's ``,.3f``, ``.2%`` or ``.3e`` in the spreadsheet's own notation."""
-    if not spec:
+    if not spec or spec.endswith("g"):
         return "General"
     digits = ("0." + "0" * int(spec.split(".")[1][:-1])).rstrip(".")
     return ("#,##" if "," in spec else "") + digits + {"f": "", "%": "%", "e": "E+00"}[spec[-1]]

@@ -1,47 +1,80 @@
 """Counts across boards, after Su and Hung (2018), Tables 7, 8 and 12."""
 
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
 from varena.report.daily import Entrant
+from varena.report.labels import backtest_p_values, p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
-from varena.report.tables.leaderboard import ENTRANT
-from varena.report.view import Board, Position, View
+from varena.report.tables.leaderboard import ENTRANT, is_compared, loss_note
+from varena.report.view import Board, Position, Row, View
+from varena.scoring.desks import PASSES
+from varena.scoring.leaderboard import TIE
 
 
 class Standing(NamedTuple):
+    """One entrant's record over several boards.
+
+    ``mean_rank`` and ``in_set`` are by loss alone, as in a paper. ``wins`` and the fields that say
+    gated are of the two-stage ranking, in which accurate entrants come first.
+    """
+
     entrant: Entrant
     label: str
     boards: int
-    wins: int
     mean_rank: float
-    accurate: int
     in_set: int | None
+    accurate: int
+    wins: int
+    gated_mean_rank: float
+    in_gated_set: int | None
 
 
 def standings(view: View, boards: Sequence[Board]) -> list[Standing]:
-    """Every entrant of these boards, by mean rank. Without a rank it counts as last."""
-    entered: dict[Entrant, list[tuple[int, bool, float | None]]] = {}
+    """Every entrant of these boards, by gated mean rank. Without a rank it counts as last."""
+    sets = view.roles.having("confidence-set")
+    entered: dict[Entrant, list[Row]] = {}
     for board in boards:
-        for row in (rows := view.boards[board]):
-            result = row["rank"] or len(rows), row["accurate"], row["set_p"]
-            entered.setdefault(row["entrant"], []).append(result)
-    has_sets = any(p is not None for results in entered.values() for *_, p in results)
+        rows = view.boards[board]
+        for row, loss_rank in zip(rows, _ranks_by_loss(rows), strict=True):
+            ranks = {"loss_rank": loss_rank, "gated_rank": row["rank"] or len(rows)}
+            p_value = row.get(sets[0].column("p")) if sets else None
+            entered.setdefault(row["entrant"], []).append(row | ranks | {"all_set_p": p_value})
+
+    def times_in_set(rows: list[Row], column: str) -> int | None:
+        if all(row[column] is None for own in entered.values() for row in own):
+            return None
+        return sum((row[column] or 0) > view.significance for row in rows)
+
     found = [
         Standing(
             entrant,
             entrant_label(*entrant),
-            boards=len(results),
-            wins=sum(rank == 1 and accurate for rank, accurate, _ in results),
-            mean_rank=sum(rank for rank, *_ in results) / len(results),
-            accurate=sum(accurate for _, accurate, _ in results),
-            in_set=sum((p or 0) > view.significance for *_, p in results) if has_sets else None,
+            boards=len(rows),
+            mean_rank=fmean(row["loss_rank"] for row in rows),
+            in_set=times_in_set(rows, "all_set_p"),
+            accurate=sum(row["accurate"] for row in rows),
+            wins=sum(row["rank"] == 1 and row["accurate"] for row in rows),
+            gated_mean_rank=fmean(row["gated_rank"] for row in rows),
+            in_gated_set=times_in_set(rows, "set_p"),
         )
-        for entrant, results in entered.items()
+        for entrant, rows in entered.items()
     ]
-    return sorted(found, key=lambda standing: (standing.mean_rank, -standing.wins, standing.label))
+    return sorted(found, key=lambda one: (one.gated_mean_rank, -one.wins, one.label))
+
+
+def _ranks_by_loss(rows: list[Row]) -> list[int]:
+    """Each row's rank by mean loss alone. An entrant that lacks days or a loss counts as last."""
+    losses = [row["mean_loss"] for row in rows if is_compared(row)]
+    return [
+        1 + sum(loss < row["mean_loss"] - TIE * abs(loss) for loss in losses)
+        if is_compared(row)
+        else len(rows)
+        for row in rows
+    ]
 
 
 def rivals(view: View, board: Board) -> int | None:
@@ -52,33 +85,58 @@ def rivals(view: View, board: Board) -> int | None:
     return sum((p_value or 0) > view.significance for p_value in p_values[1:])
 
 
-def summary(view: View, boards: Sequence[Board], most: int | None = None) -> Sheet:
+def summary(
+    view: View, boards: Sequence[Board], most: int | None = None, narrow: bool = False
+) -> Sheet:
+    """If ``narrow``, the count for each test of the gate is left to the table of passes."""
     ranked = [s for s in standings(view, boards) if s.entrant in view.chosen]
     columns = [
         Column("boards", "Boards", "count", "Boards that it entered."),
-        Column("wins", "Wins", "count", "Boards on which it was accurate and ranked first."),
-        Column("mean_rank", "Mean rank", "average", "Lower is better; no rank counts as last."),
-        Column("accurate", "Accurate", "count", "Boards on which no test of the gate rejected it."),
+        Column("mean_rank", "Mean rank", "average", "By loss alone; no rank counts as last."),
         Column(
             "in_set",
             "In MCS",
+            "count",
+            "Boards on which it was in the confidence set of all the entrants.",
+        ),
+        Column("accurate", "Accurate", "count", "Boards on which no test of the gate rejected it."),
+        Column(
+            "wins",
+            "Gated wins" if view.gate_tests else "Wins",
+            "count",
+            "Boards on which it had the lowest loss of the accurate entrants.",
+        ),
+        Column(
+            "gated_mean_rank",
+            "Gated rank",
+            "average",
+            "Its mean rank when accurate entrants come first. This orders the rows.",
+        ),
+        Column(
+            "in_gated_set",
+            "In gated MCS",
             "count",
             "Boards on which it was in the confidence set of the accurate entrants.",
         ),
     ]
     idle = {"boards"} if all(s.boards == len(boards) for s in ranked) else set()
-    idle |= {"in_set"} if all(s.in_set is None for s in ranked) else set()
+    idle |= {k for k in ("in_set", "in_gated_set") if all(getattr(s, k) is None for s in ranked)}
+    if not view.gate_tests:
+        idle |= {"gated_mean_rank", "in_gated_set"}
     columns = [column for column in columns if column.key not in idle]
-    tests = [Column(test, f"Passes {test}", "count") for test in view.gate_tests]
+    gate = [] if narrow else view.gate_tests
+    tests = [Column(test, f"Passes {test}", "count") for test in gate]
     loss = boards[0].loss
     title = f"Summary of {counted(len(boards), 'board')}, {loss} loss"
     sheet = Sheet("summary", title, [ENTRANT, *columns, *tests], about={"loss": loss})
+    sheet.days = view.days(*boards)
+    sheet.notes = [*p_value_notes(view, list(boards), "confidence-set"), *loss_note(view, loss)]
     positions = [board.position for board in boards]
     for standing in ranked[: view.options.top][:most]:
         sheet.add(
             standing.label,
             *(getattr(standing, column.key) for column in columns),
-            *(_passed(view, positions, standing.entrant, test) for test in view.gate_tests),
+            *(_passed(view, positions, standing.entrant, test) for test in gate),
         )
     return sheet
 
@@ -86,11 +144,13 @@ def summary(view: View, boards: Sequence[Board], most: int | None = None) -> She
 def winners(view: View) -> Sheet:
     columns = [
         *(Column(k, k.capitalize(), "level" if k == "level" else "text") for k in Board._fields),
-        Column("winner", "Winner"),
+        Column("winner", "Winner", "text", "The accurate entrant with the lowest loss."),
         Column("passed", "Passed", "count", "Entrants that passed the gate and have this loss."),
         Column("rivals", "Rivals", "count", "Accurate entrants that may be as good as the winner."),
     ]
     sheet = Sheet("winners", "The winner of each board", columns, keys=4)
+    sheet.days = view.days(*view.boards)
+    sheet.notes = p_value_notes(view, list(view.boards), "confidence-set")
     for board, rows in view.boards.items():
         first = [row["label"] for row in rows if row["rank"] == 1 and row["accurate"]]
         sheet.add(
@@ -125,8 +185,10 @@ def passes(view: View) -> Iterator[Sheet]:
             about={"level": level},
             notes=[
                 f"A pass is a p-value above {percent(view.significance)}. "
-                "A test that gave no p-value is not a pass."
+                "A test that gave no p-value is not a pass. "
+                + backtest_p_values(view, positions, tests)
             ],
+            days=view.days(*positions),
         )
         counts = {e: [_passed(view, positions, e, test) for test in tests] for e in entrants}
         for entrant in sorted(counts, key=lambda e: (-sum(counts[e]), e))[: view.options.top]:
@@ -137,5 +199,8 @@ def passes(view: View) -> Iterator[Sheet]:
 
 
 def _passed(view: View, positions: Sequence[Position], entrant: Entrant, test: str) -> int:
+    if view.judges_desks(test):
+        desks = (view.requirements(position, entrant) for position in positions)
+        return sum(bool(rows) and rows[0]["verdict"] == PASSES for rows in desks)
     found = (view.p_value(view.tests[p].get(entrant, {}).get(test)) for p in positions)
     return sum(p_value is not None and not view.rejects(p_value) for p_value in found)

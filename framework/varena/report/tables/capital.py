@@ -4,8 +4,9 @@ import numpy as np
 
 from varena.forecast_table import entrant_label
 from varena.report.daily import zone_ranges
+from varena.report.labels import comparison_p_values
 from varena.report.sheet import Column, Sheet
-from varena.report.tables.leaderboard import COLUMNS, ENTRANT
+from varena.report.tables.leaderboard import COLUMNS, ENTRANT, loss_note
 from varena.report.view import Board, View
 from varena.scoring.roles import YEAR
 
@@ -24,6 +25,9 @@ def capital(view: View, board: Board) -> Sheet:
     zones = zone_ranges(view.roles.zones(board.level))[1:]
     columns = [*_COLUMNS, *(_zone_column(*zone) for zone in zones)]
     sheet = Sheet("capital", f"{view.title(board)}: capital", columns, about=board._asdict())
+    sheet.days, sheet.notes = view.days(board), loss_note(view, board.loss)
+    if zones:
+        sheet.notes.append(f"The zones are those of {view.roles.zone_rules(board.level)}.")
     test = _test_of_pairs(view, board)
     if view.benchmark:
         share = "The share of days on which it needed less capital than the benchmark."
@@ -33,6 +37,7 @@ def capital(view: View, board: Board) -> Sheet:
             declared = view.roles.of("comparison", test)
             meaning = f"{declared.title} test against the benchmark; small means that they differ."
             columns.append(Column(declared.column("p"), f"{declared.name.upper()} p", "p", meaning))
+            sheet.notes.append(comparison_p_values(view, [board], [declared.role]))
     for row, charges, recent in zip(rows, daily.loss(board.loss).T, daily.recent.T, strict=True):
         charges = charges[np.isfinite(charges)]
         sheet.start_group("Accurate" if row["accurate"] else "Not accurate")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from varena.errors import InputError, suggest
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
-from varena.report.tables import across, grids, pooled, recommended, simulation
+from varena.report.tables import across, desks, grids, pooled, recommended, simulation
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
 from varena.report.tables.periods import by_period
@@ -24,6 +24,8 @@ def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet
         names = _of_periods(names)
     if "all" in names:
         every = [name for name in TABLES if name != "exceptions" or Validation.of(view)]
+        if len(view.everyone) == 1:  # A single entrant has no rank to summarise.
+            every = [name for name in every if name not in ("summary", "winners")]
         return available(view, list(dict.fromkeys([*every, *view.pairwise])), narrow)
     found = []
     for name in names:
@@ -58,10 +60,12 @@ def why_absent(view: View, name: str) -> str:
         return "it is made from replications. 'varena simulate' gives those."
     if name in ("recommended", "members"):
         return "the run has no recommendation. A tournament makes one, unless --no-recommend."
+    if name == "desks":
+        return "no test judged a desk. Add one: varena rescore DIR --tests frtb"
     if name == "pooled":
         return (
-            "it needs several portfolios, and a loss that is a mean over days. Add portfolios "
-            "with --each; a run of version 0.1 gets it from 'varena rescore'."
+            "it needs several portfolios and entrants, and a loss that is a mean over days. Add "
+            "portfolios with --each; a run of version 0.1 gets it from 'varena rescore'."
         )
     if name == "periods" or (name == "period-backtests" and "periods" not in view.optional):
         return f"no sub-period holds a chosen board. Name some: --periods {PERIODS}"
@@ -114,6 +118,8 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
             return by_period(view, lambda part: _make(part, "leaderboard", narrow))
         case "period-backtests":
             return by_period(view, lambda part: _make(part, "backtests", narrow))
+        case "desks":
+            return desks.desks(view)
         case "winners":
             return [across.winners(view)]
         case "backtests":

@@ -7,14 +7,22 @@ from typing import Any
 from varena.errors import InputError, suggest
 from varena.forecast_table import NO_DIST
 from varena.prose import percent
-from varena.report.sheet import REJECTED, Cell, Column, Kind, Sheet
-from varena.report.tables.leaderboard import COLUMNS, ENTRANT, comparison_columns
+from varena.report.labels import backtest_p_values, p_value_notes
+from varena.report.sheet import REJECTED, Cell, Column, Days, Kind, Sheet
+from varena.report.tables.leaderboard import (
+    COLUMNS,
+    ENTRANT,
+    comparison_columns,
+    is_compared,
+    loss_note,
+)
 from varena.report.tables.tests import rejection_note, test_cell
 from varena.report.view import Board, Row, View
 
 _SAME_FOR_ALL_LOSSES = {
     "days",
     "exceptions",
+    "period_exceptions",
     "rate",
     "mean_var",
     "mean_var_money",
@@ -55,12 +63,28 @@ class Quantity:
     def by_loss(self) -> bool:
         return not self.is_test and self.column.key not in _SAME_FOR_ALL_LOSSES
 
-    @property
-    def note(self) -> str:
+    def notes(self, boards: list[Board]) -> list[str]:
+        view, key = self.view, self.column.key
         if self.is_test:
-            return rejection_note(self.view)
-        winner = " The winner is in bold." if self.by_loss else ""
-        return f"A star marks an entrant that is not accurate.{winner}"
+            kind = backtest_p_values(view, [board.position for board in boards], [key])
+            return [f"{rejection_note(view)} {kind}".strip()]
+        remarks = {
+            "mean_loss": " The lowest loss is in bold.",
+            "rank": " Accurate entrants rank first.",
+        }
+        roles = [
+            test.role
+            for test in view.roles.declared.values()
+            if test.kind == "comparison" and key.startswith(test.column(""))
+        ]
+        return [
+            f"A star marks an entrant that is not accurate.{remarks.get(key, '')}",
+            *p_value_notes(view, boards, *roles),
+            *(loss_note(view, boards[0].loss) if self.by_loss else ()),
+        ]
+
+    def days(self, boards: list[Board]) -> Days | None:
+        return self.view.days(*(board if self.by_loss else board.position for board in boards))
 
     def boards(self) -> list[Board]:
         if self.by_loss:
@@ -77,7 +101,9 @@ class Quantity:
         if isinstance(value, bool):
             value = "yes" if value else "no"
         mark = "" if row["accurate"] or value is None else REJECTED
-        return Cell(value, mark, strong=self.by_loss and row["rank"] == 1 and row["accurate"])
+        losses = [other["mean_loss"] for other in self.view.boards[board] if is_compared(other)]
+        is_lowest = self.column.key == "mean_loss" and is_compared(row) and value == min(losses)
+        return Cell(value, mark, strong=is_lowest)
 
     def across(self, names: list[str]) -> list[Column]:
         return [Column(name, name, self.column.kind) for name in names]
@@ -93,7 +119,8 @@ def grid(quantity: Quantity, board: Board) -> Sheet:
         f"{view.title(where)}: {quantity.column.header} by model and distribution",
         [Column("model", "Model"), *quantity.across(dists)],
         about=where._asdict() | {"column": quantity.column.key},
-        notes=[quantity.note],
+        notes=quantity.notes([board]),
+        days=quantity.days([board]),
         alike=True,
     )
     for model in models:
@@ -128,7 +155,8 @@ def portfolios(quantity: Quantity) -> Iterator[Sheet]:
             + (f", {loss} loss" if loss else ""),
             [first, *quantity.across(labels)],
             about=about | {"column": quantity.column.key},
-            notes=[quantity.note],
+            notes=quantity.notes(boards),
+            days=quantity.days(boards),
             alike=True,
         )
         for name, row in zip(names, cells, strict=True):

@@ -6,13 +6,14 @@ from typing import Any
 
 from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted, listing, percent
+from varena.report.labels import p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
 from varena.report.view import Board, Row, View
 from varena.scoring import accuracy
 
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
-    Column("rank", "#", "count", full="Rank"),
+    Column("rank", "#", "count", "Accurate entrants come first, and then the lower loss.", "Rank"),
     ENTRANT,
     Column(
         "tails",
@@ -23,6 +24,13 @@ _COLUMNS = [
     ),
     Column("days", "Days", "count"),
     Column("exceptions", "Exceptions", "count", "Days on which the return fell below the VaR."),
+    Column(
+        "period_exceptions",
+        "Tested exc.",
+        "count",
+        "Exceptions in the periods that do not overlap, which the backtests count.",
+        "Tested exceptions",
+    ),
     Column("rate", "Failure rate", "rate", "Exceptions per day; it should be near the level."),
     Column("mean_var", "Mean VaR", "number", "In the returns' unit; further from 0 is more wary."),
     Column("mean_var_money", "Mean VaR, money", "number", "The same in money, at the value given."),
@@ -69,14 +77,14 @@ def comparison_columns(view: View) -> dict[str, Column]:
 
 
 def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
-    """If ``brief``, tests failed are letters, and days that all entrants share go unsaid."""
-    hidden = _idle(view, board) | ({"tails"} if not view.tails else set())
+    """Every column. If ``brief``, failed tests are letters, and equal day counts are left out."""
+    hidden = _empty_columns(view, board) | ({"tails"} if not view.tails else set())
     middle = list(COLUMNS).index("below_benchmark")
     columns = dict(list(COLUMNS.items())[:middle]) | comparison_columns(view) | COLUMNS
     if brief:
         hidden.add("accurate")  # The headings of the groups say it.
         hidden |= {"days"} if len({row["days"] for row in view.boards[board]}) == 1 else set()
-        meaning = f"The accuracy tests that reject it: {_spelt(view)}."
+        meaning = f"The accuracy tests that reject it: {_key_to_letters(view)}."
         columns["fails"] = columns["fails"]._replace(help=meaning)
     values = [
         row
@@ -89,7 +97,7 @@ def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
 
 def compact(view: View, board: Board, most: int | None = None) -> Sheet:
     """Short headers, wins and losses in one column, and a letter for each test failed."""
-    idle, tests = _idle(view, board), []
+    empty, tests = _empty_columns(view, board), []
     values = [
         row
         | {
@@ -104,7 +112,7 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         tests.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
     for test in view.roles.having("wins"):
         wins, losses = test.column("wins"), test.column("losses")
-        if wins not in idle:
+        if wins not in empty:
             meaning = f"{test.title} pairs won and lost."
             tests.append(
                 Column(
@@ -125,11 +133,12 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
             meaning = "the same among the accurate alone."
             tests.append(Column(of_accurate, f"{name} acc.", "p", meaning, f"{name} p, accurate"))
     columns = [
-        COLUMNS["rank"],
+        COLUMNS["rank"]._replace(help="accurate entrants first, then by loss."),
         ENTRANT,
         Column("exceptions", "Exc.", "count", "returns below the VaR.", "Exceptions"),
+        COLUMNS["period_exceptions"]._replace(help="those that the backtests count."),
         COLUMNS["mean_var"]._replace(help="")
-        if "mean_var_money" in idle
+        if "mean_var_money" in empty
         else Column("mean_var_money", "Mean VaR", "number", "in money, at the value given."),
         COLUMNS["mean_loss"]._replace(help=""),
         Column(
@@ -148,9 +157,9 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
             "Below benchmark",
         ),
         Column("failed_days", "Bad days", "count", "no forecast, or old estimates."),
-        Column("fails", "Fails", "text", f"{_spelt(view)}."),
+        Column("fails", "Fails", "text", f"{_key_to_letters(view)}."),
     ]
-    columns = [column for column in columns if column.key not in idle]
+    columns = [column for column in columns if column.key not in empty]
     return replace(_sheet(view, board, columns, values), spare="relative_loss")
 
 
@@ -165,7 +174,7 @@ def _with_interval(row: Row) -> str | None:
     return f"{estimate:+.{decimals}f}±{margin:.{decimals}f}"
 
 
-def _spelt(view: View) -> str:
+def _key_to_letters(view: View) -> str:
     """What the letters of the tests stand for."""
     return ", ".join(f"{letter} {test}" for test, letter in view.letters.items())
 
@@ -183,28 +192,37 @@ def grouped_notes(notes: Iterable[tuple[str, str | None]]) -> list[str]:
     return [f"{listing(list(dict.fromkeys(who)), 4)}: {note}." for note, who in names.items()]
 
 
+def loss_note(view: View, loss: str) -> list[str]:
+    """A note that says what a loss is, if its plugin has a title."""
+    declared = view.roles.of("loss", loss)
+    return [f"{declared.name} is the {declared.title}."] if declared.title != declared.name else []
+
+
 def _sets_differ(view: View, row: Row, of_all: str, of_accurate: str) -> bool:
     """Whether the confidence set of all and that of the accurate disagree on this entrant."""
     own = row.get(of_accurate)
     return own is not None and view.rejects(own) != view.rejects(row[of_all])
 
 
-def _idle(view: View, board: Board) -> set[str]:
-    """Columns that have nothing to say on this board."""
+def _empty_columns(view: View, board: Board) -> set[str]:
+    """The keys of the columns that would show nothing of use on this board."""
     rows = view.boards[board]
     keys = [*comparison_columns(view), *(key for key in COLUMNS if key in rows[0])]
-    idle = {key for key in keys if all(row.get(key) is None for row in rows)}
+    keys.append("period_exceptions")  # Earlier releases did not store it.
+    empty = {key for key in keys if all(row.get(key) is None for row in rows)}
+    if view.horizon(board.position) == 1:
+        empty.add("period_exceptions")
     if not any(row["failed_days"] for row in rows):
-        idle.add("failed_days")
+        empty.add("failed_days")
     if not any(row["fails"] for row in rows):
-        idle.add("fails")
+        empty.add("fails")
     if all(row["label"] == row["baseline"] for row in rows):
-        idle |= {"relative_loss", "relative_low", "relative_high"}
+        empty |= {"relative_loss", "relative_low", "relative_high"}
     if rows[0]["gate"] == accuracy.OFF:
-        idle.add("accurate")
+        empty.add("accurate")
     if all(row["accurate"] for row in rows):
-        idle |= {test.column("accurate_p") for test in view.roles.having("confidence-set")}
-    return idle - {"rank"}
+        empty |= {test.column("accurate_p") for test in view.roles.having("confidence-set")}
+    return empty - {"rank"}
 
 
 def _sheet(view: View, board: Board, columns: list[Column], rows: list[Row]) -> Sheet:
@@ -213,7 +231,9 @@ def _sheet(view: View, board: Board, columns: list[Column], rows: list[Row]) -> 
         f"{view.title(board)} ({counted(days, 'day')}, "
         f"{round(days * board.level, 1):,.10g} exceptions expected)"
     )
-    sheet = Sheet("leaderboard", title, columns, keys=2, about=board._asdict())
+    sheet = Sheet(
+        "leaderboard", title, columns, keys=2, about=board._asdict(), days=view.days(board)
+    )
     for row in rows:
         sheet.start_group(_group(view, row))
         shown: dict[str, Any] = {
@@ -232,33 +252,45 @@ def _sheet(view: View, board: Board, columns: list[Column], rows: list[Row]) -> 
     return sheet
 
 
+def is_compared(row: Row) -> bool:
+    """Whether the entrant has a loss on all the days of the ranking."""
+    return row["rank"] is not None and row["gate"] != accuracy.INCOMPLETE
+
+
 def _group(view: View, row: Row) -> str:
-    if row["rank"] is None or row["gate"] == accuracy.INCOMPLETE:
+    if not is_compared(row):
         return "Not compared: forecasts or losses are missing"
     if row["gate"] == accuracy.OFF:
         return "No accuracy gate"
     if row["accurate"]:
         tests = listing(list(view.gate), 4) if "all" not in view.gate else "any test"
-        return f"Accurate: not rejected by {tests} at {percent(view.significance)}"
+        has_size = not all(map(view.judges_desks, view.gate))
+        return f"Accurate: not rejected by {tests}" + (
+            f" at {percent(view.significance)}" if has_size else ""
+        )
     return "Not accurate"
 
 
 def _conventions(view: View, board: Board) -> Iterator[str]:
     rows = view.boards[board]
+    yield from p_value_notes(view, [board], "superiority", "wins", "confidence-set")
+    yield from loss_note(view, board.loss)
     if view.money.is_pnl(board.position):
         yield "P&L, VaR and ES are in the prices' currency, and the losses are computed from them."
     benchmark = view.benchmark and entrant_label(*view.benchmark)
-    baseline = "relative_loss" not in _idle(view, board) and rows[0]["baseline"]
+    baseline = "relative_loss" not in _empty_columns(view, board) and rows[0]["baseline"]
     if benchmark:
-        yield f"The benchmark{' and baseline' * (baseline == benchmark)} is {benchmark}."
+        yield f"The benchmark{' and baseline' if baseline == benchmark else ''} is {benchmark}."
     if baseline == RECOMMENDED:
         yield "The baseline is the recommended forecast."
     elif baseline and baseline != benchmark:
         yield f"The baseline is {baseline}."
     if (horizon := view.horizon(board.position)) > 1:
+        periods = max(row["periods"] for row in rows)
         yield (
-            f"The {horizon}-day periods overlap. Exceptions are counted in all of them; "
-            f"the accuracy tests use one in {horizon}."
+            f"The {horizon}-day periods overlap. Exceptions are counted in all of them; the "
+            f"accuracy tests use one in {horizon}, which makes {counted(periods, 'period')} with "
+            f"{round(periods * board.level, 1):,.10g} exceptions expected."
         )
         scaled = [row["label"] for row in rows if "sqrt" in view.scaling.get(row["entrant"], "")]
         if scaled:

@@ -21,4 +21,5 @@ def by_period(view: View, make: Callable[[View], Iterable[Sheet]]) -> Iterator[S
         narrowed = {"portfolios": tuple(chosen["portfolio"].unique())}
         for sheet in make(View(part, **options | narrowed)):
             title = f"{name}, {first} to {last}: {sheet.title}"
-            yield replace(sheet, title=title, about={"period": name} | sheet.about)
+            days = None if sheet.days == (first, last) else sheet.days  # The title has them.
+            yield replace(sheet, title=title, days=days, about={"period": name} | sheet.about)

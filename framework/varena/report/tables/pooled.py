@@ -6,30 +6,42 @@ from operator import itemgetter
 
 from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted, listing, percent
-from varena.report.sheet import Column, Kind, Sheet
-from varena.report.tables.leaderboard import ENTRANT, grouped_notes
+from varena.report.sheet import Column, Days, Kind, Sheet
+from varena.report.tables.leaderboard import ENTRANT, grouped_notes, loss_note
 from varena.report.view import Row, View, records
 
 
 def skill_columns(significance: float, by_difference: bool = False) -> list[Column]:
-    mean = "Its mean loss below the baseline's" if by_difference else "Loss saved on the baseline's"
+    mean = (
+        "Its mean loss below the baseline's"
+        if by_difference
+        else "The share of the baseline's loss saved"
+    )
     averaged = "averaged" if by_difference else "as a geometric mean"
     kind: Kind = "difference" if by_difference else "fine-change"
     return [
         Column("skill", "Skill", kind, f"{mean}, {averaged} over the tasks. Higher is better."),
-        Column("skill_low", "From", kind, f"Its {percent(1 - significance)} interval, with To."),
+        Column(
+            "skill_low",
+            "From",
+            kind,
+            f"With To, the {percent(1 - significance)} interval of the skill.",
+        ),
         Column("skill_high", "To", kind),
-        Column("win_rate", "Win rate", "share", "Of all pairs of a task and a rival."),
+        Column(
+            "win_rate", "Win rate", "share", "How often it has a lower loss than a rival on a task."
+        ),
         Column("accurate_share", "Accurate", "share", "Tasks on which it passes the gate."),
     ]
 
 
-def set_column(significance: float) -> Column:
+def set_column(significance: float, p_kind: str) -> Column:
     return Column(
         "set_p",
         "Set p",
         "p",
-        f"Above {percent(significance)} it may be the best.",
+        f"The {p_kind} p-value of the confidence set. Above {percent(significance)} it may be the "
+        "best.",
         "Confidence set p",
     )
 
@@ -40,10 +52,14 @@ def comparisons(view: View, by_level: bool) -> Iterator[list[Row]]:
         return
     shown, every = ({p.level for p in found} for found in (view.positions, view.tests))
     together = len(every) > 1 and shown == every
-    wanted = {*[None] * together, *(shown if by_level or not together else ())}
-    for (_, loss, level), rows in groupby(records(table), itemgetter("period", "loss", "level")):
-        if level in wanted and loss in view.by_loss():
-            yield list(rows)
+    wanted: set[float | None] = set(shown) if by_level or not together else set()
+    if together:
+        wanted.add(None)
+    for (_, loss, level), group in groupby(records(table), itemgetter("period", "loss", "level")):
+        rows = list(group)
+        compares_nothing = [_label(row) for row in rows] == [rows[0]["baseline"]]
+        if level in wanted and loss in view.by_loss() and not compares_nothing:
+            yield rows
 
 
 def pooled(view: View, rows: list[Row], most: int | None = None) -> Sheet:
@@ -52,17 +68,23 @@ def pooled(view: View, rows: list[Row], most: int | None = None) -> Sheet:
         view.significance, view.roles.of("loss", first["loss"]).role == "logarithmic"
     )
     columns = [column for column in columns if view.gate_tests or column.key != "accurate_share"]
-    columns += [set_column(view.significance)] * any(row["set_p"] is not None for row in rows)
+    if any(row["set_p"] is not None for row in rows):
+        columns.append(set_column(view.significance, first.get("p_kind") or view.ranking_p))
     period = f"{first['period']}: pooled" if first["period"] else "Pooled"
     level = f", {percent(first['level'])} VaR" if first["level"] else ""
     title = f"{period} over {_tasks(rows)}{level}, {first['loss']} loss"
     about = {key: first[key] for key in ("period", "loss", "level")}
     sheet = Sheet("pooled", title, [ENTRANT, *columns], about=about)
+    if first.get("first_day"):
+        sheet.days = Days(first["first_day"], first["last_day"])
+    elif not first["period"]:  # Earlier releases stored no days with it.
+        sheet.days = view.days(*view.by_loss()[first["loss"]])
     chosen = [row for row in rows if (row["model"], row["dist"]) in view.chosen]
     for row in [row for row in chosen if row["skill"] is not None][: view.options.top][:most]:
         sheet.add(_label(row), *(row[column.key] for column in columns))
     sheet.notes = [
         f"A task is a portfolio, side and level. The baseline is {_baseline(first)}.",
+        *loss_note(view, first["loss"]),
         *filter(None, [first["caution"]]),
         *grouped_notes(
             (_label(row), f"not compared, as {row['note']}") for row in chosen if row["note"]

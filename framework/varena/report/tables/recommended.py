@@ -2,8 +2,12 @@
 
 from collections.abc import Iterator
 
-from varena.forecast_table import RECOMMENDED, entrant_label
+import pandas as pd
+
+from varena.contracts.series import exceptions
+from varena.forecast_table import BOARD, RECOMMENDED, entrant_label
 from varena.prose import counted
+from varena.report.labels import backtest_p_values
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT, grouped_notes
 from varena.report.view import Position, View
@@ -15,13 +19,13 @@ OWN = "own"
 
 
 def member_label(member: Member) -> str:
-    return entrant_label(member.model, member.dist) + f" ({OWN})" * member.own
+    return entrant_label(member.model, member.dist) + (f" ({OWN})" if member.own else "")
 
 
 def record(view: View, backtests: bool = False) -> Sheet:
     """A row for each position and level; with ``backtests``, a column for each of the gate's."""
     losses = [loss for loss in view.foremost if any(loss in a.losses for a in view.advice.values())]
-    tests = view.gate_tests if backtests else []
+    tests = [test for test in view.gate_tests if backtests and not view.judges_desks(test)]
     sizes = ["mean_var"]
     if any(view.money.has_value(position) for position in view.advice):
         # A narrow table has room for one, which is money if every position has a value.
@@ -37,13 +41,13 @@ def record(view: View, backtests: bool = False) -> Sheet:
         Column("gate", "Backtests"),
     ]
     sheet = Sheet(RECOMMENDED, "The recommended forecast, on the same days", columns)
+    sheet.days = view.days(*view.advice)
     sheet.unlike_rows = len({view.money.is_pnl(position) for position in view.advice}) > 1
     for position, advice in view.advice.items():
         p_values = {row["test"]: view.p_value(row) for row in advice.backtests}
         sheet.add(
             view.title(position),
-            advice.exceptions,
-            advice.days * advice.level,
+            *tested_exceptions(view, position),
             *(getattr(advice, key) for key in sizes),
             *map(advice.losses.get, losses),
             *(Cell(p := p_values.get(test), REJECTED * view.rejects(p)) for test in tests),
@@ -53,7 +57,27 @@ def record(view: View, backtests: bool = False) -> Sheet:
         (view.title(position) if len(view.advice) > 1 else "Note", remarks(advice))
         for position, advice in view.advice.items()
     )
+    if any(view.horizon(position) > 1 for position in view.advice):
+        sheet.notes.append("Exceptions are those tested: of the periods that do not overlap.")
+    sheet.notes += filter(None, [backtest_p_values(view, view.advice, view.gate_tests)])
     return sheet
+
+
+def daily_record(view: View, position: Position) -> pd.DataFrame:
+    """The recommendation's ``return`` and ``var`` by date, in the periods that were backtested."""
+    table = view.result.recommended
+    own = table[(table[BOARD] == pd.Series(position, BOARD)).all(axis=1)]
+    return own.set_index("date").sort_index()[["return", "var"]][:: view.horizon(position)].dropna()
+
+
+def tested_exceptions(view: View, position: Position) -> tuple[int, float]:
+    """The recommendation's exceptions that the backtests counted, and the number expected."""
+    if view.horizon(position) == 1:
+        advice = view.advice[position]
+        return advice.exceptions, advice.days * advice.level
+    days = daily_record(view, position)
+    hits = exceptions(days["return"].to_numpy(), days["var"].to_numpy())
+    return int(hits.sum()), len(days) * position.level
 
 
 def remarks(advice: Advice) -> str:
@@ -75,7 +99,9 @@ def members(view: View, positions: list[Position] | None = None) -> Iterator[She
         Column("es", "ES", "number"),
     ]
     for position in view.advice if positions is None else positions:
-        title = f"The recommendation's members on the last test day: {view.title(position)}"
+        days = view.days(position)
+        day = f"the last test day, {days.last}" if days else "the last test day"
+        title = f"The recommendation's members on {day}: {view.title(position)}"
         sheet = Sheet("members", title, columns, about=position._asdict(), alike=True)
         for member in view.advice[position].members:
             sheet.add(member_label(member), member.weight, member.var, member.es)

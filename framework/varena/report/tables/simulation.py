@@ -10,6 +10,7 @@ from varena.contracts.plugin import Array
 from varena.forecast_table import entrant_label
 from varena.prose import counted, percent
 from varena.report.daily import Entrant
+from varena.report.labels import p_value_notes
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT
 from varena.report.view import Board, Row, View
@@ -35,7 +36,7 @@ class Experiment:
     def __init__(self, view: View, boards: list[Board]) -> None:
         self.boards = boards
         self.about = {"side": boards[0].side, "level": boards[0].level}
-        where = view.title(boards[0].position).partition(", ")[2]
+        where = view.subject(boards[0].position)
         self.title = f"{counted(len(boards), 'replication')}, {where}"
         rows: dict[Entrant, list[Row]] = {}
         self.closest: Counter[Entrant] = Counter()
@@ -64,7 +65,8 @@ def experiments(view: View) -> list[Experiment]:
 def true_var(view: View) -> Iterator[Sheet]:
     for found in experiments(view):
         title = f"Against the true VaR: {found.title}"
-        sheet = Sheet("true-var", title, _COLUMNS, about=found.about)
+        sheet = Sheet("true-var", title, _COLUMNS, about=found.about, days=view.days(*found.boards))
+        sheet.notes = p_value_notes(view, found.boards)
         for entrant in found.chosen:
             rows, errors, label = (
                 found.rows[entrant],
@@ -106,12 +108,15 @@ def wins(view: View, most: int | None = None) -> Iterator[Sheet]:
         sheet = Sheet(
             "wins",
             f"Wins by {_title(view, test)} at {percent(view.significance)}: "
-            f"{view.title(boards[0]).partition(', ')[2]}",
+            f"{view.subject(boards[0])}",
             columns,
             keys=2,
             about={"side": side, "level": level, "loss": loss, "test": test},
             notes=["Replications in which the test rejects and that entrant has the lower loss."],
+            days=view.days(*boards),
         )
+        if kind := view.comparison_p_kinds.get((boards[0], base_name(test))):
+            sheet.notes.append(f"The p-values are {kind}.")
         cautions: dict[str, None] = {}
         for pair in combinations(order[side, level], 2):
             found = (view.pairs[board][test].get(pair) for board in boards)

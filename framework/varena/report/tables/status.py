@@ -14,8 +14,8 @@ _COLUMNS = [
     Column("days", "Days", "count"),
     Column(REPAIRED, "Repaired", "count", "The covariance was mended to be positive definite."),
     Column(STALE, "Stale", "count", "The refit failed, so the last good estimates were used."),
-    Column(FAILED, "Failed", "count", "There was no forecast, or none that could be meant."),
-    Column("noted", "Noted", "count", "The figures stand, but rest on little."),
+    Column(FAILED, "Failed", "count", "There was no forecast, or an invalid or implausible one."),
+    Column("noted", "Noted", "count", "There was a forecast, but it may be unreliable."),
 ]
 _MOST_CAUSES = 3
 
@@ -29,12 +29,14 @@ def status(view: View) -> Sheet:
     noted = np.zeros(len(table), bool) if notes is None else (notes != "").to_numpy()
     kinds["noted"] = noted & ~kinds[STALE] & ~kinds[FAILED]
     counts = {
-        name: np.bincount(forecasts.who[found], minlength=len(forecasts.entrants)).tolist()
+        name: np.bincount(
+            forecasts.entrant_codes[found], minlength=len(forecasts.entrants)
+        ).tolist()
         for name, found in {"days": rows, **{n: rows[k[rows]] for n, k in kinds.items()}}.items()
     }
     longer = any(view.horizon(position) > 1 for position in view.positions)
     columns = [column for column in _COLUMNS if longer or column.key != "scaling"]
-    sheet = Sheet("status", "Estimation and bad days", columns)
+    sheet = Sheet("status", "Estimation and bad days", columns, days=view.days(*view.recorded))
     for entrant in sorted({e for position in view.recorded for e in view.entrants(position)}):
         code = forecasts.entrants.index(entrant)
         values = {name: count[code] for name, count in counts.items()} | {

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from varena.errors import InputError, suggest
 from varena.forecast_table import entrant_label
 from varena.prose import percent
+from varena.report.labels import CALIBRATED, backtest_p_values
 from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
-from varena.report.tables.leaderboard import ENTRANT, grouped_notes
+from varena.report.tables.leaderboard import ENTRANT, grouped_notes, loss_note
 from varena.report.view import Board, Position, Row, View
 from varena.scoring.roles import STABILITY, base_name
 
@@ -18,10 +19,11 @@ def backtests(view: View, position: Position, zones: bool = True) -> Sheet:
     names = list(dict.fromkeys(test for entrant in entrants for test in tested[entrant]))
     graded = {n for n in names if not zones and view.roles.of("backtest", n).role == "zone"}
     names = [name for name in names if name not in graded or name in view.gate_tests]
+    if quantity != "statistic":  # The table of desks has the result of a test with desk rules.
+        names = [name for name in names if not view.judges_desks(name)]
     names.sort(key=lambda name: name not in view.gate_tests)
-    kind = "finite-sample" if view.gate_p == "simulated" else "textbook"
     what = {
-        "": f"p-values ({kind} if any)",
+        "": "p-values",
         "statistic": "statistics",
         "p_value": "textbook p-values",
         "p_simulated": "finite-sample p-values",
@@ -29,6 +31,7 @@ def backtests(view: View, position: Position, zones: bool = True) -> Sheet:
     columns = [Column(name, name, "number" if quantity == "statistic" else "p") for name in names]
     title = f"{view.title(position)}: backtest {what}"
     sheet = Sheet("backtests", title, [ENTRANT, *columns], about=position._asdict())
+    sheet.days = view.days(position)
     reasons = []
     for entrant in entrants:
         label = entrant_label(*entrant)
@@ -40,7 +43,10 @@ def backtests(view: View, position: Position, zones: bool = True) -> Sheet:
                 reason = tested[entrant][name]["note"] or "the test gives no such number"
                 blank.setdefault(reason, []).append(name)
         reasons += [(label, f"no {', '.join(tests)} ({why})") for why, tests in blank.items()]
-    sheet.notes = [rejection_note(view), *grouped_notes(reasons)]
+    kinds = "" if quantity.startswith("p_") else backtest_p_values(view, [position], names)
+    sheet.notes = [f"{rejection_note(view)} {kinds}".strip(), *grouped_notes(reasons)]
+    if (horizon := view.horizon(position)) > 1:
+        sheet.notes.append(f"The tests use one {horizon}-day period in {horizon}, so none overlap.")
     return sheet
 
 
@@ -79,7 +85,13 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
             Column(row["label"], str(number), "average" if quantity == "statistic" else "p")
             for number, row in enumerate(shown, 1)
         ]
-        what = {"statistic": "statistics", "p_value": "textbook p-values"}.get(quantity, "p-values")
+        kind = view.comparison_p_kinds.get((board, name), "textbook")
+        what = {
+            "": f"{kind} p-values",
+            "statistic": "statistics",
+            "p_value": "textbook p-values",
+            "p_calibrated": "calibrated p-values",
+        }[quantity]
         options = f" ({spec})" if spec != name else ""
         sheet = Sheet(
             name,
@@ -87,6 +99,7 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
             [Column("number", "", "count"), ENTRANT, *columns],
             keys=2,
             about=board._asdict() | {"test": spec},
+            days=view.days(board),
         )
         for number, row in enumerate(shown, 1):
             found = (pairs.get((row["entrant"], other["entrant"])) for other in shown)
@@ -100,7 +113,7 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
             "the lower loss"
         )
         sheet.notes = [
-            f"{marks}, significantly at {percent(view.significance)}. "
+            f"{marks}, significantly at {percent(view.significance)} by the {kind} p-value. "
             "Columns are numbered as the rows.",
             *(
                 f"Note: {n.rstrip('.')}."
@@ -108,6 +121,9 @@ def matrices(view: View, board: Board, test: str = "", most: int | None = None) 
                 if n
             ),
         ]
+        if kind == "calibrated" or quantity == "p_calibrated":
+            sheet.notes.insert(1, CALIBRATED)
+        sheet.notes += loss_note(view, board.loss)
         if len(shown) < len(rows):
             sheet.notes.append(f"These are the first {len(shown)} of {len(rows)} entrants.")
         if shown:

@@ -8,11 +8,14 @@ import numpy as np
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
 from varena.report.daily import Entrant
+from varena.report.tables import desks
+from varena.report.tables.recommended import tested_exceptions
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.evidence import Test, ranking, standing, tests_of
 from varena.report.validation.record import Record
 from varena.report.view import Position, Row, View
 from varena.scoring import accuracy
+from varena.scoring.desks import FAILS
 from varena.scoring.relative import significance_in_words
 from varena.scoring.roles import YEAR
 from varena.scoring.verdict import FEW_EXCEPTIONS
@@ -34,7 +37,9 @@ class Conclusion:
         self.tests = tests_of(view, position, entrant)
         self.horizon = view.horizon(position)
         self.days = int(self.record.forecast.sum())
-        self.expected = self.days * position.level
+        self.exceptions, self.periods = self.record.tested(self.horizon)
+        self.expected = self.periods * position.level
+        self.requirements = view.requirements(position, entrant)
         self.failed = bool(self.row["fails"])
 
     @cached_property
@@ -50,11 +55,17 @@ class Conclusion:
             return f"fails: {self._reasons([test for test in self.tests if test.gated])}"
         gate = self.row["gate"]
         if gate == accuracy.INCOMPLETE:
-            lacking = counted(len(self.record.dates) - self.days, "day")
+            lacking = counted(int(np.isnan(self.record.var).sum()), "day")
             return f"cannot pass, as it has no forecast on {lacking}"
+        if self.requirements and self.requirements[0]["verdict"] == FAILS:
+            return f"{_OUTCOMES[gate]}, but {self._desk_failure()}"
         doubts = self._reasons([test for test in self.tests if test.role != "zone"])
         if doubts:
             return f"{_OUTCOMES[gate]}, but tests outside the gate reject it: {doubts}"
+        for row in self.requirements:
+            if row["status"] == "warning" and row["zone"]:
+                rules = desks.rules_of(self.view, [row])
+                return f"{_OUTCOMES[gate]}, but its desk is in the {row['zone']} zone of {rules}"
         zones, recent = self.view.roles.zones(self.position.level), self.record.recent
         if gate in accuracy.ACCURATE and len(zones) > 1 and np.isfinite(recent).all():
             now, worst = (self._zone_name(count) for count in (recent[-1], recent.max()))
@@ -72,13 +83,15 @@ class Conclusion:
         """Each finding after what it is about."""
         if not self.days:
             return [("Cause", f"{self.row.get('remark') or 'see the warnings'}.")]
-        zone = "Basel zone" if self.view.roles.multipliers(self.position.level) else "Zone"
+        roles, level = self.view.roles, self.position.level
+        zone = f"{roles.zone_rules(level)} zone" if roles.multipliers(level) else "Zone"
         found = {
             "How many": self._frequency(),
             "When": self._timing(),
             "How large": self._size(),
             "Monitor": self._monitor(),
             zone: self._zones(),
+            desks.rules_of(self.view, self.requirements): self._desk(),
             "Other tests": self._cited("", only_rejections=True),
             "Challenger": self._challenger(),
             "Recommended": self._recommended(),
@@ -95,7 +108,7 @@ class Conclusion:
         if not roles:
             return ""
         elsewhere = {test.role for test in self.tests if test.rejects}
-        number = f"too {'many' if len(record.hits) > self.expected else 'few'} exceptions"
+        number = f"too {'many' if self.exceptions > self.expected else 'few'} exceptions"
         if "frequency" in roles or ("coverage" in roles and "frequency" in elsewhere):
             reasons.append(number)
         if roles & {"clustering", "coverage"}:
@@ -111,24 +124,43 @@ class Conclusion:
         if "monitor" in roles:
             reasons.append("the monitor has raised an alarm")
         explained = ("frequency", "clustering", "coverage", "size", "monitor")
-        if others := [test.spec for test in rejecting if test.role not in explained]:
+        others = [test.spec for test in rejecting if test.role not in explained]
+        if self.requirements and any(map(self.view.judges_desks, others)):
+            reasons.append(self._desk_failure())
+            others = [spec for spec in others if not self.view.judges_desks(spec)]
+        if others:
             reasons.append(f"it is rejected by {listing(others, 3)}")
         return ", and ".join(filter(None, [", ".join(reasons[:-1]), reasons[-1]]))
+
+    def _desk_failure(self) -> str:
+        failed = [row for row in self.requirements if row["status"] == "failed"]
+        names = listing(row["requirement"] for row in failed)
+        return f"its desk fails {desks.rules_of(self.view, failed)} on {names}"
+
+    def _desk(self) -> Iterator[str]:
+        if self.requirements:
+            yield desks.explained(self.requirements)
 
     def _cited(self, *roles: str, only_rejections: bool = False) -> Iterator[str]:
         tests = [test for test in self.tests if test.role in roles and test.p_value is not None]
         if cited := [test.cited for test in tests if test.rejects or not only_rejections]:
-            yield f"Test{'s' * (len(cited) > 1)}: {'; '.join(cited)}."
+            yield f"Test{'s' if len(cited) > 1 else ''}: {'; '.join(cited)}."
 
     def _frequency(self) -> Iterator[str]:
-        count = len(self.record.hits)
-        periods = "day" if self.horizon == 1 else f"overlapping {self.horizon}-day period"
+        record, count = self.record, self.exceptions
+        unit = "day" if self.horizon == 1 else f"non-overlapping {self.horizon}-day period"
+        first, last = (record.dates[day] for day in np.flatnonzero(record.forecast)[[0, -1]])
         yield (
             f"{counted(count, 'exception') if count else 'No exception'} in "
-            f"{counted(self.days, periods)}, where {round(self.expected, 1):,.10g} would be "
-            f"expected at {percent(self.position.level)}."
+            f"{counted(self.periods, unit)} from {first} to {last}, where "
+            f"{round(self.expected, 1):,.10g} would be expected at {percent(self.position.level)}."
         )
         yield from self._cited("frequency")
+        if self.horizon > 1:
+            yield (
+                f"All {self.days:,} overlapping periods, which the lines below describe but no "
+                f"test counts, have {counted(len(record.hits), 'exception')}."
+            )
 
     def _timing(self) -> Iterator[str]:
         record, spell = self.record, self.record.spell
@@ -136,14 +168,15 @@ class Conclusion:
             return
         if len(spell) > 1:
             chance = self.horizon == 1 and not record.stands_out(self.view.significance)
+            remark = ", which may be chance" if chance else ""
             yield (
                 f"{len(spell)} of them came from {record.dates[spell[0]]} to "
-                f"{record.dates[spell[-1]]}, the worst spell{', as chance may give' * chance}."
+                f"{record.dates[spell[-1]]}, the worst spell{remark}."
             )
         else:
             yield f"The last was on {record.dates[record.hits[-1]]}."
         if self.horizon == 1 and record.consecutive:
-            yield f"In all, {record.consecutive:,} came the day after another."
+            yield f"{counted(record.consecutive, 'exception')} followed one on the day before."
         yield from self._cited("clustering", "coverage")
 
     def _size(self) -> Iterator[str]:
@@ -200,7 +233,7 @@ class Conclusion:
             when = dates[int(np.argmax(recent))]
             yield f"At worst {self.zone(worst)}: {counted(int(worst), noun)}, first on {when}."
         else:
-            yield "It has never had more."
+            yield f"No earlier {YEAR} days had more."
 
     def _challenger(self) -> Iterator[str]:
         rows = ranking(self.view, self.position)
@@ -212,8 +245,8 @@ class Conclusion:
         other = Record.of(self.view, self.position, best["entrant"])
         result = self._result(bool(best["fails"]), best["gate"])
         name = best["label"] + (f", the best of {len(rivals)}," if len(rivals) > 1 else "")
-        facts = [counted(len(other.hits), "exception")]
-        if len(own.spell) > 1:
+        facts = [self._tested(other.tested(self.horizon)[0])]
+        if len(own.spell) > 1 and self.horizon == 1:
             within = np.count_nonzero((own.spell[0] <= other.hits) & (other.hits <= own.spell[-1]))
             facts[0] += f" ({within} in that spell)"
         if zone := self._zone_name(other.recent.max()):
@@ -245,18 +278,26 @@ class Conclusion:
     def _recommended(self) -> Iterator[str]:
         if (advice := self.view.advice.get(self.position)) and advice.days:
             result = self._result(bool(advice.fails), advice.gate)
-            exceptions = counted(advice.exceptions, "exception")
+            exceptions = self._tested(tested_exceptions(self.view, self.position)[0])
             yield f"The recommended forecast {result}, with {exceptions}."
 
+    def _tested(self, count: int) -> str:
+        return counted(count, "exception" if self.horizon == 1 else "tested exception")
+
     def _result(self, failed: bool, gate: str) -> str:
-        """Of another forecast."""
-        return "fails" + " too" * self.failed if failed else _OUTCOMES.get(gate, "is incomplete")
+        """How another forecast fared at the gate."""
+        if failed:
+            return "fails too" if self.failed else "fails"
+        return _OUTCOMES.get(gate, "is incomplete")
 
     def _cautions(self) -> Iterator[str]:
-        if self.expected / self.horizon < FEW_EXCEPTIONS and not self.failed:
+        if self.expected < FEW_EXCEPTIONS and not self.failed:
             yield "On so short a sample even a poor model often passes."
         if lacking := len(self.record.dates) - self.days:
-            yield f"Not counted: {counted(lacking, 'day')} without a forecast."
+            missing = (
+                "a forecast" if np.isfinite(self.record.returns).all() else "a forecast or P&L"
+            )
+            yield f"The statistical tests skip {counted(lacking, 'day')} without {missing}."
         troubled = self.row.get("failed_days") or self.row.get("noted_days")
         if troubled or self.row["gate"] in (accuracy.PARTLY, accuracy.UNTESTED):
             yield f"Note: {(self.row.get('remark') or 'no test applies').rstrip('.')}."

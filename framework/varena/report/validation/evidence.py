@@ -15,15 +15,18 @@ class Test:
     question: str
     parts: list[Row]
     p_value: float | None
-    """The least of its parts', times their number, as the gate reads it."""
+    """The least p-value of its parts times their number, which is what the gate reads."""
     gated: bool
     rejects: bool
+    p_kind: str
+    """Whether ``p_value`` is finite-sample or textbook, and whether it is corrected for parts."""
 
     @property
     def cited(self) -> str:
         assert self.p_value is not None
         p_value = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
-        return f"{self.spec} {'rejects' if self.rejects else 'does not reject'} ({p_value})"
+        outcome = "rejects" if self.rejects else "does not reject"
+        return f"{self.spec} {outcome} ({self.p_kind} {p_value})"
 
 
 def standing(view: View, position: Position, entrant: Entrant) -> Row:
@@ -53,5 +56,8 @@ def tests_of(view: View, position: Position, entrant: Entrant) -> list[Test]:
         p_value = min(min(known) * len(known), 1) if known else None
         gated = spec in fails or any(part["test"] in view.gate_tests for part in parts)
         rejects = spec in fails or view.rejects(p_value)
-        tests.append(Test(spec, declared.role, declared.question, parts, p_value, gated, rejects))
+        kinds = {view.backtest_p_kind(part) for part in parts if view.p_value(part) is not None}
+        kind = " and ".join(sorted(kinds)) + (" Bonferroni" if len(known) > 1 else "")
+        role, question = declared.role, declared.question
+        tests.append(Test(spec, role, question, parts, p_value, gated, rejects, kind))
     return sorted(tests, key=lambda test: not test.gated)

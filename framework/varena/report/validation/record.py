@@ -13,7 +13,7 @@ from varena.report.daily import Entrant, date_texts
 from varena.report.view import Position, View
 
 SPELL = 21
-"""Days in the stretch that is searched for the most exceptions: about a month."""
+"""Days in the window that is searched for the most exceptions: about a month."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,10 @@ class Record:
         days = np.flatnonzero(self.forecast)
         return days[exceptions(self.returns[days], self.var[days])]
 
+    def tested(self, horizon: int) -> tuple[int, int]:
+        """The exceptions and the number of periods that the backtests saw, which do not overlap."""
+        return int(np.count_nonzero(self.hits % horizon == 0)), int(self.forecast[::horizon].sum())
+
     @property
     def excesses(self) -> Array:
         return (self.var - self.returns)[self.hits]
@@ -53,7 +57,7 @@ class Record:
 
     @cached_property
     def spell(self) -> NDArray[np.intp]:
-        """The exceptions of the stretch that has the most; of equals, with the largest excess."""
+        """The exceptions of the window that has the most. The largest total excess breaks a tie."""
         stops, totals = np.searchsorted(self.hits, self.hits + SPELL), self.excesses.cumsum()
         counts = stops - np.arange(len(stops))
         sums = totals[stops - 1] - totals + self.excesses

@@ -12,7 +12,7 @@ from varena.report.view import Position, View
 from varena.scoring import accuracy
 
 FEW_POSITIONS = 2
-"""Up to so many are each explained in full where all are shown at once."""
+"""The terminal explains each position in full if there are no more than this."""
 
 
 @dataclass(frozen=True)
@@ -65,5 +65,7 @@ class Validation:
 
 def lines(conclusion: Conclusion) -> list[tuple[str, str]]:
     """The findings and tomorrow's figures, each after what it is about."""
-    latest = tables.tomorrow(conclusion)
-    return conclusion.findings() + [("Tomorrow", latest)] * bool(latest)
+    found = conclusion.findings()
+    if latest := tables.tomorrow(conclusion):
+        found.append(("Tomorrow", latest))
+    return found

@@ -6,6 +6,7 @@ import pandas as pd
 from varena.forecast_table import BOARD, ENTRANT, OK, entrant_label
 from varena.prose import listing, percent
 from varena.report.daily import Entrant
+from varena.report.labels import backtest_p_values
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.conclusion import Conclusion
@@ -32,13 +33,14 @@ def exceptions(view: View, position: Position, entrant: Entrant, most: int | Non
         Column("var", "VaR", "number"),
         Column("excess", "Excess", "number"),
         Column("ratio", "Loss/VaR", "average"),
-        *[Column("assets", "Largest shares of the loss")] * several,
     ]
+    if several:
+        columns.append(Column("assets", "Largest shares of the loss"))
     label = entrant_label(*entrant)
     unit = "" if view.money.is_pnl(position) else _IN_UNIT[amounts.unit]  # Or the title has it.
     title = f"{view.title(position)}: exceptions of {label}{unit}"
     about = position._asdict() | dict(zip(ENTRANT, entrant, strict=True))
-    sheet = Sheet("exceptions", title, columns, about=about, alike=True)
+    sheet = Sheet("exceptions", title, columns, about=about, alike=True, days=view.days(position))
     for place, day in enumerate(days):
         loss, var = float(amounts.losses[day]), float(amounts.var[day])
         drivers = [_drivers(shares.iloc[place])] if several else []
@@ -67,21 +69,30 @@ def backtests(conclusion: Conclusion) -> Sheet:
         Column("question", "What it asks, and its note"),
     ]
     sheet = Sheet("tests", f"Backtests of {conclusion.label}", columns)
+    sheet.days = view.days(conclusion.position)
     for test in conclusion.tests:
         for part in test.parts:
             sheet.start_group("The gate" if test.gated else "Outside the gate")
             p_value, words = view.p_value(part), f"{test.question} {_sentence(part['note'])}"
+            if view.judges_desks(test.spec) and conclusion.requirements:
+                verdict = conclusion.requirements[0]["verdict"]
+                sheet.add(part["test"], None, f"desk {verdict}", words.strip())
+                continue
             if test.role == "zone" and p_value is not None:
                 gated = "rejects" if test.rejects else "passes"
                 sheet.add(part["test"], None, gated if test.gated else "a zone", words.strip())
                 continue
             rejects = test.rejects and view.rejects(p_value)
             result = "none" if p_value is None else "rejects" if rejects else "passes"
-            sheet.add(part["test"], Cell(p_value, REJECTED * rejects), result, words.strip())
-    shared = any(len(test.parts) > 1 for test in conclusion.tests)
+            sheet.add(
+                part["test"], Cell(p_value, REJECTED if rejects else ""), result, words.strip()
+            )
+    has_parts = any(len(test.parts) > 1 for test in conclusion.tests)
+    shared = ", shared among its parts" if has_parts else ""
+    kinds = backtest_p_values(view, [conclusion.position], view.test_names)
     sheet.notes.append(
-        f"A test rejects at {percent(view.significance)}{', shared among its parts' * shared}. "
-        "The model fails if a test of the gate rejects."
+        f"A test rejects at {percent(view.significance)}{shared}. "
+        f"The model fails if a test of the gate rejects. {kinds}".strip()
     )
     return sheet
 
@@ -101,13 +112,21 @@ def positions(conclusions: list[Conclusion]) -> Sheet:
         Column("outcome", "Conclusion"),
     ]
     sheet = Sheet("positions", f"{conclusions[0].label}, by position", columns)
+    view = conclusions[0].view
+    sheet.days = view.days(*(one.position for one in conclusions))
+    rules = {view.roles.zone_rules(one.position.level) for one in conclusions} - {""}
+    if rules:
+        sheet.notes.append(f"The zones are those of {listing(sorted(rules))}.")
+    else:
+        sheet.columns = [column for column in columns if "zone" not in column.key]
+    if conclusions[0].horizon > 1:
+        sheet.notes.append("Exceptions are those tested: of the periods that do not overlap.")
     for one in conclusions:
         recent = one.record.recent
         graded = len(recent) >= YEAR
-        zones = ((graded and one.zone(count)) or None for count in (recent[-1], recent.max()))
-        sheet.add(
-            one.view.title(one.position), len(one.record.hits), one.expected, *zones, one.outcome
-        )
+        counts = (recent[-1], recent.max()) if rules else ()
+        zones = ((graded and one.zone(count)) or None for count in counts)
+        sheet.add(view.title(one.position), one.exceptions, one.expected, *zones, one.outcome)
     return sheet
 
 

@@ -1,0 +1,50 @@
+"""The words that say which kind of p-value a table holds."""
+
+from collections.abc import Iterable
+
+from varena.prose import listing
+from varena.report.view import Board, Position, View
+
+CALIBRATED = "Calibrated p-values are varena's own, and never below those of the published test."
+
+
+def backtest_p_values(view: View, positions: Iterable[Position], tests: Iterable[str]) -> str:
+    """A sentence on the kind of these backtests' p-values; empty if they have none."""
+    tests, by_kind = list(tests), dict[str, dict[str, None]]()
+    for results in (r for position in positions for r in view.tests[position].values()):
+        for test in tests:
+            if view.p_value(results.get(test)) is not None:
+                by_kind.setdefault(view.backtest_p_kind(results[test]), {})[test] = None
+    if not by_kind:
+        return ""
+    preferred = "finite-sample" if view.gate_p == "simulated" else "textbook"
+    if len(by_kind) == 1:
+        return f"The backtests' p-values are {next(iter(by_kind))}."
+    (other,) = by_kind.keys() - {preferred}
+    return (
+        f"The backtests' p-values are {preferred}, or {other} where "
+        f"{listing(by_kind[other])} gave no other."
+    )
+
+
+def comparison_p_values(view: View, boards: Iterable[Board], roles: Iterable[str]) -> str:
+    """A sentence on the kind of p-value of the comparisons with these roles, on these boards."""
+    names = [test.name for role in roles for test in view.roles.having(role)]
+    by_kind: dict[str, dict[str, None]] = {}
+    for board in boards:
+        for name in names:
+            if kind := view.comparison_p_kinds.get((board, name)):
+                by_kind.setdefault(kind, {})[name.upper()] = None
+    sentences = [
+        f"{listing(tests)} {'uses' if len(tests) == 1 else 'use'} "
+        + ("varena's calibrated p-values." if kind == "calibrated" else "textbook p-values.")
+        for kind, tests in by_kind.items()
+    ]
+    return " ".join(sentences)
+
+
+def p_value_notes(view: View, boards: list[Board], *roles: str) -> list[str]:
+    """The note of a table that rests on the gate and on the comparisons with these roles."""
+    gate = backtest_p_values(view, [board.position for board in boards], view.gate_tests)
+    note = f"{comparison_p_values(view, boards, roles)} {gate}".strip()
+    return [note] if note else []
