@@ -9,12 +9,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 import varena
-from report_runs import AWKWARD, awkward, several, troubled
+from report_runs import AWKWARD, LONG, awkward, forecasts, result_of, several, troubled
 from varena.report.formats import latex
 from varena.report.options import TABLES
 from varena.report.sheet import Column, Sheet
 
-ABSENT = "true-var wins recommended members exceptions pooled periods period-backtests"
+ABSENT = "desks true-var wins recommended members exceptions pooled periods period-backtests"
 OF_A_RUN = [name for name in TABLES if name not in ABSENT.split()]
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -64,8 +64,43 @@ def test_markdown_renders_to_tables_with_the_names_as_text(tmp_path):
 @needs_latex
 def test_latex_compiles_alone_and_fits_the_page(tmp_path):
     (file,) = troubled().export(tmp_path / "all.tex")
-    assert "Overfull \\hbox" not in compiled(file)
-    assert f"{troubled().leaderboard['mean_loss'][0]:.6f}" in pdf_text(file.with_suffix(".pdf"))
+    assert "Overfull" not in compiled(file)
+    text = pdf_text(file.with_suffix(".pdf"))
+    assert f"{troubled().leaderboard['mean_loss'][0]:.6f}" in text
+    assert re.search(r"\d±\d", text) and "U+" not in text
+
+
+@needs_latex
+@pytest.mark.parametrize("inside_a_paper", [False, True])
+def test_every_kind_of_table_fits_the_width_of_any_page(tmp_path, inside_a_paper):
+    """With wide letters, names that have no spaces, many rows and many columns."""
+    names = ["W" * 70, LONG * 3, *(f"MODEL-{number}" for number in range(48))]
+    crowded = forecasts(names, portfolios=("MM" * 40,), days=260)
+    results = [
+        result_of(crowded, losses="tick", comparisons="dm,mcs", tests="frtb", draws=99),
+        result_of(several().forecasts, losses="tick", periods="first=2010-01:2010-09"),
+    ]
+    for number, result in enumerate(results):
+        result.export(tmp_path / f"tables{number}.tex")
+    files = sorted(tmp_path.glob("tables*.tex"))
+    if inside_a_paper:
+        files = [tmp_path / "paper.tex"]
+        files[0].write_text(
+            r"\documentclass{article}\usepackage{booktabs,longtable,graphicx}"
+            r"\begin{document}\input{tables0}\input{tables1}\end{document}"
+        )
+    for file in files:
+        assert "Overfull" not in compiled(file)
+
+
+@needs_latex
+def test_mathematical_signs_and_greek_letters_are_typeset(tmp_path):
+    sheet = Sheet("signs", "Signs", [Column("name", "name"), Column("n", "n", "count")])
+    sheet.add("χ² ≤ 2 \N{MULTIPLICATION SIGN} λ ≥ Δ… β", "-2.0±3.1")
+    (file := tmp_path / "signs.tex").write_text(latex.render([sheet]), "utf-8")
+    compiled(file)
+    text = pdf_text(file.with_suffix(".pdf"))
+    assert "U+" not in text and "\N{MINUS SIGN}2.0±3.1" in text and set("χ≤λ≥β") <= set(text)
 
 
 @needs_latex

@@ -7,25 +7,33 @@ from collections.abc import Iterator, Sequence
 
 from varena.report.console import plain
 from varena.report.formats.text import fold
-from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
+from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Column, Sheet
 
 _OPENING = r"""% Compile this file, or \input it in a document that loads booktabs and longtable.
+% If that also loads graphicx, a table that is wider than its text is scaled to fit.
 \expandafter\ifx\csname @nodocument\endcsname\relax
   \def\varenabegin{}\def\varenaend{}
 \else
   \def\varenabegin{\documentclass{article}\usepackage[margin=2cm]{geometry}%
-    \usepackage{booktabs,longtable}\setlength\LTcapwidth{15cm}\begin{document}}
+    \usepackage{booktabs,longtable,graphicx}\begin{document}}
   \def\varenaend{\end{document}}
 \fi
 \varenabegin
+\ifdefined\resizebox
+  \def\varenafit{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}}
+\else
+  \def\varenafit{\mbox}
+\fi
 """
-_LINE = 108
-"""Characters that fit across the page."""
+_LINE = 116
+"""A table that needs more characters across is split, so that it is never scaled down far."""
 _WORDS = 40
 """Longer text is set as a paragraph."""
 _FOLDED = 14
-_UNBROKEN = 30
-"""A table with no more rows stays on one page."""
+_PAGE = 44
+"""The most lines in one piece of a table. A page breaks only between pieces."""
+_LONG_WORD = 24
+"""A longer word may be broken anywhere."""
 
 _SYMBOLS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -39,8 +47,30 @@ _SYMBOLS = {
     '"': r"\texttt{\char34}",
     ROW_WINS: r"$\leftarrow$",
     COLUMN_WINS: r"$\uparrow$",
+    "\N{PLUS-MINUS SIGN}": r"$\pm$",
+    "\N{MINUS SIGN}": "$-$",
+    "\N{MULTIPLICATION SIGN}": r"$\times$",
+    "\N{DIVISION SIGN}": r"$\div$",
+    "\N{MIDDLE DOT}": r"$\cdot$",
+    "\N{LESS-THAN OR EQUAL TO}": r"$\leq$",
+    "\N{GREATER-THAN OR EQUAL TO}": r"$\geq$",
+    "\N{NOT EQUAL TO}": r"$\neq$",
+    "\N{ALMOST EQUAL TO}": r"$\approx$",
+    "\N{INFINITY}": r"$\infty$",
+    "\N{RIGHTWARDS ARROW}": r"$\rightarrow$",
+    "\N{SUPERSCRIPT TWO}": "$^2$",
+    "\N{SUPERSCRIPT THREE}": "$^3$",
+    "\N{MICRO SIGN}": r"$\mu$",
+    "\N{HORIZONTAL ELLIPSIS}": r"\ldots{}",
+    "\N{NO-BREAK SPACE}": "~",
+    "\N{NARROW NO-BREAK SPACE}": r"\,",
+    **{  # TeX names the Greek letters as Unicode does, but for the spelling of lambda.
+        letter: "$\\" + (name if letter.islower() else name.capitalize()) + "$"
+        for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+        for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
+    },
 }
-_SAFE_LETTERS = "ßæÆøØœŒłŁ£¥€§°\u2013\u2014\u2018\u2019“”"
+_SAFE_LETTERS = "ßæÆøØœŒłŁ£¥€§°©®™\u2013\u2014\u2018\u2019“”"
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
@@ -52,7 +82,11 @@ _MARKS = {"": "", REJECTED: "$^{*}$", ROW_WINS: r"$\leftarrow$", COLUMN_WINS: r"
 
 
 def escape(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", "".join(map(_character, plain(text))))
+    words = [
+        (r"\allowbreak{}" if len(word) > _LONG_WORD else "").join(map(_character, word))
+        for word in plain(text).split(" ")
+    ]
+    return re.sub(r"-(?=-)", "-{}", " ".join(words))
 
 
 def _character(character: str) -> str:
@@ -77,7 +111,7 @@ def _labels(sheets: Sequence[Sheet]) -> Iterator[str]:
         words = " ".join(str(word) for word in (sheet.name, *sheet.about.values()) if word)
         label = "-".join(re.findall(r"[a-z0-9.]+", words.lower()))
         seen[label] += 1
-        yield f"tab:{label}" + f":{seen[label]}" * (seen[label] > 1)
+        yield f"tab:{label}" + (f":{seen[label]}" if seen[label] > 1 else "")
 
 
 def _lines(sheet: Sheet, label: str) -> Iterator[str]:
@@ -96,25 +130,46 @@ def _lines(sheet: Sheet, label: str) -> Iterator[str]:
         for column, body, width in zip(sheet.columns, bodies, widths, strict=True)
     ]
     marked = [any(row[i].mark for row in sheet.rows) for i in range(len(widths))]
-    yield r"\begingroup\footnotesize\setlength\tabcolsep{4pt}"
     spans = [width + 2 + 2 * mark for width, mark in zip(widths, marked, strict=True)]
-    for part, panel in enumerate(sheet.panels(spans, _LINE)):
+    yield r"\begingroup\footnotesize\setlength\tabcolsep{4pt}\setlength\LTcapwidth{\linewidth}"
+    # A longtable of one column gives a caption that does not float, and breaks between the pieces.
+    yield r"\begin{longtable}{@{}c@{}}"
+    yield rf"\caption{{{escape(sheet.caption)}}}\label{{{label}}} \\*"
+    pieces = [
+        (panel, rows) for panel in sheet.panels(spans, _LINE) for rows in _pages(sheet, widths)
+    ]
+    for panel, rows in pieces:
+        yield rf"\varenafit{{\begin{{tabular}}{{{''.join(aligns[i] for i in panel)}}}"
         headers = " & ".join(_header(sheet.columns[i], widths[i]) for i in panel)
-        yield rf"\begin{{longtable}}{{{''.join(aligns[i] for i in panel)}}}"
-        caption = escape(sheet.title) + " (continued)" * bool(part)
-        yield rf"\caption{{{caption}}}" + rf"\label{{{label}}}" * (not part) + r" \\"
-        for end in ("endfirsthead", "endhead"):
-            yield rf"\toprule {headers} \\ \midrule \{end}"
-        yield r"\bottomrule \endfoot"
-        for number, row in enumerate(sheet.rows):
+        yield rf"\toprule {headers} \\ \midrule"
+        for number in rows:
             if number in sheet.headings:
                 heading = escape(sheet.headings[number])
-                yield rf"\multicolumn{{{len(panel)}}}{{l}}{{\emph{{{heading}}}}} \\*"
-            cells = [_cell(row[i], texts[number][i], marked[i]) for i in panel]
-            yield " & ".join(cells) + (r" \\*" if len(sheet.rows) <= _UNBROKEN else r" \\")
-        yield r"\end{longtable}"
-    yield from (rf"\noindent {escape(note)}\par" for note in sheet.notes)
+                yield rf"\multicolumn{{{len(panel)}}}{{l}}{{\emph{{{heading}}}}} \\"
+            cells = [_cell(sheet, number, i, texts[number][i], marked[i]) for i in panel]
+            for place, i in enumerate(panel):
+                if aligns[i].startswith("p"):
+                    cells[place] = rf"\raggedright {cells[place]}"
+            yield " & ".join(cells) + r" \tabularnewline"
+        yield r"\bottomrule \end{tabular}} \\ \addlinespace"
+    yield r"\end{longtable}"
+    yield from (rf"{{\raggedright\noindent {escape(note)}\par}}" for note in sheet.notes)
     yield "\\endgroup\n"
+
+
+def _pages(sheet: Sheet, widths: Sequence[int]) -> list[list[int]]:
+    """The numbers of the rows, in pieces that each fit on a page."""
+    pages: list[list[int]] = [[]]
+    used = 0
+    for number, texts in enumerate(sheet.texts()):
+        folded = (len(fold(text, width)) for text, width in zip(texts, widths, strict=True))
+        lines = max(folded) + (number in sheet.headings)
+        if pages[-1] and used + lines > _PAGE:
+            pages.append([])
+            used = 0
+        pages[-1].append(number)
+        used += lines
+    return pages
 
 
 def _header(column: Column, width: int) -> str:
@@ -125,10 +180,12 @@ def _header(column: Column, width: int) -> str:
     return rf"\shortstack[{'l' if column.kind == 'text' else 'r'}]{{" + r"\\".join(lines) + "}"
 
 
-def _cell(cell: Cell, text: str, marked: bool) -> str:
-    text = escape(text)
+def _cell(sheet: Sheet, row: int, column: int, text: str, marked: bool) -> str:
+    cell, text = sheet.rows[row][column], escape(text)
     if isinstance(cell.value, int | float):
         text = text.replace("-", "$-$")
+    elif sheet.columns[column].kind != "text":  # A number that was formatted elsewhere, as -2±3.
+        text = re.sub(r"^-(?=\d)", "$-$", text)
     if cell.strong:
         text = rf"\textbf{{{text}}}"
     return text + (rf"\makebox[1em][l]{{{_MARKS[cell.mark]}}}" if marked else "")
