@@ -123,7 +123,7 @@ def test_the_verdict_says_once_what_to_use_and_how():
     one = {"levels": [0.05], "sides": ["long"], "losses": ["tick", "lopez"]}
     lines = varena.run(RETURNS, **OPTIONS | one).verdict.splitlines()
     about = [line.partition(":")[0] for line in lines if not line.startswith("Ruled out")]
-    assert about == ["Use", "Backtests", "By tick loss", "Other losses", "Tomorrow"]
+    assert about == ["Use", "Backtests", "By tick loss", "Other losses", "Basis", "Tomorrow"]
     assert "A true model fails this gate up to 5% of the time" in lines[1]
 
 

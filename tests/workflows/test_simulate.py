@@ -33,8 +33,7 @@ def finished(tmp_path_factory):
     out = tmp_path_factory.mktemp("simulation")
     options = {"models": "ewma,historical,garch", "days": 1200, "losses": "tick,mrc"}
     options |= {"replications": 6, "keep": 2, "levels": [0.01, 0.05]}
-    with pytest.warns(UserWarning, match="no mrc board at 5%"):
-        return varena.simulate(**SMALL | options, out=out)
+    return varena.simulate(**SMALL | options, out=out)
 
 
 @pytest.mark.parametrize(("side", "sign"), [("long", 1), ("short", -1)])

@@ -9,7 +9,7 @@ import numpy as np
 from varena.contracts.series import exceptions
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
-from varena.report.tables.recommended import daily_record, remarks, tested_exceptions
+from varena.report.tables.recommended import remarks
 from varena.report.validation.evidence import ranking
 from varena.report.view import Position, View
 from varena.scoring import accuracy
@@ -73,7 +73,7 @@ def after_failure(view: View) -> str:
 
 def _remedy(view: View, position: Position) -> str:
     """A VaR that may be too small gets a safeguard. One that is too large is only costly."""
-    advice, (count, expected) = view.advice[position], tested_exceptions(view, position)
+    advice, (count, expected) = view.advice[position], view.recommended_exceptions(position)
     leaders = ranking(view, position)
     passed = leaders[0] if leaders and leaders[0]["accurate"] and leaders[0]["rank"] else None
     roles = {view.roles.of("backtest", test).role for test in advice.fails.split(", ")}
@@ -82,7 +82,7 @@ def _remedy(view: View, position: Position) -> str:
             f" Where that costs too much, use {passed['label']}, which passed." if passed else ""
         )
         return f"keep it as a cautious figure, since it had too few exceptions.{cheaper}"
-    days = daily_record(view, position)
+    days = view.recommended_days(position)
     returns, var = days["return"].to_numpy(), days["var"].to_numpy()
     if passed:
         rival = view.forecasts.matrix(position, "var", days.index, [passed["entrant"]])[:, 0]
@@ -113,7 +113,7 @@ def tomorrow(view: View, standalone_page: bool) -> str:
 
 
 def _outcome(view: View, position: Position) -> str:
-    advice, (found, expected) = view.advice[position], tested_exceptions(view, position)
+    advice, (found, expected) = view.advice[position], view.recommended_exceptions(position)
     count = f"{counted(found, 'exception')} for {round(expected, 1):,.10g} expected"
     if view.horizon(position) > 1:
         count += " in the periods that do not overlap"

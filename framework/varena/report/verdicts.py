@@ -3,9 +3,9 @@
 import pandas as pd
 
 from varena.prose import counted, listing
-from varena.report import advice
+from varena.report import advice, desks
 from varena.report.labels import p_value_notes
-from varena.report.tables import desks, pooled, simulation
+from varena.report.tables import pooled, simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.validation.summary import Validation
 from varena.report.view import Board, View

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from varena import specs
+from varena.contracts.series import exceptions
 from varena.data.dataset import Dataset
 from varena.errors import InputError, suggest
 from varena.forecast_table import BOARD, ENTRANT, RECOMMENDED, day_text, entrant_label
@@ -161,6 +162,22 @@ class View:
         """The recommendation's record for each chosen position, if the run has one."""
         found = {Position(a.portfolio, a.side, a.level): a for a in read_advice(self.result.info)}
         return {position: found[position] for position in self.positions if position in found}
+
+    def recommended_days(self, position: Position) -> pd.DataFrame:
+        """The recommendation's ``return`` and ``var`` by date, in the periods that were tested."""
+        table = self.result.recommended
+        own = table[(table[BOARD] == pd.Series(position, BOARD)).all(axis=1)]
+        days = own.set_index("date").sort_index()[["return", "var"]]
+        return days.iloc[:: self.horizon(position)].dropna()
+
+    def recommended_exceptions(self, position: Position) -> tuple[int, float]:
+        """The recommendation's exceptions that the backtests counted, and the number expected."""
+        if self.horizon(position) == 1:
+            advice = self.advice[position]
+            return advice.exceptions, advice.days * advice.level
+        days = self.recommended_days(position)
+        hits = exceptions(days["return"].to_numpy(), days["var"].to_numpy())
+        return int(hits.sum()), len(days) * position.level
 
     @cached_property
     def optional(self) -> dict[str, pd.DataFrame]:

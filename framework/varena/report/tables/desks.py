@@ -1,17 +1,13 @@
 """Each desk's verdict under a regulator's rules, and the requirements behind it."""
 
-from collections import Counter
 from collections.abc import Iterator
 
-from varena.forecast_table import NO_DIST, RECOMMENDED, entrant_label
-from varena.prose import counted, listing
-from varena.report.daily import Entrant
-from varena.report.sheet import Cell, Column, Days, Sheet
+from varena.forecast_table import entrant_label
+from varena.report.desks import covered_days, rules_of
+from varena.report.sheet import Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes
-from varena.report.view import Row, View
-from varena.scoring.desks import FAILS, PASSES, UNDECIDED
+from varena.report.view import View
 
-MOST_EXPLAINED = 3
 _COLUMNS = [
     ENTRANT,
     Column("verdict", "Verdict"),
@@ -23,23 +19,13 @@ _COLUMNS = [
 ]
 
 
-def rules_of(view: View, rows: list[Row]) -> str:
-    """The name of the rules that set these requirements, such as FRTB."""
-    return listing(dict.fromkeys(view.roles.of("backtest", row["test"]).title for row in rows))
-
-
-def _days(rows: list[Row]) -> Days:
-    longest = max(rows, key=lambda row: row["days"])
-    return Days(longest["first_day"], longest["last_day"])
-
-
 def desks(view: View) -> Iterator[Sheet]:
     """A table for each desk and side."""
     for (desk, side), by_entrant in view.desks.items():
         rows = [row for own in by_entrant.values() for row in own]
         title = f"{desk}, {side}: the desk's verdict under {rules_of(view, rows)}"
         sheet = Sheet("desks", title, _COLUMNS, about={"desk": desk, "side": side})
-        sheet.days = _days(rows)
+        sheet.days = covered_days(rows)
         for row in rows:
             shown = {
                 "entrant": entrant_label(row["model"], row["dist"]),
@@ -52,44 +38,3 @@ def desks(view: View) -> Iterator[Sheet]:
             if row["note"]
         )
         yield sheet
-
-
-def explained(rows: list[Row]) -> str:
-    """One entrant's verdict for one desk, and a sentence on each requirement."""
-    days, verdict = _days(rows), rows[0]["verdict"]
-    outcome = "has no verdict" if verdict == UNDECIDED else verdict
-    sentences = [f"The desk {outcome}, on the days from {days.first} to {days.last}."]
-    for row in rows:
-        facts = []
-        if row["value"] is not None:
-            limit = "" if row["limit"] is None else f" against a limit of {row['limit']:g}"
-            facts.append(f"{row['value']:.4g}{limit}")
-        if row["zone"]:
-            facts.append(f"{row['zone']} zone")
-        if row["multiplier"] is not None:
-            facts.append(f"multiplier {row['multiplier']:.2f}")
-        name, note = row["requirement"], f" ({row['note']})" if row["note"] else ""
-        sentences.append(f"{name[:1].upper()}{name[1:]}: {', '.join(facts) or 'unknown'}{note}.")
-    return " ".join(sentences)
-
-
-def verdicts(view: View, validated: Entrant | None) -> list[tuple[str, str]]:
-    """Lines for the run's verdict: on the validated model, or the recommendation, or everyone."""
-    found = {
-        (desk, side, entrant): rows
-        for (desk, side), by_entrant in view.desks.items()
-        for entrant, rows in by_entrant.items()
-    }
-    subject = validated or (RECOMMENDED, NO_DIST)
-    found = {key: rows for key, rows in found.items() if key[2] == subject} or found
-    if len(found) <= MOST_EXPLAINED:
-        return [
-            (f"{rules_of(view, rows)}, {desk}, {side}, {entrant_label(*entrant)}", explained(rows))
-            for (desk, side, entrant), rows in found.items()
-        ]
-    counts = Counter(rows[0]["verdict"] for rows in found.values())
-    text = (
-        f"Of {counted(len(found), 'pair')} of a desk and a model, {counts[PASSES]} pass, "
-        f"{counts[FAILS]} fail and {counts[UNDECIDED]} have no verdict. See the desks table."
-    )
-    return [(rules_of(view, next(iter(found.values()))), text)]

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
-from varena.contracts.series import exceptions
-from varena.forecast_table import BOARD, RECOMMENDED, entrant_label
+from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted
 from varena.report.labels import backtest_p_values
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
@@ -47,7 +44,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
         p_values = {row["test"]: view.p_value(row) for row in advice.backtests}
         sheet.add(
             view.title(position),
-            *tested_exceptions(view, position),
+            *view.recommended_exceptions(position),
             *(getattr(advice, key) for key in sizes),
             *map(advice.losses.get, losses),
             *(Cell(p := p_values.get(test), REJECTED * view.rejects(p)) for test in tests),
@@ -61,23 +58,6 @@ def record(view: View, backtests: bool = False) -> Sheet:
         sheet.notes.append("Exceptions are those tested: of the periods that do not overlap.")
     sheet.notes += filter(None, [backtest_p_values(view, view.advice, view.gate_tests)])
     return sheet
-
-
-def daily_record(view: View, position: Position) -> pd.DataFrame:
-    """The recommendation's ``return`` and ``var`` by date, in the periods that were backtested."""
-    table = view.result.recommended
-    own = table[(table[BOARD] == pd.Series(position, BOARD)).all(axis=1)]
-    return own.set_index("date").sort_index()[["return", "var"]][:: view.horizon(position)].dropna()
-
-
-def tested_exceptions(view: View, position: Position) -> tuple[int, float]:
-    """The recommendation's exceptions that the backtests counted, and the number expected."""
-    if view.horizon(position) == 1:
-        advice = view.advice[position]
-        return advice.exceptions, advice.days * advice.level
-    days = daily_record(view, position)
-    hits = exceptions(days["return"].to_numpy(), days["var"].to_numpy())
-    return int(hits.sum()), len(days) * position.level
 
 
 def remarks(advice: Advice) -> str:

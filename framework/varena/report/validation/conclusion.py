@@ -7,9 +7,8 @@ import numpy as np
 
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
+from varena.report import desks
 from varena.report.daily import Entrant
-from varena.report.tables import desks
-from varena.report.tables.recommended import tested_exceptions
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.evidence import Test, ranking, standing, tests_of
 from varena.report.validation.record import Record
@@ -278,7 +277,7 @@ class Conclusion:
     def _recommended(self) -> Iterator[str]:
         if (advice := self.view.advice.get(self.position)) and advice.days:
             result = self._result(bool(advice.fails), advice.gate)
-            exceptions = self._tested(tested_exceptions(self.view, self.position)[0])
+            exceptions = self._tested(self.view.recommended_exceptions(self.position)[0])
             yield f"The recommended forecast {result}, with {exceptions}."
 
     def _tested(self, count: int) -> str:
