@@ -131,7 +131,7 @@ def accuracy(index, stocks, days=400):
         simulate = simulator(returns, model, dist, list(portfolios.values()))
         found = np.array([[figures(*each) for each in simulate(day)] for day in range(days)])
         unavailable = dict.fromkeys(("simulate_joint", "simulate_with_tail"), lambda *_: None)
-        with patch.multiple(horizon.compiled, **unavailable):
+        with patch.multiple(horizon.simulator(), **unavailable):
             plain = np.array([[each[0] for each in simulate(day)] for day in range(100)])
         for p, name in enumerate(portfolios):
             reference = figures(plain[:, p].ravel())

@@ -1,7 +1,7 @@
 """What a release promises: programs keep working, and stored runs and study files keep opening.
 
-Never edit the stored files to make these pass. A new format gets a new folder beside the old. A line
-leaves surface.txt only with an upgrade step in the changelog.
+Never edit the stored files to make these pass. A new format gets a new folder beside the old.
+A line leaves surface.txt only with an upgrade step in the changelog.
 """
 
 import re

@@ -78,6 +78,8 @@ class Distribution(Plugin):
 
     empirical: ClassVar[bool] = False
     """Whether the distribution follows the residuals, and so has their mean and variance."""
+    is_gaussian: ClassVar[bool] = False
+    """True only for ``Gaussian`` and its subclasses, under which any model can be estimated."""
 
     @abstractmethod
     def fit(self, residuals: Residuals, previous: Tail | None = None) -> Tail:

@@ -71,6 +71,7 @@ class Gaussian(EllipticalDistribution):
     """
 
     name = "normal"
+    is_gaussian = True
 
     def logpdf(self, z: Array, shape: Array) -> Array:
         """Return the log density at each ``z``."""

@@ -1,7 +1,7 @@
 """Returns over several days, by simulating the fitted process.
 
-A process whose form ``estimation.simulation`` knows runs there. Any other runs here, through its
-own ``Paths`` and with independent draws.
+A process whose form the fast ``Simulator`` knows runs there. Any other runs here, through its own
+``Paths`` and with independent draws.
 """
 
 import math
@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 from varena.contracts.distribution import Distribution, Tail
 from varena.contracts.fit import MomentFit
 from varena.contracts.plugin import Array
+from varena.contracts.simulation import Simulator, Totals
 from varena.errors import FitError
 from varena.estimation.simulation import totals as compiled
-from varena.estimation.simulation.scores import MAX_CHUNK
-from varena.estimation.simulation.totals import Totals
 from varena.tournament.task import Task
 
+MAX_PATHS = 20_000
+"""The most paths that are held at once, since each may remember a thousand lags."""
 CHUNK = 4_000_000
-"""The most numbers of covariance matrices that are held at once."""
+"""The most elements of covariance matrices that are held at once."""
 MAX_ES_ERROR = 0.1
 """The standard error of a simulated ES, as a share of it, above which it gets a note."""
 UNSETTLED = (
@@ -29,14 +30,20 @@ UNSETTLED = (
 )
 
 
+def simulator() -> Simulator:
+    """Return the fast simulator."""
+    return compiled
+
+
 def own_totals(
     task: Task, row: int, fit: MomentFit, weights: Array | None, kept: list[Array]
 ) -> Totals:
-    """Each path's summed returns, under the distribution estimated with the model.
+    """Sum each path's returns, under the distribution estimated with the model.
 
-    Plain paths serve every portfolio, so ``kept`` holds the day's once they are made.
+    Paths that are drawn here serve every portfolio, so ``kept`` holds them once they are made.
     """
-    if found := compiled.simulate_joint(fit, weights, [task.seed, row], task.horizon, task.paths):
+    seed = [task.seed, row]
+    if found := simulator().simulate_joint(fit, weights, seed, task.horizon, task.paths):
         return found
     if not kept:
         kept.append(_plain_totals(task, row, fit, 1 if weights is None else len(weights)))
@@ -64,13 +71,13 @@ def tail_totals(
     tail: Tail,
     last_shock: float,
 ) -> Totals:
-    """Each path's summed returns, with shocks from a distribution fitted to the residuals.
+    """Sum each path's returns, with shocks from a distribution fitted to the residuals.
 
     For a covariance model the portfolio's shock has that distribution, and what is uncorrelated
     with it is Gaussian. So the first day is the one-day forecast, and the covariance is kept.
     """
     seed = [task.seed, row]
-    if found := compiled.simulate_with_tail(
+    if found := simulator().simulate_with_tail(
         fit, weights, dist, tail, seed, task.horizon, task.paths
     ):
         return found
@@ -101,7 +108,7 @@ def tail_totals(
 def summarise(
     totals: Array, levels: tuple[float, ...], outcome: float, ratios: Array | None = None
 ) -> tuple[Array, NDArray[np.bool_]]:
-    """(levels, 5) of VaR, ES, PIT, mean and sigma; and whether each level's ES is unsettled.
+    """Return VaR, ES, PIT, mean and sigma as (levels, 5), and whether each ES is imprecise.
 
     VaR is the ceil(level n)-th smallest total, where each counts as much as its likelihood ratio.
     """
@@ -125,7 +132,7 @@ def summarise(
 
 
 def _lowest(totals: Array, ratios: Array, needed: float) -> NDArray[np.intp]:
-    """The places of the lowest totals in order: enough for their ratios to sum to ``needed``."""
+    """Return the indices of the lowest totals in order, with ratios that sum to ``needed``."""
     size = int(math.sqrt(needed * len(totals)))  # Importance sampling puts fewer than this there.
     places = np.arange(len(totals))
     if size < len(totals):
@@ -135,5 +142,5 @@ def _lowest(totals: Array, ratios: Array, needed: float) -> NDArray[np.intp]:
 
 
 def _chunks(paths: int, assets: int) -> Iterator[int]:
-    size = max(1, min(MAX_CHUNK, CHUNK // assets**2))
+    size = max(1, min(MAX_PATHS, CHUNK // assets**2))
     return (min(size, paths - done) for done in range(0, paths, size))

@@ -1,14 +1,15 @@
 """Simulates each path's return over several days, from the shared normal scores.
 
-The functions return None for a process of another form, which then runs through its ``Paths``.
+This module is a ``Simulator``. Its functions return None for a process of another form.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from varena.contracts.distribution import Distribution, Tail
 from varena.contracts.plugin import Array
+from varena.contracts.simulation import Totals
 from varena.errors import FitError
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.multivariate.correlation import CorrelationFit
@@ -22,13 +23,6 @@ COMPILED_CHUNK_SIZE, PYTHON_CHUNK_SIZE = 50_000, 250_000
 """The assets times the paths in a chunk, for compiled margins and for margins in Python."""
 MAX_DAYS = 100
 """Beyond this horizon, summing the outer products costs more than factorising."""
-
-
-class Totals(NamedTuple):
-    returns: Array
-    """(paths,), or from a covariance model each asset's: (paths, assets)."""
-    ratios: Array | None = None
-    """The paths' likelihood ratios, with mean one; None if all count equally."""
 
 
 def simulate_joint(
