@@ -1,19 +1,14 @@
-"""Hashes of values, and of the files that code in this process was loaded from."""
+"""SHA-256 digests of values, of source code and of files."""
 
-import os
-import time
+import hashlib
 from collections.abc import Iterable
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-STARTED = time.time_ns()
-"""When this process loaded varena. A file that is newer may differ from the code in memory."""
-
 
 def digest(parts: Iterable[Any]) -> str:
-    """Of bytes, of arrays, and of values whose ``repr`` says all about them."""
-    total = sha256()
+    """A digest of bytes, of arrays, and of values whose ``repr`` says all about them."""
+    total = hashlib.sha256()
     for part in parts:
         if hasattr(part, "tobytes") and hasattr(part, "dtype"):
             part = repr((part.shape, part.dtype)).encode() + part.tobytes()
@@ -22,11 +17,12 @@ def digest(parts: Iterable[Any]) -> str:
     return total.hexdigest()
 
 
-def unchanged(path: str | Path) -> bool:
-    """Whether a file has been as it is since this process started."""
-    try:
-        found = os.stat(path)
-    except OSError:
-        return False
-    # Installers and copies can set the time of modification, but not the time of change.
-    return max(found.st_ctime_ns, found.st_mtime_ns if os.name == "nt" else 0) < STARTED
+def source_digest(texts: Iterable[bytes]) -> str:
+    """A digest of source code that does not depend on the system's line endings."""
+    return digest(text.replace(b"\r\n", b"\n") for text in texts)
+
+
+def file_digest(path: Path) -> str:
+    """A digest of a file's content, which may be larger than the memory."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

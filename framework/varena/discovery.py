@@ -26,11 +26,14 @@ KINDS: dict[str, tuple[type[Plugin], str]] = {
 }
 """Each kind's base class, and the hook that offers it."""
 
+NAME = re.compile(r"[a-z][a-z0-9_-]*")
+"""What a plugin may be called."""
+
 Offers = tuple[list[tuple[str | None, Any]], list[tuple[str, Any]]]
 
 
 def installed_plugins() -> tuple[tuple[str, str, EntryPoint], ...]:
-    """Each entry point after its package's name and version; the built-in ones first."""
+    """List each entry point as (package, version, entry point), with the built-in ones first."""
     return _entry_points(tuple(map(_stamp, sys.path)), tuple(map(id, sys.meta_path)))
 
 
@@ -48,7 +51,7 @@ def _entry_points(*search_path: object) -> tuple[tuple[str, str, EntryPoint], ..
 
 
 def _stamp(folder: str) -> tuple[int, ...]:
-    """It changes when a package is installed in the folder, upgraded or removed."""
+    """A value that changes when a package is installed in the folder, upgraded or removed."""
     try:
         found = os.stat(folder or ".")
     except (OSError, TypeError, ValueError):
@@ -61,7 +64,7 @@ def kind_of(cls: type) -> str | None:
 
 
 def offers_of(module: Any, manager: pluggy.PluginManager) -> Offers:
-    """A module's plugin classes, each after its kind, and its line-ups."""
+    """Return a module's plugins as (kind, class), and its line-ups as (name, models)."""
     try:
         if not isinstance(module, type):
             manager.register(module)
@@ -98,7 +101,7 @@ def fault_of(kind: str | None, cls: Any) -> str | None:
     if kind is None or not (isinstance(cls, type) and issubclass(cls, KINDS[kind][0])):
         return f"it is not a {kind or 'plugin'} class. Subclass one of varena's base classes."
     name = getattr(cls, "name", None)
-    if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_-]*", name)):
+    if not (isinstance(name, str) and NAME.fullmatch(name)):
         return 'it needs a name in lower-case letters, digits and hyphens: name = "my-model".'
     if kind == "model" and not hasattr(cls, "kind"):
         return "it must subclass a kind of model, such as varena.VarianceModel."

@@ -17,16 +17,19 @@ from pydantic import ValidationError
 from varena import hookspecs, specs
 from varena.contracts.plugin import Plugin
 from varena.contracts.wrapper import WrapperModel
-from varena.discovery import KINDS, Offers, fault_of, installed_plugins, kind_of, offers_of
+from varena.discovery import KINDS, NAME, Offers, fault_of, installed_plugins, kind_of, offers_of
 from varena.errors import InputError, suggest
 from varena.runtime.imports import send_by_value_if_hidden
+from varena.runtime.installation import is_built_in
 from varena.runtime.plugin_files import PluginFile
-from varena.runtime.signals import USUAL_LIMIT, alarm
 from varena.runtime.streams import stdout_to_stderr
+from varena.runtime.time_limits import DEFAULT_LIMIT, alarm
 from varena.validation import refusal
 
 SCHEDULE = ("window", "refit_every")
 """The study's options that an entrant may set for itself, as in ``gjr:window=500``."""
+RESERVED = ("all", "quick")
+"""The names of the line-ups that no plugin offers."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,15 @@ class Problem:
 
 
 def parts_of(plugin: Plugin) -> list[Plugin]:
-    """A plugin, and those that its options hold."""
-    inner = (value for _, value in plugin if isinstance(value, Plugin))
-    return [plugin, *(part for value in inner for part in parts_of(value))]
+    """A plugin, and those that its options hold at any depth."""
+    held = (x for _, value in plugin for x in (value if type(value) in (tuple, list) else [value]))
+    return [plugin, *(part for x in held if isinstance(x, Plugin) for part in parts_of(x))]
+
+
+def outside_parts(plugins: Iterable[Plugin]) -> tuple[Plugin, ...]:
+    """Those of some plugins, and of the plugins in their options, that are not built in."""
+    parts = (part for plugin in plugins for part in parts_of(plugin))
+    return tuple(part for part in parts if not is_built_in(type(part).__module__))
 
 
 def create(kind: str, spec: str) -> Any:
@@ -80,49 +89,62 @@ class Registry:
         self._entries: dict[tuple[str, str], Entry] = {}
         self._lineups: dict[str, tuple[str, ...]] = {}
         self.problems: list[Problem] = []
+        """The plugins that failed, among those that have been imported so far."""
         self._instances: dict[tuple[str, str], Plugin] = {}
-        self._waiting: dict[str, tuple[str, EntryPoint]] = {}
+        self._unimported: dict[str, tuple[str, EntryPoint]] = {}
         """The built-in modules that are not yet imported, each under the name of its one plugin."""
+        self._unimported_outside: list[tuple[str, str, EntryPoint]] = []
+        """The entry points of other packages, which wait until a name is not a built-in's."""
 
     @classmethod
     def load(cls, files: Iterable[str | Path] = (), time_limit: float | None = None) -> Registry:
-        """Every installed plugin, built-ins first, and then those in the given Python files."""
+        """A registry of the installed plugins and of those in the given Python files."""
         registry = cls(time_limit)
         for origin, version, point in installed_plugins():
             if origin == "varena":
-                registry._waiting[point.name] = version, point
+                registry._unimported[point.name] = version, point
             else:
-                registry._import_built_ins()  # So that a name which is taken is refused.
-                registry._import(origin, version, point)
+                registry._unimported_outside.append((origin, version, point))
         for file in files:
             registry.add_file(Path(file))
         return registry
 
     @property
     def entries(self) -> dict[tuple[str, str], Entry]:
-        """By kind and name."""
-        self._import_built_ins()
+        """Every plugin, by its kind and name."""
+        self._import_all()
         return self._entries
 
     @property
     def lineups(self) -> dict[str, tuple[str, ...]]:
-        self._import_built_ins()
+        self._import_all()
         return self._lineups
 
+    def lineup(self, name: str) -> tuple[str, ...] | None:
+        """The models of a line-up, if there is one of this name."""
+        return None if ":" in name else self.lineups.get(name)
+
     @property
-    def has_foreign(self) -> bool:
-        """Whether any plugin is not built in."""
-        return any(entry.origin != "varena" for entry in self._entries.values())
+    def has_outside_plugins(self) -> bool:
+        """Whether any plugin is not built in, imported or not."""
+        origins = (entry.origin for entry in self._entries.values())
+        return bool(self._unimported_outside) or any(origin != "varena" for origin in origins)
 
     def find(self, kind: str, name: str) -> Entry | None:
-        """It imports no other built-in plugin: a run needs few, and each takes a millisecond."""
-        if name in self._waiting:
-            self._import("varena", *self._waiting.pop(name))
+        """Look a plugin up. Finding a built-in one imports no other, so unused ones are free."""
+        if name in self._unimported:
+            self._import("varena", *self._unimported.pop(name))
+        is_plugin_name = NAME.fullmatch(name) and name not in RESERVED
+        if self._unimported_outside and is_plugin_name and (kind, name) not in self._entries:
+            self._import_all()
         return self._entries.get((kind, name))
 
-    def _import_built_ins(self) -> None:
-        for name in list(self._waiting):
-            self._import("varena", *self._waiting.pop(name))
+    def _import_all(self) -> None:
+        """Import the built-in plugins first, so that another which takes a name is refused."""
+        for name in list(self._unimported):
+            self._import("varena", *self._unimported.pop(name))
+        while self._unimported_outside:
+            self._import(*self._unimported_outside.pop(0))
 
     def _import(self, origin: str, version: str, point: EntryPoint) -> None:
         try:
@@ -133,16 +155,16 @@ class Registry:
 
     @contextmanager
     def _running(self, origin: str) -> Iterator[None]:
-        """Around an author's code that must run in this process: an import or a constructor."""
+        """Guard an author's code that must run in this process: an import or a constructor."""
         if origin == "varena":
             yield
         else:
-            with stdout_to_stderr(), alarm(self.time_limit or USUAL_LIMIT, TimeoutError):
+            with stdout_to_stderr(), alarm(self.time_limit or DEFAULT_LIMIT, TimeoutError):
                 yield
 
     def add_file(self, path: Path) -> None:
         """Register the plugins of a Python file; it needs no hook."""
-        self._import_built_ins()
+        self._import_all()
         known = len(self.problems)
         try:
             with self._running(str(path)):
@@ -187,10 +209,7 @@ class Registry:
         )
 
     def is_built_in(self, plugin: Plugin) -> bool:
-        cls = type(plugin)
-        entry = self.find(str(kind_of(cls)), getattr(cls, "name", ""))
-        listed = entry is not None and entry.cls is cls and entry.origin == "varena"
-        return listed or cls.__module__.startswith("varena.")
+        return is_built_in(type(plugin).__module__)
 
     def versions(self, plugins: Iterable[Plugin]) -> dict[str, str]:
         """Where each plugin came from, with its version."""
@@ -205,15 +224,20 @@ class Registry:
         for other in KINDS:
             if self.find(other, name):
                 raise InputError(f"'{name}' is a {other}, not a {kind}. Give it as a {other}.")
-        raise InputError(f"There is no {kind} named '{name}'. {suggest(name, self.names(kind))}")
+        raise self._unknown(kind, name, self.names(kind))
 
     def named(self, name: str) -> list[Entry]:
         """The plugins of any kind that have this name."""
         if found := [entry for kind in KINDS if (entry := self.find(kind, name))]:
             return found
         self._refuse_broken(name)
-        known = {name for _, name in self.entries}
-        raise InputError(f"There is no plugin named '{name}'. {suggest(name, known)}")
+        raise self._unknown("plugin", name, {name for _, name in self.entries})
+
+    def _unknown(self, kind: str, name: str, known: Iterable[str]) -> InputError:
+        message = f"There is no {kind} named '{name}'. {suggest(name, known)}"
+        if failed := ", ".join(dict.fromkeys(problem.origin for problem in self.problems)):
+            message += f" Plugins of {failed} failed to load; 'varena plugins' says why."
+        return InputError(message)
 
     def _refuse_broken(self, name: str) -> None:
         for problem in self.problems:
@@ -292,7 +316,7 @@ class Registry:
         if not offered and not lineups:
             raise TypeError("it defines no plugin class that has a name")
         for name, models in lineups:
-            if name in ("all", "quick", *self._lineups):
+            if name in (*RESERVED, *self._lineups):
                 self.problems.append(Problem(name, origin, "that line-up exists. Rename yours."))
             else:
                 texts = [models] if isinstance(models, str) else models

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import varena
-from toys import Flat
+from toys import Flat, noise
 from varena import specs
 from varena.registry import Registry
 
@@ -25,6 +25,19 @@ def test_a_built_in_is_imported_only_when_it_is_asked_for():
         "print([f'varena_models.univariate.{m}' in sys.modules for m in ('gjr', 'egarch')])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[True, False]\n"
+
+
+def test_an_installed_plugin_is_imported_only_by_a_run_that_names_one(tmp_path, monkeypatch):
+    (tmp_path / "heavy_plugin.py").write_text(GOOD.format("heavy-one"))
+    (info := tmp_path / "heavy-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: heavy\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[varena]\nheavy = heavy_plugin\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    options = {"kind": "returns", "test_days": 20, "draws": 99, "jobs": 1}
+    varena.run(noise(), **options)
+    varena.run(noise(), models="ewma:decay=0.9", **options)
+    assert "heavy_plugin" not in sys.modules
+    assert varena.create("model", "heavy-one").name == "heavy-one"
 
 
 def test_a_package_that_is_installed_or_removed_between_two_runs_is_noticed(tmp_path, monkeypatch):
@@ -79,6 +92,7 @@ def test_each_bad_entry_point_is_reported_by_name_and_stops_no_other(tmp_path, m
         (tmp_path / f"extra_{name}.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     registry = Registry.load()
+    assert registry.find("model", "zzz")
     problems = {problem.name: problem.message for problem in registry.problems}
     assert problems.keys() == modules.keys() - {"zzz"}
     assert all(modules[name][1] in message for name, message in problems.items())

@@ -11,7 +11,7 @@ from toys import QUIET, Flat, FlatFit, noise
 from varena.estimation import kernel_cache
 from varena.runs import files, folder
 from varena.runtime import installation
-from varena.tournament import execute, fingerprint
+from varena.tournament import compute, fingerprint
 
 DATA = noise(900)
 OPTIONS = QUIET | {
@@ -34,12 +34,11 @@ def computed(monkeypatch):
     """The (model, first row) of each task that is computed; all run in this process."""
     seen = []
 
-    def run(pending, plan, *_):
-        for number, task in pending.items():
-            seen.append((task.label, task.first))
-            yield number, execute.Computed(execute.compute(task, plan.dataset.panels[task.panel]))
+    def compute_and_note(task, panel, compute=compute.compute):
+        seen.append((task.label, task.first))
+        return compute(task, panel)
 
-    monkeypatch.setattr(execute, "_run", run)
+    monkeypatch.setattr(compute, "compute", compute_and_note)
     return seen
 
 
@@ -91,13 +90,14 @@ def test_a_fresh_run_loads_no_kernel_from_before_it_here_or_in_a_worker(monkeypa
 
             return FlatFit(window.returns, 4.0 if kernel_cache._oldest >= start else 1.0)
 
-    def compute_here(task, panel, compute=execute.compute):
+    def compute_here(task, panel, compute=compute.compute):
         seen.append(kernel_cache._oldest >= start)
         return compute(task, panel)
 
-    monkeypatch.setattr(execute, "compute", compute_here)
+    monkeypatch.setattr(compute, "compute", compute_here)
     start, seen = time.time(), []
-    options = OPTIONS | {"models": [Oldest, "historical"], "fresh": True}
+    options = OPTIONS | {"models": [Oldest], "fresh": True}
+    varena.run(DATA[:300], **options | {"models": "historical"})
     assert varena.run(DATA[:300], **options).forecasts["sigma"].max() == 2 and seen == [True]
     assert kernel_cache._oldest < start
 
@@ -108,14 +108,24 @@ def test_an_upgrade_outdates_every_task_even_while_python_runs(tmp_path, compute
         varena.run(DATA, out=tmp_path / "run", **OPTIONS)
         return len(computed)
 
-    assert "varena_models/univariate/garch.py" in installation._sources()
+    assert "varena_models/univariate/garch.py" in installation.source_files("varena_models")
     assert [count(), count()] == [3, 0]
-    monkeypatch.setattr(fingerprint, "code_digest", lambda: "another release")
-    (upgraded := tmp_path / "upgraded.py").touch()
+    monkeypatch.setattr(fingerprint, "LOADED_CODE", "another release")
     with monkeypatch.context() as patch, pytest.warns(UserWarning, match="Restart Python"):
-        patch.setattr(installation, "_watched", lambda: [upgraded])
+        patch.setattr(installation, "code_on_disk", lambda: "another release")
         assert count() == 3
     assert [count(), count()] == [3, 0]
+
+
+def test_only_content_tells_whether_varena_has_changed_on_disk(tmp_path, monkeypatch):
+    (file := tmp_path / "module.py").write_text("x = 1")
+    monkeypatch.setattr(installation, "source_files", lambda package: {"module.py": file})
+    monkeypatch.setattr(installation, "LOADED_CODE", installation.code_on_disk())
+    (tmp_path / "link.py").hardlink_to(file)  # As uv does, which moves the time of change.
+    file.touch()
+    assert installation.is_as_loaded()
+    file.write_text("x = 2")
+    assert not installation.is_as_loaded()
 
 
 def test_a_damaged_task_is_computed_again(tmp_path, computed):

@@ -28,12 +28,13 @@ class Fit(varena.VarianceFit):
     def residuals(self): return varena.Residuals(self.returns, np.ones(len(self.returns)))
 
 class Base(varena.VarianceModel):
+    def inputs(self): return []
     def fit(self, window, previous, dist):
         with open("computed", "a"):
             return Fit(window.returns, float(self.variance()))
 """
 PLUGIN = f"""{BASE}
-import importlib, os, pathlib
+import importlib, pathlib
 import lib.config
 from helper import HELPER
 
@@ -42,15 +43,18 @@ LOADED = int(pathlib.Path(__file__).with_name("loaded.txt").read_text())
 class Mine(Base):
     name = "mine"
 
+    def inputs(self):
+        return [pathlib.Path(__file__).with_name("loaded.txt"), "tables"]
+
     def variance(self):
         import editable.inner
 
         computed = importlib.import_module("comp" + "uted_name")
         digits = [
             {{}}, HELPER, lib.config.VALUE, LOADED, editable.inner.VALUE, computed.VALUE,
-            np.loadtxt("table.txt"), os.environ["MINE"], varena.create("model", "other").size(),
+            np.loadtxt("tables/deep/table.txt"), varena.create("model", "other").size(),
         ]
-        return int("".join(str(int(digit)) for digit in digits)) / 1e8
+        return int("".join(str(int(digit)) for digit in digits)) / 1e7
 """
 PLACES = {
     "plugin/mine.py": PLUGIN,
@@ -59,8 +63,7 @@ PLACES = {
     "plugin/loaded.txt": "{}",
     "site/editable/inner.py": "VALUE = {}",
     "site/computed_name.py": "VALUE = {}",
-    "table.txt": "{}",
-    "MINE": None,
+    "tables/deep/table.txt": "{}",
     "site/other.py": BASE + "class Other(Base):\n    name = 'other'\n    def size(self): return {}",
 }
 """Each holds one digit of the variance, so the right forecast is known without running it."""
@@ -104,13 +107,10 @@ def variance(**options):
 
 
 @pytest.mark.filterwarnings("error:.*not saved")
-def test_random_edits_to_a_plugin_and_what_it_uses_never_give_a_stale_result(monkeypatch):
+def test_random_edits_to_a_plugin_and_what_it_uses_never_give_a_stale_result():
     def edit(place, digit):
         digits[place] = digit
-        if PLACES[place] is None:
-            monkeypatch.setenv(place, str(digit))
-        else:
-            write(place, PLACES[place].format(digit))
+        write(place, PLACES[place].format(digit))
 
     def in_another_process():
         code = (
@@ -128,12 +128,12 @@ def test_random_edits_to_a_plugin_and_what_it_uses_never_give_a_stale_result(mon
     options = {"plugin": "plugin/mine.py", "models": "mine"}
     for place in PLACES:
         edit(place, 1)
-    assert (variance(**options), was_computed()) == (1.11111111, True)
+    assert (variance(**options), was_computed()) == (1.1111111, True)
     elsewhere = rng.choice(len(PLACES), 2, replace=False)
     for step, place in enumerate(rng.permutation(list(PLACES))):
         edit(str(place), rng.integers(2, 10))
         compileall.compile_dir("site", quiet=1)  # From now on, each has a .pyc file to go stale.
-        expected = int("".join(map(str, digits.values()))) / 1e8
+        expected = int("".join(map(str, digits.values()))) / 1e7
         found = in_another_process() if step in elsewhere else variance(**options)
         assert (place, found, was_computed()) == (place, expected, True)
         assert (place, variance(**options), was_computed()) == (place, expected, False)
@@ -162,25 +162,30 @@ def test_a_notebooks_class_follows_its_globals_and_its_helper():
     assert variance(**options) == 15
 
 
-def test_an_edit_to_one_plugin_leaves_anothers_tasks_and_the_unknowable_is_not_stored():
+def test_an_edit_to_one_plugin_leaves_the_tasks_of_another():
     template = BASE + "class P(Base):\n    name = '{}'\n    def variance(self):\n        {}"
-    write("a/p.py", template.format("a", "import config; return config.VALUE"))
-    write(
-        "b/p.py",
-        template.format("b", "import config, glob; return len(glob.glob('*.x')) + config.VALUE"),
-    )
-    write("a/config.py", "VALUE = 4")
-    write("b/config.py", "VALUE = 9")
+    for name, value in {"a": 4, "b": 9}.items():
+        write(f"{name}/p.py", template.format(name, "import config; return config.VALUE"))
+        write(f"{name}/config.py", f"VALUE = {value}")
 
     def variances():
         options = OPTIONS | {"plugin": ["a/p.py", "b/p.py"], "models": "a,b", "out": "run"}
-        with pytest.warns(UserWarning, match="tasks of b are not saved.*lists a folder"):
-            table = varena.run(DATA, **options).forecasts
+        table = varena.run(DATA, **options).forecasts
         return (table.groupby("model")["sigma"].first() ** 2).round().tolist()
 
     assert variances() == [4, 9]
-    [stored] = Path("run/tasks").iterdir()
-    written = stored.stat().st_mtime_ns
-    write("new.x", "")
+    written = {file: file.stat().st_mtime_ns for file in Path("run/tasks").iterdir()}
     write("b/config.py", "VALUE = 5")
-    assert variances() == [4, 6] and stored.stat().st_mtime_ns == written
+    assert variances() == [4, 5] and len(list(Path("run/tasks").iterdir())) == 3
+    assert all(file.stat().st_mtime_ns == time for file, time in written.items())
+
+
+def test_installing_or_upgrading_a_package_outdates_an_outside_plugins_tasks():
+    write("p.py", BASE + "class P(Base):\n    name = 'p'\n    def variance(self): return 1")
+
+    def is_computed(version):
+        write("site/some-1.dist-info/METADATA", f"Name: some\nVersion: {version}\n")
+        variance(plugin="p.py", models="p")
+        return was_computed()
+
+    assert [is_computed(version) for version in (1, 1, 2)] == [True, False, True]

@@ -14,9 +14,9 @@ import varena
 from processes import has_ended, wait_for
 from samples import ecb_returns
 from toys import Flat, forecasts, noise
-from varena.runtime import installation, plugin_files
-from varena.tournament import cluster
-from varena.tournament.store import Store
+from varena.isolation import cluster
+from varena.runtime import installation
+from varena.tournament.store import TaskStore
 
 distributed = pytest.importorskip("distributed")
 
@@ -79,14 +79,15 @@ def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(dask, tmp_path,
     data = ecb_returns(start="2006", end="2008")
     study = {"models": "gjr:x=rv,dcc,historical", "dists": "t,nonparametric", "window": 400}
     data, study["regressors"] = data.assign(rv=(data**2).sum(axis=1)), "rv"
-    alone, victim, put, saved = forecasts(data, jobs=1, **study), dask.add_worker(), Store.put, []
+    alone, victim = forecasts(data, jobs=1, **study), dask.add_worker()
+    put, saved = TaskStore.put, []
 
     def put_and_kill(*arguments):
         saved.append(put(*arguments))
         if len(saved) == 4:
             victim.kill()
 
-    monkeypatch.setattr(Store, "put", put_and_kill)
+    monkeypatch.setattr(TaskStore, "put", put_and_kill)
     found = forecasts(data, scheduler=dask.address, out=tmp_path, **study)
     pd.testing.assert_frame_equal(found, alone, check_exact=True)
     assert victim.wait(60) == -9
@@ -107,6 +108,7 @@ SIZE = float(pathlib.Path(__file__).with_name("size.txt").read_text())
 
 class Mine(Flat):
     name = "mine"
+    def inputs(self): return [pathlib.Path(__file__).with_name("size.txt")]
     def fit(self, window, previous, dist):
         from config import FACTOR
 
@@ -119,10 +121,10 @@ def test_a_worker_with_no_shared_disk_gets_a_plugins_neighbours(dask, tmp_path, 
     (home := tmp_path / "plugin").mkdir()
     for name, text in {"mine.py": NEIGHBOURLY, "config.py": "FACTOR = 2", "size.txt": "8"}.items():
         (home / name).write_text(text)
-    files, accepted = plugin_files.PluginFile.files, cluster._accepted
+    pack, accepted = cluster._PluginFolder.of, cluster.DaskExecutor._result
 
-    def send_and_hide(self):
-        found = files(self)
+    def send_and_hide(*arguments):
+        found = pack(*arguments)
         home.rename(tmp_path / "hidden")
         return found
 
@@ -130,21 +132,35 @@ def test_a_worker_with_no_shared_disk_gets_a_plugins_neighbours(dask, tmp_path, 
         (tmp_path / "hidden").rename(home)
         return accepted(*arguments)
 
-    monkeypatch.setattr(plugin_files.PluginFile, "files", send_and_hide)
-    monkeypatch.setattr(cluster, "_accepted", show_and_accept)
+    monkeypatch.setattr(cluster._PluginFolder, "of", send_and_hide)
+    monkeypatch.setattr(cluster.DaskExecutor, "_result", show_and_accept)
     options = {"plugin": home / "mine.py", "models": "mine", "out": tmp_path / "run"}
     assert set(forecasts(noise(), scheduler=dask.address, **SMALL | options)["sigma"]) == {4}
     assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 2  # The test days, and the next day.
+
+
+class Weighted(Flat):
+    name = "weighted"
+
+    def inputs(self):
+        return ["weights.bin"]
+
+
+def test_a_worker_with_other_weights_is_refused(dask, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("weights.bin").write_text("ours")
+    (dask.home / "weights.bin").write_text("theirs")
+    with pytest.raises(varena.InputError, match="another copy of them"):
+        forecasts(noise(), scheduler=dask.address, models=[Weighted], **SMALL)
 
 
 @pytest.mark.parametrize("installed", [False, True])
 def test_a_worker_with_another_version_of_a_plugin_is_refused(
     dask, tmp_path, monkeypatch, request, installed
 ):
-    (tmp_path / "versioned.py").write_text(VERSIONED.format(2.0))
     if installed:  # With no entry point, it looks like any library.
-        (tmp_path / "versioned-2.dist-info").mkdir()
-        (tmp_path / "versioned-2.dist-info/RECORD").write_text("versioned.py,sha256=two,1\n")
+        (tmp_path := tmp_path / "site-packages").mkdir()
+    (tmp_path / "versioned.py").write_text(VERSIONED.format(2.0))
     monkeypatch.syspath_prepend(tmp_path)
     from versioned import Versioned
 
@@ -162,15 +178,15 @@ def test_every_task_checks_its_workers_varena(dask, tmp_path, monkeypatch):
     def set_digest(text):
         from varena.runtime import installation
 
-        installation.code_digest = lambda: text
+        installation.LOADED_CODE = text
 
-    checked_by, code = cluster._checked_by, installation.code_digest()
+    checked_by, code = cluster._checking_varena, installation.LOADED_CODE
 
     def then_change(expected):
         check = checked_by(expected)
         return lambda *pickles: (check(*pickles), set_digest("another release"))[0]
 
-    monkeypatch.setattr(cluster, "_checked_by", then_change)
+    monkeypatch.setattr(cluster, "_checking_varena", then_change)
     try:
         with pytest.raises(varena.InputError, match="has another varena"):
             forecasts(noise(900), scheduler=dask.address, models="ewma", out=tmp_path, window=100)

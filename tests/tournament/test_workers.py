@@ -13,12 +13,12 @@ import psutil
 import pytest
 
 import varena
-from hangs import LIMIT, hurry
+from hangs import LIMIT
 from processes import command_of, has_ended, wait_for
 from samples import ecb_returns
 from toys import QUIET, Flat, forecasts, noise
-from varena.tournament import workers
-from varena.tournament.store import Store
+from varena.isolation import pool
+from varena.tournament.store import TaskStore
 
 FX = ecb_returns(start="2006", end="2008")
 STUDY = {"models": ["garch", "dcc", "historical"], "dists": ["t", "nonparametric"], "window": 400}
@@ -32,7 +32,7 @@ def marked():
 
 
 def workers_of(process):
-    return [child for child in process.children() if "isolation.child" in command_of(child)]
+    return [child for child in process.children() if "popen_loky" in command_of(child)]
 
 
 def same(first, second):
@@ -44,8 +44,9 @@ def alone():
     return forecasts(FX, jobs=1, **STUDY)
 
 
-def test_two_workers_give_the_numbers_of_one_process(alone):
-    same(forecasts(FX, jobs=2, time_limit=600, **STUDY), alone)
+@pytest.mark.parametrize("time_limit", [None, 600])
+def test_two_workers_give_the_numbers_of_one_process(alone, time_limit):
+    same(forecasts(FX, jobs=2, time_limit=time_limit, **STUDY), alone)
 
 
 def test_the_run_that_compiles_and_the_run_that_loads_agree_to_the_last_bit(tmp_path):
@@ -64,13 +65,13 @@ def test_the_run_that_compiles_and_the_run_that_loads_agree_to_the_last_bit(tmp_
 
 
 def test_a_small_job_starts_no_worker(monkeypatch):
-    monkeypatch.delattr(workers, "new_pool")
-    assert len(forecasts(FX, jobs=64, models="ewma", dists="normal", test_days=600)) == 600
+    monkeypatch.delattr(pool, "_Pool")
+    monkeypatch.setattr("varena.isolation.dispatch.SHORT", 600)  # However busy the machine is.
+    assert len(forecasts(FX, models="ewma", dists="normal", test_days=600)) == 600
 
 
 @pytest.mark.filterwarnings("ignore:.*gave no forecast")
-def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself(tmp_path, monkeypatch):
-    hurry(monkeypatch, tmp_path)
+def test_a_plugin_that_hangs_dies_or_exhausts_memory_costs_only_itself():
     causes = {
         "hang": "time limit",
         "exit": "exit status 7",
@@ -127,16 +128,15 @@ def test_no_worker_outlives_the_run(tmp_path, blow):
 
 
 KILLED = """
-import itertools, os, numpy as np, varena
+import itertools, os, pathlib, varena
 
-def save_or_die(file, count=itertools.count(), save=np.savez, **arrays):
-    if "text" in arrays and next(count) == 3:
-        file.write(b"PK")
-        file.flush()
+def die_while_saving(partial, path, count=itertools.count(), replace=pathlib.Path.replace):
+    if path.parent.name == "tasks" and next(count) == 3:
+        partial.write_bytes(b"PK")
         os.kill(os.getpid(), 9)
-    save(file, **arrays)
+    return replace(partial, path)
 
-np.savez = save_or_die
+pathlib.Path.replace = die_while_saving
 varena.run("fx.csv", **{})
 """
 
@@ -144,7 +144,7 @@ varena.run("fx.csv", **{})
 def test_a_killed_and_then_interrupted_run_resumes_to_the_same_numbers(
     tmp_path, monkeypatch, alone
 ):
-    def put_and_interrupt(*arguments, put=Store.put):
+    def put_and_interrupt(*arguments, put=TaskStore.put):
         put(*arguments)
         raise KeyboardInterrupt
 
@@ -154,7 +154,7 @@ def test_a_killed_and_then_interrupted_run_resumes_to_the_same_numbers(
     options = QUIET | STUDY | {"out": "run", "jobs": 1}
     assert subprocess.run([sys.executable, "-c", KILLED.format(options)]).returncode == -9
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Store, "put", put_and_interrupt)
+        patch.setattr(TaskStore, "put", put_and_interrupt)
         varena.run("fx.csv", **options)
     assert len(list(tmp_path.glob("run/tasks/*.npz"))) == 4 and not Path("run/run.json").exists()
     same(varena.run("fx.csv", **options).forecasts, alone)
@@ -180,14 +180,15 @@ def test_workers_import_nothing_from_the_working_folder_by_accident(tmp_path, mo
     assert set(table["status"]) == {"ok"} and not (tmp_path / "imported").exists()
 
 
-def test_a_plugin_runs_from_a_daemon_process(monkeypatch):
-    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)  # As in a Pool.
-    assert set(forecasts(noise(), models=[Flat], dists="normal", test_days=5)["status"]) == {"ok"}
+def test_a_plugin_runs_from_a_daemon_process():
+    with multiprocessing.get_context("spawn").Pool(1) as daemons:
+        options = {"models": [Flat], "dists": "normal", "test_days": 5}
+        assert set(daemons.apply(forecasts, (noise(),), options)["status"]) == {"ok"}
 
 
 def test_workers_that_cannot_start_end_the_run_with_the_reason(monkeypatch):
-    monkeypatch.setattr("varena.isolation.pool._BOOT", "raise SystemExit(3)")
-    with pytest.raises(varena.InputError, match=r"cannot be started.*exit status 3"):
+    monkeypatch.setitem(pool.WORKER_ENVIRONMENT, "PYTHONHASHSEED", "no number")
+    with pytest.raises(varena.InputError, match="cannot be started"):
         forecasts(noise(), models=[Flat], dists="normal", test_days=5)
 
 

@@ -13,7 +13,7 @@ import typer
 
 from varena.cli.help import use_plain_help
 from varena.errors import InputError
-from varena.isolation.forks import own_process
+from varena.runtime.cores import collect_garbage_rarely
 from varena.runtime.signals import exit_on_ctrl_c
 from varena.version import __version__
 
@@ -68,9 +68,9 @@ def main() -> None:
     # Arrow's own allocator reserves a gigabyte of addresses, which a cap on memory counts in full.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # Else idle threads spin for 0.1 s.
-    gc.set_threshold(400_000, 10, 10)  # The default searches the libraries again and again.
+    collect_garbage_rarely()
     try:
-        with exit_on_ctrl_c(_interrupted), own_process():
+        with exit_on_ctrl_c(_interrupted):
             asked = [word for word in sys.argv[1:2] if word in COMMANDS]
             _application(asked or COMMANDS)(prog_name="varena")
     except InputError as error:

@@ -1,13 +1,12 @@
 """varena rescore"""
 
-import shlex
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from varena.cli.flags import flags, given
 from varena.cli.run import show_result
+from varena.runtime.shell import command_line
 from varena.settings.evaluate import Destination, RescoreSettings
 from varena.settings.study import LimitSettings
 
@@ -29,7 +28,7 @@ def rescore(
     from varena.report.progress import TerminalProgress
     from varena.workflows.rescore import rescore_folder
 
-    command = shlex.join(["varena", *sys.argv[1:]])
+    command = command_line()
     show_result(rescore_folder(folder, given(options), TerminalProgress(), command))
 
 

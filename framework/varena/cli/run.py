@@ -1,12 +1,12 @@
 """varena run"""
 
-import shlex
 import sys
 from typing import Annotated, Any
 
 import typer
 
 from varena.cli.flags import flags, given
+from varena.runtime.shell import command_line
 from varena.settings.data import DataSettings
 from varena.settings.scoring import ScoringSettings
 from varena.settings.study import RunSettings, TournamentSettings
@@ -33,7 +33,7 @@ def run_and_show(data: Any, options: dict[str, Any]) -> None:
     from varena.report.progress import TerminalProgress
     from varena.workflows.run import run_study
 
-    command = shlex.join(["varena", *sys.argv[1:]])
+    command = command_line()
     show_result(run_study(data, options, TerminalProgress(), command))
 
 

@@ -1,13 +1,12 @@
 """varena simulate"""
 
-import shlex
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from varena.cli.flags import flags, given
 from varena.cli.run import PANELS, show_result
+from varena.runtime.shell import command_line
 from varena.settings.simulation import NOT_TAKEN, SimulationSettings
 
 EXAMPLE = "Example: varena simulate prices.csv --true-model gjr --true-dist t --models ewma,garch"
@@ -27,7 +26,7 @@ def simulate(
     from varena.report.progress import TerminalProgress
     from varena.workflows.simulate import run_simulation
 
-    command = shlex.join(["varena", *sys.argv[1:]])
+    command = command_line()
     show_result(run_simulation(spec, given(options), TerminalProgress(), command))
 
 

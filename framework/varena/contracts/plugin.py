@@ -1,5 +1,7 @@
 """What all plugins share."""
 
+import os
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +26,15 @@ class Plugin(BaseModel):
 
     contract: ClassVar[int] = 1
     """The oldest version of the plugin contract that this plugin can run on."""
+
+    def inputs(self) -> Sequence[str | os.PathLike[str]] | None:
+        """Declare the files and folders that it reads besides its code, such as a model's weights.
+
+        Return an empty list if it reads none. A run reuses the stored tasks of an outside plugin
+        only if it declares its inputs, and their contents are unchanged. The default, None,
+        declares nothing, so the tasks are computed on every run.
+        """
+        return None
 
     def waivers(self) -> dict[str, str]:
         """The conformance checks that it fails by design, each with the reason to show."""

@@ -1,1 +1,1 @@
-"""Keeps plugins apart from the run: their processes, time limits and what they depend on."""
+"""The executors, which run work in this process, in worker processes or on a Dask cluster."""

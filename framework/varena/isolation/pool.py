@@ -1,213 +1,255 @@
-"""Worker processes, which may hang, die or be killed without harm.
+"""The executor that runs jobs in local worker processes.
 
-They are plain child programs: multiprocessing would import from the working folder, run the user's
-script again, and refuse to start from a daemon. Each serves the plugins of one origin, so what it
-has imported and read is what those plugins depend on.
+The pool is pebble's, which survives a worker that hangs or dies. The processes are loky's: each is
+a new interpreter that does not run the user's script again, so a script needs no main guard.
 """
 
+import multiprocessing
 import os
-import pickle
 import signal
-import subprocess
 import sys
 import threading
-import time
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from tempfile import TemporaryDirectory
 from typing import Any
+from uuid import uuid4
 
-from varena.errors import FitError, InputError
-from varena.isolation.child import ONE_THREAD, READY, Reply, Request, Setup
-from varena.runtime import plugin_files
-from varena.runtime.imports import Locator
-from varena.runtime.installation import own_packages
-from varena.runtime.signals import USUAL_LIMIT, past
+import pebble
+from loky.backend.context import LokyContext
+from loky.backend.process import LokyProcess
 
-_BOOT = (
-    "import importlib, sys, typing; sys.path[:] = sys.argv[1:2]; import varena; "
-    "sys.path[:] = sys.argv[2:]; from varena.isolation.child import main; main()"
-)
+from varena.discovery import installed_plugins
+from varena.errors import InputError
+from varena.isolation import worker
+from varena.isolation.executor import Executor, Job, Results
+from varena.isolation.messages import Reply, Request, pickled
+from varena.runtime.imports import ModuleFinder
+from varena.runtime.time_limits import DEFAULT_LIMIT, past_limit
 
-Origins = frozenset[str]
-"""The top-level modules of the plugins in a call, less the built-in ones."""
-
-
-class Stopped(FitError):
-    """A plugin's call did not come to an end. The message says why."""
-
-
-class Died(Stopped):
-    """Its process ended, by no act of varena's."""
-
-
-def origins_of(plugins: Iterable[Any]) -> Origins:
-    modules = (type(plugin).__module__ for plugin in plugins)
-    return frozenset(module.partition(".")[0] for module in modules) - own_packages()
+WORKER_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "PYTHONSAFEPATH": "1",  # A file such as signal.py in the working folder is not imported.
+}
+pebble.CONSTS.sleep_unit = 0.02  # Closing a pool waits this many seconds; the default is 0.1.
 
 
-class Pool:
-    """Starts workers as calls need them. Several threads may call; ``close`` kills every worker."""
+class ProcessExecutor(Executor):
+    """Runs jobs in up to ``workers`` processes, which start when they are first needed.
+
+    The workers start in ``working_folder``, if one is given. If ``is_abandoned`` comes to return
+    True, the jobs that remain are dropped.
+    """
 
     def __init__(
-        self, files: Iterable[plugin_files.PluginFile] = (), folder: str | None = None
+        self,
+        workers: int,
+        working_folder: str | None = None,
+        is_abandoned: Callable[[], bool] = lambda: False,
     ) -> None:
-        """``files`` stand for those that this process has loaded; workers start in ``folder``."""
-        self._files, self._folder = {file.package: file for file in files}, folder
-        self._all: list[_Worker] = []
-        self._idle: list[_Worker] = []
-        self._lock = threading.Lock()
-        self._closed = False
-        # Linux kills a worker when the thread that started it ends, so one thread starts all.
-        self._starter = ThreadPoolExecutor(1)
+        self.workers, self.working_folder = workers, working_folder
+        self.is_abandoned = is_abandoned
+        self._pool: _Pool | None = None
 
-    def call(
-        self, origins: Origins, request: Request, limit: float | None, data: Any = None
-    ) -> Reply:
-        """It raises ``Stopped``. ``data`` is a last argument, sent only if the worker lacks it."""
-        worker = self._take(origins)
+    def map(
+        self, function: Callable[..., Any], shared: tuple[Any, ...], jobs: Sequence[Job]
+    ) -> Results:
+        requests = [Request.of(function, job) for job in jobs]
+        with closing(self.send(requests, pickled(shared) if shared else b"")) as replies:
+            for index, reply in replies:
+                yield index, reply.result()
+
+    def send(
+        self, requests: Sequence[Request], shared: bytes
+    ) -> Generator[tuple[int, Reply], None, None]:
+        """Yield each request's index and reply. One whose worker dies is tried once more, alone.
+
+        The first death may have been for want of memory that the other workers held.
+        """
+        crashed = []
+        with closing(self._attempt(requests, shared)) as replies:
+            for index, reply in replies:
+                if isinstance(reply, Reply):
+                    yield index, reply
+                else:
+                    crashed.append(index)
+        for index in crashed:
+            for _, reply in list(self._attempt([requests[index]], shared)):
+                if isinstance(reply, BrokenExecutor):
+                    raise InputError(
+                        f"A worker process cannot be started ({reply}). Check that "
+                        f"{sys.executable} can import varena, and that the memory is not full."
+                    )
+                yield index, reply if isinstance(reply, Reply) else Reply(stopped=_death(reply))
+
+    def _attempt(
+        self, requests: Sequence[Request], shared: bytes
+    ) -> Generator[tuple[int, Reply | pebble.ProcessExpired | BrokenExecutor], None, None]:
+        if not requests:
+            return
+        pool = self._pool_of(min(self.workers, len(requests)))
+        ended = SimpleQueue[Future[Reply]]()
+        running: dict[Future[Reply], int] = {}
         try:
-            reply = worker.ask(request, limit, data)
-        except BaseException:
-            worker.close()
-            raise
-        with self._lock:
-            self._idle.append(worker)
-        return reply
+            with pool.holding(shared) as shared_file:
+                for index, request in enumerate(requests):
+                    running[future := pool.submit(request, shared_file)] = index
+                    future.add_done_callback(ended.put)
+                while running and not self.is_abandoned():
+                    try:
+                        future = ended.get(timeout=0.25)
+                    except Empty:
+                        if pool.is_active:
+                            continue
+                        future = next(iter(running))
+                    if future in running:
+                        index = running.pop(future)
+                        yield index, pool.reply(future, requests[index].time_limit)
+        finally:
+            if running:
+                self.close()
 
-    def _take(self, origins: Origins) -> "_Worker":
-        with self._lock:
-            if self._closed:
-                raise Stopped("the run has ended")
-            for worker in reversed(self._idle):
-                if worker.origins == origins or not origins:
-                    self._idle.remove(worker)
-                    return worker
-            for spare in list(self._idle):  # One is kept for each origin.
-                if sum(other.origins == spare.origins for other in self._idle) > 1:
-                    self._idle.remove(spare)
-                    spare.close()
-            found = (self._files.get(name) or plugin_files.installed(name) for name in origins)
-            files = list(filter(None, found))
-            setup = Setup(os.getpid(), Locator.here(), own_packages(), files, not origins)
-            self._all.append(self._starter.submit(_Worker, origins, setup, self._folder).result())
-            return self._all[-1]
-
-    def interrupt(self) -> None:
-        """Kill every worker, so that each call in progress raises."""
-        with self._lock:
-            self._closed = True
-            for worker in self._all:
-                worker.kill()
+    def _pool_of(self, size: int) -> "_Pool":
+        """The pool that is running, unless it is too small or has broken down."""
+        if self._pool is None or self._pool.size < size or not self._pool.is_active:
+            self.close()
+            try:
+                self._pool = _Pool(size, self.working_folder)
+            except (OSError, BrokenExecutor) as error:
+                raise InputError(
+                    f"A worker process cannot be started ({error.__cause__ or error}). Check that "
+                    "the memory and the temporary folder are not full, or give --jobs 1."
+                ) from None
+        return self._pool
 
     def close(self) -> None:
-        self.interrupt()
-        for worker in self._idle:
-            worker.close()
-        self._starter.shutdown()
+        if self._pool is not None:
+            pool = self._pool
+            self._pool = None
+            pool.close()
 
 
-class _Worker:
-    def __init__(self, origins: Origins, setup: Setup, folder: str | None) -> None:
-        self.origins, self.setup = origins, setup
-        self.ready = self.late = False
-        self.data: Any = None
-        self._lock = threading.Lock()
-        flags = ["-P", "-B"] if sys.dont_write_bytecode else ["-P"]
-        root = str(Path(__file__).parents[2])
-        try:
-            self.process: Any = subprocess.Popen(
-                [sys.executable, *flags, "-c", _BOOT, root, *setup.locator.path],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                cwd=folder,
-                env=os.environ | dict.fromkeys(ONE_THREAD, "1"),
-                start_new_session=True,  # So that the programs which it starts are killed with it.
+class _Pool:
+    """A running pebble pool, with the temporary folder that it shares with its workers."""
+
+    def __init__(self, size: int, working_folder: str | None) -> None:
+        self.size = size
+        with ExitStack() as stack:
+            folder = TemporaryDirectory(prefix="varena-", ignore_cleanup_errors=True)
+            self._scratch = Path(stack.enter_context(folder))
+            lifeline, _ = map(stack.enter_context, multiprocessing.Pipe(duplex=False))
+            setup = worker.WorkerSetup(
+                ModuleFinder.of_this_process(),
+                frozenset(point.module.partition(".")[0] for *_, point in installed_plugins()),
+                self._scratch,
+                working_folder,
+                lifeline,
+                "PYTHONSAFEPATH" in os.environ,
             )
-        except OSError as error:
-            raise _cannot_start(str(error)) from None
+            self._pebble = pebble.ProcessPool(size, 0, worker.start, [setup], _WorkerContext())
+            stack.callback(self._pebble.join)
+            stack.callback(self._pebble.stop)
+            with _safe_path():  # For the helper processes that loky starts beside the workers.
+                _ = self._pebble.active  # Asking starts the pool.
+            self.close = stack.pop_all().close
 
-    def ask(self, request: Request, limit: float | None, data: Any) -> Reply:
-        """Starting, importing and compiling do not count against the limit."""
-        if data is not None:
-            request = replace(request, data=b"" if data is self.data else pickle.dumps(data))
-            self.data = data
-        left, clock_runs = limit or 0.0, False
-        patience = limit and max(limit, USUAL_LIMIT)
-        try:
-            with self._deadline(patience):
-                if not self.ready:
-                    self._greet()
-                self._send(request)
-            while True:
-                started = time.monotonic()
-                with self._deadline(limit and max(left, 1e-6) if clock_runs else patience):
-                    message = pickle.load(self.process.stdout)
-                if isinstance(message, Reply) and not self.late:
-                    return message
-                left -= (time.monotonic() - started) * clock_runs
-                clock_runs = message is True
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.kill()
-        if self.late and limit:
-            raise Stopped(past(limit))
-        if not self.ready and self.process.returncode != -9:
-            raise _cannot_start(_death(self.process.returncode))
-        raise Died(_death(self.process.returncode))
-
-    def _greet(self) -> None:
-        if READY not in self.process.stdout:  # Python's own start may print lines before it.
-            raise EOFError
-        self.ready = True
-        self._send(self.setup)
-
-    def _send(self, message: Setup | Request) -> None:
-        pickle.dump(message, self.process.stdin)
-        self.process.stdin.flush()
+    @property
+    def is_active(self) -> bool:
+        return bool(self._pebble.active)
 
     @contextmanager
-    def _deadline(self, seconds: float | None) -> Iterator[None]:
-        def expire() -> None:
-            self.late = True
-            self.kill()
-
-        timer = threading.Timer(min(seconds or 0, threading.TIMEOUT_MAX), expire)
-        if seconds:
-            timer.daemon = True
-            timer.start()
+    def holding(self, shared: bytes) -> Iterator[Path | None]:
+        """Put shared arguments in a file, so that each worker reads them only once."""
+        file = self._scratch / f"{uuid4().hex}.pickle"
         try:
-            yield
+            if shared:
+                file.write_bytes(shared)
+            yield file if shared else None
         finally:
-            timer.cancel()
-
-    def kill(self) -> None:
-        with self._lock:
-            if self.process.returncode is None:  # Until it is waited for, its number is its own.
-                with suppress(OSError):
-                    if sys.platform == "win32":
-                        self.process.kill()
-                    else:
-                        os.killpg(self.process.pid, signal.SIGKILL)
-                self.process.wait()
-
-    def close(self) -> None:
-        self.kill()
-        for pipe in (self.process.stdin, self.process.stdout):
             with suppress(OSError):
-                pipe.close()
+                file.unlink()
+
+    def submit(self, request: Request, shared_file: Path | None) -> Future[Reply]:
+        # The worker keeps the time limit itself. This later one ends an endless import.
+        timeout = request.time_limit and request.time_limit + DEFAULT_LIMIT
+        try:
+            return self._pebble.schedule(worker.answer, (request, shared_file), timeout=timeout)
+        except RuntimeError:  # The pool has broken down, which ``reply`` reports.
+            return Future()
+
+    def reply(
+        self, future: Future[Reply], time_limit: float | None
+    ) -> Reply | pebble.ProcessExpired | BrokenExecutor:
+        """A future's reply, or else the error that says how its worker was lost."""
+        if not future.done():
+            return BrokenExecutor("every worker ended")
+        try:
+            return future.result()
+        except BrokenExecutor as error:
+            return error
+        except pebble.ProcessExpired as error:
+            _kill_process_group(error.pid)
+            file = worker.timeout_file(self._scratch, error.pid)
+            if not (file.exists() and file.stat().st_size):
+                return error
+        except TimeoutError:
+            pass
+        return Reply(stopped=past_limit(time_limit or 0))
 
 
-def _cannot_start(reason: str) -> InputError:
-    return InputError(
-        f"A worker process cannot be started: {reason}. Check that {sys.executable} can import "
-        "varena, and that the memory is not full."
-    )
+_starting = threading.RLock()
+"""Held while this process's own state is altered for a new process to inherit."""
 
 
-def _death(code: int) -> str:
-    if code == -9:
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    with _starting, ExitStack() as stack:
+        if "PYTHONSAFEPATH" not in os.environ:
+            os.environ["PYTHONSAFEPATH"] = "1"
+            stack.callback(os.environ.pop, "PYTHONSAFEPATH")
+        yield
+
+
+class _WorkerProcess(LokyProcess):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, env=WORKER_ENVIRONMENT)
+
+    def start(self) -> None:
+        with _starting, ExitStack() as stack:
+            # A daemon, such as a Dask worker, may start no process lest it be orphaned. Ours
+            # ends with its parent.
+            if (parent := multiprocessing.current_process()).daemon:
+                parent.daemon = False
+                stack.callback(setattr, parent, "daemon", True)
+            if sys.platform != "win32":  # The run answers Ctrl-C, even while a worker starts.
+                mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+            super().start()
+
+    def terminate(self) -> None:
+        _kill_process_group(self.pid)
+        super().terminate()
+
+
+class _WorkerContext(LokyContext):
+    Process = _WorkerProcess
+
+
+def _kill_process_group(worker_id: int) -> None:
+    """Kill a worker with the programs that it has started."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(worker_id, signal.SIGKILL)
+
+
+def _death(error: pebble.ProcessExpired) -> str:
+    if error.exitcode == -9:
         return "its process was killed, perhaps for running out of memory"
-    how = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-    return f"its process died ({how})"
+    how = signal.strsignal(-error.exitcode) if error.exitcode < 0 else None
+    return f"its process died ({how or f'exit status {error.exitcode}'})"

@@ -194,9 +194,7 @@ class View:
         except InputError as error:
             raise InputError(f"{error} Use 'varena rescore' with --plugin and --periods.") from None
         run = self.result
-        return scorer.score(
-            run.forecasts, run.covariances, recommended=lambda: run.recommended
-        ).optional
+        return scorer.score(run.forecasts, run.covariances, recommended=run.recommended).optional
 
     def chosen_boards(self) -> pd.DataFrame:
         return pd.DataFrame(list(self.boards), columns=list(Board._fields))

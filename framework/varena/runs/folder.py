@@ -3,7 +3,6 @@
 A folder may come from anyone, so no link in it is followed and only the names below are touched.
 """
 
-import errno
 import json
 import os
 import shutil
@@ -15,6 +14,7 @@ from pathlib import Path
 
 from varena.errors import InputError
 from varena.locks import Busy, locked
+from varena.runtime.atomic import explaining_write_errors, write_atomically
 
 PARQUET = ("forecasts", "parameters", "covariances", "losses")
 CSV = ("backtests", "leaderboard", "comparisons")
@@ -39,18 +39,6 @@ _CLUTTER = {".ds_store", "thumbs.db", "desktop.ini", ".directory", ".gitkeep", "
 
 
 @contextmanager
-def writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = "Choose another --out."
-        if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            remedy = "Free some space, and the same command resumes: finished work is kept."
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"Cannot write to {folder} ({reason}). {remedy}") from None
-
-
-@contextmanager
 def claim(
     path: str | os.PathLike[str], warn: Callable[[str], None] = warnings.warn
 ) -> Iterator[Path]:
@@ -64,13 +52,13 @@ def claim(
             f"{folder} holds something other than a varena run, and is left alone. "
             "Give a new or empty folder with --out."
         )
-    with writing(folder):
+    with explaining_write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / MARK).touch()
     with holding(folder) as exclusive:
         if not exclusive:
             warn(f"{folder} cannot be locked, so take care that no other run uses it meanwhile.")
-        with writing(folder):
+        with explaining_write_errors(folder):
             _install(folder)
         yield folder
 
@@ -121,7 +109,7 @@ def replacing(folder: Path) -> Iterator[Path]:
     An empty file removes the run's file of that name.
     """
     staging, ready = folder / _STAGING, folder / _READY
-    with writing(folder):
+    with explaining_write_errors(folder):
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
         try:
@@ -184,15 +172,8 @@ def current(folder: Path, name: str) -> Path:
 
 def write_whole(path: Path, content: bytes) -> None:
     """All of it or nothing."""
-    partial = path.with_name(f".varena-{os.getpid()}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.unlink(missing_ok=True)  # It could be a link.
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_atomically(path, content)
     except OSError as error:
         raise InputError(
             f"Cannot write {path} ({error.strerror or error}). Choose another --out."

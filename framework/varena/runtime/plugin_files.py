@@ -14,26 +14,24 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module, invalidate_caches
+from importlib import import_module
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from varena.digests import digest
-from varena.runtime.imports import Locator, plugin_folders
+from varena.runtime.imports import ModuleFinder, is_installed, plugin_folders
 from varena.runtime.installation import own_packages
 
 _MAIN = "__plugin__"
 _imported_by_name: set[str] = set()
 """Neighbours that the last file imported under their plain names, as with ``import_module``."""
-LARGEST_SENT = 2**26
-"""Bytes of a data file that goes to a cluster with a plugin file."""
 
 
 @dataclass(frozen=True, eq=False)
 class PluginFile:
-    """It is also the import system's finder and loader of its own modules."""
+    """A plugin file with the source of its neighbours. It also finds and loads those modules."""
 
     folder: str
     modules: dict[str, tuple[str, bytes | None]]
@@ -41,14 +39,13 @@ class PluginFile:
 
     @classmethod
     def read(cls, path: Path) -> PluginFile:
-        invalidate_caches()
-        folder, locator = path.resolve().parent, Locator.here()
+        folder, finder = path.resolve().parent, ModuleFinder.of_this_process()
         modules: dict[str, tuple[str, bytes | None]] = {}
         modules[_MAIN] = path.resolve().name, path.read_bytes()
         pending = [_MAIN]
         while pending:
             for name in _imported(pending[-1], *modules[pending.pop()]):
-                if name not in modules and (file := _neighbour(folder, name, locator)):
+                if name not in modules and (file := _neighbour(folder, name, finder)):
                     for parent in _parents(name):
                         modules.setdefault(parent, (parent.replace(".", "/"), None))
                     modules[name] = file.relative_to(folder).as_posix(), file.read_bytes()
@@ -119,18 +116,9 @@ class PluginFile:
         found = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
         return found if fromlist else sys.modules[f"{self.package}.{top}"]
 
-    def files(self) -> dict[str, bytes]:
-        """What another machine needs: the modules, and the neighbours that their text names."""
-        found = {place: source for place, source in self.modules.values() if source is not None}
-        for place, source in list(found.items()):
-            texts = (node.value for node in _nodes(source) if isinstance(node, ast.Constant))
-            for text in {text for text in texts if isinstance(text, str)}:
-                for name in {text, f"{text}.py", (Path(place).parent / text).as_posix()}:
-                    file = os.path.join(self.folder, name := os.path.normpath(name))
-                    inside = not (os.path.isabs(name) or name.startswith(".."))
-                    if inside and os.path.isfile(file) and os.path.getsize(file) <= LARGEST_SENT:
-                        found.setdefault(name, Path(file).read_bytes())
-        return found
+    def sources(self) -> dict[str, bytes]:
+        """The text of each module, by its path within the folder."""
+        return {place: source for place, source in self.modules.values() if source is not None}
 
     def moved(self, folder: str) -> PluginFile:
         """The same package, with its files in another folder."""
@@ -167,11 +155,11 @@ def _imported(module: str, place: str, source: bytes | None) -> list[str]:
     return [each for name in names for each in (*_parents(name), name)]
 
 
-def _neighbour(folder: Path, name: str, locator: Locator) -> Path | None:
+def _neighbour(folder: Path, name: str, finder: ModuleFinder) -> Path | None:
     """A module's file beside the plugin, unless Python, varena or a library has that name."""
     top, stem = name.partition(".")[0], folder.joinpath(*name.split("."))
     file = next(filter(os.path.isfile, [stem / "__init__.py", stem.with_suffix(".py")]), None)
     if file is None or top in sys.stdlib_module_names or top in own_packages():
         return None
-    elsewhere = locator.find(top)
-    return None if elsewhere and locator.record(elsewhere) else file
+    elsewhere = finder.find(top)
+    return None if elsewhere and is_installed(elsewhere) else file

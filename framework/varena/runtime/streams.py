@@ -6,11 +6,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 
-from varena.runtime.signals import in_main_thread
+from varena.runtime.time_limits import in_main_thread
 
 
 def flush() -> None:
-    """Python's buffers, and the C library's."""
+    """Flush Python's buffers and the C library's."""
     for stream in (sys.stdout, sys.__stdout__, sys.stderr):
         with suppress(AttributeError, OSError, ValueError):
             stream.flush()  # type: ignore[union-attr]
@@ -20,7 +20,7 @@ def flush() -> None:
 
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:
-    """Also for C code and child programs. Only the main thread may move the process's streams."""
+    """Redirect stdout, also that of C code and child programs. Only the main thread may do so."""
     with ExitStack() as stack:
         if in_main_thread():
             flush()

@@ -8,8 +8,8 @@ import numpy as np
 
 from varena.contracts.plugin import Plugin
 from varena.errors import NotApplicable
-from varena.isolation.pool import Stopped
-from varena.isolation.supervisor import guarded
+from varena.isolation.executor import Stopped
+from varena.isolation.guard import guarded
 
 T = TypeVar("T")
 

@@ -1,9 +1,9 @@
 """Forecasts in; backtests, leaderboards and comparisons out. ``tables.py`` explains each column."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -14,10 +14,10 @@ from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Plugin
 from varena.errors import InputError
 from varena.forecast_table import day_text
-from varena.isolation.forks import in_order
+from varena.isolation.dispatch import map_in_order
 from varena.progress import SILENT, Progress
-from varena.registry import Registry
-from varena.runtime.cores import one_thread
+from varena.registry import Registry, outside_parts
+from varena.runtime.cores import one_thread, worker_count
 from varena.scoring import accuracy, tables
 from varena.scoring.boards import Board, Boards, Entrant, is_defined_at, span_of
 from varena.scoring.desks import Assessments, assess, desk_rows, has_desk_rules
@@ -62,11 +62,23 @@ class _Sheets:
                 self.warnings.append(f"Plugin '{spec}' raised an error ({result.reason}).")
 
 
+class _DrawsByLength:
+    """The random draws for the most recent lengths of board. A worker process makes its own."""
+
+    def __init__(self, settings: ScoringSettings, most: int) -> None:
+        self.settings, self.most = settings, most
+        self.of = lru_cache(most)(lambda days: Draws(settings.seed, settings.draws))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.settings, self.most)
+
+
 class Scorer:
     """Judges forecasts as the settings say. Building it checks every name and option.
 
     With ``insist`` it refuses forecasts to which none of the losses applies. With ``pools`` it
-    compares the entrants across the portfolios, if there are several. It may use ``jobs`` cores.
+    compares the entrants across the portfolios, if there are several. If the boards take
+    long, up to ``jobs`` worker processes score them; None stands for one a core.
     """
 
     def __init__(
@@ -75,9 +87,8 @@ class Scorer:
         registry: Registry,
         insist: bool = False,
         pools: bool = True,
-        jobs: int = 1,
+        jobs: int | None = 1,
     ) -> None:
-        self.jobs = min(jobs, MOST_JOBS)
         self.settings, self.registry, self.insist, self.pools = settings, registry, insist, pools
         self.judges = judges = Judges.of(settings, registry)
         readers: list[Backtest | LossFunction] = [*judges.tests.values(), *judges.losses.values()]
@@ -86,6 +97,9 @@ class Scorer:
         self._has_default_losses = settings.losses == ScoringSettings.model_fields["losses"].default
         self.with_desks = any(map(has_desk_rules, judges.tests.values()))
         self.plugins: list[Plugin] = [*readers, *judges.comparisons.values()]
+        # Calls under a time limit are guarded one by one, from this process.
+        is_guarded = registry.time_limit or outside_parts(self.plugins)
+        self.jobs = 1 if is_guarded else min(worker_count(jobs), MOST_JOBS)
 
     def check_entrants(self, entrants: Iterable[tuple[str, str]]) -> None:
         """Refuse a benchmark that is none of these (model, dist). Call it before any fitting."""
@@ -97,44 +111,24 @@ class Scorer:
         forecasts: pd.DataFrame,
         covariances: pd.DataFrame | None = None,
         progress: Progress = SILENT,
-        recommended: Callable[[], pd.DataFrame | None] = lambda: None,
+        recommended: pd.DataFrame | None = None,
     ) -> Scores:
-        """Score the table of ``forecast_table.py``. Warnings are returned, not shown.
+        """Score the table of ``forecast_table.py``, and any ``recommended`` forecasts beside it.
 
-        ``recommended`` gives the recommended forecasts. With one board it is called only after the
-        entrants' backtests, so they may be made meanwhile.
+        Warnings are returned, not shown.
         """
         boards = Boards(forecasts, covariances if self.needs_covariance else None, self.with_desks)
         horizon = int(boards.horizons[0]) if len(boards) else 1
         periods = spans(self.settings.periods, boards.dates) if self.settings.periods else {}
         sheets, by_period = _Sheets(), {name: _Sheets() for name in periods}
 
-        @cache
-        def advice() -> dict[tuple[Any, ...], Board]:
-            found = recommended_boards(recommended(), horizon, self.with_desks)
-            return {tuple(board.key.values()): board for board in found}
-
-        @lru_cache(maxsize=2 + len(periods))  # Boards of one length share draws, which are large.
-        def draws(days: int) -> Draws:
-            return Draws(self.settings.seed, self.settings.draws)
-
-        def score_board(key: tuple[Any, ...]) -> list[_Sheets]:
-            """On all its days, and then in each period."""
-            board, found = boards.board(key), [_Sheets() for _ in range(1 + len(periods))]
-            standings = self._backtest(board, draws(len(board.dates)), found[0])
-            own = advice().get(key)
-            own = own if own is not None and own.dates.equals(board.dates) else None
-            self._rank_by_each_loss(standings, own, found[0])
-            for span, sheets in zip(periods.values(), found[1:], strict=True):
-                if part := during(board, span):
-                    standings = self._backtest(part, draws(len(part.dates)), sheets)
-                    self._rank_by_each_loss(standings, own and during(own, span), sheets)
-            return found
-
-        if len(boards) > 1:
-            advice()  # Once, and not in each copy.
-        with progress.stage("Scoring", len(boards)) as advance, one_thread():
-            for found in in_order(score_board, list(boards.rows), self.jobs):
+        advised = recommended_boards(recommended, horizon, self.with_desks)
+        advice = {tuple(board.key.values()): board for board in advised}
+        # Boards of one length share their draws, which are large.
+        draws = _DrawsByLength(self.settings, most=2 + len(periods))
+        shared = boards, advice, periods, draws
+        with progress.stage("Scoring", len(boards)) as advance:
+            for found in map_in_order(self._score_board, shared, list(boards.rows), self.jobs):
                 for whole, part in zip([sheets, *by_period.values()], found, strict=True):
                     whole.extend(part)
                 advance()
@@ -151,6 +145,30 @@ class Scorer:
             sheets.recommendation,
             self._optional(sheets, by_period, periods),
         )
+
+    def _score_board(
+        self,
+        boards: Boards,
+        advice: dict[tuple[Any, ...], Board],
+        periods: dict[str, Span],
+        draws: _DrawsByLength,
+        key: tuple[Any, ...],
+    ) -> list[_Sheets]:
+        """Score one board on all its days, and then in each period."""
+        board, found = boards.board(key), [_Sheets() for _ in range(1 + len(periods))]
+        standings = self._backtest(board, draws.of(len(board.dates)), found[0])
+        own = advice.get(key)
+        own = own if own is not None and own.dates.equals(board.dates) else None
+        self._rank_by_each_loss(standings, own, found[0])
+        for span, sheets in zip(periods.values(), found[1:], strict=True):
+            if part := during(board, span):
+                standings = self._backtest(part, draws.of(len(part.dates)), sheets)
+                self._rank_by_each_loss(standings, own and during(own, span), sheets)
+        return found
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs the judges, and not the registry that they came from."""
+        return vars(self) | {"registry": None}
 
     def _declarations(self, levels: Iterable[float]) -> list[Declaration]:
         specs = {id(test): spec for spec, test in self.judges.comparisons.items()}
@@ -174,7 +192,7 @@ class Scorer:
             if len({board.portfolio for board in boards}) > 1
         ]
         with one_thread() if cases else nullcontext():
-            pooled = [row for rows in in_order(pool, cases, self.jobs) for row in rows]
+            pooled = [row for case in cases for row in pool(case)]
         # Every board of a desk has reported the same rows.
         keys = itemgetter("desk", "side", "model", "dist", "test", "requirement")
         desks = {keys(row): row for row in whole.desks}
@@ -198,9 +216,8 @@ class Scorer:
             assessments = self._assess(advised, advised.entrants[0], sheets)
             record = backtested(advised, assessments, self.judges, self.settings, standings.draws)
             sheets.recommendation.append(record)
-        rank = partial(self._rank, standings=standings, recommended=advised)
-        jobs = self.jobs if len(standings.board.entrants) > 1 else 1  # A copy forks no further.
-        for ranked, losses in in_order(rank, list(self.judges.losses), jobs, brief=True):
+        for spec in self.judges.losses:
+            ranked, losses = self._rank(spec, standings, advised)
             sheets.extend(ranked)
             if losses:
                 sheets.recommendation[-1]["losses"] |= losses

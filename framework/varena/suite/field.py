@@ -11,7 +11,7 @@ from varena.progress import Aside, Progress
 from varena.prose import counted
 from varena.registry import Registry, parts_of
 from varena.runs.folder import write_whole
-from varena.runtime.installation import code_digest, library_versions
+from varena.runtime.installation import LOADED_CODE, library_versions
 from varena.scoring.judges import find_entrant
 from varena.settings.bench import BenchSettings
 from varena.settings.study import RunSettings
@@ -48,7 +48,7 @@ class Field:
         self.stamps = {"suite": self.suite.digest, "field": field}
         self.exact = {
             "suite": self.suite.digest,
-            "code": digest([code_digest(), library_versions()]),
+            "code": digest([LOADED_CODE, library_versions()]),
         }
         self.kept: dict[Name, Standing] = {}
         """Those that the folder holds: of built-in plugins alone, so ``exact`` vouches for them."""

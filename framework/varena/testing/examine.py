@@ -15,8 +15,8 @@ from varena.discovery import KINDS, kind_of
 from varena.errors import FitError, InputError, NotApplicable, suggest
 from varena.estimation.kernels import refresh_kernels
 from varena.registry import Registry
-from varena.runtime.signals import USUAL_LIMIT, alarm
 from varena.runtime.streams import stdout_to_stderr
+from varena.runtime.time_limits import DEFAULT_LIMIT, alarm
 from varena.testing import (  # noqa: F401
     common,
     distributions,
@@ -95,7 +95,7 @@ def _run(check: Check, cases: list[Case]) -> Finding:
     reasons = []
     for case in cases:
         try:
-            with np.errstate(all="ignore"), stdout_to_stderr(), alarm(USUAL_LIMIT, TimeoutError):
+            with np.errstate(all="ignore"), stdout_to_stderr(), alarm(DEFAULT_LIMIT, TimeoutError):
                 check.run(case)
         except NotApplicable as reason:
             reasons.append(str(reason))

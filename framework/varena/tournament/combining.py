@@ -8,7 +8,7 @@ from varena.contracts.model import CombinationModel, Members
 from varena.contracts.plugin import Array
 from varena.errors import FitError
 from varena.forecast_table import FAILED, OK, STALE, STATUSES
-from varena.isolation.supervisor import guarded
+from varena.isolation.guard import guarded
 from varena.tournament.refits import cause
 from varena.tournament.task import DAILY_VAR, ES, VAR, Output
 

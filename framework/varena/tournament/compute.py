@@ -1,24 +1,62 @@
-"""Runs tasks, in whichever process it finds itself."""
+"""Computes tasks. An executor calls ``compute_group`` in whichever process it chooses."""
 
 import math
 import time
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from varena.data.dataset import Panel
+from varena.errors import InputError
+from varena.estimation.kernel_cache import ignoring_before
 from varena.estimation.multivariate.model import MarginsModel
 from varena.estimation.multivariate.sharing import sharing_margins
 from varena.forecast_table import FAILED, STATUSES
+from varena.isolation.inputs import InputDigests
 from varena.tournament.moments import MomentRun
 from varena.tournament.quantiles import run_quantiles
 from varena.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task
 
 MOST_TOGETHER = 8
-"""Tasks that are computed in step. They are saved only once all have ended."""
+"""The most tasks that are computed in step. They are saved only once all have ended."""
+
+
+@dataclass(frozen=True)
+class TaskGroup:
+    """One task, or several built-in ones that share their margins."""
+
+    tasks: list[Task]
+    inputs: str | None
+    """For a task with outside plugins, the digest of their declared inputs when the run began."""
+
+
+def compute_group(panels: Sequence[Panel], oldest_kernel: float, group: TaskGroup) -> list[Output]:
+    """Compute a group's tasks. Kernels that were cached before ``oldest_kernel`` compile again."""
+    first, *others = group.tasks
+    panel = panels[first.panel]
+    _check_inputs(group)
+    with ignoring_before(oldest_kernel):
+        outputs = compute_together(group.tasks, panel) if others else [compute(first, panel)]
+    _check_inputs(group)
+    return outputs
+
+
+_input_digests = InputDigests()
+
+
+def _check_inputs(group: TaskGroup) -> None:
+    """Refuse to mix the forecasts of two sets of weights under one name."""
+    task = group.tasks[0]
+    if group.inputs is not None and _input_digests.of(task.outside_plugins) != group.inputs:
+        raise InputError(
+            f"The declared inputs of {task.label} changed during the run, or a dask worker has "
+            "another copy of them. Run the same command again once they are the same everywhere."
+        )
 
 
 def compute(task: Task, panel: Panel) -> Output:
+    """Compute one task's forecasts, and note the CPU time that they took."""
     start, days = time.thread_time(), _day_by_day(task, panel)
     with np.errstate(all="ignore"):  # Every forecast is checked, and a bad one is reported.
         while (output := next(days)) is None:
@@ -27,7 +65,7 @@ def compute(task: Task, panel: Panel) -> Output:
 
 
 def with_same_margins(tasks: dict[int, Task]) -> list[list[int]]:
-    """The numbers of built-in tasks, in groups that fit one variance model to the same windows."""
+    """Group the numbers of built-in tasks that fit one variance model to the same windows."""
     groups: dict[Hashable, list[int]] = {}
     for number, task in tasks.items():
         key: Hashable = number
@@ -43,7 +81,7 @@ def with_same_margins(tasks: dict[int, Task]) -> list[list[int]]:
 
 
 def compute_together(tasks: Sequence[Task], panel: Panel) -> list[Output]:
-    """As ``compute`` gives them, but in step, so that each day's margins are fitted only once.
+    """Compute several tasks day by day in step, so that each day's margins are fitted once.
 
     Each task's time is what it would have taken alone.
     """
@@ -63,7 +101,7 @@ def compute_together(tasks: Sequence[Task], panel: Panel) -> list[Output]:
 
 
 def _day_by_day(task: Task, panel: Panel) -> Iterator[Output | None]:
-    """None after each day of a variance or covariance model, and at last the output."""
+    """Yield None after each day of a variance or covariance model, and at last the output."""
     try:
         if task.model.kind == "quantile":
             output = run_quantiles(task, panel)
@@ -72,12 +110,12 @@ def _day_by_day(task: Task, panel: Panel) -> Iterator[Output | None]:
             yield from run.days()
             output = run.finish()
     except MemoryError:
-        output = Output.lost(task, "it ran out of memory")
+        output = Output.failed(task, "it ran out of memory")
     else:
         if not task.simulated:
             output.numbers[..., [VAR, ES, MEAN, SIGMA]] *= math.sqrt(task.horizon)
         # If nothing works the cause is often outside the data, say a file that a plugin lacks.
-        output.lasting = bool((output.status != STATUSES.index(FAILED)).any())
+        output.cacheable = bool((output.status != STATUSES.index(FAILED)).any())
         output.seconds = 0.0
     yield output
 

@@ -1,11 +1,12 @@
-"""Names a task by its arguments: the data, the options, the plugins and varena's own code.
+"""Gives each task the key under which it is stored: a digest of all that decides its forecasts.
 
-What a plugin imports or reads as it runs is stored beside the task; see ``isolation.dependencies``.
+That is its data, its options, its plugins and varena's own code. For an outside plugin it is also
+the declared inputs and the installed packages. The local modules that such a plugin imports are
+known only once it has run, so their digests are stored beside the output; see ``store``.
 """
 
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from importlib.metadata import entry_points
 from typing import Any
 
 import cloudpickle
@@ -14,11 +15,11 @@ import numpy as np
 from varena.contracts.plugin import Plugin
 from varena.data.dataset import Dataset
 from varena.digests import digest
-from varena.runtime.installation import code_digest, library_versions
+from varena.runtime.installation import LOADED_CODE, environment_digest, library_versions
 from varena.tournament.task import Task
 
 # The panel and the positions are replaced by what they stand for; the others change no number.
-_NOT_IN_KEY = {"panel", "portfolios", "label", "trusted", "cost", "value"}
+_NOT_IN_KEY = {"panel", "portfolios", "label", "cost", "value"}
 _PLAIN = {type(None), bool, int, float, str}
 
 
@@ -27,6 +28,7 @@ class _Unpicklable(Exception):
 
 
 def data_hash(dataset: Dataset) -> str:
+    """The digest of a dataset that a run's record keeps."""
     parts: list[Any] = []
     for panel in dataset.panels:
         parts += [panel.assets, panel.dates, panel.returns, panel.levels]
@@ -40,25 +42,31 @@ def data_hash(dataset: Dataset) -> str:
     )
 
 
-class Fingerprints:
+class TaskKeys:
+    """Computes the keys of the tasks on one dataset."""
+
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
         self._plugins: dict[int, str] = {}
         self._data: dict[tuple[Any, ...], str] = {}
-        self._core = digest([code_digest(), library_versions()])
+        self._core = digest([LOADED_CODE, library_versions()])
 
-    def of(self, task: Task) -> str | None:
-        """None if the task holds something that cannot be described."""
-        where = task.panel, task.portfolios, task.window_start(task.first), task.stop, task.horizon
+    def of(self, task: Task, inputs: str | None = None) -> str | None:
+        """A task's key, or None if it holds something that cannot be described.
+
+        ``inputs`` is the digest of the declared inputs of its outside plugins, if it has any.
+        """
+        span = task.panel, task.portfolios, task.window_start(task.first), task.stop, task.horizon
         try:
-            if where not in self._data:
-                self._data[where] = digest(self._describe(self._data_used(*where)))
+            if span not in self._data:
+                self._data[span] = digest(self._describe(self._data_used(*span)))
             arguments = _arguments(task)
             plain = {name: value for name, value in arguments.items() if _is_plain(value)}
             parts = [plain, *self._describe([v for k, v in arguments.items() if k not in plain])]
         except _Unpicklable:
             return None
-        return digest([self._core, task.trusted or self._installed, self._data[where], *parts])[:32]
+        outside = (inputs, self._environment) if task.outside_plugins else ()
+        return digest([self._core, outside, self._data[span], *parts])[:32]
 
     def _data_used(
         self, place: int, portfolios: tuple[int, ...], first: int, stop: int, horizon: int
@@ -67,7 +75,7 @@ class Fingerprints:
         days = len(panel.returns)
 
         def used(value: Any) -> Any:
-            """Of an array by day, the task's own rows, so that appended days leave it alone."""
+            """Cut a daily array to the task's own rows, so that appended days keep the key."""
             if isinstance(value, dict):
                 return {name: used(item) for name, item in value.items()}
             if isinstance(value, np.ndarray) and value.ndim and len(value) in (days, days + 1):
@@ -81,12 +89,11 @@ class Fingerprints:
         return [used(_arguments(panel)), *(h if h["weights"].ndim == 1 else used(h) for h in held)]
 
     @cached_property
-    def _installed(self) -> str:
-        """What each name means to ``varena.create``."""
-        return digest(sorted((point.name, point.value) for point in entry_points(group="varena")))
+    def _environment(self) -> str:
+        return environment_digest()
 
     def _describe(self, value: Any) -> list[Any]:
-        """A flat list of values that ``digest`` takes."""
+        """Flatten a value into a list of the things that ``digest`` takes."""
         if _is_plain(value):
             return [value]
         if type(value) in (tuple, list, dict):
@@ -101,7 +108,7 @@ class Fingerprints:
             return [self._plugins[id(value)]]
         if is_dataclass(value) and type(value).__module__.startswith("varena."):
             return [type(value), *self._describe([getattr(value, f.name) for f in fields(value)])]
-        try:  # As a worker gets it: a class by its name, or a notebook's with all that it uses.
+        try:  # A class pickles as its name, and a notebook's class with all that it uses.
             return [cloudpickle.dumps(value)]
         except Exception:
             raise _Unpicklable from None

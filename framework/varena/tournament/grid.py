@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array
-from varena.isolation.supervisor import guarded
+from varena.isolation.guard import guarded
 from varena.tournament import screening
 from varena.tournament.combining import combine
 from varena.tournament.plan import Plan

@@ -29,7 +29,7 @@ def expand_models(specs: tuple[str, ...], registry: Registry) -> dict[str, bool]
 def _members(name: str, registry: Registry) -> Sequence[str] | None:
     if name == DEFAULT_LINEUP:
         return DEFAULT_MODELS
-    return registry.names("model") if name == "all" else registry.lineups.get(name)
+    return registry.names("model") if name == "all" else registry.lineup(name)
 
 
 def expand_dists(specs: tuple[str, ...], registry: Registry) -> tuple[str, ...]:

@@ -15,10 +15,10 @@ from varena.data.dataset import Dataset, Panel
 from varena.errors import InputError, NotApplicable, suggest
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.recursion import Recursion
-from varena.isolation.pool import Stopped
-from varena.isolation.supervisor import guarded
+from varena.isolation.executor import Stopped
+from varena.isolation.guard import guarded
 from varena.prose import listing, percent
-from varena.registry import Registry, parts_of
+from varena.registry import Registry
 from varena.settings.study import Study
 from varena.tournament.entrants import Entered, enter_models, innermost, is_stateful
 from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
@@ -264,7 +264,6 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
     for (dist, dists), group, (sides, levels), (first, stop) in product(
         fits, groups, boards, days.blocks
     ):
-        used = [model, *(entered.dist for entered in dists if entered.dist)]
         every = 1 if panel.portfolios[0].book and not matrix else study.refit_every
         refits = -(-(stop - first) // (every or stop))
         size = (len(panel.assets) if matrix else 1) ** 2
@@ -289,7 +288,6 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
             paths=study.paths,
             seed=study.seed,
             covariances=study.covariances and matrix,
-            trusted=all(registry.is_built_in(part) for p in used for part in parts_of(p)),
             cost=(refits + cold_fit) * (5e-5 + 2e-8 * days.window * size)
             + (stop - first) * len(dists) * 2e-8 * simulated * size * (study.scaling == "simulate"),
         )

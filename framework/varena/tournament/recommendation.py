@@ -19,7 +19,6 @@ from varena.contracts.model import CombinationModel
 from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset
 from varena.errors import InputError
-from varena.isolation.forks import in_order
 from varena.registry import Registry
 from varena.runs.advice import Advice, Member
 from varena.runtime.cores import one_thread
@@ -85,7 +84,7 @@ def own_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool 
 
 
 def recommend(
-    plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry, jobs: int = 1
+    plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry
 ) -> Recommendation:
     """From the forecast tables of the own members' plan, and of the entrants on the same days."""
     positions = [
@@ -95,7 +94,7 @@ def recommend(
     ]
     with one_thread():
         rule, figures = registry.create("model", RULE), _Figures(own, entrants)
-        made = list(in_order(lambda at: list(_levels(plan, rule, figures, *at)), positions, jobs))
+        made = [list(_levels(plan, rule, figures, *position)) for position in positions]
     frames, advice = zip(*chain.from_iterable(made), strict=True)
     return Recommendation(pd.concat(frames, ignore_index=True), list(advice))
 

@@ -17,7 +17,7 @@ from varena.contracts.window import Window
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
 from varena.forecast_table import NO_DIST
-from varena.isolation.supervisor import guarded
+from varena.isolation.guard import guarded
 from varena.tournament.plan import Plan
 from varena.tournament.task import Task, TaskDist
 
@@ -37,7 +37,6 @@ class Process:
     """The process before its first day."""
     assets: tuple[str, ...]
     portfolio: Portfolio
-    trusted: bool
     levels: Array | None = None
     """(assets,): the level of each rate before the first day."""
     unit: float | None = 100.0
@@ -123,7 +122,6 @@ def true_plan(process: Process, plan: Plan) -> Plan:
             refit_every=0,
             scaling="simulate",
             covariances=False,
-            trusted=process.trusted,
             cost=days.stop * 2e-5,
         )
         for place, days in enumerate(plan.schedules)

@@ -1,63 +1,57 @@
-"""Finished tasks on disk, so that a run resumes. Nothing here is pickled."""
+"""Keeps finished tasks on disk, so that a run can resume. Nothing here is pickled."""
 
+import io
 import json
-import os
 import stat
 from contextlib import suppress
 from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 
-from varena.isolation.dependencies import Checker, Dependencies, relative
-from varena.runs.folder import TASKS, writing
+from varena.runtime.atomic import explaining_write_errors, write_atomically
+from varena.runtime.imports import ModuleFinder
 from varena.tournament.task import Output, Task
 
 
-class Store:
-    def __init__(self, run_folder: Path, checker: Checker) -> None:
-        self.folder, self.checker = run_folder / TASKS, checker
+class TaskStore:
+    """The folder ``tasks`` within a run's folder, with one file for each task's key."""
+
+    def __init__(self, run_folder: Path) -> None:
+        self.folder = run_folder / "tasks"
+
+    @cached_property
+    def _finder(self) -> ModuleFinder:
+        return ModuleFinder.of_this_process()
 
     def get(self, key: str, task: Task) -> Output | None:
-        """The output, if it is whole and all that it depended on is as it was."""
+        """The stored output, if it is whole and the modules that it imported are unchanged."""
         path = self.folder / f"{key}.npz"
-        with suppress(Exception):  # Absent, or damaged (the archive has checksums).
+        with suppress(Exception):  # The file is absent, or its checksums show it to be damaged.
             if stat.S_ISREG(path.lstat().st_mode):
                 with open(path, "rb") as file, np.load(file) as stored:
-                    text = json.loads(stored["text"].tobytes())
-                    if text["stamp"] == self.checker.stamp(text["dependencies"]):
+                    record = json.loads(stored["text"].tobytes())
+                    if all(self._finder.is_unchanged(*item) for item in record["modules"].items()):
                         arrays = {name: stored[name] for name in stored.files if name != "text"}
-                        output = Output(**arrays, **text["fields"])
-                        return output if _fits(output, task) else None
+                        output = Output(**arrays, **record["fields"])
+                        return output if _has_shape_of(task, output) else None
         return None
 
-    def put(self, key: str, output: Output, dependencies: Dependencies) -> None:
-        """Each field of the output is an array, or something that JSON can hold."""
+    def put(self, key: str, output: Output, modules: dict[str, str]) -> None:
+        """Store an output with the digests of the modules that its worker had imported."""
         values = {field.name: getattr(output, field.name) for field in fields(output)}
         arrays: dict[str, Any] = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
-        keys = sorted(map(relative, dependencies))
-        record = {
-            "fields": {name: value for name, value in values.items() if name not in arrays},
-            "dependencies": keys,
-            "stamp": self.checker.stamp(keys),
-        }
+        others = {name: value for name, value in values.items() if name not in arrays}
+        text = json.dumps({"fields": others, "modules": modules})
         filled = {name: array for name, array in arrays.items() if array.size}
-        text = np.frombuffer(json.dumps(record).encode(), np.uint8)
-        with writing(self.folder.parent):
-            self.folder.mkdir(exist_ok=True)
-            # A new name, which is no link, and which a run that got no lock does not share.
-            partial = self.folder / f"{uuid4().hex}.partial"
-            try:
-                with open(partial, "xb") as file:
-                    np.savez(file, text=text, **filled)
-                os.replace(partial, self.folder / f"{key}.npz")
-            finally:
-                partial.unlink(missing_ok=True)
+        with explaining_write_errors(self.folder.parent):
+            np.savez(content := io.BytesIO(), text=np.frombuffer(text.encode(), np.uint8), **filled)
+            write_atomically(self.folder / f"{key}.npz", content.getvalue())
 
 
-def _fits(output: Output, task: Task) -> bool:
+def _has_shape_of(task: Task, output: Output) -> bool:
     blank = Output.blank(task)
     names = ("numbers", "status", "note")
     shaped = all(getattr(output, name).shape == getattr(blank, name).shape for name in names)

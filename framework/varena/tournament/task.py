@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import NDArray
 
 from varena.contracts.distribution import Distribution
 from varena.contracts.model import Model
-from varena.contracts.plugin import Array
+from varena.contracts.plugin import Array, Plugin
 from varena.estimation.parametric import ParametricDistribution
 from varena.forecast_table import FAILED, NO_DIST, STATUSES
+from varena.registry import outside_parts
 
 FIELDS = ("var", "es", "pit", "mean", "sigma", "daily_var")
 VAR, ES, PIT, MEAN, SIGMA, DAILY_VAR = range(len(FIELDS))
@@ -24,7 +26,7 @@ Sample = tuple[int, int, int, dict[str, float]]
 
 @dataclass(frozen=True)
 class TaskDist:
-    """A distribution as one model meets it."""
+    """A distribution that a task pairs with its model."""
 
     label: str
     dist: Distribution | None
@@ -59,14 +61,18 @@ class Task:
     paths: int
     seed: int
     covariances: bool
-    trusted: bool
-    """Whether all its plugins are built in. Others run apart from the user's process."""
     cost: float
     """A rough number of seconds, for the progress bar and for choosing where to run."""
 
     @property
     def simulated(self) -> bool:
         return self.horizon > 1 and self.scaling == "simulate"
+
+    @cached_property
+    def outside_plugins(self) -> tuple[Plugin, ...]:
+        """Its plugins that are not built in. With any, it runs apart from the user's process."""
+        used = self.model, self.fitted_with, *(entered.dist for entered in self.dists)
+        return outside_parts(plugin for plugin in used if plugin is not None)
 
     def window_start(self, row: int) -> int:
         return row - self.window if self.origin is None else self.origin
@@ -91,7 +97,7 @@ class Output:
     """(days, upper triangle), if the task asks for them; likewise ``means`` (days, assets)."""
     contributions: Array = field(default_factory=lambda: np.empty((0, 0)))
     """(2, assets): their parts of the VaR and ES of the day after the data, if a fit gives them."""
-    lasting: bool = True
+    cacheable: bool = True
     """False if the machine, rather than the data, may be why it failed; then it is not stored."""
     seconds: float | None = None
     """The CPU time that it took; None if it did not end."""
@@ -107,18 +113,19 @@ class Output:
         return Output(numbers, np.zeros(shape, np.int8), np.zeros(shape, np.int32))
 
     def at(self, where: Any) -> Output:
-        """A part of it. Unless ``where`` is a list, marking the part marks the whole."""
+        """Select a part. Unless ``where`` is a list it is a view, so marks reach the whole."""
         return Output(self.numbers[where], self.status[where], self.note[where], self.notes)
 
     @classmethod
-    def lost(cls, task: Task, cause: str) -> Output:
+    def failed(cls, task: Task, cause: str) -> Output:
+        """The output of a task that did not come to an end: every day failed, for this cause."""
         output = cls.blank(task)
         output.mark((...,), FAILED, cause)
-        output.lasting = False
+        output.cacheable = False
         return output
 
     def set_estimates(self, samples: list[Sample]) -> None:
-        """As arrays, which cost the main process next to nothing to receive and join."""
+        """Keep the estimates as arrays, which the main process receives and joins quickly."""
         names: dict[str, int] = {}
         keys = [
             (row, portfolio, dist, names.setdefault(name, len(names)))
@@ -137,13 +144,13 @@ class Output:
             self.numbers[(*where, slice(None))] = np.nan
 
     def annotate(self, where: tuple[Any, ...], note: str) -> None:
-        """Add to the notes of those of some days that have a forecast."""
+        """Add a note to some days, leaving out any on which the forecast failed."""
         before = np.array(self.note[where])
-        standing, after = self.status[where] != STATUSES.index(FAILED), before.copy()
-        for place in np.unique(before[standing]):
+        has_forecast, after = self.status[where] != STATUSES.index(FAILED), before.copy()
+        for place in np.unique(before[has_forecast]):
             if note not in self.notes[place]:
                 longer = f"{self.notes[place]}; {note}".removeprefix("; ")
-                after[standing & (before == place)] = self._place_of(longer)
+                after[has_forecast & (before == place)] = self._place_of(longer)
         self.note[where] = after
 
     def _place_of(self, note: str) -> int:

@@ -10,8 +10,8 @@ from varena.contracts.series import Series
 from varena.contracts.wrapper import Record, WrapperModel
 from varena.errors import FitError
 from varena.forecast_table import FAILED
-from varena.isolation.pool import Stopped
-from varena.isolation.supervisor import guarded
+from varena.isolation.executor import Stopped
+from varena.isolation.guard import guarded
 from varena.tournament.refits import cause
 from varena.tournament.task import DAILY_VAR, ES, FIELDS, VAR, Output
 

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from varena.forecast_table import entrant_label
-from varena.isolation.supervisor import supervised
+from varena.isolation.workflow import workflow_scope
 from varena.keyword_types import BenchOptions
 from varena.progress import Progress
 from varena.prose import counted
@@ -52,7 +52,7 @@ def bench(
     return overall(run_bench(suite, dict(options), inputs.IN_PYTHON))
 
 
-@supervised
+@workflow_scope()
 def run_bench(
     path: Any, options: dict[str, Any], progress: Progress, writes: bool = False
 ) -> list[Table]:

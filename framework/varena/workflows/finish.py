@@ -1,19 +1,15 @@
 """The end of every run: score the forecasts, and write the folder."""
 
 import platform
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from varena.forecast_table import BOARD, COVARIANCE_COLUMNS, PARAMETER_COLUMNS, RECOMMENDED_COLUMNS
-from varena.isolation.forks import in_background, in_order, while_waiting
-from varena.isolation.supervisor import supervise, supervised
+from varena.isolation.guard import guard_plugins
+from varena.isolation.workflow import workflow_scope
 from varena.progress import Progress
 from varena.results import Result
 from varena.runs import files
@@ -27,11 +23,9 @@ from varena.tournament.recommendation import Recommendation
 from varena.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
-FEW_FORECASTS = 50_000
-"""Fewer are saved in about a tenth of a second."""
 
 
-@supervised
+@workflow_scope()
 def finish(
     forecasts: pd.DataFrame,
     scorer: Scorer,
@@ -41,25 +35,16 @@ def finish(
     parameters: pd.DataFrame | None = None,
     covariances: pd.DataFrame | None = None,
     data: bytes = b"",
-    recommendation: Recommendation | Callable[[], Recommendation] | None = None,
+    recommendation: Recommendation | None = None,
     study: dict[str, Any] | None = None,
 ) -> Result:
     """``out`` is a folder that the caller has claimed, or None to write nothing.
 
     ``data`` is what ``data.npz`` is to hold, and ``study`` the options of ``study.toml``.
-    The recommendation may be a function that makes it.
     """
-    supervise(scorer.registry)
-    with (
-        while_waiting(*_preparations() if out else ()),
-        _awaited(recommendation, forecasts, scorer.jobs) as made,
-    ):
-
-        def recommended() -> pd.DataFrame | None:
-            return found.forecasts[RECOMMENDED_COLUMNS] if (found := made()) else None
-
-        scores = scorer.score(forecasts, covariances, progress, recommended)
-        recommendation, advised = made(), recommended()
+    guard_plugins(scorer.registry)
+    advised = recommendation.forecasts[RECOMMENDED_COLUMNS] if recommendation else None
+    scores = scorer.score(forecasts, covariances, progress, advised)
     if recommendation:
         scored = {tuple(record[key] for key in BOARD): record for record in scores.recommendation}
         records = [
@@ -69,22 +54,7 @@ def finish(
         ]
         info = info | {"recommendation": records}
     tables = parameters, covariances, data, advised
-    return publish(forecasts, scores, info, out, progress, *tables, study, scorer.jobs)
-
-
-def _awaited(
-    recommendation: Recommendation | Callable[[], Recommendation] | None,
-    forecasts: pd.DataFrame,
-    jobs: int,
-) -> AbstractContextManager[Callable[[], Recommendation | None]]:
-    """Gives a function that waits for the recommendation.
-
-    With one board it is made while the entrants are backtested; with more, by itself on all cores.
-    """
-    if not callable(recommendation):
-        return nullcontext(lambda: recommendation)
-    single = all(forecasts[key].nunique() == 1 for key in BOARD)
-    return in_background(recommendation, jobs if single else 1)
+    return publish(forecasts, scores, info, out, progress, *tables, study)
 
 
 def publish(
@@ -98,7 +68,6 @@ def publish(
     data: bytes = b"",
     recommended: pd.DataFrame | None = None,
     study: dict[str, Any] | None = None,
-    jobs: int = 1,
 ) -> Result:
     if out is not None:
         refuse_inputs_in(out, info)
@@ -133,24 +102,9 @@ def publish(
         with replacing(out) as staging:
             (staging / "data.npz").write_bytes(data)  # If empty, it removes an earlier run's.
             write_study_file(study, out, staging)
-            writers = files.write_tables, _write_page
-            brief = len(forecasts) < FEW_FORECASTS
-            list(in_order(lambda write: write(result, staging), writers, jobs, brief))
+            files.write_tables(result, staging)
+            _write_page(result, staging)
     return result
-
-
-def _preparations() -> list[Callable[[], object]]:
-    """What writing the folder needs, in short steps, since none is broken off."""
-
-    def compile_template(name: str) -> None:
-        import_module("varena.report.html").load_template(name)
-
-    modules = "jinja2", "varena.report.view", "varena.report.verdicts", "varena.report.html"
-    return [
-        *(partial(import_module, name) for name in modules),
-        *(partial(compile_template, name) for name in ("page", "parts", "board")),
-        partial(import_module, "pyarrow.parquet"),
-    ]
 
 
 def _write_page(result: Run, folder: Path) -> None:

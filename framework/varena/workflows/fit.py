@@ -20,7 +20,8 @@ from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage, infer
 from varena.estimation.parametric import ParametricDistribution
 from varena.forecast_table import NO_DIST
-from varena.isolation.supervisor import guarded, supervised
+from varena.isolation.guard import guarded
+from varena.isolation.workflow import workflow_scope
 from varena.keyword_types import FitOptions
 from varena.progress import Progress
 from varena.runtime.cores import one_thread
@@ -70,7 +71,7 @@ def fit(data: Any, **options: Unpack[FitOptions]) -> FitSummary:
     return fit_model(data, dict(options), inputs.IN_PYTHON)
 
 
-@supervised
+@workflow_scope()
 def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSummary:
     unused = {*Study.model_fields, *RunSettings.model_fields} - {
         *DataSettings.model_fields,

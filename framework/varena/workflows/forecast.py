@@ -10,7 +10,7 @@ import pandas as pd
 from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT, NO_DIST, RECOMMENDED
-from varena.isolation.supervisor import supervised
+from varena.isolation.workflow import workflow_scope
 from varena.keyword_types import ForecastOptions
 from varena.progress import SILENT, Progress
 from varena.prose import counted, listing
@@ -65,7 +65,7 @@ def forecast(data: Any, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
     return forecast_tomorrow(data, dict(options), inputs.IN_PYTHON)
 
 
-@supervised
+@workflow_scope()
 def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) -> pd.DataFrame:
     for key in NOT_TAKEN & options.keys():
         raise InputError(f"A forecast takes no option '{key}'. It belongs to 'varena run'.")
@@ -140,8 +140,7 @@ def _recommended(
     plan: Plan, where: RunSettings, registry: Registry, progress: Progress, folder: Path | None
 ) -> pd.DataFrame:
     """The weights come from the members' record, so all the test days are forecast."""
-    _, recommend = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
-    made = recommend()
+    _, made = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
     rows = made.forecasts.groupby(BOARD, sort=False).tail(1).reset_index(drop=True)
     rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
     rows = _finished(rows, plan, [])

@@ -1,9 +1,9 @@
 """What every workflow does first: join a study file with the options, and load the plugins."""
 
 import os
+import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,8 +13,7 @@ from varena.contracts.regressors import regressor_names
 from varena.data.dataset import Dataset
 from varena.errors import InputError, suggest
 from varena.estimation.kernels import refresh_kernels
-from varena.isolation.forks import in_background
-from varena.isolation.supervisor import supervise
+from varena.isolation.guard import guard_plugins
 from varena.progress import Progress
 from varena.registry import Registry
 from varena.report.options import ReportOptions
@@ -95,7 +94,7 @@ def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
         progress.warn(
             f"Plugin '{problem.name}' from {problem.origin} is left out: {problem.message}"
         )
-    supervise(registry)
+    guard_plugins(registry)
     return registry
 
 
@@ -136,39 +135,10 @@ def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> 
 
 
 def read(data: Any, settings: DataSettings, progress: Progress, valued_on: Any = None) -> Dataset:
-    return _announced(_load(data, settings, valued_on), progress)
+    """Load the data, and tell the user how they were read."""
+    from varena.data.load import load_dataset  # Not every workflow needs the readers.
 
-
-@contextmanager
-def read_in_background(
-    data: Any, settings: DataSettings, progress: Progress, jobs: int
-) -> Iterator[Callable[[], Dataset]]:
-    """Gives a function that waits for the data. Any but plain CSV files are read only then."""
-
-    def load() -> Dataset | InputError:
-        try:
-            return _load(data, settings)
-        except InputError as error:  # Else it would all be read again, to raise the error here.
-            return error
-
-    def result() -> Dataset:
-        if isinstance(found := loaded(), InputError):
-            raise found
-        return _announced(found, progress)
-
-    # If the copy dies, a pipe could not be read again; and a workbook has a process of its own.
-    plain = all(name.endswith(".csv") and os.path.isfile(name) for name in source_names(data))
-    with in_background(load, jobs if plain else 1) as loaded:
-        yield result
-
-
-def _load(data: Any, settings: DataSettings, valued_on: Any = None) -> Dataset:
-    from varena.data.load import load_dataset  # Only the process that reads needs the readers.
-
-    return load_dataset(data, settings, valued_on)
-
-
-def _announced(dataset: Dataset, progress: Progress) -> Dataset:
+    dataset = load_dataset(data, settings, valued_on)
     progress.say(dataset.summary)
     warn(dataset.warnings, progress)
     return dataset
@@ -196,7 +166,10 @@ def usual_folder(first: str, sources: list[str], study: Settings) -> Path:
 
 
 class _InPython(Progress):
-    """In a script or a notebook, warnings are Python's own."""
+    """In a script or a notebook, warnings are Python's own, and reuse is announced on stderr."""
+
+    def announce(self, message: str) -> None:
+        print(message, file=sys.stderr)
 
     def warn(self, message: str) -> None:
         warnings.warn(message, stacklevel=2)

@@ -7,7 +7,7 @@ import numpy as np
 from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset, Portfolio
 from varena.errors import InputError, NotApplicable
-from varena.registry import Registry, parts_of
+from varena.registry import Registry
 from varena.settings.data import DataSettings
 from varena.settings.simulation import SimulationSettings
 from varena.tournament.plan import fitted_jointly, window_of
@@ -36,9 +36,8 @@ def true_process(
             f"Give either the --params of {model.spec} or data to fit it to"
             + (", not both." if settings.params else ".")
         )
-    trusted = all(registry.is_built_in(part) for p in (model, dist) for part in parts_of(p))
     if data is not None:
-        return _fitted(model, dist, data, trusted)
+        return _fitted(model, dist, data)
     assets = _assets(model, settings.params, holding.columns)
     try:
         start = model.process(_by_element(settings.params, assets), assets, dist)
@@ -48,12 +47,10 @@ def true_process(
     if model.kind == "variance" and weights[0] != 1:
         raise InputError(f"{model.spec} makes the portfolio's own returns. Leave out --weights.")
     unit = {"decimal": 1.0, "bp": 1e4}.get(holding.unit or "", 100.0)
-    return Process(
-        model, dist, start, assets, Portfolio("", weights, holding.value), trusted, unit=unit
-    )
+    return Process(model, dist, start, assets, Portfolio("", weights, holding.value), unit=unit)
 
 
-def _fitted(model: Any, dist: Any, data: Dataset, trusted: bool) -> Process:
+def _fitted(model: Any, dist: Any, data: Dataset) -> Process:
     """The process as it stands after the last day of the data."""
     panel = data.panels[0]
     if sum(len(each.portfolios) for each in data.panels) > 1:
@@ -75,7 +72,7 @@ def _fitted(model: Any, dist: Any, data: Dataset, trusted: bool) -> Process:
     weights = weights_on(held, days) if model.kind == "covariance" else np.ones(1)
     levels = None if window.levels is None else np.atleast_1d(window.levels[-1])
     portfolio = Portfolio("", weights, held.value)
-    return Process(model, dist, start, window.assets, portfolio, trusted, levels, panel.unit)
+    return Process(model, dist, start, window.assets, portfolio, levels, panel.unit)
 
 
 def _assets(model: Any, params: dict[str, Any], columns: tuple[str, ...]) -> tuple[str, ...]:

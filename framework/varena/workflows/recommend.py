@@ -1,8 +1,7 @@
 """Forecast with the recommendation's own members, and combine them with the entrants."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +10,6 @@ from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.progress import Aside, Progress
 from varena.registry import Registry
-from varena.runtime.cores import workers_for
 from varena.settings.study import RunSettings, Study
 from varena.tournament.assemble import Tables, assemble
 from varena.tournament.execute import execute
@@ -27,8 +25,8 @@ def forecast_and_recommend(
     progress: Progress,
     folder: Path | None,
     tomorrow: bool = False,
-) -> tuple[Tables, Callable[[], Recommendation]]:
-    """The entrants' tables, and a function that combines them with the own members.
+) -> tuple[Tables, Recommendation]:
+    """Return the entrants' tables, and the recommendation from them and its own members.
 
     The tasks of both are run as one batch.
     """
@@ -44,8 +42,7 @@ def forecast_and_recommend(
                 yield task, output
 
     tables = assemble(plan, entrants())
-    jobs = workers_for(where.jobs)
-    return tables, partial(_combined, plan.study, members, own, tables.forecasts, registry, jobs)
+    return tables, _combined(plan.study, members, own, tables.forecasts, registry)
 
 
 def make_recommendation(
@@ -59,7 +56,7 @@ def make_recommendation(
     """From forecasts that were made before, by a study that is settled."""
     members = own_plan(study, dataset, registry)
     own = execute(members, where, Aside(progress, "Recommending"))
-    return _combined(study, members, own, forecasts, registry, workers_for(where.jobs))
+    return _combined(study, members, own, forecasts, registry)
 
 
 def _combined(
@@ -68,7 +65,6 @@ def _combined(
     outputs: Iterable[tuple[Task, Output]],
     forecasts: pd.DataFrame,
     registry: Registry,
-    jobs: int,
 ) -> Recommendation:
     """``plan`` is the own members'. Outside forecasts are no members, as they have no tomorrow."""
     own = assemble(plan, outputs).forecasts if plan.tasks else forecasts[:0]
@@ -77,7 +73,7 @@ def _combined(
         follow = [m for m in (*study.models, *plan.models) if _follows_weights(m, registry)]
         own = own[own["portfolio"].isin(dated) == own["model"].isin(follow)]
         entrants = entrants[~entrants["portfolio"].isin(dated) | entrants["model"].isin(follow)]
-    return recommend(plan, own, entrants, registry, jobs)
+    return recommend(plan, own, entrants, registry)
 
 
 def _follows_weights(model: str, registry: Registry) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from varena.errors import InputError
 from varena.forecast_table import ENTRANT
-from varena.isolation.supervisor import supervised
+from varena.isolation.workflow import workflow_scope
 from varena.keyword_types import RescoreOptions
 from varena.progress import Progress
 from varena.registry import Registry
@@ -49,7 +49,7 @@ def rescore(folder: str | os.PathLike[str], **options: Unpack[RescoreOptions]) -
     return rescore_folder(folder, dict(options), inputs.IN_PYTHON)
 
 
-@supervised
+@workflow_scope()
 def rescore_folder(
     folder: str | os.PathLike[str], options: dict[str, Any], progress: Progress, command: str = ""
 ) -> Result:

@@ -2,14 +2,15 @@
 
 from typing import Any, Unpack
 
-from varena.isolation.supervisor import supervised
+from varena.isolation.workflow import workflow_scope
 from varena.keyword_types import RunOptions
 from varena.progress import SILENT, Progress
 from varena.results import Result
-from varena.runtime.cores import workers_for
+from varena.scoring.score import Scorer
 from varena.settings.keywords import takes
 from varena.settings.study import RunSettings, Study, TournamentSettings
 from varena.workflows import inputs
+from varena.workflows.tournament import run_tournament
 
 
 @takes(TournamentSettings, Study, RunSettings)
@@ -42,7 +43,7 @@ def run(data: Any, **options: Unpack[RunOptions]) -> Result:
     return run_study(data, dict(options), inputs.IN_PYTHON)
 
 
-@supervised
+@workflow_scope()
 def run_study(
     data: Any, options: dict[str, Any], progress: Progress = SILENT, command: str = ""
 ) -> Result:
@@ -51,14 +52,9 @@ def run_study(
     registry = inputs.load_plugins(options, progress)
     study, where = inputs.share_out(options, Study, RunSettings)
     inputs.check_shown(where)
-    study, jobs = inputs.with_range(study, study.models, registry), workers_for(where.jobs)
-    with inputs.read_in_background(sources, study, progress, jobs) as read:
-        # These bring scipy, which takes as long to import as a file does to read.
-        from varena.scoring.score import Scorer
-        from varena.workflows.tournament import run_tournament
-
-        scorer = Scorer(study, registry, jobs=jobs)
-        dataset = read()
+    study = inputs.with_range(study, study.models, registry)
+    scorer = Scorer(study, registry, jobs=where.jobs)
+    dataset = inputs.read(sources, study, progress)
     if scorer.needs_covariance and study.horizon == 1:
         study = study.model_copy(update={"covariances": True})
     names = inputs.source_names(sources)

@@ -12,7 +12,8 @@ import pandas as pd
 from varena.data.dataset import Dataset
 from varena.errors import InputError
 from varena.forecast_table import BOARD
-from varena.isolation.supervisor import guarded, supervised
+from varena.isolation.guard import guarded
+from varena.isolation.workflow import workflow_scope
 from varena.keyword_types import SimulateOptions
 from varena.progress import SILENT, Advance, Progress
 from varena.results import Result
@@ -69,7 +70,7 @@ def simulate(spec: Any = None, **options: Unpack[SimulateOptions]) -> Result:
     return run_simulation(spec, dict(options), inputs.IN_PYTHON)
 
 
-@supervised
+@workflow_scope()
 def run_simulation(
     spec: Any, options: dict[str, Any], progress: Progress = SILENT, command: str = ""
 ) -> Result:
@@ -77,7 +78,7 @@ def run_simulation(
     sources, options = _gather(spec, options)
     registry = inputs.load_plugins(options, progress)
     settings, study, where = inputs.share_out(options, SimulationSettings, Study, RunSettings)
-    scorer = Scorer(study, registry, pools=False)
+    scorer = Scorer(study, registry, pools=False, jobs=where.jobs)
     study = _settled(study, settings.days, scorer)
     data = None if sources is None else inputs.read(sources, study, progress)
     with one_thread():
@@ -237,6 +238,9 @@ class _Relay(Progress):
 
     def say(self, message: str) -> None:
         self.progress.say(message)
+
+    def announce(self, message: str) -> None:
+        self.progress.announce(message)
 
     def warn(self, message: str) -> None:
         self.progress.warn(message)

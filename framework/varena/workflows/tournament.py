@@ -64,9 +64,9 @@ def run_tournament(
             refuse_inputs_in(folder, record)
         packed = pack_data(dataset, plan.study.model_dump(mode="json") if folder else {})
         if study.recommend:
-            tables, recommend = forecast_and_recommend(plan, registry, where, progress, folder)
+            tables, advice = forecast_and_recommend(plan, registry, where, progress, folder)
         else:
-            tables, recommend = assemble(plan, execute(plan, where, progress, folder)), None
+            tables, advice = assemble(plan, execute(plan, where, progress, folder)), None
         forecasts = tables.forecasts
         if study.external:
             forecasts = join_external(forecasts, study.external, plan.study, progress)
@@ -99,7 +99,7 @@ def run_tournament(
             tables.parameters,
             tables.covariances,
             packed,
-            recommend,
+            advice,
             study_options(plan.study, sources, where.show),
         )
 

@@ -2,24 +2,17 @@
 
 import json
 import os
-import pickle
 import re
-import signal
 import subprocess
 import sys
-import time
-from contextlib import closing
 from pathlib import Path
 
-import cloudpickle
 import pytest
 
 import varena
-from hangs import LIMIT, hurry
+from hangs import LIMIT
 from toys import QUIET, noise
 from varena.cli import main
-from varena.isolation import pool
-from varena.runtime import signals
 
 DATA = noise(120, "A")
 OPTIONS = QUIET | {"dists": "normal", "window": 100, "jobs": 1}
@@ -60,8 +53,7 @@ class Step(varena.Recursion):
 
 
 @pytest.fixture
-def stuck(tmp_path, monkeypatch):
-    hurry(monkeypatch, tmp_path)
+def stuck(tmp_path):
     (tmp_path / "stuck.py").write_text(STUCK)
     return {"plugin": tmp_path / "stuck.py", "time_limit": LIMIT}
 
@@ -116,31 +108,6 @@ def test_a_plugin_gives_the_same_scores_in_a_worker_as_here():
     assert (
         here.backtests.equals(apart.backtests) and here.info["warnings"] == apart.info["warnings"]
     )
-
-
-def test_the_clock_stops_for_compiling_and_for_nothing_else():
-    def compile_slowly():
-        with signals.compiling():
-            time.sleep(1.2)
-        return "done"
-
-    def call(function, *arguments, limit):
-        request = pool.Request(cloudpickle.dumps(function), pickle.dumps(arguments), None)
-        return pickle.loads(workers.call(frozenset(), request, limit).result)
-
-    with closing(pool.Pool()) as workers:
-        call(lambda: signals.USUAL_LIMIT, limit=600)  # So that no import counts below.
-        assert call(compile_slowly, limit=1) == "done"
-        with pytest.raises(pool.Stopped, match="time limit"):
-            call(time.sleep, 60, limit=0.1)
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)  # As in a background job.
-    try:
-        with signals.alarm(1, TimeoutError):
-            assert compile_slowly() == "done"
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    with pytest.raises(TimeoutError), signals.alarm(0.1, TimeoutError):
-        time.sleep(60)
 
 
 LOUD = """
