@@ -22,6 +22,8 @@ TESTS = ("Jarque-Bera", "Q", "Q squares", "ARCH-LM", "ADF")
 
 @dataclass(frozen=True)
 class Statistics:
+    """The moments, extremes and tests of one series."""
+
     days: int
     mean: float
     deviation: float
@@ -34,6 +36,7 @@ class Statistics:
 
 
 def describe_series(returns: Array, lags: int) -> Statistics:
+    """Compute the statistics of a series, leaving out those that it is too short for."""
     days = len(returns)
     deviation = float(returns.std(ddof=min(1, days - 1)))
     basics = days, float(returns.mean()), deviation, float(returns.min()), float(returns.max())
@@ -57,6 +60,7 @@ def _chi_squared(statistic: float, degrees: int) -> tuple[float, float]:
 
 
 def ljung_box(values: Array, lags: int) -> tuple[float, float] | None:
+    """Return the Ljung-Box statistic and its p-value, or None for a constant series."""
     if not varies(values):
         return None
     z, n = standardised(values), len(values)
@@ -65,7 +69,10 @@ def ljung_box(values: Array, lags: int) -> tuple[float, float] | None:
 
 
 def _regress(table: Array) -> tuple[Array, Array, float] | None:
-    """The last column on a constant and the others: slopes, standard errors and R squared."""
+    """Regress the last column on a constant and the others.
+
+    Returns the slopes, their standard errors and R squared, or None if the columns are collinear.
+    """
     centred = table - table.mean(axis=0)
     moments = centred.T @ centred
     if np.linalg.matrix_rank(moments, hermitian=True) < len(moments):

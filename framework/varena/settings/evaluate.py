@@ -58,7 +58,7 @@ class ColumnRole(Settings):
 
 
 def _by_column(value: Any) -> Any:
-    """``A=loss,B=var:level=0.05`` as a dict. A column's name may hold commas."""
+    """Parse ``A=loss,B=var:level=0.05`` into a dict. A column's name may hold commas."""
     if isinstance(value, list | tuple):
         return {name: role for entry in value for name, role in _by_column(str(entry)).items()}
     if not isinstance(value, str):

@@ -90,6 +90,7 @@ def _problem(owner: type[Settings], key: str, value: Any) -> str:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    """Parse the TOML, allowing for Windows line ends and for text pasted from a page."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -131,7 +132,7 @@ def _unknown_key_message(key: str, value: Any, allowed: Collection[str]) -> str:
 def _refuse_misplaced_keys(
     path: Path, key: str, table: dict[str, Any], allowed: Collection[str]
 ) -> None:
-    """In TOML, a key written after a table's heading belongs to that table."""
+    """Refuse an option written after a table's heading, which TOML puts in that table."""
     for inner, value in table.items():
         could_be_entry = isinstance(value, dict) or str(value).lower() in get_args(Kind)
         could_be_entry |= inner == "value" and isinstance(value, list)

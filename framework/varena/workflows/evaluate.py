@@ -69,7 +69,7 @@ def evaluate_files(
     command: str = "",
     monitoring: bool = False,
 ) -> Result:
-    """``command`` is the command line, if there is one; then a folder is always written.
+    """Evaluate for the command or for Python. With a ``command`` line, a folder is written.
 
     With ``monitoring``, the default gate is one that stays valid when it is read every day.
     """
@@ -82,10 +82,10 @@ def evaluate_files(
     scorer = Scorer(settings, registry, insist=True)
     if monitoring and not scorer.judges.gate:
         raise InputError("An alarm is a failure of the gate, so leave out --gate none.")
-    heard = _Remembering(progress)
+    recorder = _WarningRecorder(progress)
     if not sources:
         raise InputError("There are no forecasts to evaluate. Give a file or a DataFrame.")
-    table, record, data = _read(sources, settings, heard)
+    table, record, data = _read(sources, settings, recorder)
     scorer.check_entrants(table[ENTRANT].drop_duplicates().itertuples(index=False, name=None))
     names = inputs.source_names(sources)
     info = {
@@ -96,7 +96,7 @@ def evaluate_files(
         **record,
         "data_hash": sha256(pd.util.hash_pandas_object(table).to_numpy().tobytes()).hexdigest(),
         "plugins": registry.versions(scorer.plugins),
-        "warnings": heard.warnings,
+        "warnings": recorder.warnings,
     }
     progress.say(str(info["data"]))
     out = where.out or (command and inputs.usual_folder(names[0], names, settings))
@@ -105,7 +105,7 @@ def evaluate_files(
 
 
 def alarms(result: Result) -> list[str]:
-    """Why a scheduled job should fail: the benchmark, or else any entrant, has not passed."""
+    """List why a scheduled job should fail: the benchmark, or any entrant, has not passed."""
     rows = result.leaderboard.drop_duplicates([*BOARD, *ENTRANT])
     if (benchmark := result.info["study"]["benchmark"]) not in (None, "none"):
         model, dist = find_entrant(benchmark, zip(rows["model"], rows["dist"], strict=True))
@@ -122,7 +122,7 @@ def alarms(result: Result) -> list[str]:
 def _read(
     sources: list[Any], settings: ExternalSettings, progress: Progress
 ) -> tuple[pd.DataFrame, dict[str, Any], bytes]:
-    """The forecast table, what the run records of its reading, and the data that it keeps."""
+    """Return the forecast table, the record of how it was read, and the data to be stored."""
     logs = [source for source in sources if is_log(source)]
     if logs:
         prices = [source for source in sources if all(source is not log for log in logs)]
@@ -136,7 +136,7 @@ def _read(
 def _with_study_file(
     sources: list[Any], options: dict[str, Any]
 ) -> tuple[list[Any], dict[str, Any]]:
-    """If a study file comes first, flags and further files override its own."""
+    """If a study file comes first, merge it with the flags and files, which override it."""
     if any(map(inputs.is_study_file, sources[1:])):
         raise InputError("Give one study file, and put it before the forecasts.")
     if not sources or not inputs.is_study_file(sources[0]):
@@ -153,15 +153,18 @@ def _with_study_file(
 
 
 def _describe(table: pd.DataFrame) -> str:
-    entrants, boards = (len(table[key].drop_duplicates()) for key in (ENTRANT, BOARD))
-    return (
-        f"Forecasts of {counted(entrants, 'entrant')} for {counted(table['date'].nunique(), 'day')}"
-        f", {day_text(table['date'].min())} to {day_text(table['date'].max())}"
-        f"{f', on {boards} boards' if boards > 1 else ''}."
+    models, boards = (len(table[key].drop_duplicates()) for key in (ENTRANT, BOARD))
+    days, first, last = table["date"].nunique(), table["date"].min(), table["date"].max()
+    text = (
+        f"Read the forecasts of {counted(models, 'model')} for {counted(days, 'day')}, "
+        f"{day_text(first)} to {day_text(last)}"
     )
+    if boards > 1:
+        text += f", in {boards} combinations of portfolio, side and level"
+    return f"{text}."
 
 
-class _Remembering(Progress):
+class _WarningRecorder(Progress):
     """Passes messages on, and keeps the warnings for the run's folder."""
 
     def __init__(self, progress: Progress) -> None:

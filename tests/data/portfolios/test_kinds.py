@@ -67,7 +67,7 @@ def test_rates_are_read_with_no_flag(columns):
         {"Atlantica Yield": walk(40, 0.6, 2)},
         {"Atlantica Yield Close": walk(5, 0.08, 2), "Atlantica Yield Volume": walk(1e6, 1e4, 0)},
         {"High Yield Bond ETF": walk(9, 0.03, 2)},
-        {"Ford": walk(14, 0.3, 2)},
+        {"Ford": walk(14, 0.3, 4)},
         {"return": walk(1000, 9, 2)},
         {"NEW Yield": np.r_[[np.nan] * 117, 9.5, 9.7, 9.6], "IBM": walk(140, 1, 2, 1)},
         {"F": walk(9, 0.1, 2), "IBM": walk(140, 1, 2, 1)},

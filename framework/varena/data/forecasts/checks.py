@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers
-from varena.data.forecasts.sheet import Column, Sheet, roles_flag
+from varena.data.forecasts.forecast_file import ForecastColumn, ForecastFile, roles_flag
 from varena.data.reading import words
 from varena.data.traits import MIN_DAYS
 from varena.errors import InputError
@@ -30,7 +30,9 @@ MIN_DAYS_FOR_COVERAGE = 60
 
 
 class Entrant(NamedTuple):
-    var: Column
+    """One model's forecasts for one portfolio, side and level, on the days that can be judged."""
+
+    var: ForecastColumn
     rows: pd.DataFrame
     """This entrant's rows of the VaR column, which in a long file holds several entrants."""
     label: str
@@ -60,16 +62,20 @@ class Entrant(NamedTuple):
         return f"{self.label} has {counted(self.exceptions, 'exception')} in {len(self.rows)} days"
 
 
-def _may_be_dated_by_origin(sheet: Sheet, returns: list[Column]) -> bool:
-    """Returns that the user wrote beside the VaR are taken to be those that it forecasts."""
+def _may_be_dated_by_origin(file: ForecastFile, returns: list[ForecastColumn]) -> bool:
+    """Whether returns were joined to the VaR on a date such as ``as_of``.
+
+    Returns that the user wrote beside the VaR are taken to be those that it forecasts.
+    """
     paired_by_date = any(column.origin or column.conversion for column in returns)
-    return paired_by_date and words.meaning(sheet.table.date_header) in words.FORECAST_ORIGIN
+    return paired_by_date and words.meaning(file.table.date_header) in words.FORECAST_ORIGIN
 
 
-def refuse_altered_log(sheet: Sheet, returns: list[Column]) -> None:
-    table = sheet.table
+def refuse_altered_log(file: ForecastFile, returns: list[ForecastColumn]) -> None:
+    """Refuse varena's own next-day forecasts in any form but the log that it wrote."""
+    table = file.table
     has_log_columns = {*BOARD, *ENTRANT} <= set(map(words.fold, table.frame))
-    if has_log_columns and _may_be_dated_by_origin(sheet, returns):
+    if has_log_columns and _may_be_dated_by_origin(file, returns):
         raise InputError(
             f"{table.name} holds varena's own forecasts, whose '{table.date_header}' is not the "
             "day forecast. Give the CSV log just as varena forecast --log wrote it, or date each "
@@ -77,28 +83,32 @@ def refuse_altered_log(sheet: Sheet, returns: list[Column]) -> None:
         )
 
 
-def check_dating(sheet: Sheet, forecasts: list[Column], returns: list[Column]) -> None:
-    """A VaR dated the day on which it was made would be judged on a return that it has seen."""
+def check_dating(
+    file: ForecastFile, forecasts: list[ForecastColumn], returns: list[ForecastColumn]
+) -> None:
+    """Refuse dates that may be the forecast origin, whose return the VaR has already seen."""
     unsettled = [var for var in forecasts if var.option("lag") is None]
-    if unsettled and _may_be_dated_by_origin(sheet, returns):
-        raise sheet.refusal(
-            f"'{sheet.table.date_header}' may be the day on which each VaR was made, or the day "
+    if unsettled and _may_be_dated_by_origin(file, returns):
+        raise file.refusal(
+            f"'{file.table.date_header}' may be the day on which each VaR was made, or the day "
             f"that it is for. {_lag_remedy(unsettled)}"
         )
 
 
-def _lag_remedy(forecasts: list[Column]) -> str:
+def _lag_remedy(forecasts: list[ForecastColumn]) -> str:
     made, forecast = (roles_flag(var.entry("var", lag=lag) for var in forecasts) for lag in (1, 0))
     return f"Pass {made} if it is dated the day it was made, or {forecast} for the day forecast."
 
 
-def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.DataFrame:
-    """The rows with VaR and ES as returns. ``var.sign`` records how they were written."""
-    given = var.option("sign") or sheet.settings.var_sign
+def standardise(
+    file: ForecastFile, var: ForecastColumn, rows: pd.DataFrame, what: str
+) -> pd.DataFrame:
+    """Return the rows with VaR and ES signed as returns, and record their sign in ``var``."""
+    given = var.option("sign") or file.settings.var_sign
     placeholders = (rows["var"] == 0) & (rows["return"] != 0)
     if not given and placeholders.any() and rows["var"].any():
         rows = rows.assign(var=rows["var"].mask(placeholders))
-        sheet.warn(
+        file.warn(
             f"{what} has a VaR of zero on {counted(placeholders.sum(), 'day')}, which count as "
             "days with no forecast. If zero is the forecast, pass --var-sign."
         )
@@ -106,7 +116,7 @@ def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.
     if known.empty:
         return rows
     returns, values = known["return"].to_numpy(), known["var"].to_numpy()
-    flip = given == "positive" if given else _written_as_loss(sheet, var, values, returns, what)
+    flip = given == "positive" if given else _written_as_loss(file, var, values, returns, what)
     var.sign = "positive" if flip else var.sign or "negative"
     turned = {"var": flip, "daily_var": flip}
     for role in ("es", "other_es"):
@@ -118,18 +128,20 @@ def standardise(sheet: Sheet, var: Column, rows: pd.DataFrame, what: str) -> pd.
     if (rows["sigma"] < 0).any():
         sigma = var.companions["sigma"]
         raise InputError(
-            f"{sigma.source}: '{sigma.name}' is below zero, so it is no sigma. Mend it, or pass "
+            f"{sigma.source}: '{sigma.name}' is below zero, so it is no sigma. Correct it, or pass "
             f"{sigma.hint('ignore')}."
         )
     if not given and (odd := int((rows["var"] > 0).sum())):
-        sheet.warn(
+        file.warn(
             f"{what} has a VaR of the other sign on {counted(odd, 'day')}. If those are no "
             "forecasts, leave the cells empty."
         )
-    return rows.assign(pit=_pit(sheet, var, rows))
+    return rows.assign(pit=_pit(file, var, rows))
 
 
-def _written_as_loss(sheet: Sheet, var: Column, values: Array, returns: Array, what: str) -> bool:
+def _written_as_loss(
+    file: ForecastFile, var: ForecastColumn, values: Array, returns: Array, what: str
+) -> bool:
     sign = evidence.sign_of(values)
     if sign < 0 or not values.any():
         return False
@@ -138,14 +150,15 @@ def _written_as_loss(sheet: Sheet, var: Column, values: Array, returns: Array, w
     if sign > 0 and exceeded >= 0.5:
         return True
     raise InputError(
-        f"{sheet.table.name}: {what} has a VaR whose sign is in doubt: it is positive on "
+        f"{file.table.name}: {what} has a VaR whose sign is in doubt: it is positive on "
         f"{np.mean(values > 0):.0%} of the days and above the return on {exceeded:.0%}. Give "
         "--var-sign positive if a loss is written as a positive number, or --var-sign negative if "
         f"VaR is a quantile of the return. If it is no VaR, pass {var.hint('ignore')}."
     )
 
 
-def _pit(sheet: Sheet, var: Column, rows: pd.DataFrame) -> pd.Series:
+def _pit(file: ForecastFile, var: ForecastColumn, rows: pd.DataFrame) -> pd.Series:
+    """Return the PIT of the return, turning one that is the PIT of the loss."""
     pit = rows["pit"]
     if not pit.dropna().between(0, 1).all():
         column = var.companions["pit"]
@@ -154,7 +167,7 @@ def _pit(sheet: Sheet, var: Column, rows: pd.DataFrame) -> pd.Series:
             f"{column.hint('pit', scale=0.01)} if it is in percent, or {column.hint('ignore')}."
         )
     if pit.any() and evidence.rank_correlation(pit.to_numpy(), rows["return"].to_numpy()) < -0.5:
-        sheet.warn(
+        file.warn(
             f"'{var.companions['pit'].name}' is the PIT of the loss, as it falls when the return "
             "rises. It was read as one less that of the return."
         )
@@ -162,24 +175,27 @@ def _pit(sheet: Sheet, var: Column, rows: pd.DataFrame) -> pd.Series:
     return pit
 
 
-def check_entrants(sheet: Sheet, found: list[tuple[Column, pd.DataFrame, str]]) -> None:
+def check_entrants(
+    file: ForecastFile, found: list[tuple[ForecastColumn, pd.DataFrame, str]]
+) -> None:
     """Check units, dates, ES and exceptions. A doubt that entrants share gets one message."""
     entrants = [Entrant(var, rows[rows["var"].notna()], label) for var, rows, label in found]
     entrants = [entrant for entrant in entrants if len(entrant.rows)]
-    _check_look_ahead(sheet, entrants)
-    entrants = _check_units(sheet, entrants)
-    _check_es(sheet, entrants)
+    _check_look_ahead(file, entrants)
+    entrants = _check_units(file, entrants)
+    _check_es(file, entrants)
     unexplained = []
     for entrant in entrants:
-        _check_horizon(sheet, entrant)
-        if warning := _coverage_warning(sheet, entrant):
-            sheet.warn(warning)
+        _check_horizon(file, entrant)
+        if warning := _coverage_warning(file, entrant):
+            file.warn(warning)
         else:
             unexplained.append(entrant)
-    _check_levels(sheet, unexplained)
+    _check_levels(file, unexplained)
 
 
-def _check_look_ahead(sheet: Sheet, entrants: list[Entrant]) -> None:
+def _check_look_ahead(file: ForecastFile, entrants: list[Entrant]) -> None:
+    """Refuse a VaR that reacts to the return which it is meant to forecast."""
     suspects = [
         entrant
         for entrant in entrants
@@ -192,14 +208,14 @@ def _check_look_ahead(sheet: Sheet, entrants: list[Entrant]) -> None:
     problem = f"{first.label} moves with the return of its own row, so it is no forecast of it."
     ignore = f"If it is no VaR, pass {first.var.hint('ignore')}."
     if first.var.option("lag"):
-        raise sheet.refusal(f"{problem} Date each VaR by the day forecast, without lag. {ignore}")
+        raise file.refusal(f"{problem} Date each VaR by the day forecast, without lag. {ignore}")
     if not first.var.stated:
-        raise sheet.refusal(f"{problem} {ignore} {_lag_remedy([first.var])}")
+        raise file.refusal(f"{problem} {ignore} {_lag_remedy([first.var])}")
     named = [entrant.var for entrant in suspects if entrant.var.stated]
-    raise sheet.refusal(f"{problem} {_lag_remedy(named)} {ignore}")
+    raise file.refusal(f"{problem} {_lag_remedy(named)} {ignore}")
 
 
-def _check_units(sheet: Sheet, entrants: list[Entrant]) -> list[Entrant]:
+def _check_units(file: ForecastFile, entrants: list[Entrant]) -> list[Entrant]:
     """Refuse a VaR that seems to be in another unit. Return the entrants of a plausible size."""
     smallest, largest = evidence.PLAUSIBLE
     plausible = [entrant for entrant in entrants if smallest < entrant.size_ratio < largest]
@@ -207,7 +223,8 @@ def _check_units(sheet: Sheet, entrants: list[Entrant]) -> list[Entrant]:
     unsettled = [
         entrant
         for entrant in odd
-        if not entrant.var.option("scale")
+        if not smallest / 2 < entrant.size_ratio < 3 * largest
+        and not entrant.var.option("scale")
         and len(entrant.rows) >= MIN_DAYS
         and entrant.level <= 0.1
     ]
@@ -215,12 +232,12 @@ def _check_units(sheet: Sheet, entrants: list[Entrant]) -> list[Entrant]:
         ratio = entrant.size_ratio
         problem = f"{entrant.label} has a VaR {ratio:.3g} times a typical return."
         if not unsettled:
-            sheet.warn(f"{problem} Check that both are in the same unit.")
+            file.warn(f"{problem} Check that both are in the same unit.")
             continue
         converted = roles_flag(entry for other in unsettled for entry in _rescaled(other))
         confirmed = roles_flag(other.var.entry("var", scale=1) for other in unsettled)
         of_prices = entrant.var.against[0].role == "price" and ratio > 1
-        raise sheet.refusal(
+        raise file.refusal(
             f"{problem} If it is in another unit, give the factor that converts it, as in "
             f"{converted}. If both are in the same unit, pass {confirmed}."
             f"{' If it is a price, subtract the last close from it.' if of_prices else ''}"
@@ -239,8 +256,11 @@ def _rescaled(entrant: Entrant) -> Iterator[str]:
             yield column.entry(str(column.stated), scale=scale)
 
 
-def _check_es(sheet: Sheet, entrants: list[Entrant]) -> None:
-    """One ES that looks to be at 97.5% puts in doubt every ES of the file that has no level."""
+def _check_es(file: ForecastFile, entrants: list[Entrant]) -> None:
+    """Warn of an ES milder than its VaR, and refuse one that seems to be at 97.5%.
+
+    One such ES puts in doubt every ES of the file that has no level.
+    """
     unlabelled, close = [], []
     for entrant in entrants:
         rows, es = entrant.rows, entrant.var.companions.get("es")
@@ -253,7 +273,7 @@ def _check_es(sheet: Sheet, entrants: list[Entrant]) -> None:
             if 0.9 < ratios.median() < least:
                 close.append((ratios.median(), es.name))
         if milder := int((rows["es"] > rows["var"]).sum()):
-            sheet.warn(
+            file.warn(
                 f"'{es.name}' is an ES milder than its VaR on {milder} days. Check both columns."
             )
     if close:
@@ -261,7 +281,7 @@ def _check_es(sheet: Sheet, entrants: list[Entrant]) -> None:
         other, same = (
             roles_flag(es.entry("es", level=level) for es in unlabelled) for level in (0.025, 0.01)
         )
-        raise sheet.refusal(
+        raise file.refusal(
             f"'{name}' is only {ratio:.2f} times its VaR at 1%, as an ES at 97.5% would be. "
             f"Pass {other} if it is at 97.5%, or {same} if it is at 99%."
         )
@@ -272,8 +292,11 @@ def _width(entrant: Entrant) -> float:
     return float(entrant.size_ratio / (-ndtri(entrant.level) * np.sqrt(np.pi / 2)))
 
 
-def _check_horizon(sheet: Sheet, entrant: Entrant) -> None:
-    """The 10 of ``VaR_10d`` may be a horizon or a window. The VaR's size tells which."""
+def _check_horizon(file: ForecastFile, entrant: Entrant) -> None:
+    """Refuse a VaR whose name, such as ``VaR_10d``, and size both suggest another horizon.
+
+    The number may be a window's length instead, so the name alone only gets a warning.
+    """
     var, judged = entrant.var, int(entrant.rows["horizon"].iloc[0])
     named = headers.horizon(var.name)
     if not named or named == judged or var.given:
@@ -285,17 +308,17 @@ def _check_horizon(sheet: Sheet, entrant: Entrant) -> None:
     )
     # This is halfway, in logarithms, between the sizes that the two horizons suggest.
     if (_width(entrant) > (named / judged) ** 0.25) == (named > judged):
-        raise sheet.refusal(message)
-    sheet.warn(message)
+        raise file.refusal(message)
+    file.warn(message)
 
 
-def _coverage_warning(sheet: Sheet, entrant: Entrant) -> str:
+def _coverage_warning(file: ForecastFile, entrant: Entrant) -> str:
     """Say what else an exception rate far from the level may mean, besides a bad model."""
     var, level, days, count = entrant.var, entrant.level, len(entrant.rows), entrant.exceptions
     if entrant.rejects_level:
-        _refuse_if_other_returns_fit(sheet, entrant)
+        _refuse_if_other_returns_fit(file, entrant)
         if var.level_unconfirmed:
-            raise sheet.refusal(
+            raise file.refusal(
                 f"{entrant.record}, far from the {percent(level)} that its name suggests. Give its "
                 f"level with --level, or as in {var.hint('var', level=level)}."
             )
@@ -305,7 +328,7 @@ def _coverage_warning(sheet: Sheet, entrant: Entrant) -> str:
             f"for a longer horizon or other returns, pass {var.hint('ignore')}."
         )
     far_too_many = entrant.rejects_level and count > max(4 * level, 0.12) * days
-    if far_too_many and not (var.given or _other_level(sheet, entrant)):
+    if far_too_many and not (var.given or _other_level(file, entrant)):
         return (
             f"{entrant.record}, far from {percent(level)}. If it is a volatility or otherwise no "
             f"VaR, pass {var.hint('ignore')}."
@@ -313,23 +336,23 @@ def _coverage_warning(sheet: Sheet, entrant: Entrant) -> str:
     return ""
 
 
-def _refuse_if_other_returns_fit(sheet: Sheet, entrant: Entrant) -> None:
+def _refuse_if_other_returns_fit(file: ForecastFile, entrant: Entrant) -> None:
     var, rows = entrant.var, entrant.rows
     if var.option("against") or any(column.stated for column in var.against):
         return  # The user has said which returns are meant.
     taken = [column.name for column in var.against]
-    for other in sheet.columns:
-        if other.name not in taken and not other.stated and sheet.swings(other):
+    for other in file.columns:
+        if other.name not in taken and not other.stated and file.swings(other):
             hits = int((other.values[rows["row"]] < rows["var"].to_numpy()).sum())
             if hits and evidence.coverage_p_value(hits, len(rows), entrant.level) > evidence.FITS:
-                raise sheet.refusal(
+                raise file.refusal(
                     f"{entrant.record} against '{taken[0]}', far from {percent(entrant.level)}, "
                     f"but {hits} against '{other.name}'. Name its returns with "
                     f"{var.hint('var', against=other.name)} or {var.hint('var', against=taken[0])}."
                 )
 
 
-def _other_level(sheet: Sheet, entrant: Entrant) -> float | None:
+def _other_level(file: ForecastFile, entrant: Entrant) -> float | None:
     """Return the level that the exceptions fit, if they reject the entrant's own."""
     var, level = entrant.var, entrant.level
     fitting = entrant.rejects_level and evidence.fitting_level(
@@ -337,29 +360,29 @@ def _other_level(sheet: Sheet, entrant: Entrant) -> float | None:
     )
     if not fitting or var.option("level"):
         return None
-    stated = "level" in sheet.keys or any(headers.parse(n).level for n in (var.name, sheet.name))
+    stated = "level" in file.keys or any(headers.parse(n).level for n in (var.name, file.name))
     return fitting if max(fitting / level, level / fitting) > (3 if stated else 1) else None
 
 
-def _check_levels(sheet: Sheet, entrants: list[Entrant]) -> None:
+def _check_levels(file: ForecastFile, entrants: list[Entrant]) -> None:
     groups = defaultdict(list)
     for entrant in entrants:
-        if fitting := _other_level(sheet, entrant):
+        if fitting := _other_level(file, entrant):
             groups[entrant.level, fitting].append(entrant)
     for (level, fitting), group in groups.items():
         flag = group[0].var.hint("var", level=fitting)
-        sheet.warn(
+        file.warn(
             f"{listing((entrant.record for entrant in group), 12)}, far from {percent(level)}. "
             f"Either the model fails, or it is a VaR at {percent(fitting)}, which fits: then pass "
             f"{flag}{', and likewise for the others' if len(group) > 1 else ''}."
         )
 
 
-def check_marked_exceptions(sheet: Sheet, frame: pd.DataFrame) -> None:
-    """A file's own column of exceptions must agree with those of some VaR, as it was read."""
+def check_marked_exceptions(file: ForecastFile, frame: pd.DataFrame) -> None:
+    """Compare a file's own column of exceptions with those of each VaR as it was read."""
     judged = frame[frame["var"].notna()]
     groups = [rows for _, rows in judged.groupby(["column", "against"], sort=False)]
-    for column in sheet.columns if groups else ():
+    for column in file.columns if groups else ():
         if not (headers.names_exceptions(column.name) and evidence.is_indicator(column.values)):
             continue
         comparisons = []
@@ -375,6 +398,6 @@ def check_marked_exceptions(sheet: Sheet, frame: pd.DataFrame) -> None:
         )
         # Marks of another level share some days with the exceptions; misread returns share none.
         if differing > 2 and not shared and np.nansum(column.values):
-            raise sheet.refusal(f"{problem} If they are right, pass {column.hint('ignore')}.")
+            raise file.refusal(f"{problem} If they are right, pass {column.hint('ignore')}.")
         if differing:
-            sheet.warn(problem)
+            file.warn(problem)

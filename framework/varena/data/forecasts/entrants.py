@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from varena.data.forecasts import evidence, headers
-from varena.data.forecasts.sheet import Column, Sheet
+from varena.data.forecasts.forecast_file import ForecastColumn, ForecastFile
 from varena.data.reading import words
 from varena.data.traits import known
 from varena.errors import InputError
@@ -17,11 +17,11 @@ OTHER_ES = "other_es"
 """The role of an ES at a level that has no VaR."""
 
 
-def possible_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
-    """The columns with no stated role that nothing rules out."""
+def possible_vars(file: ForecastFile, returns: list[ForecastColumn]) -> list[ForecastColumn]:
+    """Return the columns that have no stated role, and that nothing rules out as VaR."""
     return [
         column
-        for column in sheet.columns
+        for column in file.columns
         if not column.stated
         and column.name not in {c.name for c in returns if c.source == column.source}
         and not column.auxiliary
@@ -30,7 +30,7 @@ def possible_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
     ]
 
 
-def _is_model_despite_name(column: Column, returns: list[Column]) -> bool:
+def _is_model_despite_name(column: ForecastColumn, returns: list[ForecastColumn]) -> bool:
     """Whether a column with a word for returns in its name is a VaR, as 'Realized GARCH' is."""
     if headers.holds_gains(column.name) or headers.holds_losses(column.name):
         return False
@@ -41,25 +41,25 @@ def _is_model_despite_name(column: Column, returns: list[Column]) -> bool:
     )
 
 
-def _reclaim_misnamed_vars(sheet: Sheet, returns: list[Column]) -> None:
-    """A 'mean' or 'vol' that is negative and as large as a VaR is a model, such as 'Stoch vol'."""
-    for column in sheet.columns:
+def _reclaim_misnamed_vars(file: ForecastFile, returns: list[ForecastColumn]) -> None:
+    """Free a 'mean' or 'vol' that is negative and as large as a VaR, such as 'Stoch vol'."""
+    for column in file.columns:
         may_be_es = "tail" in words.tokens(column.name)
         if column.stated in ("mean", "sigma") and not (column.given or may_be_es):
             large = [r for r in returns if evidence.size_ratio(column.values, r.values) > 1.2]
             if evidence.sign_of(column.values) < 0 and any(_could_be_var(column, r) for r in large):
                 column.stated, column.model = None, column.name
-                sheet.warn(
+                file.warn(
                     f"'{column.name}' has a VaR's sign and size, so it is no mean or sigma. If it "
                     f"is no VaR either, pass {column.hint('ignore')}."
                 )
 
 
-def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
+def find_vars(file: ForecastFile, returns: list[ForecastColumn]) -> list[ForecastColumn]:
     """Return the columns that are named as VaR, and those that have a VaR's sign and size."""
-    _reclaim_misnamed_vars(sheet, returns)
-    named = [column for column in sheet.columns if column.stated == "var"]
-    free = [] if sheet.settings.columns else possible_vars(sheet, returns)
+    _reclaim_misnamed_vars(file, returns)
+    named = [column for column in file.columns if column.stated == "var"]
+    free = [] if file.settings.columns else possible_vars(file, returns)
     fitting = [c for c in free if any(_could_be_var(c, r) for r in returns)]
     by_header = [column for column in named if not column.given]
     if by_header:
@@ -67,21 +67,21 @@ def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
         fitting = [c for c in fitting if evidence.sign_of(c.values) in signs or c.level]
         fitting = [c for c in fitting if c.level or not _is_a_setting(c, named)]
         if unsure := [column for column in fitting if not column.level]:
-            sheet.warn(
+            file.warn(
                 f"{listing(repr(c.name) for c in unsure)} had a VaR's sign and size, though not "
                 f"its name, and was entered. If it is no VaR, pass {unsure[0].hint('ignore')}."
             )
     else:
-        faulty = [name for name in sheet.unread if name in sheet.table.faults]
+        faulty = [name for name in file.unread if name in file.table.faults]
         if faulty and not named:
-            raise InputError(sheet.table.faults[faulty[0]])
+            raise InputError(file.table.faults[faulty[0]])
         if not named:
             fitting = fitting or [c for c in free if evidence.sign_of(c.values)] or free
-        _warn_of_multiples(sheet, fitting)
-    found = [column for column in sheet.columns if column in named or column in fitting]
+        _warn_of_multiples(file, fitting)
+    found = [column for column in file.columns if column in named or column in fitting]
     if not found:
         raise InputError(
-            f"{sheet.table.name} has no VaR column beside {listing(repr(c.name) for c in returns)}."
+            f"{file.table.name} has no VaR column beside {listing(repr(c.name) for c in returns)}."
             " Add one for each model, or name them with --columns."
         )
     for column in found:
@@ -89,8 +89,8 @@ def find_vars(sheet: Sheet, returns: list[Column]) -> list[Column]:
     return found
 
 
-def _is_a_setting(column: Column, named: list[Column]) -> bool:
-    """Such as a window's length, a row's number or an estimated parameter.
+def _is_a_setting(column: ForecastColumn, named: list[ForecastColumn]) -> bool:
+    """Whether the column holds a window's length, a row's number or an estimated parameter.
 
     Those are whole numbers that are few or that count, or values held between refits that are far
     from the size of every named VaR.
@@ -104,15 +104,15 @@ def _is_a_setting(column: Column, named: list[Column]) -> bool:
     return not near and len(values) < len(present) / 4
 
 
-def _could_be_var(column: Column, returns: Column) -> bool:
+def _could_be_var(column: ForecastColumn, returns: ForecastColumn) -> bool:
     scale = 0.01 if column.percent and not returns.percent else 1
     fits = any(evidence.looks_like_var(s * column.values, returns.values) for s in {1, scale})
     # A PIT or a realised variance knows the day's return.
     return fits and evidence.rank_correlation(column.values, returns.values) < 0.8
 
 
-def _warn_of_multiples(sheet: Sheet, columns: list[Column]) -> None:
-    """An ES, a sigma or another level is nearly a constant times its model's VaR."""
+def _warn_of_multiples(file: ForecastFile, columns: list[ForecastColumn]) -> None:
+    """Warn of a constant multiple of another column, as an ES, a sigma or a second level is."""
     plain = [c for c in columns[:50] if not c.level and not headers.level_suffix(c.model)]
     for n, column in enumerate(plain):
         for other in plain[:n]:
@@ -120,7 +120,7 @@ def _warn_of_multiples(sheet: Sheet, columns: list[Column]) -> None:
                 ratio = known(np.abs(column.values / other.values))
             steady = len(ratio) >= 20 and ratio.std() < 0.002 * ratio.mean()
             if steady and abs(np.log(ratio.mean())) > 0.05:
-                sheet.warn(
+                file.warn(
                     f"'{column.name}' is {ratio.mean():.3g} times '{other.name}' on every day, as "
                     "an ES, a sigma or another level would be. Both were entered as VaR; --roles "
                     f"corrects that, as in {column.hint('es', model=other.model)}."
@@ -128,14 +128,16 @@ def _warn_of_multiples(sheet: Sheet, columns: list[Column]) -> None:
                 break
 
 
-def settle_levels(sheet: Sheet, found: list[Column], lent: list[Column]) -> None:
-    """Levels from bare numbers, as in ``VaR_1`` and ``VaR_5``, if the VaRs' sizes bear them out."""
-    settings = sheet.settings
-    if "level" in sheet.keys or (settings.columns and settings.level):
+def settle_levels(
+    file: ForecastFile, found: list[ForecastColumn], borrowed_companions: list[ForecastColumn]
+) -> None:
+    """Take bare numbers, as in ``VaR_1`` and ``VaR_5``, for levels if the sizes agree."""
+    settings = file.settings
+    if "level" in file.keys or (settings.columns and settings.level):
         return
     suffixes = {
         column: suffix
-        for column in (*sheet.columns, *lent)
+        for column in (*file.columns, *borrowed_companions)
         if column in found or column.stated in COMPANIONS
         if not (column.level or column.option("model"))
         if (suffix := headers.level_suffix(column.model))
@@ -145,21 +147,21 @@ def settle_levels(sheet: Sheet, found: list[Column], lent: list[Column]) -> None
         if column in suffixes:
             model, level = suffixes[column]
             families[model].append((level, evidence.size(column.values)))
-    ladders = [sorted(family) for family in families.values() if len(family) > 1]
-    steps = [one[1] / other[1] for ladder in ladders for one, other in pairwise(ladder)]
-    borne_out = bool(steps) and all(1.08 < step < 3.5 for step in steps)
-    if not borne_out and (settings.level or ladders or not families):
+    level_series = [sorted(family) for family in families.values() if len(family) > 1]
+    steps = [one[1] / other[1] for levels in level_series for one, other in pairwise(levels)]
+    confirmed = bool(steps) and all(1.08 < step < 3.5 for step in steps)
+    if not confirmed and (settings.level or level_series or not families):
         return
     for column, (model, level) in suffixes.items():
         column.model, column.level, column.level_inferred = model, level, True
-        column.level_unconfirmed = not borne_out
+        column.level_unconfirmed = not confirmed
     said = listing(f"{percent(c.level or 0)} for '{c.name}'" for c in found if c in suffixes)
-    if not borne_out:
-        sheet.warn(f"the level was taken to be {said}. If that is wrong, pass --level.")
+    if not confirmed:
+        file.warn(f"the level was taken to be {said}. If that is wrong, pass --level.")
 
 
-def settle_sides(sheet: Sheet, found: list[Column]) -> None:
-    """An upper quantile beside a lower one is the VaR of the short side."""
+def settle_sides(file: ForecastFile, found: list[ForecastColumn]) -> None:
+    """Take an upper quantile beside a lower one for the VaR of the short side."""
     tails = {
         column: headers.tail(headers.parse(column.name).model if column.given else column.model)
         for column in found
@@ -175,12 +177,12 @@ def settle_sides(sheet: Sheet, found: list[Column]) -> None:
             column.side = "short"
         column.side = column.option("side") or column.side
         if worded and not opposite and not column.option("side"):
-            sheet.warn(
+            file.warn(
                 f"'{column.name}' was read as the VaR of a short position. If it is not, pass "
                 f"{column.hint('var', side='long')}."
             )
     paired = {tails[column][0] for column in found if column.side == "short"}
-    for column in sheet.columns:
+    for column in file.columns:
         model, tail = headers.tail(column.model)
         if column.stated in COMPANIONS:
             upper = (
@@ -194,7 +196,7 @@ def settle_sides(sheet: Sheet, found: list[Column]) -> None:
             column.model = model
 
 
-def attach(column: Column, found: list[Column], level: float | None) -> None:
+def attach(column: ForecastColumn, found: list[ForecastColumn], level: float | None) -> None:
     """Give an ES, PIT, mean or sigma to the VaR columns of the same model."""
     role = str(column.stated)
     same = [var for var in found if words.fold(var.model) == words.fold(column.model)]

@@ -16,7 +16,7 @@ REJECTED, FITS = 0.005, 0.025
 
 
 def sign_of(values: Array) -> int:
-    """That of nearly all the values that have one; 0 if they are mixed."""
+    """Return the sign of nearly all the nonzero values, or 0 if they are mixed."""
     signs = np.sign(values[np.abs(values) > 0])
     return next((s for s in (-1, 1) if len(signs) and np.mean(signs == s) >= ONE_SIGN), 0)
 
@@ -26,7 +26,7 @@ def size(values: Array) -> float:
 
 
 def size_ratio(var: Array, returns: Array) -> float:
-    """The median VaR over the mean absolute return: 2.9 for a normal VaR at 1%."""
+    """Divide the median VaR by the mean absolute return. A normal VaR at 1% gives 2.9."""
     typical = np.abs(known(returns)).mean() if len(known(returns)) else 0
     return size(var) / typical if typical else np.inf
 
@@ -36,7 +36,7 @@ def plausible(var: Array, returns: Array) -> bool:
 
 
 def looks_like_var(values: Array, returns: Array) -> bool:
-    """Of one sign and a VaR's size, and beyond most of the returns."""
+    """Whether the values have one sign and a VaR's size, and lie beyond most returns."""
     if not sign_of(values) or not plausible(values, returns):
         return False
     both = np.isfinite(values) & np.isfinite(returns)
@@ -59,18 +59,18 @@ def rank_correlation(first: Array, second: Array) -> float:
 
 
 def coverage_p_value(exceptions: int, days: int, level: float) -> float:
-    """The binomial probability of so few exceptions, or of so many, whichever is less."""
+    """Return the binomial probability of so few exceptions or of so many, whichever is less."""
     return float(min(bdtr(exceptions, days, level), bdtrc(exceptions - 1, days, level)))
 
 
 def fitting_level(exceptions: int, days: int) -> float | None:
-    """The usual level that this count fits best, if it fits one."""
+    """Return the usual level that this count fits best, or None if it fits none."""
     best = max(USUAL_LEVELS, key=lambda level: coverage_p_value(exceptions, days, level))
     return best if coverage_p_value(exceptions, days, best) > FITS else None
 
 
 def looks_ahead(var: Array, returns: Array) -> bool:
-    """A forecast answers yesterday's move; one dated a day early answers today's."""
+    """Whether the VaR reacts to the same day's return more than to that of the day before."""
     if len(var) < 30:
         return False
     growth, moves = np.diff(np.abs(var)), np.abs(returns)

@@ -67,6 +67,8 @@ _LEVEL = re.compile(rf"(?<![\d.,])(?:{_PERCENT}|{_CONFIDENCE}|{_FRACTION})(?![.,
 
 @dataclass(frozen=True)
 class Header:
+    """What a column's header says about it."""
+
     column: str
     role: str | None
     """A key of ``ROLES``, if the header says."""
@@ -78,7 +80,7 @@ class Header:
 
 
 def parse(column: str, levels: bool = True) -> Header:
-    """``VaR 99% (garch)`` is the VaR of garch at 1%."""
+    """Split a header into role, model and level: ``VaR 99% (garch)`` is garch's VaR at 1%."""
     rest, role, level = re.sub(r"(?<=[a-z])(VaR|ES|PIT)(?![a-z])", r" \1", column), None, None
     for name, pattern in ROLES.items():
         if found := re.search(rf"(?<![^\W\d_])({pattern})(?![^\W\d_])", rest, re.I):
@@ -101,7 +103,7 @@ def parse(column: str, levels: bool = True) -> Header:
 
 
 def level_suffix(model: str) -> tuple[str, float] | None:
-    """``GARCH_5`` as GARCH and 0.05. Only the numbers can tell whether that is meant."""
+    """Split ``GARCH_5`` into GARCH and 0.05. Only the numbers can tell whether that is meant."""
     found = _SUFFIX.search(model)
     if not found:
         return None
@@ -114,13 +116,13 @@ def level_suffix(model: str) -> tuple[str, float] | None:
 
 
 def horizon(column: str) -> int | None:
-    """The 10 of ``VaR_10d``. A number above 30 is more likely the length of a window."""
+    """Return the 10 of ``VaR_10d``. A number above 30 is more likely the length of a window."""
     found = re.search(r"(?<![\d.])(\d\d?)[ _-]?d(ays?)?(?![a-z])", column, re.I)
     return int(found[1]) if found and int(found[1]) <= 30 else None
 
 
 def tail(model: str) -> tuple[str, str | None]:
-    """``garch_upper`` as garch and upper."""
+    """Split ``garch_upper`` into garch and upper."""
     for name, pattern in _TAILS.items():
         if found := re.search(rf"(?<![^\W_])({pattern})(?![^\W_])", model, re.I):
             return (model[: found.start()] + model[found.end() :]).strip(_JOINTS), name
@@ -128,13 +130,13 @@ def tail(model: str) -> tuple[str, str | None]:
 
 
 def parts(header: str) -> list[str]:
-    """Its words and numbers, as they are written."""
+    """Return a header's words and numbers, as they are written."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2}|VaR|PnL)", " ", header)
     return re.findall(r"[^\W_]+", re.sub(r"(?i)(?<![a-z])p ?[&/] ?l(?![a-z])", "PL", spaced))
 
 
 def without(model: str, portfolio: str) -> str:
-    """A model's name, less the words that name its portfolio."""
+    """Remove from a model's name the words that name its portfolio."""
     for part in parts(portfolio):
         model = re.sub(rf"(?i)(?<![^\W_]){re.escape(part)}(?![^\W_])[ _]?", "", model, count=1)
     return model.strip(_JOINTS)
@@ -184,7 +186,7 @@ def holds_losses(column: str) -> bool:
 
 
 def named_keys(columns: Iterable[str]) -> dict[str, str]:
-    """The columns of the long table among these, under the file's own spelling."""
+    """Find the forecast table's label columns among these, under the file's own spelling."""
     folded = {words.fold(column): column for column in columns}
     found = {key: [folded[n] for n in names if n in folded] for key, names in KEYS.items()}
     if "var" not in folded:  # Then "daily VaR" is the VaR itself, and no companion to it.

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from varena import forecast_table as table
+from varena.data.forecasts.forecast_file import source_name
 from varena.data.forecasts.labels import TEXT
 from varena.data.forecasts.reading import SERIES, read_forecasts
-from varena.data.forecasts.sheet import source_name
 from varena.errors import InputError
 from varena.forecast_table import day_text
 from varena.progress import SILENT, Progress
@@ -25,7 +25,7 @@ ROUNDING = 0.02
 def join_external(
     forecasts: pd.DataFrame, sources: Iterable[Any], study: Study, progress: Progress = SILENT
 ) -> pd.DataFrame:
-    """The table with each source's entrants on the boards whose returns are theirs."""
+    """Add each source's entrants to the leaderboards that have the same returns."""
     boards, tables = _returns(forecasts), [forecasts]
     for source in sources:
         name = source_name(source)
@@ -34,17 +34,17 @@ def join_external(
             for label, rows in _series(_read(source, study, progress), study, name)
             for key in _matching(rows, boards, f"{name}: '{label}'")
         ]
-        tables.append(_named_apart(pd.concat(entered), tables, name))
+        tables.append(_rename_clashing_models(pd.concat(entered), tables, name))
     return _stacked(tables)
 
 
 def combine(files: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
-    """Several named tables as one. The entrants of a board must have the same returns."""
+    """Stack several named tables. The entrants of a leaderboard must have the same returns."""
     if len({(frame["date"].dtype.kind, frame["horizon"].iloc[0]) for _, frame in files}) > 1:
         raise InputError("The files differ in horizon, or only some have dates. Make them alike.")
     tables: list[pd.DataFrame] = []
     for name, frame in files:
-        tables.append(_named_apart(frame, tables, name))
+        tables.append(_rename_clashing_models(frame, tables, name))
     joined = pd.concat(tables, ignore_index=True)
     boards = _returns(joined)
     for (*board, model, dist), rows in joined.groupby(SERIES, sort=False):
@@ -60,7 +60,7 @@ def combine(files: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
 
 
 def _returns(forecasts: pd.DataFrame) -> dict[Any, pd.Series]:
-    """Each board's returns by date."""
+    """Return each leaderboard's returns by date."""
     boards = forecasts.groupby(table.BOARD, observed=True, sort=False)
     return {key: rows.groupby("date")["return"].first() for key, rows in boards}
 
@@ -72,7 +72,9 @@ def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return joined
 
 
-def _named_apart(new: pd.DataFrame, others: list[pd.DataFrame], name: str) -> pd.DataFrame:
+def _rename_clashing_models(
+    new: pd.DataFrame, others: list[pd.DataFrame], name: str
+) -> pd.DataFrame:
     """Add the file's name to each model that is already on one of its boards."""
     keys = [*table.BOARD, "model"]
     taken = {
@@ -86,7 +88,7 @@ def _named_apart(new: pd.DataFrame, others: list[pd.DataFrame], name: str) -> pd
 
 
 def _mismatch(theirs: pd.Series, ours: pd.Series) -> str | None:
-    """How two series of returns by date differ on the days that they share; None if they agree."""
+    """Say how two series of returns differ on their common days. Return None if they agree."""
     if theirs.index.dtype.kind != ours.index.dtype.kind:
         return "one has dates and the other numbered rows"
     theirs, ours = theirs.dropna(), ours.dropna()
@@ -119,6 +121,7 @@ def _span(series: pd.Series) -> str:
 
 
 def _read(source: Any, study: Study, progress: Progress) -> pd.DataFrame:
+    """Read a file for ``--external``, with the study's horizon and, if it has one, its level."""
     known = {"horizon": study.horizon, "level": study.levels[0] if len(study.levels) == 1 else None}
     reading = study.model_dump(include=set(ReadSettings.model_fields), exclude_defaults=True)
     try:
@@ -145,7 +148,7 @@ def _series(external: pd.DataFrame, study: Study, name: str) -> list[tuple[str, 
 
 
 def _matching(rows: pd.DataFrame, boards: dict[Any, pd.Series], what: str) -> list[tuple]:
-    """The boards at the rows' level that have their returns; those of the same name go first."""
+    """Find the leaderboards that have the rows' level and returns, preferring the same name."""
     own = tuple(rows[table.BOARD].iloc[0])
     if own in boards and not _mismatch(rows["return"], boards[own]):
         return [own]
@@ -163,6 +166,7 @@ def _matching(rows: pd.DataFrame, boards: dict[Any, pd.Series], what: str) -> li
 def _on_board(
     rows: pd.DataFrame, key: tuple, returns: pd.Series, what: str, study: Study, progress: Progress
 ) -> pd.DataFrame:
+    """Relabel an entrant's rows for a leaderboard, with a failed row for each day it lacks."""
     absent = returns.index.difference(rows.index)
     if len(absent) and not study.common_days:
         raise InputError(

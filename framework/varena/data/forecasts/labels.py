@@ -27,12 +27,13 @@ TEXT = (
 )
 SERIES_KEYS = ("portfolio", "side", "level", "horizon", "model", "dist")
 CHOICES = {"side": ("long", "short"), "status": STATUSES}
-MOST_LEVELS = 20
+MAX_LEVELS = 20
 _TAILS = (0.001, 0.005, *evidence.USUAL_LEVELS)
 _LEVELS = np.array([*_TAILS, *(1 - t for t in _TAILS), *(100 - 100 * t for t in _TAILS)]).round(9)
 
 
 def numbers(table: Table, column: str) -> np.ndarray:
+    """Return a column's finite or missing numbers. A column of blanks is all missing."""
     if table.is_text(column) and not table.frame[column].astype(bool).any():
         return np.full(len(table.frame), np.nan)
     values = table.numbers(column)
@@ -46,11 +47,11 @@ def refuse(table: Table, bad: np.ndarray, problem: str) -> None:
 
 
 def key_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
-    """The columns of the long table that the file has. ``given`` are the user's roles."""
+    """Find the columns that label the rows. ``given`` holds the roles that the user stated."""
     frame = table.frame
     free = [column for column in frame if column not in given]
     keys = headers.named_keys(free)
-    if "level" in keys and frame[keys["level"]].nunique() > MOST_LEVELS:
+    if "level" in keys and frame[keys["level"]].nunique() > MAX_LEVELS:
         del keys["level"]  # A price level, or a model's alpha.
     if "status" in keys:
         statuses = set(map(str.lower, _text(table, keys["status"])))
@@ -64,7 +65,7 @@ def key_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
 
 
 def _unnamed_key(table: Table, column: str, keys: Mapping[str, str]) -> str | None:
-    """A column that holds usual levels, or words that tell apart the rows of one date."""
+    """Return the role of a column of usual levels, or of words that tell a day's rows apart."""
     frame = table.frame
     if column in table.faults or headers.parse(column).role or headers.names_returns(column):
         return None
@@ -82,14 +83,14 @@ def _unnamed_key(table: Table, column: str, keys: Mapping[str, str]) -> str | No
         c for c in frame if frame[c].dtype == float and not evidence.sign_of(frame[c].to_numpy())
     ]
     same_returns = any(
-        groups[c].nunique().max() == 1 for c in signed if frame[c].nunique() > MOST_LEVELS / 2
+        groups[c].nunique().max() == 1 for c in signed if frame[c].nunique() > MAX_LEVELS / 2
     )
     choices = ("model", "dist") if same_returns or not signed else ("portfolio",)
     return next((key for key in choices if key not in keys), None)
 
 
 def read_labels(table: Table, keys: dict[str, str], progress: Progress) -> dict[str, np.ndarray]:
-    """Each key's values, checked. ``upper`` marks the levels that were written above one half."""
+    """Return each key's checked values. ``upper`` marks the levels written above one half."""
     found = {
         key: _text(table, column) if key in TEXT else numbers(table, column)
         for key, column in keys.items()
@@ -128,7 +129,7 @@ def read_labels(table: Table, keys: dict[str, str], progress: Progress) -> dict[
 
 
 def _levels_in_names(table: Table, models: np.ndarray) -> dict[str, np.ndarray]:
-    """A wide file that was melted has its headers, such as ``garch_99``, as the models' names."""
+    """Read levels from models' names such as ``garch_99``, which melting a wide file leaves."""
     codes, names = pd.factorize(models)
     parsed = [headers.parse(name) for name in names]
     others = np.array([header.role in ("es", "pit") for header in parsed])[codes]

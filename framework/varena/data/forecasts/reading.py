@@ -7,6 +7,7 @@ import pandas as pd
 
 from varena import forecast_table as schema
 from varena.data.forecasts import checks
+from varena.data.forecasts.forecast_file import ForecastColumn, ForecastFile
 from varena.data.forecasts.roles import (
     assign_roles,
     describe_roles,
@@ -14,9 +15,8 @@ from varena.data.forecasts.roles import (
     ignored,
     warn_of_unused,
 )
-from varena.data.forecasts.sheet import Column, Sheet
-from varena.data.forecasts.sources import open_sheets
-from varena.data.forecasts.stacking import WORKING, stack
+from varena.data.forecasts.sources import open_files
+from varena.data.forecasts.stacking import TRACE_COLUMNS, stack
 from varena.data.portfolios.align import moment
 from varena.errors import InputError
 from varena.forecast_table import day_text
@@ -35,30 +35,30 @@ class Forecasts:
     """What each column was taken for."""
 
 
-class _NoneSelected(Exception):
+class _NothingSelectedError(Exception):
     """A file has nothing at the level or horizon asked for, though another may."""
 
 
 def read_sources(sources: list[Any], settings: ExternalSettings, progress: Progress) -> Forecasts:
-    """Read paths or DataFrames; ``progress`` hears how they were read."""
-    holders, lenders = open_sheets(sources, settings, progress)
+    """Read paths or DataFrames, and tell ``progress`` how they were read."""
+    var_files, support_files = open_files(sources, settings, progress)
     tables, roles, refusals = [], [], []
-    for sheet in holders:
-        found = assign_roles(sheet, lenders, holders)
+    for file in var_files:
+        found = assign_roles(file, support_files, var_files)
         try:
-            tables.append((sheet.name, _forecast_table(sheet, found, progress)))
-        except _NoneSelected as refusal:
+            tables.append((file.name, _forecast_table(file, found, progress)))
+        except _NothingSelectedError as refusal:
             refusals.append(refusal)
-        roles += [row for row in describe_roles(sheet, found) if row not in roles]
+        roles += [row for row in describe_roles(file, found) if row not in roles]
     if not tables:
         raise InputError(str(refusals[0]))
-    for sheet in (*holders, *lenders):
-        warn_of_unused(sheet, roles, sheet in lenders)
-        if sheet in lenders and not any(row["file"] == sheet.table.name for row in roles):
-            sheet.warn("the file was not used: it has no VaR, and the others have their returns.")
-        roles += ignored(sheet, roles)
+    for file in (*var_files, *support_files):
+        warn_of_unused(file, roles, file in support_files)
+        if file in support_files and not any(row["file"] == file.table.name for row in roles):
+            file.warn("the file was not used: it has no VaR, and the others have their returns.")
+        roles += ignored(file, roles)
     progress.say(format_roles(roles))
-    for warning in dict.fromkeys(w for sheet in (*holders, *lenders) for w in sheet.warnings):
+    for warning in dict.fromkeys(w for file in (*var_files, *support_files) for w in file.warnings):
         progress.warn(warning)
     return Forecasts(tables, roles)
 
@@ -66,34 +66,36 @@ def read_sources(sources: list[Any], settings: ExternalSettings, progress: Progr
 def read_forecasts(
     source: Any, settings: ExternalSettings | None = None, progress: Progress = SILENT
 ) -> pd.DataFrame:
-    """The forecast table of one path or DataFrame."""
+    """Read the forecast table of one path or DataFrame."""
     return read_sources([source], settings or ExternalSettings.read({}), progress).tables[0][1]
 
 
-def _forecast_table(sheet: Sheet, found: list[Column], progress: Progress) -> pd.DataFrame:
-    frame = _select(stack(sheet, found, progress), sheet)
-    _refuse_repeats(frame, sheet, found)
-    if sheet.settings.var_sign == "positive" or not sheet.written_by_varena:
-        frame = _standardise(frame, sheet, found)
+def _forecast_table(
+    file: ForecastFile, found: list[ForecastColumn], progress: Progress
+) -> pd.DataFrame:
+    frame = _select(stack(file, found, progress), file)
+    _refuse_repeats(frame, file, found)
+    if file.settings.var_sign == "positive" or not file.written_by_varena:
+        frame = _standardise(frame, file, found)
     failed = frame["var"].isna() | (frame["status"] == schema.FAILED)
     frame.loc[failed, "status"] = schema.FAILED
-    frame.loc[failed & (frame["note"] == ""), "note"] = f"{sheet.table.name} has no VaR for the day"
-    extras = [column for column in frame if column not in (*schema.COLUMNS, *WORKING)]
+    frame.loc[failed & (frame["note"] == ""), "note"] = f"{file.table.name} has no VaR for the day"
+    extras = [column for column in frame if column not in (*schema.COLUMNS, *TRACE_COLUMNS)]
     return frame[[*schema.COLUMNS, *extras]].reset_index(drop=True)
 
 
-def _select(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
-    """The rows at the level and horizon asked for, on the test days between the dates."""
-    table, settings = sheet.table, sheet.settings
+def _select(frame: pd.DataFrame, file: ForecastFile) -> pd.DataFrame:
+    """Keep the rows at the level and horizon asked for, on the test days between the dates."""
+    table, settings = file.table, file.settings
     span = " to ".join(map(day_text, (frame["date"].min(), frame["date"].max())))
     for key, wanted in (("level", settings.level), ("horizon", settings.horizon)):
         other = (frame[key] != wanted) & (frame["selectable"] | (key != "level"))
         if wanted is not None and other.any():
             listed = listing(f"{value:g}" for value in frame.loc[other, key].unique())
             columns = listing(map(repr, frame.loc[other, "column"].unique()))
-            sheet.warn(f"left out {key} {listed} ({columns}), as --{key} is {wanted:g}.")
+            file.warn(f"left out {key} {listed} ({columns}), as --{key} is {wanted:g}.")
             if other.all():
-                raise _NoneSelected(
+                raise _NothingSelectedError(
                     f"{table.name} has forecasts for {key} {listed}, and none for {wanted:g}. "
                     f"Leave out --{key}."
                 )
@@ -111,12 +113,12 @@ def _select(frame: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     if len(
         lines := table.lines[frame.loc[blank & ~missing & frame["var"].notna(), "row"].unique()]
     ):
-        sheet.warn(
+        file.warn(
             f"left out {counted(len(lines), 'row')} with a VaR but no return "
             f"(line {listing(lines)})."
         )
     if len(lines := table.lines[frame.loc[missing, "row"].unique()]):
-        sheet.warn(
+        file.warn(
             f"the return or P&L is missing in {counted(len(lines), 'row')} (line {listing(lines)})."
             " Statistical tests skip such a day, and a regulator's rules may count it as an "
             "exception. If it was no trading day, delete its row."
@@ -141,7 +143,8 @@ def _lacks_its_return(frame: pd.DataFrame, blank: pd.Series) -> pd.Series:
     return blank & traded & started & ~pending & ~frame["from_prices"]
 
 
-def _refuse_repeats(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> None:
+def _refuse_repeats(frame: pd.DataFrame, file: ForecastFile, found: list[ForecastColumn]) -> None:
+    """Refuse two forecasts of one entrant for the same day."""
     key = [*SERIES, "date"]
     repeated = frame[frame.duplicated(key)]
     if repeated.empty:
@@ -151,40 +154,43 @@ def _refuse_repeats(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> N
     if first["column"] != row["column"]:
         var = next(column for column in found if column.name == row["column"])
         raise InputError(
-            f"{sheet.table.name}: '{first['column']}' and '{var.name}' both read as the VaR of "
+            f"{file.table.name}: '{first['column']}' and '{var.name}' both read as the VaR of "
             f"'{row['model']}' at {percent(row['level'])}. Tell them apart, as in "
             f"{var.hint('var', model='other')} or {var.hint('var', side='short')}."
         )
     raise InputError(
-        f"{sheet.table.name}, line {sheet.table.lines[row['row']]}: '{row['model']}' has a second "
+        f"{file.table.name}, line {file.table.lines[row['row']]}: '{row['model']}' has a second "
         f"forecast for {day_text(row['date'])}. Keep one, or name the column that tells them "
         "apart, as in --roles NAME=model (or portfolio, level, side, horizon)."
     )
 
 
-def _standardise(frame: pd.DataFrame, sheet: Sheet, found: list[Column]) -> pd.DataFrame:
+def _standardise(
+    frame: pd.DataFrame, file: ForecastFile, found: list[ForecastColumn]
+) -> pd.DataFrame:
+    """Sign every entrant's forecasts as returns, and check them."""
     columns, entrants = {var.name: var for var in found}, []
     several = frame["portfolio"].nunique() > 1
     for (portfolio, *_, model, dist), rows in frame.groupby(SERIES, sort=False):
         var = columns[rows["column"].iloc[0]]
-        owners = [schema.entrant_label(model, dist)] if "model" in sheet.keys else []
-        if several and ("portfolio" in sheet.keys or len(var.against) > 1):
+        owners = [schema.entrant_label(model, dist)] if "model" in file.keys else []
+        if several and ("portfolio" in file.keys or len(var.against) > 1):
             owners.append(portfolio)
         what = f"'{var.name}' ({', '.join(owners)})" if owners else f"'{var.name}'"
-        entrants.append((var, checks.standardise(sheet, var, rows, what), what))
-    checks.check_entrants(sheet, [(var, _judged(rows), what) for var, rows, what in entrants])
+        entrants.append((var, checks.standardise(file, var, rows, what), what))
+    checks.check_entrants(file, [(var, _judged(rows), what) for var, rows, what in entrants])
     guessed = [var for var in found if var.sign == "positive" and not var.option("sign")]
-    guessed = [var for var in guessed if var.side == "long" and not sheet.settings.var_sign]
+    guessed = [var for var in guessed if var.side == "long" and not file.settings.var_sign]
     if guessed:
         mixed = any(var.sign == "negative" for var in found)
         remedy = f" If it is an upper quantile, pass {guessed[0].hint('var', side='short')}."
-        sheet.warn(
+        file.warn(
             f"the VaR in {listing(repr(var.name) for var in guessed)} is written as a positive "
             f"loss, so its sign was turned.{remedy if mixed else ''}"
         )
     frame = pd.concat(rows for _, rows, _ in entrants)
     if {var.name for var in found} == set(frame["column"]):
-        checks.check_marked_exceptions(sheet, _judged(frame))
+        checks.check_marked_exceptions(file, _judged(frame))
     return frame
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from varena.contracts.plugin import Array
 from varena.data.forecasts import evidence, headers
-from varena.data.forecasts.sheet import Column, Sheet
+from varena.data.forecasts.forecast_file import ForecastColumn, ForecastFile
 from varena.data.traits import MIN_DAYS, known
 from varena.errors import InputError
 
@@ -18,35 +18,37 @@ _MEANINGS = {
 _OPPOSITE = {"loss": "return", "return": "loss"}
 
 
-def settle_sign(sheet: Sheet, column: Column, forecasts: list[Column]) -> None:
+def settle_sign(
+    file: ForecastFile, column: ForecastColumn, forecasts: list[ForecastColumn]
+) -> None:
     """Give the column its role, return or loss, and make its losses negative."""
     if column.role == "price":
         method = column.option("returns")
         if not method or not (method == "changes" or column.option("scale")):
             flag = column.hint("price", **column.conversion)
-            sheet.warn(
+            file.warn(
                 f"'{column.name}' holds prices, so returns were taken as in {flag}. Pass that to "
                 "confirm it, or change it to returns=simple or returns=changes."
             )
         return
     forecasts = [var for var in forecasts if var.side == "long"] or forecasts
-    column.role = column.option("role") or _find_role(sheet, column, forecasts)
+    column.role = column.option("role") or _find_role(file, column, forecasts)
     if column.role == "loss":
         column.values = -column.values
 
 
-def _find_role(sheet: Sheet, column: Column, forecasts: list[Column]) -> str:
+def _find_role(file: ForecastFile, column: ForecastColumn, forecasts: list[ForecastColumn]) -> str:
     """Ask the file's marked exceptions, then the values, and last the header."""
     name = column.name
     named = "loss" if headers.holds_losses(name) else "return" if headers.holds_gains(name) else ""
     var_sign = evidence.sign_of(np.concatenate([var.values for var in forecasts]))
-    if marked := _role_from_marked_exceptions(sheet, column.values, forecasts):
+    if marked := _role_from_marked_exceptions(file, column.values, forecasts):
         if marked != (named or "return"):
-            _report(sheet, column, marked, "the file's own exceptions are marked so")
+            _report(file, column, marked, "the file's own exceptions are marked so")
         return marked
-    if role := _role_from_single_sign(sheet, column, forecasts, named, var_sign):
+    if role := _role_from_single_sign(file, column, forecasts, named, var_sign):
         return role
-    shown = _role_from_leverage(sheet, column.values, forecasts)
+    shown = _role_from_leverage(file, column.values, forecasts)
     if shown and shown != (named or "return"):
         reading = "losses" if named == "loss" else "returns"
         raise _refusal(column, shown, f"read as {reading}, the VaR widens only after gains")
@@ -56,16 +58,18 @@ def _find_role(sheet: Sheet, column: Column, forecasts: list[Column]) -> str:
     if not named and var_sign > 0 and not shown and not column.origin:
         raise _refusal(column, "loss", "its header does not say, and the VaR is written as a loss")
     if named == "loss":
-        _report(sheet, column, "loss", "as its header says")
+        _report(file, column, "loss", "as its header says")
     elif not named and not column.stated and not headers.names_returns(name):
-        _report(sheet, column, "return", "its values swing around zero; its header does not say")
+        _report(file, column, "return", "its values swing around zero; its header does not say")
     return named or "return"
 
 
-def _role_from_marked_exceptions(sheet: Sheet, values: Array, forecasts: list[Column]) -> str:
+def _role_from_marked_exceptions(
+    file: ForecastFile, values: Array, forecasts: list[ForecastColumn]
+) -> str:
     """Return the reading under which a column of zeros and ones marks just the exceptions."""
     found = set()
-    for marks in (c.values for c in sheet.columns if evidence.is_indicator(c.values)):
+    for marks in (c.values for c in file.columns if evidence.is_indicator(c.values)):
         for var in forecasts if np.nansum(marks) else ():
             for role, sign in (("return", 1), ("loss", -1)):
                 if np.array_equal(marks == 1, sign * values < -np.abs(var.values)):
@@ -74,7 +78,11 @@ def _role_from_marked_exceptions(sheet: Sheet, values: Array, forecasts: list[Co
 
 
 def _role_from_single_sign(
-    sheet: Sheet, column: Column, forecasts: list[Column], named: str, var_sign: int
+    file: ForecastFile,
+    column: ForecastColumn,
+    forecasts: list[ForecastColumn],
+    named: str,
+    var_sign: int,
 ) -> str:
     """Return the reading under which values that have only one sign hold any loss at all."""
     values = column.values
@@ -83,7 +91,7 @@ def _role_from_single_sign(
         gaps = known(np.concatenate([np.abs(var.values) - values for var in forecasts]))
         below_var = len(gaps) > 0 and np.mean(gaps > 0) >= 0.5
         if below_var and (var_sign > 0 or named == "loss"):
-            _report(sheet, column, "loss", "it is hardly ever negative, and mostly below the VaR")
+            _report(file, column, "loss", "it is hardly ever negative, and mostly below the VaR")
             return "loss"
         if var_sign < 0 and named != "loss":
             raise InputError(
@@ -92,19 +100,19 @@ def _role_from_single_sign(
                 f"{column.hint('price')} for prices, or {column.hint('return')} if it is right."
             )
     if sign < 0 and named != "return":
-        _report(sheet, column, "return", "it is hardly ever positive, so as a loss it holds none")
+        _report(file, column, "return", "it is hardly ever positive, so as a loss it holds none")
         return "return"
     return ""
 
 
-def _role_from_leverage(sheet: Sheet, values: Array, forecasts: list[Column]) -> str:
+def _role_from_leverage(file: ForecastFile, values: Array, forecasts: list[ForecastColumn]) -> str:
     """Return the reading under which the VaR widens after losses, and not after gains.
 
     That is how an asymmetric model of a long position behaves; a short one's does the reverse.
     """
-    if "side" in sheet.keys or forecasts[0].side == "short":
+    if "side" in file.keys or forecasts[0].side == "short":
         return ""
-    rows = sheet.one_series
+    rows = file.one_series
     found = {
         role
         for role, sign in (("loss", 1), ("return", -1))
@@ -114,14 +122,14 @@ def _role_from_leverage(sheet: Sheet, values: Array, forecasts: list[Column]) ->
     return found.pop() if len(found) == 1 else ""
 
 
-def _report(sheet: Sheet, column: Column, role: str, reason: str) -> None:
-    sheet.warn(
+def _report(file: ForecastFile, column: ForecastColumn, role: str, reason: str) -> None:
+    file.warn(
         f"'{column.name}' was read as {_MEANINGS[role]}: {reason}. If that is wrong, pass "
         f"{column.hint(_OPPOSITE[role])}; {column.hint(role)} confirms it."
     )
 
 
-def _refusal(column: Column, likelier: str, reason: str) -> InputError:
+def _refusal(column: ForecastColumn, likelier: str, reason: str) -> InputError:
     flags = (
         f"{column.hint(role)} for {_MEANINGS[role]}" for role in (likelier, _OPPOSITE[likelier])
     )

@@ -8,40 +8,45 @@ import pandas as pd
 from varena import forecast_table as schema
 from varena.data.forecasts import evidence, headers, realised
 from varena.data.forecasts.entrants import OTHER_ES
+from varena.data.forecasts.forecast_file import ForecastColumn, ForecastFile
 from varena.data.forecasts.labels import SERIES_KEYS, read_labels
-from varena.data.forecasts.sheet import Column, Sheet
 from varena.errors import InputError
 from varena.progress import Progress
 from varena.prose import counted, percent
 
 PORTFOLIO = "portfolio"
-WORKING = ("row", "column", "against", "upper", "selectable", "from_prices")
+TRACE_COLUMNS = ("row", "column", "against", "upper", "selectable", "from_prices")
 """Columns that trace a forecast to its place in the file, and are dropped at the end."""
 
 
-def stack(sheet: Sheet, found: list[Column], progress: Progress) -> pd.DataFrame:
-    labels = read_labels(sheet.table, sheet.keys, progress)
-    parts = [_rows(sheet, var, returns, labels, found) for var in found for returns in var.against]
+def stack(file: ForecastFile, found: list[ForecastColumn], progress: Progress) -> pd.DataFrame:
+    """Return a row for each VaR column, column of returns and row of the file."""
+    labels = read_labels(file.table, file.keys, progress)
+    parts = [_rows(file, var, returns, labels, found) for var in found for returns in var.against]
     frame = pd.concat(parts, ignore_index=True).astype({"horizon": int})
     frame["dist"] = frame["dist"].replace("", schema.NO_DIST)
-    return _turn_short_rows(sheet, frame, found)
+    return _orient_short_rows(file, frame, found)
 
 
 def _rows(
-    sheet: Sheet, var: Column, returns: Column, labels: dict[str, Any], found: list[Column]
+    file: ForecastFile,
+    var: ForecastColumn,
+    returns: ForecastColumn,
+    labels: dict[str, Any],
+    found: list[ForecastColumn],
 ) -> pd.DataFrame:
-    """One VaR column against one column of returns, with a row for each row of the file."""
+    """Pair one VaR column with one column of returns, in a row for each row of the file."""
     if not np.isfinite(returns.values).any():
         raise InputError(f"{returns.source}: '{returns.name}' is empty. Give each day's return.")
     if "level" not in labels:
-        var.level = var.level or sheet.settings.level or _level_of_file(sheet, var, returns)
+        var.level = var.level or file.settings.level or _level_of_file(file, var, returns)
     side = -1 if var.side == "short" else 1
     own: dict[str, Any] = dict.fromkeys(schema.NUMBERS, np.nan)
-    own |= {"date": sheet.dates, "portfolio": returns.portfolio or PORTFOLIO, "side": var.side}
-    own |= {"level": var.level, "horizon": sheet.settings.horizon or 1, "dist": ""}
-    own |= {"model": var.model or sheet.name, "status": schema.OK, "note": ""}
+    own |= {"date": file.dates, "portfolio": returns.portfolio or PORTFOLIO, "side": var.side}
+    own |= {"level": var.level, "horizon": file.settings.horizon or 1, "dist": ""}
+    own |= {"model": var.model or file.name, "status": schema.OK, "note": ""}
     own |= {"return": side * returns.values, "var": var.values}
-    own |= {"row": np.arange(len(sheet.dates)), "column": var.name, "against": returns.name}
+    own |= {"row": np.arange(len(file.dates)), "column": var.name, "against": returns.name}
     own |= {"selectable": not (var.level_inferred or var.option("level"))}
     own |= {"from_prices": returns.role == "price"}
     own |= {role: column.values for role, column in var.companions.items()}
@@ -50,7 +55,7 @@ def _rows(
         own["pit"] = _own_pit(pit, var, returns)
     if other := var.companions.get(OTHER_ES):
         own["other_es_level"] = other.level
-        sheet.warn(
+        file.warn(
             f"'{other.name}' is kept beside '{var.name}' in the forecasts, but not tested: tests "
             f"and losses of an ES need the VaR of its own level, {percent(other.level or 0)}."
         )
@@ -69,7 +74,9 @@ def _rows(
     return frame
 
 
-def _move_to_next_day(frame: pd.DataFrame, var: Column, returns: Column) -> pd.DataFrame:
+def _move_to_next_day(
+    frame: pd.DataFrame, var: ForecastColumn, returns: ForecastColumn
+) -> pd.DataFrame:
     """Move forecasts that are dated the day on which they were made to their series' next row."""
     if returns.skips_days:
         raise InputError(
@@ -90,13 +97,14 @@ def _shared_words(names: list[str]) -> str:
     return " ".join(word for word in first if all(word in other for other in others))
 
 
-def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
-    """That in a name such as ``var_99.csv``. Never from the exceptions, which are to test it."""
-    header = headers.parse(sheet.name)
-    if header.level and (header.role == "var" or "pct" in sheet.name):
-        sheet.warn(
-            f"the level {percent(header.level)} was taken from the file's name; see --level."
-        )
+def _level_of_file(file: ForecastFile, var: ForecastColumn, returns: ForecastColumn) -> float:
+    """Take the level from a file name such as ``var_99.csv``, or ask for it.
+
+    It is never inferred from the exceptions, which are there to test it.
+    """
+    header = headers.parse(file.name)
+    if header.level and (header.role == "var" or "pct" in file.name):
+        file.warn(f"the level {percent(header.level)} was taken from the file's name; see --level.")
         return header.level
     days = int((np.isfinite(var.values) & np.isfinite(returns.values)).sum())
     count = int((returns.values < -np.abs(var.values)).sum())
@@ -104,14 +112,14 @@ def _level_of_file(sheet: Sheet, var: Column, returns: Column) -> float:
         "" if var.stated and count < days / 5 else f" If it is no VaR, pass {var.hint('ignore')}."
     )
     raise InputError(
-        f"{sheet.table.name} does not say the level of '{var.name}', which has "
+        f"{file.table.name} does not say the level of '{var.name}', which has "
         f"{counted(count, 'exception')} in {days} days. Give it, as in --level 0.01, or "
         f"for this column alone, as in {var.hint('var', level=0.01)}.{unsure}"
     )
 
 
-def _own_pit(pit: Column, var: Column, returns: Column) -> Any:
-    """A PIT belongs to one P&L: of several, that which it follows most closely."""
+def _own_pit(pit: ForecastColumn, var: ForecastColumn, returns: ForecastColumn) -> Any:
+    """Return the PIT if it belongs to this P&L: of several, the one it follows most closely."""
     closest = max(var.against, key=lambda c: abs(evidence.rank_correlation(c.values, pit.values)))
     if closest is not returns:
         return np.nan
@@ -119,9 +127,11 @@ def _own_pit(pit: Column, var: Column, returns: Column) -> Any:
     return 1 - values if var.side == "short" else values
 
 
-def _turn_short_rows(sheet: Sheet, frame: pd.DataFrame, found: list[Column]) -> pd.DataFrame:
+def _orient_short_rows(
+    file: ForecastFile, frame: pd.DataFrame, found: list[ForecastColumn]
+) -> pd.DataFrame:
     """In a long file, find the upper tail, and give the short side its own returns."""
-    if "upper" in frame and "side" not in sheet.keys:
+    if "upper" in frame and "side" not in file.keys:
         upper = frame["upper"]
         if frame.loc[upper, "var"].median() > 0 > frame.loc[~upper, "var"].median():
             frame.loc[upper, "side"] = "short"
@@ -131,8 +141,8 @@ def _turn_short_rows(sheet: Sheet, frame: pd.DataFrame, found: list[Column]) -> 
     by_day = ["portfolio", "date"]
     long, own = (frame[rows].groupby(by_day)["return"].first() for rows in (~short, short))
     same = (long - own).dropna() == 0
-    borrowed = found[0].against[0].source != sheet.table.name
+    borrowed = found[0].against[0].source != file.table.name
     if borrowed or (len(same) and same.all()):
         frame.loc[short, ["return", "mean"]] *= -1
-        sheet.warn("the short side was given the returns of the long side, so they were negated.")
+        file.warn("the short side was given the returns of the long side, so they were negated.")
     return frame

@@ -10,7 +10,7 @@ from varena.contracts.plugin import Array
 
 
 def day(stamp: Any) -> str:
-    """A date, or an observation's number, as people write it."""
+    """Write a date, or an observation's number, as people do."""
     if isinstance(stamp, np.datetime64):
         return str(stamp.astype("datetime64[s]")).replace("T", " ").removesuffix(" 00:00:00")
     return f"observation {stamp}"
@@ -18,6 +18,8 @@ def day(stamp: Any) -> str:
 
 @dataclass(frozen=True)
 class Asset:
+    """One named series of prices, returns or rates, with the place that it was read from."""
+
     name: str
     source: str
     dates: NDArray[Any]
@@ -40,7 +42,7 @@ class Asset:
     """Whether its times of day had offsets, and are now UTC."""
 
     def observed(self, first: Any = None, last: Any = None) -> tuple[NDArray[Any], Array]:
-        """The dates that have a value, from ``first`` to ``last``, and those values."""
+        """Return the dates that have a value, from ``first`` to ``last``, and those values."""
         present = ~np.isnan(self.values)
         if first is not None:
             present &= self.dates >= first

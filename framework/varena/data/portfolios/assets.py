@@ -36,7 +36,7 @@ _VENDORS_SUFFIX = re.compile(r" - (PRICE INDEX|TOT RETURN IND|PRICE|TOTAL RETURN
 
 @dataclass
 class Reading:
-    """The assets of one table. An asset whose column is faulty holds the message instead."""
+    """The assets of one table. An asset that cannot be used holds its error message instead."""
 
     table: Table
     assets: dict[str, Asset | str] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Reading:
 
 
 def find_assets(table: Table, settings: DataSettings, label: str) -> Reading:
-    """``label`` names the asset if the table holds one and does not name it."""
+    """Find a table's assets. ``label`` names the asset of a table that holds one, unnamed."""
     reading = Reading(table, notes=list(table.notes), warnings=list(table.warnings))
     if table.offsets is not None:
         reading.notes.append("times within a day are in UTC")
@@ -72,7 +72,7 @@ def find_assets(table: Table, settings: DataSettings, label: str) -> Reading:
 
 
 def _asset_column(table: Table, settings: DataSettings) -> str | None:
-    """The column that names each row's asset, if the layout is long."""
+    """Return the column that names each row's asset, or None if the layout is not long."""
     frame = table.frame
     if settings.asset_column == "none" and "none" not in frame:
         return None
@@ -105,12 +105,13 @@ def _asset_column(table: Table, settings: DataSettings) -> str | None:
 
 
 def _may_be_codes(table: Table, column: str) -> bool:
-    """Whole numbers, or a few that recur, as maturities do."""
+    """Whether the column holds whole numbers, or a few that recur as maturities do."""
     values = table.numbers(column)[:250]
     return bool((values % 1 == 0).all()) or len(np.unique(values)) <= len(values) / 2
 
 
 def _read_long(reading: Reading, key: str, numeric: list[str], settings: DataSettings) -> None:
+    """Add an asset to ``reading`` for each name in the ``key`` column."""
     table = reading.table
     if not numeric:
         return
@@ -163,7 +164,7 @@ def _adjusted(
 
 
 def _own_days(table: Table, dates: NDArray[Any], values: Array, rows: Any) -> NDArray[Any]:
-    """An asset with one value a day has dates as written, whatever the times of the others."""
+    """Return the asset's dates, without times or offsets if it has only one value a day."""
     if dates.dtype.kind != "M" or not has_times(dates[:500]):
         return dates
     written = dates if table.offsets is None else dates + table.offsets[rows]
@@ -173,6 +174,7 @@ def _own_days(table: Table, dates: NDArray[Any], values: Array, rows: Any) -> ND
 
 
 def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, label: str) -> None:
+    """Add an asset to ``reading`` for each column, or each group of one asset's fields."""
     table = reading.table
     dates = table.frame.index.to_numpy()
     groups = group_fields(table, numeric, settings)
@@ -226,7 +228,7 @@ def _read_wide(reading: Reading, numeric: list[str], settings: DataSettings, lab
 
 
 def column_series(reading: Reading, table: Table, column: str) -> Asset:
-    """One column of a wide table, whatever it holds."""
+    """Return one column of a wide table as a series, whatever it holds."""
     values, dates = table.numbers(column), table.frame.index.to_numpy()
     days = _own_days(table, table.calendars.get(column, dates), values, slice(None))
     series = _one_value_a_date(reading, column, days, values, table.lines)
@@ -236,6 +238,7 @@ def column_series(reading: Reading, table: Table, column: str) -> Asset:
 def _asset(
     table: Table, name: str, column: str, *series: NDArray[Any], traded: bool, unit: float | None
 ) -> Asset:
+    """Make an asset of dates, values and lines. Its kind is set only if it is plainly returns."""
     dates, values, lines = series
     limits.check(f"{table.name}: '{name}'", len(dates), limits.MAX_DAYS, "days")
     asset = Asset(name, table.name, dates, values, lines, column in table.percent)

@@ -39,7 +39,10 @@ def _refuse_mixed_zones(assets: Sequence[Asset]) -> None:
 
 
 def _shifted_week(assets: Sequence[Asset]) -> str:
-    """Local midnight, written in UTC, falls on the day before for markets east of Greenwich."""
+    """Warn of a series whose weekdays are one day off the others'.
+
+    Local midnight, written in UTC, falls on the day before for markets east of Greenwich.
+    """
     weeks: dict[tuple[bool, ...], str] = {}
     for asset in assets:
         days = asset.observed()[0][-MAX_DAYS:].astype("datetime64[D]").astype(int)
@@ -61,7 +64,7 @@ def _shifted_week(assets: Sequence[Asset]) -> str:
 
 
 def _lagged(assets: Sequence[Asset], returns: Array) -> str:
-    """Correlations of signs, which no outlier can make."""
+    """Warn of a series that follows another by a day. Signs are used, which no outlier sways."""
     recent = returns[-MAX_DAYS:, :MAX_ASSETS]
     if len(recent) < 60:
         return ""

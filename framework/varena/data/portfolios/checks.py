@@ -21,6 +21,7 @@ FREQUENCIES = {0.5: "intraday", 4: "daily", 10: "weekly", 45: "monthly", 135: "q
 
 
 def frequency(dates: NDArray[Any]) -> str:
+    """Name the usual spacing of the dates, such as daily or monthly."""
     if dates.dtype.kind != "M":
         return "undated"
     step = np.median(_steps(dates)) if len(dates) > 1 else 1
@@ -32,6 +33,7 @@ def _steps(dates: NDArray[Any]) -> Array:
 
 
 def gap_warning(name: str, dates: NDArray[Any]) -> str:
+    """Warn of long gaps in daily dates. Return "" if there are none."""
     if frequency(dates) != "daily" or len(dates) < 2 or (steps := _steps(dates)).max() <= GAP_DAYS:
         return ""
     row = steps.argmax()
@@ -109,7 +111,7 @@ def _jumps(changes: Array) -> list[int]:
 
 
 def refuse_degenerate(names: Sequence[str], returns: Array) -> None:
-    """A constant column has no risk, and a repeated one makes every covariance singular."""
+    """Refuse a constant column, which has no risk, and a duplicate, which is collinear."""
     if len(returns) < 5:
         return
     still = [name for name, r in zip(names, returns.T, strict=True) if not varies(r)]
@@ -135,7 +137,7 @@ def refuse_degenerate(names: Sequence[str], returns: Array) -> None:
 
 
 def early_end(assets: Sequence[Asset], common_end: Any, last_day: Any) -> str:
-    """A forecast's note, if these assets' last common day is not the last that the data have."""
+    """Say which assets end before the data's last day. Return "" if none does."""
     if common_end >= last_day:
         return ""
     ends = {asset.name: asset.observed(last=last_day)[0][-1] for asset in assets}

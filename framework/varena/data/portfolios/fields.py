@@ -26,7 +26,7 @@ _CLOSING = words.ADJUSTED | words.CLOSE
 
 
 def choose_field(table: Table, fields: Fields, settings: DataSettings, rows: Any = ALL) -> str:
-    """The column that stands for the asset. In a long table, ``rows`` are those of one asset."""
+    """Return the column that stands for the asset. In a long table, ``rows`` are one asset's."""
     if settings.field:
         return fields[words.find(settings.field, fields, f"field of {table.name} named")]
     for names in (words.RETURN, *words.VALUES) if settings.kind == "returns" else words.VALUES:
@@ -66,7 +66,7 @@ def _named(table: Table, fields: Fields, names: frozenset[str]) -> str | None:
 def adjusted_returns(
     table: Table, fields: Fields, price: str, settings: DataSettings, assets: Sequence[Any]
 ) -> tuple[str, Array, float] | None:
-    """The column, values and unit of daily returns that are to be used instead of a raw price.
+    """Return the column, values and unit of daily returns to use instead of a raw price.
 
     They must equal the price's returns on most days, and differ on some: splits and dividends.
     ``assets`` holds each asset's rows.
@@ -103,7 +103,7 @@ def adjusted_returns(
 
 
 def _close_of_bars(table: Table, columns: list[str], rows: Any) -> str | None:
-    """Of open, high, low and close under unknown headers, the close: the next open is near it."""
+    """Find the close among four prices under unknown headers: the next open is near it."""
     high = next((n for n in (1, 2) if _are_bars(table, columns, n, rows)), None)
     if high is None:
         return None
@@ -117,7 +117,7 @@ def _close_of_bars(table: Table, columns: list[str], rows: Any) -> str | None:
 
 
 def group_fields(table: Table, numeric: list[str], settings: DataSettings) -> dict[str, Fields]:
-    """The assets that have fields; "" is an asset that the table does not name."""
+    """Group the columns by asset and field. An asset that the table does not name is ""."""
     whole = {column: column for column in numeric}
     if not table.headers:
         bars = _are_bars(table, numeric) and not settings.field
@@ -149,7 +149,10 @@ def group_fields(table: Table, numeric: list[str], settings: DataSettings) -> di
 
 
 def _is_one_asset(table: Table, numeric: list[str], settings: DataSettings) -> bool:
-    """LOW and OPEN are also tickers, and Low, Mid and High may be portfolios' returns."""
+    """Whether the columns are the fields of a single asset.
+
+    LOW and OPEN are also tickers, and Low, Mid and High may be the returns of sorted portfolios.
+    """
     meanings = [words.meaning(column) for column in numeric]
     if settings.field and words.meaning(settings.field) in meanings:
         return True
@@ -170,7 +173,7 @@ def _is_one_asset(table: Table, numeric: list[str], settings: DataSettings) -> b
 
 
 def _split(header: str, field_names: frozenset[str]) -> tuple[str, str]:
-    """'AAPL.Adj Close' or 'Close_AAPL' as asset and field."""
+    """Split 'AAPL.Adj Close' or 'Close_AAPL' into asset and field."""
     sides = words.halves(header)
     for asset, name in [*sides, *((after, before) for before, after in reversed(sides))]:
         if words.meaning(name) in field_names:
@@ -198,7 +201,7 @@ def _are_bars(table: Table, numeric: list[str], high: int = 1, rows: Any = ALL) 
 
 
 def has_volumes(table: Table, fields: Fields) -> bool:
-    """By their header, or as large whole numbers that vary widely."""
+    """Whether a field is named as volume, or holds large whole numbers that vary widely."""
     for name, column in fields.items():
         values = table.numbers(column)[:250] if column not in table.faults else np.zeros(1)
         large = (values % 1 == 0).all() and values.max() > max(10_000, 3 * values.min())

@@ -15,6 +15,8 @@ MAX_RATE = 25
 """Few rates in percent are higher than this."""
 MAX_RATE_MOVE = 0.15
 """Few rates in percent change by more than this on an average day."""
+MIN_SHARE_MOVE = 0.005
+"""Few shares change by less than this fraction of their price on an average day."""
 MAX_FX_MOVE = 0.005
 """The median relative daily change of a floating exchange rate is below this."""
 
@@ -135,9 +137,13 @@ class KindEvidence:
         return self.mean_change > MAX_RATE_MOVE
 
     @property
+    def moves_like_adjusted_share(self) -> bool:
+        """The few rates that move so much are not quoted to as many decimals as adjusted prices."""
+        return self.moves_more_than_rates and self.decimals > 3
+
+    @property
     def moves_less_than_shares(self) -> bool:
-        """Whether it is finely quoted and hardly moves, as a money-market rate does."""
-        return len(self.values) >= 30 and self.decimals > 2 and self.mean_change < self.median / 500
+        return len(self.values) >= 60 and self.mean_change < MIN_SHARE_MOVE * self.median
 
     @cached_property
     def quoted_like_fx(self) -> bool:

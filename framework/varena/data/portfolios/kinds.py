@@ -251,22 +251,24 @@ def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], price
         if (moves_along or (same_quotes and not is_ticker)) and not among_prices:
             return Ambiguity(f"the values are much like those of the rate '{rate.asset.name}'")
     if column.hints_at_rate:
-        # The few rates that move so much are not quoted to as many decimals as adjusted prices.
-        return PRICES if column.moves_more_than_rates and column.decimals > 3 else NAME_FITS_BOTH
+        return PRICES if column.moves_like_adjusted_share else NAME_FITS_BOTH
     if names_a_rate(column.file_name):
         return NAME_FITS_BOTH if column.moves_more_than_rates else RATES
-    if column.outgrows_rates or column.moves_more_than_rates:
+    if column.outgrows_rates or column.moves_like_adjusted_share:
         return PRICES
     if column.quoted_like_fx and not (rates or column.named_like_vendors_rate):
         return PRICES
-    if column.named_like_vendors_rate and not (among_prices and column.name.isalnum()):
+    ruled_out = column.moves_more_than_rates or (among_prices and column.name.isalnum())
+    if column.named_like_vendors_rate and not ruled_out:
         return Ambiguity("vendors list rates under such codes, and the values are small")
     if among_prices:
         return PRICES
     if hints_at_a_rate(column.file_name):
         return Ambiguity("the values are small, and the file is named for rates")
-    if column.moves_less_than_shares:
-        return Ambiguity("the values are small and hardly move, as those of a rate do")
+    if column.moves_less_than_shares and not is_ticker:
+        return Ambiguity(
+            "the values are small, and move less than those of a share, as a rate's do"
+        )
     return Guess("prices", "a rate in percent could have such values too")
 
 

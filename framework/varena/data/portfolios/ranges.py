@@ -22,7 +22,10 @@ from varena.settings.data import RANGE, DataSettings
 
 
 def daily_range(reading: Reading, asset: Asset, settings: DataSettings) -> Asset | None:
-    """In percent squared, or the square of a rate's or a price change's unit; None without bars."""
+    """Return the asset's daily range, or None if its table has no open, high and low.
+
+    The unit is percent squared, or the square of the unit of a rate or a price change.
+    """
     if (bars := _bars(reading, asset, settings)) is None:
         return None
     known = ~np.isnan(asset.values)
@@ -50,7 +53,7 @@ def daily_range(reading: Reading, asset: Asset, settings: DataSettings) -> Asset
 
 
 def _bars(reading: Reading, asset: Asset, settings: DataSettings) -> Array | None:
-    """(4, days): open, high, low and close. Their values tell which is which, in any language."""
+    """Return open, high, low and close as (4, days). Their values tell which is which."""
     table = reading.table
     numeric = [column for column in table.frame if not table.is_text(column)]
     groups = [{c: c for c in numeric}]

@@ -22,7 +22,7 @@ Series = dict[str, list[Asset]]
 
 
 def first_day(series: Series, dates: NDArray[Any], warnings: list[str]) -> Any:
-    """The first of ``dates`` by which every regressor has a value; None if that is the first."""
+    """Return the first date by which every regressor has a value, or None if no day is lost."""
     first = 0
     for name, parts in series.items():
         for part in parts:
@@ -45,7 +45,7 @@ def first_day(series: Series, dates: NDArray[Any], warnings: list[str]) -> Any:
 
 
 def on_days(series: Series, dates: NDArray[Any], warnings: list[str]) -> dict[str, Array]:
-    """Each regressor as (days,), or as (days, assets) if it differs between the assets."""
+    """Return each regressor as (days,), or as (days, assets) if it differs between assets."""
     found = {}
     for name, parts in series.items():
         said: list[str] = []
@@ -75,6 +75,7 @@ def _known(part: Asset, dates: NDArray[Any]) -> tuple[NDArray[Any], Array]:
 
 
 def _column(name: str, part: Asset, dates: NDArray[Any], warnings: list[str]) -> Array:
+    """Carry one series forward to the dates. Long gaps are refused, and short ones reported."""
     known, values = _known(part, dates)
     latest = np.searchsorted(known, dates, side="right") - 1
     column, title = values[latest], _title(name, part)
@@ -114,7 +115,7 @@ def _column(name: str, part: Asset, dates: NDArray[Any], warnings: list[str]) ->
 
 
 def series_for(own: Sequence[Asset | None], common: Asset | None) -> list[Asset]:
-    """The assets' own series if each has one; else the common one; else none."""
+    """Return the assets' own series if each has one, or else the common one, if any."""
     found = [series for series in own if series is not None]
     return found if len(found) == len(own) else [common] if common else []
 
@@ -129,5 +130,5 @@ def _flag(stamp: Any) -> str:
 
 
 def starting(settings: Any, stamp: Any) -> Any:
-    """The settings with this first day."""
+    """Return a copy of the settings that starts on this day."""
     return settings.model_copy(update={"start": _flag(stamp)})

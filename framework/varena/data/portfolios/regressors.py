@@ -20,7 +20,7 @@ from varena.settings.data import DataSettings
 
 @dataclass
 class Found:
-    """One regressor's series."""
+    """The series that were found for one regressor."""
 
     common: Asset | None = None
     by_name: dict[str, Asset] = field(default_factory=dict)
@@ -33,14 +33,14 @@ class Found:
 
 
 def place(asset: Asset) -> tuple[str, str, int]:
-    """What tells an asset from all others, whatever name it is given later."""
+    """Return a key that tells an asset from all others, whatever name it is given later."""
     return asset.source, asset.header, id(asset.values)
 
 
 def split_regressors(
     table: Table, settings: DataSettings, label: str, found: dict[str, Found]
 ) -> Reading:
-    """The table's assets. Its regressors are added to ``found``."""
+    """Return the table's assets, and add its regressors to ``found``."""
     names = settings.regressors
     columns = {name: _columns(table, name) for name in names}
     for name in names:
@@ -78,7 +78,7 @@ def split_regressors(
 
 
 def _columns(table: Table, name: str) -> dict[str, str]:
-    """The regressor's columns, each with the folded name of the asset in its header, or ""."""
+    """Map the regressor's columns to the folded name of the asset in their header, or to ""."""
     wanted, found = words.fold(name), {}
     for column in table.frame:
         if wanted in (words.fold(column), words.meaning(column)):
@@ -99,6 +99,7 @@ def _text_key(table: Table) -> str | None:
 def _whole_file(
     table: Table, settings: DataSettings, label: str, name: str, entry: Found
 ) -> Reading:
+    """Take every series of the table for the regressor, and return a reading with no assets."""
     reading = find_assets(table, settings.model_copy(update={"kind": None}), label)
     held = reading.assets or reading.spare
     for key, series in held.items():
@@ -120,7 +121,7 @@ def _set_common(entry: Found, name: str, series: Asset) -> None:
 
 
 def same_rows(table: Table, column: str, asset: Asset) -> Asset:
-    """Another column of an asset's table, on that asset's rows."""
+    """Return another column of an asset's table, on that asset's rows."""
     order = np.argsort(table.lines, kind="stable")
     rows = order[np.searchsorted(table.lines[order], asset.lines)]
     return replace(asset, name=column, header=column, values=table.numbers(column)[rows])

@@ -15,7 +15,7 @@ Groups = dict[str, NDArray[Any]]
 
 
 def join_spellings(table: Table, groups: Groups) -> list[str]:
-    """Join names that differ only in case or marks, unless they share a date; returns warnings."""
+    """Join names that differ only in case or marks and share no date, and return warnings."""
     dates, warnings = table.frame.index.to_numpy(), []
     usual: dict[str, str] = {}
     for name in sorted(groups, key=lambda name: -len(groups[name])):

@@ -18,6 +18,8 @@ RUN_CELLS = 200_000
 
 
 class Block:
+    """One table while its rows arrive. ``above`` holds the rows before the first with data."""
+
     def __init__(self, name: str, above: list[Row], first: list[str], key: int | None) -> None:
         self.key = key
         self.first_key = first[key or 0]
@@ -47,11 +49,15 @@ class Block:
         self.run: list[list[str]] = []
 
     def _has_row_names(self, key: int | None) -> bool:
-        """R writes no header over its row names. An unquoted 1,5 also makes a row one longer."""
+        """Whether rows are one cell longer than the header because R wrote row names.
+
+        An unquoted 1,5 also makes a row one cell longer.
+        """
         label = words.meaning(self.header[-1][0])
         return key == 1 or (label not in words.DATE and label not in words.COUNTER)
 
     def add(self, line: int, row: list[str]) -> None:
+        """Add a row. A short one is padded, and a long one is refused."""
         if len(row) != self.width:
             if extent(row) > self.width:
                 raise InputError(
@@ -69,7 +75,7 @@ class Block:
             self._pack()
 
     def extend(self, lines: Sequence[int], rows: Sequence[list[str]]) -> None:
-        """Take rows of just the block's width."""
+        """Add rows that have exactly the block's width."""
         self.lines.extend(lines)
         self.run += rows
         self._pack()

@@ -13,11 +13,11 @@ from varena.data.reading.words import fold
 EXACT = "\f"
 """Ends a number that a workbook held as a number: its point is a decimal point in any locale."""
 
-_MARKS_FOR_NONE = r"""
+_MISSING_MARKS = r"""
     . .. ... - -- --- — ? : $- -% na n/a n.a. n.a n/d n.d. nd nc k.a. s/d nan -nan nat null none
     nil missing holiday <na> \n #na #nv #n/d #n/b #value! #div/0! #ref! #num! #null! #name? #wert!
 """
-MISSING = frozenset({"", "no data", "no value available", "bank holiday", *_MARKS_FOR_NONE.split()})
+MISSING = frozenset({"", "no data", "no value available", "bank holiday", *_MISSING_MARKS.split()})
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), " "),
     **dict.fromkeys((0x2212, 0x2010, 0x2011, 0x2013), "-"),
@@ -38,7 +38,7 @@ _DIGITS = {".": re.compile(_GROUPED.format(",", ".")), ",": re.compile(_GROUPED.
 
 
 def tidy(text: str) -> str:
-    """Without outer spaces, and with typographic digits, spaces and dashes made plain."""
+    """Strip the text, and make typographic digits, spaces and dashes plain."""
     return (text if text.isascii() else text.translate(_ASCII)).strip()
 
 
@@ -48,6 +48,8 @@ def is_missing(text: str) -> bool:
 
 
 class Number(NamedTuple):
+    """The parts of a number as it was written, before its decimal mark is known."""
+
     digits: str
     exponent: str
     negative: bool
@@ -55,7 +57,7 @@ class Number(NamedTuple):
     """A currency or percent sign."""
 
     def value(self, decimal: str) -> float | None:
-        """None if the marks are not where this decimal mark would have them."""
+        """Return the number, or None if its marks do not fit this decimal mark."""
         if not _DIGITS[decimal].fullmatch(self.digits):
             return None
         plain = re.sub(f"[^\\d{decimal}]", "", self.digits).replace(",", ".")
@@ -63,14 +65,15 @@ class Number(NamedTuple):
 
 
 def split_number(text: str) -> Number | None:
+    """Split text such as '($1,234.5)' into its parts. Return None if it is no number."""
     text = tidy(text).removeprefix("'")
     if text.startswith('="'):
         text = text[2:].removesuffix('"')
-    owed = re.fullmatch(r"([^\d(]*)\(([^()]*)\)(%?)", text) if ")" in text else None
-    found = _NUMBER.fullmatch("".join(owed.groups()) if owed else text)
+    in_brackets = re.fullmatch(r"([^\d(]*)\(([^()]*)\)(%?)", text) if ")" in text else None
+    found = _NUMBER.fullmatch("".join(in_brackets.groups()) if in_brackets else text)
     if not found:
         return None
-    signs = found["minus"] + found["inner"] + found["trailing"] + "-" * bool(owed)
+    signs = found["minus"] + found["inner"] + found["trailing"] + "-" * bool(in_brackets)
     if len(signs) > 1:
         return None
     sign = (found["before"] or "") + (found["after"] or "")
@@ -103,7 +106,7 @@ class Date(NamedTuple):
 
 
 def seconds(text: str) -> int | None:
-    """The time of day in a cell, on the clock of the place where it was written."""
+    """Return a cell's time of day in seconds, on the clock of the place where it was written."""
     found = _TIME.search(text)
     if not found:
         return None
@@ -112,7 +115,7 @@ def seconds(text: str) -> int | None:
 
 
 def utc_offset(text: str) -> float:
-    """The seconds by which a cell's clock is ahead of UTC; NaN if the cell does not say."""
+    """Return the seconds by which a cell's clock is ahead of UTC, or NaN if it does not say."""
     found = _TIME.search(text)
     if found and found["sign"]:
         size = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
@@ -122,6 +125,7 @@ def utc_offset(text: str) -> float:
 
 @lru_cache(maxsize=2**15)
 def split_date(text: str) -> Date | None:
+    """Split a date into three numbers and their possible orders. Return None for other text."""
     if len(text) > 80:
         return None
     text = tidy(text).strip("'=\"")
@@ -156,7 +160,7 @@ def split_date(text: str) -> Date | None:
 
 
 def _tokens(text: str) -> Iterator[str | int]:
-    """Numbers as text, months as 1 to 12, and 0 for a word that has no place in a date."""
+    """Yield numbers as text, months as 1 to 12, and 0 for a word that has no place in a date."""
     for digits, word in re.findall(r"(\d+)|([^\W\d_]+)", text):
         token = digits or _month(word)
         if token is not None:

@@ -14,7 +14,10 @@ from varena.contracts.plugin import Array
 
 @dataclass(frozen=True)
 class Coded:
-    """Row i holds ``texts[codes[i]]``; the texts are in order of first appearance."""
+    """A dictionary-encoded column: row i holds ``texts[codes[i]]``.
+
+    The texts are in order of first appearance.
+    """
 
     codes: NDArray[Any]
     texts: list[str]
@@ -30,6 +33,7 @@ Column = Array | Coded | Packed
 
 
 def coded(column: Column) -> Coded:
+    """Return any column in its dictionary-encoded form."""
     if isinstance(column, Coded):
         return column
     seen: dict[str, int] = defaultdict(count().__next__)
@@ -38,7 +42,7 @@ def coded(column: Column) -> Coded:
 
 
 def sample(column: Column, most: int) -> list[str]:
-    """The first cells that are not blank."""
+    """Return the first cells that are not blank."""
     if isinstance(column, Coded):
         texts = column.texts[:most]
     elif isinstance(column, list):

@@ -16,21 +16,21 @@ from varena.settings.data import ReadSettings
 
 Stamps = NDArray[Any]
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-CENTURY = 50
+CENTURY_PIVOT = 50
 """Two-digit years from here on are of the 1900s."""
 EARLIEST, LATEST = np.datetime64("1678-01-01"), np.datetime64("2261-12-31")
-COUNTS = (
+EPOCH_FORMATS = (
     (10_000, 80_000, 25_569, 86_400, "spreadsheet serial numbers"),
     (693_962, 770_000, 719_529, 86_400, "MATLAB day numbers"),
     *((10 ** (8 + k), 5 * 10 ** (9 + k), 0, 10.0**-k, "Unix times") for k in (0, 3, 6, 9)),
 )
 """Numbers that are dates: lowest, highest, the number of 1970-01-01, seconds in one, name."""
-_SURELY_DATES = {"date", "dates", "datetime", "datum", "fecha", "timestamp", "日付", "日期", "дата"}
+_DATE_HEADERS = {"date", "dates", "datetime", "datum", "fecha", "timestamp", "日付", "日期", "дата"}
 _PARTS = ({"year", "yyyy", "jahr"}, {"month", "mm", "monat"}, {"day", "dd", "tag"})
 
 
 def find_index(grid: Grid, names: list[str], settings: ReadSettings) -> tuple[Stamps, list[int]]:
-    """Each row's date or observation number, and the columns that gave them."""
+    """Return each row's date or observation number, and the columns that gave them."""
     counted = np.arange(1, len(grid.lines) + 1)
     wanted = settings.date_column
     if wanted and wanted.lower() == "none":
@@ -44,7 +44,11 @@ def find_index(grid: Grid, names: list[str], settings: ReadSettings) -> tuple[St
     else:
         key = _dated_column(grid, meanings, settings.date_format)
     if key is not None:
-        index = None if _holds_dates(grid, key, settings.date_format) else _numeric(grid, key, True)
+        index = (
+            None
+            if _holds_dates(grid, key, settings.date_format)
+            else _numeric_index(grid, key, True)
+        )
         if index is None:
             paired = bool(paired_dates(grid, key))
             index = read_dates(grid, key, names[key], settings.date_format, gaps=paired)
@@ -57,16 +61,16 @@ def find_index(grid: Grid, names: list[str], settings: ReadSettings) -> tuple[St
         unnamed = key == 0 and not (grid.headers and any(grid.headers[0]))
         unnamed = unnamed or (key == 0 and _are_weekday_serials(grid.columns[key]))
         if unnamed or meaning in words.DATE | _PARTS[0] or (key == 0 and meaning in words.COUNTER):
-            index = _numeric(grid, key, meaning in _SURELY_DATES or meaning == "obs")
+            index = _numeric_index(grid, key, meaning in _DATE_HEADERS or meaning == "obs")
             if index is not None:
                 return counted if unnamed and np.array_equal(index, counted - 1) else index, [key]
-            if meaning in _SURELY_DATES:
+            if meaning in _DATE_HEADERS:
                 return read_dates(grid, key, names[key], settings.date_format), [key]
     return counted, []
 
 
 def paired_dates(grid: Grid, key: int) -> list[int]:
-    """Further columns of dates between the columns of values, under no header or a date's."""
+    """Find further columns of dates, as in the layout date, value, date, value."""
     found = []
     for position in range(key + 2, len(grid.columns) - 1):
         label = grid.headers[position][0] if grid.headers else ""
@@ -94,10 +98,10 @@ def _holds_dates(grid: Grid, key: int, pattern: str | None) -> bool:
 
 
 def _dated_column(grid: Grid, meanings: list[str], pattern: str | None) -> int | None:
-    """A column of written dates: one named so, else the leftmost whose dates vary."""
+    """Find the column of written dates: one that is named so, or the leftmost that varies."""
     named = sorted(
         (key for key, meaning in enumerate(meanings) if meaning in words.DATE),
-        key=lambda key: meanings[key] not in _SURELY_DATES,
+        key=lambda key: meanings[key] not in _DATE_HEADERS,
     )
     constant = None
     for key in (*named, *range(min(len(meanings), 12)), len(meanings) - 1):
@@ -122,8 +126,8 @@ def _varies(column: Column) -> bool:
     return len(set(sample(column, 250))) > 1 or len(coded(column).texts) > 1
 
 
-def _numeric(grid: Grid, key: int, certain: bool) -> Stamps | None:
-    """Dates that are counted from an epoch, or observation numbers; None for other values."""
+def _numeric_index(grid: Grid, key: int, certain: bool) -> Stamps | None:
+    """Read dates that are counted from an epoch, or observation numbers. Otherwise return None."""
     values = parse_numbers(grid.columns[key], ".", ()).values
     if values is None or np.isnan(values).any():
         return None
@@ -132,7 +136,7 @@ def _numeric(grid: Grid, key: int, certain: bool) -> Stamps | None:
     whole = (values == np.round(values)).all() and np.abs(values).max() < 2**63
     if not certain and not (steady and whole):
         return None
-    for lowest, highest, origin, length, name in COUNTS:
+    for lowest, highest, origin, length, name in EPOCH_FORMATS:
         if lowest <= values.min() and values.max() <= highest:
             grid.notes.append(f"the dates are {name}")
             stamps = np.round((values - origin) * length).astype(np.int64).astype("datetime64[s]")
@@ -150,7 +154,9 @@ def _from_parts(grid: Grid, keys: list[int]) -> tuple[Stamps, list[int]]:
     stamps = _assemble(np.clip(np.nan_to_num(numbers), 0, 9999).astype(int), "ymd")
     if np.isnat(stamps).any():
         line = grid.lines[np.isnat(stamps)][0]
-        raise InputError(f"{grid.name}, row {line}: year, month and day make no date. Mend them.")
+        raise InputError(
+            f"{grid.name}, row {line}: year, month and day make no date. Correct them."
+        )
     return stamps.astype("datetime64[ns]"), keys
 
 
@@ -171,7 +177,7 @@ def _is_time(text: str) -> bool:
 
 
 def utc_offsets(grid: Grid, key: int, index: Stamps) -> NDArray[Any] | None:
-    """Each row's offset, if the index has times of day and all of them are written with one."""
+    """Return each row's offset from UTC, if the index has times that are written with one."""
     if index.dtype.kind != "M" or not has_times(index):
         return None
     column = coded(grid.columns[key])
@@ -197,13 +203,13 @@ def days_unless_intraday(stamps: Stamps) -> Stamps:
 
 
 def read_dates(grid: Grid, key: int, name: str, form: str | None, gaps: bool = False) -> Stamps:
-    """A column of written dates; with ``gaps``, blank cells become NaT."""
+    """Parse a column of written dates. With ``gaps``, blank cells become NaT."""
     column = coded(grid.columns[key])
     stamps = _iso(column.texts)
     if stamps is None and form and "%" in form:
         stamps = np.array([_by_pattern(text, form) for text in column.texts], "datetime64[s]")
     elif stamps is None:
-        stamps = _written(grid, column, name, form)
+        stamps = _parse_written_dates(grid, column, name, form)
     wrong = ~((stamps >= EARLIEST) & (stamps <= LATEST))
     if gaps:
         wrong &= [not cells.is_missing(text) for text in column.texts]
@@ -211,8 +217,8 @@ def read_dates(grid: Grid, key: int, name: str, form: str | None, gaps: bool = F
         code = int(wrong.argmax())
         raise InputError(
             f"{grid.where(column.first_row(code), name)}: {words.quoted(column.texts[code])} is "
-            f"not a date{f' in the form {form}' if form else ' like the others'}. Mend it, or pass "
-            "--date-format (dmy, mdy or a pattern such as %d%m%Y) or --date-column."
+            f"not a date{f' in the form {form}' if form else ' like the others'}. Correct it, "
+            "or pass --date-format (dmy, mdy or a pattern such as %d%m%Y) or --date-column."
         )
     return days_unless_intraday(stamps.astype("datetime64[ns]"))[column.codes]
 
@@ -224,7 +230,8 @@ def _iso(texts: list[str]) -> Stamps | None:
         return None
 
 
-def _written(grid: Grid, column: Coded, name: str, given: str | None) -> Stamps:
+def _parse_written_dates(grid: Grid, column: Coded, name: str, given: str | None) -> Stamps:
+    """Parse dates that are not ISO, in the order of day and month that is given or evident."""
     dates = [cells.split_date(text) or cells.Date((0, 0, 0), ("ymd",)) for text in column.texts]
     parts = np.array([date.parts for date in dates])
     times = np.array([date.seconds for date in dates], "timedelta64[s]")
@@ -241,7 +248,11 @@ def _written(grid: Grid, column: Coded, name: str, given: str | None) -> Stamps:
     example = f"{grid.where(column.first_row(code), name)}: {words.quoted(column.texts[code])}"
     order = given if given in readings else _settle_order(readings, column.texts[code], example)
     stamps = readings[str(order)]
-    if len(open_to) < len(dates) and not np.isnat(stamps).any() and _disorder(stamps) > 0.02:
+    if (
+        len(open_to) < len(dates)
+        and not np.isnat(stamps).any()
+        and _share_out_of_order(stamps) > 0.02
+    ):
         raise InputError(
             f"{example} is spelt unlike other dates there, and together they are out of order: a "
             "spreadsheet may have swapped days and months. Export the dates again, as text."
@@ -251,14 +262,18 @@ def _written(grid: Grid, column: Coded, name: str, given: str | None) -> Stamps:
 
 
 def _settle_order(readings: dict[str, Stamps], text: str, example: str) -> str:
-    """The order that makes the most dates; of several, the only one that keeps them in order."""
+    """Choose the order that gives the most valid dates, and then the one that sorts them."""
     failures = {order: np.isnat(stamps).sum() for order, stamps in readings.items()}
     left = [order for order in readings if failures[order] == min(failures.values())]
     if failures[left[0]]:
         return left[0]
-    left = [order for order in left if not _disorder(readings[order])] or left
+    left = [order for order in left if not _share_out_of_order(readings[order])] or left
     same = all((readings[order] == readings[left[0]]).all() for order in left)
-    if same or (left[0] == "dmy" and "." in text.split()[0]) or (left[0] == "dmy" and _named(text)):
+    if (
+        same
+        or (left[0] == "dmy" and "." in text.split()[0])
+        or (left[0] == "dmy" and _has_month_name(text))
+    ):
         return left[0]
     raise InputError(
         f"{example} may have the {' or the '.join(ORDERS[order] for order in left)}, and no other "
@@ -266,21 +281,21 @@ def _settle_order(readings: dict[str, Stamps], text: str, example: str) -> str:
     )
 
 
-def _named(text: str) -> bool:
+def _has_month_name(text: str) -> bool:
     """Whether the month is a word, as in 02-Jan-20, where the day comes first by custom."""
     return any(map(str.isalpha, text[:8]))
 
 
-def _disorder(stamps: Stamps) -> float:
-    """The share of steps that go against the rest."""
+def _share_out_of_order(stamps: Stamps) -> float:
+    """Return the share of steps that go against the direction of the rest."""
     steps: Array = np.diff(stamps).astype(float)
     return float(min((steps < 0).mean(), (steps > 0).mean())) if len(steps) else 0.0
 
 
 def _assemble(parts: NDArray[Any], order: str) -> Stamps:
-    """Dates from rows of three numbers; NaT where they make none."""
+    """Make dates from rows of three numbers, with NaT where they make none."""
     year, month, day = (parts[:, order.index(letter)] for letter in "ymd")
-    year = np.where(year < 100, year + np.where(year < CENTURY, 2000, 1900), year)
+    year = np.where(year < 100, year + np.where(year < CENTURY_PIVOT, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)

@@ -27,11 +27,11 @@ from varena.errors import InputError
 from varena.prose import counted, listing
 from varena.settings.data import ReadSettings
 
-PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 UNSUPPORTED = {b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR"}
 NOTE_ROWS = 20
 """Beside a table ten times as long, one of this many rows or fewer is a note."""
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNPACKING_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 GridFinder = Callable[[str, Iterator[Row], ReadSettings], list[Grid]]
 """Finds the tables in a sheet, given the file's name, the rows and the settings."""
@@ -46,19 +46,19 @@ def file_grids(
         try:
             stream: IO[bytes] = stack.enter_context(open(path, "rb"))
         except (OSError, ValueError) as error:
-            raise InputError(_unopened(path, error)) from None
+            raise InputError(_open_error_message(path, error)) from None
         try:
             limits.check(name, os.fstat(stream.fileno()).st_size, limits.MAX_BYTES, "bytes")
             if not stream.seekable():
                 stream = _in_memory(name, stream)
             return _grids(name, stream, settings, find, stack)
-        except _DAMAGE as error:
+        except _UNPACKING_ERRORS as error:
             raise InputError(
                 f"{name} is damaged or cut off ({error}). Download or save it again."
             ) from None
 
 
-def _unopened(path: str, error: Exception) -> str:
+def _open_error_message(path: str, error: Exception) -> str:
     if "://" in path:
         return f"{path} is an address, and varena reads only files. Download it first."
     if os.path.isdir(path):
@@ -88,16 +88,22 @@ def _grids(
     stack: ExitStack,
     depth: int = 0,
 ) -> dict[str, list[Grid]]:
+    """Unpack or parse the stream as its first bytes require. ``depth`` counts the archives."""
     start = stream.read(8)
     stream.seek(0)
     if not start:
         raise InputError(f"{name} is empty. Download or export it again.")
     if depth > 2:
         raise InputError(f"{name} is packed over and over. Unpack it first.")
-    for magic, packer in PACKERS.items():
+    for magic, compression in COMPRESSIONS.items():
         if start.startswith(magic):
             return _grids(
-                name, stack.enter_context(packer.open(stream)), settings, find, stack, depth + 1
+                name,
+                stack.enter_context(compression.open(stream)),
+                settings,
+                find,
+                stack,
+                depth + 1,
             )
     for magic, kind in UNSUPPORTED.items():
         if start.startswith(magic):
@@ -119,7 +125,7 @@ def _grids(
 
 
 def _unzip(name: str, stream: IO[bytes]) -> IO[bytes] | None:
-    """The one file in an archive; None if the archive is a workbook."""
+    """Open the one file in an archive. Return None if the archive is a workbook."""
     try:
         archive = zipfile.ZipFile(stream)
         size = sum(member.file_size for member in archive.infolist())
@@ -144,6 +150,7 @@ def _unzip(name: str, stream: IO[bytes]) -> IO[bytes] | None:
 def _workbook(
     name: str, stream: IO[bytes], settings: ReadSettings, find: GridFinder
 ) -> dict[str, list[Grid]]:
+    """Read each sheet's tables. The library runs in a child process, since it may abort."""
     command = [sys.executable, "-P", workbook.__file__, str(limits.MAX_WORKBOOK_CELLS), cells.EXACT]
     with tempfile.TemporaryFile() as rows:
         done = subprocess.run(command, input=stream.read(), stdout=rows, stderr=subprocess.PIPE)
@@ -181,7 +188,7 @@ def _workbook(
 
 
 def _sheet_rows(lines: IO[bytes]) -> Iterator[tuple[str, list[str]]]:
-    """Each row with its sheet's name; every sheet starts with an empty row 0."""
+    """Yield each row with its sheet's name. Every sheet starts with an empty row 0."""
     sheet = ""
     for entry in map(json.loads, lines):
         if isinstance(entry, str):

@@ -14,6 +14,7 @@ from varena.errors import InputError
 
 
 def frame_grid(name: str, source: Any) -> Grid:
+    """Convert a DataFrame, Series or array to a grid, with its index as the first columns."""
     frame = _frame(source)
     limits.check_shape(name, *frame.shape)
     if not frame.size:

@@ -8,11 +8,11 @@ from varena.data.reading import cells, words
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
-MOST_ROWS = 30
+MAX_HEADER_ROWS = 30
 
 
 def extent(row: Sequence[str]) -> int:
-    """The number of cells up to the last that is not blank."""
+    """Count the cells up to the last that is not blank."""
     return next((n for n in range(len(row), 0, -1) if row[n - 1].strip()), 0)
 
 
@@ -21,9 +21,9 @@ def is_comment(row: Sequence[str]) -> bool:
 
 
 def header_rows(above: list[Row], width: int) -> list[Row]:
-    """The last run of adjacent rows that have cells over the table's values."""
+    """Return the last run of adjacent rows that have cells over the table's values."""
     run: list[Row] = []
-    for line, row in reversed(above[-MOST_ROWS:]):
+    for line, row in reversed(above[-MAX_HEADER_ROWS:]):
         if is_comment(row):
             spans = extent(row) == width or (len(row) == width and row[0].strip() == "#")
             if run or not spans or row[0].startswith("`") or ":" in row[0]:
@@ -40,19 +40,19 @@ def header_rows(above: list[Row], width: int) -> list[Row]:
 
 
 def name_columns(rows: list[list[str]], width: int, key: int | None) -> list[tuple[str, ...]]:
-    """Each column's header: a cell of the row of names, and of one more row if that adds to it."""
+    """Give each column a cell of the row of names, and of any row that adds to it."""
     rows = [(row + [""] * width)[:width] for row in rows]
     others = [column for column in range(width) if column != key]
 
     def distinct(*chosen: list[str]) -> int:
         return len({tuple(row[column] for row in chosen) for column in others if chosen[0][column]})
 
-    def merit(row: list[str]) -> tuple[int, bool, bool]:
+    def header_score(row: list[str]) -> tuple[int, bool, bool]:
         label = words.meaning(row[key or 0])
         worded = not all(cells.is_number(row[column]) for column in others[:20])
         return distinct(row), label in words.DATE or label in words.COUNTER, worded
 
-    main = max(rows, key=merit)
+    main = max(rows, key=header_score)
     chosen = [main]
     for row in rows:
         filled = _filled_right(row)
@@ -69,13 +69,13 @@ def name_columns(rows: list[list[str]], width: int, key: int | None) -> list[tup
 
 
 def _filled_right(row: list[str]) -> list[str]:
-    """A merged cell's text over all the columns that it spans."""
+    """Repeat a merged cell's text over all the columns that it spans."""
     last = ""
     return [last := cell or last for cell in row]
 
 
 def unique_names(headers: Sequence[tuple[str, ...]], width: int) -> tuple[list[str], list[str]]:
-    """A name for each column, and the names that had to be numbered to tell them apart."""
+    """Return a name for each column, and the names that were numbered to tell them apart."""
     names, seen, repeated = [], Counter[str](), []
     for column in range(width):
         name = " ".join(filter(None, headers[column] if headers else ())) or f"column {column + 1}"

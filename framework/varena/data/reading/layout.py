@@ -15,13 +15,14 @@ from varena.prose import counted, listing
 from varena.settings.data import ReadSettings
 
 SAMPLE_ROWS = 300
-MOST_REMARKS = 5000
-MOST_BLOCKS = 500
+MAX_SKIPPED_ROWS = 5000
+MAX_BLOCKS = 500
 _PLAIN = re.compile(r" *-?[\d.]*\d(e-?\d+)?\s*")
 _DECIMAL = re.compile(r"\d[.,]\d")
 
 
 def find_grids(name: str, rows: Iterator[Row], settings: ReadSettings) -> list[Grid]:
+    """Find the tables in the rows of one sheet or text file."""
     start = _sample(name, filter(_has_text, rows))
     valued = [row for _, row in start if _has_values(row)][:60]
     key = _date_position(start, valued, settings)
@@ -31,20 +32,24 @@ def find_grids(name: str, rows: Iterator[Row], settings: ReadSettings) -> list[G
         for grid in grids:
             grid.notes.append("the dates run across, so 'row' in a message is the file's column")
         return grids
-    scanner = _Scanner(name, key)
-    is_data = _undated(valued, scanner) if key is None else _dated(key, valued, settings)
+    classifier = _RowClassifier(name, key)
+    is_data = (
+        _undated_row_test(valued, classifier)
+        if key is None
+        else _dated_row_test(key, valued, settings)
+    )
     batch = start
     while batch:
-        if not scanner.take_whole(batch):
+        if not classifier.add_if_all_data(batch):
             for line, row in filter(_has_text, batch):
                 if not is_data(row):
-                    scanner.set_aside(line, row)
-                elif scanner.aside or not scanner.blocks:
-                    scanner.resume(line, row)
+                    classifier.hold_back(line, row)
+                elif classifier.held_back or not classifier.blocks:
+                    classifier.resume(line, row)
                 else:
-                    scanner.blocks[-1].add(line, row)
+                    classifier.blocks[-1].add(line, row)
         batch = list(islice(rows, min(BATCH_ROWS, RUN_CELLS // (len(batch[-1][1]) + 1) + 1)))
-    return scanner.finish()
+    return classifier.finish()
 
 
 def _has_text(row: Row) -> bool:
@@ -68,7 +73,7 @@ def _sample(name: str, rows: Iterator[Row]) -> list[Row]:
 
 
 def _date_position(start: list[Row], valued: list[list[str]], settings: ReadSettings) -> int | None:
-    """The column whose dates mark the rows of data."""
+    """Return the position of the column whose dates mark the rows of data."""
     wanted = words.fold(settings.date_column or "")
     if wanted == "none":
         return None
@@ -103,9 +108,10 @@ def _transposed(name: str, rows: Iterator[Row]) -> Iterator[Row]:
     return enumerate(map(list, zip_longest(*kept, fillvalue="")), 1)
 
 
-def _dated(
+def _dated_row_test(
     key: int, valued: list[list[str]], settings: ReadSettings
 ) -> Callable[[list[str]], bool]:
+    """Make the test for a row of data in a table whose dates are in column ``key``."""
     first = next((row for row in valued if key < len(row) and cells.is_date(row[key])), [])
     pairs = [
         position
@@ -124,7 +130,10 @@ def _dated(
     return is_data
 
 
-def _undated(valued: list[list[str]], scanner: "_Scanner") -> Callable[[list[str]], bool]:
+def _undated_row_test(
+    valued: list[list[str]], classifier: "_RowClassifier"
+) -> Callable[[list[str]], bool]:
+    """Make the test for a row of data in a table with no dates."""
     width = min(max(map(len, valued), default=0), 12)
     counts = [sum(cells.is_number(row[n]) for row in valued if n < len(row)) for n in range(width)]
     numeric = [n for n, count in enumerate(counts) if count >= max(counts) / 2]
@@ -132,11 +141,15 @@ def _undated(valued: list[list[str]], scanner: "_Scanner") -> Callable[[list[str
     def is_data(row: list[str]) -> bool:
         texts = [row[n] if n < len(row) else "" for n in numeric]
         if is_comment(row) or not any(map(cells.is_number, texts)):
-            return bool(scanner.blocks) and all(map(cells.is_missing, row))
-        if scanner.blocks:
-            return extent(row) > 1 or len(row) == scanner.blocks[-1].width or not scanner.aside
+            return bool(classifier.blocks) and all(map(cells.is_missing, row))
+        if classifier.blocks:
+            return (
+                extent(row) > 1
+                or len(row) == classifier.blocks[-1].width
+                or not classifier.held_back
+            )
         labels = [text.strip() for text in row if text.strip()]
-        if not scanner.aside and labels == [str(n) for n in range(len(labels))]:
+        if not classifier.held_back and labels == [str(n) for n in range(len(labels))]:
             return False  # The numbers that pandas gives to columns without names.
         if any(_DECIMAL.search(text) and cells.is_number(text) for text in texts):
             return True
@@ -145,49 +158,49 @@ def _undated(valued: list[list[str]], scanner: "_Scanner") -> Callable[[list[str
     return is_data
 
 
-class _Scanner:
-    """Decides what the rows between rows of data are."""
+class _RowClassifier:
+    """Sorts the rows between rows of data into headers, notes and faults."""
 
     def __init__(self, name: str, key: int | None) -> None:
         self.name, self.key = name, key
         self.blocks: list[Block] = []
-        self.aside: list[Row] = []
+        self.held_back: list[Row] = []
         self.skipped: list[int] = []
 
-    def take_whole(self, batch: list[Row]) -> bool:
-        """The quick way, for rows that plainly all go on with the table."""
+    def add_if_all_data(self, batch: list[Row]) -> bool:
+        """Add a batch at once if all its rows continue the table, and say whether it did."""
         lines, rows = zip(*batch, strict=True)
-        if self.aside or not self.blocks or set(map(len, rows)) != {self.blocks[-1].width}:
+        if self.held_back or not self.blocks or set(map(len, rows)) != {self.blocks[-1].width}:
             return False
         fits = _PLAIN.fullmatch if self.key is None else cells.is_date
         if plain := all(map(fits, set(map(itemgetter(self.key or 0), rows)))):
             self.blocks[-1].extend(lines, rows)
         return plain
 
-    def set_aside(self, line: int, row: list[str]) -> None:
-        self.aside.append((line, row))
-        if len(self.aside) > MOST_REMARKS:
-            raise self._stray(*self.aside[0 if self.blocks else 1])
+    def hold_back(self, line: int, row: list[str]) -> None:
+        self.held_back.append((line, row))
+        if len(self.held_back) > MAX_SKIPPED_ROWS:
+            raise self._bad_row_error(*self.held_back[0 if self.blocks else 1])
 
     def resume(self, line: int, row: list[str]) -> None:
         """Take a row of data that follows other rows."""
-        aside, self.aside = self.aside, []
+        held_back, self.held_back = self.held_back, []
         last = self.blocks[-1] if self.blocks else None
-        if last is None or any(self._is_header(other, last) for _, other in aside):
-            limits.check(self.name, len(self.blocks), MOST_BLOCKS, "tables")
-            if aside and self._lost_its_date(aside):
-                raise self._stray(*aside[-1])
-            block = Block(self.name, aside, row, self.key)
+        if last is None or any(self._is_header(other, last) for _, other in held_back):
+            limits.check(self.name, len(self.blocks), MAX_BLOCKS, "tables")
+            if held_back and self._lost_its_date(held_back):
+                raise self._bad_row_error(*held_back[-1])
+            block = Block(self.name, held_back, row, self.key)
             again = last and block.header == last.header and block.first_key != last.first_key
             if again and last and block.grid.title in ("", last.grid.title):
-                self.skipped += [number for number, _ in aside]
+                self.skipped += [number for number, _ in held_back]
             else:
                 self.blocks.append(block)
         else:
-            for number, other in aside:
+            for number, other in held_back:
                 lone = last.width == 1 or any(map(cells.is_number, other))
                 if lone and not is_comment(other):
-                    raise self._stray(number, other)
+                    raise self._bad_row_error(number, other)
                 self.skipped.append(number)
         self.blocks[-1].add(line, row)
 
@@ -207,30 +220,31 @@ class _Scanner:
         label = "".join(row[: (self.key or 0) + 1])
         return any(map(str.isalpha, label)) and not any(map(str.isdigit, label))
 
-    def _stray(self, line: int, row: list[str]) -> InputError:
+    def _bad_row_error(self, line: int, row: list[str]) -> InputError:
         if self.key is None:
             return InputError(
                 f"{self.name}, row {line}: {words.quoted(' '.join(row))} is not a row of numbers. "
-                "Mend or remove it, or pass --separator if its cells were split wrongly."
+                "Correct or remove it, or pass --separator if its cells were split wrongly."
             )
         text = words.quoted(row[self.key] if self.key < len(row) else "")
         return InputError(
-            f"{self.name}, row {line}: {text} in column {self.key + 1} is not a date. Mend or "
+            f"{self.name}, row {line}: {text} in column {self.key + 1} is not a date. Correct or "
             "remove the row, or pass --date-format or --date-column."
         )
 
     def finish(self) -> list[Grid]:
+        """Return the tables, with notes and warnings on the rows that were skipped."""
         grids = [block.finish() for block in self.blocks]
         remarks = " ".join(grid.remarks for grid in grids)
         for grid in grids:
             grid.remarks = remarks
             if self.skipped:
                 grid.notes.append(f"skipped the text in row {listing(self.skipped)}")
-            if self.aside:
-                grid.notes.append(f"skipped {counted(len(self.aside), 'row')} below")
+            if self.held_back:
+                grid.notes.append(f"skipped {counted(len(self.held_back), 'row')} below")
         lost = [
             line
-            for line, row in self.aside
+            for line, row in self.held_back
             if any(map(cells.is_number, row)) and not self._is_labelled(row) and not is_comment(row)
         ]
         if grids and lost:

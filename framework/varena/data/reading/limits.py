@@ -32,6 +32,7 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 
 @contextmanager
 def within_memory() -> Iterator[None]:
+    """Turn a lack of memory into an error that the user can act on."""
     try:
         yield
     except MemoryError:

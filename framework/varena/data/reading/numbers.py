@@ -14,16 +14,18 @@ from varena.contracts.plugin import Array
 from varena.data.reading import cells, words
 from varena.data.reading.columns import Coded, Column, Grid, Packed, coded
 
-CODES = (-99.99, -999.0, -999.99, -9999.0, -9999.99, -99999.0, -999999.0)
+MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -9999.99, -99999.0, -999999.0)
 """Numbers that vendors write for a missing value."""
 LARGEST = 1e60
 """Beyond this a cell is no measurement, and its fourth power would overflow."""
 _MEANT_AS_NUMBER = re.compile(r"\W{0,3}\d[\d.,' ]*\D{0,8}|\D{1,8}\d+[.,]\d+|[-+]?inf(inity)?", re.I)
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
 class Parsed:
+    """A column's numbers, or the reason why it stays text."""
+
     values: Array | None
     """None if the column stays text."""
     percent: bool = False
@@ -32,15 +34,21 @@ class Parsed:
 
 
 def decimal_marks(grid: Grid, columns: Sequence[Column], given: str | None) -> list[str | None]:
-    """Each column's decimal mark: by its own cells, else by the others'; None if neither tells."""
+    """Return each column's decimal mark, or None where the file does not show it.
+
+    A column's own cells decide, and otherwise those of the other columns.
+    """
     texts = [_texts(column) for column in columns]
     commas = [any("," in run for run in runs) for runs in texts]
     if given or (not any(commas) and grid.separator in (",", " ")):
         return [given or "."] * len(columns)
-    votes = [_vote(runs) for runs in texts]
+    votes = [_mark_from_cells(runs) for runs in texts]
     shown = set(votes) - {None}
     usual = shown.pop() if len(shown) == 1 else None
-    marks = [vote or usual or _guess(grid, runs) for vote, runs in zip(votes, texts, strict=True)]
+    marks = [
+        vote or usual or _ambiguous_mark(grid, runs)
+        for vote, runs in zip(votes, texts, strict=True)
+    ]
     if "," in marks:
         grid.notes.append("decimal comma")
     return marks
@@ -53,22 +61,22 @@ def _texts(column: Column) -> Packed:
 
 
 def _numbers(runs: Packed) -> Iterator[cells.Number]:
-    """The numbers that were written as text with a point or a comma."""
+    """Yield the numbers that were written as text with a point or a comma."""
     for run in runs:
         for found in re.finditer(rf"^.*[.,].*(?<!{cells.EXACT})$", run, re.M):
             if number := cells.split_number(found[0]):
                 yield number
 
 
-def _vote(runs: Packed) -> str | None:
+def _mark_from_cells(runs: Packed) -> str | None:
     readable = ([m for m in ".," if number.value(m) is not None] for number in _numbers(runs))
     votes = Counter(islice((marks[0] for marks in readable if len(marks) == 1), 9))
     return votes.most_common(1)[0][0] if votes else None
 
 
-def _guess(grid: Grid, runs: Packed) -> str | None:
-    """For a column whose every mark, as in 1.234, could be of either kind."""
-    first = next((n for n in _numbers(runs) if _EITHER_WAY.fullmatch(n.digits)), None)
+def _ambiguous_mark(grid: Grid, runs: Packed) -> str | None:
+    """Choose the mark of a column whose cells, like 1.234, could all be read either way."""
+    first = next((n for n in _numbers(runs) if _AMBIGUOUS_MARK.fullmatch(n.digits)), None)
     if first is None:
         return "."
     # Beside 1,012, a bare 987 is no number that lost its decimals.
@@ -80,6 +88,7 @@ def _guess(grid: Grid, runs: Packed) -> str | None:
 
 
 def parse_numbers(column: Column, decimal: str | None, missing: Sequence[str]) -> Parsed:
+    """Convert a column to floats. ``missing`` holds further marks for no value."""
     values = column if isinstance(column, np.ndarray) else None
     if isinstance(column, list) and decimal:
         values = _plain_numbers(column, decimal, missing)
@@ -89,7 +98,7 @@ def parse_numbers(column: Column, decimal: str | None, missing: Sequence[str]) -
 
 
 def _plain_numbers(runs: Packed, decimal: str, missing: Sequence[str]) -> Array | None:
-    """The quick way, for a column of nothing but bare numbers and usual marks for none."""
+    """Parse bare numbers quickly with Arrow. Return None if any cell needs more care."""
     text = "\n".join(runs)
     if decimal == ",":
         if "." in text:
@@ -104,17 +113,18 @@ def _plain_numbers(runs: Packed, decimal: str, missing: Sequence[str]) -> Array 
 
 
 def _written_numbers(column: Coded, decimal: str | None, missing: Sequence[str]) -> Parsed:
+    """Parse numbers with thousands marks, signs or brackets, and find any faulty cell."""
     values = np.full(len(column.texts), np.nan)
     marks = {mark.casefold() for mark in missing}
     signs: dict[str, int] = {}
     faults: dict[int, str] = {}
-    prose = 0
+    text_cells = 0
     for code, text in enumerate(column.texts):
         if cells.is_missing(text) or text.strip().casefold() in marks:
             continue
         number = cells.split_number(text)
         value = number and number.value("." if text.endswith(cells.EXACT) else decimal or ".")
-        if number and decimal is None and _EITHER_WAY.fullmatch(number.digits):
+        if number and decimal is None and _AMBIGUOUS_MARK.fullmatch(number.digits):
             faults[code] = "may hold a decimal or a thousands mark. Pass --decimal . or --decimal ,"
         elif number and isinstance(value, float) and abs(value) <= LARGEST:
             values[code] = value
@@ -122,7 +132,7 @@ def _written_numbers(column: Coded, decimal: str | None, missing: Sequence[str])
                 signs.setdefault(number.sign, code)
         elif cells.is_date(text) or not (number or _MEANT_AS_NUMBER.fullmatch(text.strip())):
             faults[code] = ""
-            prose += 1
+            text_cells += 1
         elif number and value is None:
             faults[code] = (
                 f"does not fit the decimal mark '{decimal}'. Correct it, or pass --decimal, or "
@@ -130,21 +140,23 @@ def _written_numbers(column: Coded, decimal: str | None, missing: Sequence[str])
             )
         else:
             faults[code] = ""
-    if prose > np.isfinite(values).sum() + len(faults) - prose:
+    if text_cells > np.isfinite(values).sum() + len(faults) - text_cells:
         return Parsed(None)
     clashing = [code for sign, code in signs.items() if sign or "%" in signs]
     if len(clashing) > 1 and not faults:
         other = words.quoted(column.texts[clashing[0]])
         faults[clashing[1]] = f"is in another unit than {other} above it. Use one unit a column."
     for code, reason in faults.items():
-        reason = reason or "is not a number. Mend it, or list it in --missing if it means no value."
+        reason = (
+            reason or "is not a number. Correct it, or list it in --missing if it means no value."
+        )
         text = words.quoted(column.texts[code])
         return Parsed(None, fault=(column.first_row(code), f"{text} {reason}"))
     return Parsed(values[column.codes], percent="%" in signs)
 
 
 def blank_codes(values: Array, missing: Sequence[str], remarks: str) -> tuple[Array, list[float]]:
-    """Numbers that stand for no value become NaN; also returns those that the user did not name.
+    """Turn codes for no value into NaN, and also return the codes that the user did not name.
 
     A vendor's code counts if the text above the table names it, if no other value is near it, or
     if it recurs down to the last decimal.
@@ -152,11 +164,11 @@ def blank_codes(values: Array, missing: Sequence[str], remarks: str) -> tuple[Ar
     named = [cells.split_number(mark) for mark in missing]
     codes = [code for number in named if number and (code := number.value(".")) is not None]
     found = []
-    if (values <= CODES[0]).any():
-        lowest = values[~np.isin(values, CODES) & ~np.isnan(values)].min(initial=0)
+    if (values <= MISSING_CODES[0]).any():
+        lowest = values[~np.isin(values, MISSING_CODES) & ~np.isnan(values)].min(initial=0)
         found = [
             code
-            for code in CODES
+            for code in MISSING_CODES
             if (count := np.count_nonzero(values == code))
             and (lowest > code / 2 or f"{code:g}" in remarks or (count > 2 and code % 1))
         ]

@@ -15,6 +15,8 @@ from varena.errors import InputError
 
 @dataclass(frozen=True)
 class Table:
+    """Dated or numbered rows under named columns, with notes on how they were read."""
+
     name: str
     """The file's name, for messages."""
     frame: pd.DataFrame
@@ -52,13 +54,13 @@ class Table:
         return column not in self._floats and column not in self.faults
 
     def label(self, column: str, value: object) -> str:
-        """A cell of the column as a name."""
+        """Write a cell of the column as a name."""
         if not isinstance(value, float):
             return str(value)
         return "" if np.isnan(value) else self.codes.get(column, {}).get(value, f"{value:.15g}")
 
     def numbers(self, column: str) -> Array:
-        """The column's values, or an error that names the cell that is no number."""
+        """Return the column's values, or raise an error that names the cell that is no number."""
         if column in self.faults:
             raise InputError(self.faults[column])
         if self.is_text(column):

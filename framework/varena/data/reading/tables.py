@@ -36,7 +36,7 @@ def read_table(source: Any, settings: ReadSettings | None = None) -> Table:
 
 
 def _choose(name: str, sheets: dict[str, list[Grid]], settings: ReadSettings) -> Grid:
-    """The table that was asked for, or the only one that is more than a note."""
+    """Return the table that was asked for, or the only one that is more than a note."""
     if settings.sheet and "" not in sheets:
         numbered = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
         known = numbered | {sheet: sheet for sheet in sheets}
@@ -75,6 +75,7 @@ def _choose(name: str, sheets: dict[str, list[Grid]], settings: ReadSettings) ->
 
 
 def _table(grid: Grid, settings: ReadSettings) -> Table:
+    """Parse a grid's dates and numbers, and sort its rows from oldest to newest."""
     _drop_blank_columns(grid)
     names, repeated = unique_names(grid.headers, len(grid.columns))
     index, keys = find_index(grid, names, settings)
@@ -83,7 +84,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
     if offsets is not None:
         index = index - offsets
     if calendars and np.isnat(index).any():
-        index = _longest(grid, calendars)
+        index = _longest_calendar(grid, calendars)
     if repeated := [name for name in repeated if words.meaning(name) not in words.DATE]:
         grid.warnings.append(
             f"{grid.name}: several columns are named {listing(repeated)}; "
@@ -140,7 +141,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
 
 
 def _drop_blank_columns(grid: Grid) -> None:
-    """Those with neither name nor cells, as a separator at the end of each row leaves."""
+    """Drop columns with neither name nor cells, which a trailing separator leaves."""
     kept = [
         position
         for position, column in enumerate(grid.columns)
@@ -155,7 +156,7 @@ def _drop_blank_columns(grid: Grid) -> None:
 def _calendars(
     grid: Grid, index: Stamps, keys: list[int], names: list[str], settings: ReadSettings
 ) -> dict[str, Stamps]:
-    """If there are several columns of dates, each column goes with the nearest on its left."""
+    """If there are several columns of dates, give each column the nearest on its left."""
     paired, found, dates = paired_dates(grid, keys[-1]), {}, index
     for position, name in enumerate(names if paired else ()):
         if position in paired:
@@ -164,8 +165,8 @@ def _calendars(
     return found
 
 
-def _longest(grid: Grid, calendars: dict[str, Stamps]) -> Stamps:
-    """The dates that order the rows, if the first column's end early."""
+def _longest_calendar(grid: Grid, calendars: dict[str, Stamps]) -> Stamps:
+    """Return the dates that order the rows when the first column of dates ends early."""
     index = min(calendars.values(), key=lambda dates: np.isnat(dates).sum())
     for dates in calendars.values():
         index = np.where(np.isnat(index), dates, index)
@@ -175,7 +176,7 @@ def _longest(grid: Grid, calendars: dict[str, Stamps]) -> Stamps:
 
 
 def _padded_codes(column: Column, values: Array) -> dict[float, str]:
-    """Codes such as 000123, which would lose their zeros as numbers."""
+    """Return the spelling of codes such as 000123, which lose their zeros as numbers."""
     if isinstance(column, np.ndarray) or (values[:20] % 1 != 0).any():
         return {}
     runs = column if isinstance(column, list) else ["\n".join(column.texts)]

@@ -109,7 +109,7 @@ def _refuse_other_formats(name: str, lines: list[str]) -> None:
 
 
 def _is_wrapped(lines: list[str]) -> bool:
-    """A spreadsheet that opened a CSV file as one column saves each whole line in quotes."""
+    """Whether each whole line is in quotes, as a spreadsheet saves CSV opened as one column."""
     quoted = all(re.fullmatch(r'"([^"]|"")*"|', line) for line in lines)
     return quoted and not any(cells.is_value(_unwrapped(line)) for line in lines)
 

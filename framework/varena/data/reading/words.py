@@ -13,7 +13,7 @@ from varena.errors import InputError, suggest
 
 @lru_cache(maxsize=2**15)
 def fold(text: str) -> str:
-    """Letters and digits only, without case or accents."""
+    """Keep only letters and digits, without case or accents, so that names can be compared."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.casefold())))
 
 
@@ -76,24 +76,24 @@ FIELDS = frozenset().union(*VALUES, RANGE, VOLUME)
 
 
 def tokens(header: str) -> set[str]:
-    """Its words in lower case: 'cleanPnL_1d' has clean, pnl and d."""
+    """Return a header's words in lower case: 'cleanPnL_1d' has clean, pnl and d."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header).lower().replace("_", " ")
     return set(re.findall(r"[^\W\d_]+", re.sub(r"\bp ?[&/] ?l\b", "pl", spaced)))
 
 
 def halves(header: str) -> list[tuple[str, str]]:
-    """Each way to cut a header such as 'AAPL.Adj Close' in two at a mark or a space."""
+    """List the ways to cut a header such as 'AAPL.Adj Close' in two at a mark or a space."""
     joints = re.finditer(r"[ ._:|/-]+", header)
     return [(header[: joint.start()], header[joint.end() :]) for joint in joints]
 
 
 def meaning(header: str) -> str:
-    """A header without its unit or number: 'Close (USD)' and '4. close' are both 'close'."""
+    """Fold a header without its unit or number: 'Close (USD)' and '4. close' give 'close'."""
     return fold(re.sub(r"^\d\.\s|\s*[(\[].*[)\]]\s*$", "", header))
 
 
 def find(name: str, known: Collection[str], what: str) -> str:
-    """The known name that was meant: the same, or the only one that differs in case or marks."""
+    """Return the known name that is the same, or the only one that differs in case or marks."""
     if name in known:
         return name
     alike = [other for other in known if fold(other) == fold(name)]
@@ -103,7 +103,7 @@ def find(name: str, known: Collection[str], what: str) -> str:
 
 
 def printable(text: str) -> str:
-    """One line, with nothing that a terminal would obey."""
+    """Return the text as one line, with no character that a terminal would obey."""
     line = " ".join(unicodedata.normalize("NFC", text).split())
     if line.isprintable():
         return line
@@ -111,10 +111,11 @@ def printable(text: str) -> str:
 
 
 def argument(text: str) -> str:
-    """Quoted for a command line; in double quotes, which Windows takes too, where that is safe."""
+    """Quote text for a command line, in double quotes where safe, since Windows needs those."""
     return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
 
 
 def quoted(text: str) -> str:
+    """Quote a user's text for a message, shortened if it is long."""
     line = printable(text[:400])
     return f"'{line[:57]}...'" if len(line) > 60 else f"'{line}'"

@@ -22,7 +22,7 @@ def _text(cell: object, exact: str) -> str:
 
 
 def _workbook_only(content: bytes) -> bytes:
-    """An xls file whose directory lists nothing but the workbook's stream.
+    """Rewrite an xls file's directory so that it lists only the workbook's stream.
 
     Some exporters leave the directory unsorted. Excel does not mind, but the library does.
     The offsets are those of Microsoft's compound file format.
@@ -38,10 +38,10 @@ def _workbook_only(content: bytes) -> bytes:
         struct.unpack_from("<H", content, 30),
         struct.unpack_from("<I", content, 48),
     )
-    root, mended = (sector + 1) << shift, bytearray(content)
-    mended[root + 76 : root + 80] = struct.pack("<I", 1)
-    mended[root + ENTRY_BYTES : root + 2 * ENTRY_BYTES] = entry
-    return bytes(mended)
+    root, repaired = (sector + 1) << shift, bytearray(content)
+    repaired[root + 76 : root + 80] = struct.pack("<I", 1)
+    repaired[root + ENTRY_BYTES : root + 2 * ENTRY_BYTES] = entry
+    return bytes(repaired)
 
 
 def main(most_cells: int, exact: str) -> None:

@@ -24,7 +24,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "": np.nan}
 
 
 @dataclass(eq=False)
-class Column:
+class ForecastColumn:
     """A column of numbers, and what it is taken for."""
 
     name: str
@@ -52,13 +52,13 @@ class Column:
     """Whether no other level of the same model bears that number out."""
     skips_days: bool = False
     """Of another file's returns: whether that file has days between those of this one."""
-    against: list["Column"] = field(default_factory=list)
+    against: list["ForecastColumn"] = field(default_factory=list)
     """Of a VaR: the returns that it is judged on."""
-    companions: dict[str, "Column"] = field(default_factory=dict)
+    companions: dict[str, "ForecastColumn"] = field(default_factory=dict)
     """Of a VaR: its ES, PIT, mean and sigma, by role."""
     conversion: dict[str, Any] = field(default_factory=dict)
     """Of prices: the options of ``--roles`` that say how they became returns."""
-    origin: "Column | None" = None
+    origin: "ForecastColumn | None" = None
     """The column of another file that this one is a copy of."""
 
     def option(self, name: str) -> Any:
@@ -84,7 +84,9 @@ def roles_flag(entries: Iterable[str]) -> str:
     return f"--roles {words.argument(','.join(dict.fromkeys(entries)))}"
 
 
-class Sheet:
+class ForecastFile:
+    """One file given to ``evaluate``, with its label columns and its columns of numbers."""
+
     def __init__(self, table: Table, name: str, settings: ExternalSettings) -> None:
         self.table, self.name, self.settings = table, name, settings
         self.dates = table.frame.index.to_numpy()
@@ -99,7 +101,7 @@ class Sheet:
         self.warnings: list[str] = []
 
     def is_named(self, column: str, wanted: str) -> bool:
-        """The file's name and a point may stand before a column's."""
+        """Whether the user's name means this column. It may be written as FILE.COLUMN."""
         spellings = (column, f"{self.name}.{column}")
         if any(wanted in (c, f"{self.name}.{c}") for c in self.table.frame):
             return wanted in spellings
@@ -118,12 +120,12 @@ class Sheet:
         complete = set(schema.COLUMNS[1:]) <= set(frame.columns)
         return complete and frame["var"].dtype == float and frame["var"].median() < 0
 
-    def swings(self, column: Column) -> bool:
+    def swings(self, column: ForecastColumn) -> bool:
         return swings_around_zero(column.values[self.one_series])
 
     @cached_property
     def one_series(self) -> NDArray[Any]:
-        """The rows of the longest series, if the file stacks several."""
+        """The rows of the longest series, or all rows if the file holds only one."""
         keys = [column for key, column in self.keys.items() if key in labels.SERIES_KEYS]
         if not keys:
             return np.arange(len(self.dates))
@@ -136,7 +138,8 @@ class Sheet:
             (roles[wanted] for wanted in reversed(roles) if self.is_named(column, wanted)), None
         )
 
-    def _column(self, name: str, given: ColumnRole | None) -> Column | None:
+    def _column(self, name: str, given: ColumnRole | None) -> ForecastColumn | None:
+        """Read one column with the role that the user or its header states. Skip unwanted text."""
         table, settings = self.table, self.settings
         if given and given.role == "ignore":
             return None
@@ -162,7 +165,7 @@ class Sheet:
             values = self._on_own_dates(name, labels.numbers(table, name))
         if evidence.is_indicator(values) and np.nanmax(values) and not needed:
             stated = None
-        column = Column(name, table.name, values, name in table.percent, given, stated)
+        column = ForecastColumn(name, table.name, values, name in table.percent, given, stated)
         column.auxiliary = auxiliary
         column.model = column.option("model") or header.model
         column.level = column.option("level") or header.level
@@ -171,7 +174,7 @@ class Sheet:
         return column
 
     def _on_own_dates(self, name: str, values: Array) -> Array:
-        """A column with dates of its own moves to the rows of those dates."""
+        """Move a column that has dates of its own to the rows of those dates."""
         dates = self.table.calendars.get(name)
         if (
             dates is None
@@ -201,13 +204,13 @@ def _is_auxiliary(name: str, values: Array | None) -> bool:
 
 
 def return_columns(settings: ExternalSettings) -> list[str]:
-    """``--return-column`` whole, as a name may hold a comma, and then its parts."""
+    """Return ``--return-column`` whole, since a name may hold a comma, and then its parts."""
     whole = settings.return_column
     return [whole, *(part.strip() for part in whole.split(","))] if whole else []
 
 
 def source_name(source: Any) -> str:
-    """What an entrant is called whose column is named just ``var``."""
+    """Return the name that an entrant gets if its column is named just ``var``."""
     if isinstance(source, str | os.PathLike):
         return PurePath(os.path.basename(source).removesuffix(".gz")).stem
     return "forecasts"
