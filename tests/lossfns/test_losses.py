@@ -139,3 +139,11 @@ def test_terms_of_a_mean_over_exceptions_have_its_mean_and_standard_error():
 def test_a_loss_without_a_value_says_why(spec, change, reason):
     with pytest.raises(varena.NotApplicable, match=reason):
         summary(spec, replace(SMALL, **change))
+
+
+def test_capital_in_money_does_not_take_decimals_for_percent():
+    series = varena.Series(0.01, np.zeros(5), np.full(5, -0.02))
+    with pytest.raises(varena.NotApplicable, match="add unit=decimal or unit=percent"):
+        create("mrc:value=1e6").loss(series)
+    capital = create("mrc:value=1e6:holding_days=1:unit=decimal").loss(series)
+    assert capital == pytest.approx(3e6 * (1 - np.exp(-0.02)))

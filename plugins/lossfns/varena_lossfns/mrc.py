@@ -17,6 +17,8 @@ import varena
 MULTIPLIERS = np.array([3, 3, 3, 3, 3, 3.4, 3.5, 3.65, 3.75, 3.85, 4])
 AVERAGED_DAYS = 60
 COUNTED_DAYS = 250
+MAX_DECIMAL_VAR = 0.2
+"""A typical one-day VaR beyond this cannot be a decimal return."""
 
 
 class MarketRiskCapital(varena.LossFunction):
@@ -34,8 +36,8 @@ class MarketRiskCapital(varena.LossFunction):
     value: float | None = Field(
         None, gt=0, description="The position's value on the first day, for capital in money."
     )
-    unit: Literal["percent", "decimal"] = Field(
-        "percent", description="The unit of the log returns; used only with a value."
+    unit: Literal["percent", "decimal"] | None = Field(
+        None, description="The unit of the log returns, with a value. Default: percent, if clear."
     )
 
     def waivers(self) -> dict[str, str]:
@@ -46,10 +48,11 @@ class MarketRiskCapital(varena.LossFunction):
         amount = -series.var
         if self.value is not None:
             sign = 1 if series.side == "long" else -1
-            scale = sign * (0.01 if self.unit == "percent" else 1)
+            unit = self.unit or _evident_unit(series)
+            scale = sign * (0.01 if unit == "percent" else 1)
             if np.median(np.abs(scale * series.var)) > 1:
                 raise varena.NotApplicable(
-                    f"the VaR is too large to be a log return in {self.unit}; if it is in money "
+                    f"the VaR is too large to be a log return in {unit}; if it is in money "
                     "already, leave out mrc's value"
                 )
             worth = self.value * np.exp(scale * (returns.cumsum() - returns))
@@ -75,6 +78,15 @@ class MarketRiskCapital(varena.LossFunction):
                 f"{self.holding_days}; use mrc:holding_days={series.horizon}"
             )
         return series.daily_returns, series.daily_var
+
+
+def _evident_unit(series: varena.Series) -> str:
+    """Return percent, unless the VaR is small enough to be a decimal: a hundredfold difference."""
+    if np.median(np.abs(series.var)) < MAX_DECIMAL_VAR * np.sqrt(series.horizon):
+        raise varena.NotApplicable(
+            "the VaR may be in decimals or in percent; add unit=decimal or unit=percent to mrc"
+        )
+    return "percent"
 
 
 @varena.hookimpl
