@@ -1,19 +1,24 @@
 """How often each comparison rejects at 5% when entrants are equal (size) and when one is worse.
 
-    python benchmarks/comparisons_size.py [development|harder|held-out|fluctuation] [REPLICATIONS]
+    python benchmarks/comparisons_size.py [DESIGNS] [REPLICATIONS]
+
+DESIGNS is development, harder, held-out, fluctuation or reversal.
 
 comparisons_designs.py describes the entrants. A rejection is: SPA and StepM, with the first as
 benchmark; GW and DM, of the first two; MCS, anyone is left out (size) or the first is (power).
 Each test's cell is the size / power of its calibrated p-value, with a star if it came with a
 caution. The last two columns are the textbook sizes, in the same order, and textbook DM's power.
-`fluctuation` gives that test's size and power on the development designs.
+`fluctuation` gives that test's size and power on the development designs, and `reversal` its
+calibrated / textbook rejections when two VaRs take turns to be too wide by a growing factor.
 """
 
 import sys
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from comparisons_designs import DEVELOPMENT, HARDER, HELD_OUT
+from scipy.special import ndtri
 
 import varena
 from varena_tests.dm import DieboldMariano
@@ -34,7 +39,14 @@ NAMES = [test.name for test in TESTS]
 DESIGNS = {"development": DEVELOPMENT, "harder": HARDER, "held-out": HELD_OUT}
 DAYS = (250, 1000, 2500)
 DRAWS = 499
-REPLICATIONS = {"development": 400, "harder": 400, "held-out": 1400, "fluctuation": 400}
+REPLICATIONS = {
+    "development": 400,
+    "harder": 400,
+    "held-out": 1400,
+    "fluctuation": 400,
+    "reversal": 200,
+}
+FACTORS = (1, 1.2, 1.5, 3, 10)
 
 
 def rejects(test, p_values, equal):
@@ -87,10 +99,30 @@ def fluctuation(replications):
             print(f"| {design.label} | {design.entrants} | {days} | {cells} |", flush=True)
 
 
+def reversal(replications):
+    print("| level | days | " + " | ".join(f"{factor:g} times" for factor in FACTORS) + " |")
+    print("|---" * (2 + len(FACTORS)) + "|")
+    for level, days in product((0.05, 0.01), (500, 1500)):
+        rng, cells, first_half = np.random.default_rng(days), [], np.arange(days) < days / 2
+        for factor in FACTORS:
+            widths = np.where(np.column_stack([first_half, ~first_half]), factor, 1)
+            found = []
+            for _ in range(replications):
+                var = ndtri(level) * widths * rng.lognormal(0, 0.05, (days, 2))
+                excess = rng.standard_normal((days, 1)) - var
+                losses = varena.Losses((level - (excess < 0)) * excess, level=level)
+                found.append(judge(Fluctuation(), losses, varena.Draws(), True))
+            calibrated, _, textbook = 100 * np.mean(found, axis=0)
+            cells.append(f"{calibrated:.0f} / {textbook:.0f}")
+        print(f"| {level:.0%} | {days} | {' | '.join(cells)} |", flush=True)
+
+
 def main(designs="development", replications=None):
     replications = int(replications or REPLICATIONS[designs])
     if designs == "fluctuation":
         return fluctuation(replications)
+    if designs == "reversal":
+        return reversal(replications)
     print(f"Size / power in percent at 5%; {replications} replications, {DRAWS} draws.\n")
     header = ["loss", "market", "entrants", "days", *NAMES, "textbook sizes", "textbook dm power"]
     print("|", " | ".join(header), "|")
