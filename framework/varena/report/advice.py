@@ -40,7 +40,7 @@ def what_to_use(view: View) -> str:
 
 
 def backtests(view: View) -> str:
-    """Whether it passed, and how often a true model does not."""
+    """Say whether the recommendation passed its backtests, and how often a true model fails."""
     records = list(view.advice.values())
     if all(advice.gate == accuracy.OFF for advice in records):
         return "it faced none, since there is no gate."

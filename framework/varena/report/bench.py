@@ -26,10 +26,10 @@ class Table:
     frame: pd.DataFrame
     baseline: tuple[str, str]
     placed: Collection[tuple[str, str]]
-    """Those that the user brought."""
+    """The entrants that the user added to the suite's own."""
     significance: float
     logarithmic: dict[str, bool]
-    """For each loss, the first being that of the skill."""
+    """Whether each loss is logarithmic. The skill is measured by the first."""
 
     def sheet(self, narrow: bool = False) -> Sheet:
         """If ``narrow``, it leaves out the win rate, and rows that are of little interest."""
@@ -56,7 +56,9 @@ class Table:
             ),
             Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]
-        sheet = Sheet("bench", f"{self.title}, {loss} loss", columns, keys=2, spare="win_rate")
+        sheet = Sheet(
+            "bench", f"{self.title}, {loss} loss", columns, keys=2, optional_column="win_rate"
+        )
         rows = records(self.frame)
         for number, row in enumerate(rows):
             own = _name(row) in self.placed
@@ -71,7 +73,7 @@ class Table:
         return sheet
 
     def verdicts(self) -> Iterator[str]:
-        """On the best entry of each model that was placed; or else on the leader."""
+        """Give a verdict on the best entry of each of the user's models, or else on the leader."""
         rows = records(self.frame)
         best = {row["model"]: row for row in reversed(rows) if _name(row) in self.placed}
         for row in sorted(best.values(), key=lambda row: row["rank"]) or rows[:1]:
@@ -105,8 +107,8 @@ def _name(row: Row) -> tuple[str, str]:
 
 
 def documented(tables: Sequence[Table], credits: Sequence[str]) -> list[Sheet]:
-    """For a file: every row, how to read the columns, and whose data these are."""
-    sheets = [table.sheet().in_whole_words() for table in tables]
+    """Build the sheets of an export, with every row, a legend and the credits for the data."""
+    sheets = [table.sheet().unabbreviated() for table in tables]
     sheets[-1].notes += [" ".join(sheets[-1].legend()), *credits]
     return sheets
 

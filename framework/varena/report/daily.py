@@ -15,8 +15,6 @@ from varena.forecast_table import CORRELATION, MEAN_OF_PAIRS
 from varena.scoring.pivot import EntrantName, Pivot
 from varena.scoring.roles import YEAR
 
-Entrant = EntrantName
-
 PIT_BINS = 20
 MOST_PATHS = 24
 """Parameters drawn for one entrant."""
@@ -30,7 +28,7 @@ class Daily:
     losses: Pivot
     position: tuple[str, str, float]
     horizon: int
-    entrants: Sequence[Entrant]
+    entrants: Sequence[EntrantName]
 
     @cached_property
     def dates(self) -> pd.Index:
@@ -87,7 +85,7 @@ def pit_quantiles(pit: Array, points: int) -> tuple[Array, Array]:
 
 def estimate_paths(
     estimates: Pivot, portfolio: str
-) -> tuple[pd.Index, dict[Entrant, dict[str, Array]]]:
+) -> tuple[pd.Index, dict[EntrantName, dict[str, Array]]]:
     """The dates, and each entrant's estimates on them; an estimate holds until the next."""
     if portfolio not in estimates.groups:
         return pd.Index([]), {}
@@ -98,7 +96,7 @@ def estimate_paths(
     matrix = np.full((len(days), len(lines)), np.nan)
     matrix[day, line] = estimates.column("value")[rows]
     names = list(names)
-    paths: dict[Entrant, dict[str, Array]] = {}
+    paths: dict[EntrantName, dict[str, Array]] = {}
     for code, values in zip(lines, pd.DataFrame(matrix).ffill().to_numpy().T, strict=True):
         who, which = divmod(code, len(names))
         paths.setdefault(estimates.entrants[who], {})[str(names[which])] = values

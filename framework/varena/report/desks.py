@@ -4,10 +4,10 @@ from collections import Counter
 
 from varena.forecast_table import NO_DIST, RECOMMENDED, entrant_label
 from varena.prose import counted, listing
-from varena.report.daily import Entrant
 from varena.report.sheet import Days
 from varena.report.view import Row, View
 from varena.scoring.desks import FAILS, PASSES, UNDECIDED
+from varena.scoring.pivot import EntrantName
 
 MOST_EXPLAINED = 3
 
@@ -41,7 +41,7 @@ def explained(rows: list[Row]) -> str:
     return " ".join(sentences)
 
 
-def verdicts(view: View, validated: Entrant | None) -> list[tuple[str, str]]:
+def verdicts(view: View, validated: EntrantName | None) -> list[tuple[str, str]]:
     """Lines for the run's verdict: on the validated model, or the recommendation, or everyone."""
     found = {
         (desk, side, entrant): rows

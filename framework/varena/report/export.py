@@ -22,7 +22,7 @@ MOST_FIGURES = 200
 
 
 def export(result: Run, path: str | os.PathLike[str], **options: Any) -> list[Path]:
-    """Returns the files written: several only for several figures as PNG."""
+    """Write the export, and return its files. Only figures as PNG can make more than one."""
     path, view = Path(os.path.expanduser(path)), View(result, **options)
     ending = path.suffix.lower()
     if ending not in ENDINGS:
@@ -52,7 +52,7 @@ def _tables(view: View, ending: str) -> Any:
     printed = ending in (".tex", ".md")
     sheets = catalogue.sheets(view, view.options.tables or ["all"], narrow=printed)
     if ending == ".tex":
-        sheets = [sheet.in_whole_words() for sheet in sheets]
+        sheets = [sheet.unabbreviated() for sheet in sheets]
     for sheet in sheets:
         sheet.notes += filter(None, [" ".join(sheet.legend())])
     return import_module(f"varena.report.formats.{FORMATS[ending]}").render(sheets)

@@ -23,7 +23,7 @@ from varena.report.sheet import COLUMN_WINS, ROW_WINS
 from varena.report.tables.catalogue import remedy, why_absent
 from varena.report.tables.simulation import experiments
 from varena.report.tables.tests import matrices
-from varena.report.view import Board, View
+from varena.report.view import BoardKey, View
 from varena.scoring.roles import STABILITY, base_name
 
 _STYLE: dict[Any, Any] = {
@@ -58,7 +58,7 @@ def _by_loss(kind: str) -> bool:
     return kind == "loss" or _is_matrix(kind)
 
 
-def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, Board]]:
+def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, BoardKey]]:
     """Each kind of figure, for each chosen board on which it can differ."""
     if view.options.periods:
         raise InputError("Figures show all the test days. Leave out --periods.")
@@ -70,7 +70,7 @@ def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, Board]]:
     across = [(_TRUTH, found.boards[0]) for found in experiments(view) if _TRUTH in kinds]
     return across + [
         (kind, board)
-        for boards in view.recorded.values()
+        for boards in view.daily_positions.values()
         for kind in kinds
         if kind != _TRUTH
         for board in (boards if _by_loss(kind) else boards[:1])
@@ -78,7 +78,7 @@ def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, Board]]:
 
 
 def drawn(
-    view: View, plan: Sequence[tuple[str, Board]], needed: bool
+    view: View, plan: Sequence[tuple[str, BoardKey]], needed: bool
 ) -> Iterator[tuple[str, Figure]]:
     """The figures that the run has data for. If ``needed``, each kind must give at least one."""
     made, reasons = set(), {}
@@ -105,7 +105,7 @@ def _text(text: str) -> str:
     return "".join(c if font.get_char_index(ord(c)) else ascii(c)[1:-1] for c in plain(text))
 
 
-def _errors(view: View, board: Board) -> Figure:
+def _errors(view: View, board: BoardKey) -> Figure:
     """A box for each entrant, over the replications of the board's side and level."""
     found = next(found for found in experiments(view) if board in found.boards)
     entrants = found.chosen
@@ -122,7 +122,7 @@ def _errors(view: View, board: Board) -> Figure:
 class _Painter:
     """Draws one board. A figure of one entrant shows the best that the filters leave."""
 
-    def __init__(self, view: View, board: Board) -> None:
+    def __init__(self, view: View, board: BoardKey) -> None:
         self.view, self.board = view, board
         self.entrants = [row["entrant"] for row in view.rows(board)]
         self.names = [_text(entrant_label(*entrant)) for entrant in self.entrants]

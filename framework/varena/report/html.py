@@ -47,10 +47,10 @@ def render(result: Run, **options: Any) -> str:
     view = View(result, **options)
     validation = Validation.of(view)
     payload, slots = Payload(view), _Slots(view, validation)
-    portfolios = list(dict.fromkeys(position.portfolio for position in view.recorded))
+    portfolios = list(dict.fromkeys(position.portfolio for position in view.daily_positions))
     positions: list[dict[str, Any]] = []
     first = None
-    for position in view.recorded:
+    for position in view.daily_positions:
         filled = slots.fill(position)
         first = first or filled
         positions.append(
@@ -64,13 +64,13 @@ def render(result: Run, **options: Any) -> str:
         )
     run = {
         "positions": positions,
-        "loss": next(iter(view.foremost), ""),
+        "loss": next(iter(view.main_boards), ""),
         "parameters": [pack(payload.of_estimates(name, view.chosen)) for name in portfolios],
         "validated": validation and plain(validation.label),
         "colours": [*palette.COLOURS, palette.GREY, palette.PALE],
     }
     several = _summarised(view) and not view.simulated
-    ranked = several and len(view.everyone) > 1
+    ranked = several and len(view.all_entrants) > 1
     subject = portfolios[0] if len(portfolios) == 1 else counted(len(portfolios), "portfolio")
     folded = {"Counts of tests passed": "passes", "Failure rate and mean VaR": "portfolios"}
     conclusions = list(validation.conclusions.values()) if validation else []
@@ -83,22 +83,24 @@ def render(result: Run, **options: Any) -> str:
         positions=positions_table(conclusions) if len(conclusions) > 1 else None,
         verdicts=verdicts.of_run(view, standalone_page=True),
         warnings=list(result.info.get("warnings") or []),
-        summaries=[across.summary(view, boards) for boards in view.foremost.values() if ranked],
+        summaries=[across.summary(view, boards) for boards in view.main_boards.values() if ranked],
         recommended=catalogue.available(view, [RECOMMENDED]),
         desks=catalogue.available(view, ["desks"]),
-        zone_rules=listing(sorted({view.roles.zone_rules(p.level) for p in view.recorded} - {""})),
+        zone_rules=listing(
+            sorted({view.roles.zone_rules(p.level) for p in view.daily_positions} - {""})
+        ),
         winners=across.winners(view),
         pooled=[
             pooled.pooled(view, rows)
             for rows in pooled.comparisons(view, by_level=False)
-            if rows[0]["loss"] in view.foremost
+            if rows[0]["loss"] in view.main_boards
         ],
         periods=list(islice(by_period(view, _leaderboards), MOST_PERIOD_BOARDS + 1)),
         most_periods=MOST_PERIOD_BOARDS,
         folded={title: catalogue.available(view, [n]) for title, n in folded.items() if several},
         first=first,
         guides=slots.guides,
-        status=status(view) if view.recorded else None,
+        status=status(view) if view.daily_positions else None,
         command=result.info.get("command"),
         provenance=_provenance(view),
         run=run,
@@ -151,7 +153,7 @@ class _Slots:
 
 
 def _summarised(view: View) -> bool:
-    partly = len(view.foremost) < len(view.by_loss())
+    partly = len(view.main_boards) < len(view.by_loss())
     return bool(view.boards) and (view.simulated or verdicts.many(view) or partly)
 
 
@@ -187,7 +189,7 @@ def _facts(view: View) -> Iterator[str]:
         levels = listing(list(dict.fromkeys(percent(p.level) for p in view.positions)))
         sides = listing(list(dict.fromkeys(position.side for position in view.positions)))
         yield (
-            f"{counted(len(view.everyone), 'entrant')} forecast {levels} VaR, {sides}, on "
+            f"{counted(len(view.all_entrants), 'entrant')} forecast {levels} VaR, {sides}, on "
             f"{counted(len(view.forecasts.dates), 'day')} from {dates[0]} to {dates[1]}."
         )
     if data := view.result.info.get("data"):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from varena.prose import listing
-from varena.report.view import Board, Position, View
+from varena.report.view import BoardKey, Position, View
 
 CALIBRATED = "Calibrated p-values are varena's own, and never below those of the published test."
 
@@ -27,7 +27,7 @@ def backtest_p_values(view: View, positions: Iterable[Position], tests: Iterable
     )
 
 
-def comparison_p_values(view: View, boards: Iterable[Board], roles: Iterable[str]) -> str:
+def comparison_p_values(view: View, boards: Iterable[BoardKey], roles: Iterable[str]) -> str:
     """A sentence on the kind of p-value of the comparisons with these roles, on these boards."""
     names = [test.name for role in roles for test in view.roles.having(role)]
     by_kind: dict[str, dict[str, None]] = {}
@@ -43,7 +43,7 @@ def comparison_p_values(view: View, boards: Iterable[Board], roles: Iterable[str
     return " ".join(sentences)
 
 
-def p_value_notes(view: View, boards: list[Board], *roles: str) -> list[str]:
+def p_value_notes(view: View, boards: list[BoardKey], *roles: str) -> list[str]:
     """The note of a table that rests on the gate and on the comparisons with these roles."""
     gate = backtest_p_values(view, [board.position for board in boards], view.gate_tests)
     note = f"{comparison_p_values(view, boards, roles)} {gate}".strip()

@@ -52,15 +52,17 @@ def display(result: Run) -> str:
     view = View(result, top=LEADERS)
     if view.simulated:
         sheets = simulation.overview(view)
-    elif verdicts.many(view) and len(view.everyone) > 1:
-        sheets = [across.summary(view, boards) for boards in view.foremost.values()]
+    elif verdicts.many(view) and len(view.all_entrants) > 1:
+        sheets = [across.summary(view, boards) for boards in view.main_boards.values()]
     else:
-        sheets = [leaderboard(view, board) for boards in view.foremost.values() for board in boards]
+        sheets = [
+            leaderboard(view, board) for boards in view.main_boards.values() for board in boards
+        ]
     parts = [
         f"<p><b>{html.escape(about)}:</b> {html.escape(text)}</p>"
         for about, text in verdicts.of_run(view)
     ]
     parts += map(html.table, [*sheets, *catalogue.available(view, [RECOMMENDED, "desks"])])
-    if len(view.everyone) > LEADERS or len(view.foremost) < len(view.by_loss()):
+    if len(view.all_entrants) > LEADERS or len(view.main_boards) < len(view.by_loss()):
         parts.append("<p>These are the leaders. All rows are in <code>.leaderboard</code>.</p>")
     return f'<div class="varena tex2jax_ignore mathjax_ignore">{_STYLE}{"".join(parts)}</div>'

@@ -84,14 +84,14 @@ class Sheet:
     """The leading columns that say which row this is."""
     about: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    alike: bool = False
+    shared_decimals: bool = False
     """Whether all the columns of a kind hold one quantity, and so share their decimals."""
     rows: list[list[Cell]] = field(default_factory=list)
     headings: dict[int, str] = field(default_factory=dict)
     """Headings of groups of rows, by the position of each group's first row."""
-    spare: str = ""
+    optional_column: str = ""
     """The key of a column that a terminal leaves out, if that saves splitting the table."""
-    unlike_rows: bool = False
+    decimals_by_row: bool = False
     """Whether the rows have different units, so that each number gets its own decimals."""
     days: Days | None = None
 
@@ -108,7 +108,7 @@ class Sheet:
         if heading not in list(self.headings.values())[-1:]:
             self.headings[len(self.rows)] = heading
 
-    def in_whole_words(self) -> "Sheet":
+    def unabbreviated(self) -> "Sheet":
         """The sheet without abbreviations, for a paper. Cells that are spelt out need no legend."""
         spelt = [any(row[i].full for row in self.rows) for i in range(len(self.columns))]
         columns = [
@@ -126,7 +126,11 @@ class Sheet:
                 formats.append(_FIXED.get(column.kind, ""))
                 continue
             alike = [i for i, other in enumerate(self.columns) if other.kind == column.kind]
-            values = [r[i].value for r in self.rows for i in (alike if self.alike else [position])]
+            values = [
+                r[i].value
+                for r in self.rows
+                for i in (alike if self.shared_decimals else [position])
+            ]
             formats.append(number_format(values, _DIGITS[column.kind]))
         return formats
 
@@ -135,7 +139,7 @@ class Sheet:
         styles = [(c.kind, spec) for c, spec in zip(self.columns, self.formats(), strict=True)]
 
         def text(value: Any, kind: Kind, spec: str) -> str:
-            if self.unlike_rows and kind in _DIGITS and not isinstance(value, str):
+            if self.decimals_by_row and kind in _DIGITS and not isinstance(value, str):
                 spec = number_format([value], _DIGITS[kind])
             return _text(value, kind, spec)
 
@@ -152,7 +156,7 @@ class Sheet:
         return [f"{header}: {line}" for header, line in self.guide().items()]
 
     def panels(self, widths: Sequence[int], room: int) -> list[list[int]]:
-        """The columns, dealt into as few panels as fit; each panel repeats the keys."""
+        """Divide the columns into as few panels as fit. Each panel repeats the keys."""
         keys, rest = list(range(self.keys)), range(self.keys, len(self.columns))
         room -= sum(widths[: self.keys])
 

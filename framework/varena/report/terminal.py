@@ -24,6 +24,7 @@ LEADERS = 20
 """Rows shown of a board that has more than ``ALL_SHOWN``."""
 MOST_WINNERS = 30
 MOST_FAILURES = 8
+MOST_DESK_VERDICTS = 12
 MOST_NOTES = 10
 LAST_NOTES = 6
 """A board's last notes state its conventions, so they are never cut."""
@@ -68,8 +69,8 @@ def _overview(view: View) -> Iterator[Sheet]:
         yield from simulation.overview(view)
         return
     most = LEADERS if len(view.chosen) > ALL_SHOWN and not view.options.top else None
-    losses = view.foremost.values()
-    has_rivals = len(view.everyone) > 1
+    losses = view.main_boards.values()
+    has_rivals = len(view.all_entrants) > 1
     if verdicts.many(view):
         summarised = [boards for boards in losses if len(boards) > 1 and has_rivals]
         sheets = [across.summary(view, boards, most, narrow=True) for boards in summarised]
@@ -85,7 +86,7 @@ def _overview(view: View) -> Iterator[Sheet]:
         if most:
             sheet.notes.append(f"These are the first {len(sheet.rows)} of {len(view.chosen)}.")
         yield sheet
-    first = next(iter(view.foremost), "")
+    first = next(iter(view.main_boards), "")
     for rows in pooled.comparisons(view, by_level=False):
         if rows[0]["loss"] == first:
             yield pooled.pooled(view, rows, most)
@@ -97,7 +98,7 @@ def _overview(view: View) -> Iterator[Sheet]:
     few = len(view.boards) <= MOST_WINNERS
     if has_rivals and whole < len(view.boards) and (few or not sheets):
         yield across.winners(view)
-    if len(view.desks) <= MOST_WINNERS:
+    if sum(map(len, view.desks.values())) <= MOST_DESK_VERDICTS:
         yield from desks.desks(view)
     if len(view.advice) <= MOST_WINNERS:
         yield from catalogue.available(view, [RECOMMENDED], narrow=True)

@@ -8,7 +8,7 @@ from varena.report.labels import p_value_notes
 from varena.report.tables import pooled, simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.validation.summary import Validation
-from varena.report.view import Board, View
+from varena.report.view import BoardKey, View
 from varena.scoring import accuracy
 from varena.scoring.verdict import ruled_out, verdict
 
@@ -21,12 +21,12 @@ def many(view: View) -> bool:
     return len(view.positions) > FEW_POSITIONS
 
 
-def of_board(view: View, board: Board) -> str:
+def of_board(view: View, board: BoardKey) -> str:
     text, rejected = _conclusions(view, board)
     return f"{text} Ruled out: {rejected}." if rejected else text
 
 
-def _conclusions(view: View, board: Board) -> tuple[str, str]:
+def _conclusions(view: View, board: BoardKey) -> tuple[str, str]:
     """A board's verdict, and the entrants that it rules out, unless the verdict has said so."""
     # Plain objects in one block are sliced several times faster than typed columns.
     rows = pd.DataFrame(view.boards[board], dtype=object)
@@ -66,12 +66,12 @@ def _basis(view: View) -> str:
 
 
 def _of_entrants(view: View) -> list[tuple[str, str]]:
-    """By the foremost loss; of the others, only the leaders."""
+    """Give the verdict by the first loss, and name the leaders by the other losses."""
     if not view.boards:
         return [("No leaderboard", "None of the losses applies to these forecasts.")]
     if view.simulated and (closest := list(simulation.verdicts(view))):
         return closest
-    loss, boards = next(iter(view.foremost.items()))
+    loss, boards = next(iter(view.main_boards.items()))
     if many(view) and len(boards) > 1:
         found = [(f"By {loss} loss", _across(view, boards))]
     elif len(view.positions) > 1:
@@ -89,14 +89,14 @@ def _of_entrants(view: View) -> list[tuple[str, str]]:
         for name, boards in others.items()
         if len(boards) == 1 and (top := view.boards[boards[0]][0])["accurate"] and top["rank"]
     ]
-    if others and len(view.everyone) > 1:
+    if others and len(view.all_entrants) > 1:
         few = len(leaders) == len(others) <= MOST_LEADERS
         text = listing(leaders) if few else f"see the boards of {listing(others, 4)}"
         found.append(("Other losses", f"{text}."))
     return found
 
 
-def _across(view: View, boards: list[Board]) -> str:
+def _across(view: View, boards: list[BoardKey]) -> str:
     tops = [view.boards[board][0] for board in boards]
     total, open_boards = len(boards), sum(not top["accurate"] for top in tops)
     if open_boards == total:

@@ -15,7 +15,7 @@ from varena.errors import InputError, suggest
 from varena.forecast_table import BOARD, ENTRANT, RECOMMENDED, day_text, entrant_label
 from varena.prose import listing, percent
 from varena.registry import Registry
-from varena.report.daily import Daily, Entrant
+from varena.report.daily import Daily
 from varena.report.money import Money
 from varena.report.options import ReportOptions
 from varena.report.roles import Roles
@@ -27,7 +27,7 @@ from varena.scoring.accuracy import gate_p_value
 from varena.scoring.desks import desk_labels
 from varena.scoring.judges import find_entrant
 from varena.scoring.leaderboard import TIE
-from varena.scoring.pivot import Pivot
+from varena.scoring.pivot import EntrantName, Pivot
 from varena.scoring.roles import base_name
 from varena.scoring.score import Scorer
 from varena.settings.scoring import ScoringSettings
@@ -43,7 +43,7 @@ class Position(NamedTuple):
     level: float
 
 
-class Board(NamedTuple):
+class BoardKey(NamedTuple):
     portfolio: str
     side: str
     level: float
@@ -88,21 +88,23 @@ class View:
             self.study.get(name, defaults[name].default)
             for name in ("significance", "gate", "gate_p", "benchmark")
         )
-        self.boards: dict[Board, list[Row]] = {}
+        self.boards: dict[BoardKey, list[Row]] = {}
         """Every row of each chosen board, best first; see ``_extended``."""
         self.roles = Roles(result)
         self.ranking_p = self.study.get("ranking_p", "textbook")
         sets = self.roles.having("confidence-set")
         for record in records(result.leaderboard):
             row = _extended(record, sets[0].column("accurate_p") if sets else "")
-            self.boards.setdefault(Board(*(row[key] for key in Board._fields)), []).append(row)
-        self.tests: dict[Position, dict[Entrant, dict[str, Row]]] = {}
+            self.boards.setdefault(BoardKey(*(row[key] for key in BoardKey._fields)), []).append(
+                row
+            )
+        self.tests: dict[Position, dict[EntrantName, dict[str, Row]]] = {}
         for board, rows in self.boards.items():
             self.tests.setdefault(board.position, {row["entrant"]: {} for row in rows})
         for row in records(result.backtests):
             tested = self.tests.setdefault(Position(*(row[key] for key in BOARD)), {})
             tested.setdefault((row["model"], row["dist"]), {})[row["test"]] = row
-        self.everyone = list(dict.fromkeys(e for tested in self.tests.values() for e in tested))
+        self.all_entrants = list(dict.fromkeys(e for tested in self.tests.values() for e in tested))
         self._filter()
         self.money = Money(result.forecasts)
         for board, rows in self.boards.items():
@@ -118,10 +120,12 @@ class View:
             "level", list(map(percent, options.levels)), (percent(p.level) for p in self.tests)
         )
         losses = _chosen("loss", options.losses, (b.loss for b in self.boards), base_name)
-        models = _chosen("model", options.models, (model for model, _ in self.everyone), base_name)
-        dists = _chosen("distribution", options.dists, (d for _, d in self.everyone), base_name)
-        self.chosen = {(m, d) for m, d in self.everyone if m in models and d in dists}
-        self.positions: dict[Position, list[Board]] = {
+        models = _chosen(
+            "model", options.models, (model for model, _ in self.all_entrants), base_name
+        )
+        dists = _chosen("distribution", options.dists, (d for _, d in self.all_entrants), base_name)
+        self.chosen = {(m, d) for m, d in self.all_entrants if m in models and d in dists}
+        self.positions: dict[Position, list[BoardKey]] = {
             position: []
             for position, tested in self.tests.items()
             if position.portfolio in portfolios
@@ -139,14 +143,14 @@ class View:
         if self.tests and not self.positions:
             raise InputError("No board has all that these filters ask for. Leave one of them out.")
 
-    def _benchmark(self, of_run: str | None) -> Entrant | None:
+    def _benchmark(self, of_run: str | None) -> EntrantName | None:
         """The run's benchmark, or the reader's, whose shares then replace those on the boards."""
         if not self.options.benchmark:
             try:
-                return find_entrant(of_run, self.everyone) if of_run else None
+                return find_entrant(of_run, self.all_entrants) if of_run else None
             except InputError:  # The run has warned of it.
                 return None
-        benchmark = find_entrant(self.options.benchmark, self.everyone)
+        benchmark = find_entrant(self.options.benchmark, self.all_entrants)
         for board, rows in self.boards.items():
             entrants = [row["entrant"] for row in rows]
             losses = self.daily(board.position, entrants).loss(board.loss)
@@ -197,25 +201,25 @@ class View:
         return scorer.score(run.forecasts, run.covariances, recommended=run.recommended).optional
 
     def chosen_boards(self) -> pd.DataFrame:
-        return pd.DataFrame(list(self.boards), columns=list(Board._fields))
+        return pd.DataFrame(list(self.boards), columns=list(BoardKey._fields))
 
-    def rows(self, board: Board) -> list[Row]:
+    def rows(self, board: BoardKey) -> list[Row]:
         """The rows of a board that the filters leave."""
         rows = [row for row in self.boards[board] if row["entrant"] in self.chosen]
         return rows[: self.options.top]
 
-    def entrants(self, position: Position) -> list[Entrant]:
-        """Those that the filters leave, in the order of the position's first board."""
+    def entrants(self, position: Position) -> list[EntrantName]:
+        """List the entrants that the filters leave, in the order of the position's first board."""
         ranked = (row["entrant"] for b in self.positions[position] for row in self.boards[b])
         everyone = dict.fromkeys([*ranked, *self.tests[position]])
         return [entrant for entrant in everyone if entrant in self.chosen][: self.options.top]
 
-    def by_loss(self) -> dict[str, list[Board]]:
+    def by_loss(self) -> dict[str, list[BoardKey]]:
         losses = dict.fromkeys(board.loss for board in self.boards)
         return {loss: [board for board in self.boards if board.loss == loss] for loss in losses}
 
     @cached_property
-    def foremost(self) -> dict[str, list[Board]]:
+    def main_boards(self) -> dict[str, list[BoardKey]]:
         """The boards that an overview shows, by loss. Of many, those of two losses are shown."""
         losses, default = self.by_loss(), ScoringSettings.model_fields["losses"].default[0]
         if len(self.boards) <= FEW_BOARDS:
@@ -226,8 +230,8 @@ class View:
         return {name: losses[name] for name in names[:2]}
 
     @cached_property
-    def recorded(self) -> dict[Position, list[Board]]:
-        """The chosen positions that have daily rows: of a simulation, the first replications."""
+    def daily_positions(self) -> dict[Position, list[BoardKey]]:
+        """The chosen positions that have daily rows. A simulation keeps only its first few."""
         return {p: boards for p, boards in self.positions.items() if p in self.forecasts.groups}
 
     def horizon(self, position: Position) -> int:
@@ -235,14 +239,14 @@ class View:
             return int(self.study["horizon"])
         return int(self.forecasts.column("horizon")[self.forecasts.groups[position][0]])
 
-    def title(self, where: Position | Board) -> str:
+    def title(self, where: Position | BoardKey) -> str:
         return f"{where.portfolio}, {self.subject(where)}"
 
-    def subject(self, where: Position | Board) -> str:
+    def subject(self, where: Position | BoardKey) -> str:
         """A title without its portfolio: the side, level and horizon, and a board's loss."""
         horizon = self.horizon(Position(*where[:3]))
         period = f"{horizon}-day " if horizon > 1 else ""
-        loss = f", {where.loss} loss" if isinstance(where, Board) else ""
+        loss = f", {where.loss} loss" if isinstance(where, BoardKey) else ""
         unit = " in money" if self.money.is_pnl(Position(*where[:3])) else ""
         return f"{where.side}, {percent(where.level)} {period}VaR{unit}{loss}"
 
@@ -258,18 +262,18 @@ class View:
         return "finite-sample" if simulated and test["p_simulated"] is not None else "textbook"
 
     @cached_property
-    def comparison_p_kinds(self) -> dict[tuple[Board, str], str]:
+    def comparison_p_kinds(self) -> dict[tuple[BoardKey, str], str]:
         """Whether the leaderboard reads calibrated or textbook p-values, by board and test."""
         table = self.result.comparisons
-        kinds: dict[tuple[Board, str], str] = {}
-        counts = table.groupby([*Board._fields, "test"])[["p_value", "p_calibrated"]].count()
+        kinds: dict[tuple[BoardKey, str], str] = {}
+        counts = table.groupby([*BoardKey._fields, "test"])[["p_value", "p_calibrated"]].count()
         for (*board, test), textbook, calibrated in counts.itertuples():
             if textbook:
                 kind = self.ranking_p if calibrated else "textbook"
-                kinds.setdefault((Board(*board), base_name(test)), kind)
+                kinds.setdefault((BoardKey(*board), base_name(test)), kind)
         return kinds
 
-    def days(self, *covered: Position | Board) -> Days | None:
+    def days(self, *covered: Position | BoardKey) -> Days | None:
         """The first and last day of these boards' rankings, or of these positions' backtests."""
         spans = {span for where in covered for span in self._spans(where)}
         if not spans:
@@ -277,9 +281,9 @@ class View:
         firsts, lasts = zip(*spans, strict=True)
         return Days(*(pick(days, key=_in_order) for pick, days in ((min, firsts), (max, lasts))))
 
-    def _spans(self, where: Position | Board) -> set[tuple[str, str]]:
+    def _spans(self, where: Position | BoardKey) -> set[tuple[str, str]]:
         position = Position(*where[:3])
-        if isinstance(where, Board):
+        if isinstance(where, BoardKey):
             rows = self.boards[where][:1]
         else:
             rows = [row for tests in self.tests[position].values() for row in tests.values()]
@@ -296,9 +300,9 @@ class View:
         return self.roles.of("backtest", test).judges_desks
 
     @cached_property
-    def desks(self) -> dict[tuple[str, str], dict[Entrant, list[Row]]]:
+    def desks(self) -> dict[tuple[str, str], dict[EntrantName, list[Row]]]:
         """The requirements of each chosen desk and side, by entrant."""
-        found: dict[tuple[str, str], dict[Entrant, list[Row]]] = {}
+        found: dict[tuple[str, str], dict[EntrantName, list[Row]]] = {}
         if (table := self.result._optional.get("desks")) is None:
             return found
         shown = {
@@ -313,7 +317,7 @@ class View:
                 found.setdefault(desk, {}).setdefault(entrant, []).append(row)
         return found
 
-    def requirements(self, position: Position, entrant: Entrant) -> list[Row]:
+    def requirements(self, position: Position, entrant: EntrantName) -> list[Row]:
         """The requirements of a position's desk. There are none if desks were not judged."""
         if not self.desks:
             return []
@@ -356,12 +360,12 @@ class View:
         return letters
 
     @cached_property
-    def pairs(self) -> dict[Board, dict[str, dict[tuple[Entrant, Entrant], Row]]]:
+    def pairs(self) -> dict[BoardKey, dict[str, dict[tuple[EntrantName, EntrantName], Row]]]:
         """By board, pairwise test and pair of entrants."""
         table = self.result.comparisons
-        pairs: dict[Board, dict[str, dict[tuple[Entrant, Entrant], Row]]] = {}
+        pairs: dict[BoardKey, dict[str, dict[tuple[EntrantName, EntrantName], Row]]] = {}
         for row in records(table[table["other_model"].notna() & (table["other_model"] != "")]):
-            tests = pairs.setdefault(Board(*(row[key] for key in Board._fields)), {})
+            tests = pairs.setdefault(BoardKey(*(row[key] for key in BoardKey._fields)), {})
             pair = (row["model"], row["dist"]), (row["other_model"], row["other_dist"])
             tests.setdefault(row["test"], {})[pair] = row
         return pairs
@@ -387,7 +391,7 @@ class View:
     def estimates(self) -> Pivot:
         return Pivot(self.result.parameters, ["portfolio"])
 
-    def daily(self, position: Position, entrants: Sequence[Entrant]) -> Daily:
+    def daily(self, position: Position, entrants: Sequence[EntrantName]) -> Daily:
         if position not in self.forecasts.groups:
             raise InputError(
                 f"The days of replication {position.portfolio} were not kept. "
@@ -395,9 +399,9 @@ class View:
             )
         return Daily(self.forecasts, self.losses, position, self.horizon(position), entrants)
 
-    def _trait(self, column: str) -> dict[Entrant, str]:
-        """What a text column of the forecasts says of each entrant."""
-        table, found = self.result.forecasts, dict[Entrant, list[str]]()
+    def _trait(self, column: str) -> dict[EntrantName, str]:
+        """Collect each entrant's distinct values of a text column of the forecasts."""
+        table, found = self.result.forecasts, dict[EntrantName, list[str]]()
         if column in table:
             for row in records(table[[*ENTRANT, column]].drop_duplicates()):
                 if row[column] not in (None, "none"):
@@ -405,11 +409,11 @@ class View:
         return {entrant: listing(values) for entrant, values in found.items()}
 
     @cached_property
-    def tails(self) -> dict[Entrant, str]:
+    def tails(self) -> dict[EntrantName, str]:
         return self._trait("tails")
 
     @cached_property
-    def scaling(self) -> dict[Entrant, str]:
+    def scaling(self) -> dict[EntrantName, str]:
         return self._trait("scaling")
 
 

@@ -36,7 +36,7 @@ class Gate:
 
 
 def backtest(entrant: Entrant, judges: Judges, draws: Draws) -> Outcomes:
-    """Every test's outcomes on periods that do not overlap."""
+    """Run every backtest on the entrant's periods that do not overlap."""
     series = attempt(entrant.sample, entrant.horizon)
     return {
         spec: series if isinstance(series, Absent) else attempt(_run, test, series, draws)
@@ -105,7 +105,7 @@ def judge(
 
 
 def gate_p_value(outcome: Mapping[str, Any], gate_p: str) -> float | None:
-    """The kind that the gate prefers, or else the only kind that the test gives."""
+    """Return the kind of p-value that the gate prefers, or else the only kind there is."""
     kinds = ("p_simulated", "p_value") if gate_p == "simulated" else ("p_value", "p_simulated")
     return next((outcome[kind] for kind in kinds if outcome[kind] is not None), None)
 

@@ -98,7 +98,7 @@ class Standings:
         return name
 
     def _record(self, entrant: Entrant) -> dict[str, Any]:
-        """What is known of an entrant before any loss."""
+        """Build the columns of an entrant's row that do not depend on the loss."""
         gate, unjudged = self.gates[entrant], int(entrant.lacks_return.sum())
         days, total = int(entrant.present.sum()), len(entrant.present) - unjudged
         state, notes = gate.state, [gate.undecided] if days else []
@@ -203,7 +203,7 @@ def _note(row: dict[str, Any], note: str, is_obvious: bool = False) -> None:
 
 
 def _in_order(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Accurate entrants, the other complete ones, the incomplete, and those without a loss."""
+    """Rank the rows: accurate entrants, other complete ones, incomplete ones, and then the rest."""
 
     def group(row: dict[str, Any]) -> int:
         return 0 if row["accurate"] else 2 if row["gate"] == accuracy.INCOMPLETE else 1

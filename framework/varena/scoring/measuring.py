@@ -41,7 +41,7 @@ def ranked_days(board: Board, common: bool) -> np.ndarray:
 def measure(
     loss: LossFunction, board: Board, days: np.ndarray
 ) -> dict[str, dict[Entrant, Measured | Absent]]:
-    """By part of the loss. An incomplete entrant is summarised over its own days."""
+    """Compute each part of a loss for each entrant. An incomplete one is on its own days."""
     found = {entrant: attempt(_daily, loss, entrant) for entrant in board.entrants}
     names = [part for parts in found.values() if isinstance(parts, dict) for part in parts]
 

@@ -3,7 +3,7 @@
 skill = 1 - the geometric mean, over the tasks, of an entrant's mean loss over the baseline's
 
 For a logarithmic loss it is the mean of the baseline's loss less the entrant's. Markets share their
-crises, so tasks are never resampled. The interval is a jackknife that leaves one stretch of the
+crises, so tasks are never resampled. The interval is a jackknife that leaves one sub-period of the
 calendar out of all tasks at once. The confidence set is formed on each day's influence on the
 pooled loss, summed over the tasks, as in the pooled test of Qu, Timmermann and Zhu.
 """
@@ -24,53 +24,57 @@ from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
 from varena.scoring.comparing import as_read, p_kind, rankings
 from varena.scoring.guard import Absent, attempt
-from varena.scoring.relative import FEWEST_DAYS, PERIODS, SLOW_PERIODS
+from varena.scoring.relative import MIN_DAYS, PERIODS, SLOW_PERIODS
 from varena.settings.scoring import ScoringSettings
 
 TIE = 1e-6
 """Mean losses within this share of each other tie. Stored results have seven digits."""
-FEWEST_BLOCKS = 1000
+MIN_BLOCKS = 1000
 """A long calendar is summed in blocks of days, which keeps stored results small."""
 
 
 @dataclass(frozen=True)
 class Summed:
-    """All that pooling needs of one entrant's daily losses."""
+    """One entrant's daily losses, reduced to the sums that a pooled comparison needs."""
 
     totals: Array
-    """(tasks, stretches): the sum of the losses."""
+    """(tasks, groups): the sum of the losses."""
     influence: Array
     """(blocks,): the first-order effect of each block of days on the pooled loss. Its mean is 0."""
 
 
 class Pool:
-    """The tasks' common calendar, cut so that the shortest task spans enough stretches."""
+    """The tasks' common calendar, cut so that each task spans enough groups of the jackknife."""
 
     def __init__(self, loss: LossFunction, dates: Sequence[pd.Index]) -> None:
         if type(loss).summarise is not LossFunction.summarise:
             raise NotApplicable("only a loss that is a mean over days can be pooled")
-        if (shortest := min(map(len, dates))) < FEWEST_DAYS:
-            raise NotApplicable(f"each task needs {FEWEST_DAYS} days, and one has {shortest}")
+        if (shortest := min(map(len, dates))) < MIN_DAYS:
+            raise NotApplicable(f"each task needs {MIN_DAYS} days, and one has {shortest}")
         calendar = np.unique(np.concatenate(dates))
         self.loss, self.days = loss, len(calendar)
         self.by_difference = loss.role == "logarithmic"
         self.places = [calendar.searchsorted(own) for own in dates]
-        self.fewest = SLOW_PERIODS if loss.persistent else PERIODS
+        self.groups_per_task = SLOW_PERIODS if loss.persistent else PERIODS
         span = min(places[-1] - places[0] + 1 for places in self.places)
-        self.stretches = max(self.fewest, round(self.fewest * self.days / span))
-        self.block = 1 if loss.persistent else max(1, self.days // FEWEST_BLOCKS)
+        self.jackknife_groups = max(
+            self.groups_per_task, round(self.groups_per_task * self.days / span)
+        )
+        self.block = 1 if loss.persistent else max(1, self.days // MIN_BLOCKS)
         self.counts = self._totals([np.ones(len(own)) for own in dates])
 
     def _totals(self, daily: Sequence[Array]) -> Array:
         return np.array(
             [
-                np.bincount(places * self.stretches // self.days, values, self.stretches)
+                np.bincount(
+                    places * self.jackknife_groups // self.days, values, self.jackknife_groups
+                )
                 for places, values in zip(self.places, daily, strict=True)
             ]
         )
 
     def summed(self, daily: Sequence[Array]) -> Summed:
-        """From an entrant's losses on each task's days."""
+        """Reduce an entrant's daily losses, which are given for each task, to their sums."""
         influence = np.zeros(self.days)
         for places, values in zip(self.places, daily, strict=True):
             mean = values.mean()
@@ -81,22 +85,22 @@ class Pool:
         return Summed(self._totals(daily), blocks * len(blocks) / len(daily))
 
     def task_losses(self, totals: Array) -> Array:
-        """(..., tasks) from (..., tasks, stretches): each task's mean loss, or its logarithm."""
+        """(..., tasks) from (..., tasks, groups): each task's mean loss, or its logarithm."""
         return self._scaled(totals.sum(axis=-1) / self.counts.sum(axis=-1))
 
     def _scaled(self, means: Array) -> Array:
         return means if self.by_difference else np.log(means)
 
     def skill(self, totals: Array, baseline: Array, significance: float) -> tuple[float, ...]:
-        """The estimate, and the lower and upper end of its interval."""
+        """Return the skill against the baseline, and both ends of its confidence interval."""
         excess = np.mean(self.task_losses(totals) - self.task_losses(baseline))
         with np.errstate(all="ignore"):
             own, other = (
                 self._scaled(_without_each(sums) / _without_each(self.counts))
                 for sums in (totals, baseline)
             )
-            error = math.sqrt((self.stretches - 1) * np.mean(own - other, axis=0).var())
-        half_width = stdtrit(self.fewest - 1, 1 - significance / 2) * error
+            error = math.sqrt((self.jackknife_groups - 1) * np.mean(own - other, axis=0).var())
+        half_width = stdtrit(self.groups_per_task - 1, 1 - significance / 2) * error
         ends = excess + np.array([0, half_width, -half_width])
         return tuple((0.0 - (ends if self.by_difference else np.expm1(ends))).tolist())
 

@@ -24,7 +24,7 @@ Name = tuple[str, str]
 
 @dataclass(frozen=True)
 class Ranked:
-    """What pooling keeps of one leaderboard."""
+    """The part of one leaderboard that the pooled comparison needs."""
 
     portfolio: str
     level: float
@@ -68,7 +68,7 @@ class Ranked:
 def pooled_rows(
     name: str, loss: LossFunction, boards: list[Ranked], judges: Judges, settings: ScoringSettings
 ) -> Iterator[dict[str, Any]]:
-    """For all the boards of one loss, and for those of each level if there are several."""
+    """Pool all the boards of one loss, and then each level's boards if there are several."""
     levels = list(dict.fromkeys(board.level for board in boards))
     for level in [np.nan, *levels] if len(levels) > 1 else levels:
         chosen = [board for board in boards if np.isnan(level) or board.level == level]

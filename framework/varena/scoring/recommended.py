@@ -30,7 +30,7 @@ def recommended_boards(
 def backtested(
     board: Board, assessments: Assessments, judges: Judges, settings: ScoringSettings, draws: Draws
 ) -> dict[str, Any]:
-    """Its record, as ``Scores.recommendation`` holds it; the losses are filled in later."""
+    """Backtest it, and return its entry of ``Scores.recommendation`` without the losses."""
     (entrant,) = board.entrants
     outcomes, days = accuracy.backtest(entrant, judges, draws), int(entrant.present.sum())
     gate = accuracy.judge(outcomes, judges, settings, assessments)
@@ -47,6 +47,6 @@ def backtested(
 
 
 def measured(board: Board, loss: LossFunction, days: np.ndarray) -> dict[str, Measured]:
-    """By part of the loss, where it has one."""
+    """Compute the recommendation's loss, for each part of the loss that has a value."""
     found = {part: of[board.entrants[0]] for part, of in measure(loss, board, days).items()}
     return {part: result for part, result in found.items() if isinstance(result, Measured)}

@@ -8,14 +8,14 @@ from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
 
 PERIODS, SLOW_PERIODS = 8, 3
-"""Few and long, so that each holds several exceptions, or outlasts the memory of a slow loss."""
-FEWEST_DAYS = 24
+"""The jackknife's groups are few, so that each has several exceptions or outlasts a slow loss."""
+MIN_DAYS = 24
 
 
 def relative_loss(
     loss: LossFunction, own: Array, baseline: Array, significance: float
 ) -> dict[str, float]:
-    """From two series of daily losses, on the days that both have. 0.02 is 2% more loss."""
+    """Compare two series of daily losses on the days that both have. 0.02 is 2% more loss."""
     shared = np.isfinite(own + baseline)
     own, baseline = own[shared], baseline[shared]
     by_difference = loss.role == "logarithmic"
@@ -31,7 +31,7 @@ def relative_loss(
     if not np.isfinite(estimate := excess(slice(None))):
         raise NotApplicable("the baseline has no loss")
     half_width = np.nan
-    if len(own) >= FEWEST_DAYS:
+    if len(own) >= MIN_DAYS:
         count = SLOW_PERIODS if loss.persistent else PERIODS
         period = np.arange(len(own)) * count // len(own)
         without = np.array([excess(period != left_out) for left_out in range(count)])

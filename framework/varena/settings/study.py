@@ -9,10 +9,10 @@ from varena.settings.base import Distinct, Level, Listed, Names, Settings
 from varena.settings.data import DataSettings, Text
 from varena.settings.scoring import ScoringSettings
 
-FEWEST_IN_TAIL = 5
-"""Simulated paths at or below the VaR. With fewer, VaR and ES are just the worst few."""
+MIN_TAIL_PATHS = 5
+"""The paths needed at or below the VaR. With fewer, VaR and ES are just the worst few paths."""
 MOST_STEPS = 100_000_000
-"""Simulated days behind one forecast."""
+"""The limit on the simulated days, paths times horizon, behind one forecast."""
 
 PluginFiles = Annotated[
     tuple[str, ...], Field(description="A Python file with more plugins; may be repeated.")
@@ -78,7 +78,7 @@ class TournamentSettings(Settings):
     @model_validator(mode="after")
     def _paths_suit(self) -> Self:
         if self.horizon > 1 and self.scaling == "simulate":
-            if (needed := math.ceil(round(FEWEST_IN_TAIL / min(self.levels), 6))) > self.paths:
+            if (needed := math.ceil(round(MIN_TAIL_PATHS / min(self.levels), 6))) > self.paths:
                 raise ValueError(
                     f"{self.paths:,} paths are too few to find the {100 * min(self.levels):g}% "
                     f"VaR, which needs {needed:,}. Raise --paths, or give --scaling sqrt"

@@ -44,7 +44,7 @@ WEIGHTED_FROM_EXCEPTIONS = 10
 """With fewer exceptions expected, the third moment counts in full."""
 DAYS_PER_COSINE = 25
 """A model's errors last for weeks, so faster cosines understate the long-run variance."""
-FEWEST_COSINES = 5
+MIN_COSINES = 5
 """A very short sample keeps this many, whatever ``DAYS_PER_COSINE`` allows."""
 WINSOR_DEVIATIONS = 2
 """A block of days is capped this many standard deviations above the mean."""
@@ -105,7 +105,7 @@ def _degrees_of_freedom(differences: varena.Array, losses: varena.Losses) -> np.
     pairs, days = differences.shape
     default = default_cosine_count(days, losses.horizon)
     if not losses.persistent:
-        return np.full(pairs, min(default, max(days // DAYS_PER_COSINE, FEWEST_COSINES)))
+        return np.full(pairs, min(default, max(days // DAYS_PER_COSINE, MIN_COSINES)))
     fewest = min(days // (2 * SLOW_MEMORY_DAYS), default)
     return np.maximum(cosine_counts(differences, losses.horizon) // 2, fewest)
 
@@ -151,7 +151,7 @@ def _skewness_scores(
 
 
 def _moving_sums(rows: varena.Array, window: int) -> varena.Array:
-    """Of each row less its mean, over every window that holds at least one day."""
+    """Sum each centred row over every window that holds at least one day."""
     centred = rows - rows.mean(axis=1, keepdims=True)
     if window == 1:
         return centred

@@ -44,7 +44,7 @@ def scaled_differences(rows: varena.Array, worse: int) -> tuple[varena.Array, va
 
 
 def expected_exceptions(losses: varena.Losses) -> float:
-    """In periods that do not overlap; infinite for a loss that judges no tail."""
+    """Count those expected in separate periods. A loss that judges no tail gives infinity."""
     return (losses.level or np.inf) * len(losses.values) / losses.horizon
 
 

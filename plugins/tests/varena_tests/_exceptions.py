@@ -31,7 +31,7 @@ class Exceptions:
 
     @classmethod
     def simulated(cls, draws: Draws, days: int, level: float) -> "Exceptions":
-        """Those of a true model: one long run of geometric waits, cut into series."""
+        """Simulate a true model, as one long run of geometric waits that is cut into series."""
         fitting = int(_MOST_EXCEPTIONS / max(days * level, 1)) // 100 * 100 - 1
         count = min(draws.count, max(fitting, 99))
 

@@ -94,5 +94,5 @@ def shortfall(series: Series) -> Array:
 
 
 def volatility(series: Series) -> Array | None:
-    """Sigma, if it can be divided by."""
+    """Return the forecast sigma, if it is safe to divide by it."""
     return series.sigma if series.sigma is not None and (series.sigma > 0).all() else None

@@ -46,7 +46,7 @@ class Berkowitz(Backtest):
 
 
 def _sums(z: Array) -> Array:
-    """All that the likelihood needs of each row of z."""
+    """Compute the sufficient statistics of each row of z."""
     mean = z.mean(axis=1)
     z = z - mean[:, None]
     squares, lagged = np.vecdot(z, z), np.vecdot(z[:, 1:], z[:, :-1])

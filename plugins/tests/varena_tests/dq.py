@@ -73,7 +73,7 @@ class DynamicQuantile(Backtest):
 
 
 def _standardised(columns: list[Array]) -> list[Array]:
-    """Those that vary by more than rounding, with mean 0 and length 1."""
+    """Drop the constant regressors, and scale the others to mean 0 and length 1."""
     varying = []
     for column in columns:
         low, high = column.min(), column.max()

@@ -64,7 +64,7 @@ class McNeilFrey(Backtest):
 
 
 def _t_ratios(number: Counts, total: Array, squares: Array) -> Array:
-    """For the samples whose values differ."""
+    """Compute the t ratio of each sample whose values are not all equal."""
     dispersion = number * squares - total**2
     varied = dispersion > 1e-12 * number * squares
     return total[varied] * np.sqrt((number[varied] - 1) / dispersion[varied])

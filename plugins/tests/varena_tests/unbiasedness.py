@@ -63,7 +63,7 @@ def _regression(realised: Array, forecast: Array, scale: Array, draws: Draws, pa
     tested = len(design)
 
     def f_ratios(errors: Array) -> Array:
-        """For the rows that the regression does not fit exactly."""
+        """Compute the F ratio of each row that the regression does not fit exactly."""
         explained, total = np.sum((errors @ design.T) ** 2, axis=1), np.vecdot(errors, errors)
         inexact = total - explained > 1e-12 * total
         return explained[inexact] / (total - explained)[inexact] * (days - tested) / tested

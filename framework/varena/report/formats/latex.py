@@ -132,6 +132,7 @@ def _lines(sheet: Sheet, label: str) -> Iterator[str]:
     marked = [any(row[i].mark for row in sheet.rows) for i in range(len(widths))]
     spans = [width + 2 + 2 * mark for width, mark in zip(widths, marked, strict=True)]
     yield r"\begingroup\footnotesize\setlength\tabcolsep{4pt}\setlength\LTcapwidth{\linewidth}"
+    yield r"\setlength\LTpre{2\bigskipamount}\setlength\LTpost{0pt}"
     # A longtable of one column gives a caption that does not float, and breaks between the pieces.
     yield r"\begin{longtable}{@{}c@{}}"
     yield rf"\caption{{{escape(sheet.caption)}}}\label{{{label}}} \\*"

@@ -44,9 +44,11 @@ def print_sheet(out: Console, sheet: Sheet) -> None:
     strips, notes = list(_strips(sheet, out)), sheet.notes
     widths = [strip.least + 1 for strip in strips]
     panels = sheet.panels(widths, out.width + 1)
-    kept = [i for i, column in enumerate(sheet.columns) if column.key != sheet.spare]
+    kept = [i for i, column in enumerate(sheet.columns) if column.key != sheet.optional_column]
     if len(panels) > 1 and sum(widths[i] for i in kept) <= out.width + 1:
-        (left_out,) = (column.header for column in sheet.columns if column.key == sheet.spare)
+        (left_out,) = (
+            column.header for column in sheet.columns if column.key == sheet.optional_column
+        )
         panels, notes = (
             [kept],
             [*notes, f"A wider terminal also shows '{left_out}'."],

@@ -13,9 +13,10 @@ from varena.contracts.series import exceptions
 from varena.forecast_table import CORRELATION, entrant_label
 from varena.report import daily as series
 from varena.report.console import plain
-from varena.report.daily import MOST_PATHS, Daily, Entrant
+from varena.report.daily import MOST_PATHS, Daily
 from varena.report.palette import ZONE_FILLS
-from varena.report.view import Board, Position, View
+from varena.report.view import BoardKey, Position, View
+from varena.scoring.pivot import EntrantName
 
 POINTS = 1_200_000
 """Of all the VaR lines together. Beyond it, lines are thinned; exceptions never are."""
@@ -61,7 +62,7 @@ def sample(days: int, most: int) -> np.ndarray:
 class Payload:
     def __init__(self, view: View) -> None:
         self.view = view
-        count = sum(len(view.tests[position]) for position in view.recorded)
+        count = sum(len(view.tests[position]) for position in view.daily_positions)
         self.points = int(np.clip(POINTS // max(count, 1), _FEWEST, 3000))
         self.sizes: list[int] = []
 
@@ -70,7 +71,7 @@ class Payload:
         text = pack(self._of_position(position) | {"slots": slots})
         self.sizes.append(len(text))
         if len(self.sizes) % 8 == 0:
-            to_come = len(self.view.recorded) - len(self.sizes)
+            to_come = len(self.view.daily_positions) - len(self.sizes)
             if sum(self.sizes) + to_come * np.mean(self.sizes[-8:]) > BYTES:
                 self.points = max(self.points * 3 // 4, _FEWEST)
         return text
@@ -125,7 +126,7 @@ class Payload:
             or [{"name": "", "order": list(range(len(entrants))), "cumulative": []}],
         }
 
-    def _of_board(self, board: Board, daily: Daily, days: np.ndarray) -> dict[str, Any]:
+    def _of_board(self, board: BoardKey, daily: Daily, days: np.ndarray) -> dict[str, Any]:
         leader, entrants = self.view.boards[board][0], list(daily.entrants)
         bar = self.view.daily(board.position, [leader["entrant"]]).loss(board.loss)[:, 0]
         return {
@@ -135,7 +136,7 @@ class Payload:
             "cumulative": lines(series.cumulative_excess(daily.loss(board.loss), bar)[days]),
         }
 
-    def of_estimates(self, portfolio: str, entrants: Collection[Entrant]) -> dict[str, Any]:
+    def of_estimates(self, portfolio: str, entrants: Collection[EntrantName]) -> dict[str, Any]:
         dates, paths = series.estimate_paths(self.view.estimates, portfolio)
         days = sample(len(dates), min(self.points // 5, 500))
         found = {}
@@ -153,7 +154,7 @@ class Payload:
         return {"dates": series.date_texts(dates[days]), "entrants": found}
 
 
-def _name(entrant: Entrant) -> str:
+def _name(entrant: EntrantName) -> str:
     """As the tables spell it."""
     return plain(entrant_label(*entrant))
 

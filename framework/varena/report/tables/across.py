@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
-from varena.report.daily import Entrant
 from varena.report.labels import backtest_p_values, p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, is_compared, loss_note
-from varena.report.view import Board, Position, Row, View
+from varena.report.view import BoardKey, Position, Row, View
 from varena.scoring.desks import PASSES
 from varena.scoring.leaderboard import TIE
+from varena.scoring.pivot import EntrantName
 
 
 class Standing(NamedTuple):
@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     gated are of the two-stage ranking, in which accurate entrants come first.
     """
 
-    entrant: Entrant
+    entrant: EntrantName
     label: str
     boards: int
     mean_rank: float
@@ -33,10 +33,10 @@ class Standing(NamedTuple):
     in_gated_set: int | None
 
 
-def standings(view: View, boards: Sequence[Board]) -> list[Standing]:
+def standings(view: View, boards: Sequence[BoardKey]) -> list[Standing]:
     """Every entrant of these boards, by gated mean rank. Without a rank it counts as last."""
     sets = view.roles.having("confidence-set")
-    entered: dict[Entrant, list[Row]] = {}
+    entered: dict[EntrantName, list[Row]] = {}
     for board in boards:
         rows = view.boards[board]
         for row, loss_rank in zip(rows, _ranks_by_loss(rows), strict=True):
@@ -77,7 +77,7 @@ def _ranks_by_loss(rows: list[Row]) -> list[int]:
     ]
 
 
-def rivals(view: View, board: Board) -> int | None:
+def rivals(view: View, board: BoardKey) -> int | None:
     """Accurate entrants that cannot be told from the first; None without a confidence set."""
     p_values = [row["set_p"] for row in view.boards[board]]
     if p_values[0] is None:
@@ -86,7 +86,7 @@ def rivals(view: View, board: Board) -> int | None:
 
 
 def summary(
-    view: View, boards: Sequence[Board], most: int | None = None, narrow: bool = False
+    view: View, boards: Sequence[BoardKey], most: int | None = None, narrow: bool = False
 ) -> Sheet:
     """If ``narrow``, the count for each test of the gate is left to the table of passes."""
     ranked = [s for s in standings(view, boards) if s.entrant in view.chosen]
@@ -143,7 +143,7 @@ def summary(
 
 def winners(view: View) -> Sheet:
     columns = [
-        *(Column(k, k.capitalize(), "level" if k == "level" else "text") for k in Board._fields),
+        *(Column(k, k.capitalize(), "level" if k == "level" else "text") for k in BoardKey._fields),
         Column("winner", "Winner", "text", "The accurate entrant with the lowest loss."),
         Column("passed", "Passed", "count", "Entrants that passed the gate and have this loss."),
         Column("rivals", "Rivals", "count", "Accurate entrants that may be as good as the winner."),
@@ -198,7 +198,7 @@ def passes(view: View) -> Iterator[Sheet]:
             yield sheet
 
 
-def _passed(view: View, positions: Sequence[Position], entrant: Entrant, test: str) -> int:
+def _passed(view: View, positions: Sequence[Position], entrant: EntrantName, test: str) -> int:
     if view.judges_desks(test):
         desks = (view.requirements(position, entrant) for position in positions)
         return sum(bool(rows) and rows[0]["verdict"] == PASSES for rows in desks)

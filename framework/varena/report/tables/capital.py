@@ -7,7 +7,7 @@ from varena.report.daily import zone_ranges
 from varena.report.labels import comparison_p_values
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT, loss_note
-from varena.report.view import Board, View
+from varena.report.view import BoardKey, View
 from varena.scoring.roles import YEAR
 
 _COLUMNS = [
@@ -19,7 +19,7 @@ _COLUMNS = [
 ]
 
 
-def capital(view: View, board: Board) -> Sheet:
+def capital(view: View, board: BoardKey) -> Sheet:
     rows = [row for row in view.rows(board) if row["mean_loss"] is not None]
     daily = view.daily(board.position, [row["entrant"] for row in rows])
     zones = zone_ranges(view.roles.zones(board.level))[1:]
@@ -64,7 +64,7 @@ def _zone_column(name: str, low: int, high: int) -> Column:
     return Column(name, name.capitalize(), "share", meaning)
 
 
-def _test_of_pairs(view: View, board: Board) -> str:
+def _test_of_pairs(view: View, board: BoardKey) -> str:
     for role in ("equal-loss", "wins"):
         for spec in view.pairs.get(board, {}):
             if view.roles.of("comparison", spec).role == role:

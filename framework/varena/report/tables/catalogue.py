@@ -24,7 +24,7 @@ def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet
         names = _of_periods(names)
     if "all" in names:
         every = [name for name in TABLES if name != "exceptions" or Validation.of(view)]
-        if len(view.everyone) == 1:  # A single entrant has no rank to summarise.
+        if len(view.all_entrants) == 1:  # A single entrant has no rank to summarise.
             every = [name for name in every if name not in ("summary", "winners")]
         return available(view, list(dict.fromkeys([*every, *view.pairwise])), narrow)
     found = []
@@ -55,7 +55,7 @@ def available(view: View, names: Sequence[str], narrow: bool = False) -> list[Sh
 
 
 def why_absent(view: View, name: str) -> str:
-    """The cause, and then a sentence with the remedy."""
+    """Explain why a table is missing, and what would give it."""
     if name in ("true-var", "wins") and not view.simulated:
         return "it is made from replications. 'varena simulate' gives those."
     if name in ("recommended", "members"):
@@ -71,7 +71,7 @@ def why_absent(view: View, name: str) -> str:
         return f"no sub-period holds a chosen board. Name some: --periods {PERIODS}"
     if name == "wins":
         return "it needs two entrants and a pairwise test. Simulate with --comparisons gw."
-    if name in ("capital", "status", "exceptions") and not view.recorded:
+    if name in ("capital", "status", "exceptions") and not view.daily_positions:
         return "the days of these replications were not kept. Simulate with a larger --keep."
     if name == "exceptions":
         return "no return fell below these forecasts."
@@ -86,7 +86,7 @@ def why_absent(view: View, name: str) -> str:
 
 
 def remedy(view: View, name: str, known: Sequence[str]) -> str:
-    """For a name that is no table or figure of this run."""
+    """Suggest what to do about a name that is no table or figure of this run."""
     if view.roles.is_installed("comparison", name) and name not in view.study.get(
         "comparisons", ()
     ):
@@ -134,7 +134,9 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
             return (s for key in keys for s in grids.portfolios(grids.Quantity.named(view, key)))
         case "capital":
             charged = (b for b in view.boards if view.roles.is_capital(b.loss))
-            return (capital(view, board) for board in charged if board.position in view.recorded)
+            return (
+                capital(view, board) for board in charged if board.position in view.daily_positions
+            )
         case "exceptions":
             return _exceptions(view)
         case "true-var":
@@ -142,17 +144,17 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
         case "wins":
             return simulation.wins(view)
         case "status":
-            return [status(view)] if view.recorded else []
+            return [status(view)] if view.daily_positions else []
     if name not in (known := [*TABLES, *view.pairwise]):
         raise InputError(f"There is no table named '{name}'. {remedy(view, name, known)}")
     return (sheet for board in view.boards for sheet in matrices(view, board, name))
 
 
 def _exceptions(view: View) -> Iterable[Sheet]:
-    """Those of the model under validation, unless the filters choose among the entrants."""
+    """Tabulate the exceptions of the validated model, or of the entrants that filters choose."""
     options = view.options
     validation = None if options.models or options.dists or options.top else Validation.of(view)
-    for position in view.recorded:
+    for position in view.daily_positions:
         for entrant in view.entrants(position):
             if validation is None or entrant == validation.entrant:
                 yield exceptions(view, position, entrant)

@@ -17,7 +17,7 @@ from varena.report.tables.leaderboard import (
     loss_note,
 )
 from varena.report.tables.tests import rejection_note, test_cell
-from varena.report.view import Board, Row, View
+from varena.report.view import BoardKey, Row, View
 
 _SAME_FOR_ALL_LOSSES = {
     "days",
@@ -45,7 +45,7 @@ class Quantity:
         if name in view.test_names:
             return cls(view, Column(name, f"{name} p-value", "p"), is_test=True)
         known = {"rate", "mean_var_money", *view.result.leaderboard} - {
-            *Board._fields,
+            *BoardKey._fields,
             "model",
             "dist",
             "fails",
@@ -63,7 +63,7 @@ class Quantity:
     def by_loss(self) -> bool:
         return not self.is_test and self.column.key not in _SAME_FOR_ALL_LOSSES
 
-    def notes(self, boards: list[Board]) -> list[str]:
+    def notes(self, boards: list[BoardKey]) -> list[str]:
         view, key = self.view, self.column.key
         if self.is_test:
             kind = backtest_p_values(view, [board.position for board in boards], [key])
@@ -83,15 +83,15 @@ class Quantity:
             *(loss_note(view, boards[0].loss) if self.by_loss else ()),
         ]
 
-    def days(self, boards: list[Board]) -> Days | None:
+    def days(self, boards: list[BoardKey]) -> Days | None:
         return self.view.days(*(board if self.by_loss else board.position for board in boards))
 
-    def boards(self) -> list[Board]:
+    def boards(self) -> list[BoardKey]:
         if self.by_loss:
             return list(self.view.boards)
         return [boards[0] for boards in self.view.positions.values() if boards]
 
-    def cell(self, board: Board, row: Row | None) -> Cell:
+    def cell(self, board: BoardKey, row: Row | None) -> Cell:
         if row is None:
             return Cell(None)
         if self.is_test:
@@ -109,7 +109,7 @@ class Quantity:
         return [Column(name, name, self.column.kind) for name in names]
 
 
-def grid(quantity: Quantity, board: Board) -> Sheet:
+def grid(quantity: Quantity, board: BoardKey) -> Sheet:
     view = quantity.view
     rows = {row["entrant"]: row for row in view.rows(board)}
     models, dists = (sorted({e[part] for e in rows}, key=_none_last) for part in (0, 1))
@@ -121,7 +121,7 @@ def grid(quantity: Quantity, board: Board) -> Sheet:
         about=where._asdict() | {"column": quantity.column.key},
         notes=quantity.notes([board]),
         days=quantity.days([board]),
-        alike=True,
+        shared_decimals=True,
     )
     for model in models:
         sheet.add(model, *(quantity.cell(board, rows.get((model, dist))) for dist in dists))
@@ -134,7 +134,7 @@ def _none_last(name: str) -> tuple[bool, str]:
 
 def portfolios(quantity: Quantity) -> Iterator[Sheet]:
     """A table for each side and level. The longer of its two lists runs down the page."""
-    view, panels = quantity.view, dict[tuple[str, float, str], list[Board]]()
+    view, panels = quantity.view, dict[tuple[str, float, str], list[BoardKey]]()
     for board in quantity.boards():
         loss = board.loss if quantity.by_loss else ""
         panels.setdefault((board.side, board.level, loss), []).append(board)
@@ -157,7 +157,7 @@ def portfolios(quantity: Quantity) -> Iterator[Sheet]:
             about=about | {"column": quantity.column.key},
             notes=quantity.notes(boards),
             days=quantity.days(boards),
-            alike=True,
+            shared_decimals=True,
         )
         for name, row in zip(names, cells, strict=True):
             sheet.add(name, *row)

@@ -8,7 +8,7 @@ from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted, listing, percent
 from varena.report.labels import p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
-from varena.report.view import Board, Row, View
+from varena.report.view import BoardKey, Row, View
 from varena.scoring import accuracy
 
 ENTRANT = Column("entrant", "Entrant")
@@ -76,7 +76,7 @@ def comparison_columns(view: View) -> dict[str, Column]:
     return {column.key: column for column in found}
 
 
-def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
+def leaderboard(view: View, board: BoardKey, brief: bool = False) -> Sheet:
     """Every column. If ``brief``, failed tests are letters, and equal day counts are left out."""
     hidden = _empty_columns(view, board) | ({"tails"} if not view.tails else set())
     middle = list(COLUMNS).index("below_benchmark")
@@ -95,7 +95,7 @@ def leaderboard(view: View, board: Board, brief: bool = False) -> Sheet:
     return _sheet(view, board, [c for key, c in columns.items() if key not in hidden], values)
 
 
-def compact(view: View, board: Board, most: int | None = None) -> Sheet:
+def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
     """Short headers, wins and losses in one column, and a letter for each test failed."""
     empty, tests = _empty_columns(view, board), []
     values = [
@@ -160,7 +160,7 @@ def compact(view: View, board: Board, most: int | None = None) -> Sheet:
         Column("fails", "Fails", "text", f"{_key_to_letters(view)}."),
     ]
     columns = [column for column in columns if column.key not in empty]
-    return replace(_sheet(view, board, columns, values), spare="relative_loss")
+    return replace(_sheet(view, board, columns, values), optional_column="relative_loss")
 
 
 def _with_interval(row: Row) -> str | None:
@@ -204,7 +204,7 @@ def _sets_differ(view: View, row: Row, of_all: str, of_accurate: str) -> bool:
     return own is not None and view.rejects(own) != view.rejects(row[of_all])
 
 
-def _empty_columns(view: View, board: Board) -> set[str]:
+def _empty_columns(view: View, board: BoardKey) -> set[str]:
     """The keys of the columns that would show nothing of use on this board."""
     rows = view.boards[board]
     keys = [*comparison_columns(view), *(key for key in COLUMNS if key in rows[0])]
@@ -225,7 +225,7 @@ def _empty_columns(view: View, board: Board) -> set[str]:
     return empty - {"rank"}
 
 
-def _sheet(view: View, board: Board, columns: list[Column], rows: list[Row]) -> Sheet:
+def _sheet(view: View, board: BoardKey, columns: list[Column], rows: list[Row]) -> Sheet:
     days = max(row["days"] for row in view.boards[board])
     title = (
         f"{view.title(board)} ({counted(days, 'day')}, "
@@ -271,7 +271,7 @@ def _group(view: View, row: Row) -> str:
     return "Not accurate"
 
 
-def _conventions(view: View, board: Board) -> Iterator[str]:
+def _conventions(view: View, board: BoardKey) -> Iterator[str]:
     rows = view.boards[board]
     yield from p_value_notes(view, [board], "superiority", "wins", "confidence-set")
     yield from loss_note(view, board.loss)

@@ -94,7 +94,7 @@ def pooled(view: View, rows: list[Row], most: int | None = None) -> Sheet:
 
 
 def conclusion(view: View, loss: str) -> str:
-    """On the whole test period; empty if the run has no such comparison."""
+    """Summarise the pooled comparison of all the test days; empty if the run has none."""
     every = (rows for rows in comparisons(view, by_level=False) if not rows[0]["period"])
     rows = next((rows for rows in every if rows[0]["loss"] == loss), [])
     compared = [row for row in rows if row["skill"] is not None]

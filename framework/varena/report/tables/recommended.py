@@ -21,7 +21,9 @@ def member_label(member: Member) -> str:
 
 def record(view: View, backtests: bool = False) -> Sheet:
     """A row for each position and level; with ``backtests``, a column for each of the gate's."""
-    losses = [loss for loss in view.foremost if any(loss in a.losses for a in view.advice.values())]
+    losses = [
+        loss for loss in view.main_boards if any(loss in a.losses for a in view.advice.values())
+    ]
     tests = [test for test in view.gate_tests if backtests and not view.judges_desks(test)]
     sizes = ["mean_var"]
     if any(view.money.has_value(position) for position in view.advice):
@@ -39,7 +41,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
     ]
     sheet = Sheet(RECOMMENDED, "The recommended forecast, on the same days", columns)
     sheet.days = view.days(*view.advice)
-    sheet.unlike_rows = len({view.money.is_pnl(position) for position in view.advice}) > 1
+    sheet.decimals_by_row = len({view.money.is_pnl(position) for position in view.advice}) > 1
     for position, advice in view.advice.items():
         p_values = {row["test"]: view.p_value(row) for row in advice.backtests}
         sheet.add(
@@ -82,7 +84,7 @@ def members(view: View, positions: list[Position] | None = None) -> Iterator[She
         days = view.days(position)
         day = f"the last test day, {days.last}" if days else "the last test day"
         title = f"The recommendation's members on {day}: {view.title(position)}"
-        sheet = Sheet("members", title, columns, about=position._asdict(), alike=True)
+        sheet = Sheet("members", title, columns, about=position._asdict(), shared_decimals=True)
         for member in view.advice[position].members:
             sheet.add(member_label(member), member.weight, member.var, member.es)
         yield sheet

@@ -9,12 +9,12 @@ import numpy as np
 from varena.contracts.plugin import Array
 from varena.forecast_table import entrant_label
 from varena.prose import counted, percent
-from varena.report.daily import Entrant
 from varena.report.labels import p_value_notes
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT
-from varena.report.view import Board, Row, View
+from varena.report.view import BoardKey, Row, View
 from varena.scoring.leaderboard import TIE
+from varena.scoring.pivot import EntrantName
 from varena.scoring.roles import base_name
 
 MOST_PAIRED = 6
@@ -33,13 +33,13 @@ _COLUMNS = [
 class Experiment:
     """One side and level: each entrant's row in each replication, by mean squared error."""
 
-    def __init__(self, view: View, boards: list[Board]) -> None:
+    def __init__(self, view: View, boards: list[BoardKey]) -> None:
         self.boards = boards
         self.about = {"side": boards[0].side, "level": boards[0].level}
         where = view.subject(boards[0].position)
         self.title = f"{counted(len(boards), 'replication')}, {where}"
-        rows: dict[Entrant, list[Row]] = {}
-        self.closest: Counter[Entrant] = Counter()
+        rows: dict[EntrantName, list[Row]] = {}
+        self.closest: Counter[EntrantName] = Counter()
         for board in boards:
             scored = [row for row in view.boards[board] if row["true_mse"] is not None]
             least = min((row["true_mse"] for row in scored), default=0)
@@ -50,13 +50,13 @@ class Experiment:
         self.everyone = sorted(rows, key=lambda entrant: (self.errors(entrant).mean(), entrant))
         self.chosen = [e for e in self.everyone if e in view.chosen][: view.options.top]
 
-    def errors(self, entrant: Entrant) -> Array:
+    def errors(self, entrant: EntrantName) -> Array:
         return np.array([row["true_mse"] for row in self.rows[entrant]])
 
 
 def experiments(view: View) -> list[Experiment]:
-    """None, unless the run is a simulation."""
-    groups: dict[tuple[str, float], list[Board]] = {}
+    """Group a simulation's boards by side and level. Any other run has no experiments."""
+    groups: dict[tuple[str, float], list[BoardKey]] = {}
     for position, boards in view.positions.items() if view.simulated else ():
         groups.setdefault(position[1:], []).extend(boards[:1])
     return [Experiment(view, boards) for boards in groups.values() if boards]
@@ -93,7 +93,7 @@ def true_var(view: View) -> Iterator[Sheet]:
 def wins(view: View, most: int | None = None) -> Iterator[Sheet]:
     """A table for each side, level, loss and pairwise test."""
     order = {tuple(found.about.values()): found.chosen[:most] for found in experiments(view)}
-    groups: dict[tuple[str, float, str, str], list[Board]] = {}
+    groups: dict[tuple[str, float, str, str], list[BoardKey]] = {}
     for board in view.boards if order else ():
         for test in view.pairs.get(board, ()):
             groups.setdefault((*board[1:], test), []).append(board)

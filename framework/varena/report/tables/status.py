@@ -22,7 +22,7 @@ _MOST_CAUSES = 3
 
 def status(view: View) -> Sheet:
     forecasts, table = view.forecasts, view.result.forecasts
-    rows = np.concatenate([forecasts.groups[position] for position in view.recorded])
+    rows = np.concatenate([forecasts.groups[position] for position in view.daily_positions])
     kinds = {name: (table["status"] == name).to_numpy() for name in (REPAIRED, STALE, FAILED)}
     kinds[FAILED] = kinds[FAILED] | np.isnan(forecasts.column("var"))
     notes = table["note"].astype("string").fillna("") if "note" in table else None
@@ -36,8 +36,12 @@ def status(view: View) -> Sheet:
     }
     longer = any(view.horizon(position) > 1 for position in view.positions)
     columns = [column for column in _COLUMNS if longer or column.key != "scaling"]
-    sheet = Sheet("status", "Estimation and bad days", columns, days=view.days(*view.recorded))
-    for entrant in sorted({e for position in view.recorded for e in view.entrants(position)}):
+    sheet = Sheet(
+        "status", "Estimation and bad days", columns, days=view.days(*view.daily_positions)
+    )
+    for entrant in sorted(
+        {e for position in view.daily_positions for e in view.entrants(position)}
+    ):
         code = forecasts.entrants.index(entrant)
         values = {name: count[code] for name, count in counts.items()} | {
             "entrant": entrant_label(*entrant),
@@ -45,7 +49,7 @@ def status(view: View) -> Sheet:
             "scaling": view.scaling.get(entrant),
         }
         sheet.add(*(values[column.key] for column in columns))
-    if len(view.recorded) < len(view.positions):
+    if len(view.daily_positions) < len(view.positions):
         sheet.notes.append("Days are summed over the replications whose days were kept.")
     elif len(view.positions) > 1:
         sheet.notes.append("Days are summed over portfolios, sides and levels.")

@@ -8,7 +8,7 @@ from varena.prose import percent
 from varena.report.labels import CALIBRATED, backtest_p_values
 from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes, loss_note
-from varena.report.view import Board, Position, Row, View
+from varena.report.view import BoardKey, Position, Row, View
 from varena.scoring.roles import STABILITY, base_name
 
 
@@ -71,7 +71,9 @@ def rejection_note(view: View) -> str:
     return f"A star marks a test that rejects the forecasts at {percent(view.significance)}."
 
 
-def matrices(view: View, board: Board, test: str = "", most: int | None = None) -> Iterator[Sheet]:
+def matrices(
+    view: View, board: BoardKey, test: str = "", most: int | None = None
+) -> Iterator[Sheet]:
     """A matrix for each pairwise test of the board, or for those with the given name."""
     for spec, pairs in view.pairs.get(board, {}).items():
         name = base_name(spec)

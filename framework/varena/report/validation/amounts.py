@@ -1,4 +1,4 @@
-"""A record's losses, VaR and ES as positive amounts: in money wherever a value is known."""
+"""A track record's losses, VaR and ES as positive amounts: in money wherever a value is known."""
 
 from contextlib import suppress
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from varena.report.sheet import number_format
-from varena.report.validation.record import Record
+from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, View
 from varena.tournament.attribution import asset_pnl, find_portfolio
 from varena.tournament.positions import exposure, in_money
@@ -16,7 +16,7 @@ from varena.tournament.task import SIGN
 class Amounts:
     """``losses``, ``var`` and ``es`` are (days,). ``unit`` is ``money``, ``%``, or empty."""
 
-    def __init__(self, view: View, position: Position, record: Record) -> None:
+    def __init__(self, view: View, position: Position, record: TrackRecord) -> None:
         self.view, self.position, self.unit = view, position, ""
         self.dates = view.forecasts.dates_of(position)
         figures = [record.returns, record.var, record.es]

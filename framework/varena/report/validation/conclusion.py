@@ -8,13 +8,13 @@ import numpy as np
 from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
 from varena.report import desks
-from varena.report.daily import Entrant
 from varena.report.validation.amounts import Amounts
-from varena.report.validation.evidence import Test, ranking, standing, tests_of
-from varena.report.validation.record import Record
+from varena.report.validation.evidence import BacktestResult, ranking, standing, tests_of
+from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, Row, View
 from varena.scoring import accuracy
 from varena.scoring.desks import FAILS
+from varena.scoring.pivot import EntrantName
 from varena.scoring.relative import significance_in_words
 from varena.scoring.roles import YEAR
 from varena.scoring.verdict import FEW_EXCEPTIONS
@@ -28,10 +28,10 @@ _OUTCOMES = {
 
 
 class Conclusion:
-    def __init__(self, view: View, position: Position, entrant: Entrant) -> None:
+    def __init__(self, view: View, position: Position, entrant: EntrantName) -> None:
         self.view, self.position, self.entrant = view, position, entrant
         self.label = entrant_label(*entrant)
-        self.record = Record.of(view, position, entrant)
+        self.record = TrackRecord.of(view, position, entrant)
         self.row = standing(view, position, entrant)
         self.tests = tests_of(view, position, entrant)
         self.horizon = view.horizon(position)
@@ -79,7 +79,7 @@ class Conclusion:
         return f"{self.label} {self.outcome}."
 
     def findings(self) -> list[tuple[str, str]]:
-        """Each finding after what it is about."""
+        """List the findings, each with its label."""
         if not self.days:
             return [("Cause", f"{self.row.get('remark') or 'see the warnings'}.")]
         roles, level = self.view.roles, self.position.level
@@ -99,7 +99,7 @@ class Conclusion:
         texts = {about: " ".join(sentences) for about, sentences in found.items()}
         return [(about, text) for about, text in texts.items() if text]
 
-    def _reasons(self, tests: list[Test]) -> str:
+    def _reasons(self, tests: list[BacktestResult]) -> str:
         """What the rejections among these tests mean, in the light of what happened."""
         record, reasons = self.record, []
         rejecting = [test for test in tests if test.rejects]
@@ -210,7 +210,7 @@ class Conclusion:
         return next((name for name, least in reversed(zones.items()) if count >= least), "")
 
     def zone(self, count: float) -> str:
-        """That of a year with so many exceptions, with its multiplier; empty if there is none."""
+        """Name the zone and multiplier of a year with this many exceptions, if there are zones."""
         name, steps = self._zone_name(count), self.view.roles.multipliers(self.position.level)
         if not (name and steps):
             return name
@@ -241,7 +241,7 @@ class Conclusion:
         if not rivals:
             return
         best, own = rivals[0], self.record
-        other = Record.of(self.view, self.position, best["entrant"])
+        other = TrackRecord.of(self.view, self.position, best["entrant"])
         result = self._result(bool(best["fails"]), best["gate"])
         name = best["label"] + (f", the best of {len(rivals)}," if len(rivals) > 1 else "")
         facts = [self._tested(other.tested(self.horizon)[0])]
@@ -257,7 +257,7 @@ class Conclusion:
         if changes := list(self._changes(best, other, len(rivals))):
             yield f"Its {' and its '.join(changes)}."
 
-    def _changes(self, best: Row, other: Record, rivals: int) -> Iterator[str]:
+    def _changes(self, best: Row, other: TrackRecord, rivals: int) -> Iterator[str]:
         shared = self.record.forecast & other.forecast
         mine, theirs = (-record.var[shared].sum() for record in (self.record, other))
         if min(mine, theirs) > 0:

@@ -1,15 +1,15 @@
-"""An entrant's backtests, each under what its plugin says that it examines."""
+"""An entrant's backtest results, each with the role that its plugin declares."""
 
 import re
 from dataclasses import dataclass
 
-from varena.report.daily import Entrant
 from varena.report.view import Position, Row, View
 from varena.scoring import accuracy
+from varena.scoring.pivot import EntrantName
 
 
 @dataclass(frozen=True)
-class Test:
+class BacktestResult:
     spec: str
     role: str
     question: str
@@ -29,20 +29,20 @@ class Test:
         return f"{self.spec} {outcome} ({self.p_kind} {p_value})"
 
 
-def standing(view: View, position: Position, entrant: Entrant) -> Row:
-    """Its row on the position's foremost board, or what is known without one."""
+def standing(view: View, position: Position, entrant: EntrantName) -> Row:
+    """Find the entrant's row on the position's first board, or make a blank one."""
     found = (row for row in ranking(view, position) if row["entrant"] == entrant)
     return next(found, {"gate": accuracy.UNTESTED, "fails": [], "mean_loss": None})
 
 
 def ranking(view: View, position: Position) -> list[Row]:
-    order = [*view.foremost, *view.by_loss()]
+    order = [*view.main_boards, *view.by_loss()]
     boards = sorted(view.positions[position], key=lambda board: order.index(board.loss))
     return view.boards[boards[0]] if boards else []
 
 
-def tests_of(view: View, position: Position, entrant: Entrant) -> list[Test]:
-    """Those of the gate come first."""
+def tests_of(view: View, position: Position, entrant: EntrantName) -> list[BacktestResult]:
+    """Collect an entrant's results by test, with the tests of the gate first."""
     fails = standing(view, position, entrant)["fails"]
     grouped: dict[str, list[Row]] = {}
     for name, row in view.tests[position].get(entrant, {}).items():
@@ -59,5 +59,5 @@ def tests_of(view: View, position: Position, entrant: Entrant) -> list[Test]:
         kinds = {view.backtest_p_kind(part) for part in parts if view.p_value(part) is not None}
         kind = " and ".join(sorted(kinds)) + (" Bonferroni" if len(known) > 1 else "")
         role, question = declared.role, declared.question
-        tests.append(Test(spec, role, question, parts, p_value, gated, rejects, kind))
+        tests.append(BacktestResult(spec, role, question, parts, p_value, gated, rejects, kind))
     return sorted(tests, key=lambda test: not test.gated)

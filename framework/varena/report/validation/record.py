@@ -1,4 +1,4 @@
-"""What one series of forecasts went through: its exceptions, their worst spell, and its zones."""
+"""The track record of one series of forecasts: its exceptions, their worst spell and its zones."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +9,16 @@ from scipy.special import bdtrc
 
 from varena.contracts.plugin import Array
 from varena.contracts.series import exceptions
-from varena.report.daily import Entrant, date_texts
+from varena.report.daily import date_texts
 from varena.report.view import Position, View
+from varena.scoring.pivot import EntrantName
 
 SPELL = 21
 """Days in the window that is searched for the most exceptions: about a month."""
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     """Arrays are (days,), over all the days of the position; NaN where there is no forecast."""
 
     dates: list[str]
@@ -28,7 +29,7 @@ class Record:
     """One-day exceptions in the year up to each day; NaN without a one-day VaR."""
 
     @classmethod
-    def of(cls, view: View, position: Position, entrant: Entrant) -> "Record":
+    def of(cls, view: View, position: Position, entrant: EntrantName) -> "TrackRecord":
         daily = view.daily(position, [entrant])
         returns, var, es = (daily[name][:, 0] for name in ("return", "var", "es"))
         return cls(date_texts(daily.dates), returns, var, es, daily.recent[:, 0])

@@ -5,11 +5,11 @@ from functools import cached_property
 
 from varena.forecast_table import entrant_label
 from varena.prose import counted
-from varena.report.daily import Entrant
 from varena.report.validation import tables
 from varena.report.validation.conclusion import Conclusion
 from varena.report.view import Position, View
 from varena.scoring import accuracy
+from varena.scoring.pivot import EntrantName
 
 FEW_POSITIONS = 2
 """The terminal explains each position in full if there are no more than this."""
@@ -18,12 +18,12 @@ FEW_POSITIONS = 2
 @dataclass(frozen=True)
 class Validation:
     view: View
-    entrant: Entrant
+    entrant: EntrantName
 
     @classmethod
     def of(cls, view: View) -> "Validation | None":
-        """That of the benchmark or the only entrant, unless the filters leave it out."""
-        entrant = view.everyone[0] if len(view.everyone) == 1 else view.benchmark
+        """Validate the benchmark or the only entrant, unless the filters leave it out."""
+        entrant = view.all_entrants[0] if len(view.all_entrants) == 1 else view.benchmark
         if view.simulated or entrant is None or entrant not in view.chosen:
             return None
         found = cls(view, entrant)
@@ -35,13 +35,13 @@ class Validation:
 
     @property
     def has_challengers(self) -> bool:
-        return len(self.view.everyone) > 1
+        return len(self.view.all_entrants) > 1
 
     @cached_property
     def conclusions(self) -> dict[Position, Conclusion]:
         return {
             position: Conclusion(self.view, position, self.entrant)
-            for position in self.view.recorded
+            for position in self.view.daily_positions
             if self.entrant in self.view.tests[position]
         }
 
@@ -58,13 +58,13 @@ class Validation:
         return f"{self.label} {outcome} of {counted(len(every), 'position')}."
 
     def explained(self) -> list[Conclusion]:
-        """All, if they are few; else the first that failed."""
+        """Choose the conclusions to print in full: all if they are few, or the first failure."""
         every = list(self.conclusions.values())
         return every if len(every) <= FEW_POSITIONS else [c for c in every if c.failed][:1]
 
 
 def lines(conclusion: Conclusion) -> list[tuple[str, str]]:
-    """The findings and tomorrow's figures, each after what it is about."""
+    """List the findings and tomorrow's figures, each with its label."""
     found = conclusion.findings()
     if latest := tables.tomorrow(conclusion):
         found.append(("Tomorrow", latest))

@@ -5,13 +5,13 @@ import pandas as pd
 
 from varena.forecast_table import BOARD, ENTRANT, OK, entrant_label
 from varena.prose import listing, percent
-from varena.report.daily import Entrant
 from varena.report.labels import backtest_p_values
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.conclusion import Conclusion
-from varena.report.validation.record import Record
+from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, View
+from varena.scoring.pivot import EntrantName
 from varena.scoring.roles import YEAR
 from varena.tournament.attribution import find_portfolio, positions_today
 from varena.tournament.task import SIGN
@@ -20,9 +20,11 @@ MOST_DRIVERS = 3
 _IN_UNIT = {"%": ", in percent", "money": ", in money", "": ""}
 
 
-def exceptions(view: View, position: Position, entrant: Entrant, most: int | None = None) -> Sheet:
-    """In order of date. With ``most``, only those that went furthest beyond the VaR."""
-    record = Record.of(view, position, entrant)
+def exceptions(
+    view: View, position: Position, entrant: EntrantName, most: int | None = None
+) -> Sheet:
+    """List the exceptions by date. With ``most``, keep only those furthest beyond the VaR."""
+    record = TrackRecord.of(view, position, entrant)
     amounts = Amounts(view, position, record)
     days = np.sort(record.hits[np.argsort(-record.excesses, kind="stable")[:most]])
     shares = amounts.by_asset(days)
@@ -40,7 +42,9 @@ def exceptions(view: View, position: Position, entrant: Entrant, most: int | Non
     unit = "" if view.money.is_pnl(position) else _IN_UNIT[amounts.unit]  # Or the title has it.
     title = f"{view.title(position)}: exceptions of {label}{unit}"
     about = position._asdict() | dict(zip(ENTRANT, entrant, strict=True))
-    sheet = Sheet("exceptions", title, columns, about=about, alike=True, days=view.days(position))
+    sheet = Sheet(
+        "exceptions", title, columns, about=about, shared_decimals=True, days=view.days(position)
+    )
     for place, day in enumerate(days):
         loss, var = float(amounts.losses[day]), float(amounts.var[day])
         drivers = [_drivers(shares.iloc[place])] if several else []
@@ -137,7 +141,7 @@ def _latest(conclusion: Conclusion) -> dict | None:
 
 
 def tomorrow(conclusion: Conclusion) -> str:
-    """A sentence, or nothing if the run has no forecast of this entrant for the next day."""
+    """Describe the entrant's forecast for the next day; empty if the run has none."""
     if (row := _latest(conclusion)) is None:
         return ""
     period = "the day" if conclusion.horizon == 1 else f"the {conclusion.horizon} days"
