@@ -59,6 +59,25 @@ def test_prices_are_aligned_before_returns_are_taken(three, load):
     assert "A+C 50/50: dropped 2 days" in dataset.warnings[0]
 
 
+@pytest.mark.parametrize("start", [None, "2020-01-10"])
+def test_a_return_on_another_assets_holiday_is_not_lost(start, prices, load):
+    prices.iloc[[5, 20, 21], 1] = np.nan
+    returns = pd.concat([log_returns(prices[name].dropna()) for name in prices], axis=1, sort=True)
+    (panel,) = load(returns, start=start).panels
+    assert_allclose(panel.returns, log_returns(prices.dropna()).loc[start:])
+
+
+def test_a_change_across_weeks_without_values_is_no_daily_return(prices, load):
+    rates = (prices / 200).set_axis(["DGS2", "DGS10"], axis=1)
+    rates.iloc[10:25, 1] = np.nan
+    for columns in (["DGS2", "DGS10"], ["DGS10"]):
+        (panel,) = load(rates, columns=columns).panels
+        expected = rates[columns].diff().dropna()
+        assert_array_equal(panel.dates, expected.index)
+        assert_allclose(panel.returns, expected)
+        assert_array_equal(panel.levels[:-1], rates[columns].shift().loc[expected.index])
+
+
 def test_simple_returns(prices, load):
     assert_allclose(load(prices, returns="simple").panels[0].returns, 100 * prices.pct_change()[1:])
 

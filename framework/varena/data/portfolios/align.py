@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
 from varena.data.portfolios.asset import Asset, day
+from varena.data.portfolios.checks import frequency
 from varena.data.reading import words
 from varena.data.reading.numbers import LARGEST
 from varena.errors import InputError
@@ -18,10 +19,14 @@ from varena.prose import counted, listing
 from varena.settings.data import DataSettings
 
 UNITS = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
+MAX_DAYS_SPANNED = 10
+"""A daily return may span this many days that lack a value. Holidays last up to eight."""
 
 
 @dataclass(frozen=True)
 class Aligned:
+    """The returns of some assets on their common days."""
+
     dates: NDArray[Any]
     returns: Array
     levels: Array | None
@@ -32,7 +37,7 @@ class Aligned:
 
 
 def period(settings: DataSettings, dated: bool) -> tuple[Any, Any]:
-    """The first and last moment of --start and --end; a year or a month counts in full."""
+    """Return the first and last moment of --start and --end. A year or month counts in full."""
     first = moment("start", settings.start, dated)
     last = moment("end", settings.end, dated)
     if first is not None and last is not None and first > last:
@@ -58,7 +63,11 @@ def moment(flag: str, text: str | None, dated: bool) -> Any:
 
 
 def align(assets: Sequence[Asset], settings: DataSettings, after: Any = None) -> Aligned:
-    """The returns of the period asked for; with ``after``, only those that begin on or after it."""
+    """Return the period's returns; with ``after``, only those that begin on or after that day.
+
+    A return spans the days since the last common day. One that would span a long run of days
+    without a value is no daily return, and is left out.
+    """
     if settings.returns == "changes" and len({asset.kind == "prices" for asset in assets}) > 1:
         others = listing(asset.name for asset in assets if asset.kind != "prices")
         raise InputError(
@@ -78,8 +87,14 @@ def align(assets: Sequence[Asset], settings: DataSettings, after: Any = None) ->
     returns = np.empty((stop - start, len(assets)))
     has_rates = any(asset.kind == "rates" for asset in assets)
     levels = np.full((len(days), len(assets)), np.nan) if has_rates else None
+    previous_days = common[np.maximum(np.arange(start, stop) - 1, 0)]
+    spans_gap = _spans_gap(assets, previous_days, days[lag:]) & (frequency(common) == "daily")
     for column, asset in enumerate(assets):
         values = asset.values[np.searchsorted(asset.dates, days)]
+        if asset.kind == "returns" and len(union) > len(common):
+            values[lag:] += np.where(
+                spans_gap, 0, _skipped_returns(asset, previous_days, days[lag:])
+            )
         if asset.kind != "prices":
             values = values * _to_percent(asset, assets, settings)
         returns[:, column] = _changes(asset, days, values, settings)[-len(returns) :]
@@ -89,11 +104,37 @@ def align(assets: Sequence[Asset], settings: DataSettings, after: Any = None) ->
     asked = asked if last is None else asked[asked <= last]
     eve = common[start - 1] if start else common[0] - np.array(1).astype((days - days).dtype)
     complete = np.searchsorted(common, asked[-1], side="right") - np.searchsorted(common, asked[0])
-    return Aligned(days[lag:], returns, levels, eve, len(asked) - int(complete))
+    dates = days[lag:]
+    if lag and spans_gap[:-1].any():
+        kept = np.append(~spans_gap[:-1], True)  # The last day stays, since forecasts start there.
+        dates, returns = dates[kept], returns[kept]
+        levels = None if levels is None else levels[np.append(kept, True)]
+    return Aligned(dates, returns, levels, eve, len(asked) - int(complete))
+
+
+def _spans_gap(assets: Sequence[Asset], starts: NDArray[Any], ends: NDArray[Any]) -> NDArray[Any]:
+    """Mark the steps that skip many rows of some asset's table. A closed market has no rows."""
+    tables = {id(asset.dates): asset.dates for asset in assets}.values()
+    skipped = [
+        np.searchsorted(dates, ends) - np.searchsorted(dates, starts) - 1 for dates in tables
+    ]
+    return np.max(skipped, axis=0) > MAX_DAYS_SPANNED
+
+
+def _skipped_returns(asset: Asset, starts: NDArray[Any], ends: NDArray[Any]) -> Array:
+    """Add up the asset's returns on the days strictly between each start and end.
+
+    Without them, a loss on another asset's holiday would vanish. The sum is exact for log returns
+    and P&L, and right to first order for simple returns.
+    """
+    dates, values = asset.observed()
+    steps = np.searchsorted(ends, dates).clip(max=len(ends) - 1)
+    between = (dates > starts[steps]) & (dates < ends[steps])
+    return np.bincount(steps[between], values[between], len(ends)).astype(float)
 
 
 def _calendars(assets: Sequence[Asset]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The days on which every asset has a value, and those on which any has."""
+    """Return the days on which every asset has a value, and those on which any has."""
     tables: dict[int, tuple[NDArray[Any], NDArray[Any]]] = {}
     sizes: dict[int, int] = {}
     for asset in assets:
@@ -113,9 +154,9 @@ def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSett
         row = np.argmax(values <= 0)
         raise InputError(
             f"{asset.where(days[row])}: a price cannot be {values[row]:g} in a percentage return. "
-            "If it is right, pass --returns changes to forecast price changes. Otherwise mend it, "
-            f"or pass --missing={values[row]:g} if it means no value, --kind rates for rates or "
-            "spreads, or --kind returns for returns."
+            "If the column holds returns or P&L, pass --kind returns; if rates or spreads, --kind "
+            f"rates; if {values[row]:g} means no value, --missing={values[row]:g}. If it is a true "
+            "price, pass --returns changes to forecast price changes."
         )
     with np.errstate(all="ignore"):
         if asset.kind == "returns":
@@ -129,12 +170,12 @@ def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSett
         wild = ~(np.abs(changes) < 1e4 * LARGEST)
     if wild.any():
         date = days[len(days) - len(changes) + np.argmax(wild)]
-        raise InputError(f"{asset.where(date)}: the value is too large to be right. Mend it.")
+        raise InputError(f"{asset.where(date)}: the value is too large to be right. Correct it.")
     return changes
 
 
 def _exact_differences(values: Array) -> Array:
-    """Differences without the noise of binary rounding, so that equal changes are equal numbers."""
+    """Take differences without the noise of binary rounding, so that equal changes are equal."""
     changes, size = np.diff(values), np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
     scale = 10.0 ** (10 - np.floor(np.log10(size.clip(1e-9, 1e10))))
     decimal = np.rint(changes * scale) / scale
@@ -157,14 +198,15 @@ def _to_percent(asset: Asset, assets: Sequence[Asset], settings: DataSettings) -
         return 1.0
     if own is None:
         raise InputError(
-            f"'{asset.name}' holds returns and '{other.name}' holds {other.kind}. Correct that "
-            "with --kind, choose with --columns, or give the returns' --unit (percent, decimal)."
+            f"'{asset.name}' holds returns and '{other.name}' holds {other.kind}. Choose the "
+            "assets with --columns. To hold both, give the returns' --unit (percent or decimal); "
+            "if one was misread, pass --kinds NAME=KIND."
         )
     return 100 / own
 
 
 def unit(assets: Sequence[Asset], settings: DataSettings) -> float | None:
-    """The return that doubles a position in these assets once they are aligned."""
+    """Give the return that doubles a position in these assets once they are aligned."""
     if settings.returns == "changes" and assets[0].kind == "prices":
         return None
     units = {own_unit(asset, settings) for asset in assets}
@@ -172,7 +214,7 @@ def unit(assets: Sequence[Asset], settings: DataSettings) -> float | None:
 
 
 def scarcest(assets: Sequence[Asset]) -> str:
-    """The assets that have the fewest values, each with its span."""
+    """Describe the assets that have the fewest values, each with its span."""
     spans = []
     for asset in sorted(assets, key=lambda asset: np.count_nonzero(~np.isnan(asset.values)))[:3]:
         dates = asset.observed()[0]

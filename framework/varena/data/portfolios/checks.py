@@ -40,7 +40,8 @@ def gap_warning(name: str, dates: NDArray[Any]) -> str:
     return (
         f"{name}: no values between {day(dates[row])} and {day(dates[row + 1])} "
         f"({counted((steps > GAP_DAYS).sum(), 'gap')} of over {GAP_DAYS} days). "
-        "A change across a gap counts as one day's."
+        "A change across a gap is left out if the data have rows for over 10 days in it, unless it "
+        "is the latest. Otherwise the market is taken to have been closed, and it is one day's."
     )
 
 

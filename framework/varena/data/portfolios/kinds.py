@@ -235,7 +235,7 @@ def _kind_of_numbered(
 
 def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], prices: int) -> Decision:
     """Decide for small positive levels, which a rate, a currency and a cheap share all have."""
-    is_ticker = len(column.name) <= 5 and column.name.isalpha()
+    is_ticker = re.fullmatch("[A-Z]{1,5}", column.asset.name) is not None
     among_prices = prices >= 10 or (prices > len(rates) and len(column.name) <= 5)
     if column.named_price or (prices and len(column.values) < 10):
         return PRICES
