@@ -26,13 +26,13 @@ bekk:form=scalar:targeting=true ogarch:factors=2 copula:family=gaussian:dependen
 pairwise:law=t combination:rule=tick combination:rule=median t:scaled=false
 acerbi-szekely:law=normal acerbi-szekely:law=t3 dq:lags=2:regressors=(var,squared-return)
 mcneil-frey:bootstrap=true:two_sided=true traffic-light:days=250 nolde-ziegel:two_sided=false
-mrc:value=100 covariance-mse:elements=true:root=true average-deviation:over=covered
+mrc:value=100:unit=percent covariance-mse:elements=true:root=true average-deviation:over=covered
 gw:lags=2 gw:guarded=true dm:lags=3 mcs:statistic=max spa:studentise=false
 """
 WAIVED = {
     **{spec: {"bounded"} for spec in ("egarch", "egarch:x=rv", "pzc")},
     "lopez": {"unit"},
-    "mrc:value=100": {"unit"},
+    "mrc:value=100:unit=percent": {"unit"},
     "t:scaled=false": {"standardised", "likelihood"},
 }
 

@@ -9,7 +9,7 @@ from varena.forecast_table import entrant_label
 from varena.prose import counted, listing, percent
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
-from varena.report.sheet import Cell, Column, Sheet
+from varena.report.sheet import Cell, Column, Days, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT
 from varena.report.tables.pooled import set_column, skill_columns
 from varena.report.view import Row, records
@@ -59,6 +59,7 @@ class Table:
         sheet = Sheet(
             "bench", f"{self.title}, {loss} loss", columns, keys=2, optional_column="win_rate"
         )
+        sheet.days = Days(self.frame.attrs["first_day"], self.frame.attrs["last_day"])
         rows = records(self.frame)
         for number, row in enumerate(rows):
             own = _name(row) in self.placed

@@ -22,6 +22,7 @@ from varena.contracts.comparison import Comparison, Losses
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
+from varena.scoring.boards import span_of
 from varena.scoring.comparing import as_read, p_kind, rankings
 from varena.scoring.guard import Absent, attempt
 from varena.scoring.relative import MIN_DAYS, PERIODS, SLOW_PERIODS
@@ -53,6 +54,7 @@ class Pool:
             raise NotApplicable(f"each task needs {MIN_DAYS} days, and one has {shortest}")
         calendar = np.unique(np.concatenate(dates))
         self.loss, self.days = loss, len(calendar)
+        self.span = span_of(pd.Index(calendar))
         self.by_difference = loss.role == "logarithmic"
         self.places = [calendar.searchsorted(own) for own in dates]
         self.groups_per_task = SLOW_PERIODS if loss.persistent else PERIODS

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from varena.contracts.loss import LossFunction
 from varena.contracts.plugin import Array
 from varena.errors import NotApplicable
 from varena.forecast_table import RECOMMENDED, entrant_label
 from varena.prose import counted
-from varena.scoring.boards import Board, Entrant, span_of
+from varena.scoring.boards import Board, Entrant
 from varena.scoring.guard import Absent
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured
@@ -117,7 +116,7 @@ def _pooled(
         )
     rows += [_record(name, boards) for name in everyone if name not in names]
     shared_columns = {"baseline": baseline, "caution": found.caution, "p_kind": found.p_kind}
-    shared_columns |= span_of(pd.Index(np.concatenate([b.dates for b in boards])).sort_values())
+    shared_columns |= pool.span
     return [row | shared_columns for row in rows]
 
 

@@ -42,7 +42,7 @@ def ranked(jury: Jury, standings: dict[Name, Standing], scope: str, baseline: Na
     table = pd.DataFrame(rows, columns=[*COLUMNS, *(f"{spec}_skill" for spec in sums)])
     table = table.sort_values(["skill", "model", "dist"], ascending=[False, True, True])
     table["rank"] = table["skill"].round(6).rank(method="min", ascending=False).astype(int)
-    table.attrs |= {"caution": caution, "p_kind": p_kind}
+    table.attrs |= {"caution": caution, "p_kind": p_kind} | pool.span
     return table.reset_index(drop=True)
 
 

@@ -24,10 +24,11 @@ def table(sheet: Sheet) -> str:
     """The table and its notes. Each number carries all its digits in ``data-value``."""
     words = [column.kind == "text" for column in sheet.columns]
     long = len(sheet.rows) > _LONG
+    days = f"<br><small>{escape(str(sheet.days))}</small>" if sheet.days else ""
     parts = [
         f'<div class="scroll{" long" if long else ""}">'
         f'<table data-table="{_attribute(sheet.name)}">'
-        f"<caption>{escape(sheet.caption)}</caption><thead><tr>"
+        f"<caption>{escape(sheet.title)}{days}</caption><thead><tr>"
     ]
     for column in sheet.columns:
         parts.append(
