@@ -38,7 +38,7 @@ MOST_JOBS = 16
 
 
 @dataclass
-class _Sheets:
+class _ScoreRows:
     backtests: list[dict[str, Any]] = field(default_factory=list)
     leaderboard: list[dict[str, Any]] = field(default_factory=list)
     comparisons: list[dict[str, Any]] = field(default_factory=list)
@@ -49,7 +49,7 @@ class _Sheets:
     ranked: dict[tuple[str, str], list[Ranked]] = field(default_factory=dict)
     """By the loss's spec and its name with the part."""
 
-    def extend(self, other: "_Sheets") -> None:
+    def extend(self, other: "_ScoreRows") -> None:
         for name, rows in vars(other).items():
             if name != "ranked":
                 getattr(self, name).extend(rows)
@@ -120,7 +120,7 @@ class Scorer:
         boards = Boards(forecasts, covariances if self.needs_covariance else None, self.with_desks)
         horizon = int(boards.horizons[0]) if len(boards) else 1
         periods = spans(self.settings.periods, boards.dates) if self.settings.periods else {}
-        sheets, by_period = _Sheets(), {name: _Sheets() for name in periods}
+        output, by_period = _ScoreRows(), {name: _ScoreRows() for name in periods}
 
         advised = recommended_boards(recommended, horizon, self.with_desks)
         advice = {tuple(board.key.values()): board for board in advised}
@@ -129,21 +129,21 @@ class Scorer:
         shared = boards, advice, periods, draws
         with progress.stage("Scoring", len(boards)) as advance:
             for found in map_in_order(self._score_board, shared, list(boards.rows), self.jobs):
-                for whole, part in zip([sheets, *by_period.values()], found, strict=True):
+                for whole, part in zip([output, *by_period.values()], found, strict=True):
                     whole.extend(part)
                 advance()
-        if self.insist and not sheets.leaderboard:
-            reasons = " ".join(dict.fromkeys(sheets.warnings))
+        if self.insist and not output.leaderboard:
+            reasons = " ".join(dict.fromkeys(output.warnings))
             raise InputError(f"{reasons} Give a loss that applies, such as --losses tick.")
         return Scores(
-            tables.from_rows(sheets.backtests, tables.BACKTESTS),
-            with_true_errors(tables.from_rows(sheets.leaderboard, tables.LEADERBOARD), forecasts),
-            tables.from_blocks(sheets.comparisons, tables.COMPARISONS),
-            tables.daily_losses(sheets.losses),
-            list(dict.fromkeys(sheets.warnings)),
+            tables.from_rows(output.backtests, tables.BACKTESTS),
+            with_true_errors(tables.from_rows(output.leaderboard, tables.LEADERBOARD), forecasts),
+            tables.from_blocks(output.comparisons, tables.COMPARISONS),
+            tables.daily_losses(output.losses),
+            list(dict.fromkeys(output.warnings)),
             self._declarations(forecasts["level"].unique()),
-            sheets.recommendation,
-            self._optional(sheets, by_period, periods),
+            output.recommendation,
+            self._optional(output, by_period, periods),
         )
 
     def _score_board(
@@ -153,17 +153,17 @@ class Scorer:
         periods: dict[str, Span],
         draws: _DrawsByLength,
         key: tuple[Any, ...],
-    ) -> list[_Sheets]:
+    ) -> list[_ScoreRows]:
         """Score one board on all its days, and then in each period."""
-        board, found = boards.board(key), [_Sheets() for _ in range(1 + len(periods))]
+        board, found = boards.board(key), [_ScoreRows() for _ in range(1 + len(periods))]
         standings = self._backtest(board, draws.of(len(board.dates)), found[0])
         own = advice.get(key)
         own = own if own is not None and own.dates.equals(board.dates) else None
         self._rank_by_each_loss(standings, own, found[0])
-        for span, sheets in zip(periods.values(), found[1:], strict=True):
+        for span, output in zip(periods.values(), found[1:], strict=True):
             if part := during(board, span):
-                standings = self._backtest(part, draws.of(len(part.dates)), sheets)
-                self._rank_by_each_loss(standings, own and during(own, span), sheets)
+                standings = self._backtest(part, draws.of(len(part.dates)), output)
+                self._rank_by_each_loss(standings, own and during(own, span), output)
         return found
 
     def __getstate__(self) -> dict[str, Any]:
@@ -178,7 +178,7 @@ class Scorer:
         ]
 
     def _optional(
-        self, whole: _Sheets, by_period: dict[str, _Sheets], periods: dict[str, Span]
+        self, whole: _ScoreRows, by_period: dict[str, _ScoreRows], periods: dict[str, Span]
     ) -> dict[str, pd.DataFrame]:
         def pool(case: tuple[str, tuple[str, str], list[Ranked]]) -> list[dict[str, Any]]:
             period, (spec, name), boards = case
@@ -187,8 +187,8 @@ class Scorer:
 
         cases = [
             (period, loss, boards)
-            for period, sheets in {"": whole, **by_period}.items()
-            for loss, boards in sheets.ranked.items()
+            for period, output in {"": whole, **by_period}.items()
+            for loss, boards in output.ranked.items()
             if len({board.portfolio for board in boards}) > 1
         ]
         with one_thread() if cases else nullcontext():
@@ -197,10 +197,10 @@ class Scorer:
         keys = itemgetter("desk", "side", "model", "dist", "test", "requirement")
         desks = {keys(row): row for row in whole.desks}
         ranked, tested = [], []
-        for name, sheets in by_period.items():
+        for name, output in by_period.items():
             key = dict(zip(tables.PERIOD, [name, *map(day_text, periods[name])], strict=True))
-            ranked += [key | row for row in sheets.leaderboard]
-            tested += [key | row for row in sheets.backtests]
+            ranked += [key | row for row in output.leaderboard]
+            tested += [key | row for row in output.backtests]
         found: dict[str, tuple[list[dict[str, Any]], dict[str, Any]]] = {
             "desks": (list(desks.values()), tables.DESKS),
             "pooled": (pooled, tables.POOLED),
@@ -210,70 +210,70 @@ class Scorer:
         return {name: tables.from_rows(*table) for name, table in found.items() if table[0]}
 
     def _rank_by_each_loss(
-        self, standings: Standings, advised: Board | None, sheets: _Sheets
+        self, standings: Standings, advised: Board | None, output: _ScoreRows
     ) -> None:
         if advised is not None:
-            assessments = self._assess(advised, advised.entrants[0], sheets)
+            assessments = self._assess(advised, advised.entrants[0], output)
             record = backtested(advised, assessments, self.judges, self.settings, standings.draws)
-            sheets.recommendation.append(record)
+            output.recommendation.append(record)
         for spec in self.judges.losses:
             ranked, losses = self._rank(spec, standings, advised)
-            sheets.extend(ranked)
+            output.extend(ranked)
             if losses:
-                sheets.recommendation[-1]["losses"] |= losses
+                output.recommendation[-1]["losses"] |= losses
 
-    def _backtest(self, board: Board, draws: Draws, sheets: _Sheets) -> Standings:
+    def _backtest(self, board: Board, draws: Draws, output: _ScoreRows) -> Standings:
         gates = {}
         for entrant in board.entrants:
             outcomes = accuracy.backtest(entrant, self.judges, draws)
             key = board.key | {"model": entrant.model, "dist": entrant.dist}
             key |= span_of(board.dates[entrant.present])
-            sheets.backtests += [key | row for row in accuracy.backtest_rows(outcomes)]
-            sheets.report_crashes(outcomes.items())
-            assessments = self._assess(board, entrant, sheets)
+            output.backtests += [key | row for row in accuracy.backtest_rows(outcomes)]
+            output.report_crashes(outcomes.items())
+            assessments = self._assess(board, entrant, output)
             gates[entrant] = accuracy.judge(outcomes, self.judges, self.settings, assessments)
             if not entrant.present.any():
                 cause = f" ({entrant.cause.rstrip('.')})" if entrant.cause else ""
-                sheets.warnings.append(f"{entrant.label} gave no forecast{cause}.")
+                output.warnings.append(f"{entrant.label} gave no forecast{cause}.")
         days = ranked_days(board, self.settings.common_days)
-        benchmark = self._benchmark(board, sheets)
+        benchmark = self._benchmark(board, output)
         return Standings(board, days, gates, benchmark, self.judges, self.settings, draws)
 
-    def _assess(self, board: Board, entrant: Entrant, sheets: _Sheets) -> Assessments:
+    def _assess(self, board: Board, entrant: Entrant, output: _ScoreRows) -> Assessments:
         """Apply the rules for desks, if any test has some, and record the desk's verdict."""
         assessments = assess(entrant.desk, self.judges.tests)
-        sheets.report_crashes(assessments.items())
+        output.report_crashes(assessments.items())
         if entrant.desk:
             key = {"desk": board.desk, "side": entrant.side}
             key |= {"model": entrant.model, "dist": entrant.dist}
-            sheets.desks += [key | row for row in desk_rows(entrant.desk, assessments)]
+            output.desks += [key | row for row in desk_rows(entrant.desk, assessments)]
         return assessments
 
-    def _benchmark(self, board: Board, sheets: _Sheets) -> Entrant | None:
+    def _benchmark(self, board: Board, output: _ScoreRows) -> Entrant | None:
         entrants = {(entrant.model, entrant.dist): entrant for entrant in board.entrants}
         try:
             text = self.judges.benchmark
             return entrants[find_entrant(text, entrants)] if text else None
         except InputError as error:
-            sheets.warnings.append(str(error))
+            output.warnings.append(str(error))
             return None
 
     def _rank(
         self, spec: str, standings: Standings, recommended: Board | None
-    ) -> tuple[_Sheets, dict[str, float]]:
+    ) -> tuple[_ScoreRows, dict[str, float]]:
         """The rows for one loss, and the recommendation's mean of each of its parts."""
         board, loss = standings.board, self.judges.losses[spec]
-        sheets, means = _Sheets(), dict[str, float]()
+        output, means = _ScoreRows(), dict[str, float]()
         if self._has_default_losses and not is_defined_at(loss, board.key["level"]):
-            return sheets, means  # Nobody asked for this loss at this level.
+            return output, means  # Nobody asked for this loss at this level.
         advised = measured(recommended, loss, standings.days) if recommended else {}
         for part, found in measure(loss, board, standings.days).items():
             name = named(spec, part)
-            sheets.report_crashes((spec, result) for result in found.values())
+            output.report_crashes((spec, result) for result in found.values())
             results = [result for entrant, result in found.items() if entrant.present.any()]
             if results and all(isinstance(result, Absent) for result in results):
                 level = f"{100 * board.key['level']:g}%"
-                sheets.warnings.append(f"There is no {name} board at {level} ({results[0]}).")
+                output.warnings.append(f"There is no {name} board at {level} ({results[0]}).")
                 continue
             key = board.key | {"loss": name}
             rows, compared = standings.rank(loss, found, advised.get(part))
@@ -281,15 +281,15 @@ class Scorer:
                 means[name] = advised[part].summary
             if self.pools:
                 kept = Ranked.of(board, standings.days, found, rows, advised.get(part))
-                sheets.ranked.setdefault((spec, name), []).append(kept)
-            sheets.leaderboard += [key | row for row in rows]
-            sheets.comparisons += [key | standings.span | block for block in compared.blocks]
-            sheets.report_crashes(compared.absent.items())
-            sheets.losses += [
+                output.ranked.setdefault((spec, name), []).append(kept)
+            output.leaderboard += [key | row for row in rows]
+            output.comparisons += [key | standings.span | block for block in compared.blocks]
+            output.report_crashes(compared.absent.items())
+            output.losses += [
                 key
                 | {"model": entrant.model, "dist": entrant.dist}
                 | {"date": board.dates[entrant.present], "value": result.daily[entrant.present]}
                 for entrant, result in found.items()
                 if isinstance(result, Measured)
             ]
-        return sheets, means
+        return output, means
