@@ -35,7 +35,7 @@ class Table:
         """If ``narrow``, it leaves out the win rate, and rows that are of little interest."""
         (loss, by_difference), *others = self.logarithmic.items()
         columns = [
-            COLUMNS["rank"],
+            COLUMNS["rank"]._replace(help="The rank by skill alone, whether accurate or not."),
             ENTRANT,
             *skill_columns(self.significance, by_difference),
             set_column(self.significance, self.frame.attrs["p_kind"]),
