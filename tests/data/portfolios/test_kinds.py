@@ -150,6 +150,23 @@ def test_a_cheap_share_needs_no_flag(name, decimals):
     assert read(share, kind="prices") == ("prices", "")
 
 
+def test_no_security_code_is_taken_for_a_maturity():
+    rng, dates, lines = np.random.default_rng(0), DATES.to_numpy(), np.arange(len(DATES))
+    codes = {"IE00B1W57M07", "IE00BMX0B524", "B1Y2M10"}
+    for _ in range(300):
+        body = "".join(rng.choice(list("0123456789" * 2 + "BDJMWY"), 7))
+        codes |= {f"IE00{body}{rng.integers(10)}", f"037{body[:5]}{rng.integers(10)}"}
+    for code in codes:
+        asset = Asset(code, "prices.csv", dates, walk(5, 0.02, 3), lines, header=code)
+        assert getattr(guess_kinds([asset], {})[code], "kind", None) == "prices"
+
+
+def test_a_calm_cheap_fund_beside_dear_shares_is_a_price():
+    assert (
+        read({"Euro Aggregate": walk(5, 0.01, 3), "IBM": walk(140, 1, 2, 1)})[0] == "prices prices"
+    )
+
+
 def test_a_cheap_share_beside_a_rate_is_a_price():
     assert read({"F": walk(5, 0.07, 2, 1), "DGS10": walk(4, 0.05, 2)})[0] == "prices rates"
 

@@ -22,8 +22,8 @@ MAX_FX_MOVE = 0.005
 
 TENOR = re.compile(
     r"(?<![\d.])\d{1,3}(?:[.,]\d+)?[ _-]?(?:y|yrs?|years?|m|mo|mth|months?|w|wk|weeks?|j|jahre?"
-    r"|ans?|años?|anos?|mois|meses|monate?|年|个月|개월|년)(?![a-z])"
-    r"|(?<![a-z])(?:y|yr|year|m|month)[ _]?\d{1,3}$|^(?:o/n|overnight|\d{1,3} ?d)$"
+    r"|ans?|años?|anos?|mois|meses|monate?|年|个月|개월|년)(?![a-z]|\d+(?![\dym]))"
+    r"|(?<![a-z\d])(?:y|yr|year|m|month)[ _]?\d{1,3}$|^(?:o/n|overnight|\d{1,3} ?d)$"
 )
 _RATE_NAME = re.compile(
     r"^(dtb|dgs|ded|dfii|dswp|gs|tb)\d+(ms|mo|wk|yr)?$|^t\d+y\d+[ym]$|^rif[ls]"  # FRED
@@ -45,6 +45,10 @@ _CURRENCY = (
     "|krw|myr|thb|brl|mxn|zar|rub|dem|btc"
 )
 _CURRENCY_PAIR = re.compile(rf"({_CURRENCY})(per|to)?({_CURRENCY})|^dex[a-z]{{4}}$|exchangerate")
+_SECURITY_CODE = re.compile(
+    r"\b([A-Z]{2}(?=[A-Z]{0,4}\d)[A-Z\d]{9}\d|\d{3}[A-Z\d]{5}\d|[B\d][B-DF-HJ-NP-TV-Z\d]{5}\d)\b"
+)
+"""An ISIN, a CUSIP or a SEDOL, whose letters and digits mean nothing."""
 _VENDOR_CODE = re.compile(r"^\^|=$|(?i: (index|govt|curncy))$")
 _CODE_WITH_MATURITY = re.compile(r"[A-Z][A-Z._]{2,}(2|5|7|10|15|20|30)")
 
@@ -77,12 +81,14 @@ class KindEvidence:
         self.dates, self.values = asset.dates[rows], asset.values[rows]
         self.median = float(np.median(self.values)) if len(rows) else np.inf
         self.small = abs(self.median) < MAX_RATE
-        self.name = asset.name.casefold()
+        plain = _SECURITY_CODE.sub("", asset.name)
+        self.name = plain.casefold()
+        self.is_ticker = plain != asset.name or re.fullmatch("[A-Z]{1,5}", plain) is not None
         self.file_name = asset.source.rpartition(".")[0]
 
-        names = (asset.name, asset.header)
+        names = (plain, _SECURITY_CODE.sub("", asset.header))
         tokens = words.tokens(" ".join(names))
-        self.named_pair = bool(_CURRENCY_PAIR.search(words.fold(asset.name)))
+        self.named_pair = bool(_CURRENCY_PAIR.search(words.fold(plain)))
         self.named_rate = any(map(names_a_rate, names)) and not self.named_pair
         self.hints_at_rate = any(map(hints_at_a_rate, names))
         self.named_returns = bool(tokens & words.RETURN)

@@ -235,7 +235,6 @@ def _kind_of_numbered(
 
 def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], prices: int) -> Decision:
     """Decide for small positive levels, which a rate, a currency and a cheap share all have."""
-    is_ticker = re.fullmatch("[A-Z]{1,5}", column.asset.name) is not None
     among_prices = prices >= 10 or (prices > len(rates) and len(column.name) <= 5)
     if column.named_price or (prices and len(column.values) < 10):
         return PRICES
@@ -248,7 +247,7 @@ def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], price
         if moves_along and column.resembles(rate):
             return RATES
         same_quotes = column.resembles(rate) and column.decimals == rate.decimals
-        if (moves_along or (same_quotes and not is_ticker)) and not among_prices:
+        if (moves_along or (same_quotes and not column.is_ticker)) and not among_prices:
             return Ambiguity(f"the values are much like those of the rate '{rate.asset.name}'")
     if column.hints_at_rate:
         return PRICES if column.moves_like_adjusted_share else NAME_FITS_BOTH
@@ -265,7 +264,7 @@ def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], price
         return PRICES
     if hints_at_a_rate(column.file_name):
         return Ambiguity("the values are small, and the file is named for rates")
-    if column.moves_less_than_shares and not is_ticker:
+    if column.moves_less_than_shares and not (column.is_ticker or prices > len(rates)):
         return Ambiguity(
             "the values are small, and move less than those of a share, as a rate's do"
         )

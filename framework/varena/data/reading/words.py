@@ -3,12 +3,12 @@
 # ruff: noqa: RUF001
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
 
 from varena.errors import InputError, suggest
+from varena.runtime import shell
 
 
 @lru_cache(maxsize=2**15)
@@ -112,7 +112,7 @@ def printable(text: str) -> str:
 
 def argument(text: str) -> str:
     """Quote text for a command line, in double quotes where safe, since Windows needs those."""
-    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
+    return shell.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
 
 
 def quoted(text: str) -> str:
