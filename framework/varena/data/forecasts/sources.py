@@ -133,8 +133,8 @@ def _refuse_unknown_names(files: list[ForecastFile], settings: ExternalSettings)
     for name in (*settings.columns, *settings.roles, *([] if exists(whole) else parts)):
         if not exists(name):
             names = {column for file in files for column in file.table.frame}
-            files = listing(dict.fromkeys(file.table.name for file in files))
-            raise InputError(f"There is no column '{name}' in {files}. {suggest(name, names)}")
+            file_names = listing(dict.fromkeys(file.table.name for file in files))
+            raise InputError(f"There is no column '{name}' in {file_names}. {suggest(name, names)}")
 
 
 def returns_for(
