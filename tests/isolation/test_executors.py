@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 import warnings
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import psutil
@@ -70,6 +70,17 @@ def test_a_job_whose_worker_dies_once_is_tried_again(pool, tmp_path):
         return "done"
 
     assert results(pool, die_once, [tmp_path / "died"])[0].value == "done"
+
+
+def test_workers_that_are_killed_at_any_moment_stall_no_other(pool):
+    """Large results keep the workers busy sending, which is when a shared lock would be held."""
+    jobs, seen, start = [Job(index) for index in range(200)], {}, time.monotonic()
+    for index, result in pool.map(lambda index: (index, os.getpid(), bytes(10**6)), (), jobs):
+        seen[index], worker, _ = result.value
+        if len(seen) in (30, 90):
+            with suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGKILL)
+    assert seen == {index: index for index in range(200)} and time.monotonic() - start < 55
 
 
 def test_the_clock_stops_for_compiling_and_for_nothing_else(pool):

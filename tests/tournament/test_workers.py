@@ -65,7 +65,7 @@ def test_the_run_that_compiles_and_the_run_that_loads_agree_to_the_last_bit(tmp_
 
 
 def test_a_small_job_starts_no_worker(monkeypatch):
-    monkeypatch.delattr(pool, "_Pool")
+    monkeypatch.delattr(pool, "_Worker")
     monkeypatch.setattr("varena.isolation.dispatch.SHORT", 600)  # However busy the machine is.
     assert len(forecasts(FX, models="ewma", dists="normal", test_days=600)) == 600
 

@@ -1,7 +1,8 @@
 """The executor that runs jobs in local worker processes.
 
-The pool is pebble's, which survives a worker that hangs or dies. The processes are loky's: each is
-a new interpreter that does not run the user's script again, so a script needs no main guard.
+Each worker is a pebble pool of one process. In a larger pool the workers share a lock, and one that
+is killed while it holds the lock stalls the rest. The processes are started by loky, whose new
+interpreter does not run the user's script again, so that a script needs no main guard.
 """
 
 import multiprocessing
@@ -9,14 +10,14 @@ import os
 import signal
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from tempfile import TemporaryDirectory
+from tempfile import mkstemp
 from typing import Any
-from uuid import uuid4
 
 import pebble
 from loky.backend.context import LokyContext
@@ -37,7 +38,6 @@ WORKER_ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "PYTHONSAFEPATH": "1",  # A file such as signal.py in the working folder is not imported.
 }
-pebble.CONSTS.sleep_unit = 0.02  # Closing a pool waits this many seconds; the default is 0.1.
 
 
 class ProcessExecutor(Executor):
@@ -55,7 +55,7 @@ class ProcessExecutor(Executor):
     ) -> None:
         self.workers, self.working_folder = workers, working_folder
         self.is_abandoned = is_abandoned
-        self._pool: _Pool | None = None
+        self._workers: list[_Worker] = []
 
     def map(
         self, function: Callable[..., Any], shared: tuple[Any, ...], jobs: Sequence[Job]
@@ -81,126 +81,139 @@ class ProcessExecutor(Executor):
                     crashed.append(index)
         for index in crashed:
             for _, reply in list(self._attempt([requests[index]], shared)):
-                if isinstance(reply, BrokenExecutor):
-                    raise InputError(
-                        f"A worker process cannot be started ({reply}). Check that "
-                        f"{sys.executable} can import varena, and that the memory is not full."
-                    )
-                yield index, reply if isinstance(reply, Reply) else Reply(stopped=_death(reply))
+                yield index, reply if isinstance(reply, Reply) else _after_two_deaths(reply)
 
     def _attempt(
         self, requests: Sequence[Request], shared: bytes
-    ) -> Generator[tuple[int, Reply | pebble.ProcessExpired | BrokenExecutor], None, None]:
-        if not requests:
-            return
-        pool = self._pool_of(min(self.workers, len(requests)))
-        ended = SimpleQueue[Future[Reply]]()
-        running: dict[Future[Reply], int] = {}
+    ) -> Generator[tuple[int, Reply | Exception], None, None]:
+        """Let each worker take the next request whenever it is free."""
+        waiting = deque(enumerate(requests))
+        ended = SimpleQueue[tuple[int, Reply | Exception]]()
+        needed = min(self.workers, len(requests))
+        while len(self._workers) < needed:
+            self._workers.append(_Worker(self.working_folder))
+        for each in self._workers[:needed]:
+            each.work_through(waiting, shared, ended)
+        remaining = len(requests)
         try:
-            with pool.holding(shared) as shared_file:
-                for index, request in enumerate(requests):
-                    running[future := pool.submit(request, shared_file)] = index
-                    future.add_done_callback(ended.put)
-                while running and not self.is_abandoned():
-                    try:
-                        future = ended.get(timeout=0.25)
-                    except Empty:
-                        if pool.is_active:
-                            continue
-                        future = next(iter(running))
-                    if future in running:
-                        index = running.pop(future)
-                        yield index, pool.reply(future, requests[index].time_limit)
+            while remaining and not self.is_abandoned():
+                try:
+                    result = ended.get(timeout=0.25)
+                except Empty:
+                    continue
+                remaining -= 1
+                yield result
         finally:
-            if running:
+            if remaining:
+                waiting.clear()
                 self.close()
 
-    def _pool_of(self, size: int) -> "_Pool":
-        """The pool that is running, unless it is too small or has broken down."""
-        if self._pool is None or self._pool.size < size or not self._pool.is_active:
-            self.close()
-            try:
-                self._pool = _Pool(size, self.working_folder)
-            except (OSError, BrokenExecutor) as error:
-                raise InputError(
-                    f"A worker process cannot be started ({error.__cause__ or error}). Check that "
-                    "the memory and the temporary folder are not full, or give --jobs 1."
-                ) from None
-        return self._pool
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().close()
+
+
+class _Worker:
+    """A worker process, which is replaced if it dies, and the thread that feeds it."""
+
+    def __init__(self, working_folder: str | None) -> None:
+        self._working_folder = working_folder
+        self._finder = ModuleFinder.of_this_process()
+        # Linux ends a worker with the thread that started it, so one thread does all the starting.
+        self._thread = ThreadPoolExecutor(1)
+        self._process: _RunningProcess | None = None
+        self._lock, self._is_closed = threading.Lock(), False
+
+    def work_through(
+        self,
+        waiting: deque[tuple[int, Request]],
+        shared: bytes,
+        ended: SimpleQueue[tuple[int, Reply | Exception]],
+    ) -> None:
+        """In the background, answer requests until none is waiting."""
+
+        def work() -> None:
+            with suppress(IndexError):
+                while True:
+                    index, request = waiting.popleft()
+                    ended.put((index, self._answer(request, shared)))
+
+        self._thread.submit(work)
+
+    def _answer(self, request: Request, shared: bytes) -> Reply | Exception:
+        """The reply, or else the error that says how the process was lost."""
+        try:
+            with self._lock:
+                if self._is_closed:
+                    return Reply(stopped="the run has ended")
+                process = self._process or _RunningProcess(self._finder, self._working_folder)
+                self._process = process
+            reply = process.ask(request, shared)
+            if not reply.stopped:
+                return reply
+            outcome: Reply | Exception = reply
+        except Exception as error:
+            outcome = error
+        self._end_process()
+        return outcome
+
+    def _end_process(self) -> None:
+        with self._lock:
+            if self._process:
+                self._process.close()
+            self._process = None
 
     def close(self) -> None:
-        if self._pool is not None:
-            pool = self._pool
-            self._pool = None
-            pool.close()
+        self._is_closed = True
+        self._end_process()
+        self._thread.shutdown()
 
 
-class _Pool:
-    """A running pebble pool, with the temporary folder that it shares with its workers."""
+class _RunningProcess:
+    """A pebble pool of one process."""
 
-    def __init__(self, size: int, working_folder: str | None) -> None:
-        self.size = size
+    def __init__(self, finder: ModuleFinder, working_folder: str | None) -> None:
+        self._shared = b""
+        """The shared arguments that the process holds."""
         with ExitStack() as stack:
-            folder = TemporaryDirectory(prefix="varena-", ignore_cleanup_errors=True)
-            self._scratch = Path(stack.enter_context(folder))
+            descriptor, name = mkstemp(prefix="varena-")
+            os.close(descriptor)
+            self._timeout_file = Path(name)
+            stack.callback(_remove, self._timeout_file)
             lifeline, _ = map(stack.enter_context, multiprocessing.Pipe(duplex=False))
-            setup = worker.WorkerSetup(
-                ModuleFinder.of_this_process(),
-                frozenset(point.module.partition(".")[0] for *_, point in installed_plugins()),
-                self._scratch,
-                working_folder,
-                lifeline,
-                "PYTHONSAFEPATH" in os.environ,
-            )
-            self._pebble = pebble.ProcessPool(size, 0, worker.start, [setup], _WorkerContext())
-            stack.callback(self._pebble.join)
-            stack.callback(self._pebble.stop)
-            with _safe_path():  # For the helper processes that loky starts beside the workers.
-                _ = self._pebble.active  # Asking starts the pool.
+            plugins = frozenset(point.module.partition(".")[0] for *_, point in installed_plugins())
+            context = _WorkerContext()
+            with _starting:
+                is_safe = "PYTHONSAFEPATH" in os.environ
+                setup = worker.WorkerSetup(
+                    finder, plugins, self._timeout_file, working_folder, lifeline, is_safe
+                )
+                self._pool = pebble.ProcessPool(1, 0, worker.start, [setup], context)
+                # Joining waits for pebble's threads to wake, which the run need not wait for.
+                stack.callback(threading.Thread(target=self._pool.join, daemon=True).start)
+                stack.callback(context.kill_process)
+                stack.callback(self._pool.stop)
+                with _safe_path():  # For the helper processes that loky starts beside a worker.
+                    _ = self._pool.active  # Asking starts the pool.
             self.close = stack.pop_all().close
 
-    @property
-    def is_active(self) -> bool:
-        return bool(self._pebble.active)
-
-    @contextmanager
-    def holding(self, shared: bytes) -> Iterator[Path | None]:
-        """Put shared arguments in a file, so that each worker reads them only once."""
-        file = self._scratch / f"{uuid4().hex}.pickle"
-        try:
-            if shared:
-                file.write_bytes(shared)
-            yield file if shared else None
-        finally:
-            with suppress(OSError):
-                file.unlink()
-
-    def submit(self, request: Request, shared_file: Path | None) -> Future[Reply]:
+    def ask(self, request: Request, shared: bytes) -> Reply:
+        """Run a job, sending the shared arguments only if they are new to the process."""
+        arguments = request, None if shared is self._shared else shared
+        self._shared, limit = shared, request.time_limit
         # The worker keeps the time limit itself. This later one ends an endless import.
-        timeout = request.time_limit and request.time_limit + DEFAULT_LIMIT
-        try:
-            return self._pebble.schedule(worker.answer, (request, shared_file), timeout=timeout)
-        except RuntimeError:  # The pool has broken down, which ``reply`` reports.
-            return Future()
-
-    def reply(
-        self, future: Future[Reply], time_limit: float | None
-    ) -> Reply | pebble.ProcessExpired | BrokenExecutor:
-        """A future's reply, or else the error that says how its worker was lost."""
-        if not future.done():
-            return BrokenExecutor("every worker ended")
+        future = self._pool.schedule(worker.answer, arguments, {}, limit and limit + DEFAULT_LIMIT)
+        while not wait([future], timeout=0.1).done:
+            if not (self._pool.active or future.done()):
+                raise ChildProcessError("it ended before it began a job")
         try:
             return future.result()
-        except BrokenExecutor as error:
-            return error
-        except pebble.ProcessExpired as error:
-            _kill_process_group(error.pid)
-            file = worker.timeout_file(self._scratch, error.pid)
-            if not (file.exists() and file.stat().st_size):
-                return error
+        except pebble.ProcessExpired:
+            if not self._timeout_file.stat().st_size:
+                raise
         except TimeoutError:
             pass
-        return Reply(stopped=past_limit(time_limit or 0))
+        return Reply(stopped=past_limit(limit or 0))
 
 
 _starting = threading.RLock()
@@ -209,7 +222,7 @@ _starting = threading.RLock()
 
 @contextmanager
 def _safe_path() -> Iterator[None]:
-    with _starting, ExitStack() as stack:
+    with ExitStack() as stack:
         if "PYTHONSAFEPATH" not in os.environ:
             os.environ["PYTHONSAFEPATH"] = "1"
             stack.callback(os.environ.pop, "PYTHONSAFEPATH")
@@ -232,24 +245,44 @@ class _WorkerProcess(LokyProcess):
                 stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
             super().start()
 
-    def terminate(self) -> None:
-        _kill_process_group(self.pid)
-        super().terminate()
+    def end_now(self) -> None:
+        """Kill the process and the programs that it has started, and wait for it."""
+        if sys.platform != "win32":
+            with suppress(OSError):
+                os.killpg(self.pid, signal.SIGKILL)
+        self.terminate()
+        self.join()
 
 
 class _WorkerContext(LokyContext):
-    Process = _WorkerProcess
+    """Makes a pool's one process. It refuses a second, since a new pool replaces a dead worker."""
+
+    process: _WorkerProcess | None = None
+
+    def Process(self, **options: Any) -> _WorkerProcess:
+        if self.process is not None:
+            raise ChildProcessError("it ended before it began a job")
+        self.process = _WorkerProcess(**options)
+        return self.process
+
+    def kill_process(self) -> None:
+        if self.process is not None and self.process.pid:
+            self.process.end_now()
 
 
-def _kill_process_group(worker_id: int) -> None:
-    """Kill a worker with the programs that it has started."""
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(worker_id, signal.SIGKILL)
+def _remove(file: Path) -> None:
+    with suppress(OSError):  # On Windows, a process that is still ending may hold it open.
+        file.unlink()
 
 
-def _death(error: pebble.ProcessExpired) -> str:
+def _after_two_deaths(error: Exception) -> Reply:
+    """The reply to a job that has lost its process twice, if the job is to blame."""
+    if not isinstance(error, pebble.ProcessExpired):
+        raise InputError(
+            f"A worker process cannot be started ({error.__cause__ or error}). Check that "
+            f"{sys.executable} can import varena, and that the memory and the disk are not full."
+        )
     if error.exitcode == -9:
-        return "its process was killed, perhaps for running out of memory"
+        return Reply(stopped="its process was killed, perhaps for running out of memory")
     how = signal.strsignal(-error.exitcode) if error.exitcode < 0 else None
-    return f"its process died ({how or f'exit status {error.exitcode}'})"
+    return Reply(stopped=f"its process died ({how or f'exit status {error.exitcode}'})")

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -30,8 +29,8 @@ class WorkerSetup:
     finder: ModuleFinder
     plugin_packages: frozenset[str]
     """The top-level modules of the installed plugins."""
-    scratch: Path
-    """The pool's temporary folder."""
+    timeout_file: Path
+    """The file that the worker writes to when, and only when, it ends at the time limit."""
     working_folder: str | None
     lifeline: Connection
     """A pipe that closes when the parent process ends."""
@@ -39,12 +38,9 @@ class WorkerSetup:
     """Whether the user, and not only the pool, set PYTHONSAFEPATH."""
 
 
-def timeout_file(scratch: Path, process_id: int) -> Path:
-    """The file that a worker writes to when, and only when, it ends at the time limit."""
-    return scratch / f"{process_id}.timeout"
-
-
 _imports: ImportLog
+_pickled_shared = b""
+"""The shared arguments that were sent last."""
 
 
 def start(setup: WorkerSetup) -> None:
@@ -58,7 +54,7 @@ def start(setup: WorkerSetup) -> None:
         del os.environ["PYTHONSAFEPATH"]
     if setup.working_folder:
         os.chdir(setup.working_folder)
-    time_limits.use_watchdog(timeout_file(setup.scratch, os.getpid()))
+    time_limits.use_watchdog(setup.timeout_file)
     sys.path[:] = setup.finder.path
     _imports = ImportLog(setup.finder, setup.plugin_packages)
     sys.meta_path.insert(0, _imports)
@@ -82,12 +78,14 @@ def _end_with_parent(lifeline: Connection) -> None:
             Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def answer(request: Request, shared_file: Path | None) -> Reply:
-    """Run one job. ``shared_file`` holds the pickled shared arguments, if there are any."""
+def answer(request: Request, shared: bytes | None) -> Reply:
+    """Run one job with these pickled shared arguments. None stands for those of the last job."""
+    global _pickled_shared
+    _pickled_shared = _pickled_shared if shared is None else shared
     value, failure = b"", None
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         try:
-            value = _call(request, shared_file)
+            value = _call(request)
         except BaseException as error:
             failure = RemoteError.of(error)
     streams.flush()
@@ -96,14 +94,17 @@ def answer(request: Request, shared_file: Path | None) -> Reply:
     return Reply(value, failure, "", [str(warning.message) for warning in caught], provenance)
 
 
-def _call(request: Request, shared_file: Path | None) -> bytes:
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
+
+
+def _call(request: Request) -> bytes:
     _imports.plugin_packages |= request.packages
     for file in request.files:
         if not plugin_files.installed(file.package):
             file.install()
     try:
         function, argument = pickle.loads(request.call)
-        shared = _read_shared(shared_file) if shared_file else ()
+        shared = _unpickled(_pickled_shared) if _pickled_shared else ()
     except Exception as error:
         raise NotTransferable(f"{type(error).__name__}: {error}") from None
     with time_limits.watchdog(request.time_limit):
@@ -112,8 +113,3 @@ def _call(request: Request, shared_file: Path | None) -> bytes:
         return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     except Exception as error:
         raise NotTransferable(f"its result does not pickle: {error}") from None
-
-
-@lru_cache(maxsize=1)
-def _read_shared(file: Path) -> Any:
-    return pickle.loads(file.read_bytes())
