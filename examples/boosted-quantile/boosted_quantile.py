@@ -57,6 +57,9 @@ class BoostedQuantile(varena.QuantileModel):
     depth: int = Field(2, ge=1, le=8, description="The depth of each tree.")
     rate: float = Field(0.03, gt=0, le=1, description="The weight of each tree.")
 
+    def inputs(self) -> list[str]:
+        return []  # It reads no file, so a run may reuse its tasks.
+
     def check(self, window: varena.Window) -> None:
         if len(window.returns) < 250:
             raise varena.InputError("it needs a window of 250 days or more. Lengthen --window.")

@@ -76,6 +76,9 @@ class Deco(varena.MarginsModel):
 
     name = "deco"
 
+    def inputs(self) -> list[str]:
+        return []  # It reads no file, so a run may reuse its tasks.
+
     def estimates(self, dist):
         return isinstance(dist, varena.EllipticalDistribution)
 

@@ -13,12 +13,13 @@ from varena.cli.app import app
 from varena.data.dataset import Dataset
 from varena.progress import SILENT
 from varena.registry import Registry
+from varena.runtime.installation import source_files
 from varena.settings.study import RunSettings
 from varena.suite.definition import STANDARD, read_suite
-from varena.suite.field import Field
-from varena.suite.judging import Jury
 from varena.suite.ranking import by_task
-from varena.suite.results import read_results, source_digest
+from varena.suite.results import plugin_code_digest, read_results
+from varena.suite.runner import BenchmarkRunner
+from varena.suite.scorer import SuiteScorer
 
 PRICES = pd.read_csv(STANDARD.with_name("ecb.csv.gz"), index_col=0).loc["2006":"2009"]
 SUITE = """
@@ -110,7 +111,8 @@ def test_failing_never_helps_however_bad_the_model(suite, size):
 def test_the_command_writes_its_tables_and_resumes(suite, tmp_path):
     words = ["bench", str(suite), "--models", "ewma:decay=0.97", "--out", str(tmp_path / "out")]
     first, again = (CliRunner().invoke(app, words, env={"COLUMNS": "80"}) for _ in range(2))
-    assert "Computing" in first.stderr and "Computing" not in again.stderr
+    assert "Running" in first.stderr and "Running" not in again.stderr
+    assert "Reusing the results of historical" in again.stderr
     assert first.stdout == again.stdout
     assert "ewma:decay=0.97 / normal ranks" in first.stdout
     assert max(map(len, first.stdout.splitlines())) <= 80
@@ -146,7 +148,7 @@ def test_any_entrant_can_be_the_baseline(suite):
         (SUITE + "x = {}", "in the series 'x': it names no data"),
         (SUITE + 'x = { data = "rates.csv", colums = "USD" }', "There is no option 'colums'"),
         (SUITE + '[files.a]\npath = "rates.csv"\nsha256 = "0"', "is not the file that the suite"),
-        (SUITE + '[files.a]\npath = "x.csv"\npackage = "absent"', "pip install -U absent"),
+        (SUITE + '[files.a]\npath = "x.csv"\npackage = "absent"', "the version of absent that"),
         (SUITE.replace("draws", 'losses = "var-sd"\ndraws'), "cannot be scored by var-sd"),
         (SUITE.replace("sma/normal", "ewma-cov/normal"), "lacks some tasks"),
     ],
@@ -172,34 +174,97 @@ def test_a_hash_is_of_the_text_whatever_its_packing(suite, tmp_path):
     assert read_suite(suite).digest == before
 
 
-def test_the_digest_of_code_ignores_only_its_prose(tmp_path, monkeypatch):
-    file = tmp_path / "mine.py"
-    file.write_text("class Mine:\n    x = 1\n")
+def test_the_digest_covers_every_datum_and_setting_but_not_rounding(suite):
+    def with_returns(returns):
+        panels = (replace(panel, returns=returns), *others)
+        return replace(original, dataset=Dataset(panels)).digest
+
+    original = read_suite(suite)
+    panel, *others = original.dataset.panels
+    swapped, nudged = panel.returns.copy(), panel.returns.copy()
+    swapped[[300, 301]] = swapped[[301, 300]]
+    nudged[500] += 1e-4
+    digests = [original.digest, *map(with_returns, (-panel.returns, swapped, nudged))]
+    for old, new in [
+        ('columns = "USD,GBP"', "weights = { USD = 1, GBP = 1 }"),
+        ('columns = "USD,GBP"', "weights = { USD = 1, GBP = -1 }"),
+        ("draws = 99", "draws = 99\nseed = 5"),
+    ]:
+        suite.write_text(SUITE.replace(old, new))
+        digests.append(read_suite(suite).digest)
+    assert len(set(digests)) == len(digests)
+    assert with_returns(np.nextafter(panel.returns, np.inf)) == original.digest
+
+
+def test_a_newer_package_may_append_days_and_otherwise_the_right_version_is_named(
+    suite, tmp_path, monkeypatch
+):
+    text, before = PRICES.to_csv(lineterminator="\n").encode(), read_suite(suite).digest
+    (tmp_path / "vendor").mkdir()
     monkeypatch.syspath_prepend(tmp_path)
-    plugin, found = __import__("mine").Mine(), []
-    for body in ("    x = 1", '    """Said\n    twice."""\n\n    # Why.\n    x = 1', "    x = 2"):
-        file.write_text(f"class Mine:\n{body}\n")
-        found.append(source_digest([plugin]))
-    assert found[0] == found[1] != found[2]
+    entry = '[files."rates.csv"]\npackage = "vendor"\nversion = "1.2"\npath = "r.csv.gz"\n'
+    entry += f'lines = {len(PRICES) + 1}\nsha256 = "{sha256(text).hexdigest()}"'
+    suite.write_text(SUITE + entry)
+    later = b"2010-01-04" + b",1.5" * PRICES.shape[1] + b"\n"
+    (tmp_path / "vendor/r.csv.gz").write_bytes(gzip.compress(text + later))
+    assert read_suite(suite).digest == before
+    (tmp_path / "vendor/r.csv.gz").write_bytes(gzip.compress(text.replace(b"1.3", b"1.4")))
+    with pytest.raises(varena.InputError, match=r"pip install vendor==1\.2$"):
+        read_suite(suite)
+
+
+def test_stored_results_never_stand_in_for_an_outside_entrant_of_the_suite(suite, tmp_path):
+    def skill(size):
+        class Sized(Flat):
+            name = "sized"
+
+            def fit(self, window, previous, level):
+                return Steady(Flat(size=size), window)
+
+        table = varena.bench(suite, plugin=[Sized], models="sma", out=tmp_path / "out", jobs=1)
+        return table.set_index("model")["skill"]["sized"]
+
+    suite.write_text(SUITE.replace('"historical", "ewma"', '"sized"'))
+    first = skill(1.6)
+    shutil.copy(tmp_path / "out/results.npz", tmp_path)
+    suite.write_text('results = "results.npz"' + suite.read_text())
+    assert skill(8.0) < first
+
+
+def test_the_digest_of_code_covers_what_the_plugins_import_but_not_prose(tmp_path, monkeypatch):
+    def digest_after(name, addition):
+        files = source_files("varena_distributions")
+        name = f"varena_distributions/{name}.py"
+        (tmp_path / "edited.py").write_bytes(files[name].read_bytes() + addition)
+        files[name] = tmp_path / "edited.py"
+        monkeypatch.setattr("varena.suite.results.source_files", lambda package: files)
+        return plugin_code_digest([varena.create("distribution", "skew-t")])
+
+    before = digest_after("skew_t", b"")
+    assert digest_after("skew_t", b'# Why.\n\n"""Said\ntwice."""\n') == before
+    assert digest_after("cornish_fisher", b"x = 2\n") == before
+    assert digest_after("skew_t", b"x = 2\n") != before != digest_after("_hansen", b"x = 2\n")
 
 
 def test_the_shipped_results_are_those_of_todays_code():
     """If this fails after a change to a model or the estimation, run docs/make_bench.py."""
     standard, registry = read_suite(None), Registry.load()
-    where, jury = RunSettings(jobs=1), Jury(standard, registry)
-    stored = read_results(standard.results, Field(jury, registry, where, SILENT, None).stamps)
+    run_settings, scorer = RunSettings(jobs=1), SuiteScorer(standard, registry)
+    stored = read_results(
+        standard.results, BenchmarkRunner(scorer, registry, run_settings, SILENT, None).stamps
+    )
     assert len(standard.tasks) >= 30 and len(stored) > 80
-    shipped = by_task(jury, stored)
+    shipped = by_task(scorer, stored)
     sample = {
         "IBM": (("historical", "caviar", "gjr", "egarch"), ("skew-t", "nonparametric")),
         "stocks": (("ewma", "dcc"), ("normal", "t")),
     }
     for name, entrants in sample.items():
         panels = tuple(p for p in standard.dataset.panels if p.portfolios[0].name == name)
-        part = Jury(replace(standard, dataset=Dataset(panels)), registry)
-        field = Field(part, registry, where, SILENT, None)
-        field.face(*entrants)
-        again = by_task(part, field.standings)
+        part = SuiteScorer(replace(standard, dataset=Dataset(panels)), registry)
+        runner = BenchmarkRunner(part, registry, run_settings, SILENT, None)
+        runner.run(*entrants)
+        again = by_task(part, runner.results)
         keys = ["portfolio", "side", "level", "model", "dist"]
         expected = again[keys].merge(shipped)
         assert len(expected) == len(again) >= 16

@@ -3,6 +3,7 @@
 import threading
 from copy import deepcopy
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -290,6 +291,35 @@ def remembering_cdf(dist, z, shape):
     return StudentT.cdf(dist, z, shape)
 
 
+class TunedFit(varena.QuantileFit):
+    def __init__(self, returns, level, decay, shows_decay):
+        self.decay, self.variance, self.level = decay, returns.var(), level
+        self.shown, self.loss = {"decay": decay} if shows_decay else {}, 0.0
+        for row in returns:
+            self.loss += np.log(self.variance) + row**2 / self.variance
+            self.update(row)
+
+    params = property(lambda self: self.shown)
+
+    def forecast(self):
+        return ndtri(self.level) * self.variance**0.5, None
+
+    def update(self, row):
+        self.variance = self.decay * self.variance + (1 - self.decay) * row**2
+
+
+class Tuned(varena.QuantileModel):
+    """Its decay is tuned in a cold fit alone, and so once in each block of a run."""
+
+    name = "tuned"
+    shows_decay: ClassVar[bool] = True
+
+    def fit(self, window, previous, level):
+        decays = [previous.decay] if previous else [0.8, 0.94, 0.99]
+        fits = (TunedFit(window.returns, level, decay, self.shows_decay) for decay in decays)
+        return min(fits, key=lambda fit: fit.loss)
+
+
 BROKEN = [
     ("state", "in the next fit", tracking(copies=True, stateful=False)),
     ("state", "still take the VaR", tracking(copies=False, stateful=False)),
@@ -367,6 +397,9 @@ BROKEN = [
         "mixes the days",
         variant(StudentT, cdf=lambda s, z, shape: StudentT.cdf(s, z, shape.ravel()[:1])),
     ),
+    ("reuse", "no file or folder", variant(Smooth, inputs=lambda self: ["absent.safetensors"])),
+    ("state", "a refit keeps the 0.99", Tuned),
+    ("state", "fitted to other days", variant(Tuned, shows_decay=False)),
     ("draws", "Mend draw", variant(StudentT, draw=lambda s, rng, n, nu: rng.standard_t(nu[0], n))),
     ("mirror", "short positions", variant(SkewT, mirror=lambda self, shape: shape)),
     ("degenerate", "no exceptions", backtest(lambda s: Outcome(1 / int(s.hits.sum()), 0.5))),

@@ -1,7 +1,6 @@
 """The lines of the verdict that are about the recommendation."""
 
 import os
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from varena.prose import counted, listing, percent
 from varena.report.tables.recommended import remarks
 from varena.report.validation.evidence import ranking
 from varena.report.view import Position, View
+from varena.runtime import shell
 from varena.scoring import accuracy
 from varena.scoring.verdict import FEW_EXCEPTIONS
 from varena.settings.scoring import ScoringSettings
@@ -109,7 +109,7 @@ def tomorrow(view: View, standalone_page: bool) -> str:
     if (folder := view.result.folder) is None:
         return "varena.forecast(data, recommended=True), with this run's options"
     name = Path(os.path.abspath(folder)).name if standalone_page else str(folder)
-    return f"varena forecast {shlex.quote(name)} --recommended"
+    return f"varena forecast {shell.quote(name)} --recommended"
 
 
 def _outcome(view: View, position: Position) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -15,6 +14,7 @@ from varena.discovery import KINDS
 from varena.registry import Entry, Registry
 from varena.report.console import console, plain
 from varena.report.formats.text import print_rows
+from varena.runtime import shell
 from varena.tournament.lineups import lineups
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def show_findings(plugin: Plugin, findings: Iterable[Finding]) -> bool:
 def show_next_steps(package: Package) -> None:
     out = console()
     folder = package.folder.as_posix()
-    folder = shlex.quote(folder if package.folder.is_absolute() else f"./{folder}")
+    folder = shell.quote(folder if package.folder.is_absolute() else f"./{folder}")
     out.print(f"Wrote {plain(package.source)}\nNext:", soft_wrap=True)
     for command in (
         f"pip install -e {folder}",

@@ -1,6 +1,5 @@
 """A run in the terminal: the leaderboards, or a summary of them, and the verdict."""
 
-import shlex
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +17,7 @@ from varena.report.validation.summary import Validation
 from varena.report.validation.text import print_validation
 from varena.report.view import View
 from varena.runs.run import Run
+from varena.runtime import shell
 
 ALL_SHOWN = 40
 LEADERS = 20
@@ -141,5 +141,5 @@ def _hint(view: View, sheets: list[Sheet]) -> str:
         return ""
     if view.result.folder is None:
         return f'For every board in full: result.show(tables="{tables}")'
-    folder = shlex.quote(str(view.result.folder))
+    folder = shell.quote(str(view.result.folder))
     return f"For every board in full: varena report {folder} --tables {tables}"

@@ -1,7 +1,6 @@
 """The files that a run read: how its record names them, and that no output replaces one."""
 
 import os
-import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
@@ -9,6 +8,7 @@ from typing import Any
 
 from varena.errors import InputError
 from varena.runs.folder import FILES
+from varena.runtime import shell
 
 POSITION_KEYS = ("weights", "holdings")
 """Options of a study or a portfolio whose value, if it is text, names a file of positions."""
@@ -41,7 +41,7 @@ def portable(info: dict[str, Any]) -> dict[str, Any]:
     targets = [os.path.realpath(os.path.expanduser(p)) for p in paths if os.path.islink(p)]
     names = {*info.get("inputs", ()), *map(file_name, [*paths, *targets])}
     with suppress(ValueError):
-        for word in shlex.split(info.get("command") or ""):
+        for word in shell.split(info.get("command") or ""):
             paths.append(word.partition("=")[2] if word.startswith("--") else word)
     paths += [os.path.expanduser(path) for path in paths]
     absolute = sorted(filter(_is_absolute, paths), key=len, reverse=True)

@@ -44,7 +44,7 @@ class PluginFile:
         modules[_MAIN] = path.resolve().name, path.read_bytes()
         pending = [_MAIN]
         while pending:
-            for name in _imported(pending[-1], *modules[pending.pop()]):
+            for name in imported_names(pending[-1], *modules[pending.pop()]):
                 if name not in modules and (file := _neighbour(folder, name, finder)):
                     for parent in _parents(name):
                         modules.setdefault(parent, (parent.replace(".", "/"), None))
@@ -121,7 +121,7 @@ class PluginFile:
         return {place: source for place, source in self.modules.values() if source is not None}
 
     def moved(self, folder: str) -> PluginFile:
-        """The same package, with its files in another folder."""
+        """Return the same package with its files in another folder."""
         copy = replace(self, folder=folder)
         vars(copy)["package"] = self.package
         return copy
@@ -141,8 +141,8 @@ def _parents(name: str) -> list[str]:
     return [name[:position] for position, letter in enumerate(name) if letter == "."]
 
 
-def _imported(module: str, place: str, source: bytes | None) -> list[str]:
-    """Each name that an import statement may load, wherever it stands; parents come first."""
+def imported_names(module: str, place: str, source: bytes | None) -> list[str]:
+    """List each module that an import statement in the source may load, parents first."""
     package = module.split(".")[: None if place.endswith("/__init__.py") else -1]
     names = []
     for node in _nodes(source):
@@ -156,7 +156,7 @@ def _imported(module: str, place: str, source: bytes | None) -> list[str]:
 
 
 def _neighbour(folder: Path, name: str, finder: ModuleFinder) -> Path | None:
-    """A module's file beside the plugin, unless Python, varena or a library has that name."""
+    """Find a module beside the plugin, unless Python, varena or a library has that name."""
     top, stem = name.partition(".")[0], folder.joinpath(*name.split("."))
     file = next(filter(os.path.isfile, [stem / "__init__.py", stem.with_suffix(".py")]), None)
     if file is None or top in sys.stdlib_module_names or top in own_packages():

@@ -17,6 +17,14 @@ def command_line() -> str:
     return " ".join(map(quote, ["varena", *sys.argv[1:]]))
 
 
+def split(command: str) -> list[str]:
+    """Split a command that ``quote`` has written into its words. It may raise ``ValueError``."""
+    if sys.platform != "win32":
+        return shlex.split(command)
+    words = re.findall(r'(?:"[^"]*"|[^\s"])+', command)
+    return [word.replace("^%", "%").replace('"', "") for word in words]  # No path has a quote.
+
+
 def _quote_for_cmd(text: str) -> str:
     """cmd.exe knows only double quotes, and expands %NAME% even between them."""
     if re.fullmatch(r"[\w@+=:,./\\-]+", text):

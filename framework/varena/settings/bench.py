@@ -1,4 +1,4 @@
-"""A benchmark: what a suite's file holds, and who faces it."""
+"""A benchmark: what a suite's file holds, and who enters it."""
 
 from pydantic import Field
 
@@ -29,6 +29,10 @@ class SuiteFile(Settings):
     path: str
     package: str | None = Field(None, pattern=r"^\w+$")
     """The installed package in whose folder the path starts. It is not imported."""
+    version: str | None = Field(None, pattern=r"^[\w.]+$")
+    """A version of that package which has the file, to name if the installed one does not."""
+    lines: int | None = Field(None, ge=1)
+    """How many lines the suite uses, so that days may be appended. Default: all."""
     sha256: str | None = None
     credit: str = ""
 

@@ -1,1 +1,1 @@
-"""A benchmark suite: fixed tasks, and the results of the entrants that have faced them."""
+"""A benchmark suite: fixed tasks, and the results of the entrants that have been run on them."""

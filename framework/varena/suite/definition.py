@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import sha256
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset, Panel
 from varena.data.load import load_dataset
 from varena.digests import digest
@@ -34,7 +38,7 @@ class SuiteTask(NamedTuple):
     level: float
     panel: int
     place: int
-    """The portfolio's, in its panel."""
+    """The portfolio's index within its panel."""
 
 
 @dataclass(frozen=True)
@@ -66,40 +70,54 @@ class Suite:
 
     @cached_property
     def digest(self) -> str:
-        """Of all that decides a result. Returns are rounded, as logarithms differ by machine."""
-        data = DataSettings.model_fields.keys()
-        settings = self.study.model_dump(mode="json", exclude={"models", "dists", *data})
-        parts: list[Any] = [[(key, settings[key]) for key in _DECISIVE], self.tasks]
+        """A digest of all that decides a result: the settings, the tasks and every datum."""
+        settings = self.study.model_dump(mode="json", exclude=_NOT_DECISIVE)
+        parts: list[Any] = [sorted(settings.items()), self.tasks]
         for panel in self.dataset.panels:
-            series = [
-                panel.returns,
-                *panel.regressors.values(),
-                *(p.weights for p in panel.portfolios),
-            ]
-            parts += [panel.dates, *(f"{(values**2).sum():.10g}" for values in series)]
+            parts += [panel.assets, panel.dates, panel.unit, panel.compounding]
+            parts += [_checksum(panel.returns), _checksum(panel.levels)]
+            parts += [(name, _checksum(values)) for name, values in panel.regressors.items()]
+            parts += [(bool(held.book), _checksum(held.weights)) for held in panel.portfolios]
         return digest(parts)
 
 
-_DECISIVE = (
-    *("tails", "horizon", "scaling", "paths", "window", "expanding", "test_days", "test_start"),
-    *("refit_every", "losses", "gate", "gate_p", "significance", "draws", "seed"),
-)
+_NOT_DECISIVE = {
+    *DataSettings.model_fields,  # The data that they lead to are digested instead.
+    *NOT_TAKEN,
+    *("models", "dists", "comparisons", "ranking_p"),  # These change no entrant's own result.
+}
+
+
+def _checksum(values: Array | None) -> tuple[Any, ...]:
+    """Sums with fixed random weights, which any change of a value, a sign or the order moves.
+
+    A hash of the bytes would not do, since the last digit of a logarithm differs by machine.
+    """
+    if values is None:
+        return ()
+    # RandomState, unlike the newer generators, promises the same numbers in every version.
+    weights = np.random.RandomState(0).uniform(1, 2, values.size)
+    known, is_missing = np.nan_to_num(values.ravel()), np.isnan(values.ravel())
+    size = float(np.sqrt(np.sum(known**2))) or 1.0
+    weighted = round(1e8 * float(np.sum(weights * known)) / size)
+    return values.shape, f"{size:.8g}", weighted, digest([is_missing])
 
 
 def read_suite(path: str | os.PathLike[str] | None) -> Suite:
-    """None stands for the standard suite."""
+    """Read a suite's file and its data. None stands for the standard suite."""
     path = Path(os.path.expanduser(path or STANDARD))
     known = [*SuiteSettings.model_fields, *(k for k in Study.model_fields if k not in NOT_TAKEN)]
     options = read_study_file(path, known)
     try:
-        return _suite(path, options)
+        with TemporaryDirectory(prefix="varena-") as scratch:
+            return _suite(path, options, Path(scratch))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
 
-def _suite(path: Path, options: dict[str, Any]) -> Suite:
+def _suite(path: Path, options: dict[str, Any], scratch: Path) -> Suite:
     own = SuiteSettings.read({key: options.pop(key, None) for key in SuiteSettings.model_fields})
-    files = {name: _checked(file, path.parent) for name, file in own.files.items()}
+    files = {name: _checked(file, path.parent, scratch) for name, file in own.files.items()}
     shared = {
         key: options.pop(key) for key in ("data", *DataSettings.model_fields) if key in options
     }
@@ -156,11 +174,13 @@ def _named(name: str, dataset: Dataset) -> list[Panel]:
     ]
 
 
-def _checked(file: SuiteFile, folder: Path) -> str:
-    """The file's path, once its hash is found to be right."""
+def _checked(file: SuiteFile, folder: Path, scratch: Path) -> str:
+    """Check a data file's hash, and return its path, or that of a copy without appended lines."""
     remedy = "Restore it, or give the suite a new version and hash."
     if file.package:
-        remedy = f"Install the version that the suite was made for: pip install -U {file.package}"
+        remedy = f"Install the version of {file.package} that the suite was made with."
+        if file.version:
+            remedy = f"{remedy[:-1]}: pip install {file.package}=={file.version}"
         try:
             spec = find_spec(file.package)
         except ValueError:
@@ -171,17 +191,19 @@ def _checked(file: SuiteFile, folder: Path) -> str:
     path = folder / os.path.expanduser(file.path)
     if not os.path.isfile(path):
         raise InputError(f"there is no file {path}. {remedy}")
-    if file.sha256:
-        total = sha256()
-        try:
-            with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as stream:
-                while block := stream.read(2**20):
-                    total.update(block.replace(b"\r", b""))
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"cannot read {path} ({error}). {remedy}") from None
-        if total.hexdigest() != file.sha256.lower():
-            raise InputError(
-                f"{path} is not the file that the suite was made on: its hash is "
-                f"{total.hexdigest()}. {remedy}"
-            )
+    if not (file.sha256 or file.lines):
+        return str(path)
+    try:
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as stream:
+            text, has_more = b"".join(islice(stream, file.lines)), bool(stream.read(1))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot read {path} ({error}). {remedy}") from None
+    found = sha256(text.replace(b"\r", b"")).hexdigest()
+    if file.sha256 and found != file.sha256.lower():
+        raise InputError(
+            f"{path} is not the file that the suite was made on: its hash is {found}. {remedy}"
+        )
+    if has_more:
+        path = Path(mkdtemp(dir=scratch), path.name.removesuffix(".gz"))
+        path.write_bytes(text)
     return str(path)

@@ -1,4 +1,4 @@
-"""The entrants' standings as tables."""
+"""The entrants' results as tables."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ import pandas as pd
 
 from varena.forecast_table import BOARD
 from varena.scoring.pooling import Summed, confidence_set
-from varena.suite.judging import ALL, Jury
-from varena.suite.results import Name, Standing
+from varena.suite.results import EntrantName, EntrantResult
+from varena.suite.scorer import ALL, SuiteScorer
 
 COLUMNS = [
     *("model", "dist", "skill", "skill_low", "skill_high", "win_rate", "accurate_share"),
@@ -16,27 +16,32 @@ COLUMNS = [
 ]
 
 
-def ranked(jury: Jury, standings: dict[Name, Standing], scope: str, baseline: Name) -> pd.DataFrame:
-    """Those that entered every task of a scope, best first. ``attrs`` holds the set's caution."""
-    study, numbers = jury.suite.study, jury.scopes[scope]
-    sums = {spec: _sums(standings, f"{scope}/{spec}") for spec in jury.judges.losses}
-    first, pool = sums.pop(jury.loss), jury.pools[scope, jury.loss]
+def ranked(
+    scorer: SuiteScorer,
+    results: dict[EntrantName, EntrantResult],
+    scope: str,
+    baseline: EntrantName,
+) -> pd.DataFrame:
+    """Rank the entrants that have every task of a scope. ``attrs`` describes the p-values."""
+    study, numbers = scorer.suite.study, scorer.scopes[scope]
+    sums = {spec: _sums(results, f"{scope}/{spec}") for spec in scorer.judges.losses}
+    first, pool = sums.pop(scorer.loss), scorer.pools[scope, scorer.loss]
     losses = pool.losses(list(first.values()), min(study.levels), study.horizon)
-    comparisons = list(jury.judges.comparisons.values())
+    comparisons = list(scorer.judges.comparisons.values())
     p_values, caution, p_kind = confidence_set(comparisons, losses, study)
     win_rates = pool.win_rates(np.array([one.totals for one in first.values()]))
     days = pool.counts.sum()
     rows: list[dict[str, Any]] = []
     for (name, own), win_rate, p_value in zip(first.items(), win_rates, p_values, strict=True):
-        standing = standings[name]
+        result = results[name]
         skills = pool.skill(own.totals, first[baseline].totals, study.significance)
-        shares = standing.accurate[numbers].mean(dtype=float), standing.failed[numbers].sum() / days
-        figures = *name, *skills, win_rate, *shares, standing.seconds, 0, p_value, len(numbers)
+        shares = result.accurate[numbers].mean(dtype=float), result.failed[numbers].sum() / days
+        figures = *name, *skills, win_rate, *shares, result.seconds, 0, p_value, len(numbers)
         rows.append(dict(zip(COLUMNS, figures, strict=True)))
         for spec, others in sums.items():
             if name in others and baseline in others:
                 both = others[name].totals, others[baseline].totals
-                rows[-1][f"{spec}_skill"] = jury.pools[scope, spec].skill(
+                rows[-1][f"{spec}_skill"] = scorer.pools[scope, spec].skill(
                     *both, study.significance
                 )[0]
     table = pd.DataFrame(rows, columns=[*COLUMNS, *(f"{spec}_skill" for spec in sums)])
@@ -46,23 +51,25 @@ def ranked(jury: Jury, standings: dict[Name, Standing], scope: str, baseline: Na
     return table.reset_index(drop=True)
 
 
-def by_task(jury: Jury, standings: dict[Name, Standing]) -> pd.DataFrame:
+def by_task(scorer: SuiteScorer, results: dict[EntrantName, EntrantResult]) -> pd.DataFrame:
     """Each entrant's mean loss, accuracy and failed days on each task."""
     frames = []
-    for (model, dist), standing in standings.items():
-        table = pd.DataFrame([task[: len(BOARD)] for task in jury.suite.tasks], columns=BOARD)
-        table = table.assign(model=model, dist=dist, days=jury.pools[ALL, jury.loss].counts.sum(1))
-        table = table.assign(accurate=standing.accurate == 1, failed_days=standing.failed)
-        for (scope, spec), pool in jury.pools.items():
-            if summed := standing.summed.get(f"{scope}/{spec}"):
+    for (model, dist), result in results.items():
+        table = pd.DataFrame([task[: len(BOARD)] for task in scorer.suite.tasks], columns=BOARD)
+        table = table.assign(
+            model=model, dist=dist, days=scorer.pools[ALL, scorer.loss].counts.sum(1)
+        )
+        table = table.assign(accurate=result.accurate == 1, failed_days=result.failed)
+        for (scope, spec), pool in scorer.pools.items():
+            if summed := result.summed.get(f"{scope}/{spec}"):
                 means = summed.totals.sum(axis=1, dtype=float) / pool.counts.sum(axis=1)
-                table.loc[jury.scopes[scope], f"mean_{spec}"] = means
+                table.loc[scorer.scopes[scope], f"mean_{spec}"] = means
         frames.append(table.dropna(subset="failed_days").astype({"days": int, "failed_days": int}))
     return pd.concat(frames, ignore_index=True)
 
 
-def _sums(standings: dict[Name, Standing], key: str) -> dict[Name, Summed]:
-    found = {name: one.summed[key] for name, one in standings.items() if key in one.summed}
+def _sums(results: dict[EntrantName, EntrantResult], key: str) -> dict[EntrantName, Summed]:
+    found = {name: one.summed[key] for name, one in results.items() if key in one.summed}
     return {
         name: Summed(one.totals.astype(float), one.influence.astype(float))
         for name, one in found.items()

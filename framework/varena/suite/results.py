@@ -1,10 +1,9 @@
-"""What is kept of each entrant that has faced a suite, and the file that holds it."""
+"""What is kept of each entrant's run of a suite, and the file that holds it."""
 
 import ast
 import io
 import json
 import os
-import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,15 +12,18 @@ from typing import Any
 import numpy as np
 
 from varena.contracts.plugin import Array, Plugin
-from varena.digests import digest
+from varena.digests import source_digest
+from varena.registry import parts_of
+from varena.runtime.installation import own_packages, source_files
+from varena.runtime.plugin_files import imported_names
 from varena.scoring.pooling import Summed
 from varena.version import __version__
 
-Name = tuple[str, str]
+EntrantName = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Standing:
+class EntrantResult:
     """One entrant's record. The arrays are (tasks,), with NaN for a task that it did not enter."""
 
     accurate: Array
@@ -34,8 +36,8 @@ class Standing:
     @classmethod
     def as_stored(
         cls, accurate: Array, failed: Array, seconds: float, summed: dict[str, Summed]
-    ) -> "Standing":
-        """With the digits that a file keeps, so that a result read equals one computed."""
+    ) -> "EntrantResult":
+        """Round to the digits that a file keeps, so that a result read equals one computed."""
         rounded = {
             key: Summed(one.totals.astype(np.float32), one.influence.astype(np.float32))
             for key, one in summed.items()
@@ -43,11 +45,11 @@ class Standing:
         return cls(accurate.astype(np.float32), failed.astype(np.float32), seconds, rounded)
 
 
-def packed(standings: dict[Name, Standing], stamps: dict[str, str]) -> bytes:
-    """``stamps`` say what the results were computed from."""
+def pack_results(results: dict[EntrantName, EntrantResult], stamps: dict[str, str]) -> bytes:
+    """Return the content of a results file. ``stamps`` say what the results were computed from."""
     arrays: dict[str, Any] = {}
     entrants = []
-    for number, (name, one) in enumerate(standings.items()):
+    for number, (name, one) in enumerate(results.items()):
         entrants.append([*name, one.seconds, list(one.summed)])
         parts = (part for s in one.summed.values() for part in (s.totals, s.influence))
         arrays |= {f"{number}.{n}": x for n, x in enumerate([one.accurate, one.failed, *parts])}
@@ -56,8 +58,8 @@ def packed(standings: dict[Name, Standing], stamps: dict[str, str]) -> bytes:
     return file.getvalue()
 
 
-def read_results(path: Path, stamps: dict[str, str]) -> dict[Name, Standing]:
-    """Nothing, unless the file is whole and has these stamps."""
+def read_results(path: Path, stamps: dict[str, str]) -> dict[EntrantName, EntrantResult]:
+    """Read a results file. It gives nothing unless it is whole and has these stamps."""
     found = {}
     try:
         if not os.path.isfile(path):
@@ -71,29 +73,39 @@ def read_results(path: Path, stamps: dict[str, str]) -> dict[Name, Standing]:
                     stored[f"{number}.{n}"] for n in range(2 + 2 * len(keys))
                 )
                 summed = dict(zip(keys, map(Summed, parts[::2], parts[1::2]), strict=True))
-                found[str(model), str(dist)] = Standing(accurate, failed, float(seconds), summed)
+                found[str(model), str(dist)] = EntrantResult(
+                    accurate, failed, float(seconds), summed
+                )
     except Exception:  # An archive can be damaged in many ways, and is then made again.
         return {}
     return found
 
 
-def source_digest(plugins: Iterable[Plugin]) -> str:
-    """Of the code of the plugins' packages, without its comment lines and docstrings."""
-    modules = {type(plugin).__module__.partition(".")[0] for plugin in plugins} - {"varena"}
-    parts = []
-    for module in (sys.modules[name] for name in sorted(modules)):
-        files = [
-            f for folder in getattr(module, "__path__", ()) for f in Path(folder).rglob("*.py")
-        ]
-        for file in sorted(files or [Path(str(module.__file__))], key=Path.as_posix):
-            parts.append(_code(file.read_text("utf-8")))
-    return digest(parts)
+def plugin_code_digest(plugins: Iterable[Plugin]) -> str:
+    """A digest of the built-in plugins' modules, and of those beside them that they import.
+
+    Comments and docstrings do not count, and nor do the modules of plugins that are not given.
+    """
+    packages = own_packages() - {"varena"}
+    files = {
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): file
+        for package in packages
+        for name, file in source_files(package).items()
+    }
+    waiting = [type(part).__module__ for plugin in plugins for part in parts_of(plugin)]
+    sources: dict[str, bytes] = {}
+    while waiting:
+        if (name := waiting.pop()) in files and name not in sources:
+            sources[name] = files[name].read_bytes()
+            waiting += imported_names(name, files[name].as_posix(), sources[name])
+    return source_digest(_code(sources[name]) for name in sorted(sources))
 
 
-def _code(source: str) -> str:
-    lines = source.split("\n")
+def _code(source: bytes) -> bytes:
+    """Source code without its docstrings, comment lines and blank lines."""
+    lines = source.splitlines()
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             last = node.end_lineno or node.lineno
-            lines[node.lineno - 1 : last] = [""] * (last - node.lineno + 1)
-    return "\n".join(line for line in lines if line.strip()[:1] not in ("", "#"))
+            lines[node.lineno - 1 : last] = [b""] * (last - node.lineno + 1)
+    return b"\n".join(line for line in lines if line.strip()[:1] not in (b"", b"#"))

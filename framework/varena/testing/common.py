@@ -5,6 +5,11 @@ from typing import Any
 
 import cloudpickle
 
+from varena.contracts.distribution import Distribution
+from varena.contracts.model import MomentModel, QuantileModel
+from varena.errors import NotApplicable
+from varena.isolation.inputs import input_files
+from varena.registry import outside_parts
 from varena.testing.case import Case, Failure, Inputs, checks, expect, expect_same
 
 UNITS = (2.0**-10, 2.0**7)
@@ -58,6 +63,20 @@ def inputs(case: Case) -> None:
     expect(not changed, f"It changed its input ({changed}). {remedy}")
     if refusal:
         raise Failure(f"It fails on the read-only arrays of a run. {remedy}") from refusal
+
+
+@checks(Case)
+def reuse(case: Case) -> None:
+    """The files that it declares exist, so a run can reuse its tasks."""
+    if input_files(case.plugin) is not None:
+        return
+    has_tasks = isinstance(case.plugin, MomentModel | QuantileModel | Distribution)
+    if not (has_tasks and outside_parts([case.plugin])):
+        raise NotApplicable("it need declare none")
+    raise NotApplicable(
+        "it has no inputs(), so its tasks are computed on every run. Return the files that it "
+        "reads, or [] if there are none"
+    )
 
 
 @checks(Case)

@@ -215,10 +215,10 @@ def cases(model: Any, fat: Distribution) -> list[ModelCase]:
     """A moment model is tried with the normal distribution, and with the t if it estimates it."""
     if model.kind == "quantile":
         return [QuantileCase(model, LEVEL)]
-    normal: list[ModelCase] = [MomentCase(model, Gaussian())]
-    return normal + [MomentCase(model, fat, f"Fitted with {fat.name}.")] * bool(
-        model.estimates(fat)
-    )
+    found: list[ModelCase] = [MomentCase(model, Gaussian())]
+    if model.estimates(fat):
+        found.append(MomentCase(model, fat, f"Fitted with {fat.name}."))
+    return found
 
 
 class _AnyRegressor(Regressors):

@@ -7,7 +7,7 @@ import numpy as np
 
 from varena.contracts.fit import observes_days
 from varena.contracts.regressors import Regressors
-from varena.errors import NotApplicable
+from varena.errors import FitError, NotApplicable
 from varena.estimation.filter import RecursionFit
 from varena.testing.case import checks, expect, expect_same, gap
 from varena.testing.fits import ModelCase
@@ -20,6 +20,10 @@ VAR = "the VaR"
 DECLARE = (
     "A run starts each block of days from a cold fit, and with daily refits never calls update(), "
     "so that state is lost. Set stateful = True, and in fit() copy the state from previous."
+)
+CHOSEN_ONCE = (
+    "A run starts each block of days from a cold fit, so that choice would be made again in each "
+    "block. Set stateful = True to make it once, or make it afresh in every fit()."
 )
 
 
@@ -56,6 +60,7 @@ def state(case: ModelCase) -> None:
     """Nothing that it learns from day to day is lost in a run."""
     if is_stateful(case.plugin):
         return _is_carried(case)
+    _inherits_no_choice(case)
     after_losses = case.plugin.fit(case.window(), _through(case, -1, DAYS), case.dist_or_level)
     expect_same(
         case.read(after_losses),
@@ -67,8 +72,37 @@ def state(case: ModelCase) -> None:
         _is_rebuilt(case)
 
 
+def _inherits_no_choice(case: ModelCase) -> None:
+    """A choice made once and copied from ``previous``, such as a tuned decay, is a state too.
+
+    It shows once ``previous`` comes from a market in which another choice would have been made.
+    """
+    window, days = case.window(), np.arange(len(case.window().returns))
+    shuffled = window.returns[np.random.default_rng(6).permutation(days)]
+    clustered = (window.returns.T * np.exp(np.sin(days / 8))).T
+    for returns in (shuffled, clustered):
+        other = case.with_returns(returns, days)
+        try:
+            elsewhere = case.plugin.fit(other, None, case.dist_or_level)
+            warm = case.plugin.fit(window, elsewhere, case.dist_or_level)
+        except FitError:
+            continue
+        if not case.fitted.params:
+            message = f"When previous was fitted to other days, {{}}. {CHOSEN_ONCE}"
+            expect_same(case.read(warm), case.read(case.fitted), 0.02, message)
+        # An optimiser may stick at a bound or a local peak, but not at both windows' estimates.
+        for name, own in case.fitted.params.items():
+            if (theirs := elsewhere.params.get(name)) != own and warm.params.get(name) == theirs:
+                back = case.plugin.fit(other, case.fresh(), case.dist_or_level)
+                expect(
+                    back.params.get(name) != own,
+                    f"A cold fit gives {name} = {own:.3g}, but a refit keeps the {theirs:.3g} of "
+                    f"previous. {CHOSEN_ONCE}",
+                )
+
+
 def _through(case: ModelCase, sign: int, days: int, then_window: bool = False) -> Any:
-    """A fit after some days that are all losses, or all gains."""
+    """Return a fit that has been updated with some days that are all losses, or all gains."""
     fit, returns = case.fresh(), case.window().returns
     for day in range(days):
         case.update(fit, sign * np.abs(returns[day]), day)

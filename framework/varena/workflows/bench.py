@@ -1,4 +1,4 @@
-"""Place models among those that have faced a benchmark suite."""
+"""Place models among those that have been run on a benchmark suite."""
 
 import os
 from contextlib import nullcontext
@@ -20,9 +20,9 @@ from varena.settings.bench import BenchSettings
 from varena.settings.keywords import takes
 from varena.settings.study import RunSettings
 from varena.suite.definition import Suite, read_suite
-from varena.suite.field import Field
-from varena.suite.judging import ALL, PORTFOLIOS, Jury
 from varena.suite.ranking import by_task, ranked
+from varena.suite.runner import BenchmarkRunner
+from varena.suite.scorer import ALL, PORTFOLIOS, SuiteScorer
 from varena.workflows import inputs
 
 NOT_TAKEN = ("show",)
@@ -56,41 +56,41 @@ def bench(
 def run_bench(
     path: Any, options: dict[str, Any], progress: Progress, writes: bool = False
 ) -> list[Table]:
-    """A table for each scope. If it ``writes``, there is a folder even without ``out``."""
+    """Return a table for each scope. If it ``writes``, there is a folder even without ``out``."""
     options = {key: value for key, value in options.items() if value is not None}
     registry = inputs.load_plugins(options, progress)
-    settings, where = inputs.share_out(options, BenchSettings, RunSettings)
+    settings, run_settings = inputs.share_out(options, BenchSettings, RunSettings)
     suite = read_suite(path)
-    jury = Jury(suite, registry)
+    scorer = SuiteScorer(suite, registry)
     inputs.warn(suite.dataset.warnings, progress)
     days = sum(len(suite.dates(task)) for task in suite.tasks)
     progress.say(f"{suite.title}: {counted(len(suite.tasks), 'task')}, {days:,} forecasts each.")
     name = f"bench-{Path(path).stem}" if path else "bench"
-    out = where.out or (writes and inputs.usual_folder(name, [str(path)], settings))
+    out = run_settings.out or (writes and inputs.usual_folder(name, [str(path)], settings))
     with claim(out, progress.warn) if out else nullcontext() as folder:
-        field = Field(jury, registry, where, progress, folder)
-        placed = field.enter(settings)
-        baseline = field.baseline(settings.baseline or suite.baseline)
+        runner = BenchmarkRunner(scorer, registry, run_settings, progress, folder)
+        placed = runner.enter(settings)
+        baseline = runner.baseline(settings.baseline or suite.baseline)
         titles = {ALL: "tasks", PORTFOLIOS: "tasks of several assets"}
         logarithmic = {
-            spec: loss.role == "logarithmic" for spec, loss in jury.judges.losses.items()
+            spec: loss.role == "logarithmic" for spec, loss in scorer.judges.losses.items()
         }
         tables = [
             Table(
                 f"{suite.title}: {len(numbers)} {titles[scope]}",
-                ranked(jury, field.standings, scope, baseline),
+                ranked(scorer, runner.results, scope, baseline),
                 baseline,
                 placed,
                 suite.study.significance,
                 logarithmic,
             )
-            for scope, numbers in jury.scopes.items()
+            for scope, numbers in scorer.scopes.items()
         ]
         shown = set(zip(*(overall(tables)[key] for key in ("model", "dist")), strict=True))
-        for entrant in field.standings.keys() - shown:
+        for entrant in runner.results.keys() - shown:
             progress.warn(f"{entrant_label(*entrant)} has no place: it lacks some tasks' losses.")
         if folder:
-            _write(folder, suite, tables, by_task(jury, field.standings))
+            _write(folder, suite, tables, by_task(scorer, runner.results))
             progress.say(f"The tables are in {folder}: bench.csv, bench.tex, bench.md, tasks.csv.")
     return tables
 

@@ -33,8 +33,8 @@ from varena.tournament.replications import Process, replications, true_plan
 from varena.tournament.task import Output, Task
 from varena.workflows import inputs
 from varena.workflows.finish import publish
-from varena.workflows.process import true_process
 from varena.workflows.tournament import describe, limit_covariances
+from varena.workflows.true_process import true_process
 
 BATCH = 600_000
 """About the most rows of forecasts that are held at once, beside those that are kept."""

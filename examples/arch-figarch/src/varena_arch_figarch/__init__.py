@@ -58,6 +58,9 @@ class ArchFigarch(varena.VarianceModel):
 
     lags: int = Field(1000, ge=10, description="How many past days are summed.")
 
+    def inputs(self) -> list[str]:
+        return []  # It reads no file, so a run may reuse its tasks.
+
     def fit(
         self, window: varena.Window, previous: ArchFit | None, dist: varena.Distribution
     ) -> ArchFit:

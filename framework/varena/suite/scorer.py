@@ -1,4 +1,4 @@
-"""Turns an entrant's forecasts of a suite's tasks into its standing."""
+"""Turns an entrant's forecasts of a suite's tasks into its losses, accuracy and failures."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -20,14 +20,16 @@ from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured, measure
 from varena.scoring.pooling import Pool, Summed
 from varena.suite.definition import Suite
-from varena.suite.results import Name, Standing
+from varena.suite.results import EntrantName, EntrantResult
 from varena.tournament.screening import Precedent, var_limit
 
 ALL, PORTFOLIOS = "all", "portfolios"
 """The scopes: every task, and those with several assets, which covariance models can enter."""
 
 
-class Jury:
+class SuiteScorer:
+    """Scores forecasts by a suite's losses and gate, and pools the losses over its tasks."""
+
     def __init__(self, suite: Suite, registry: Registry) -> None:
         self.suite, self.judges = suite, Judges.of(suite.study, registry)
         self.loss = next(iter(self.judges.losses))
@@ -46,13 +48,14 @@ class Jury:
                     raise InputError(f"The suite cannot be scored by {spec}: {reason}.") from None
         self._draws = lru_cache(None)(lambda days: Draws(suite.study.seed, suite.study.draws))
 
-    def standings(
-        self, forecasts: pd.DataFrame, seconds: dict[Name, float]
-    ) -> dict[Name, Standing]:
+    def results(
+        self, forecasts: pd.DataFrame, seconds: dict[EntrantName, float]
+    ) -> dict[EntrantName, EntrantResult]:
+        """Score each entrant of a forecast table. ``seconds`` is the CPU time that each took."""
         tasks = self.suite.tasks
         numbers = {task[: len(BOARD)]: number for number, task in enumerate(tasks)}
-        counts: dict[Name, Array] = defaultdict(lambda: np.full((2, len(tasks)), np.nan))
-        daily: dict[tuple[Name, str, int], Array | None] = {}
+        counts: dict[EntrantName, Array] = defaultdict(lambda: np.full((2, len(tasks)), np.nan))
+        daily: dict[tuple[EntrantName, str, int], Array | None] = {}
         for board in Boards(forecasts, None):
             number = numbers[tuple(board.key.values())]
             for entrant in board.entrants:
@@ -72,7 +75,7 @@ class Jury:
                         summed[f"{scope}/{spec}"] = (
                             one if whole else Summed(one.totals, np.empty(0))
                         )
-            found[name] = Standing.as_stored(accurate, failed, seconds.get(name, 0.0), summed)
+            found[name] = EntrantResult.as_stored(accurate, failed, seconds.get(name, 0.0), summed)
         return found
 
     def _passes(self, entrant: Entrant) -> bool:

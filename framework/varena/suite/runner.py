@@ -1,4 +1,4 @@
-"""The entrants of a benchmark: read from stored results where those still hold, else computed."""
+"""Gets the results of a benchmark's entrants: from a file if that still holds, or by running."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -9,14 +9,20 @@ from varena.errors import InputError
 from varena.forecast_table import ENTRANT, FAILED, entrant_label
 from varena.progress import Aside, Progress
 from varena.prose import counted
-from varena.registry import Registry, parts_of
+from varena.registry import Registry, outside_parts
 from varena.runs.folder import write_whole
 from varena.runtime.installation import LOADED_CODE, library_versions
 from varena.scoring.judges import find_entrant
 from varena.settings.bench import BenchSettings
 from varena.settings.study import RunSettings
-from varena.suite.judging import ALL, Jury
-from varena.suite.results import Name, Standing, packed, read_results, source_digest
+from varena.suite.results import (
+    EntrantName,
+    EntrantResult,
+    pack_results,
+    plugin_code_digest,
+    read_results,
+)
+from varena.suite.scorer import ALL, SuiteScorer
 from varena.tournament.assemble import assemble
 from varena.tournament.entrants import enter_models, innermost
 from varena.tournament.execute import execute
@@ -27,72 +33,77 @@ from varena.tournament.task import Output, Task
 RESULTS_FILE, PROGRESS_FILE = "results.npz", "progress.npz"
 
 
-class Field:
+class BenchmarkRunner:
+    """Collects in ``results`` the record of each entrant on one suite."""
+
     def __init__(
         self,
-        jury: Jury,
+        scorer: SuiteScorer,
         registry: Registry,
-        where: RunSettings,
+        run_settings: RunSettings,
         progress: Progress,
         folder: Path | None,
     ) -> None:
-        self.jury, self.suite, self.registry = jury, jury.suite, registry
-        self.where, self.progress, self.folder = where, progress, folder
-        self.standings: dict[Name, Standing] = {}
+        self.scorer, self.suite, self.registry = scorer, scorer.suite, registry
+        self.run_settings, self.progress, self.folder = run_settings, progress, folder
+        self.results: dict[EntrantName, EntrantResult] = {}
         study = self.suite.study
         self.models = study.models or (DEFAULT_LINEUP,)
         self.dists = expand_dists(study.dists or DEFAULT_DISTS, registry)
         plugins = [entry.model for entry in enter_models(self.models, registry).values()]
         plugins += [registry.create("distribution", spec) for spec in self.dists]
-        field = digest([self.models, self.dists, source_digest(plugins)])
-        self.stamps = {"suite": self.suite.digest, "field": field}
-        self.exact = {
-            "suite": self.suite.digest,
-            "code": digest([LOADED_CODE, library_versions()]),
-        }
-        self.kept: dict[Name, Standing] = {}
-        """Those that the folder holds: of built-in plugins alone, so ``exact`` vouches for them."""
-        if folder and not where.fresh:
-            self.kept = read_results(folder / PROGRESS_FILE, self.exact)
+        self.has_outside_entrants = bool(outside_parts(plugins))
+        entrants = digest([self.models, self.dists, plugin_code_digest(plugins)])
+        self.stamps = {"suite": self.suite.digest, "field": entrants}
+        """What a suite's stored results must have been computed from."""
+        code = digest([LOADED_CODE, library_versions()])
+        self.resume_stamps = {"suite": self.suite.digest, "code": code}
+        self.resumed: dict[EntrantName, EntrantResult] = {}
+        """The results of built-in entrants that an earlier run left in the folder."""
+        if folder and not run_settings.fresh:
+            self.resumed = read_results(folder / PROGRESS_FILE, self.resume_stamps)
 
-    def enter(self, settings: BenchSettings) -> set[Name]:
-        """Gather every standing, and return the entrants that the user brought."""
-        results, registry = self.suite.results, self.registry
-        if results and not settings.recompute:
-            self.standings = read_results(results, self.stamps)
-            if not self.standings:
+    def enter(self, settings: BenchSettings) -> set[EntrantName]:
+        """Gather every entrant's result, and return the entrants that the user brought."""
+        file, registry = self.suite.results, self.registry
+        if file and not settings.recompute:
+            self.results = read_results(file, self.stamps)
+            if self.results:
+                self.progress.announce(f"Reusing the suite's stored results from {file.name}.")
+            else:
                 self.progress.warn(
-                    f"{results.name} is missing, or was made from other data, settings or code. "
+                    f"{file.name} is missing, or was made from other data, settings or code. "
                     "The suite's entrants are computed again."
                 )
-        complete = bool(self.standings)
+        # A stamp cannot vouch for an outside plugin's weights, so such an entrant is always run.
+        complete = bool(self.results) and not self.has_outside_entrants
         own_dists = settings.dists or tuple(registry.own("distribution"))
         models = settings.models or tuple(registry.own("model"))
         dists = settings.dists or (*(self.dists if models else ()), *own_dists)
         if dists and not models:
             models = (self.suite.baseline.partition("/")[0].strip(),)
-        placed = self.face(models, dists) if models else set()
+        placed = self.run(models, dists) if models else set()
         if not complete:
-            own = self.face(self.models, self.dists)
+            own = self.run(self.models, self.dists)
             if self.folder:
-                standings = {name: self.standings[name] for name in sorted(own)}
-                write_whole(self.folder / RESULTS_FILE, packed(standings, self.stamps))
+                results = {name: self.results[name] for name in sorted(own)}
+                write_whole(self.folder / RESULTS_FILE, pack_results(results, self.stamps))
         return placed
 
-    def baseline(self, text: str) -> Name:
-        """It is computed if it is not yet in the field."""
+    def baseline(self, text: str) -> EntrantName:
+        """Find the baseline among the entrants, and run it if it is not yet one of them."""
         try:
-            name = find_entrant(text, self.standings, "The baseline")
+            name = find_entrant(text, self.results, "The baseline")
         except InputError:
             model, _, dist = (part.strip() for part in text.partition("/"))
-            self.face((model,), (dist,) if dist else self.dists)
-            name = find_entrant(text, self.standings, "The baseline")
-        if f"{ALL}/{self.jury.loss}" not in self.standings[name].summed:
+            self.run((model,), (dist,) if dist else self.dists)
+            name = find_entrant(text, self.results, "The baseline")
+        if f"{ALL}/{self.scorer.loss}" not in self.results[name].summed:
             raise InputError(f"The baseline '{text}' lacks some tasks. Give another --baseline.")
         return name
 
-    def face(self, models: tuple[str, ...], dists: tuple[str, ...]) -> set[Name]:
-        """One model at a time, which bounds the memory; but a combination needs its members."""
+    def run(self, models: tuple[str, ...], dists: tuple[str, ...]) -> set[EntrantName]:
+        """Run one model at a time, which bounds the memory, unless a combination needs them all."""
         entered, found = enter_models(models, self.registry), set()
         bases = {label: entry.base for label, entry in entered.items() if entry.base}
         combined = any(entry.model.kind == "combination" for entry in entered.values())
@@ -126,34 +137,36 @@ class Field:
         for warning in plan.warnings:
             if warning != plan.unsuited:
                 self.progress.warn(warning)
-        built_in = all(self.registry.is_built_in(x) for p in plan.plugins for x in parts_of(p))
-        lasting = built_in and not plan.combinations  # A combination's label omits its members.
-        known = self.kept | self.standings
-        if lasting and all(name in known for name in plan.entrants):
-            self.standings |= {name: known[name] for name in plan.entrants}
+        built_in = not outside_parts(plan.plugins)
+        cacheable = built_in and not plan.combinations  # A combination's label omits its members.
+        known, title = self.resumed | self.results, ", ".join(plan.study.models[:3])
+        if cacheable and all(name in known for name in plan.entrants):
+            if not self.results.keys() >= set(plan.entrants):
+                self.progress.announce(f"Reusing the results of {title} from {self.folder}.")
+            self.results |= {name: known[name] for name in plan.entrants}
             return
-        title, seconds = ", ".join(plan.study.models[:3]), defaultdict[Name, float](float)
-        self.progress.say(f"Computing {title}.")
+        seconds = defaultdict[EntrantName, float](float)
+        self.progress.say(f"Running {title}.")
         aside = Aside(self.progress, title)
-        outputs = execute(plan, self.where, aside, None if lasting else self.folder)
-        whole = []
+        outputs = execute(plan, self.run_settings, aside, None if cacheable else self.folder)
+        ended = []
 
         def timed(outputs: Iterable[tuple[Task, Output]]) -> Iterator[tuple[Task, Output]]:
             for task, output in outputs:
-                whole.append(output.seconds is not None)
+                ended.append(output.seconds is not None)
                 for name in plan.entrants_of([task]):
                     seconds[name] += output.seconds or 0
                 yield task, output
 
         forecasts = assemble(plan, timed(outputs)).forecasts
-        found = self.jury.standings(forecasts, seconds)
+        found = self.scorer.results(forecasts, seconds)
         for name, causes in forecasts[forecasts["status"] == FAILED].groupby(ENTRANT)["note"]:
             say = self.progress.say if built_in else self.progress.warn
             say(
                 f"{entrant_label(*name)} failed {counted(len(causes), 'forecast')}; most often, "
                 f"{causes.mode()[0].rstrip('.')}."
             )
-        self.standings |= found
-        if self.folder and lasting and all(whole):
-            self.kept |= found
-            write_whole(self.folder / PROGRESS_FILE, packed(self.kept, self.exact))
+        self.results |= found
+        if self.folder and cacheable and all(ended):
+            self.resumed |= found
+            write_whole(self.folder / PROGRESS_FILE, pack_results(self.resumed, self.resume_stamps))
