@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 
@@ -69,7 +70,9 @@ class Filter:
         self._regressor_names, states = model.step_regressors, model.state_size
         self.state = np.empty(states + len(self._regressor_names))
         self._history = np.empty((len(self.state), len(window.returns)))
-        self.regressor_scales: dict[str, float] = dict(getattr(mean, "regressor_scales", ()))
+        self.regressor_scales: dict[str, float] = {}
+        if isinstance(mean, Armax):
+            self.regressor_scales |= mean.regressor_scales
         for row, name in enumerate(self._regressor_names, states):
             values = window.regressors[name]
             self.regressor_scales[name] = size = float(np.abs(values).sum()) / len(values) or 1.0
@@ -232,7 +235,7 @@ class Filter:
         shapes : int
             How many parameters, at the end of ``x``, are the distribution's.
         """
-        if type(self) is Filter and self.mean.size <= 1 and shapes == self._shapes:
+        if shapes == self._shapes and self._has_constant_mean_loglik():
             return self._constant_mean_loglik(x)
         gradient, split = np.zeros(len(x)), len(x) - shapes
         shocks, variances = self.forward(x)
@@ -242,6 +245,15 @@ class Filter:
         )
         self.backward(x, d_shocks, d_variances, gradient)
         return value, gradient
+
+    def _objective(self) -> Callable[[Array], tuple[float, Array]]:
+        """Return ``loglik`` as a function of ``x`` alone, for ``maximise``."""
+        if self._has_constant_mean_loglik():
+            return self._constant_mean_loglik
+        return lambda x: self.loglik(x, self._shapes)
+
+    def _has_constant_mean_loglik(self) -> bool:
+        return type(self) is Filter and self.mean.size <= 1
 
     def _constant_mean_loglik(self, x: Array) -> tuple[float, Array]:
         """Compute ``loglik`` for a constant mean or none, skipping the overridable methods.

@@ -246,16 +246,12 @@ class _Search:
         initial_value = value
         age = previous.age + ageing if previous else 0
         if previous is None or age > MAX_HESSIAN_AGE * size:
-            information = (
-                self.information(space.invert_reciprocals(x))
-                if self.information and not previous
-                else None
-            )
+            information = None
+            if self.information and previous is None:
+                information = self.information(space.invert_reciprocals(x))
+            inverse = self._inverse_hessian(x, gradient, information)
             # An approximate Hessian counts as old, so it is computed again before a failure.
-            inverse, age = (
-                self._inverse_hessian(x, gradient, information),
-                int(information is not None),
-            )
+            age = 0 if information is None else 1
         else:
             inverse = previous.inverse.copy()
         updates, trusted, converged = 0, TRUSTED_UPDATES + size, False
@@ -282,15 +278,8 @@ class _Search:
                 break
             inverse, age, updates = self._inverse_hessian(x, gradient), 0, 0
         self.gained = value - initial_value
-        return Optimum(
-            space.invert_reciprocals(x),
-            value,
-            converged,
-            self.evaluations,
-            inverse,
-            age,
-            _space=space,
-        )
+        x = space.invert_reciprocals(x)
+        return Optimum(x, value, converged, self.evaluations, inverse, age, _space=space)
 
     def polish(self, local: Optimum) -> Optimum:
         """Take a few more steps, to fix the estimates to more digits than a forecast needs."""

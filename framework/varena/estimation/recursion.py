@@ -142,12 +142,9 @@ class Recursion(Equations):
         if previous is not None and scale is previous_scale:
             source = self.filter(window, dist, previous.scale)
             space, shapes, last_optimum = previous.space, previous.shapes, previous.optimum
-            previous_filter = previous.filter
-            if type(source) is Filter and (previous_filter.model, previous_filter.dist) == (
-                self,
-                dist,
-            ):
-                source.sweeps = previous_filter.sweeps
+            earlier = previous.filter
+            if type(source) is Filter and (earlier.model, earlier.dist) == (self, dist):
+                source.sweeps = earlier.sweeps
         else:
             self._check_step(dist)
             source = self.filter(window, dist, scale)
@@ -207,7 +204,7 @@ def _maximise_likelihood(
         return [*probes(), *map(space.point, nested)]
 
     return maximise(
-        lambda x: source.loglik(x, shapes),
+        source._objective(),
         space,
         last_optimum,
         starts,

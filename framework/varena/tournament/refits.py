@@ -63,7 +63,7 @@ class History:
         self.regressors = regressors_for(task.model, panel, self.offset, task.stop - 1)
         """The returns, levels, dates and regressors all start at row ``offset``."""
         self._reads_regressors = bool(regressor_names(task.model))
-        moves = np.abs(returns).reshape(len(returns), -1).max(axis=1)
+        moves = np.abs(returns) if returns.ndim == 1 else np.abs(returns).max(axis=1)
         self._largest_moves: list[float] = np.maximum.accumulate(moves).tolist()
 
     def window(self, row: int, days: int = 0) -> Window:
@@ -151,7 +151,7 @@ class BookHistory(History):
 
 def _read_only_copy(values: Array) -> Array:
     copy = values.copy()
-    copy.setflags(write=False)
+    copy.setflags(False)  # The argument is ``write``; by keyword it costs as much as the copy.
     return copy
 
 
