@@ -11,7 +11,7 @@ from varena.runtime import shell
 
 @pytest.fixture
 def windows(monkeypatch):
-    argv = ["varena.exe", "run", r"C:\My data\fx.csv", r"--out=D:\runs\a"]
+    argv = ["varena.exe", "run", r"C:\My data\fx.csv", r"--out=D:\runs\a.1"]
     monkeypatch.setattr(shell, "sys", SimpleNamespace(platform="win32", argv=argv))
 
 
@@ -38,6 +38,6 @@ def test_cmd_gets_double_quotes_and_expands_nothing(windows, word, quoted):
 
 
 def test_a_windows_command_is_recorded_without_its_folders(windows):
-    assert shell.command_line() == r'varena run "C:\My data\fx.csv" --out=D:\runs\a'
+    assert shell.command_line() == r'varena run "C:\My data\fx.csv" --out=D:\runs\a.1'
     info = {"command": shell.command_line(), "sources": [], "study": {}}
-    assert portable(info)["command"] == 'varena run "fx.csv" --out=a'
+    assert portable(info)["command"] == 'varena run "fx.csv" --out=a.1'
