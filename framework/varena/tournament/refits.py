@@ -151,7 +151,8 @@ class BookHistory(History):
 
 def _read_only_copy(values: Array) -> Array:
     copy = values.copy()
-    copy.setflags(False)  # The argument is ``write``; by keyword it costs as much as the copy.
+    # The argument is ``write``. Passing it by keyword would take as long as the copy does.
+    copy.setflags(False)  # type: ignore[call-arg]
     return copy
 
 
