@@ -38,7 +38,7 @@ def run_and_show(data: Any, options: dict[str, Any]) -> None:
 
 
 def show_result(result: Any) -> None:
-    """The exit status is 1 if no entrant has a loss: a scheduled job must notice."""
+    """Print a result. Exit with 1 if no entrant has a loss, so that a scheduled job notices."""
     from varena.report.terminal import show
 
     show(result)

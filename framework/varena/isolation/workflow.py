@@ -51,7 +51,13 @@ def current_workflow() -> Workflow | None:
 
 @contextmanager
 def workflow_scope() -> Iterator[None]:
-    """Mark a workflow, usually as its decorator. Its workers end when it does."""
+    """Mark a workflow, usually as its decorator. Its workers end when it does.
+
+    Within another workflow, it is a step of that one.
+    """
+    if current_workflow() is not None:
+        yield
+        return
     with Workflow() as workflow:
         workflow.callback(_current.reset, _current.set(workflow))
         try:

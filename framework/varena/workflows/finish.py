@@ -25,6 +25,27 @@ from varena.version import __version__
 LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow")
 
 
+def run_record(
+    command: str,
+    study: dict[str, Any],
+    sources: list[str],
+    data: str,
+    data_hash: str,
+    plugins: dict[str, str],
+    warnings: list[str],
+) -> dict[str, Any]:
+    """Start ``run.json`` with what every kind of run records. ``data`` describes what was read."""
+    return {
+        "command": command,
+        "study": study,
+        "sources": sources,
+        "data": data,
+        "data_hash": data_hash,
+        "plugins": plugins,
+        "warnings": warnings,
+    }
+
+
 @workflow_scope()
 def finish(
     forecasts: pd.DataFrame,
@@ -38,7 +59,7 @@ def finish(
     recommendation: Recommendation | None = None,
     study: dict[str, Any] | None = None,
 ) -> Result:
-    """``out`` is a folder that the caller has claimed, or None to write nothing.
+    """Score the forecasts, and write the result to ``out``, a claimed folder, unless it is None.
 
     ``data`` is what ``data.npz`` is to hold, and ``study`` the options of ``study.toml``.
     """
@@ -69,6 +90,7 @@ def publish(
     recommended: pd.DataFrame | None = None,
     study: dict[str, Any] | None = None,
 ) -> Result:
+    """Put scored forecasts together as a ``Result``, and write it to any ``out``."""
     if out is not None:
         refuse_inputs_in(out, info)
     stored = portable(info)  # A result that is not stored keeps its paths as they were given.

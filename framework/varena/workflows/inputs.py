@@ -30,31 +30,46 @@ PLUGIN_LISTS = ("models", "dists", "tests", "losses", "comparisons", "gate")
 SINGLE_PLUGINS = ("model", "dist", "against", "true_model", "true_dist")
 
 
-def gather(
-    data: Any, options: Mapping[str, Any], unused: Collection[str] = ()
-) -> tuple[Any, dict[str, Any]]:
-    """The data and the options. If a study file heads the data, the options override its own.
+def split_study_file(data: Any, *classes: type[Settings]) -> tuple[Any, dict[str, Any]]:
+    """If a study file heads the data, read it as options of these classes.
+
+    It returns the data that follow the file, or else those that it names, or None; and its options.
+    """
+    first, *rest = listed(data) or [None]
+    if any(map(is_study_file, rest)):
+        raise InputError("Give one study file, and put it before the data.")
+    if not is_study_file(first):
+        return data, {}
+    written = read_study_file(first, [key for cls in classes for key in cls.model_fields])
+    named = written.pop("data", None)
+    return rest or named, written
+
+
+def merge_options(
+    written: Mapping[str, Any], options: Mapping[str, Any], unused: Collection[str] = ()
+) -> dict[str, Any]:
+    """Let the options override a study file's, and drop those of the file that they contradict.
 
     ``unused`` are the keys of a study file that mean nothing to the caller.
     """
     given = {key: value for key, value in options.items() if value is not None}
-    items = list(data) if isinstance(data, list | tuple) else [data]
-    if items and is_study_file(items[0]):
-        written = read_study_file(items[0], [*Study.model_fields, *RunSettings.model_fields])
-        own = written.pop("data", None)
-        data = items[1:] or own
-        if data is None:
-            raise InputError(f"{items[0]} names no data. Give the data files after it.")
-        if {"test_days", "test_start"} & given.keys():  # Either replaces both.
-            unused = {*unused, "test_days", "test_start"}
-        if "holdings" in given:
-            unused = {*unused, "weights", "value"}
-        elif "weights" in given:
-            unused = {*unused, "holdings"}
-        given = {key: value for key, value in written.items() if key not in unused} | given
-    if isinstance(data, list | tuple) and any(map(is_study_file, data)):
-        raise InputError("Give one study file, and put it before the data.")
-    return data, given
+    if {"test_days", "test_start"} & given.keys():  # Either replaces both.
+        unused = {*unused, "test_days", "test_start"}
+    if "holdings" in given:
+        unused = {*unused, "weights", "value"}
+    elif "weights" in given:
+        unused = {*unused, "holdings"}
+    return {key: value for key, value in written.items() if key not in unused} | given
+
+
+def gather(
+    data: Any, options: Mapping[str, Any], unused: Collection[str] = ()
+) -> tuple[Any, dict[str, Any]]:
+    """Return a tournament's data and options, with those of any study file that heads the data."""
+    sources, written = split_study_file(data, Study, RunSettings)
+    if sources is None and data is not None:
+        raise InputError(f"{listed(data)[0]} names no data. Give the data files after it.")
+    return sources, merge_options(written, options, unused)
 
 
 def is_study_file(item: Any) -> bool:
@@ -62,7 +77,7 @@ def is_study_file(item: Any) -> bool:
 
 
 def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
-    """The registry, with the classes and objects among the options replaced by their names."""
+    """Load the registry, and replace the classes and objects among the options by their names."""
     refresh_kernels()
     for key in ("plugin", "external"):
         if key in options:
@@ -103,7 +118,7 @@ def listed(value: Any) -> list[Any]:
 
 
 def share_out(options: Mapping[str, Any], *classes: type[Settings]) -> list[Any]:
-    """Each settings class, read from the options that are its own.
+    """Read each settings class from the options that are its own.
 
     The time limit is always allowed, since ``load_plugins`` takes it.
     """
@@ -115,9 +130,9 @@ def share_out(options: Mapping[str, Any], *classes: type[Settings]) -> list[Any]
     return [cls.read({k: v for k, v in plain.items() if k in cls.model_fields}) for cls in classes]
 
 
-def check_shown(where: RunSettings) -> None:
+def check_shown(run_settings: RunSettings) -> None:
     """Refuse a mistake in a study file's ``[[show]]`` before any fitting."""
-    for options in where.show:
+    for options in run_settings.show:
         try:
             if not ReportOptions.read(options).tables:
                 raise InputError('Name its tables, as in tables = "grid".')
@@ -126,7 +141,7 @@ def check_shown(where: RunSettings) -> None:
 
 
 def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> Reading:
-    """The regressor ``range`` takes no column from the assets, so a model need only name it."""
+    """Add the regressor ``range`` if a model names it, since it takes no asset's column."""
     entered = enter_models((*models,) or (*registry.own("model"),), registry)
     named = (regressor_names(entry.model) for entry in entered.values())
     if RANGE in settings.regressors or not any(RANGE in names for names in named):
@@ -150,7 +165,7 @@ def warn(messages: Iterable[str], progress: Progress) -> None:
 
 
 def source_names(data: Any) -> list[str]:
-    """Paths as they were given; other sources by their type."""
+    """Name each source: a path as it was given, and anything else by its type."""
     items = list(data.values()) if isinstance(data, dict) else listed(data)
     paths = (
         os.fspath(i) if isinstance(i, str | os.PathLike) else f"<{type(i).__name__}>" for i in items
@@ -159,7 +174,7 @@ def source_names(data: Any) -> list[str]:
 
 
 def usual_folder(first: str, sources: list[str], study: Settings) -> Path:
-    """The same command resumes in the same folder, and another never overwrites it."""
+    """Name the default folder, so that the same command resumes in it and no other uses it."""
     tag = sha256(f"{sources}{study.model_dump_json()}".encode()).hexdigest()[:6]
     stem = "".join(c if c.isalnum() else "-" for c in Path(first).name.partition(".")[0])
     return Path(RUNS, f"{stem.strip('-')[:40] or 'run'}-{tag}")

@@ -18,30 +18,41 @@ from varena.tournament.recommendation import Recommendation, dated_portfolios, o
 from varena.tournament.task import Output, Task
 
 
+def forecast_with_extra_tasks(
+    plan: Plan,
+    extra: list[Task],
+    run_settings: RunSettings,
+    progress: Progress,
+    folder: Path | None,
+    save: bool = True,
+) -> tuple[Tables, list[tuple[Task, Output]]]:
+    """Run other tasks in one batch with a plan's. Return the plan's tables and their outputs."""
+    extra_ids, extra_outputs = set(map(id, extra)), list[tuple[Task, Output]]()
+
+    def own_outputs() -> Iterator[tuple[Task, Output]]:
+        both = replace(plan, tasks=plan.tasks + extra)
+        for task, output in execute(both, run_settings, progress, folder, save):
+            if id(task) in extra_ids:
+                extra_outputs.append((task, output))
+            else:
+                yield task, output
+
+    return assemble(plan, own_outputs()), extra_outputs
+
+
 def forecast_and_recommend(
     plan: Plan,
     registry: Registry,
-    where: RunSettings,
+    run_settings: RunSettings,
     progress: Progress,
     folder: Path | None,
     tomorrow: bool = False,
 ) -> tuple[Tables, Recommendation]:
-    """Return the entrants' tables, and the recommendation from them and its own members.
-
-    The tasks of both are run as one batch.
-    """
+    """Return the entrants' tables, and the recommendation from them and its own members."""
     members = own_plan(plan.study, plan.dataset, registry, tomorrow)
-    is_member, own = {id(task) for task in members.tasks}, list[tuple[Task, Output]]()
-
-    def entrants() -> Iterator[tuple[Task, Output]]:
-        both = replace(plan, tasks=plan.tasks + members.tasks)
-        for task, output in execute(both, where, progress, folder, save=not tomorrow):
-            if id(task) in is_member:
-                own.append((task, output))
-            else:
-                yield task, output
-
-    tables = assemble(plan, entrants())
+    tables, own = forecast_with_extra_tasks(
+        plan, members.tasks, run_settings, progress, folder, save=not tomorrow
+    )
     return tables, _combined(plan.study, members, own, tables.forecasts, registry)
 
 
@@ -50,12 +61,12 @@ def make_recommendation(
     dataset: Dataset,
     forecasts: pd.DataFrame,
     registry: Registry,
-    where: RunSettings,
+    run_settings: RunSettings,
     progress: Progress,
 ) -> Recommendation:
-    """From forecasts that were made before, by a study that is settled."""
+    """Make the recommendation for forecasts that an earlier run stored."""
     members = own_plan(study, dataset, registry)
-    own = execute(members, where, Aside(progress, "Recommending"))
+    own = execute(members, run_settings, Aside(progress, "Recommending"))
     return _combined(study, members, own, forecasts, registry)
 
 
@@ -66,7 +77,7 @@ def _combined(
     forecasts: pd.DataFrame,
     registry: Registry,
 ) -> Recommendation:
-    """``plan`` is the own members'. Outside forecasts are no members, as they have no tomorrow."""
+    """Combine the members of ``plan`` with the entrants, but for outside forecasts, which end."""
     own = assemble(plan, outputs).forecasts if plan.tasks else forecasts[:0]
     entrants = forecasts[forecasts["model"].isin(study.models)]
     if dated := dated_portfolios(plan.dataset):

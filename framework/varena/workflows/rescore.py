@@ -57,8 +57,8 @@ def rescore_folder(
     registry = inputs.load_plugins(options, progress)
     home = Path(os.path.expanduser(folder))
     read_record(home)  # What is no run's folder gets no lock.
-    [where] = inputs.share_out({"out": options.pop("out", None)}, Destination)
-    out = Path(os.path.expanduser(where.out or home))
+    [destination] = inputs.share_out({"out": options.pop("out", None)}, Destination)
+    out = Path(os.path.expanduser(destination.out or home))
     in_place = os.path.exists(out) and out.samefile(home)
     with ExitStack() as claims:
         if in_place:

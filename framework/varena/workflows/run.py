@@ -47,16 +47,18 @@ def run(data: Any, **options: Unpack[RunOptions]) -> Result:
 def run_study(
     data: Any, options: dict[str, Any], progress: Progress = SILENT, command: str = ""
 ) -> Result:
-    """``command`` is the command line, if there is one; then a folder is always written."""
+    """Do the work of ``run``. Given the ``command`` line, it always writes a folder."""
     sources, options = inputs.gather(data, options)
     registry = inputs.load_plugins(options, progress)
-    study, where = inputs.share_out(options, Study, RunSettings)
-    inputs.check_shown(where)
+    study, run_settings = inputs.share_out(options, Study, RunSettings)
+    inputs.check_shown(run_settings)
     study = inputs.with_range(study, study.models, registry)
-    scorer = Scorer(study, registry, jobs=where.jobs)
+    scorer = Scorer(study, registry, jobs=run_settings.jobs)
     dataset = inputs.read(sources, study, progress)
     if scorer.needs_covariance and study.horizon == 1:
         study = study.model_copy(update={"covariances": True})
     names = inputs.source_names(sources)
-    out = where.out or (command and inputs.usual_folder(inputs.source_names(data)[0], names, study))
-    return run_tournament(study, dataset, sources, scorer, where, progress, command, out)
+    out = run_settings.out or (
+        command and inputs.usual_folder(inputs.source_names(data)[0], names, study)
+    )
+    return run_tournament(study, dataset, sources, scorer, run_settings, progress, command, out)

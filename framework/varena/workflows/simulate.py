@@ -1,6 +1,5 @@
 """Monte Carlo tournaments: each replication is a panel, and panels are run a batch at a time."""
 
-from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain, islice
@@ -21,18 +20,16 @@ from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
 from varena.runtime.cores import one_thread
 from varena.scoring.score import Scorer, Scores
-from varena.settings.file import read_study_file
 from varena.settings.keywords import takes
 from varena.settings.simulation import NOT_TAKEN, SimulationSettings
 from varena.settings.study import RunSettings, Study, TournamentSettings
 from varena.tournament.assemble import Tables, assemble
-from varena.tournament.execute import execute
 from varena.tournament.fingerprint import data_hash
 from varena.tournament.plan import Plan, make_plan
 from varena.tournament.replications import Process, replications, true_plan
-from varena.tournament.task import Output, Task
 from varena.workflows import inputs
-from varena.workflows.finish import publish
+from varena.workflows.finish import publish, run_record
+from varena.workflows.recommend import forecast_with_extra_tasks
 from varena.workflows.tournament import describe, limit_covariances
 from varena.workflows.true_process import true_process
 
@@ -74,11 +71,13 @@ def simulate(spec: Any = None, **options: Unpack[SimulateOptions]) -> Result:
 def run_simulation(
     spec: Any, options: dict[str, Any], progress: Progress = SILENT, command: str = ""
 ) -> Result:
-    """``command`` is the command line, if there is one; then a folder is always written."""
+    """Do the work of ``simulate``. Given the ``command`` line, it always writes a folder."""
     sources, options = _gather(spec, options)
     registry = inputs.load_plugins(options, progress)
-    settings, study, where = inputs.share_out(options, SimulationSettings, Study, RunSettings)
-    scorer = Scorer(study, registry, pools=False, jobs=where.jobs)
+    settings, study, run_settings = inputs.share_out(
+        options, SimulationSettings, Study, RunSettings
+    )
+    scorer = Scorer(study, registry, pools=False, jobs=run_settings.jobs)
     study = _settled(study, settings.days, scorer)
     data = None if sources is None else inputs.read(sources, study, progress)
     with one_thread():
@@ -93,7 +92,7 @@ def run_simulation(
     progress.say(f"{summary} {describe(first)}")
     panels = islice(chain(first.dataset.panels, endless), settings.replications)
     names = [] if sources is None else inputs.source_names(sources)
-    out = where.out or (command and _usual_folder(spec, names, settings, study))
+    out = run_settings.out or (command and _usual_folder(spec, names, settings, study))
     with claim(out, progress.warn) if out else nullcontext() as folder:
         if folder:
             refuse_inputs_in(folder, {"sources": names})
@@ -105,23 +104,21 @@ def run_simulation(
                 inputs.warn([text for text in plan.warnings if text not in warnings], progress)
                 warnings += plan.warnings
                 relay = _Relay(progress, advance, len(batch))
-                tables = _forecast(process, plan, where, relay, folder)
+                tables = _forecast(process, plan, run_settings, relay, folder)
                 found = scorer.score(tables.forecasts, tables.covariances, progress)
                 kept.append(Tables(**{k: _only(v, wanted) for k, v in vars(tables).items()}))
                 scores.append(replace(found, losses=_only(found.losses, wanted)))
                 del tables, found
-        info = {
-            "command": command,
-            "study": first.study.model_dump(mode="json"),
-            "simulation": settings.model_dump(mode="json") | {"params": process.start.params},
-            "sources": names,
-            "data": summary,
-            "data_hash": data_hash(first.dataset),
-            "plugins": registry.versions(
-                [process.model, process.dist, *first.plugins, *scorer.plugins]
-            ),
-            "warnings": [*(data.warnings if data else ()), *warnings],
-        }
+        info = run_record(
+            command,
+            first.study.model_dump(mode="json"),
+            names,
+            summary,
+            data_hash(first.dataset),
+            registry.versions([process.model, process.dist, *first.plugins, *scorer.plugins]),
+            [*(data.warnings if data else ()), *warnings],
+        )
+        info["simulation"] = settings.model_dump(mode="json") | {"params": process.start.params}
         daily = Tables(**_joined(kept))
         return publish(
             daily.forecasts,
@@ -135,22 +132,19 @@ def run_simulation(
 
 
 def _gather(spec: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """The data or None, and the options, which override those of a file."""
-    given = {key: value for key, value in options.items() if value is not None}
-    items = [] if spec is None else inputs.listed(spec)
-    sources = spec if items else None
-    if items and inputs.is_study_file(items[0]):
-        classes = SimulationSettings, Study, RunSettings
-        written = read_study_file(items[0], [key for cls in classes for key in cls.model_fields])
-        own = written.pop("data", None)
-        sources, given = items[1:] or own, written | given
+    """Return the data, or None, and the options with those of any study file."""
+    sources, written = inputs.split_study_file(spec, SimulationSettings, Study, RunSettings)
+    sources, given = (
+        sources if inputs.listed(sources) else None,
+        inputs.merge_options(written, options),
+    )
     for key in given.keys() & NOT_TAKEN:
         raise InputError(f"A simulation takes no option '{key}'. It belongs to 'varena run'.")
     return sources, given
 
 
 def _settled(study: Study, days: int, scorer: Scorer) -> Study:
-    """The study with a window and test days that leave the burn-in out."""
+    """Give the study a window and test days that leave the burn-in out."""
     test_days = study.test_days or (days - study.window if study.window else days // 2)
     window = study.window or days - test_days
     if test_days < study.horizon or window < 20 or window + test_days > days:
@@ -174,7 +168,7 @@ def _summary(process: Process, settings: SimulationSettings, fitted: bool) -> st
 
 
 def _usual_folder(spec: Any, names: list[str], settings: SimulationSettings, study: Study) -> Path:
-    """More replications resume in the same folder."""
+    """Name the default folder, which is the same for any number of replications."""
     process = settings.model_dump_json(exclude={"replications", "keep"})
     name = inputs.source_names(spec)[0] if names or spec else "simulation"
     return inputs.usual_folder(name, [*names, process], study)
@@ -189,21 +183,11 @@ def _batch_size(plan: Plan) -> int:
 
 
 def _forecast(
-    process: Process, plan: Plan, where: RunSettings, progress: Progress, folder: Path | None
+    process: Process, plan: Plan, run_settings: RunSettings, progress: Progress, folder: Path | None
 ) -> Tables:
-    """A batch's tables, with the true VaR and ES beside each forecast."""
-    truth, known = true_plan(process, plan), list[tuple[Task, Output]]()
-    own = set(map(id, truth.tasks))
-
-    def entrants() -> Iterator[tuple[Task, Output]]:
-        both = replace(plan, tasks=[*plan.tasks, *truth.tasks])
-        for task, output in execute(both, where, progress, folder):
-            if id(task) in own:
-                known.append((task, output))
-            else:
-                yield task, output
-
-    tables = assemble(plan, entrants())
+    """Forecast a batch, and put the true VaR and ES beside each forecast."""
+    truth = true_plan(process, plan)
+    tables, known = forecast_with_extra_tasks(plan, truth.tasks, run_settings, progress, folder)
     true, keys = assemble(truth, known).forecasts, ["date", *BOARD]
     if len(lost := true[true["var"].isna()]):
         raise InputError(
@@ -219,7 +203,7 @@ def _only(table: pd.DataFrame, portfolios: set[str]) -> pd.DataFrame:
 
 
 def _joined(parts: list[Any]) -> dict[str, Any]:
-    """Each field of the batches' tables or scores, end to end."""
+    """Concatenate each field of the batches' tables or scores."""
     found: dict[str, Any] = {}
     for name, first in vars(parts[0]).items():
         pieces = [piece for part in parts if len(piece := getattr(part, name))]

@@ -24,7 +24,7 @@ from varena.tournament.execute import execute
 from varena.tournament.fingerprint import data_hash
 from varena.tournament.plan import Plan, make_plan
 from varena.workflows import inputs
-from varena.workflows.finish import finish
+from varena.workflows.finish import finish, run_record
 from varena.workflows.recommend import forecast_and_recommend
 
 MOST_COVARIANCES = 50_000_000
@@ -35,12 +35,12 @@ def run_tournament(
     dataset: Dataset,
     sources: Any,
     scorer: Scorer,
-    where: RunSettings,
+    run_settings: RunSettings,
     progress: Progress,
     command: str,
     out: str | Path | None,
 ) -> Result:
-    """``out`` is the folder to write, if any."""
+    """Plan, forecast and score a study. ``out`` is the folder to write, if any."""
     registry = scorer.registry
     plan = make_plan(study, dataset, registry)
     limit_covariances(plan)
@@ -64,21 +64,22 @@ def run_tournament(
             refuse_inputs_in(folder, record)
         packed = pack_data(dataset, plan.study.model_dump(mode="json") if folder else {})
         if study.recommend:
-            tables, advice = forecast_and_recommend(plan, registry, where, progress, folder)
+            tables, advice = forecast_and_recommend(plan, registry, run_settings, progress, folder)
         else:
-            tables, advice = assemble(plan, execute(plan, where, progress, folder)), None
+            tables, advice = assemble(plan, execute(plan, run_settings, progress, folder)), None
         forecasts = tables.forecasts
         if study.external:
             forecasts = join_external(forecasts, study.external, plan.study, progress)
-        info: dict[str, Any] = {
-            "command": command,
-            **record,
-            "show": list(where.show),
-            "data": dataset.summary,
-            "data_hash": data_hash(dataset),
-            "plugins": registry.versions([*plan.plugins, *scorer.plugins]),
-            "warnings": [*dataset.warnings, *plan.warnings],
-        }
+        info = run_record(
+            command,
+            plan.study.model_dump(mode="json"),
+            inputs.source_names(sources),
+            dataset.summary,
+            data_hash(dataset),
+            registry.versions([*plan.plugins, *scorer.plugins]),
+            [*dataset.warnings, *plan.warnings],
+        )
+        info["show"] = list(run_settings.show)
         benchmark = scorer.judges.benchmark
         validated = find_entrant(benchmark, entrants) if benchmark else entrants[0]
         if folder and (benchmark or len(entrants) == 1) and validated in plan.entrants:
@@ -86,7 +87,7 @@ def run_tournament(
             from varena.workflows.issue import as_records
 
             try:
-                latest = after_run(plan, validated, registry, where, folder)
+                latest = after_run(plan, validated, registry, run_settings, folder)
                 info["tomorrow"] = as_records(latest.to_dict("records"))
             except InputError as error:
                 progress.warn(f"The report has no forecast for the next day. {error}")
@@ -100,19 +101,20 @@ def run_tournament(
             tables.covariances,
             packed,
             advice,
-            study_options(plan.study, sources, where.show),
+            study_options(plan.study, sources, run_settings.show),
         )
 
 
 def describe(plan: Plan) -> str:
-    """What is about to run, with everything that varena picked."""
+    """Say what is about to run, with everything that varena picked."""
     study = plan.study
     days = sorted({schedule.stop - schedule.first for schedule in plan.schedules})
     windows = sorted({schedule.window for schedule in plan.schedules})
     cadence = {0: "fitted once", 1: "refitted daily"}.get(
         study.refit_every, f"refitted every {study.refit_every} days"
     )
-    own = ", or as a model's options say" * any(entry.schedule for entry in plan.entered.values())
+    has_own_schedule = any(entry.schedule for entry in plan.entered.values())
+    own = ", or as a model's options say" if has_own_schedule else ""
     if study.refit_every != 1 and any(panel.portfolios[0].book for panel in plan.dataset.panels):
         cadence += " (variance and quantile models daily, as the book drifts)"
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
