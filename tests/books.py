@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from varena.data.load import load_dataset
+from varena.settings.data import DataSettings
+
 NAMES = list("ABCDEFGHIJ")
 QUANTITIES = pd.Series([900, -400, 250, -1200, 700, 300, -650, 150, -80, 1000.0], NAMES)
 
@@ -23,6 +26,10 @@ def holdings(amounts=QUANTITIES, column="quantity"):
 
 def dated(by_date, column="quantity"):
     return pd.concat(holdings(held, column).assign(date=date) for date, held in by_date.items())
+
+
+def read(held, data=PRICES, **options):
+    return load_dataset(data, DataSettings.read({"holdings": held, **options}))
 
 
 def revalued(prices, quantities=QUANTITIES):

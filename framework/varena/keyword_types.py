@@ -155,8 +155,8 @@ class _ExportPlotShowTable(TypedDict, total=False):
 class _ExportShow(TypedDict, total=False):
     tables: Several | None
     """Tables: leaderboard, recommended, members, summary, pooled, periods, period-backtests,
-    winners, backtests, exceptions, passes, grid, portfolios, gw, dm, capital, status, true-var,
-    wins; or all."""
+    winners, backtests, desks, exceptions, passes, grid, portfolios, gw, dm, capital, status,
+    true-var, wins; or all."""
 
 
 class _Export(TypedDict, total=False):
@@ -194,6 +194,15 @@ class _FitForecastRunSimulate(TypedDict, total=False):
     high and low."""
     weights: Several | None
     """Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. Default: equal."""
+    holdings_columns: Several | None
+    """The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The roles are asset,
+    quantity, value, notional, price, multiplier, date, trade-date, side, currency, portfolio,
+    ignore."""
+    leave_out: Several | None
+    """Holdings that are knowingly not forecast, such as A,B."""
+    proxy: Several | None
+    """A stand-in for the days on which a holding has no price, such as NEW=INDEX. Default: a
+    regression on the rest of the book."""
     kind: Literal["prices", "returns", "rates"] | str | None
     """What the values are: prices, returns or rates."""
     kinds: Several | None
@@ -221,8 +230,7 @@ class _FitForecastRunSimulate(TypedDict, total=False):
 
 class _FitForecastRun(TypedDict, total=False):
     holdings: Several | None
-    """A file of positions, with the columns asset and quantity or value, and optionally date.
-    Results are then in money."""
+    """A file of positions or trades, such as a broker's export. Results are then in money."""
     each: Switch | None
     """Add each asset as a portfolio of its own."""
     each_only: Switch | None

@@ -92,17 +92,39 @@ def test_only_days_on_which_the_book_is_known_and_holds_something_have_forecasts
 
 
 @pytest.mark.filterwarnings("ignore:.*did not pass")
-def test_a_runs_folder_carries_the_book_on(tmp_path):
+def test_a_runs_folder_serves_its_book_only_with_its_own_prices(tmp_path):
     file, out = tmp_path / "book.csv", tmp_path / "run"
     holdings(QUANTITIES * PRICES.iloc[-11], "value").to_csv(file, index=False)
     options = {"models": "historical", "window": 300, "test_days": 20}
     varena.run(PRICES[:-10], holdings=file, out=out, **options, **SCORING)
     file.unlink()
-    for data, prices in ((out, PRICES[:-10]), ([out, PRICES], PRICES)):
-        third_worst = np.sort(revalued(prices).sum(axis=1)[-300:])[2]
-        assert varena.forecast(data)["var_money"][0] == pytest.approx(third_worst, rel=1e-10)
+    third_worst = np.sort(revalued(PRICES[:-10]).sum(axis=1)[-300:])[2]
+    assert varena.forecast(out)["var_money"][0] == pytest.approx(third_worst, rel=1e-10)
+    with pytest.raises(varena.InputError, match="give today's holdings too: --holdings"):
+        varena.forecast([out, PRICES])
+    third_worst = np.sort(revalued(PRICES).sum(axis=1)[-300:])[2]
     other = varena.forecast([out, PRICES], holdings=holdings(2 * QUANTITIES))
     assert other["var_money"][0] == pytest.approx(2 * third_worst, rel=1e-10)
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "table", "weights"])
+def test_a_folder_stores_the_positions_and_nothing_else_of_the_file(tmp_path, form):
+    held = holdings().assign(client="Ms Secret", secret_note="a secret")
+    options = {"holdings": held if form == "table" else tmp_path / f"book.{form}"}
+    if form == "weights":
+        options = {"weights": tmp_path / "weights.csv"}
+        options["weights"].write_text("A secret plan\nasset,weight\nA,0.5\nB,0.25\n")
+    elif form != "table":
+        getattr(held, {"csv": "to_csv", "xlsx": "to_excel"}[form])(options["holdings"], index=False)
+    PRICES.to_csv(prices := tmp_path / "prices.csv")
+    options |= {"models": "historical", "window": 300, "test_days": 5} | SCORING
+    result = varena.run(prices, out=(out := tmp_path / "run"), **options)
+    with np.load(out / "data.npz") as stored:
+        contents = [stored[name].tobytes() for name in stored]
+    assert not any(content.startswith(b"PK") for content in contents)
+    contents += [file.read_bytes() for file in out.rglob("*") if file.is_file()]
+    assert not any(b"secret" in content.lower() for content in contents)
+    pd.testing.assert_frame_equal(varena.run(out / "study.toml").forecasts, result.forecasts)
 
 
 def test_resuming_notices_other_holdings(tmp_path):

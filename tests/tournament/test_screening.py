@@ -79,8 +79,10 @@ def test_the_limits_are_those_documented_and_nothing_is_clipped(var, es, level, 
 
 def test_a_fund_that_always_gains_has_a_positive_var_with_no_note():
     returns = 0.016 + 0.0005 * noise(600, "A")
-    rows = tomorrow(returns, models="historical,garch", dists="normal")
-    longer = tomorrow(returns, models="garch", dists="normal", horizon=250, paths=2000)
+    rows = tomorrow(returns, models="historical,garch", dists="normal", kinds="A=returns")
+    longer = tomorrow(
+        returns, models="garch", dists="normal", horizon=250, paths=2000, kinds="A=returns"
+    )
     assert (rows["var"] > 0).all()
     assert longer["var"][0] == pytest.approx(4, rel=0.02)
     assert set(rows["status"]) | set(longer["status"]) == {"ok"}

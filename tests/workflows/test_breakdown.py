@@ -115,9 +115,27 @@ def test_stressed_figures_are_those_of_the_worst_250_days(rows):
             spans[pnl.index[first], pnl.index[first + 249]] = ordered[rank], es
         row = board.iloc[0]
         found = row["stressed_var_money"], row["stressed_es_money"]
-        assert found == pytest.approx(min(spans.values()))
-        assert found == pytest.approx(spans[row["stressed_from"], row["stressed_to"]])
+        assert found == pytest.approx(np.min(list(spans.values()), axis=0))
+        assert found[0] == pytest.approx(spans[row["stressed_from"], row["stressed_to"]][0])
+        assert found[1] == pytest.approx(spans[row["stressed_es_from"], row["stressed_es_to"]][1])
         assert found[0] <= board.query("model == 'historical:days=250'")["var"].item() * (1 - 1e-12)
+
+
+def test_stressed_es_comes_from_the_year_of_the_worst_es():
+    returns = np.tile([0.1, -0.1], 400)
+    returns[[10, 20, 30]], returns[700] = -2.0, -15.0  # A bad year, and a later single crash.
+    options = {"kind": "returns", "unit": "percent", "value": 100, "models": "historical"}
+    row = varena.forecast(returns, **options).iloc[0]
+    assert row["stressed_var_money"] == pytest.approx(-2)
+    assert row["stressed_es_money"] == pytest.approx(-(15 + 1.5 * 0.1) / 2.5)
+    assert row["stressed_to"] < 701 <= row["stressed_es_to"]
+
+
+@pytest.mark.filterwarnings("ignore:Not daily")
+def test_data_that_are_not_daily_give_no_stressed_figures():
+    monthly = PRICES.set_axis(pd.date_range("1980-01-31", periods=len(PRICES), freq="ME"))
+    row = varena.forecast(monthly, columns="A", value=1e6, models="historical").iloc[0]
+    assert np.isfinite(row["var_money"]) and np.isnan(row["stressed_var_money"])
 
 
 def test_a_value_gives_stressed_figures_once_there_are_250_days():

@@ -106,6 +106,7 @@ def test_300_mornings_give_the_forecasts_of_a_tournament(prices, path):
         {"horizon": 3, "models": "ewma", "dists": "normal"},
         {"kinds": "GBP=rates", "maturities": "GBP=5"},
         {"weights": None, "holdings": {"asset": ["USD", "GBP"], "quantity": [9e5, -4e5]}},
+        {"weights": None, "holdings": {"asset": ["USD"], "quantity": [9e5]}, "returns": "changes"},
         {
             "weights": None,
             "holdings": {"asset": ["USD"], "quantity": [-9e5]},
@@ -113,7 +114,7 @@ def test_300_mornings_give_the_forecasts_of_a_tournament(prices, path):
             "scaling": "sqrt",
         },
     ],
-    ids=["sides", "horizon", "bond", "book", "book over two days"],
+    ids=["sides", "horizon", "bond", "book", "book of price changes", "book over two days"],
 )
 def test_the_log_says_how_its_returns_are_made(prices, path, options):
     mornings(prices, path, range(398, 403), **options)
@@ -121,6 +122,38 @@ def test_the_log_says_how_its_returns_are_made(prices, path, options):
     found = scored(path, prices)
     assert_same_forecasts(found, tournament)
     assert {row["as_of"] for row in found.info["tomorrow"]} == {str(prices.index[-1].date())}
+
+
+@pytest.mark.filterwarnings("ignore:book:")
+@pytest.mark.parametrize("proxy", [None, "GBP=USD"])
+def test_a_book_with_a_missing_close_is_scored_as_a_tournament_scores_it(prices, path, proxy):
+    holed = prices.assign(GBP=prices["GBP"].drop(prices.index[399]))
+    held = {"asset": ["USD", "GBP"], "quantity": [9e5, -4e5]}
+    options = {"weights": None, "holdings": held, "proxy": proxy}
+    mornings(holed, path, range(398, 403), **options)
+    tournament = varena.run(holed, test_days=4, recommend=False, **MODEL | SCORING | options)
+    assert_same_forecasts(scored(path, holed), tournament)
+
+
+def test_a_log_of_0_2_that_calls_price_changes_simple_is_scored_rightly(prices, path):
+    held = {"asset": ["USD"], "quantity": [1000]}
+    mornings(prices, path, [300, 301], weights=None, holdings=held, returns="changes")
+    path.write_text(path.read_text().replace('""changes""', '""simple""'))
+    found = scored(path, prices[:302]).forecasts["return"]
+    np.testing.assert_allclose(found, 1000 * prices["USD"].diff()[300:302])
+
+
+def test_a_log_that_has_stopped_raises_the_alarm(prices, path, monkeypatch, capsys):
+    monkeypatch.chdir(path.parent)
+    mornings(prices, path, [300, 301])
+    mornings(prices, path, [302], models="ewma", dists="normal")
+    prices.to_csv("prices.csv")
+    evaluate = ["evaluate", path, "prices.csv", "--fail-on-alarm", "--comparisons", "none"]
+    assert command(monkeypatch, *evaluate) == 3
+    assert "later days are not monitored" in capsys.readouterr().err
+    evaluate += ["--end", prices.index[302].date()]
+    assert command(monkeypatch, *evaluate) == 0  # Another model has taken over.
+    assert command(monkeypatch, *evaluate, "--benchmark", "historical") == 3
 
 
 def test_the_recommendation_is_logged_and_scored(prices, path):
@@ -133,10 +166,11 @@ def test_the_first_forecast_issued_stands(prices, path):
     mornings(prices, path, [300])
     first, revised = path.read_bytes(), prices.copy()
     revised.iloc[299, 0] *= 0.9
-    with pytest.warns(UserWarning, match="issued first, so they stand"):
+    with pytest.raises(InputError, match="issued first and stand, so nothing was logged"):
         mornings(revised, path, [300])
-    with pytest.raises(InputError, match="other positions"):
-        mornings(prices, path, [300], levels=0.05, weights="USD=1,GBP=1")
+    for other in ({"weights": "USD=1,GBP=1"}, {"value": 1e6}, {"weights": "1,2", "levels": 0.05}):
+        with pytest.raises(InputError, match=r"other positions.* its own --log"):
+            mornings(prices, path, [300], **other)
     assert path.read_bytes() == first
     with pytest.warns(UserWarning, match="the prices give another return"):
         scored(path, revised[:301])
@@ -146,7 +180,7 @@ def test_a_forecast_takes_the_place_of_one_that_failed(prices, path):
     mornings(prices, path, [300])
     (good,) = log.read_log(path)
     path.unlink()
-    for row in (good | {"var": np.nan, "status": "failed"}, good, good | {"var": -9.0}):
+    for row in (good | {"var": np.nan, "status": "failed"}, good, good):
         log.add_to_log(str(path), [row])
     assert len(pd.read_csv(path)) == 2
     assert [row["var"] for row in log.read_log(path)] == [good["var"]]

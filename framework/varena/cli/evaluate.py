@@ -1,13 +1,12 @@
 """varena evaluate"""
 
-import shlex
-import sys
 from typing import Annotated, Any
 
 import typer
 
 from varena.cli.alarms import stop_on_alarms
 from varena.cli.flags import flags, given
+from varena.runtime.shell import command_line
 from varena.settings.evaluate import Destination, ExternalSettings, RescoreSettings
 
 EXAMPLE = "Example: varena evaluate forecasts.csv --level 0.01"
@@ -36,8 +35,9 @@ def evaluate(
     from varena.report.terminal import show
     from varena.workflows.evaluate import alarms, evaluate_files
 
-    command = shlex.join(["varena", *sys.argv[1:]])
-    result = evaluate_files(files, given(options), TerminalProgress(), command, fail_on_alarm)
+    result = evaluate_files(
+        files, given(options), TerminalProgress(), command_line(), fail_on_alarm
+    )
     show(result)
     stop_on_alarms(alarms(result) if fail_on_alarm else [])
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from varena.data.dataset import Reconciliation
 from varena.data.statistics import Statistics
 
 
@@ -39,3 +40,4 @@ class Description:
     lags: int
     warnings: list[str]
     written: str | None = None
+    reconciliations: tuple[Reconciliation, ...] = ()

@@ -1,124 +1,174 @@
 """Sources and settings to a dataset."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from varena.data.dataset import Dataset, Panel, Portfolio
-from varena.data.portfolios import book, checks
+from varena.data.holdings import book
+from varena.data.holdings.prices import Market
+from varena.data.holdings.statements import HoldingsFile, read_holdings
+from varena.data.portfolios import checks
 from varena.data.portfolios.align import Aligned, align, scarcest, unit
 from varena.data.portfolios.asset import Asset, day
 from varena.data.portfolios.calendars import clock_warning
-from varena.data.portfolios.holdings import Holding, plan_holdings
 from varena.data.portfolios.kinds import kind_warnings
 from varena.data.portfolios.regressor_days import first_day, on_days, starting
 from varena.data.portfolios.universe import Universe
+from varena.data.reading import words
 from varena.data.reading.limits import within_memory
+from varena.data.weights import Weighting, bond_years, wanted_portfolios, weighting
 from varena.errors import InputError
 from varena.prose import counted, listing
-from varena.settings.data import DataSettings
+from varena.settings.data import DataSettings, PortfolioSettings
 
 
-def load_dataset(sources: Any, settings: DataSettings, valued_on: Any = None) -> Dataset:
-    """Read a path, DataFrame, Series or array, or a sequence or dict of them, into portfolios.
-
-    ``valued_on`` is the date of holdings that are given in money and without one.
-    """
+def load_dataset(sources: Any, settings: DataSettings) -> Dataset:
+    """Read a path, DataFrame, Series or array, or a sequence or dict of them, into portfolios."""
     with within_memory():
-        return form_dataset(Universe(sources, settings), valued_on)
+        return form_dataset(Universe(sources, settings))
 
 
-def form_dataset(universe: Universe, valued_on: Any = None) -> Dataset:
-    warnings = list(universe.warnings)
-    groups: dict[tuple[tuple[str, ...], str], list[Holding]] = {}
-    for holding in plan_holdings(universe, warnings):
-        # A book has its own returns and test days, so it shares no panel.
-        groups.setdefault((holding.assets, holding.name if holding.book else ""), []).append(
-            holding
-        )
-
-    panels, losses = [], []
-    clocks: list[str] = []
-    spans: dict[str, tuple[Any, Any]] = {}
-    for (names, _), holdings in groups.items():
-        assets = [universe[name] for name in names]
-        starts = [holding.dates[0] for holding in holdings if holding.dates is not None]
-        settings, held, statements = universe.settings, assets, holdings[0].book
-        if statements:
-            settings = book.revaluing(settings)
-            held = book.outliving_sales(assets, statements, warnings)
-        aligned = align(held, settings, max(starts, default=None))
-        label = holdings[0].name
-        if starts and len(aligned.dates) < len(align(assets, universe.settings).dates):
-            warnings.append(
-                f"{label}: returns start on {day(aligned.dates[0])}, the first day whose weights "
-                "were known the day before."
-            )
-        series = universe.regressors(assets, warnings)
-        if (start := first_day(series, aligned.dates, warnings)) is not None:
-            aligned = align(held, starting(settings, start))
-        if statements:
-            panel = book.panel(holdings[0], held, aligned, settings, valued_on, warnings)
+def form_dataset(universe: Universe) -> Dataset:
+    warnings, market = list(universe.warnings), Market(universe)
+    # Portfolios of weights on the same assets share a panel, and each book has its own.
+    groups: dict[object, list[Weighting] | Panel] = {}
+    reconciliations, parsed = [], {}
+    for key, wanted in wanted_portfolios(universe, warnings):
+        name = words.printable(key)
+        if wanted.holdings:
+            file = read_holdings(wanted.holdings, market, warnings)
+            groups |= {id(panel): panel for panel in _books(name, file, wanted, market, warnings)}
+            reconciliations.append(file.reconciliation)
+            parsed[key] = file.parsed
         else:
-            panel = _panel(assets, aligned, holdings, settings)
-        early = checks.early_end(held, panel.dates[-1], universe.last_day)
-        regressors = on_days(series, panel.dates, warnings)
-        panels.append(replace(panel, regressors=regressors, ends_early=early))
-        if aligned.dropped:
-            losses.append((aligned.dropped, label, assets))
-        if len(clocks) < 2 and (text := clock_warning(assets, aligned.dates, aligned.returns)):
-            clocks.append(text)
-        warnings += _decimal_rates(assets, holdings, universe.settings)
-        if len(names) >= len(aligned.dates) > 1:
-            warnings.append(
-                f"{label} has {len(names)} assets but {len(aligned.dates)} days, too few for a "
-                "covariance model. Choose fewer assets with --columns."
-            )
-        for name in names:
-            first, last = spans.get(name, (aligned.eve, aligned.dates[-1]))
-            spans[name] = min(first, aligned.eve), max(last, aligned.dates[-1])
+            found = weighting(universe, name, wanted, warnings)
+            cast(list[Weighting], groups.setdefault(found.assets, [])).append(found)
+            parsed |= {key: found.parsed} if found.parsed else {}
+    losses: list[tuple[int, str, list[Asset]]] = []
+    panels = [
+        group if isinstance(group, Panel) else _weighted_panel(universe, group, losses, warnings)
+        for group in groups.values()
+    ]
+    uses = Counter(portfolio.name for panel in panels for portfolio in panel.portfolios)
+    if twice := [name for name, count in uses.items() if count > 1]:
+        raise InputError(f"Two portfolios are named '{twice[0]}'. Rename one.")
     if losses:
         warnings.append(_dropped(losses))
-    used = [universe[name] for name in spans]
-    warnings += kind_warnings(used) + clocks + checks.value_warnings(used, spans)
-    gaps = (checks.gap_warning(panel.portfolios[0].name, panel.dates) for panel in panels)
-    warnings += islice(filter(None, gaps), 2)
+    used = [universe[name] for name in dict.fromkeys(a for panel in panels for a in panel.assets)]
+    used = [market[a.name].asset for a in used] if all(map(_is_book, panels)) else used
+    warnings += _data_warnings(used, panels, universe)
     return Dataset(
-        tuple(panels), _summary(used, panels, universe.settings), tuple(dict.fromkeys(warnings))
+        tuple(panels),
+        _summary(used, panels, universe.settings),
+        tuple(dict.fromkeys(warnings)),
+        tuple(reconciliations),
+        parsed,
     )
 
 
-def _panel(
-    assets: list[Asset], aligned: Aligned, holdings: list[Holding], settings: DataSettings
+def _is_book(panel: Panel) -> bool:
+    return panel.portfolios[0].in_money
+
+
+def _books(
+    name: str, file: HoldingsFile, wanted: PortfolioSettings, market: Market, warnings: list[str]
+) -> Iterator[Panel]:
+    """A panel for each owner or desk in the file, and one for their total."""
+    universe = market.universe
+    listed = universe.find_all(wanted.columns or (() if name else universe.settings.columns))
+    if listed and (odd := set(listed) ^ set(file.total.assets)):
+        raise InputError(
+            f"{file.total.source} and the columns chosen differ in {listing(sorted(odd))}. The "
+            "holdings name the assets, so leave out --columns."
+        )
+    years = bond_years(universe, wanted)
+    _check_rates_unit(
+        [universe[asset] for asset in file.total.assets], bool(years), universe.settings
+    )
+    books = [(f"{name} {owner}".strip(), own) for owner, own in file.owners.items()]
+    for label, own in [*books, (name or ("total" if books else "book"), file.total)]:
+        yield book.book_panel(label, own.of(universe.in_order(own.assets)), years, market, warnings)
+
+
+def _weighted_panel(
+    universe: Universe,
+    weightings: list[Weighting],
+    losses: list[tuple[int, str, list[Asset]]],
+    warnings: list[str],
 ) -> Panel:
-    names = holdings[0].assets
+    """The assets on the days that they all have. Days that this loses are added to ``losses``."""
+    settings, label = universe.settings, weightings[0].name
+    assets = [universe[name] for name in weightings[0].assets]
+    _check_rates_unit(assets, any(own.bonds for own in weightings), settings)
+    starts = [own.dates[0] for own in weightings if own.dates is not None]
+    aligned = align(assets, settings, max(starts, default=None))
+    if starts and len(aligned.dates) < len(align(assets, settings).dates):
+        warnings.append(
+            f"{label}: returns start on {day(aligned.dates[0])}, the first day whose weights "
+            "were known the day before."
+        )
+    series = universe.regressors(assets, warnings)
+    if (start := first_day(series, aligned.dates, warnings)) is not None:
+        aligned = align(assets, starting(settings, start))
+    panel = _panel(assets, aligned, weightings, settings)
+    if aligned.dropped:
+        losses.append((aligned.dropped, label, assets))
+    early = checks.early_end(assets, panel.dates[-1], universe.last_day)
+    return replace(panel, regressors=on_days(series, panel.dates, warnings), ends_early=early)
+
+
+def _data_warnings(used: list[Asset], panels: list[Panel], universe: Universe) -> list[str]:
+    """What looks wrong in the values on the days that are used."""
+    found, spans = [], dict[str, tuple[Any, Any]]()
+    for panel in panels:
+        if len(panel.assets) >= len(panel.dates) > 1:
+            found.append(
+                f"{panel.portfolios[0].name} has {len(panel.assets)} assets but {len(panel.dates)} "
+                "days, too few for a covariance model. Choose fewer assets with --columns."
+            )
+        for name in panel.assets:
+            own = universe[name].dates
+            eve = own[max(np.searchsorted(own, panel.dates[0]) - 1, 0)]
+            first, last = spans.get(name, (eve, panel.dates[-1]))
+            spans[name] = min(first, eve), max(last, panel.dates[-1])
+    clocks = (clock_warning([universe[a] for a in p.assets], p.dates, p.returns) for p in panels)
+    gaps = (checks.gap_warning(panel.portfolios[0].name, panel.dates) for panel in panels)
+    found += [*kind_warnings(used), *islice(filter(None, clocks), 2)]
+    return [*found, *checks.value_warnings(used, spans), *islice(filter(None, gaps), 2)]
+
+
+def _panel(
+    assets: list[Asset], aligned: Aligned, weightings: list[Weighting], settings: DataSettings
+) -> Panel:
+    names = weightings[0].assets
     checks.refuse_degenerate(names, aligned.returns)
     scale = unit(assets, settings)
     rates = {asset.name for asset in assets if asset.kind == "rates"}
     portfolios = []
-    for holding in holdings:
-        if holding.value and (bare := rates - holding.bonds.keys()):
+    for own in weightings:
+        if own.value and (bare := rates - own.bonds.keys()):
             raise InputError(
                 f"A rate has no value in money. Hold {listing(sorted(bare))} as bonds, "
                 f"as in --maturities {min(bare)}=10."
             )
-        if holding.value and settings.returns == "changes" and assets[0].kind == "prices":
+        if own.value and settings.returns == "changes" and assets[0].kind == "prices":
             raise InputError(
                 "Price changes are in money already. Leave out --value, and give the quantities "
                 f"held as weights, as in --weights {names[0]}=1000."
             )
-        if holding.value and scale is None:
+        if own.value and scale is None:
             raise InputError("--value needs the returns' unit. Pass --unit percent or decimal.")
-        weights = holding.weights
-        if holding.dates is not None:
+        weights = own.weights
+        if own.dates is not None:
             eves = np.append(aligned.eve, aligned.dates)
-            weights = weights[np.searchsorted(holding.dates, eves, side="right") - 1]
-        portfolios.append(Portfolio(holding.name, np.ascontiguousarray(weights), holding.value))
-    if all(rates - holding.bonds.keys() for holding in holdings):
+            weights = weights[np.searchsorted(own.dates, eves, side="right") - 1]
+        portfolios.append(Portfolio(own.name, np.ascontiguousarray(weights), own.value))
+    if all(rates - own.bonds.keys() for own in weightings):
         scale = None
     compounding = settings.returns if all(asset.kind == "prices" for asset in assets) else None
     return Panel(
@@ -126,18 +176,15 @@ def _panel(
     )
 
 
-def _decimal_rates(
-    assets: list[Asset], holdings: list[Holding], settings: DataSettings
-) -> list[str]:
-    """Where their unit matters, rates are taken to be in percent; say so if they look otherwise."""
+def _check_rates_unit(assets: list[Asset], has_bonds: bool, settings: DataSettings) -> None:
+    """Where their unit matters, rates are taken to be in percent unless they look otherwise."""
     rates = [asset for asset in assets if asset.kind == "rates" and not asset.percent]
-    matters = len(rates) < len(assets) or any(holding.bonds for holding in holdings)
-    if settings.unit or not rates or not matters or max(np.nanmax(a.values) for a in rates) > 0.25:
-        return []
-    names = listing(asset.name for asset in rates)
-    return [
-        f"{names}: taken as percent, though never above 0.25. If 0.05 is 5%, pass --unit decimal."
-    ]
+    matters = len(rates) < len(assets) or has_bonds
+    if rates and matters and not settings.unit and max(np.nanmax(a.values) for a in rates) <= 0.25:
+        raise InputError(
+            f"{listing(asset.name for asset in rates)}: the rates are never above 0.25, so their "
+            "unit is unclear. Pass --unit decimal if 0.05 is 5%, or --unit percent if it is 0.05%."
+        )
 
 
 def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
@@ -152,7 +199,7 @@ def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
 
 
 def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSettings) -> str:
-    books = [panel for panel in panels if panel.portfolios[0].book]
+    books = [panel for panel in panels if _is_book(panel)]
     if len(books) == len(panels):
         settings = book.revaluing(settings)
     becomes = {
@@ -179,4 +226,4 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
     return (
         f"Read {what} from {where}: {fewest}{counted(lengths[-1], 'return')}, "
         f"{day(first)} to {day(last)}{f', {count} portfolios' if count > 1 else ''}."
-    ) + "".join(f" {book.summary(panel)}" for panel in books[:3])
+    ) + "".join(f" {book.summary(panel)}" for panel in books[-3:])

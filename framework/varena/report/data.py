@@ -1,13 +1,12 @@
 """`varena data` in the terminal."""
 
-from collections.abc import Iterator
-
-from rich.table import Table
+from rich.console import Console
 
 from varena.data.description import Description, PortfolioFacts
 from varena.data.statistics import TESTS
 from varena.prose import listing
-from varena.report.console import console, table
+from varena.report.console import console
+from varena.report.formats.text import print_rows, print_text
 
 STARS = (0.05, 0.01)
 
@@ -16,11 +15,15 @@ def show_description(description: Description) -> None:
     out = console()
     for name, notes in description.sources:
         out.print(f"{name}: {'; '.join(notes) or 'read as it is'}.", soft_wrap=True)
+    for table in description.reconciliations:
+        out.print()
+        print_rows(out, table.title, table.header, table.rows)
+        for note in table.notes:
+            print_text(out, note)
+        out.print()
     if description.summary:
         out.print(description.summary, soft_wrap=True)
-    for part in _tables(description):
-        out.print()
-        out.print(part)
+    _print_tables(out, description)
     out.print("* rejected at 5%, ** at 1%. A normal variable has kurtosis 3. Null hypotheses:")
     out.print("normal; no autocorrelation; none in the squares; no ARCH; a unit root.")
     if any(len(found.tests) < len(TESTS) for _, found in description.statistics):
@@ -33,48 +36,43 @@ def show_description(description: Description) -> None:
         out.print(f"Wrote the clean values to {description.written}.", soft_wrap=True)
 
 
-def _tables(description: Description) -> Iterator[Table]:
-    yield table(
-        *("asset", "kind", "values", "from", "to", "first", "last"),
-        title="Assets, each on its own days",
-        text=2,
-        rows=(
-            (
-                *(asset.name, asset.kind, str(asset.count)),
-                *(date.removeprefix("observation ") for date, _ in (asset.first, asset.last)),
-                *(f"{value:.7g}" for _, value in (asset.first, asset.last)),
-            )
-            for asset in description.assets
-        ),
-    )
-    if description.portfolios:
-        yield table(
-            *("portfolio", "days", "weights"),
-            title="Portfolios, on common days",
-            text=(0, 2),
-            rows=((p.name, str(p.days), _weights(p)) for p in description.portfolios),
+def _print_tables(out: Console, description: Description) -> None:
+    assets = (
+        (
+            *(asset.name, asset.kind, str(asset.count)),
+            *(date.removeprefix("observation ") for date, _ in (asset.first, asset.last)),
+            *(f"{value:.7g}" for _, value in (asset.first, asset.last)),
         )
-    yield table(
-        *("", "days", "mean", "st. dev.", "min", "max", "skewness", "kurtosis"),
-        title="Returns",
-        rows=(
-            (
-                *(name, str(found.days)),
-                *(f"{x:.4g}" for x in (found.mean, found.deviation, found.lowest, found.highest)),
-                *("-" if x is None else f"{x:.3f}" for x in (found.skewness, found.kurtosis)),
-            )
-            for name, found in description.statistics
-        ),
+        for asset in description.assets
     )
-    yield table(
-        "",
-        *TESTS,
-        title=f"Tests, with {description.lags} lags (Q is Ljung-Box)",
-        rows=(
-            (name, *(_test(found.tests.get(test)) for test in TESTS))
-            for name, found in description.statistics
-        ),
+    header = ("asset", "kind", "values", "from", "to", "first", "last")
+    out.print()
+    print_rows(out, "Assets, each on its own days", header, assets, words=2)
+    if description.portfolios:
+        portfolios = ((p.name, str(p.days), _weights(p)) for p in description.portfolios)
+        out.print()
+        print_rows(out, "Portfolios", ("portfolio", "days", "weights"), portfolios, words=3)
+    moments = (
+        (
+            *(name, str(found.days)),
+            *(f"{x:.4g}" for x in (found.mean, found.deviation, found.lowest, found.highest)),
+            *("-" if x is None else f"{x:.3f}" for x in (found.skewness, found.kurtosis)),
+        )
+        for name, found in description.statistics
     )
+    out.print()
+    print_rows(
+        out,
+        "Returns",
+        ("", "days", "mean", "st. dev.", "min", "max", "skewness", "kurtosis"),
+        moments,
+    )
+    tests = (
+        (name, *(_test(found.tests.get(test)) for test in TESTS))
+        for name, found in description.statistics
+    )
+    out.print()
+    print_rows(out, f"Tests, with {description.lags} lags (Q is Ljung-Box)", ("", *TESTS), tests)
 
 
 def _weights(portfolio: PortfolioFacts) -> str:

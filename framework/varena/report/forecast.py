@@ -5,12 +5,13 @@ from math import nan
 from typing import Any
 
 import pandas as pd
+from rich.console import Console
 
 from varena.data.portfolios.asset import day
 from varena.forecast_table import BOARD, OK, entrant_label
-from varena.report.console import console, table
+from varena.report.console import console
 from varena.report.formats.json import strict
-from varena.report.formats.text import print_sheet, print_text
+from varena.report.formats.text import print_rows, print_sheet, print_text
 from varena.report.sheet import Column, Sheet, number_format
 from varena.report.tables.leaderboard import grouped_notes
 from varena.report.tables.recommended import member_label
@@ -19,7 +20,7 @@ from varena.tournament.stress import STRESS_DAYS
 
 MOST_ASSETS = 12
 MOST_MEMBERS = 6
-_DATES = ("as_of", "stressed_from", "stressed_to")
+_DATES = ("as_of", "stressed_from", "stressed_to", "stressed_es_from", "stressed_es_to")
 
 
 def as_json(rows: pd.DataFrame) -> str:
@@ -44,12 +45,12 @@ def show_forecasts(rows: pd.DataFrame) -> None:
             style="bold",
         )
         labels = [entrant_label(*pair) for pair in zip(board["model"], board["dist"], strict=True)]
-        out.print(_figures(board, labels))
+        _print_figures(out, board, labels)
         for line in grouped_notes(zip(labels, map(_remark, board.itertuples()), strict=True)):
             print_text(out, line, indent="  ")
         for members in filter(None, board.get("members", ())):
-            out.print("\nIt is a weighted mean of")
-            out.print(_members(members, board.iloc[0]))
+            out.print()
+            _print_members(out, members, board.iloc[0])
         if "stressed_var_money" in board and board["stressed_var_money"].notna().any():
             out.print()
             print_text(out, _stressed(board))
@@ -59,8 +60,8 @@ def show_forecasts(rows: pd.DataFrame) -> None:
                     out.print()
                     print_sheet(out, sheet)
             else:
-                out.print("\nEach asset's share of the VaR")
-                out.print(_shares(board, labels))
+                out.print()
+                _print_shares(out, board, labels)
         out.print()
 
 
@@ -74,7 +75,7 @@ def _cells(values: Any, form: str) -> list[str]:
     return ["-" if value != value else format(value, form) for value in values]
 
 
-def _figures(board: pd.DataFrame, labels: list[str]) -> Any:
+def _print_figures(out: Console, board: pd.DataFrame, labels: list[str]) -> None:
     percent = "var_percent" in board and board["var_percent"].notna().any()
     shown = (
         {"VaR %": "var_percent", "ES %": "es_percent"} if percent else {"VaR": "var", "ES": "es"}
@@ -85,7 +86,7 @@ def _figures(board: pd.DataFrame, labels: list[str]) -> Any:
         form, columns = _money_format(board), columns if percent else {}
         columns["VaR in money"] = _cells(board["var_money"], form)
         columns["ES in money"] = _cells(board["es_money"], form)
-    return table("Entrant", *columns, rows=zip(labels, *columns.values(), strict=True))
+    print_rows(out, "", ["Entrant", *columns], zip(labels, *columns.values(), strict=True))
 
 
 def _is_valued(board: pd.DataFrame) -> bool:
@@ -98,11 +99,12 @@ def _money_format(board: pd.DataFrame) -> str:
 
 def _stressed(board: pd.DataFrame) -> str:
     row, form = board.iloc[0], _money_format(board)
-    first, last = (_days(board[name])[0] for name in _DATES[1:])
+    var_from, var_to, es_from, es_to = (_days(board[name])[0] for name in _DATES[1:])
     scaled = ", by square root of time" if row["horizon"] > 1 else ""
     return (
-        f"Stressed VaR {row['stressed_var_money']:{form}} and ES {row['stressed_es_money']:{form}} "
-        f"in money{scaled}, from these positions' worst {STRESS_DAYS} days: {first} to {last}."
+        f"Stressed figures, each from its worst {STRESS_DAYS} days for these positions{scaled}: "
+        f"VaR {row['stressed_var_money']:{form}} ({var_from} to {var_to}), and "
+        f"ES {row['stressed_es_money']:{form}} ({es_from} to {es_to})."
     )
 
 
@@ -133,7 +135,7 @@ def _parts_in_money(board: pd.DataFrame, labels: list[str]) -> Iterator[Sheet]:
         yield sheet
 
 
-def _members(records: list[dict[str, Any]], row: pd.Series) -> Any:
+def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series) -> None:
     """In the unit of the figures above, and the lightest ones together."""
     scale = (
         row["var_percent"] / row["var"] if pd.notna(row.get("var_percent")) and row["var"] else 1
@@ -147,10 +149,11 @@ def _members(records: list[dict[str, Any]], row: pd.Series) -> Any:
     ]
     if rest := members[len(shown) :]:
         rows.append([f"{len(rest)} more in --json", f"{sum(m.weight for m in rest):.1%}", "", ""])
-    return table("Member", "Weight", "VaR", "ES", rows=rows)
+    print_rows(out, "It is a weighted mean of", ["Member", "Weight", "VaR", "ES"], rows)
 
 
-def _shares(board: pd.DataFrame, labels: list[str]) -> Any:
+def _print_shares(out: Console, board: pd.DataFrame, labels: list[str]) -> None:
+    title = "Each asset's share of the VaR"
     parts = pd.DataFrame(list(board["contributions"]), labels).dropna(how="all")
     shares = parts.div(parts.sum(axis=1), axis=0)
     of_es = pd.DataFrame(list(board["es_contributions"]), labels).dropna(how="all")
@@ -159,11 +162,13 @@ def _shares(board: pd.DataFrame, labels: list[str]) -> Any:
     shares = pd.concat([shares, of_es[differs].rename(index="{}, of the ES".format)])
     if len(shares.columns) <= 5:
         rows = [(label, *_cells(row, ".1%")) for label, row in shares.iterrows()]
-        return table("Entrant", *shares.columns, rows=rows)
+        print_rows(out, title, ["Entrant", *shares.columns], rows)
+        return
     lines = []
     for label, row in shares.iterrows():
         largest = row[row.abs().nlargest(MOST_ASSETS).index]
         listed = [f"{asset}\N{NO-BREAK SPACE}{share:.1%}" for asset, share in largest.items()]
-        rest = len(row) - len(largest)
-        lines.append((label, ", ".join(listed + [f"{rest} more in --json"] * bool(rest))))
-    return table("Entrant", "Largest shares", rows=lines, text=2)
+        if rest := len(row) - len(largest):
+            listed.append(f"{rest} more in --json")
+        lines.append((label, ", ".join(listed)))
+    print_rows(out, title, ["Entrant", "Largest shares"], lines, words=2)

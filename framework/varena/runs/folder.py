@@ -12,8 +12,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from varena.errors import InputError
-from varena.locks import Busy, locked
 from varena.runtime.atomic import explaining_write_errors, write_atomically
 
 PARQUET = ("forecasts", "parameters", "covariances", "losses")
@@ -66,14 +67,18 @@ def claim(
 @contextmanager
 def holding(folder: Path) -> Iterator[bool]:
     """Keep other runs out of a run's folder. It gives False if the folder cannot be locked."""
+    # A soft lock is a marker file, which a killed run would leave behind.
+    lock = FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False)
     with ExitStack() as stack:
         try:
-            exclusive = stack.enter_context(locked(folder / _LOCK))
-        except Busy:
+            stack.enter_context(lock)
+        except Timeout:
             raise InputError(
                 f"Another run is using {folder}. Wait for it to end, or use another folder."
             ) from None
-        yield exclusive
+        except OSError:  # The folder is read-only, or its file system has no locks.
+            pass
+        yield lock.is_locked
 
 
 def refuse_links(folder: Path) -> None:

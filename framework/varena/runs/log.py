@@ -11,6 +11,7 @@ import math
 import os
 import shutil
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
@@ -19,11 +20,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock, Timeout
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from varena.errors import InputError
 from varena.forecast_table import BOARD, ENTRANT, STATUSES
-from varena.locks import Busy, locked
 from varena.prose import listing
 from varena.runs.files import FORMULA
 from varena.settings.data import Kind
@@ -60,8 +61,23 @@ class Position(BaseModel):
     unit: Literal["percent", "decimal", "bp"] | None = None
     field: str | None = None
     asset_column: str | None = None
+    proxy: dict[str, str] = {}
     last_return: float
     """That of these weights on the data's last day. Later data should give the same."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgraded(cls, record: Any) -> Any:
+        """Version 0.2 wrote ``simple`` for every book. Under ``changes`` its weights were its
+        quantities, which under ``simple`` they are only at a price of 100."""
+        if isinstance(record, dict) and record.get("returns") == "simple" and record.get("values"):
+            weights, values = record.get("weights"), record["values"]
+            in_percent = np.allclose(
+                np.array(values, float) / 100, np.array(weights, float), 1e-12, 0
+            )
+            if weights == record.get("quantities") and not in_percent:
+                return record | {"returns": "changes"}
+        return record
 
     @model_validator(mode="after")
     def _one_number_an_asset(self) -> Self:
@@ -73,9 +89,8 @@ class Position(BaseModel):
         return self
 
     def holds_the_same(self, other: "Position") -> bool:
-        return (self.assets, self.returns) == (other.assets, other.returns) and bool(
-            np.allclose(self.weights, other.weights, rtol=1e-9, atol=0)
-        )
+        same = (self.assets, self.returns, self.value) == (other.assets, other.returns, other.value)
+        return same and bool(np.allclose(self.weights, other.weights, rtol=1e-9, atol=0))
 
 
 @dataclass(frozen=True)
@@ -83,8 +98,6 @@ class Added:
     new: int
     same: int
     """Rows that the log had already."""
-    other: int
-    """Rows for which the log has other figures, which stand."""
 
 
 def is_log(source: Any) -> bool:
@@ -112,13 +125,20 @@ def add_to_log(name: str, rows: list[Row]) -> Added:
     path = Path(os.path.realpath(os.path.expanduser(name)))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with locked(path.with_name(f".{path.name}.lock"), LOCK_WAIT) as alone:
+        lock = FileLock(path.with_name(f".{path.name}.lock"), LOCK_WAIT, fallback_to_soft=False)
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(lock)
+            except Timeout:
+                raise
+            except OSError:  # The folder is read-only, or its file system has no locks.
+                pass
             old = _content(path)
             header, logged = _parse(old, name)
             new, added = _sort_out(rows, logged, name)
             if new:
-                _replace(path, old, _lengthened(old, header, new), alone)
-    except Busy:
+                _replace(path, old, _lengthened(old, header, new), lock.is_locked)
+    except Timeout:
         raise InputError(
             f"Another process has held {name} for {LOCK_WAIT:.0f} seconds. Run this again."
         ) from None
@@ -135,21 +155,29 @@ def _sort_out(rows: list[Row], logged: list[Row], name: str) -> tuple[list[Row],
         raise InputError(f"Only one of {name} and the data has dates. Choose another --log.")
     standing = {_key(row): row for row in logged}
     held = {(row["as_of"], row["portfolio"]): row["position"] for row in logged}
-    new, same = [], 0
+    new = []
     for row in rows:
-        first = standing.get(_key(row))
-        if first is not None and not (math.isnan(first["var"]) and math.isfinite(row["var"])):
-            logged_figures, figures = ([one["var"], one["es"]] for one in (first, row))
-            same += bool(np.allclose(logged_figures, figures, rtol=1e-9, atol=0, equal_nan=True))
-            continue
         position = held.get((row["as_of"], row["portfolio"]))
         if position and not position.holds_the_same(row["position"]):
             raise InputError(
                 f"{name} has other positions for '{row['portfolio']}' on this day, so nothing was "
                 "logged. Give each portfolio its own --log, or its own name in a study file."
             )
-        new.append(row)
-    return new, Added(len(new), same, len(rows) - len(new) - same)
+        first = standing.get(_key(row))
+        if first is None or (math.isnan(first["var"]) and math.isfinite(row["var"])):
+            new.append(row)
+        elif not _has_same_figures(first, row):
+            raise InputError(
+                f"{name} has other figures for '{row['portfolio']}' on this day, from other data "
+                "or settings. Those were issued first and stand, so nothing was logged. To see the "
+                "new ones, leave out --log; to keep both, give another --log."
+            )
+    return new, Added(len(new), len(rows) - len(new))
+
+
+def _has_same_figures(first: Row, second: Row) -> bool:
+    ours, theirs = ([row["var"], row["es"]] for row in (first, second))
+    return bool(np.allclose(ours, theirs, rtol=1e-9, atol=0, equal_nan=True))
 
 
 def _content(path: Path) -> bytes:

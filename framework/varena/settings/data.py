@@ -14,6 +14,10 @@ from varena.settings.base import Distinct, Listed, Settings
 Kind = Literal["prices", "returns", "rates"]
 RANGE = "range"
 """The regressor that is made from an asset's own open, high, low and close."""
+HOLDINGS_ROLES = (
+    *("asset", "quantity", "value", "notional", "price", "multiplier", "date", "trade-date"),
+    *("side", "currency", "portfolio", "ignore"),
+)
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HOW_TO_WEIGH = "give numbers (0.25,0.75), names and numbers (A=0.25,B=0.75) or a file of weights"
 
@@ -93,6 +97,8 @@ def _holdings(value: Any) -> Any:
     if hasattr(value, "reset_index") and hasattr(value, "columns"):
         if value.index.names == [None] and value.index.dtype.kind == "O":
             value = value.rename_axis("asset", axis=0) if "asset" not in value else value
+        elif value.index.names == [None] and value.index.dtype.kind == "M":
+            value = value.rename_axis("date", axis=0) if "date" not in value else value
         value = value.reset_index(drop=value.index.names == [None]).to_dict("list")
     if isinstance(value, str | os.PathLike) and os.path.exists(value):
         return os.fspath(value)
@@ -107,6 +113,33 @@ def _cell(value: Any) -> Any:
     if value is None or str(value) in ("nan", "NaT", "<NA>"):
         return None
     return value if isinstance(value, int | float) and isfinite(value) else str(value)
+
+
+def _column_roles(value: Any) -> dict[str, tuple[str, ...]]:
+    """``asset=Symbol,ignore=A,ignore=B`` as a dict. A name without a role repeats the last role."""
+    if isinstance(value, Mapping):
+        pairs = [(str(role), str(name)) for role, names in value.items() for name in _names(names)]
+    else:
+        pairs = []
+        for word in _words(value):
+            role, equals, name = word.partition("=")
+            if not (equals or pairs):
+                raise ValueError("write ROLE=COLUMN, as in asset=Symbol,quantity=Shares")
+            pairs.append((role.strip(), name.strip()) if equals else (pairs[-1][0], word))
+    roles: dict[str, tuple[str, ...]] = {}
+    for role, name in pairs:
+        if role not in HOLDINGS_ROLES:
+            raise ValueError(f"there is no role '{role}'. {suggest(role, HOLDINGS_ROLES)}")
+        if role in roles and role not in ("ignore", "currency"):
+            raise ValueError(f"give one column for the role {role}")
+        roles[role] = (*roles.get(role, ()), name)
+    if {"date", "trade-date"} <= roles.keys():
+        raise ValueError("the rows are statements or trades, so give date or trade-date, not both")
+    return roles
+
+
+def _names(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _one_way_to_hold(settings: Any) -> Any:
@@ -220,8 +253,21 @@ class DataSettings(ReadSettings):
     )
     holdings: Holdings = Field(
         None,
-        description="A file of positions, with the columns asset and quantity or value, and "
-        "optionally date. Results are then in money.",
+        description="A file of positions or trades, such as a broker's export. Results are then "
+        "in money.",
+    )
+    holdings_columns: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_column_roles)] = Field(
+        {},
+        description="The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The "
+        f"roles are {', '.join(HOLDINGS_ROLES)}.",
+    )
+    leave_out: Words = Field(
+        (), description="Holdings that are knowingly not forecast, such as A,B."
+    )
+    proxy: Annotated[dict[str, str], BeforeValidator(by_name)] = Field(
+        {},
+        description="A stand-in for the days on which a holding has no price, such as NEW=INDEX. "
+        "Default: a regression on the rest of the book.",
     )
     kind: Kind | None = Field(None, description="What the values are: prices, returns or rates.")
     kinds: Annotated[dict[str, Kind], BeforeValidator(by_name)] = Field(
@@ -259,6 +305,17 @@ class DataSettings(ReadSettings):
     )
 
     _held_one_way = model_validator(mode="after")(_one_way_to_hold)
+
+    @property
+    def has_holdings(self) -> bool:
+        return bool(self.holdings or any(own.holdings for own in self.portfolios.values()))
+
+    @model_validator(mode="after")
+    def _needs_holdings(self) -> "DataSettings":
+        for name in ("holdings_columns", "leave_out", "proxy"):
+            if getattr(self, name) and not self.has_holdings:
+                raise ValueError(f"--{name.replace('_', '-')} is for --holdings, so give that too")
+        return self
 
 
 class DescribeSettings(DataSettings):

@@ -77,7 +77,7 @@ class Suite:
             parts += [panel.assets, panel.dates, panel.unit, panel.compounding]
             parts += [_checksum(panel.returns), _checksum(panel.levels)]
             parts += [(name, _checksum(values)) for name, values in panel.regressors.items()]
-            parts += [(bool(held.book), _checksum(held.weights)) for held in panel.portfolios]
+            parts += [(held.in_money, _checksum(held.weights)) for held in panel.portfolios]
         return digest(parts)
 
 

@@ -16,7 +16,7 @@ from varena.estimation.gaussian import Gaussian
 from varena.tournament.entrants import innermost
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
-from varena.tournament.positions import dates_of, exposure, in_money, is_valued
+from varena.tournament.positions import dates_of
 from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output, Task, TaskDist
 
 
@@ -95,7 +95,7 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
 def _money(grid: Grid) -> dict[str, Any]:
     """VaR and ES in money, if any position has a value."""
     panel, rows = grid.panel, range(grid.first, grid.stop)
-    if not any(is_valued(panel, portfolio) for portfolio in panel.portfolios):
+    if not any(portfolio.is_valued(panel) for portfolio in panel.portfolios):
         return {}
     money = np.full((*grid.status.shape, 2), np.nan)
     for (p, portfolio), (s, side) in product(
@@ -110,12 +110,10 @@ def money_of(
 ) -> Array:
     """(..., days, 2): one position's VaR and ES in money; NaN if it has no value."""
     figures = forecasts.numbers[..., [VAR, ES]]
-    if portfolio.book:
-        return figures
-    if not (panel.unit and portfolio.value):
+    if not portfolio.is_valued(panel):
         return np.full_like(figures, np.nan)
-    held = SIGN[side] * exposure(panel, portfolio, rows)
-    money = in_money(panel, figures, portfolio.value, held[:, None])
+    exposure = SIGN[side] * portfolio.exposure(panel, rows)
+    money = portfolio.to_money(panel, figures, exposure[:, None])
     forecasts.annotate(
         ((np.isnan(money) & ~np.isnan(figures)).any(axis=-1),),
         "as a simple return this is more than the whole position, so it is not given in "

@@ -7,7 +7,6 @@ import pandas as pd
 
 from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset, Panel, Portfolio
-from varena.tournament.positions import by_asset, weights_on
 from varena.tournament.task import SIGN, Output, Task
 
 
@@ -25,7 +24,7 @@ def asset_pnl(
     """
     panel, portfolio = find_portfolio(dataset, name)
     rows = pd.Index(panel.dates).get_indexer(pd.Index(dates))
-    parts = by_asset(panel, portfolio, np.where(rows < 0, len(panel.dates), rows), horizon)
+    parts = portfolio.realised_by_asset(panel, np.where(rows < 0, len(panel.dates), rows), horizon)
     return pd.DataFrame(SIGN[side] * parts, pd.Index(dates), list(panel.assets))
 
 
@@ -35,14 +34,7 @@ def positions_today(dataset: Dataset, name: str) -> pd.DataFrame:
     What is unknown is NaN. A book's weights are shares of its gross value.
     """
     panel, portfolio = find_portfolio(dataset, name)
-    if book := portfolio.book:
-        quantities, values = book.quantities, book.values
-        weights = values / (np.abs(values).sum() or 1)
-    else:
-        weights = weights_on(portfolio, len(panel.dates))
-        quantities, values = np.full((2, len(weights)), np.nan)
-        if portfolio.value and panel.levels is None:  # A bond's weight includes its maturity.
-            values = portfolio.value * weights
+    quantities, values, weights = portfolio.positions(panel)
     columns = {"quantity": quantities, "value": values, "weight": weights}
     held = pd.DataFrame(columns, pd.Index(panel.assets, name="asset"))[weights != 0]
     return held.sort_values("weight", key=abs, ascending=False, kind="stable")
@@ -53,12 +45,12 @@ def contributions(
 ) -> Array:
     """(2, assets): the parts of a task's last VaR and ES; empty if the model gives none.
 
-    Under a covariance model an asset has its own mean, plus its share of the variance times the
-    rest. That is Euler's rule, if the distribution is elliptical.
+    Under a covariance model, asset i's part of a figure R is w_i m_i + (R - w'm) w_i (Sw)_i / w'Sw,
+    with means m and covariances S. That is the Euler allocation if the distribution is elliptical.
     """
     if task.model.kind != "covariance":
         return output.contributions
-    weights = SIGN[side] * weights_on(panel.portfolios[p], task.stop - 1)
+    weights = SIGN[side] * panel.portfolios[p].weights_on(task.stop - 1)
     covariance = np.zeros((len(weights), len(weights)))
     upper = np.triu_indices(len(weights))
     covariance[upper] = covariance.T[upper] = output.covariances[-1]

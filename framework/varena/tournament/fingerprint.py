@@ -20,6 +20,7 @@ from varena.tournament.task import Task
 
 # The panel and the positions are replaced by what they stand for; the others change no number.
 _NOT_IN_KEY = {"panel", "portfolios", "label", "cost", "value"}
+_NOT_IN_KEY |= {"since", "quantities", "values", "ends_early", "out_of_date"}
 _PLAIN = {type(None), bool, int, float, str}
 
 
@@ -83,7 +84,7 @@ class TaskKeys:
             return value
 
         held: list[dict[str, Any]] = [
-            _arguments(panel.portfolios[p]) | {"book": bool(panel.portfolios[p].book)}
+            _arguments(panel.portfolios[p]) | {"book": panel.portfolios[p].revalues_history}
             for p in portfolios
         ]
         return [used(_arguments(panel)), *(h if h["weights"].ndim == 1 else used(h) for h in held)]

@@ -10,7 +10,6 @@ from varena.isolation.guard import guarded
 from varena.tournament import screening
 from varena.tournament.combining import combine
 from varena.tournament.plan import Plan
-from varena.tournament.positions import realised
 from varena.tournament.task import SIGN, VAR, Output, Task
 from varena.tournament.wrapping import wrap
 
@@ -32,7 +31,7 @@ class Grid(Output):
     def returns(self, horizon: int) -> Array:
         """(portfolios, sides, days): each position's return."""
         held = [
-            realised(self.panel, p, self.first, self.stop, horizon) for p in self.panel.portfolios
+            p.realised(self.panel, self.first, self.stop, horizon) for p in self.panel.portfolios
         ]
         return np.array([[SIGN[side] * long for side in self.study.sides] for long in held])
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from varena.contracts.distribution import Residuals, Tail
 from varena.contracts.plugin import Array
-from varena.data.dataset import Panel
+from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, NotApplicable
 from varena.forecast_table import CORRELATION, FAILED, MEAN_OF_PAIRS, REPAIRED, STALE
 from varena.tournament import horizon
-from varena.tournament.positions import are_alike, compounded, own_levels, realised, weights_on
+from varena.tournament.positions import are_alike, own_levels
 from varena.tournament.refits import (
     HOLDS_NOTHING,
     BookHistory,
@@ -26,6 +26,23 @@ from varena.tournament.refits import (
 from varena.tournament.screening import MAX_MOMENT, beyond
 from varena.tournament.tails import Batch
 from varena.tournament.task import DAILY_VAR, SIGN, VAR, Output, Sample, Task, TaskDist
+
+
+class FilledHistory(History):
+    """The returns of a book's assets, with those that they lack filled anew for each forecast."""
+
+    def __init__(self, task: Task, panel: Panel, book: Portfolio) -> None:
+        start = task.window_start(task.first)
+        levels = None if panel.levels is None else panel.levels[start:]
+        returns = panel.returns[start : task.stop - 1].copy()
+        super().__init__(task, panel, returns, levels, panel.assets)
+        self.panel, self.book = panel, book
+
+    def turn_to(self, row: int) -> bool:
+        first = self.task.window_start(row)
+        filled = self.book.asset_history(self.panel, first, row)
+        self.returns[first - self.offset : row - self.offset] = filled
+        return False
 
 
 class _Entry:
@@ -56,15 +73,17 @@ class MomentRun:
             returns, levels, assets = panel.returns[start:stop], panel.levels, panel.assets
         else:
             only = self.portfolios[0]
-            returns, levels = realised(panel, only, start, stop), own_levels(panel, only)
+            returns, levels = only.realised(panel, start, stop), own_levels(panel, only)
             assets = (only.name,)
         self.history = History(
             task, panel, returns, None if levels is None else levels[start:], assets
         )
-        if not self.matrix and only.book:
+        if self.matrix and panel.missing is not None:
+            self.history = FilledHistory(task, panel, self.portfolios[0])
+        elif not self.matrix and only.revalues_history:
             self.history = BookHistory(task, panel, only)
         self.outcomes = [
-            realised(panel, portfolio, task.shown, task.stop, task.horizon)
+            portfolio.realised(panel, task.shown, task.stop, task.horizon)
             for portfolio in self.portfolios
         ]
         self.entries = [
@@ -115,7 +134,7 @@ class MomentRun:
         bound = MAX_MOMENT * self.history.largest_move(row)
         if self.matrix:
             mean, covariance = np.array(mean, float), np.array(covariance, float)
-            held = [weights_on(portfolio, row) for portfolio in self.portfolios]
+            held = [portfolio.weights_on(row) for portfolio in self.portfolios]
             moments = [(w.dot(mean), w.dot(covariance).dot(w), bound * abs(w).sum()) for w in held]
             # A portfolio that holds nothing says nothing of the fit, which others may share.
             judged = [found for found, w in zip(moments, held, strict=True) if w.any()]
@@ -132,7 +151,7 @@ class MomentRun:
 
     def _weights(self, p: int, row: int) -> tuple[Array, ...]:
         """The argument that a covariance fit's methods take, and a variance fit's do not."""
-        return (weights_on(self.portfolios[p], row),) if self.matrix else ()
+        return (self.portfolios[p].weights_on(row),) if self.matrix else ()
 
     def _follow_residuals(self, day: Day) -> None:
         """Refit the shapes on a refit day; note each portfolio's last shock on any day."""
@@ -161,7 +180,7 @@ class MomentRun:
     def _has_traded(self, row: int) -> bool:
         """Whether the book is no longer the one to whose residuals the shapes were fitted."""
         book = self.portfolios[0]
-        if not (self.matrix and book.book):
+        if not (self.matrix and book.revalues_history):
             return False
         past = self.history.window(row).returns
         return not are_alike(past, book.weights[row], book.weights[self.shaped_on])
@@ -226,10 +245,7 @@ class MomentRun:
                 totals, ratios = horizon.own_totals(task, day.row, day.fit, held, made)
         except NotApplicable as error:
             raise NotApplicable(f"{error}; --scaling sqrt would scale its one-day VaR") from None
-        if self.portfolios[p].book:
-            totals = compounded(
-                self.panel, self.portfolios[p], day.row, totals, ratios, task.horizon
-            )
+        totals = self.portfolios[p].compound(self.panel, day.row, totals, ratios, task.horizon)
         if totals.ndim > 1:
             totals = totals @ weights[0]
         index = day.row - task.shown

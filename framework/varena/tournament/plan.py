@@ -22,7 +22,7 @@ from varena.registry import Registry
 from varena.settings.study import Study
 from varena.tournament.entrants import Entered, enter_models, innermost, is_stateful
 from varena.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
-from varena.tournament.positions import own_levels, past_returns
+from varena.tournament.positions import own_levels
 from varena.tournament.refits import cause
 from varena.tournament.regressors import regressors_for, require_regressors
 from varena.tournament.schedule import Schedule, own_schedule, schedule, settle
@@ -200,7 +200,7 @@ def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
 def _refusal(plan: Plan, label: str, place: int) -> str:
     model, panel = plan.models[label], plan.dataset.panels[place]
     study, days = plan.own(label, place)
-    if is_stateful(model) and model.kind != "covariance" and panel.portfolios[0].book:
+    if is_stateful(model) and model.kind != "covariance" and panel.portfolios[0].revalues_history:
         return (
             "its state is of one series, and a book's past changes with its positions. Give "
             "--weights, or use a wrapper or a covariance model."
@@ -217,7 +217,9 @@ def _refusal(plan: Plan, label: str, place: int) -> str:
             except NotApplicable as error:
                 return f"{error}. --scaling sqrt would scale its one-day VaR."
         window = window_of(model, panel, days.first - days.window, days.first)
-        if panel.portfolios[0].book and not window.returns.any():  # It holds nothing as yet.
+        if (
+            panel.portfolios[0].revalues_history and not window.returns.any()
+        ):  # It holds nothing as yet.
             return ""
         guarded(model.check)(window)
         if (note := guarded(model.note)(window)) and note not in plan.warnings:
@@ -235,11 +237,12 @@ def _refusal(plan: Plan, label: str, place: int) -> str:
 def window_of(model: Model, panel: Panel, first: int, stop: int, portfolio: int = 0) -> Window:
     """What a model of this kind sees of the rows from ``first`` up to ``stop``."""
     require_regressors(model, panel)
+    held = panel.portfolios[portfolio]
     if model.kind == "covariance":
-        returns, levels, assets = panel.returns[first:stop].copy(), panel.levels, panel.assets
+        returns = held.asset_history(panel, first, stop).copy()
+        levels, assets = panel.levels, panel.assets
     else:
-        held = panel.portfolios[portfolio]
-        returns, levels = past_returns(panel, held, first, stop), own_levels(panel, held)
+        returns, levels = held.history(panel, first, stop), own_levels(panel, held)
         assets = (held.name,)
     levels = None if levels is None else levels[first : stop + 1].copy()
     regressors = regressors_for(model, panel, first, stop)
@@ -264,7 +267,7 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
     for (dist, dists), group, (sides, levels), (first, stop) in product(
         fits, groups, boards, days.blocks
     ):
-        every = 1 if panel.portfolios[0].book and not matrix else study.refit_every
+        every = 1 if panel.portfolios[0].revalues_history and not matrix else study.refit_every
         refits = -(-(stop - first) // (every or stop))
         size = (len(panel.assets) if matrix else 1) ** 2
         simulated = study.paths * study.horizon if study.horizon > 1 else 0

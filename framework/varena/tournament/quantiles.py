@@ -13,7 +13,6 @@ from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError
 from varena.forecast_table import FAILED, STALE
-from varena.tournament.positions import by_asset, realised
 from varena.tournament.refits import (
     BookHistory,
     History,
@@ -37,12 +36,12 @@ def run_quantiles(task: Task, panel: Panel) -> Output:
 
 def _run(task: Task, panel: Panel) -> Output:
     portfolio, sign = panel.portfolios[task.portfolios[0]], SIGN[task.sides[0]]
-    if portfolio.book:
+    if portfolio.revalues_history:
         history: History = BookHistory(task, panel, portfolio, sign)
     else:
-        returns = sign * realised(panel, portfolio, task.window_start(task.first), task.stop - 1)
+        returns = sign * portfolio.realised(panel, task.window_start(task.first), task.stop - 1)
         history = History(task, panel, returns, None, (portfolio.name,))
-    outcomes = sign * realised(panel, portfolio, task.shown, task.stop, task.horizon)
+    outcomes = sign * portfolio.realised(panel, task.shown, task.stop, task.horizon)
     if not task.simulated:
         outcomes /= math.sqrt(task.horizon)
     multiple = var_limit(task.levels[0]) * (task.horizon if task.simulated else 1)
@@ -79,7 +78,7 @@ def _run(task: Task, panel: Panel) -> Output:
                 output.annotate((..., index), day.caution)
             if day.row == len(panel.returns):
                 try:
-                    parts = _from_day_weights(panel, portfolio, day.fit, day.forecast, sign)
+                    parts = _from_day_weights(task, panel, portfolio, day.fit, day.forecast, sign)
                     output.contributions = parts * (
                         1 if task.simulated else math.sqrt(task.horizon)
                     )
@@ -109,7 +108,12 @@ def _snapshot(fit: Any) -> Any:
 
 
 def _from_day_weights(
-    panel: Panel, portfolio: Portfolio, fit: QuantileFit, figures: tuple[float, float], sign: float
+    task: Task,
+    panel: Panel,
+    portfolio: Portfolio,
+    fit: QuantileFit,
+    figures: tuple[float, float],
+    sign: float,
 ) -> Array:
     """(2, assets): tomorrow's VaR and ES, split as the assets split the days that make them.
 
@@ -122,11 +126,8 @@ def _from_day_weights(
     for part, figure, weights in zip(parts, figures, found, strict=True):
         if weights is None or np.isnan(figure):
             continue
-        rows = np.arange(days - len(weights), days)
-        if portfolio.book:
-            past = panel.returns[rows] * portfolio.weights[days]
-        else:
-            past = by_asset(panel, portfolio, rows)
+        first = min(task.window_start(days), days - len(weights))
+        past = portfolio.history_by_asset(panel, first, days)[-len(weights) :]
         part[:] = sign * np.asarray(weights, float) @ past
         if not abs(part.sum() - figure) <= 1e-8 * np.abs(part).sum():
             raise FitError("its day_weights do not add up to its forecast")

@@ -27,7 +27,7 @@ from varena.tournament import screening
 from varena.tournament.assemble import money_of
 from varena.tournament.combining import combine
 from varena.tournament.plan import Plan, make_plan
-from varena.tournament.positions import dates_of, is_valued, realised
+from varena.tournament.positions import dates_of
 from varena.tournament.schedule import schedule, settle
 from varena.tournament.task import ES, FIELDS, SIGN, VAR, Output
 
@@ -62,7 +62,9 @@ def dated_portfolios(dataset: Dataset) -> list[str]:
     """Those whose changes a variance model lags. It sees a book as it stands."""
     held = (portfolio for panel in dataset.panels for portfolio in panel.portfolios)
     return [
-        portfolio.name for portfolio in held if portfolio.weights.ndim > 1 and not portfolio.book
+        portfolio.name
+        for portfolio in held
+        if portfolio.weights.ndim > 1 and not portfolio.revalues_history
     ]
 
 
@@ -106,7 +108,7 @@ def _levels(
     study, panel, days = plan.study, plan.dataset.panels[place], plan.schedules[place]
     held, dates = panel.portfolios[p], dates_of(panel, np.arange(days.first, days.stop))
     past = screening.Precedent.in_study(study, days, panel, p, side)
-    returns = SIGN[side] * realised(panel, held, days.first, days.stop, study.horizon)
+    returns = SIGN[side] * held.realised(panel, days.first, days.stop, study.horizon)
     keys = [(held.name, side, level) for level in study.levels]
     made = [
         _combined(rule, figures.of_board(key, len(dates)), returns, past, key[2], study.horizon)
@@ -121,7 +123,7 @@ def _levels(
         if study.horizon > 1:
             columns["scaling"] = study.scaling
         mean_money = None
-        if is_valued(panel, held):
+        if held.is_valued(panel):
             money = money_of(output, panel, held, side, range(days.first, days.stop))
             columns |= {"var_money": money[:, 0], "es_money": money[:, 1]}
             if len(known := money[np.isfinite(money[:, 0]), 0]):

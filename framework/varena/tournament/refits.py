@@ -18,7 +18,7 @@ from varena.contracts.window import Window
 from varena.data.dataset import Panel, Portfolio
 from varena.errors import FitError, InputError, NotApplicable
 from varena.tournament.entrants import is_stateful
-from varena.tournament.positions import are_alike, past_returns
+from varena.tournament.positions import are_alike
 from varena.tournament.regressors import regressors_for
 from varena.tournament.task import Task
 
@@ -133,7 +133,7 @@ class BookHistory(History):
         self.row, first, weights = row, self.task.window_start(row), self.portfolio.weights
         if not weights[row].any():
             raise FitError(HOLDS_NOTHING)
-        self._revalued = self.sign * past_returns(self.panel, self.portfolio, first, row)
+        self._revalued = self.sign * self.portfolio.history(self.panel, first, row)
         self.returns[first - self.offset : row - self.offset] = self._revalued
         return bool((weights[row] != weights[self.fitted_row]).any())
 

@@ -102,8 +102,8 @@ def _blocks(panel: Panel, first: int, stop: int, every: int) -> tuple[tuple[int,
 
 def _first_row(study: Study, panel: Panel) -> int:
     """No day is tested before the holdings are known."""
-    book = panel.portfolios[0].book
-    return max(_asked_row(study, panel), book.since) if book else _asked_row(study, panel)
+    asked, known = _asked_row(study, panel), panel.portfolios[0].since
+    return max(asked, known) if known else asked
 
 
 def _asked_row(study: Study, panel: Panel) -> int:

@@ -19,7 +19,6 @@ from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
 from varena.forecast_table import FAILED
 from varena.prose import percent
-from varena.tournament.positions import exposure, realised
 from varena.tournament.task import DAILY_VAR, ES, MEAN, SIGMA, SIGN, VAR, Output
 
 if TYPE_CHECKING:  # They import pandas, which a worker does without.
@@ -85,20 +84,25 @@ class Precedent:
             sums = np.concatenate([np.zeros_like(values[:1], float), values.cumsum(axis=0)])
             return ((sums[ends] - sums[starts]).T / (ends - starts)).T
 
-        assets, returns = panel.returns[start:stop], sign * realised(panel, portfolio, start, stop)
+        assets, returns = panel.returns[start:stop], sign * portfolio.realised(panel, start, stop)
         edges = np.column_stack([starts, ends]).ravel()  # Every other span is a window.
         largest = np.fmax.reduceat(np.append(np.abs(returns), 0), edges)[::2]
         mean, gains, zeros = map(trailing_mean, (returns, returns > 0, returns == 0))
         weights = portfolio.weights
         if weights.ndim > 1:  # A covariance model forecasts today's weights, not those of the past.
             weights = weights[rows.start : rows.stop]
-            days = zip(starts, ends, sign * weights, strict=True)
-            revalued = np.array([_moves(assets[a:b] @ w) for a, b, w in days]).T
+            days = zip(
+                (start + starts).tolist(), (start + ends).tolist(), sign * weights, strict=True
+            )
+            revalued = np.array(
+                [_moves(portfolio.asset_history(panel, a, b) @ w) for a, b, w in days]
+            ).T
             largest = np.maximum(largest, revalued[0])
-            if portfolio.book:  # So does every model, and what was held before says nothing.
+            if portfolio.revalues_history:  # Then what was held before says nothing.
                 largest, mean, gains, zeros = revalued
-        asset_zeros = trailing_mean(assets == 0)
-        held = sign * exposure(panel, portfolio, rows)
+        filled = False if panel.missing is None else panel.missing[start:stop]
+        asset_zeros = trailing_mean((assets == 0) & ~np.asarray(filled))
+        held = sign * portfolio.exposure(panel, rows)
         capped = (held > 0) & (panel.compounding == "simple")
         return cls(
             largest,

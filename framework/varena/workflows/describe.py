@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from varena.data.dataset import Dataset
@@ -18,6 +17,7 @@ from varena.data.portfolios.universe import Universe
 from varena.data.reading.limits import within_memory
 from varena.data.statistics import Statistics, describe_series
 from varena.errors import InputError
+from varena.runtime.atomic import explaining_write_errors, write_atomically
 from varena.settings.data import DataSettings, DescribeSettings
 from varena.settings.study import RunSettings, Study
 from varena.workflows.inputs import gather
@@ -51,7 +51,7 @@ def _describe(universe: Universe, settings: DescribeSettings) -> Description:
     facts, statistics, values, spans = [], [], {}, {}
     for name in universe.in_order(held or universe.columns):
         asset = universe[name]
-        if refusal and not _has_returns(asset, settings):
+        if not _has_returns(asset, settings):
             continue
         aligned = align([asset], settings)
         spans[name] = (
@@ -84,6 +84,7 @@ def _describe(universe: Universe, settings: DescribeSettings) -> Description:
         settings.lags,
         warnings,
         settings.out,
+        dataset.reconciliations if dataset else (),
     )
 
 
@@ -103,18 +104,19 @@ def _portfolios(
             weights, changing = portfolio.weights, portfolio.weights.ndim == 2
             if weights.tolist() == [1] and not portfolio.value:
                 continue
-            held = portfolio.book.values if portfolio.book else np.atleast_2d(weights)[-1]
+            positions = portfolio.positions(panel)
+            held = positions.values if portfolio.in_money else positions.weights
             latest = dict(zip(panel.assets, held.tolist(), strict=True))
             name, days = portfolio.name, len(panel.dates)
             facts.append(
-                PortfolioFacts(name, days, latest, changing, portfolio.value, bool(portfolio.book))
+                PortfolioFacts(name, days, latest, changing, portfolio.value, portfolio.in_money)
             )
-            returns = np.einsum("...j,...j", panel.returns, weights[:-1] if changing else weights)
+            returns = portfolio.realised(panel, 0, days)
             if name in panel.assets:
                 name += " position"
-            statistics.append(
-                (name + " P&L" * bool(portfolio.book), describe_series(returns, lags))
-            )
+            if portfolio.in_money:
+                name += " P&L"
+            statistics.append((name, describe_series(returns, lags)))
     return facts, statistics
 
 
@@ -126,13 +128,5 @@ def _write(values: dict[str, pd.Series], path: Path, sources: list[str]) -> None
     frame = pd.concat(values, axis=1, sort=True).rename_axis("date")
     # A leading apostrophe keeps a spreadsheet from running a name as a formula.
     frame.columns = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in values]
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            frame.to_csv(draft, lineterminator="\n")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from None
+    with explaining_write_errors(path):
+        write_atomically(path, frame.to_csv(lineterminator="\n").encode())

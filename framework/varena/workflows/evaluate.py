@@ -107,10 +107,19 @@ def evaluate_files(
 def alarms(result: Result) -> list[str]:
     """List why a scheduled job should fail: the benchmark, or any entrant, has not passed."""
     rows = result.leaderboard.drop_duplicates([*BOARD, *ENTRANT])
+    stopped = [entry for entry in result.info.get("stopped", ()) if not entry["replaced"]]
     if (benchmark := result.info["study"]["benchmark"]) not in (None, "none"):
         model, dist = find_entrant(benchmark, zip(rows["model"], rows["dist"], strict=True))
         rows = rows[(rows["model"] == model) & (rows["dist"] == dist)]
-    return [
+        entries = result.info.get("stopped", ())
+        stopped = [entry for entry in entries if (entry["model"], entry["dist"]) == (model, dist)]
+    unmonitored = [
+        f"The log has no forecast of {entrant_label(entry['model'], entry['dist'])} for "
+        f"{entry['portfolio']} after the one as of {entry['as_of']}, so later days are not "
+        "monitored. Restart the job that logs it; to judge an old log, pass --end."
+        for entry in stopped
+    ]
+    return unmonitored + [
         f"{entrant_label(row.model, row.dist)} "
         f"{f'fails {row.fails}' if row.fails else 'could not be tested'} "
         f"for {row.portfolio}, {row.side}, at {percent(row.level)}."
@@ -127,7 +136,7 @@ def _read(
     if logs:
         prices = [source for source in sources if all(source is not log for log in logs)]
         found = join_outcomes(logs, prices, settings, progress)
-        record = {"roles": [], "tomorrow": as_records(found.latest)}
+        record = {"roles": [], "tomorrow": as_records(found.latest), "stopped": found.stopped}
         return found.table, record, pack_data(found.dataset, {}) if found.dataset.panels else b""
     read = read_sources(sources, settings, progress)
     return combine(read.tables), {"roles": read.roles}, b""

@@ -31,11 +31,11 @@ from varena.settings.study import FitSettings, LimitSettings, RunSettings, Study
 from varena.summary import FitSummary
 from varena.tournament import screening
 from varena.tournament.plan import fitted_jointly, window_of
-from varena.tournament.positions import weights_on
 from varena.tournament.refits import cause, with_names_apart
 from varena.tournament.tails import Innovation
 from varena.tournament.task import FIELDS
 from varena.workflows import inputs
+from varena.workflows.issue import refuse_old_prices
 
 KINDS = ("hessian", "opg", "robust")
 LAGS = 10
@@ -104,7 +104,7 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
             else:
                 summarise = guarded(_moment_summary, model, dist, against)
                 summary = summarise(model, dist, against, window, weights, settings)
-            if dataset.panels[0].portfolios[0].book:
+            if dataset.panels[0].portfolios[0].in_money:
                 summary = replace(summary, notes=(*summary.notes, IN_MONEY))
             return _screened(summary, dataset.panels[0], model.kind)
         except InputError:
@@ -125,11 +125,12 @@ def _window(model: Any, dataset: Dataset) -> tuple[Window, tuple[Array, ...]]:
             "Choose one with --columns and --weights."
         )
     panel = dataset.panels[0]
+    refuse_old_prices(dataset)
     days = len(panel.returns)
     if days < FEWEST_DAYS:
         raise InputError(f"There are {days} returns, too few to fit a model. Use some hundreds.")
-    weights = (weights_on(panel.portfolios[0], days),) if model.kind == "covariance" else ()
-    if panel.portfolios[0].book and not weights_on(panel.portfolios[0], days).any():
+    weights = (panel.portfolios[0].weights_on(days),) if model.kind == "covariance" else ()
+    if panel.portfolios[0].in_money and not panel.portfolios[0].weights_on(days).any():
         raise InputError("The book holds nothing on its last date. Give what you hold.")
     if weights and not weights[0].any():
         raise InputError("The last weights are all zero. Give the weights that you hold.")

@@ -25,7 +25,7 @@ from varena.tournament.recommendation import SHARES_DIST, SHARES_MODEL
 from varena.tournament.task import Output, Task
 from varena.workflows import inputs
 from varena.workflows.breakdown import with_contributions, with_stress
-from varena.workflows.issue import log_forecasts, note_early_ends
+from varena.workflows.issue import log_forecasts, note_early_ends, refuse_old_prices
 from varena.workflows.recommend import forecast_and_recommend
 from varena.workflows.winners import NOT_TAKEN, carry_on, run_folder
 
@@ -87,6 +87,7 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
         study, where = inputs.share_out(options, Study, RunSettings)
         study = inputs.with_range(study, study.models, registry)
         plan = _plan(study, inputs.read(sources, study, progress), registry, recommended)
+    refuse_old_prices(plan.dataset)
     inputs.warn(plan.warnings, progress)
     if recommended:
         rows = _recommended(plan, where, registry, progress, folder)
@@ -106,6 +107,7 @@ def after_run(
     plan: Plan, entrant: tuple[str, str], registry: Registry, where: RunSettings, folder: Path
 ) -> pd.DataFrame:
     """One entrant's forecast of the day after a run's data."""
+    refuse_old_prices(plan.dataset)
     study, (model, dist) = plan.study, entrant
     if not plan.is_combined(model):
         own = {"models": (model,), "dists": (dist,) if dist in study.dists else study.dists}
@@ -203,12 +205,19 @@ def _estimated_on(plan: Plan) -> str:
     every = study.refit_every
     passed = days.stop - 1 - days.first
     age = passed % every if every else passed
-    if plan.dataset.panels[0].portfolios[0].book and plan.models[label].kind != "covariance":
+    if (
+        plan.dataset.panels[0].portfolios[0].revalues_history
+        and plan.models[label].kind != "covariance"
+    ):
         age = 0  # It is refitted as the book drifts.
     window = days.window + (passed - age) * study.expanding
     end = f"{counted(age, 'day')} before the data do" if age else "with the data"
     whose = f" for {plan.dataset.panels[0].portfolios[0].name}" * (len(plan.schedules) > 1)
-    differ = every != 1 and plan.dataset.panels[0].portfolios[0].book and len(plan.models) > 1
+    differ = (
+        every != 1
+        and plan.dataset.panels[0].portfolios[0].revalues_history
+        and len(plan.models) > 1
+    )
     if differ or any(entry.schedule for entry in plan.entered.values()):
         whose = f" of {label}{whose}"
     return f"The estimates{whose} come from a window of {window:,} days that ends {end}."
@@ -220,7 +229,7 @@ def _warn_of_old_weights(rows: pd.DataFrame, plan: Plan, progress: Progress) -> 
         for panel, days in zip(plan.dataset.panels, plan.schedules, strict=True)
         for held in panel.portfolios
         if held.weights.ndim > 1
-        and not held.book
+        and not held.revalues_history
         and (held.weights[-days.window :] != held.weights[-1]).any()
     }
     used = rows["model"][rows["portfolio"].isin(moved)].unique()
@@ -245,7 +254,7 @@ def _narrow(plan: Plan) -> None:
 
 def _finished(rows: pd.DataFrame, plan: Plan, last: list[tuple[Task, Output]]) -> pd.DataFrame:
     panels = {held.name: panel for panel in plan.dataset.panels for held in panel.portfolios}
-    scales = {name: None if p.portfolios[0].book else p.unit for name, p in panels.items()}
+    scales = {name: None if p.portfolios[0].in_money else p.unit for name, p in panels.items()}
     units = np.array([scales[name] or np.nan for name in rows["portfolio"]])
     rows = rows.assign(as_of=[panels[name].dates[-1] for name in rows["portfolio"]])
     extra = [name for name in ("scaling", "var_money", "es_money") if name in rows]

@@ -58,7 +58,7 @@ def merge_options(
     if "holdings" in given:
         unused = {*unused, "weights", "value"}
     elif "weights" in given:
-        unused = {*unused, "holdings"}
+        unused = {*unused, "holdings", "holdings_columns", "leave_out", "proxy"}
     return {key: value for key, value in written.items() if key not in unused} | given
 
 
@@ -149,11 +149,15 @@ def with_range(settings: Reading, models: Iterable[str], registry: Registry) -> 
     return settings.model_copy(update={"regressors": (*settings.regressors, RANGE)})
 
 
-def read(data: Any, settings: DataSettings, progress: Progress, valued_on: Any = None) -> Dataset:
+def read(data: Any, settings: DataSettings, progress: Progress) -> Dataset:
     """Load the data, and tell the user how they were read."""
     from varena.data.load import load_dataset  # Not every workflow needs the readers.
 
-    dataset = load_dataset(data, settings, valued_on)
+    dataset = load_dataset(data, settings)
+    for table in dataset.reconciliations:
+        progress.table(table.title, table.header, table.rows)
+        for note in table.notes:
+            progress.say(note)
     progress.say(dataset.summary)
     warn(dataset.warnings, progress)
     return dataset

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from varena.data.dataset import Dataset, Panel, Portfolio
+from varena.data.holdings.book import revaluing
 from varena.data.portfolios.asset import day
 from varena.errors import InputError
 from varena.progress import Progress
@@ -15,7 +16,6 @@ from varena.prose import counted
 from varena.runs.log import COLUMNS, KEY, Position, add_to_log
 from varena.scoring.guard import joined
 from varena.settings.data import DataSettings
-from varena.tournament.positions import weights_on
 
 _RECORDED = (*KEY, "var", "es", "var_money", "es_money", "status", "note", "contributions")
 
@@ -25,6 +25,12 @@ def note_early_ends(rows: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     if not any(notes.values()):
         return rows
     return rows.assign(note=list(map(joined, rows["note"], map(notes.get, rows["portfolio"]))))
+
+
+def refuse_old_prices(dataset: Dataset) -> None:
+    for panel in dataset.panels:
+        if panel.out_of_date:
+            raise InputError(panel.out_of_date)
 
 
 def too_old(rows: pd.DataFrame, max_age: int, today: date) -> str:
@@ -69,15 +75,10 @@ def log_forecasts(
         progress.say(f"Added {counted(added.new, 'forecast')} to {name}.")
     if added.same:
         progress.say(f"{name} has {counted(added.same, 'forecast')} for this day already.")
-    if added.other:
-        progress.warn(
-            f"{name} has other figures for {counted(added.other, 'forecast')} of this day. Those "
-            "were issued first, so they stand. To log these instead, delete the day's lines first."
-        )
 
 
 def _position(panel: Panel, portfolio: Portfolio, settings: DataSettings) -> Position:
-    weights = weights_on(portfolio, len(panel.dates))
+    weights = portfolio.weights_on(len(panel.dates))
     held = np.flatnonzero(weights) if weights.any() else np.arange(len(weights))
     assets = [panel.assets[column] for column in held]
     folded = {name.casefold(): kind for name, kind in settings.kinds.items()}
@@ -85,10 +86,14 @@ def _position(panel: Panel, portfolio: Portfolio, settings: DataSettings) -> Pos
     if panel.levels is not None:
         kinds |= {panel.assets[c]: "rates" for c in held if np.isfinite(panel.levels[0, c])}
     given = {key: getattr(settings, key) for key in ("returns", "unit", "field", "asset_column")}
-    if book := portfolio.book:
-        quantities = [q if q == q else None for q in book.quantities[held].tolist()]
-        given |= {"values": book.values[held].tolist(), "quantities": quantities}
-        given["returns"] = "simple"
+    if portfolio.in_money:
+        quantities, values, _ = portfolio.positions(panel)
+        given |= {
+            "values": values[held].tolist(),
+            "quantities": [q if q == q else None for q in quantities[held].tolist()],
+            "returns": revaluing(settings).returns,
+            "proxy": settings.proxy,
+        }
     return Position(
         assets=assets,
         weights=weights[held].tolist(),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ import pandas as pd
 from varena import forecast_table as schema
 from varena.contracts.plugin import Array
 from varena.data.dataset import Book, Dataset, Panel, Portfolio
+from varena.data.holdings import calendar
+from varena.data.holdings.prices import Market
 from varena.data.portfolios.align import Aligned, align, moment, unit
 from varena.data.portfolios.universe import Universe
 from varena.errors import InputError
@@ -35,6 +37,8 @@ class Outcomes:
     """The forecasts of the last morning, if they still wait for their outcome."""
     dataset: Dataset
     """The positions and their assets' returns on the days scored, for a horizon of one day."""
+    stopped: list[dict[str, Any]]
+    """The entrants whose forecasts end before the prices do, as ``_stopped`` gives them."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,13 @@ def join_outcomes(
     by_portfolio = defaultdict(list)
     for row in rows:
         by_portfolio[row["portfolio"]].append(row)
-    scored, latest, panels = [], [], []
+    scored, latest, panels, stopped = [], [], [], []
     for name, own in by_portfolio.items():
-        days = _days(name, own, market, first, progress)
+        days, unlogged = _days(name, own, market, first, last, progress)
         newest = max(row["as_of"] for row in own)
+        stopped += _stopped(
+            own, newest if last is None else min(newest, pd.Index([last])[0]), unlogged
+        )
         waiting = all(day.as_of != newest for day in days.values())
         latest += [row for row in own if row["as_of"] == newest and waiting and last is None]
         days = {
@@ -83,7 +90,7 @@ def join_outcomes(
             panels.append(_panel(name, days, own[-1]["position"] if last is None else None))
     if not any(np.isfinite(row["var"]) for row in scored):
         span = " to ".join(dict.fromkeys(day_text(rows[end]["as_of"]) for end in (0, -1)))
-        narrowed = ", or change --start and --end" * bool(settings.start or settings.end)
+        narrowed = ", or change --start and --end" if settings.start or settings.end else ""
         raise InputError(
             f"No logged forecast has an outcome yet. They are as of {span}: give prices that "
             f"include those days and go on after them{narrowed}."
@@ -92,7 +99,19 @@ def join_outcomes(
     table = pd.DataFrame(scored).assign(pit=np.nan)
     money = ["var_money", "es_money"] if table["var_money"].notna().any() else []
     table = table[[*schema.COLUMNS, "note", *money]]
-    return Outcomes(table, latest, Dataset(tuple(panels)))
+    return Outcomes(table, latest, Dataset(tuple(panels)), stopped)
+
+
+def _stopped(rows: list[Row], newest: Any, unlogged: int) -> list[dict[str, Any]]:
+    """One portfolio's entrants that have no forecast for the last day. ``replaced`` is true if
+    another entrant has one."""
+    ends = {(row["model"], row["dist"]): row["as_of"] for row in rows}
+    return [
+        {"portfolio": rows[0]["portfolio"], "model": model, "dist": dist}
+        | {"as_of": day_text(end), "replaced": not unlogged}
+        for (model, dist), end in ends.items()
+        if unlogged or end < newest
+    ]
 
 
 def _chosen(rows: list[Row], settings: ExternalSettings) -> list[Row]:
@@ -115,31 +134,59 @@ class _Market:
     def __init__(self, sources: list[Any], settings: ReadSettings, progress: Progress) -> None:
         self.sources, self.progress = sources, progress
         self.flags = settings.model_dump(include=set(ReadSettings.model_fields))
-        self.universes: dict[str, Universe] = {}
-        self.last: tuple[Any, Aligned, Array] | None = None
+        self.markets: dict[str, Market] = {}
+        self.last: tuple[Any, _Returns] | None = None
 
-    def of(self, position: Position) -> tuple[Aligned, Array]:
-        """The assets' returns, and by what share each position grows with a unit of them."""
-        reading = {key: getattr(position, key) for key in _READING}
-        key = repr(reading), position.assets, position.values is None
+    def of(self, position: Position) -> "_Returns":
+        market = self._read(position)
+        universe, settings = market.universe, market.settings
+        names = universe.find_all(position.assets)
+        key: tuple[Any, ...] = id(market), names
+        if position.values:  # A book's days depend on the sizes of its holdings.
+            histories = [market[name] for name in names]
+            days = calendar.all_days(histories, settings)
+            priced = calendar.priced_on(histories, days)
+            days = calendar.trading_days(days, priced, np.array(position.values))
+            key += (days.tobytes(),)
         if self.last is None or self.last[0] != key:
-            if key[0] not in self.universes:
-                settings = DataSettings.read(self.flags | reading)
-                self.universes[key[0]] = Universe(self.sources, settings)
-                for warning in self.universes[key[0]].warnings:
-                    self.progress.warn(warning)
-            universe = self.universes[key[0]]
-            assets = [universe[universe.find(name)] for name in position.assets]
-            scale = position.values and unit(assets, universe.settings)
-            growth = [1 / scale if scale and asset.kind != "rates" else 0.0 for asset in assets]
-            self.last = key, align(assets, universe.settings), np.array(growth)
-        return self.last[1:]
+            growth = np.zeros(len(names))
+            if position.values:
+                found = calendar.book_returns(histories, days, settings)
+                aligned, unknown = found.aligned, found.missing.any(axis=1)
+                if scale := unit([history.asset for history in histories], settings):
+                    growth[[history.asset.kind != "rates" for history in histories]] = 1 / scale
+            else:
+                aligned = align([universe[name] for name in names], settings)
+                unknown = np.zeros(len(aligned.dates), bool)
+            self.last = key, _Returns(aligned, growth, unknown)
+        return self.last[1]
+
+    def _read(self, position: Position) -> Market:
+        reading = {key: getattr(position, key) for key in _READING}
+        if (key := repr([reading, position.proxy])) not in self.markets:
+            settings = DataSettings.read(self.flags | reading)
+            universe = Universe(self.sources, settings.model_copy(update={"proxy": position.proxy}))
+            self.markets[key] = Market(universe)
+            for warning in universe.warnings:
+                self.progress.warn(warning)
+        return self.markets[key]
+
+
+class _Returns(NamedTuple):
+    aligned: Aligned
+    growth: Array
+    """(assets,): the share by which each position grows with a unit of its return."""
+    unknown: Any
+    """(days,): whether a holding's price is too old for the day's P&L to be known."""
 
 
 def _days(
-    name: str, rows: list[Row], market: _Market, first: Any, progress: Progress
-) -> dict[Any, _Day]:
-    """Each day from the first forecast's to the last one's, under the position last logged."""
+    name: str, rows: list[Row], market: _Market, first: Any, last: Any, progress: Progress
+) -> tuple[dict[Any, _Day], int]:
+    """Each day from the first forecast's to the last one's, under the position last logged.
+
+    Also gives the number of later days, up to ``last``, for which the log has no forecast.
+    """
     mornings = list({row["as_of"]: row for row in reversed(rows)}.values())[::-1]
     horizon, days = rows[0]["horizon"], {}
     unpriced, revised, unlogged = [], [], 0
@@ -148,7 +195,7 @@ def _days(
         if following and first is not None and following["as_of"] < first:
             continue
         try:
-            aligned, growth = market.of(position)
+            aligned, growth, unknown = market.of(position)
         except InputError as error:
             raise InputError(
                 f"The forecast for {name} as of {day_text(as_of)} cannot be scored. {error}"
@@ -157,8 +204,18 @@ def _days(
             raise InputError("Only one of the log and the prices has dates. Give the log's prices.")
         stamp = as_of.to_numpy() if dated else as_of
         start = int(np.searchsorted(aligned.dates, stamp, side="right"))
+        later = (
+            aligned.dates[start:]
+            if last is None
+            else aligned.dates[start:][aligned.dates[start:] <= last]
+        )
+        unlogged = max(len(later) - horizon, 0)
         if (aligned.dates[start - 1] if start else aligned.eve) != stamp:
-            unpriced += [as_of] * (start < len(aligned.dates))
+            if start < len(aligned.dates):
+                unpriced.append(as_of)
+            continue
+        if unknown[start : start + horizon].any():
+            unpriced.append(as_of)
             continue
         last_return = aligned.returns[start - 1] @ position.weights if start else np.nan
         if abs(last_return - position.last_return) > REVISION * abs(row["var"]):
@@ -172,7 +229,6 @@ def _days(
             for returns in aligned.returns[place : place + horizon]:
                 total += returns * (1 + growth * total)
             days[date] = _Day(as_of if place == start else None, position, total)
-        unlogged = 0 if following else ends - start - 1
     if unpriced:
         progress.warn(
             f"{name}: left out the forecasts as of {listing(map(day_text, unpriced), 3)}, since "
@@ -188,7 +244,7 @@ def _days(
             f"{name}: the log ends with the forecast as of {day_text(mornings[-1]['as_of'])}, so "
             f"it has none for the prices' last {counted(unlogged, 'day')}."
         )
-    return days
+    return days, unlogged
 
 
 def _table_rows(rows: list[Row], days: dict[Any, _Day]) -> list[Row]:
@@ -230,14 +286,14 @@ def _panel(name: str, days: dict[Any, _Day], now: Position | None) -> Panel:
         columns = [places[asset] for asset in position.assets]
         weights[row, columns] = position.weights
         returns[row, columns] = day.returns if day else 0
-    dates, last, book = pd.Index(list(days)).to_numpy(), positions[-1], None
+    dates, last = pd.Index(list(days)).to_numpy(), positions[-1]
+    # A value is that of all the days, so one that changed cannot turn returns into money.
+    value = last.value if len({position.value for position in positions}) == 1 else None
+    held = (Portfolio(name, weights, value),)
     if last.values:
         quantities, values = np.zeros((2, len(assets)))
         quantities[columns], values[columns] = np.array([last.quantities, last.values], float)
-        book = Book(quantities, values)
-    # A value is that of all the days, so one that changed cannot turn returns into money.
-    value = last.value if len({position.value for position in positions}) == 1 else None
-    held = (Portfolio(name, weights, value, book),)
+        held = (Book(name, weights, quantities=quantities, values=values),)
     if last.kind != "prices" or last.kinds or last.returns == "changes":
         return Panel(tuple(assets), dates, returns[:-1], held, unit=None)
     return Panel(tuple(assets), dates, returns[:-1], held, compounding=last.returns)

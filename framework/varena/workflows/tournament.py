@@ -11,7 +11,7 @@ from varena.errors import InputError
 from varena.forecast_table import ENTRANT
 from varena.progress import Progress
 from varena.results import Result
-from varena.runs.data import pack_data
+from varena.runs.data import pack_data, with_parsed_holdings
 from varena.runs.folder import claim
 from varena.runs.paths import refuse_inputs_in
 from varena.runs.study_file import study_options
@@ -58,7 +58,8 @@ def run_tournament(
         bare = join_external(assemble(plan, ()).forecasts, study.external, plan.study)
         entrants = list(bare[ENTRANT].drop_duplicates().itertuples(index=False, name=None))
     scorer.check_entrants(entrants)
-    record = {"sources": inputs.source_names(sources), "study": plan.study.model_dump(mode="json")}
+    stored = with_parsed_holdings(plan.study, dataset)
+    record = {"sources": inputs.source_names(sources), "study": stored.model_dump(mode="json")}
     with claim(out, progress.warn) if out else nullcontext() as folder:
         if folder:
             refuse_inputs_in(folder, record)
@@ -101,7 +102,7 @@ def run_tournament(
             tables.covariances,
             packed,
             advice,
-            study_options(plan.study, sources, run_settings.show),
+            study_options(stored, sources, run_settings.show),
         )
 
 
@@ -115,7 +116,9 @@ def describe(plan: Plan) -> str:
     )
     has_own_schedule = any(entry.schedule for entry in plan.entered.values())
     own = ", or as a model's options say" if has_own_schedule else ""
-    if study.refit_every != 1 and any(panel.portfolios[0].book for panel in plan.dataset.panels):
+    if study.refit_every != 1 and any(
+        panel.portfolios[0].revalues_history for panel in plan.dataset.panels
+    ):
         cadence += " (variance and quantile models daily, as the book drifts)"
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
     return (

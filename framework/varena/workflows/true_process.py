@@ -11,7 +11,6 @@ from varena.registry import Registry
 from varena.settings.data import DataSettings
 from varena.settings.simulation import SimulationSettings
 from varena.tournament.plan import fitted_jointly, window_of
-from varena.tournament.positions import weights_on
 from varena.tournament.refits import cause
 from varena.tournament.replications import Process
 
@@ -69,7 +68,7 @@ def _fitted(model: Any, dist: Any, data: Dataset) -> Process:
             f"{model.spec} cannot be fitted to these data: {trouble}. "
             "Try a simpler --true-model, or other days."
         )
-    weights = weights_on(held, days) if model.kind == "covariance" else np.ones(1)
+    weights = held.weights_on(days) if model.kind == "covariance" else np.ones(1)
     levels = None if window.levels is None else np.atleast_1d(window.levels[-1])
     portfolio = Portfolio("", weights, held.value)
     return Process(model, dist, start, window.assets, portfolio, levels, panel.unit)

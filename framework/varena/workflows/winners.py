@@ -17,7 +17,7 @@ from varena.forecast_table import BOARD, entrant_label
 from varena.progress import Progress
 from varena.prose import listing
 from varena.registry import Registry
-from varena.runs.data import read_copy, read_data
+from varena.runs.data import read_data, read_weights
 from varena.runs.paths import POSITION_KEYS, file_name, position_files
 from varena.settings.data import DataSettings
 from varena.settings.scoring import ScoringSettings
@@ -90,9 +90,7 @@ def carry_on(
             _restore_positions(folder, stored, options, Path(scratch), progress)
             given = (stored | options).items()
             reading = {key: value for key, value in given if key in DataSettings.model_fields}
-            own = not options.keys() & {"holdings", "portfolios"}
-            valued_on = _last_close(folder) if own else None
-            dataset = inputs.read(sources, DataSettings.read(reading), progress, valued_on)
+            dataset = inputs.read(sources, DataSettings.read(reading), progress)
         _warn_of_other_assets(folder, dataset, progress)
         if not {"test_days", "test_start"} & options.keys():
             stored |= _test_days(stored | options, result.forecasts, dataset, progress)
@@ -127,18 +125,30 @@ def _installed(kind: str, specs: list[str], registry: Registry, progress: Progre
 def _restore_positions(
     folder: Path, stored: dict[str, Any], options: dict[str, Any], scratch: Path, progress: Progress
 ) -> None:
-    """Put what the folder holds in place of each file that its study names; none is opened."""
+    """Put the weights that the folder holds in place of each file that its study names.
+
+    No such file is opened. Holdings change from day to day, so they have to be given again.
+    """
     if options.keys() & set(POSITION_KEYS):
         stored |= {key: None for key in POSITION_KEYS if key in stored}
     if "holdings" in options:
         stored["value"] = None
+    elif "weights" in options:
+        stored |= {"holdings_columns": {}, "leave_out": [], "proxy": {}}
     if "portfolios" in options:
         stored["portfolios"] = {}
+    for name, holder in [("", stored), *stored.get("portfolios", {}).items()]:
+        if holder.get("holdings"):
+            remedy = (
+                "the study file that names them, before the data" if name else "--holdings FILE"
+            )
+            raise InputError(
+                f"The run in {folder} was of a book, which may have changed since. With new "
+                f"prices, give today's holdings too: {remedy}."
+            )
     for number, (portfolio, holder, key) in enumerate(list(position_files(stored))):
         name = file_name(holder[key])
-        if (content := read_copy(folder, portfolio, key)) is None and key == "holdings":
-            raise InputError(f"{folder} holds no copy of {name}. Give that file with --holdings.")
-        if content is None:
+        if (content := read_weights(folder, portfolio)) is None:
             holder[key] = _fixed_weights(folder, stored, portfolio, name)
         else:
             plain = re.sub(r"[^\w .-]", "_", name)[-80:]
@@ -146,15 +156,9 @@ def _restore_positions(
             copy.parent.mkdir()
             copy.write_bytes(content)
             holder[key] = str(copy)
-        progress.say(f"The {key} are those of {name} as the run read it; give --{key} for others.")
-
-
-def _last_close(folder: Path) -> Any:
-    """The day on which the run valued its holdings, from which they go on drifting."""
-    with suppress(InputError):
-        books = [panel for panel in read_data(folder).panels if panel.portfolios[0].book]
-        return max((panel.dates[-1] for panel in books), default=None)
-    return None
+        progress.say(
+            f"The weights are those of {name} as the run read it; give --weights for others."
+        )
 
 
 def _fixed_weights(
@@ -247,7 +251,7 @@ def _valued(dataset: Dataset, value: Any) -> Dataset:
     if value is None:
         return dataset
     amount = DataSettings.read({"value": value}).value
-    if any(panel.portfolios[0].book for panel in dataset.panels):
+    if any(panel.portfolios[0].in_money for panel in dataset.panels):
         raise InputError("The run's holdings say how much is held, so leave out --value.")
     if any(panel.unit is None for panel in dataset.panels):
         raise InputError("--value needs the returns' unit. Give the data files, with --unit.")

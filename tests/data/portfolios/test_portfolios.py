@@ -126,7 +126,8 @@ def test_bonds_beside_exchange_rates(three, load):
 
     decimals = data / [100, 100, 1]
     assert_allclose(load(decimals, unit="decimal", **options).panels[0].returns, panel.returns)
-    assert "--unit decimal" in " ".join(load(decimals, **options).warnings)
+    with pytest.raises(InputError, match="--unit decimal"):
+        load(decimals, **options)
 
 
 def test_rates_are_known_by_name(prices, load):

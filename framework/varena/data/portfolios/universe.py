@@ -4,11 +4,14 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from varena.data.portfolios.align import period
 from varena.data.portfolios.asset import Asset
@@ -18,7 +21,7 @@ from varena.data.portfolios.ranges import daily_range
 from varena.data.portfolios.regressor_days import Series, series_for
 from varena.data.portfolios.regressors import Found, place, split_regressors
 from varena.data.reading import limits, words
-from varena.data.reading.tables import read_table
+from varena.data.reading.tables import Table, read_table
 from varena.errors import InputError, suggest
 from varena.prose import listing
 from varena.settings.data import RANGE, DataSettings
@@ -36,9 +39,11 @@ class Universe:
         self._settled: dict[str, Asset] = {}
         self.paths: list[str] = []
         self._regressors: dict[str, Found] = {}
+        self.spare_block = settings.block
+        """The --block for a file of holdings, unless the data need it."""
         labels = []
         for label, source, named in _labelled(sources):
-            table = read_table(source, settings)
+            table = self._read(source)
             reading = split_regressors(table, settings, label, self._regressors)
             if named and len(reading.assets) == 1:
                 reading.assets = {label: next(iter(reading.assets.values()))}
@@ -70,6 +75,13 @@ class Universe:
         self.bonds = {self.find(name) for years in (settings.maturities, *own) for name in years}
         self.columns = self.find_all(settings.columns) or self._offered
         """The assets that --columns names, or all."""
+
+    def _read(self, source: Any) -> Table:
+        if self.settings.block and self.settings.has_holdings:
+            with suppress(InputError):
+                return read_table(source, self.settings.model_copy(update={"block": None}))
+        self.spare_block = None
+        return read_table(source, self.settings)
 
     def _name_assets(self, labels: list[str]) -> None:
         """A name that several sources use gives way to the source's label, or is joined to it."""
@@ -116,11 +128,27 @@ class Universe:
         return series
 
     def _range(self, asset: Asset) -> Asset | None:
+        reading = self.reading_of(asset)
+        return daily_range(reading, asset, self.settings) if reading else None
+
+    def reading_of(self, asset: Asset) -> Reading | None:
+        """The table that offers the asset; None for a column that is used only by name."""
         for reading in self.readings:
             own = reading.assets.get(asset.name)
             if isinstance(own, Asset) and place(own) == place(asset):
-                return daily_range(reading, asset, self.settings)
+                return reading
         return None
+
+    @property
+    def names(self) -> Collection[str]:
+        """Every column that can be held."""
+        return self._assets.keys()
+
+    def never_changes(self, name: str) -> bool:
+        if (np.abs(np.diff(self[name].values[-20:])) > 0).any():  # The quick answer for most.
+            return False
+        values = self[name].observed()[1]
+        return bool((values == values[:1]).all())
 
     def find(self, name: str) -> str:
         if name not in self._assets and name in self._regressors:
@@ -148,11 +176,9 @@ class Universe:
             asset = replace(asset, name=name)
             kind = self._given_kind(name)
             guess = Guess(kind) if kind else self._guesses.get(name)
-            guess = guess or guess_kinds([asset], {})[name]
+            guess = guess or guess_kinds([asset], {}, self.settings.returns == "changes")[name]
             if isinstance(guess, str):
                 raise InputError(guess)
-            if self.settings.returns == "changes" and guess.doubt:  # Both kinds are differenced.
-                guess = Guess("prices")
             self._settled[name] = replace(asset, kind=guess.kind, doubt=guess.doubt)
         return self._settled[name]
 
@@ -176,7 +202,7 @@ class Universe:
         offered = ((name, self._assets[name]) for name in self._offered)
         assets = [replace(a, name=name) for name, a in offered if isinstance(a, Asset)]
         given = {name: kind for name in self._offered if (kind := self._given_kind(name))}
-        return guess_kinds(assets, given)
+        return guess_kinds(assets, given, self.settings.returns == "changes")
 
 
 def _labelled(sources: Any) -> list[tuple[str, Any, bool]]:

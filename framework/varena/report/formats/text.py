@@ -68,6 +68,10 @@ def print_rows(
         Column(str(position), name, "text" if position < words else "count")
         for position, name in enumerate(header)
     ]
+    rows = list(rows)
+    widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
+    if sum(widths) + 2 * len(widths) <= out.width:  # Then no header needs to fold.
+        rows = [[*row[:words], *map(str.rjust, row[words:], widths[words:])] for row in rows]
     print_sheet(out, Sheet("", title, columns, rows=[list(map(Cell, row)) for row in rows]))
 
 

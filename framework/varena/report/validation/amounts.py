@@ -9,7 +9,6 @@ from varena.report.sheet import number_format
 from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, View
 from varena.tournament.attribution import asset_pnl, find_portfolio
-from varena.tournament.positions import exposure, in_money
 from varena.tournament.task import SIGN
 
 
@@ -22,11 +21,11 @@ class Amounts:
         figures = [record.returns, record.var, record.es]
         with suppress(KeyError):  # Forecasts made elsewhere come with no data.
             panel, held = find_portfolio(view.dataset, position.portfolio)
-            self.unit = "money" if held.book else "%" if panel.unit == 100 else ""
+            self.unit = "money" if held.in_money else "%" if panel.unit == 100 else ""
             rows = pd.Index(panel.dates).get_indexer(self.dates)
-            if held.value and not held.book and (rows >= 0).all():
-                sizes = SIGN[position.side] * exposure(panel, held, range(len(panel.dates)))[rows]
-                money = [in_money(panel, returns, held.value, sizes) for returns in figures]
+            if held.value and not held.in_money and (rows >= 0).all():
+                sizes = SIGN[position.side] * held.exposure(panel, range(len(panel.dates)))[rows]
+                money = [held.to_money(panel, returns, sizes) for returns in figures]
                 if np.array_equal(np.isfinite(money), np.isfinite(figures)):
                     figures, self.unit = money, "money"
         self.losses, self.var, self.es = (0.0 - figure for figure in figures)

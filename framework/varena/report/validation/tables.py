@@ -180,7 +180,7 @@ def holdings(conclusion: Conclusion, most: int) -> Sheet | None:
     sheet = Sheet("holdings", title, [Column("asset", "Asset"), *(known[key] for key in held)])
     for asset, *values in held[:most].itertuples():
         sheet.add(asset, *values)
-    if find_portfolio(view.dataset, portfolio)[1].book:
+    if find_portfolio(view.dataset, portfolio)[1].in_money:
         sheet.notes.append("A weight is a share of the gross value, long plus short.")
     if len(held) > most:
         sheet.notes.append(f"These are the {most} largest of {len(held):,}.")

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from varena.contracts.plugin import Array
+from varena.data.holdings import vocabulary
 from varena.data.portfolios.asset import day
-from varena.data.portfolios.statements import Statements, names_an_amount, read_statements
 from varena.data.portfolios.universe import Universe
 from varena.data.reading import limits, words
 from varena.data.reading.tables import read_table
@@ -24,7 +24,7 @@ MAX_GROSS_WEIGHT = 10
 
 
 @dataclass(frozen=True)
-class Holding:
+class Weighting:
     name: str
     assets: tuple[str, ...]
     weights: Array
@@ -34,11 +34,14 @@ class Holding:
     value: float | None
     bonds: dict[str, float]
     """Each bond's years to maturity."""
-    book: Statements | None = None
-    """In place of the weights, if it was given as holdings."""
+    parsed: dict[str, list[Any]] | None = None
+    """If the weights came from a file, what was read from it, as a plain table."""
 
 
-def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
+def wanted_portfolios(
+    universe: Universe, warnings: list[str]
+) -> list[tuple[str, PortfolioSettings]]:
+    """Each portfolio's name and settings. The study's own weights or holdings have no name."""
     settings = universe.settings
     each = settings.each or settings.each_only
     plain = not (settings.pairs or settings.portfolios or settings.each_only)
@@ -66,15 +69,8 @@ def plan_holdings(universe: Universe, warnings: list[str]) -> list[Holding]:
             ("+".join(pair) + split, spec(columns=pair, weights=(share, 1 - share)))
             for pair in combinations(assets, 2)
         ]
-    wanted += [(words.printable(n) or "portfolio", p) for n, p in settings.portfolios.items()]
-
-    holdings: dict[str, Holding] = {}
-    for name, portfolio in wanted:
-        form = _book if portfolio.holdings else _holding
-        holding = form(universe, name, portfolio, warnings)
-        if holdings.setdefault(holding.name, holding) is not holding:
-            raise InputError(f"Two portfolios are named '{holding.name}'. Rename one.")
-    return list(holdings.values())
+    wanted += [(name or "portfolio", own) for name, own in settings.portfolios.items()]
+    return wanted
 
 
 def _varying(universe: Universe, warnings: list[str]) -> list[str]:
@@ -82,7 +78,9 @@ def _varying(universe: Universe, warnings: list[str]) -> list[str]:
     if universe.settings.columns:
         return universe.columns
     seen = {
-        name: universe[name].observed()[1] for name in universe.columns if _still(universe, name)
+        name: universe[name].observed()[1]
+        for name in universe.columns
+        if universe.never_changes(name)
     }
     for what, empty in (("no values", True), ("a constant value", False)):
         if names := [name for name, values in seen.items() if (not len(values)) == empty]:
@@ -97,27 +95,20 @@ def _varying(universe: Universe, warnings: list[str]) -> list[str]:
     return [name for name in universe.columns if name not in seen]
 
 
-def _still(universe: Universe, name: str) -> bool:
-    if (np.abs(np.diff(universe[name].values[-20:])) > 0).any():  # The quick answer for most.
-        return False
-    values = universe[name].observed()[1]
-    return bool((values == values[:1]).all())
-
-
 def _is_cash(universe: Universe, name: str) -> bool:
     """A price that never changes, or a return that is always zero."""
-    if not _still(universe, name) or len(values := universe[name].observed()[1]) < 5:
+    if not universe.never_changes(name) or len(values := universe[name].observed()[1]) < 5:
         return False
     return values[0] == 0 or (universe[name].kind == "prices" and values[0] >= 1)
 
 
-def _holding(
+def weighting(
     universe: Universe, name: str, portfolio: PortfolioSettings, warnings: list[str]
-) -> Holding:
+) -> Weighting:
     settings, given = universe.settings, portfolio.weights
     who = f"Portfolio '{name}'" if name else "--weights"
     columns = universe.find_all(portfolio.columns)
-    dates = None
+    dates, parsed = None, None
     if isinstance(given, tuple) or not given:
         names = columns or universe.columns
         weights = np.array(given) if given else np.full(len(names), 1 / max(len(names), 1))
@@ -128,7 +119,8 @@ def _holding(
                 "each, choose assets with --columns, or name them as in A=0.25,B=0.75."
             )
     else:
-        labels, weights, dates = _named_weights(given, universe, warnings)
+        labels, weights, dates = _named_weights(given, universe)
+        parsed = _as_table(labels, weights, dates) if isinstance(given, str) else None
         if "cash" not in universe:  # Cash needs no column.
             held = [n for n, label in enumerate(labels) if words.fold(label) != "cash"]
             labels, weights = [labels[n] for n in held], weights[..., held]
@@ -144,13 +136,16 @@ def _holding(
 
     assets = _at_risk(universe, names, weights, warnings)
     position = {asset: column for column, asset in enumerate(names)}
-    years = _years(universe, portfolio)
+    years = bond_years(universe, portfolio)
     shares = settings.returns != "changes" and all(universe[a].kind != "rates" for a in assets)
     gross = np.abs(weights).sum(axis=-1).max()
     percents = dates is None and len(names) > 1 and settings.returns != "changes"
     if percents and np.isclose(weights.sum(), 100) and weights.min() >= 0:
-        warnings.append(f"{who} sums to 100, and is used as it is. For shares, write 25% or 0.25.")
-    elif shares and gross > MAX_GROSS_WEIGHT and "with --holdings" not in "".join(warnings[-2:]):
+        raise InputError(
+            f"{who} sums to 100, which would be a hundred times the portfolio. For shares of it, "
+            "write 25% or 0.25; for quantities or money, use --holdings."
+        )
+    if shares and gross > MAX_GROSS_WEIGHT:
         warnings.append(
             f"{who} holds {gross:,.0f} times the portfolio's value, long and short together, and "
             "is used as it is. For quantities or money, give a file with --holdings."
@@ -161,22 +156,7 @@ def _holding(
         name = "portfolio"
     elif not name:
         name = f"{assets[0]} position" if settings.each or settings.each_only else assets[0]
-    return Holding(name, assets, weights, dates, portfolio.value or settings.value, years)
-
-
-def _book(
-    universe: Universe, name: str, portfolio: PortfolioSettings, warnings: list[str]
-) -> Holding:
-    book = read_statements(portfolio.holdings, universe, warnings)
-    listed = universe.find_all(portfolio.columns or (() if name else universe.settings.columns))
-    if listed and (odd := set(listed) ^ set(book.assets)):
-        raise InputError(
-            f"{book.source} and the columns chosen differ in {listing(sorted(odd))}. The holdings "
-            "name the assets, so leave out --columns."
-        )
-    assets = _at_risk(universe, list(book.assets), np.ones(len(book.assets)), warnings)
-    years = _years(universe, portfolio)
-    return Holding(name or "book", assets, np.empty(0), None, None, years, book.of(assets))
+    return Weighting(name, assets, weights, dates, portfolio.value or settings.value, years, parsed)
 
 
 def _at_risk(
@@ -194,7 +174,7 @@ def _at_risk(
     return universe.in_order([asset for asset in names if asset not in cash])
 
 
-def _years(universe: Universe, portfolio: PortfolioSettings) -> dict[str, float]:
+def bond_years(universe: Universe, portfolio: PortfolioSettings) -> dict[str, float]:
     given = (*universe.settings.maturities.items(), *portfolio.maturities.items())
     years = {universe.find(asset): maturity for asset, maturity in given}
     for asset in years:
@@ -203,9 +183,7 @@ def _years(universe: Universe, portfolio: PortfolioSettings) -> dict[str, float]
     return years
 
 
-def _named_weights(
-    given: Any, universe: Universe, warnings: list[str]
-) -> tuple[list[str], Array, NDArray[Any] | None]:
+def _named_weights(given: Any, universe: Universe) -> tuple[list[str], Array, NDArray[Any] | None]:
     """Names, weights and their dates, from a dict or from a file by date or by asset."""
     if isinstance(given, dict):
         if not isinstance(next(iter(given.values())), dict):
@@ -226,10 +204,11 @@ def _named_weights(
         _refuse(table.name, table.lines, long.index.duplicated(), "repeats an asset. Keep one")
         _refuse(table.name, table.lines, long.isna().to_numpy(), "lacks a weight. Write 0 for none")
         weights = long.unstack(fill_value=0.0)
-        if names_an_amount(numeric[0]) and settings.returns != "changes":
-            warnings.append(
-                f"{table.name}: '{numeric[0]}' is taken for weights, which are shares of a "
-                "portfolio. For quantities or money, give the file with --holdings."
+        is_amount = vocabulary.role_of(numeric[0]) in ("quantity", "value", "notional")
+        if is_amount and words.meaning(numeric[0]) != "value" and settings.returns != "changes":
+            raise InputError(
+                f"{table.name}: '{numeric[0]}' holds quantities or money, and weights are shares "
+                "of a portfolio. Give the file with --holdings, or head the column 'weight'."
             )
     else:
         _refuse(table.name, table.lines, frame.index.duplicated(), "repeats a date. Keep one")
@@ -244,6 +223,14 @@ def _named_weights(
             "data cannot be matched with. Date both, or number both."
         )
     return names, rows, weights.index.to_numpy()
+
+
+def _as_table(names: list[str], weights: Array, dates: NDArray[Any] | None) -> dict[str, list[Any]]:
+    if dates is None:
+        return {"asset": names, "weight": weights.tolist()}
+    key = "date" if dates.dtype.kind == "M" else "obs"
+    days = [day(date).removeprefix("observation ") for date in dates]
+    return {key: days} | dict(zip(names, weights.T.tolist(), strict=True))
 
 
 def _refuse(name: str, lines: NDArray[Any], wrong: NDArray[Any], complaint: str) -> None:

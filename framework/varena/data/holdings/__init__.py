@@ -1,0 +1,1 @@
+"""From a file of holdings to a book, with every row and column accounted for."""

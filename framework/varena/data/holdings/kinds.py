@@ -1,0 +1,11 @@
+"""What a row of a holdings file can be. The words are those of the table that accounts for them."""
+
+HELD = "Held"
+CASH = "Cash"
+LEFT_OUT = "Left out"
+LOT = "Lots of another row"
+TOTAL = "Totals"
+EMPTY = "Zero positions"
+TEXT = "Text"
+LATER = "After --end"
+UNKNOWN = "Unknown"

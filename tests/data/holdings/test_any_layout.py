@@ -1,0 +1,120 @@
+"""A known book, written in a random layout, gives its own VaR or stops. It never gives another."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+
+from books import PRICES, QUANTITIES, read, revalued
+from varena import InputError
+
+HEADERS = {
+    "asset": ["asset", "Symbol", "Ticker", "Fonds", "Titel", ""],
+    "quantity": ["quantity", "Qty", "Shares Held", "Aantal", "Bestand"],
+    "price": ["Price", "Last Price", "Koers"],
+    "value": ["value", "Market Value", "Current Value", "Waarde"],
+    "cost": ["Cost Basis", "Einstand"],
+    "side": ["side", "L/S", "Type", "Richtung"],
+    "date": ["date", "As of", "Valuation Date", "Stichtag"],
+    "traded": ["Date", "Trade Date", "Handelstag"],
+    "trade date": ["Trade Date", "Handelstag"],
+    "kind": ["Kind", "Art"],
+    "currency": ["Currency", "Währung", ""],
+    "sector": ["Sector", "Branche"],
+}
+TODAY = PRICES.iloc[-1]
+
+
+def position(asset, quantity, day=-1, **more):
+    price = PRICES[asset].iloc[day]
+    amounts = {"quantity": quantity, "price": price, "value": quantity * price}
+    others = {"cost": 0.8 * quantity * PRICES[asset].iloc[0], "currency": "USD"}
+    return {"asset": asset, "sector": "xyz"[ord(asset) % 3], **amounts, **others, **more}
+
+
+def trades(rng, book):
+    rows = []
+    for asset, quantity in book.items():
+        first = quantity + rng.integers(-40, 40)
+        for day, traded in zip(
+            sorted(rng.integers(0, 400, 2)), (first, quantity - first), strict=True
+        ):
+            side = "Buy" if traded > 0 else "Sell" if quantity > 0 else "Sell Short"
+            dates = dict.fromkeys(("traded", "trade date"), PRICES.index[day].date())
+            rows.append(position(asset, traded, day, side=side) | dates)
+    # Under a plain 'Date' and without sides, the rows would be a valid series of statements.
+    dates = ["traded", "side"] if rng.random() < 0.7 else ["trade date"]
+    return rows, ["quantity", *dates, *pick(rng, ["price", "value"], 0.7)]
+
+
+def statement(rng, book):
+    style, rows = rng.choice(["plain", "plain", "lots", "summary and lots"]), []
+    for asset, quantity in book.items():
+        part = round(quantity * rng.uniform(0.2, 0.45))
+        if style != "lots":
+            rows.append(position(asset, quantity, kind="Summary"))
+        if style != "plain":
+            rows += [position(asset, lot, kind="Lot") for lot in (part, quantity - part)]
+    amounts = [["quantity"], ["value"], ["quantity", "value"], ["quantity", "price", "value"]]
+    columns = [*amounts[rng.integers(4)], *pick(rng, ["side", "date", "kind"], 0.35)]
+    if "price" not in columns and {"quantity", "value"} <= set(columns) and style == "plain":
+        rows[rng.integers(len(rows))].pop(str(rng.choice(["quantity", "value"])))
+    cash = rng.choice([0, 750.0])
+    if cash:
+        name = rng.choice(["Cash", "USD Cash", "Cash & Cash Investments"])
+        rows.insert(rng.choice([0, len(rows)]), {"asset": name, "value": cash, "quantity": cash})
+    if rng.random() < 0.4:
+        total = (book * TODAY).sum() + cash
+        rows.append({"asset": rng.choice(["Total", "Account Total", ""]), "value": total})
+    rows = [row | {"date": PRICES.index[-1].date()} for row in rows]
+    if "date" in columns and rng.random() < 0.6:
+        rows += [position(a, 3 * q, 200, date=PRICES.index[200].date()) for a, q in book.items()]
+    for row in rows:
+        if row["asset"] in book:
+            row["side"] = "Long" if book[row["asset"]] > 0 else "Short"
+    return rows, columns
+
+
+def pick(rng, names, chance):
+    return [name for name in names if rng.random() < chance]
+
+
+def written(rng, book):
+    rows, columns = (trades if rng.random() < 0.25 else statement)(rng, book)
+    columns = list(
+        rng.permutation(["asset", *columns, *pick(rng, ["cost", "currency", "sector"], 0.3)])
+    )
+    separator, unsigned = rng.choice([",", ";", "\t"]), "side" in columns and rng.random() < 0.7
+
+    def cell(value):
+        if not isinstance(value, float):
+            return value
+        text = f"{abs(value) if unsigned else value:,.4f}"
+        return text.translate(str.maketrans(",.", ".,")) if separator == ";" else text
+
+    writer = csv.writer(text := io.StringIO(), delimiter=separator)
+    writer.writerows(pick(rng, [["My positions"], []], 0.4))
+    writer.writerow(rng.choice(HEADERS[column]) for column in columns)
+    writer.writerows([cell(row.get(column, "")) for column in columns] for row in rows)
+    writer.writerows(pick(rng, [[], ["Prices are delayed."]], 0.4))
+    return text.getvalue()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_var_is_the_books_own_or_the_run_stops(file, seed, count=80):
+    rng, stopped = np.random.default_rng(seed), 0
+    for _ in range(count):
+        book = QUANTITIES.sample(rng.integers(1, 8), random_state=rng)
+        text = written(rng, book)
+        try:
+            panel = read(file(text)).panels[-1]
+        except InputError as error:
+            assert "book.csv" in str(error), text
+            stopped += 1
+            continue
+        found = np.sort(panel.portfolios[0].history(panel, 0, len(panel.dates)))[4]
+        assert found == pytest.approx(np.sort(revalued(PRICES, book).sum(axis=1))[4], rel=1e-5), (
+            text
+        )
+    assert stopped < 0.75 * count  # About half have a header or a lot that no rule can know.

@@ -1,0 +1,60 @@
+"""The books that version 0.2 misread, against figures that were worked out apart from varena."""
+
+import json
+
+import pytest
+
+import varena
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def forecast(shared, folder, prices="prices.csv", book="book.csv", **options):
+    files = shared / "faults" / "books" / folder
+    return varena.forecast(files / prices, holdings=files / book, models="historical", **options)
+
+
+@pytest.mark.parametrize(
+    ("folder", "options"),
+    [
+        ("block-flag-hits-prices", {"block": 2}),
+        ("bond-in-percent", {}),
+        ("cash-funds-refused", {}),
+        ("cash-rows-refused", {}),
+        ("futures-back-adjusted-prices", {"returns": "changes"}),
+        ("futures-notional-ignored", {}),
+        ("headers-unknown", {}),
+        ("pence", {}),
+        ("split-adjusted-prices", {"end": "2024-06-04"}),
+        ("summary-and-lots-doubled", {}),
+        ("trade-list", {}),
+        ("unnamed-row", {}),
+        ("wide-by-date", {}),
+    ],
+)
+def test_an_export_gives_its_var(shared, folder, options):
+    right = json.loads((shared / "faults" / "books" / folder / "right.json").read_text())
+    found = forecast(shared, folder, **options)["var"].item()
+    assert found == pytest.approx(right["historical_var_1pct"], abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("files", "window", "right"),
+    [
+        (("value-rows-dropped", "prices.csv", "last.csv"), 250, -233_220),
+        (("adjusted-close", "AAPL.csv", "one.csv"), None, -1_912),
+        (("sides-and-dates", "p.csv", "trades.csv"), 250, -13_986),
+        (("sides-and-dates", "p.csv", "valuation-date.csv"), 250, -10_845),
+        (("sides-and-dates", "p.csv", "ls.csv"), 250, -12_025),
+        (("sides-and-dates", "p.csv", "weekend.csv"), 250, -10_845),
+        (("delisted", "rub.csv", "monthly.csv"), None, -75_914),
+    ],
+)
+def test_a_book_gives_its_var(shared, files, window, right):
+    assert forecast(shared, *files, window=window)["var"].item() == pytest.approx(right, abs=0.5)
+
+
+@pytest.mark.parametrize("folder", ["currencies-summed", "currency-header", "foreign-cash-dropped"])
+def test_a_book_in_several_currencies_is_refused(shared, folder):
+    with pytest.raises(varena.InputError, match="P&L cannot be added up"):
+        forecast(shared, folder)
