@@ -21,6 +21,7 @@ from packaging.requirements import Requirement
 import varena
 from toys import noise
 from varena.estimation import kernel_cache, kernel_key, kernels
+from varena.runtime.recompiling import ignoring_before
 from varena_models.correlation._likelihood import tiles
 
 CALLER = """
@@ -212,7 +213,7 @@ def test_a_damaged_cache_or_a_fresh_start_costs_only_time(fresh, tmp_path):
     damaged[len(damaged) // 3] ^= 1
     file.write_bytes(damaged)
     assert [fresh(), fresh()] == ["compiled", "loaded"]
-    with kernel_cache.ignoring_before(file.stat().st_mtime + 1):
+    with ignoring_before(file.stat().st_mtime + 1):
         assert fresh() == "compiled"
 
 

@@ -8,9 +8,8 @@ import pytest
 
 import varena
 from toys import QUIET, Flat, FlatFit, noise
-from varena.estimation import kernel_cache
 from varena.runs import files, folder
-from varena.runtime import installation
+from varena.runtime import installation, recompiling
 from varena.tournament import compute, fingerprint
 
 DATA = noise(900)
@@ -86,12 +85,12 @@ def test_a_fresh_run_loads_no_kernel_from_before_it_here_or_in_a_worker(monkeypa
         name = "oldest"
 
         def fit(self, window, previous, dist):
-            from varena.estimation import kernel_cache
+            from varena.runtime import recompiling
 
-            return FlatFit(window.returns, 4.0 if kernel_cache._oldest >= start else 1.0)
+            return FlatFit(window.returns, 4.0 if recompiling.oldest_kernel >= start else 1.0)
 
     def compute_here(task, panel, compute=compute.compute):
-        seen.append(kernel_cache._oldest >= start)
+        seen.append(recompiling.oldest_kernel >= start)
         return compute(task, panel)
 
     monkeypatch.setattr(compute, "compute", compute_here)
@@ -99,7 +98,7 @@ def test_a_fresh_run_loads_no_kernel_from_before_it_here_or_in_a_worker(monkeypa
     options = OPTIONS | {"models": [Oldest], "fresh": True}
     varena.run(DATA[:300], **options | {"models": "historical"})
     assert varena.run(DATA[:300], **options).forecasts["sigma"].max() == 2 and seen == [True]
-    assert kernel_cache._oldest < start
+    assert recompiling.oldest_kernel < start
 
 
 def test_an_upgrade_outdates_every_task_even_while_python_runs(tmp_path, computed, monkeypatch):

@@ -19,25 +19,12 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from varena.digests import digest
+from varena.runtime import recompiling
 from varena.version import __version__
 
 LOCK_TIMEOUT = 300
 """Seconds to wait for another process that is compiling the same kernel."""
 CHECKSUM_BYTES = sha256().digest_size
-
-_oldest = 0.0
-"""Files that were written before this time are ignored."""
-
-
-@contextmanager
-def ignoring_before(moment: float) -> Iterator[None]:
-    """Compile again any kernel that was cached before this time."""
-    global _oldest
-    before, _oldest = _oldest, moment
-    try:
-        yield
-    finally:
-        _oldest = before
 
 
 def cache_folder() -> Path | None:
@@ -90,7 +77,8 @@ class DiskCache:
             file = self._file(signature, context.codegen())
             content = file.read_bytes()
             checksum, pickled = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
-            if file.stat().st_mtime < _oldest or checksum != sha256(pickled).digest():
+            too_old = file.stat().st_mtime < recompiling.oldest_kernel
+            if too_old or checksum != sha256(pickled).digest():
                 return None
             if self.built_in:  # These need only numba's runtime, which starts much sooner.
                 rtsys.initialize(context)

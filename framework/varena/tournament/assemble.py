@@ -12,7 +12,6 @@ import pandas as pd
 from varena import forecast_table as table
 from varena.contracts.plugin import Array
 from varena.data.dataset import Panel, Portfolio
-from varena.estimation.gaussian import Gaussian
 from varena.tournament.entrants import innermost
 from varena.tournament.grid import Grid
 from varena.tournament.plan import Plan
@@ -53,7 +52,7 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
 
 
 def _tails(entered: TaskDist) -> str:
-    if entered.dist is None or isinstance(entered.dist, Gaussian):
+    if entered.dist is None or entered.dist.is_gaussian:
         return "none"
     return "joint" if entered.joint else "residuals"
 

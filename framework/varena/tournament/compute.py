@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from varena.contracts.model import VarianceModel
+from varena.contracts.shared_margins import sharing_margins
 from varena.data.dataset import Panel
 from varena.errors import InputError
-from varena.estimation.kernel_cache import ignoring_before
-from varena.estimation.multivariate.model import MarginsModel
-from varena.estimation.multivariate.sharing import sharing_margins
 from varena.forecast_table import FAILED, STATUSES
 from varena.isolation.inputs import InputDigests
+from varena.runtime.recompiling import ignoring_before
 from varena.tournament.moments import MomentRun
 from varena.tournament.quantiles import run_quantiles
 from varena.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task
@@ -69,9 +69,9 @@ def with_same_margins(tasks: dict[int, Task]) -> list[list[int]]:
     groups: dict[Hashable, list[int]] = {}
     for number, task in tasks.items():
         key: Hashable = number
-        if isinstance(task.model, MarginsModel):
+        if isinstance(margin := getattr(task.model, "margin", None), VarianceModel):
             days = task.first, task.stop, task.window, task.origin, task.refit_every
-            key = task.model.margin.spec, task.panel, days
+            key = margin.spec, task.panel, days
         groups.setdefault(key, []).append(number)
     return [
         group[first : first + MOST_TOGETHER]

@@ -6,6 +6,8 @@ A process whose form the fast ``Simulator`` knows runs there. Any other runs her
 
 import math
 from collections.abc import Iterator
+from functools import cache
+from importlib.metadata import distribution
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +17,6 @@ from varena.contracts.fit import MomentFit
 from varena.contracts.plugin import Array
 from varena.contracts.simulation import Simulator, Totals
 from varena.errors import FitError
-from varena.estimation.simulation import totals as compiled
 from varena.tournament.task import Task
 
 MAX_PATHS = 20_000
@@ -30,9 +31,11 @@ UNSETTLED = (
 )
 
 
+@cache
 def simulator() -> Simulator:
-    """Return the fast simulator."""
-    return compiled
+    """Load the fast simulator, which varena declares as an entry point like a built-in plugin."""
+    [entry_point] = distribution("varena").entry_points.select(group="varena.simulator")
+    return entry_point.load()
 
 
 def own_totals(

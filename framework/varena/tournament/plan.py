@@ -8,13 +8,11 @@ from itertools import product
 from typing import Any
 
 from varena.contracts.distribution import Distribution
-from varena.contracts.model import CombinationModel, Model, QuantileModel
+from varena.contracts.model import CombinationModel, Model, QuantileModel, VarianceModel
 from varena.contracts.plugin import Plugin
 from varena.contracts.window import Window
 from varena.data.dataset import Dataset, Panel
 from varena.errors import InputError, NotApplicable, suggest
-from varena.estimation.gaussian import Gaussian
-from varena.estimation.recursion import Recursion
 from varena.isolation.executor import Stopped
 from varena.isolation.guard import guarded
 from varena.prose import listing, percent
@@ -251,7 +249,7 @@ def window_of(model: Model, panel: Panel, first: int, stop: int, portfolio: int 
 
 
 def fitted_jointly(model: Any, dist: Distribution, tails: str) -> bool:
-    return isinstance(dist, Gaussian) or (tails == "joint" and guarded(model.estimates)(dist))
+    return dist.is_gaussian or (tails == "joint" and guarded(model.estimates)(dist))
 
 
 def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[Task]:
@@ -300,7 +298,7 @@ def _cold_fit_cost(model: Model, registry: Registry) -> int:
     """Roughly, in warm refits. A cold fit makes those of the nested models too."""
     # An outside plugin's methods are called only under the time limit.
     nested = (
-        model.nested() if isinstance(model, Recursion) and registry.is_built_in(model) else None
+        model.nested() if isinstance(model, VarianceModel) and registry.is_built_in(model) else None
     )
     return 20 + (4 * _cold_fit_cost(nested, registry) if nested else 0)
 
@@ -310,13 +308,13 @@ def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple
     if model.kind == "quantile":
         return [(None, (WITHOUT_DIST,))]
     fits: list[tuple[Any, tuple[TaskDist, ...]]] = []
-    shared = []
+    shared, normal = [], registry.create("distribution", "normal")
     for label, dist in plan.dists.items():
         entered = TaskDist(label, dist, fitted_jointly(model, dist, plan.study.tails))
-        if entered.joint and not isinstance(dist, Gaussian):
+        if entered.joint and not dist.is_gaussian:
             fits.append((dist, (entered,)))
         elif registry.is_built_in(dist):
             shared.append(entered)
         else:  # Apart, so that if it kills its process the other distributions lose nothing.
-            fits.append((Gaussian(), (entered,)))
-    return [(Gaussian(), tuple(shared)), *fits] if shared else fits
+            fits.append((normal, (entered,)))
+    return [(normal, tuple(shared)), *fits] if shared else fits

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from varena.contracts.distribution import Distribution
 from varena.contracts.model import Model
 from varena.contracts.plugin import Array, Plugin
-from varena.estimation.parametric import ParametricDistribution
 from varena.forecast_table import FAILED, NO_DIST, STATUSES
 from varena.registry import outside_parts
 
@@ -41,7 +40,7 @@ WITHOUT_DIST = TaskDist(NO_DIST, None, True)
 class Task:
     label: str
     model: Model
-    fitted_with: ParametricDistribution | None
+    fitted_with: Distribution | None
     dists: tuple[TaskDist, ...]
     panel: int
     portfolios: tuple[int, ...]

@@ -14,13 +14,13 @@ from varena.contracts.fit import Paths, VarianceFit, observes_days
 from varena.contracts.model import VarianceModel
 from varena.contracts.plugin import Array
 from varena.contracts.regressors import LEFT_BEHIND, were_read
+from varena.contracts.shared_margins import shared_margins
 from varena.contracts.window import Window
 from varena.errors import FitError
 from varena.estimation.filter import RecursionFit
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation
 from varena.estimation.multivariate.matrices import asset_labels
-from varena.estimation.multivariate.sharing import shared_margins
 from varena.estimation.multivariate.stacking import estimation_without_likelihood, labelled, stack
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.recursion import Recursion
