@@ -103,7 +103,7 @@ class Board:
 
 def span_of(dates: pd.Index) -> dict[str, str]:
     """The columns ``first_day`` and ``last_day`` of a result that covers these dates."""
-    first, last = map(table.day_text, dates[[0, -1]]) if len(dates) else ("", "")
+    first, last = map(table.day_text, (dates[0], dates[-1])) if len(dates) else ("", "")
     return {"first_day": first, "last_day": last}
 
 

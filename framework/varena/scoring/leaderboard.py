@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from math import isclose
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class Standings:
         shared = {"caution": caution, "baseline": baseline, "p_kind": p_kind} | self.span
         return [row | shared for row in ordered], compared
 
-    @property
+    @cached_property
     def span(self) -> dict[str, str]:
         """The first and last day of the ranking."""
         return span_of(self.board.dates[self.days])
