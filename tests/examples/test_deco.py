@@ -85,7 +85,7 @@ def test_its_ten_day_var_in_a_tournament_on_two_assets_is_that_of_dcc(monkeypatc
     monkeypatch.setattr("varena_models.correlation._fit.TwoStepFit.outer_products", lambda _: None)
     prices = pd.read_csv(ECB, usecols=["date", "USD", "GBP"])[1500:2530]
     options = {"dists": "t", "horizon": 10, "window": 1000, "losses": "tick", "levels": 0.05}
-    table = varena.run(prices, plugin=FILE, models="dcc,deco", jobs=1, **options).forecasts
-    dcc, deco = (table[table["model"] == name] for name in ("dcc", "deco"))
+    dcc = varena.run(prices, models="dcc", jobs=1, **options).forecasts  # In this process.
+    deco = varena.run(prices, plugin=FILE, models="deco", jobs=1, **options).forecasts
     assert len(deco) and set(deco["status"]) == {"ok"}
     assert deco["var"].to_numpy() == pytest.approx(dcc["var"].to_numpy(), rel=0.002)

@@ -11,7 +11,7 @@ pooled loss, summed over the tasks, as in the pooled test of Qu, Timmermann and 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -149,3 +149,25 @@ def confidence_set(
     p_values, caution = as_read(found[0], settings)
     caution = caution and f"Tasks that share their days count as one here. {caution}"
     return ConfidenceSet(p_values, caution, p_kind(found[0], settings))
+
+
+def compare_pooled(
+    pool: Pool,
+    entrants: Sequence[Summed],
+    baseline: Array,
+    level: float | None,
+    horizon: int,
+    tests: Sequence[Comparison],
+    settings: ScoringSettings,
+) -> tuple[list[dict[str, float]], dict[str, Any]]:
+    """Compare entrants across the tasks, with skill measured against the ``baseline`` totals.
+
+    It returns each entrant's skill, win rate and p-value, and the columns that they all share.
+    """
+    found = confidence_set(tests, pool.losses(entrants, level, horizon), settings)
+    win_rates, rows = pool.win_rates(np.array([one.totals for one in entrants])), []
+    for one, win_rate, p_value in zip(entrants, win_rates, found.p_values, strict=True):
+        skill, low, high = pool.skill(one.totals, baseline, settings.significance)
+        interval = {"skill_low": low, "skill_high": high}
+        rows.append({"skill": skill, **interval, "win_rate": win_rate, "set_p": p_value})
+    return rows, {"caution": found.caution, "p_kind": found.p_kind} | pool.span

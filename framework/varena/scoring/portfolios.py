@@ -15,7 +15,7 @@ from varena.scoring.boards import Board, Entrant
 from varena.scoring.guard import Absent
 from varena.scoring.judges import Judges
 from varena.scoring.measuring import Measured
-from varena.scoring.pooling import Pool, confidence_set
+from varena.scoring.pooling import Pool, compare_pooled
 from varena.settings.scoring import ScoringSettings
 
 Name = tuple[str, str]
@@ -104,20 +104,11 @@ def _pooled(
 
     of_tail = not {"variance", "covariance"} & set(loss.needs)
     level = min(board.level for board in boards) if of_tail else None
-    losses = pool.losses(summed, level, boards[0].horizon)
-    found = confidence_set(list(judges.comparisons.values()), losses, settings)
-    win_rates, rows = pool.win_rates(totals), []
-    for place in order:
-        skills = pool.skill(totals[place], bar, settings.significance)
-        rows.append(
-            _record(names[place], boards)
-            | dict(zip(("skill", "skill_low", "skill_high"), skills, strict=True))
-            | {"win_rate": win_rates[place], "set_p": found.p_values[place]}
-        )
+    tests = list(judges.comparisons.values())
+    figures, common = compare_pooled(pool, summed, bar, level, boards[0].horizon, tests, settings)
+    rows = [_record(names[place], boards) | figures[place] for place in order]
     rows += [_record(name, boards) for name in everyone if name not in names]
-    shared_columns = {"baseline": baseline, "caution": found.caution, "p_kind": found.p_kind}
-    shared_columns |= pool.span
-    return [row | shared_columns for row in rows]
+    return [row | {"baseline": baseline} | common for row in rows]
 
 
 def _record(name: Name, boards: Sequence[Ranked]) -> dict[str, Any]:

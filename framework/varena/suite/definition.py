@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from varena.contracts.plugin import Array
 from varena.data.dataset import Dataset, Panel
 from varena.data.load import load_dataset
 from varena.digests import digest
@@ -77,6 +77,7 @@ class Suite:
             parts += [panel.assets, panel.dates, panel.unit, panel.compounding]
             parts += [_checksum(panel.returns), _checksum(panel.levels)]
             parts += [(name, _checksum(values)) for name, values in panel.regressors.items()]
+            parts += [_checksum(x) for x in (panel.missing, panel.percent_moves) if x is not None]
             parts += [(held.in_money, _checksum(held.weights)) for held in panel.portfolios]
         return digest(parts)
 
@@ -88,7 +89,7 @@ _NOT_DECISIVE = {
 }
 
 
-def _checksum(values: Array | None) -> tuple[Any, ...]:
+def _checksum(values: NDArray[Any] | None) -> tuple[Any, ...]:
     """Sums with fixed random weights, which any change of a value, a sign or the order moves.
 
     A hash of the bytes would not do, since the last digit of a logarithm differs by machine.
@@ -97,7 +98,8 @@ def _checksum(values: Array | None) -> tuple[Any, ...]:
         return ()
     # RandomState, unlike the newer generators, promises the same numbers in every version.
     weights = np.random.RandomState(0).uniform(1, 2, values.size)
-    known, is_missing = np.nan_to_num(values.ravel()), np.isnan(values.ravel())
+    flat = values.ravel().astype(float)
+    known, is_missing = np.nan_to_num(flat), np.isnan(flat)
     size = float(np.sqrt(np.sum(known**2))) or 1.0
     weighted = round(1e8 * float(np.sum(weights * known)) / size)
     return values.shape, f"{size:.8g}", weighted, digest([is_missing])

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from varena.forecast_table import BOARD
-from varena.scoring.pooling import Summed, confidence_set
+from varena.scoring.pooling import Summed, compare_pooled
 from varena.suite.results import EntrantName, EntrantResult
 from varena.suite.scorer import ALL, SuiteScorer
 
@@ -26,18 +25,27 @@ def ranked(
     study, numbers = scorer.suite.study, scorer.scopes[scope]
     sums = {spec: _sums(results, f"{scope}/{spec}") for spec in scorer.judges.losses}
     first, pool = sums.pop(scorer.loss), scorer.pools[scope, scorer.loss]
-    losses = pool.losses(list(first.values()), min(study.levels), study.horizon)
-    comparisons = list(scorer.judges.comparisons.values())
-    p_values, caution, p_kind = confidence_set(comparisons, losses, study)
-    win_rates = pool.win_rates(np.array([one.totals for one in first.values()]))
-    days = pool.counts.sum()
+    figures, common = compare_pooled(
+        pool,
+        list(first.values()),
+        first[baseline].totals,
+        min(study.levels),
+        study.horizon,
+        list(scorer.judges.comparisons.values()),
+        study,
+    )
     rows: list[dict[str, Any]] = []
-    for (name, own), win_rate, p_value in zip(first.items(), win_rates, p_values, strict=True):
+    for name, compared in zip(first, figures, strict=True):
         result = results[name]
-        skills = pool.skill(own.totals, first[baseline].totals, study.significance)
-        shares = result.accurate[numbers].mean(dtype=float), result.failed[numbers].sum() / days
-        figures = *name, *skills, win_rate, *shares, result.seconds, 0, p_value, len(numbers)
-        rows.append(dict(zip(COLUMNS, figures, strict=True)))
+        record = {
+            "model": name[0],
+            "dist": name[1],
+            "accurate_share": result.accurate[numbers].mean(dtype=float),
+            "failed_share": result.failed[numbers].sum() / pool.counts.sum(),
+            "seconds": result.seconds,
+            "tasks": len(numbers),
+        }
+        rows.append(record | compared)
         for spec, others in sums.items():
             if name in others and baseline in others:
                 both = others[name].totals, others[baseline].totals
@@ -47,7 +55,7 @@ def ranked(
     table = pd.DataFrame(rows, columns=[*COLUMNS, *(f"{spec}_skill" for spec in sums)])
     table = table.sort_values(["skill", "model", "dist"], ascending=[False, True, True])
     table["rank"] = table["skill"].round(6).rank(method="min", ascending=False).astype(int)
-    table.attrs |= {"caution": caution, "p_kind": p_kind} | pool.span
+    table.attrs |= common
     return table.reset_index(drop=True)
 
 
