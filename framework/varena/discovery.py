@@ -83,7 +83,7 @@ def offers_of(module: Any, manager: pluggy.PluginManager) -> Offers:
 
 
 def _classes_of(module: Any) -> list[type]:
-    """The plugin classes of a module without hooks; an entry point may also name one class."""
+    """List the plugin classes of a module without hooks. An entry point may name one class."""
     if isinstance(module, type):
         return [module]
     return [
@@ -97,7 +97,7 @@ def _classes_of(module: Any) -> list[type]:
 
 
 def fault_of(kind: str | None, cls: Any) -> str | None:
-    """Why the class cannot be a plugin of this kind, with the remedy; None if it can."""
+    """Say why a class cannot be a plugin of this kind, with the remedy; None if it can."""
     if kind is None or not (isinstance(cls, type) and issubclass(cls, KINDS[kind][0])):
         return f"it is not a {kind or 'plugin'} class. Subclass one of varena's base classes."
     name = getattr(cls, "name", None)

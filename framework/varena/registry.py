@@ -51,13 +51,13 @@ class Problem:
 
 
 def parts_of(plugin: Plugin) -> list[Plugin]:
-    """A plugin, and those that its options hold at any depth."""
+    """List a plugin and the plugins that its options hold, at any depth."""
     held = (x for _, value in plugin for x in (value if type(value) in (tuple, list) else [value]))
     return [plugin, *(part for x in held if isinstance(x, Plugin) for part in parts_of(x))]
 
 
 def outside_parts(plugins: Iterable[Plugin]) -> tuple[Plugin, ...]:
-    """Those of some plugins, and of the plugins in their options, that are not built in."""
+    """List the plugins that are not built in, among these and those in their options."""
     parts = (part for plugin in plugins for part in parts_of(plugin))
     return tuple(part for part in parts if not is_built_in(type(part).__module__))
 
@@ -203,7 +203,7 @@ class Registry:
         return sorted(name for entry_kind, name in self.entries if entry_kind == kind)
 
     def own(self, kind: str) -> list[str]:
-        """The names of those that come from the user's files or code, not from a package."""
+        """Name the plugins that come from the user's files or code, and not from a package."""
         return sorted(
             name for (of, name), entry in self._entries.items() if of == kind and not entry.version
         )
@@ -212,7 +212,7 @@ class Registry:
         return is_built_in(type(plugin).__module__)
 
     def versions(self, plugins: Iterable[Plugin]) -> dict[str, str]:
-        """Where each plugin came from, with its version."""
+        """Say where each plugin came from, with its version."""
         keys = ((str(kind_of(type(p))), p.name) for plugin in plugins for p in parts_of(plugin))
         entries = filter(None, (self.find(*key) for key in keys))
         return {entry.cls.name: f"{entry.origin} {entry.version}".strip() for entry in entries}
@@ -248,7 +248,7 @@ class Registry:
                 )
 
     def create(self, kind: str, spec: str) -> Any:
-        """The plugin that a text such as ``dcc:steps=1`` names, leaving out any ``schedule``."""
+        """Build the plugin that a text such as ``dcc:steps=1`` names, without its ``schedule``."""
         if (kind, spec) in self._instances:
             return self._instances[kind, spec]
         name, texts = specs.parse(spec)
@@ -276,7 +276,7 @@ class Registry:
             raise InputError(f"In '{spec}', {where} cannot be used: {reason}.") from None
 
     def schedule(self, spec: str) -> dict[str, str]:
-        """The options of an entrant's text that are the runner's, and so not given to its model."""
+        """Return an entrant's own window and refit interval, which its model is not given."""
         if ("model", spec) in self._instances:
             return {}
         name, texts = specs.parse(spec)
@@ -284,7 +284,7 @@ class Registry:
         return {key: texts[key] for key in SCHEDULE if key in texts and key not in own}
 
     def create_alone(self, kind: str, spec: str) -> Any:
-        """As ``create``, where the plugin is no entrant of a tournament."""
+        """Build a plugin that is not a tournament's entrant, and so may have no ``schedule``."""
         if kind == "model" and (keys := self.schedule(spec)):
             raise InputError(
                 f"In '{spec}', {next(iter(keys))} is for an entrant of a tournament, as in "

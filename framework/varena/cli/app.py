@@ -90,7 +90,7 @@ def main() -> None:
 
 
 def _close_results() -> None:
-    """What a plugin prints as Python exits, or its Fortran library has buffered, is no result."""
+    """Point stdout at stderr, so that what a plugin prints at exit is not taken for results."""
     if (stdout := sys.__stdout__) is not None and sys.stdout is stdout:
         with suppress(OSError):
             stdout.flush()

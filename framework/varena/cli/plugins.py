@@ -14,7 +14,7 @@ Files = Annotated[
 
 
 def _files(context: typer.Context, files: list[str] | None) -> list[str]:
-    """Those given before the subcommand, and after it."""
+    """Join the plugin files that were given before the subcommand with those after it."""
     return list(dict.fromkeys([*context.obj, *(files or ())]))
 
 

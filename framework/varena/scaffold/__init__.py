@@ -33,7 +33,7 @@ class Package:
 
     @property
     def registered(self) -> str:
-        """Its kind of plugin."""
+        """The kind of plugin as which it is registered."""
         return "model" if self.kind in MODELS else self.kind
 
     @property
@@ -46,13 +46,13 @@ class Package:
 
     @property
     def cls(self) -> str:
-        """The kind at its end keeps it from being a keyword, or a name that the module imports."""
+        """The class's name. It ends with the kind, so that it is no keyword or imported name."""
         words = self.name.removesuffix(f"-{self.registered}").split("-")
         return "".join(word.capitalize() for word in [*words, self.registered])
 
     @property
     def command(self) -> str:
-        """One that enters the plugin in a tournament."""
+        """A command that enters the plugin in a tournament."""
         return f"varena run prices.csv {FLAGS[self.registered]}{self.name}"
 
 

@@ -109,7 +109,7 @@ def gap(found: Any, wanted: Any, floor: float = 0.0) -> float:
 def expect_same(
     found: Answer, wanted: Answer, tolerance: float, message: str, floor: float = 0.0
 ) -> None:
-    """``message`` has ``{}`` where it says which result differs, and by how much."""
+    """Fail unless two answers agree. In ``message``, ``{}`` stands for what differs."""
     for name in wanted | found:
         share = gap(found.get(name, np.nan), wanted.get(name, np.nan), floor)
         size = f" by {100 * share:.2g}%" if share < 0.995 else ""

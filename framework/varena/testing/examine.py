@@ -42,7 +42,7 @@ class Finding:
 
 
 def resolve(plugin: str | Plugin | type[Plugin], registry: Registry) -> list[Plugin]:
-    """The plugin that is meant; several if plugins of different kinds share the name."""
+    """Build the plugin that is meant, or several if different kinds share the name."""
     if isinstance(plugin, str):
         name = specs.parse(plugin)[0]
         return [registry.create(entry.kind, plugin) for entry in registry.named(name)]
@@ -52,7 +52,7 @@ def resolve(plugin: str | Plugin | type[Plugin], registry: Registry) -> list[Plu
 
 
 def chosen(names: list[str] | None, registry: Registry) -> list[Plugin]:
-    """The plugins named, or else those of the user's files."""
+    """Build the plugins that are named, or else those of the user's files."""
     if names:
         return [plugin for name in names for plugin in resolve(name, registry)]
     if own := [registry.create(kind, name) for kind in KINDS for name in registry.own(kind)]:
@@ -108,7 +108,7 @@ def _run(check: Check, cases: list[Case]) -> Finding:
 
 
 def explain(error: BaseException) -> str:
-    """A failure's message; for a crash, the last line of the author's own code that it passed."""
+    """Describe a failure. For a crash, name the last line of the author's code that ran."""
     if isinstance(error, Failure):
         return f"{error} {explain(error.__cause__)}" if error.__cause__ else str(error)
     if isinstance(error, InputError):

@@ -80,7 +80,7 @@ class ModelCase(Case):
         )
 
     def with_returns(self, returns: Array, days: Any, size: float = 1.0) -> Window:
-        """Other returns, with the regressors of these days times ``size`` squared.
+        """Make a window of other returns, with these days' regressors times ``size`` squared.
 
         Without days, each regressor is the squared return.
         """
@@ -185,11 +185,11 @@ class MomentCase(ModelCase):
         return (samples.WEIGHTS[: returns.shape[1]].copy(),) if returns.ndim == 2 else ()
 
     def portfolio(self, values: Any) -> Any:
-        """From the assets' returns or means."""
+        """Return the portfolio's return or mean from those of the assets."""
         return values @ self.weights[0] if self.weights else values
 
     def variance(self, covariance: Any) -> Any:
-        """The portfolio's, from a forecast."""
+        """Return the portfolio's variance from a forecast of the covariance."""
         return self.portfolio(self.portfolio(covariance))
 
     def read(self, fit: Any, unit: float = 1.0) -> Answer:
@@ -222,7 +222,7 @@ def cases(model: Any, fat: Distribution) -> list[ModelCase]:
 
 
 class _AnyRegressor(Regressors):
-    """It also has those that the model reads without naming them in an option."""
+    """Regressors that are made on demand, for a model that names none in its options."""
 
     def __init__(self, names: Iterable[str], make: Callable[[str], Array]) -> None:
         super().__init__({name: make(name) for name in names})
@@ -237,5 +237,5 @@ class _AnyRegressor(Regressors):
 
 @cache
 def _regressor(name: str, days: int, shape: tuple[int, ...]) -> Array:
-    """For rows of returns that have this shape."""
+    """Make a sample regressor for rows of returns that have this shape."""
     return samples.realized_variances(days, crc32(name.encode()))[:, slice(*shape) if shape else 0]

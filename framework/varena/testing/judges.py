@@ -35,7 +35,7 @@ class JudgeCase(Case):
 
     @abstractmethod
     def oddities(self) -> dict[str, Any]:
-        """Degenerate inputs, by what is odd about them."""
+        """Return degenerate inputs, each under a description of what is odd about it."""
 
 
 class SeriesCase(JudgeCase):

@@ -19,7 +19,7 @@ DAYS = 300
 
 class WrapperCase(JudgeCase):
     def judge(self, given: Series, days: int = DAYS, plugin: Any = None) -> Answer:
-        """Its forecasts over a base's days, as a run makes them."""
+        """Make the wrapper's forecasts over a base's days, as a run does."""
         made = np.full((2, min(days, len(given.var))), np.nan)
         for day in range(made.shape[1]):
             made[:, day] = self.forecast(plugin or self.plugin, record(given, made[0], day))

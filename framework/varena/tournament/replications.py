@@ -24,12 +24,12 @@ from varena.tournament.task import Task, TaskDist
 TOGETHER = 20
 """Replications that are drawn at once. It is fixed, so more replications leave the first alone."""
 MOST_RETURNS = 2_500_000
-"""Of one replication."""
+"""The most returns that one replication may hold."""
 
 
 @dataclass(frozen=True)
 class Process:
-    """What makes the returns, and how they are held."""
+    """The data-generating process of a simulation, and the portfolio that holds its returns."""
 
     model: Model
     dist: Distribution
@@ -43,7 +43,7 @@ class Process:
 
 
 def replications(process: Process, days: int, burn_in: int, seed: int) -> Iterator[Panel]:
-    """Panels without end, whose portfolios are named 1, 2, ... The burn-in ends on day 0."""
+    """Yield simulated panels, with portfolios named 1, 2, ... The burn-in ends on day 0."""
     if (burn_in + days) * len(process.assets) > MOST_RETURNS:
         raise InputError(
             f"A replication may hold {MOST_RETURNS:,} returns. Use fewer --days or fewer assets."
@@ -99,7 +99,7 @@ class _TrueCovariance(_TrueVariance):
 
 
 def true_plan(process: Process, plan: Plan) -> Plan:
-    """A plan for the same days, in which the process itself is the only entrant."""
+    """Make a plan for the same days, in which the process itself is the only entrant."""
     truth = (_TrueVariance if process.model.kind == "variance" else _TrueCovariance)(
         model=process.model
     )

@@ -93,7 +93,7 @@ def rescore_folder(
 def _recommendation(
     old: Run, home: Path, registry: Registry, progress: Progress
 ) -> Recommendation | None:
-    """The run's own; or, for a tournament of the first release, one made from its data."""
+    """Return the stored recommendation, or make one for a run of the first release."""
     if len(old.recommended):
         return Recommendation(old.recommended, read_advice(old.info))
     stored = old.info["study"]
@@ -112,7 +112,7 @@ def _recommendation(
 def _prepare(
     old: Run, options: dict[str, Any], registry: Registry, progress: Progress, command: str
 ) -> tuple[Scorer, dict[str, Any]]:
-    """The new scorer, and the run's record brought up to date."""
+    """Return the new scorer, and the run's record brought up to date."""
     study = old.info["study"]
     simulation = old.info.get("simulation")
     if simulation and simulation["keep"] < simulation["replications"]:

@@ -50,7 +50,7 @@ def true_process(
 
 
 def _fitted(model: Any, dist: Any, data: Dataset) -> Process:
-    """The process as it stands after the last day of the data."""
+    """Fit the model, and return the process as it stands after the last day of the data."""
     panel = data.panels[0]
     if sum(len(each.portfolios) for each in data.panels) > 1:
         raise InputError("A simulation has one portfolio. Choose it with --columns and --weights.")
@@ -75,7 +75,7 @@ def _fitted(model: Any, dist: Any, data: Dataset) -> Process:
 
 
 def _assets(model: Any, params: dict[str, Any], columns: tuple[str, ...]) -> tuple[str, ...]:
-    """The columns; else those that the parameters name; else as many as a list has rows."""
+    """Name the assets after the columns, or else the parameters; failing both, number them."""
     named = [a for key in params if "[" in key for a in key[key.index("[") + 1 : -1].split(",")]
     rows = max((len(value) for value in params.values() if isinstance(value, list)), default=1)
     assets = columns or tuple(dict.fromkeys(named)) or tuple(map(str, range(1, rows + 1)))
@@ -88,7 +88,7 @@ def _assets(model: Any, params: dict[str, Any], columns: tuple[str, ...]) -> tup
 
 
 def _by_element(params: dict[str, Any], assets: tuple[str, ...]) -> dict[str, float]:
-    """Lists as ``mu[A]`` and ``omega[A,B]``. A lower triangle stands for a symmetric matrix."""
+    """Spell lists out as ``mu[A]`` and ``omega[A,B]``. A lower triangle is mirrored."""
     found, size = {}, len(assets)
     for name, value in params.items():
         if not isinstance(value, list):
