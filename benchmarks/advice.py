@@ -15,11 +15,11 @@ import pandas as pd
 from advice_cases import LEVELS, RECORD, WINDOW, cases
 from common import REGISTRY, heading, row, tournament
 
-from varena.data.load import load_dataset
-from varena.progress import SILENT
-from varena.scoring.score import Scorer
-from varena.settings.study import RunSettings, Study
-from varena.workflows.recommend import make_recommendation
+from varena.commands.recommend import make_recommendation
+from varena.core.progress import SILENT
+from varena.core.scoring.score import Scorer
+from varena.core.settings.study import RunSettings, Study
+from varena.io.load import load_dataset
 
 HELD_FOR = 500
 SINGLE_MODELS = "ewma,garch,gjr,egarch,aparch,gas,component-garch"

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from varena.data.load import load_dataset
-from varena.progress import SILENT
-from varena.registry import Registry
-from varena.settings.study import RunSettings, Study
-from varena.tournament.assemble import assemble
-from varena.tournament.execute import execute
-from varena.tournament.plan import make_plan
+from varena.core.progress import SILENT
+from varena.core.registry import Registry
+from varena.core.settings.study import RunSettings, Study
+from varena.core.tournament.assemble import assemble
+from varena.core.tournament.execute import execute
+from varena.core.tournament.plan import make_plan
+from varena.io.load import load_dataset
 
 
 def data_file(name):

@@ -16,9 +16,9 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 import varena
-from varena.registry import Registry
-from varena.scoring.score import Scorer
-from varena.settings.scoring import ScoringSettings
+from varena.core.registry import Registry
+from varena.core.scoring.score import Scorer
+from varena.core.settings.scoring import ScoringSettings
 from varena_tests.mcs import ModelConfidenceSet
 from varena_tests.spa import SuperiorPredictiveAbility
 

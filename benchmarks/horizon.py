@@ -27,13 +27,13 @@ import numpy as np
 from common import heading, log_returns, row, timed
 
 import varena
-from varena.tournament import horizon
+from varena.core.tournament import horizon
 
 WINDOW, HORIZON, PATHS, LEVEL = 1000, 10, 10_000, 0.01
 RUN = """
 import pickle, resource, sys, time, warnings
 import pandas, varena
-from varena.settings.study import Study
+from varena.core.settings.study import Study
 warnings.simplefilter("ignore")
 values, model, counts = pickle.load(sys.stdin.buffer)
 data, spent = pandas.DataFrame(values), []

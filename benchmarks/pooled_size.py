@@ -19,9 +19,9 @@ from common import heading, row
 from comparisons_designs import ar1
 from scipy.optimize import brentq
 
-from varena.scoring.pooling import Pool, confidence_set
-from varena.settings.scoring import ScoringSettings
-from varena.suite.definition import read_suite
+from varena.commands.suite.definition import read_suite
+from varena.core.scoring.pooling import PooledCalendar, confidence_set
+from varena.core.settings.scoring import ScoringSettings
 from varena_lossfns.tick import Tick
 from varena_tests.mcs import ModelConfidenceSet
 
@@ -55,7 +55,7 @@ def measure(innovations, sides, days, staggered, replications):
     truths = [0, 0, 1 - np.exp(np.log(right / small).mean())]
     starts = np.arange(count) % 3 * days // 4 * staggered
     spans = [slice(start, start + days // 2 if start else days) for start in starts]
-    pool = Pool(Tick(), [pd.RangeIndex(days)[span] for span in spans])
+    pool = PooledCalendar(Tick(), [pd.RangeIndex(days)[span] for span in spans])
     rng, rejected, covered = np.random.default_rng(days), [], []
     for _ in range(replications):
         z = tasks[rng.integers(len(tasks), size=BURN_IN + days)]

@@ -25,8 +25,8 @@ def measure(reader: str, path: str) -> None:
     import pandas as pd
 
     from varena import InputError
-    from varena.data.load import load_dataset
-    from varena.settings.data import DataSettings
+    from varena.core.settings.data import DataSettings
+    from varena.io.load import load_dataset
 
     settings, outcome = DataSettings.read({}), ""
     memory, start = peak(), time.process_time()

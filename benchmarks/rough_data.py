@@ -22,7 +22,7 @@ import pandas as pd
 from common import REGISTRY, data_file
 
 import varena
-from varena.contracts.regressors import regressor_names
+from varena.core.contracts.regressors import regressor_names
 
 WINDOW, BEFORE, LEVELS = 500, 3, [0.01, 0.025]
 AFTER = {1: 24, 10: 16}

@@ -21,7 +21,7 @@ from rich.progress import track
 from scipy import stats
 
 from varena import Array, Backtest, Draws, NotApplicable, Outcome, Series
-from varena.registry import Registry
+from varena.core.registry import Registry
 
 DAYS = (250, 1000, 2500)
 LEVELS = (0.01, 0.05)

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from varena.suite.definition import STANDARD
+from varena.commands.suite.definition import STANDARD
 
 PAGE = Path(__file__).with_name("bench.md")
 FOLDER = Path(__file__).parents[1] / "varena-runs" / "standard-suite"

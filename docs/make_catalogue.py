@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from varena.registry import Entry, Registry
+from varena.core.registry import Entry, Registry
 from varena.report.plugins import groups, options, summary, title
 
 PAGE = Path(__file__).with_name("catalogue.md")

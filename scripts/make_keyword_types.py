@@ -1,13 +1,13 @@
-"""Writes framework/varena/keyword_types.py from the settings. Run it after any change to them."""
+"""Writes commands/keyword_types.py from the settings. Run it after any change to them."""
 
 import textwrap
 from pathlib import Path
 
 import varena
-from varena.settings.keywords import KEYWORDS
-from varena.workflows.inputs import PLUGIN_LISTS, SINGLE_PLUGINS
+from varena.commands.inputs import PLUGIN_LISTS, SINGLE_PLUGINS
+from varena.core.settings.keywords import KEYWORDS
 
-TARGET = Path(__file__).parents[1] / "framework" / "varena" / "keyword_types.py"
+TARGET = Path(__file__).parents[1] / "framework" / "varena" / "commands" / "keyword_types.py"
 HEAD = '''\
 """The keywords of each function, for type checkers and editors. Do not edit.
 
@@ -19,7 +19,7 @@ from collections.abc import Hashable, Iterable
 from os import PathLike
 from typing import Any, Literal, SupportsFloat, TypedDict
 
-from varena.contracts.plugin import Plugin
+from varena.core.contracts.plugin import Plugin
 
 Number = SupportsFloat | str
 Switch = bool | Number

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from varena import Draws, Outcome, Series
-from varena.registry import Registry
+from varena.core.registry import Registry
 
 registry = cache(Registry.load)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from varena.data.load import load_dataset
-from varena.settings.data import DataSettings
+from varena.core.settings.data import DataSettings
+from varena.io.load import load_dataset
 
 NAMES = list("ABCDEFGHIJ")
 QUANTITIES = pd.Series([900, -400, 250, -1200, 700, 300, -650, 150, -80, 1000.0], NAMES)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from varena.registry import Registry
-from varena.scoring.score import Scorer
-from varena.settings.scoring import ScoringSettings
+from varena.core.registry import Registry
+from varena.core.scoring.score import Scorer
+from varena.core.settings.scoring import ScoringSettings
 
 
 def normal_forecasts(factors, days=500, level=0.05, seed=1, portfolio="portfolio"):

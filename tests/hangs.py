@@ -4,7 +4,7 @@ import ctypes
 import signal
 import time
 
-from varena.runtime import time_limits
+from varena.core.runtime import time_limits
 
 LIMIT = 600
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from forecast_tables import registry_with
-from varena.progress import SILENT
-from varena.scoring.score import Scorer
-from varena.settings.scoring import ScoringSettings
-from varena.workflows.finish import finish
+from varena.commands.finish import finish
+from varena.core.progress import SILENT
+from varena.core.scoring.score import Scorer
+from varena.core.settings.scoring import ScoringSettings
 
 AWKWARD = ("<b>x</b>", "[red]", "S&P_500 %", "$a$", "=1+1")
 LONG = "dcc:steps=1:margins=gjr"

@@ -10,7 +10,7 @@ import pytest
 
 import varena
 from samples import ECB
-from varena.cli import main
+from varena.commands.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]

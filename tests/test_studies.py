@@ -10,11 +10,11 @@ import pytest
 
 import varena
 from samples import ECB
-from varena.data.load import load_dataset
-from varena.progress import SILENT
-from varena.settings.study import RunSettings, Study
-from varena.tournament.plan import make_plan
-from varena.workflows import inputs
+from varena.commands import inputs
+from varena.core.progress import SILENT
+from varena.core.settings.study import RunSettings, Study
+from varena.core.tournament.plan import make_plan
+from varena.io.load import load_dataset
 
 STUDIES = Path(__file__).parents[1] / "studies"
 SIMULATION = "santos_nogales_ruiz_simulation"
@@ -54,7 +54,7 @@ def test_every_file_is_tested_and_reproduced(script):
 def test_a_study_file_loads_and_plans_every_entrant(name):
     sources, options = inputs.gather([STUDIES / f"{name}.toml", made_up_prices(name)], {})
     registry = inputs.load_plugins(options, SILENT)
-    study, where = inputs.share_out(options, Study, RunSettings)
+    study, where = inputs.parse_settings(options, Study, RunSettings)
     inputs.check_shown(where)
     plan = make_plan(study, load_dataset(sources, study), registry)
     portfolios = sum(len(panel.portfolios) for panel in plan.dataset.panels)

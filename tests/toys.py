@@ -33,12 +33,12 @@ def forecasts(data, **options):
 
 def in_process(data, models, dists=("normal",), **options):
     """The same, with every task in this process and no scoring."""
-    from varena.data.load import load_dataset
-    from varena.registry import Registry
-    from varena.settings.study import Study
-    from varena.tournament.assemble import assemble
-    from varena.tournament.compute import compute
-    from varena.tournament.plan import make_plan
+    from varena.core.registry import Registry
+    from varena.core.settings.study import Study
+    from varena.core.tournament.assemble import assemble
+    from varena.core.tournament.compute import compute
+    from varena.core.tournament.plan import make_plan
+    from varena.io.load import load_dataset
 
     registry = Registry.load()
     models, dists = (

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 
 import varena
-from varena.cli.app import app
+from varena.commands.cli.app import application
 
 SECTIONS = tomllib.loads(Path(__file__).with_name("api.toml").read_text())
 
@@ -61,7 +61,7 @@ def _rst(directive: str, *body: str) -> str:
 
 
 def commands() -> str:
-    return "\n\n".join(_commands(typer.main.get_command(app), "varena"))
+    return "\n\n".join(_commands(typer.main.get_command(application()), "varena"))
 
 
 def _commands(group: Any, prefix: str) -> Iterator[str]:
@@ -72,7 +72,7 @@ def _commands(group: Any, prefix: str) -> Iterator[str]:
 
 
 def _command(command: Any, path: str) -> Iterator[str]:
-    from varena.cli.help import _argument, _flag
+    from varena.commands.cli.help import _argument, _flag
 
     yield f"## {path}"
     yield _prose(command.help)

@@ -1,4 +1,4 @@
-from varena.cli import command
+from varena.commands.cli import main
 
 if __name__ == "__main__":
-    command()
+    main()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from varena.errors import InputError, suggest
+from varena.core.errors import InputError, suggest
 from varena.report.options import Filters
 
 

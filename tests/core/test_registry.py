@@ -6,8 +6,8 @@ import pytest
 
 import varena
 from toys import Flat, noise
-from varena import specs
-from varena.registry import Registry
+from varena.core import specs
+from varena.core.registry import Registry
 
 GOOD = "from toys import Flat\nclass Good(Flat):\n    name = '{}'\n"
 

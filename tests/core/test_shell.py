@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from varena.runs.paths import portable
-from varena.runtime import shell
+from varena.core.runtime import shell
+from varena.io.runs.paths import portable
 
 
 @pytest.fixture

@@ -20,8 +20,8 @@ from packaging.requirements import Requirement
 
 import varena
 from toys import noise
+from varena.core.runtime.recompiling import ignoring_before
 from varena.estimation import kernel_cache, kernel_key, kernels
-from varena.runtime.recompiling import ignoring_before
 from varena_models.correlation._likelihood import tiles
 
 CALLER = """

@@ -11,11 +11,11 @@ from scipy.special import ndtr
 
 import varena
 from samples import ecb_returns
+from varena.core.tournament.horizon import summarise
 from varena.estimation.simulation import inversion, totals
 from varena.estimation.simulation.correlations import OuterProducts
 from varena.estimation.simulation.margins import CompiledMargins, PythonMargins, simulated_margins
 from varena.estimation.simulation.scores import Scores
-from varena.tournament.horizon import summarise
 
 FX = ecb_returns(start="2005", end="2008-11").to_numpy()
 NORMAL, T = varena.Gaussian(), varena.create("distribution", "t")

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import varena
-from varena.registry import Registry
-from varena.testing.examine import examine
+from varena.core.registry import Registry
+from varena.devkit.checks.examine import examine
 
 FILE = Path(__file__).parents[2] / "examples" / "boosted-quantile" / "boosted_quantile.py"
 

@@ -11,9 +11,9 @@ import pytest
 import plain_correlation as plain
 import varena
 from samples import ECB, ecb_returns
-from varena.cli import main
+from varena.commands.cli import main
+from varena.core.registry import Registry
 from varena.estimation.inference import infer
-from varena.registry import Registry
 
 FILE = Path(__file__).parents[2] / "examples" / "deco" / "deco.py"
 ASSETS = ("USD", "GBP", "JPY")

@@ -12,10 +12,10 @@ from pathlib import Path
 import typer
 
 import varena
-from varena import hookspecs
-from varena.cli.app import app
-from varena.registry import Registry
-from varena.tournament.lineups import lineups
+from varena.commands.cli.app import application
+from varena.core import hookspecs
+from varena.core.registry import Registry
+from varena.core.tournament.lineups import lineups
 
 PINNED = Path(__file__).with_name("surface.txt")
 SECTIONS = tomllib.loads((Path(__file__).parents[2] / "docs/site/api.toml").read_text())
@@ -115,7 +115,7 @@ def _plugin_lines():
 
 
 def surface():
-    commands = _command_lines("varena", typer.main.get_command(app))
+    commands = _command_lines("varena", typer.main.get_command(application()))
     return {*_api_lines(), *commands, *_plugin_lines()}
 
 

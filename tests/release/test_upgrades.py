@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import varena
-from varena.runs.data import read_data
-from varena.runs.upgrade import compounding
+from varena.io.runs.data import read_data
+from varena.io.runs.upgrade import compounding
 
 STORED = Path(__file__).parent / "format-1"
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import varena
 from report_runs import AWKWARD, forecasts, result_of
-from varena.cli.app import app
+from varena.commands.cli.app import application
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +17,9 @@ def run(tmp_path_factory):
 
 
 def report(*arguments):
-    return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False)
+    return CliRunner().invoke(
+        application(), ["report", *map(str, arguments)], catch_exceptions=False
+    )
 
 
 def test_a_folder_shows_what_the_run_showed(run, capsys):

@@ -5,7 +5,8 @@ import pytest
 from rich.text import Text
 
 from report_runs import AWKWARD
-from varena.report.console import console, table
+from varena.report.console import console
+from varena.report.formats.text import print_rows
 from varena.report.progress import TerminalProgress
 
 
@@ -24,7 +25,7 @@ def ordinary_environment(monkeypatch):
 @pytest.mark.parametrize("name", [*AWKWARD, "[/bold]", ":smile:"])
 def test_names_are_not_markup(name, capsys):
     console().print(name)
-    console().print(table(name, "n", rows=[[name, "1"]], title=name))
+    print_rows(console(), name, [name, "n"], [[name, "1"]])
     assert capsys.readouterr().out.count(name) == 4
 
 
@@ -35,7 +36,7 @@ def test_control_sequences_are_spelt_out(capsys):
 
 def test_a_narrow_terminal_cuts_no_number(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "25")
-    console().print(table("name", "a", "b", "c", rows=[["a long name", *["123456.789"] * 3]]))
+    print_rows(console(), "", ["name", "a", "b", "c"], [["a long name", *["123456.789"] * 3]])
     assert capsys.readouterr().out.count("123456.789") == 3
 
 

@@ -9,12 +9,12 @@ import pytest
 import varena
 from forecast_tables import registry_with
 from report_runs import forecasts, result_of, several, spoil, troubled
-from varena.progress import SILENT
-from varena.runs.advice import Advice, Member
-from varena.scoring.score import Scorer
-from varena.settings.scoring import ScoringSettings
-from varena.tournament.recommendation import Recommendation
-from varena.workflows.finish import finish
+from varena.commands.finish import finish
+from varena.core.advice import Advice, Member
+from varena.core.progress import SILENT
+from varena.core.scoring.score import Scorer
+from varena.core.settings.scoring import ScoringSettings
+from varena.core.tournament.recommendation import Recommendation
 
 DAYS = "2010-01-04 to 2011-02-25"
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import binom
 
 from report_runs import awkward, forecasts, result_of, several, troubled
+from varena.core.scoring.verdict import verdict
 from varena.report.daily import pit_histogram, pit_quantiles
-from varena.scoring.verdict import verdict
 
 
 def test_the_repr_is_one_short_line():

@@ -9,7 +9,7 @@ import pytest
 from rich.cells import cell_len
 
 from report_runs import AWKWARD, LONG, awkward, forecasts, result_of, several, troubled
-from varena.scoring.verdict import verdict
+from varena.core.scoring.verdict import verdict
 
 
 @pytest.fixture

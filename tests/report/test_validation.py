@@ -11,7 +11,7 @@ import pytest
 import varena
 from report_runs import result_of, several
 from samples import ECB
-from varena.errors import InputError
+from varena.core.errors import InputError
 from varena.report.html import render
 from varena_tests.traffic_light import TrafficLight
 

@@ -17,12 +17,12 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from varena.contracts.plugin import Array
-from varena.contracts.window import Window
-from varena.errors import FitError
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.window import Window
+from varena.core.errors import FitError
+from varena.core.specs import split
 from varena.estimation.mean import Mean, MeanEquation
 from varena.estimation.space import Limit, Parameter
-from varena.specs import split
 
 SIMPLE_MEANS = get_args(get_args(Mean)[0])
 MAX_ROOT = 0.999

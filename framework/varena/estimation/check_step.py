@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from varena.errors import InputError
+from varena.core.errors import InputError
 from varena.estimation.kernels import kernel
 
 SHOCKS = (0.3, -0.3, 1.1, -1.1, 3.0, -3.0, 10.0, -10.0, 0.0, *[0.01, -0.01] * 20)

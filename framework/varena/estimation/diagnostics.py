@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 
 
 @dataclass(frozen=True)

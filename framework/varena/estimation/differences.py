@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 
 
 def step_sizes(x: Array, smallest: float = 1e-2) -> Array:

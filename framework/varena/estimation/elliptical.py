@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.parametric import ParametricDistribution
 
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 from pydantic import ConfigDict
 
-from varena.contracts.model import VarianceModel
-from varena.contracts.plugin import Array
-from varena.contracts.regressors import own_regressors
+from varena.core.contracts.model import VarianceModel
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.regressors import own_regressors
 from varena.estimation.armax import SeriesMean, parse_mean
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Limit, Parameter

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from varena.contracts.distribution import Distribution, Residuals
-from varena.contracts.fit import Paths, VarianceFit
-from varena.contracts.plugin import Array
-from varena.contracts.window import Window
-from varena.errors import FitError, InputError, NotApplicable
+from varena.core.contracts.distribution import Distribution, Residuals
+from varena.core.contracts.fit import Paths, VarianceFit
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.window import Window
+from varena.core.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
 from varena.estimation.gaussian import Gaussian

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.elliptical import EllipticalDistribution
 from varena.estimation.kernels import kernel
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.differences import central_differences
 from varena.estimation.space import Space
 

@@ -18,8 +18,8 @@ from uuid import uuid4
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from varena.digests import digest
-from varena.runtime import recompiling
+from varena.core.digests import digest
+from varena.core.runtime import recompiling
 from varena.version import __version__
 
 LOCK_TIMEOUT = 300

@@ -22,9 +22,9 @@ from typing import Any
 
 import numpy as np
 
-from varena.digests import digest
+from varena.core.digests import digest
+from varena.core.runtime.installation import is_built_in, version_of
 from varena.estimation import stack
-from varena.runtime.installation import is_built_in, version_of
 from varena.version import __version__
 
 _LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}

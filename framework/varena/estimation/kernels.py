@@ -20,6 +20,8 @@ from weakref import WeakSet
 
 import numpy as np
 
+from varena.core.runtime.installation import is_built_in
+from varena.core.runtime.signals import compiling
 from varena.estimation.kernel_cache import DiskCache, cache_folder
 from varena.estimation.kernel_key import (
     Uncacheable,
@@ -30,8 +32,6 @@ from varena.estimation.kernel_key import (
     user_function,
 )
 from varena.estimation.stack import ON_STACK, stack_allocator
-from varena.runtime.installation import is_built_in
-from varena.runtime.signals import compiling
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = ("arcp", "contract", "nsz", "reassoc")

@@ -17,8 +17,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from varena.contracts.plugin import Array
-from varena.contracts.window import Window
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.window import Window
 from varena.estimation.space import Limit, Parameter, Space
 
 Mean = Annotated[

@@ -13,8 +13,8 @@ from math import hypot, inf, isfinite
 
 import numpy as np
 
-from varena.contracts.plugin import Array
-from varena.errors import FitError
+from varena.core.contracts.plugin import Array
+from varena.core.errors import FitError
 from varena.estimation.differences import step_sizes
 from varena.estimation.space import Space
 from varena.estimation.steps import (

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.distribution import Distribution, Residuals, Tail
-from varena.contracts.plugin import Array
+from varena.core.contracts.distribution import Distribution, Residuals, Tail
+from varena.core.contracts.plugin import Array
 from varena.estimation.differences import central_differences
 from varena.estimation.optimiser import maximise
 from varena.estimation.space import Limit, Parameter, Space

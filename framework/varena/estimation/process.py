@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from varena.contracts.window import Window
-from varena.errors import InputError
+from varena.core.contracts.window import Window
+from varena.core.errors import InputError
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.space import Space
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from varena.contracts.distribution import Distribution
-from varena.contracts.plugin import Array, Plugin
-from varena.contracts.window import Window
-from varena.errors import FitError, InputError, NotApplicable
+from varena.core.contracts.distribution import Distribution
+from varena.core.contracts.plugin import Array, Plugin
+from varena.core.contracts.window import Window
+from varena.core.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import parse_mean
 from varena.estimation.check_step import check_step
 from varena.estimation.equations import Equations

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
-from varena.errors import FitError
+from varena.core.contracts.plugin import Array
+from varena.core.errors import FitError
 from varena.estimation.mean import minus_ones
 
 

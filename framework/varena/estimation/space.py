@@ -9,8 +9,8 @@ from math import inf, isfinite
 import numpy as np
 from numpy.typing import NDArray
 
-from varena.contracts.plugin import Array
-from varena.errors import InputError
+from varena.core.contracts.plugin import Array
+from varena.core.errors import InputError
 
 Limit = tuple[Mapping[str, float], float]
 """A linear constraint: ``({"alpha": 1, "beta": 1}, 0.999)`` stands for alpha + beta <= 0.999."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.kernels import kernel
 
 TOLERANCE = 4e-6

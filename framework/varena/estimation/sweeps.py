@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.gaussian import normal_loglik
 from varena.estimation.kernels import compiler_errors, kernel
 from varena.estimation.stack import ON_STACK

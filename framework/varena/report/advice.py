@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from varena.contracts.series import exceptions
-from varena.forecast_table import entrant_label
-from varena.prose import counted, listing, percent
+from varena.core.contracts.series import exceptions
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted, listing, percent
+from varena.core.runtime import shell
+from varena.core.scoring import accuracy
+from varena.core.scoring.verdict import FEW_EXCEPTIONS
+from varena.core.settings.scoring import ScoringSettings
 from varena.report.tables.recommended import remarks
 from varena.report.validation.evidence import ranking
 from varena.report.view import Position, View
-from varena.runtime import shell
-from varena.scoring import accuracy
-from varena.scoring.verdict import FEW_EXCEPTIONS
-from varena.settings.scoring import ScoringSettings
 
 MOST_NAMED = 3
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from varena.forecast_table import entrant_label
-from varena.prose import counted, listing, percent
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted, listing, percent
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
 from varena.report.sheet import Cell, Column, Days, Sheet

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtr, ndtri
 
-from varena.contracts.plugin import Array
-from varena.contracts.series import exceptions
-from varena.forecast_table import CORRELATION, MEAN_OF_PAIRS
-from varena.scoring.pivot import EntrantName, Pivot
-from varena.scoring.roles import YEAR
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.series import exceptions
+from varena.core.forecast_table import CORRELATION, MEAN_OF_PAIRS
+from varena.core.scoring.pivot import EntrantName, Pivot
+from varena.core.scoring.roles import YEAR
 
 PIT_BINS = 20
 MOST_PATHS = 24

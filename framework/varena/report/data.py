@@ -2,9 +2,9 @@
 
 from rich.console import Console
 
-from varena.data.description import Description, PortfolioFacts
-from varena.data.statistics import TESTS
-from varena.prose import listing
+from varena.core.prose import listing
+from varena.io.description import Description, PortfolioFacts
+from varena.io.statistics import TESTS
 from varena.report.console import console
 from varena.report.formats.text import print_rows, print_text
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 
-from varena.forecast_table import NO_DIST, RECOMMENDED, entrant_label
-from varena.prose import counted, listing
+from varena.core.forecast_table import NO_DIST, RECOMMENDED, entrant_label
+from varena.core.prose import counted, listing
+from varena.core.scoring.desks import FAILS, PASSES, UNDECIDED
+from varena.core.scoring.pivot import EntrantName
 from varena.report.sheet import Days
 from varena.report.view import Row, View
-from varena.scoring.desks import FAILS, PASSES, UNDECIDED
-from varena.scoring.pivot import EntrantName
 
 MOST_EXPLAINED = 3
 

@@ -7,13 +7,13 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from varena.errors import InputError
+from varena.core.errors import InputError
+from varena.io.runs.folder import write_whole
+from varena.io.runs.paths import refuse_inputs_among
+from varena.io.runs.run import Run
 from varena.report.options import FIGURES
 from varena.report.tables import catalogue
 from varena.report.view import View
-from varena.runs.folder import write_whole
-from varena.runs.paths import refuse_inputs_among
-from varena.runs.run import Run
 
 FORMATS = {".tex": "latex", ".md": "markdown", ".xlsx": "xlsx", ".json": "json"}
 PICTURES = (".pdf", ".png")

@@ -12,9 +12,10 @@ from matplotlib import dates, font_manager
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from varena.errors import InputError, NotApplicable
-from varena.forecast_table import entrant_label
-from varena.prose import counted
+from varena.core.errors import InputError, NotApplicable
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted
+from varena.core.scoring.roles import STABILITY, base_name
 from varena.report import daily as series
 from varena.report.console import plain
 from varena.report.options import FIGURES, PAIRWISE_TABLES
@@ -24,7 +25,6 @@ from varena.report.tables.catalogue import remedy, why_absent
 from varena.report.tables.simulation import experiments
 from varena.report.tables.tests import matrices
 from varena.report.view import BoardKey, View
-from varena.scoring.roles import STABILITY, base_name
 
 _STYLE: dict[Any, Any] = {
     "text.usetex": False,

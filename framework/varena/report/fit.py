@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from varena.forecast_table import entrant_label
+from varena.core.forecast_table import entrant_label
 from varena.report.console import console
+from varena.report.fit_summary import FitSummary
 from varena.report.formats.json import strict
 from varena.report.formats.text import print_rows
-from varena.summary import FitSummary
 
 
 def _text(value: Any, form: str = ".6g") -> str:

@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 from rich.console import Console
 
-from varena.data.portfolios.asset import day
-from varena.forecast_table import BOARD, OK, entrant_label
+from varena.core.advice import Member
+from varena.core.days import format_day
+from varena.core.forecast_table import BOARD, OK, entrant_label
+from varena.core.tournament.stress import STRESS_DAYS
 from varena.report.console import console
 from varena.report.formats.json import strict
 from varena.report.formats.text import print_rows, print_sheet, print_text
 from varena.report.sheet import Column, Sheet, number_format
 from varena.report.tables.leaderboard import grouped_notes
 from varena.report.tables.recommended import member_label
-from varena.runs.advice import Member
-from varena.tournament.stress import STRESS_DAYS
 
 MOST_ASSETS = 12
 MOST_MEMBERS = 6
@@ -30,7 +30,7 @@ def as_json(rows: pd.DataFrame) -> str:
 
 def _days(stamps: pd.Series) -> list[str | None]:
     values = stamps.to_numpy() if stamps.dtype.kind == "M" else stamps.astype("Int64")
-    return [None if pd.isna(stamp) else day(stamp) for stamp in values]
+    return [None if pd.isna(stamp) else format_day(stamp) for stamp in values]
 
 
 def show_forecasts(rows: pd.DataFrame) -> None:
@@ -41,7 +41,7 @@ def show_forecasts(rows: pd.DataFrame) -> None:
         scaled = "scaling" in board and board["scaling"].iloc[0] == "sqrt"
         out.print(
             f"{portfolio}, {side}: {100 * level:g}% VaR for {period} after "
-            f"{day(board['as_of'].to_numpy()[0])}{', by square root of time' if scaled else ''}",
+            f"{format_day(board['as_of'].iloc[0])}{', by square root of time' if scaled else ''}",
             style="bold",
         )
         labels = [entrant_label(*pair) for pair in zip(board["model"], board["dist"], strict=True)]

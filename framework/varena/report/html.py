@@ -14,8 +14,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from varena.forecast_table import RECOMMENDED
-from varena.prose import counted, listing, percent
+from varena.core.forecast_table import RECOMMENDED
+from varena.core.prose import counted, listing, percent
+from varena.io.runs.paths import portable
+from varena.io.runs.run import Run
 from varena.report import palette, verdicts
 from varena.report.console import plain
 from varena.report.daily import date_texts
@@ -32,8 +34,6 @@ from varena.report.validation.page import slots as validation_slots
 from varena.report.validation.summary import Validation
 from varena.report.validation.tables import positions as positions_table
 from varena.report.view import Position, View
-from varena.runs.paths import portable
-from varena.runs.run import Run
 
 LINE = 110
 """Characters of headers that fit across the page, beside the entrants' names."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from varena.prose import listing
+from varena.core.prose import listing
 from varena.report.view import BoardKey, Position, View
 
 CALIBRATED = "Calibrated p-values are varena's own, and never below those of the published test."

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from varena.forecast_table import BOARD, ENTRANT
+from varena.core.forecast_table import BOARD, ENTRANT
 
 
 class Money:

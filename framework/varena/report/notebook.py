@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from varena.forecast_table import RECOMMENDED
+from varena.core.forecast_table import RECOMMENDED
+from varena.io.runs.run import Run
 from varena.report import verdicts
 from varena.report.formats import html
 from varena.report.tables import across, catalogue, simulation
 from varena.report.tables.leaderboard import leaderboard
 from varena.report.view import View
-from varena.runs.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from varena.settings.base import Level, Listed, Names, Settings
-from varena.settings.scoring import PERIODS, Periods
+from varena.core.settings.base import Level, Listed, Names, Settings
+from varena.core.settings.scoring import PERIODS, Periods
 
 PAIRWISE_TABLES = {"gw": "Giacomini-White", "dm": "Diebold-Mariano"}
 """Those of the default comparisons. Any pairwise test of a run gives a table and a figure."""

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 from rich.table import Table
 from rich.text import Text
 
-from varena.contracts.plugin import CONTRACT_VERSION, Plugin, as_text
-from varena.discovery import KINDS
-from varena.registry import Entry, Registry
+from varena.core.contracts.plugin import CONTRACT_VERSION, Plugin, as_text
+from varena.core.discovery import KINDS
+from varena.core.registry import Entry, Registry
+from varena.core.runtime import shell
+from varena.core.tournament.lineups import lineups
 from varena.report.console import console, plain
 from varena.report.formats.text import print_rows
-from varena.runtime import shell
-from varena.tournament.lineups import lineups
 
 if TYPE_CHECKING:
-    from varena.scaffold import Package
-    from varena.testing.examine import Finding
+    from varena.devkit.checks.examine import Finding
+    from varena.devkit.scaffold import Package
 
 STYLES = {"passed": "green", "failed": "bold red", "skipped": "dim", "waived": "yellow"}
 

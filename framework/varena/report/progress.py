@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from rich import progress as bars
 
-from varena.progress import Advance, Progress
+from varena.core.progress import Advance, Progress
 from varena.report.console import console
 from varena.report.formats.text import print_rows
 

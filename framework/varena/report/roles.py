@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 
-from varena.errors import InputError
-from varena.registry import Registry
-from varena.runs.run import Run
-from varena.scoring.roles import Declaration, base_name
-from varena.settings.scoring import ScoringSettings
+from varena.core.errors import InputError
+from varena.core.registry import Registry
+from varena.core.scoring.roles import Declaration, base_name
+from varena.core.settings.scoring import ScoringSettings
+from varena.io.runs.run import Run
 
 
 class Roles:

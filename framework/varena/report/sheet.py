@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any, Literal, NamedTuple
 
-from varena.prose import percent
+from varena.core.prose import percent
 
 Kind = Literal[
     "text",

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from varena.errors import InputError
-from varena.forecast_table import RECOMMENDED
-from varena.prose import counted, listing
+from varena.core.errors import InputError
+from varena.core.forecast_table import RECOMMENDED
+from varena.core.prose import counted, listing
+from varena.core.runtime import shell
+from varena.io.runs.run import Run
 from varena.report import verdicts
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
@@ -16,8 +18,6 @@ from varena.report.tables.periods import by_period
 from varena.report.validation.summary import Validation
 from varena.report.validation.text import print_validation
 from varena.report.view import View
-from varena.runs.run import Run
-from varena.runtime import shell
 
 ALL_SHOWN = 40
 LEADERS = 20

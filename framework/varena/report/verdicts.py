@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from varena.prose import counted, listing
+from varena.core.prose import counted, listing
+from varena.core.scoring import accuracy
+from varena.core.scoring.verdict import ruled_out, verdict
 from varena.report import advice, desks
 from varena.report.labels import p_value_notes
 from varena.report.tables import pooled, simulation
 from varena.report.tables.across import rivals, standings
 from varena.report.validation.summary import Validation
 from varena.report.view import BoardKey, View
-from varena.scoring import accuracy
-from varena.scoring.verdict import ruled_out, verdict
 
 FEW_POSITIONS = 2
 MOST_LEADERS = 3

@@ -8,29 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from varena import specs
-from varena.contracts.series import exceptions
-from varena.data.dataset import Dataset
-from varena.errors import InputError, suggest
-from varena.forecast_table import BOARD, ENTRANT, RECOMMENDED, day_text, entrant_label
-from varena.prose import listing, percent
-from varena.registry import Registry
+from varena.core import specs
+from varena.core.advice import Advice, read_advice
+from varena.core.contracts.series import exceptions
+from varena.core.dataset import Dataset
+from varena.core.days import format_day
+from varena.core.errors import InputError, suggest
+from varena.core.forecast_table import BOARD, ENTRANT, RECOMMENDED, entrant_label
+from varena.core.prose import listing, percent
+from varena.core.registry import Registry
+from varena.core.scoring.accuracy import gate_p_value
+from varena.core.scoring.desks import desk_labels
+from varena.core.scoring.judges import find_entrant
+from varena.core.scoring.leaderboard import TIE
+from varena.core.scoring.pivot import EntrantName, Pivot
+from varena.core.scoring.roles import base_name
+from varena.core.scoring.score import Scorer
+from varena.core.settings.scoring import ScoringSettings
+from varena.io.runs.data import data_of
+from varena.io.runs.run import Run
 from varena.report.daily import Daily
 from varena.report.money import Money
 from varena.report.options import ReportOptions
 from varena.report.roles import Roles
 from varena.report.sheet import Days
-from varena.runs.advice import Advice, read_advice
-from varena.runs.data import data_of
-from varena.runs.run import Run
-from varena.scoring.accuracy import gate_p_value
-from varena.scoring.desks import desk_labels
-from varena.scoring.judges import find_entrant
-from varena.scoring.leaderboard import TIE
-from varena.scoring.pivot import EntrantName, Pivot
-from varena.scoring.roles import base_name
-from varena.scoring.score import Scorer
-from varena.settings.scoring import ScoringSettings
 
 Row = dict[str, Any]
 
@@ -293,7 +294,7 @@ class View:
         if position not in self.forecasts.groups:
             return set()
         dates = self.forecasts.dates_of(position)  # Earlier releases stored no days with a score.
-        return {(day_text(dates[0]), day_text(dates[-1]))}
+        return {(format_day(dates[0]), format_day(dates[-1]))}
 
     def judges_desks(self, test: str) -> bool:
         """Whether a backtest's result is a desk's verdict, and not a p-value."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from varena.contracts.fit import CovarianceFit, Paths
-from varena.contracts.plugin import Array
-from varena.contracts.window import Window
+from varena.core.contracts.fit import CovarianceFit, Paths
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.window import Window
 from varena.estimation.elliptical import EllipticalDistribution
 from varena.estimation.multivariate.margins import Margins
 

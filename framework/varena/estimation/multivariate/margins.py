@@ -10,13 +10,13 @@ from typing import cast
 
 import numpy as np
 
-from varena.contracts.fit import Paths, VarianceFit, observes_days
-from varena.contracts.model import VarianceModel
-from varena.contracts.plugin import Array
-from varena.contracts.regressors import LEFT_BEHIND, were_read
-from varena.contracts.shared_margins import shared_margins
-from varena.contracts.window import Window
-from varena.errors import FitError
+from varena.core.contracts.fit import Paths, VarianceFit, observes_days
+from varena.core.contracts.model import VarianceModel
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.regressors import LEFT_BEHIND, were_read
+from varena.core.contracts.shared_margins import shared_margins
+from varena.core.contracts.window import Window
+from varena.core.errors import FitError
 from varena.estimation.filter import RecursionFit
 from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation

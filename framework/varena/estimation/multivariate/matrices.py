@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
-from varena.contracts.window import Window
-from varena.errors import InputError
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.window import Window
+from varena.core.errors import InputError
 
 
 def asset_labels(window: Window) -> tuple[str, ...]:
@@ -31,7 +31,7 @@ def check_rank(window: Window) -> None:
     --------
     >>> check_rank(Window(np.array([[1.0, 3.0], [2.0, 3.0], [0.0, 3.0]]), None, ("A", "B")))
     Traceback (most recent call last):
-    varena.errors.InputError: B does not vary in the window. Leave it out with --columns.
+    varena.core.errors.InputError: B does not vary in the window. Leave it out with --columns.
     """
     returns, labels = window.returns, asset_labels(window)
     if len(returns) <= len(labels):

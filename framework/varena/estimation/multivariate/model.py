@@ -6,12 +6,12 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from varena.contracts.model import CovarianceModel, VarianceModel
-from varena.contracts.window import Window
-from varena.errors import InputError
+from varena.core.contracts.model import CovarianceModel, VarianceModel
+from varena.core.contracts.window import Window
+from varena.core.errors import InputError
+from varena.core.registry import create
 from varena.estimation.armax import SeriesMean, parse_mean
 from varena.estimation.multivariate.matrices import asset_labels, check_rank
-from varena.registry import create
 
 DEFAULT_MARGINS = "garch"
 

@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from varena.contracts.fit import VarianceFit
-from varena.contracts.plugin import Array
+from varena.core.contracts.fit import VarianceFit
+from varena.core.contracts.plugin import Array
 from varena.estimation.filter import RecursionFit
 from varena.estimation.inference import Estimation, Stage
 from varena.estimation.space import Space

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.kernels import kernel
 from varena.estimation.simulation.scores import Float32Array, Scores, read
 

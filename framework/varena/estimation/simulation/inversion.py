@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.kernels import kernel
 from varena.estimation.simulation.scores import Float32Array
 

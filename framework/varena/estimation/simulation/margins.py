@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.fit import VarianceFit
-from varena.contracts.plugin import Array
+from varena.core.contracts.fit import VarianceFit
+from varena.core.contracts.plugin import Array
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.kernels import Kernel, kernel
 from varena.estimation.stack import ON_STACK

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from varena.contracts.plugin import Array
+from varena.core.contracts.plugin import Array
 from varena.estimation.kernels import kernel
 
 Float32Array = NDArray[np.float32]

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.distribution import Distribution, Tail
-from varena.contracts.plugin import Array
-from varena.contracts.simulation import Totals
-from varena.errors import FitError
+from varena.core.contracts.distribution import Distribution, Tail
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.simulation import Totals
+from varena.core.errors import FitError
 from varena.estimation.filter import Filter, RecursionFit
 from varena.estimation.multivariate.correlation import CorrelationFit
 from varena.estimation.multivariate.margins import Margins

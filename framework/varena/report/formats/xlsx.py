@@ -8,7 +8,7 @@ from typing import Any
 
 from xlsxwriter import Workbook
 
-from varena.errors import InputError
+from varena.core.errors import InputError
 from varena.report.console import plain
 from varena.report.sheet import MISSING, Sheet
 

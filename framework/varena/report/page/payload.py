@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from varena.contracts.plugin import Array
-from varena.contracts.series import exceptions
-from varena.forecast_table import CORRELATION, entrant_label
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.series import exceptions
+from varena.core.forecast_table import CORRELATION, entrant_label
+from varena.core.scoring.pivot import EntrantName
 from varena.report import daily as series
 from varena.report.console import plain
 from varena.report.daily import MOST_PATHS, Daily
 from varena.report.palette import ZONE_FILLS
 from varena.report.view import BoardKey, Position, View
-from varena.scoring.pivot import EntrantName
 
 POINTS = 1_200_000
 """Of all the VaR lines together. Beyond it, lines are thinned; exceptions never are."""

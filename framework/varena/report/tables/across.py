@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from varena.forecast_table import entrant_label
-from varena.prose import counted, listing, percent
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted, listing, percent
+from varena.core.scoring.desks import PASSES
+from varena.core.scoring.leaderboard import TIE
+from varena.core.scoring.pivot import EntrantName
 from varena.report.labels import backtest_p_values, p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, is_compared, loss_note
 from varena.report.view import BoardKey, Position, Row, View
-from varena.scoring.desks import PASSES
-from varena.scoring.leaderboard import TIE
-from varena.scoring.pivot import EntrantName
 
 
 class Standing(NamedTuple):

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from varena.forecast_table import entrant_label
+from varena.core.forecast_table import entrant_label
+from varena.core.scoring.roles import YEAR
 from varena.report.daily import zone_ranges
 from varena.report.labels import comparison_p_values
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT, loss_note
 from varena.report.view import BoardKey, View
-from varena.scoring.roles import YEAR
 
 _COLUMNS = [
     ENTRANT,

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from varena.errors import InputError, suggest
+from varena.core.errors import InputError, suggest
+from varena.core.scoring.roles import base_name
+from varena.core.settings.scoring import PERIODS
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
 from varena.report.tables import across, desks, grids, pooled, recommended, simulation
@@ -14,8 +16,6 @@ from varena.report.tables.tests import backtests, matrices
 from varena.report.validation.summary import Validation
 from varena.report.validation.tables import exceptions
 from varena.report.view import View
-from varena.scoring.roles import base_name
-from varena.settings.scoring import PERIODS
 
 
 def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet]:

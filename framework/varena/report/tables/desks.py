@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from varena.forecast_table import entrant_label
+from varena.core.forecast_table import entrant_label
 from varena.report.desks import covered_days, rules_of
 from varena.report.sheet import Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from varena.errors import InputError, suggest
-from varena.forecast_table import NO_DIST
-from varena.prose import percent
+from varena.core.errors import InputError, suggest
+from varena.core.forecast_table import NO_DIST
+from varena.core.prose import percent
 from varena.report.labels import backtest_p_values, p_value_notes
 from varena.report.sheet import REJECTED, Cell, Column, Days, Kind, Sheet
 from varena.report.tables.leaderboard import (

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from varena.forecast_table import RECOMMENDED, entrant_label
-from varena.prose import counted, listing, percent
+from varena.core.forecast_table import RECOMMENDED, entrant_label
+from varena.core.prose import counted, listing, percent
+from varena.core.scoring import accuracy
 from varena.report.labels import p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
 from varena.report.view import BoardKey, Row, View
-from varena.scoring import accuracy
 
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
 
-from varena.forecast_table import RECOMMENDED, entrant_label
-from varena.prose import counted, listing, percent
+from varena.core.forecast_table import RECOMMENDED, entrant_label
+from varena.core.prose import counted, listing, percent
 from varena.report.sheet import Column, Days, Kind, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes, loss_note
 from varena.report.view import Row, View, records

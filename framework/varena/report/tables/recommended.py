@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from varena.forecast_table import RECOMMENDED, entrant_label
-from varena.prose import counted
+from varena.core.advice import Advice, Member
+from varena.core.forecast_table import RECOMMENDED, entrant_label
+from varena.core.prose import counted
+from varena.core.scoring import accuracy
 from varena.report.labels import backtest_p_values
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT, grouped_notes
 from varena.report.view import Position, View
-from varena.runs.advice import Advice, Member
-from varena.scoring import accuracy
 
 MOST_NOTES = 3
 OWN = "own"

@@ -6,16 +6,16 @@ from itertools import combinations
 
 import numpy as np
 
-from varena.contracts.plugin import Array
-from varena.forecast_table import entrant_label
-from varena.prose import counted, percent
+from varena.core.contracts.plugin import Array
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted, percent
+from varena.core.scoring.leaderboard import TIE
+from varena.core.scoring.pivot import EntrantName
+from varena.core.scoring.roles import base_name
 from varena.report.labels import p_value_notes
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT
 from varena.report.view import BoardKey, Row, View
-from varena.scoring.leaderboard import TIE
-from varena.scoring.pivot import EntrantName
-from varena.scoring.roles import base_name
 
 MOST_PAIRED = 6
 _COLUMNS = [

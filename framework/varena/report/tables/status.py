@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from varena.forecast_table import FAILED, REPAIRED, STALE, entrant_label
+from varena.core.forecast_table import FAILED, REPAIRED, STALE, entrant_label
 from varena.report.sheet import Column, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT, grouped_notes
 from varena.report.view import View

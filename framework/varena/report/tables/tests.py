@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
-from varena.errors import InputError, suggest
-from varena.forecast_table import entrant_label
-from varena.prose import percent
+from varena.core.errors import InputError, suggest
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import percent
+from varena.core.scoring.roles import STABILITY, base_name
 from varena.report.labels import CALIBRATED, backtest_p_values
 from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, grouped_notes, loss_note
 from varena.report.view import BoardKey, Position, Row, View
-from varena.scoring.roles import STABILITY, base_name
 
 
 def backtests(view: View, position: Position, zones: bool = True) -> Sheet:

@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from varena.core.tournament.attribution import asset_pnl, find_portfolio
+from varena.core.tournament.task import SIGN
 from varena.report.sheet import number_format
 from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, View
-from varena.tournament.attribution import asset_pnl, find_portfolio
-from varena.tournament.task import SIGN
 
 
 class Amounts:

@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from varena.forecast_table import entrant_label
-from varena.prose import counted, listing, percent
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted, listing, percent
+from varena.core.scoring import accuracy
+from varena.core.scoring.desks import FAILS
+from varena.core.scoring.pivot import EntrantName
+from varena.core.scoring.relative import significance_in_words
+from varena.core.scoring.roles import YEAR
+from varena.core.scoring.verdict import FEW_EXCEPTIONS
 from varena.report import desks
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.evidence import BacktestResult, ranking, standing, tests_of
 from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, Row, View
-from varena.scoring import accuracy
-from varena.scoring.desks import FAILS
-from varena.scoring.pivot import EntrantName
-from varena.scoring.relative import significance_in_words
-from varena.scoring.roles import YEAR
-from varena.scoring.verdict import FEW_EXCEPTIONS
 
 _OUTCOMES = {
     accuracy.PASSED: "passes",

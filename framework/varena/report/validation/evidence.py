@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from varena.core.scoring import accuracy
+from varena.core.scoring.pivot import EntrantName
 from varena.report.view import Position, Row, View
-from varena.scoring import accuracy
-from varena.scoring.pivot import EntrantName
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from varena.contracts.plugin import Array
-from varena.contracts.series import exceptions
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.series import exceptions
+from varena.core.scoring.pivot import EntrantName
 from varena.report.daily import date_texts
 from varena.report.view import Position, View
-from varena.scoring.pivot import EntrantName
 
 SPELL = 21
 """Days in the window that is searched for the most exceptions: about a month."""

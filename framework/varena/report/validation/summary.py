@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from varena.forecast_table import entrant_label
-from varena.prose import counted
+from varena.core.forecast_table import entrant_label
+from varena.core.prose import counted
+from varena.core.scoring import accuracy
+from varena.core.scoring.pivot import EntrantName
 from varena.report.validation import tables
 from varena.report.validation.conclusion import Conclusion
 from varena.report.view import Position, View
-from varena.scoring import accuracy
-from varena.scoring.pivot import EntrantName
 
 FEW_POSITIONS = 2
 """The terminal explains each position in full if there are no more than this."""

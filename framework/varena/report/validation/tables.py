@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from varena.forecast_table import BOARD, ENTRANT, OK, entrant_label
-from varena.prose import listing, percent
+from varena.core.forecast_table import BOARD, ENTRANT, OK, entrant_label
+from varena.core.prose import listing, percent
+from varena.core.scoring.pivot import EntrantName
+from varena.core.scoring.roles import YEAR
+from varena.core.tournament.attribution import find_portfolio, positions_today
+from varena.core.tournament.task import SIGN
 from varena.report.labels import backtest_p_values
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.conclusion import Conclusion
 from varena.report.validation.record import TrackRecord
 from varena.report.view import Position, View
-from varena.scoring.pivot import EntrantName
-from varena.scoring.roles import YEAR
-from varena.tournament.attribution import find_portfolio, positions_today
-from varena.tournament.task import SIGN
 
 MOST_DRIVERS = 3
 _IN_UNIT = {"%": ", in percent", "money": ", in money", "": ""}

@@ -1,0 +1,324 @@
+"""One model, fitted once, with full inference."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, fields, replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from varena.commands import inputs
+from varena.commands.keyword_types import FitOptions
+from varena.commands.scheduled import refuse_old_prices
+from varena.core.contracts.distribution import Residuals
+from varena.core.contracts.plugin import Array
+from varena.core.contracts.window import Window
+from varena.core.dataset import Dataset, Panel
+from varena.core.errors import InputError
+from varena.core.execution.guard import guarded
+from varena.core.execution.workflow import workflow_scope
+from varena.core.forecast_table import NO_DIST
+from varena.core.progress import Progress
+from varena.core.runtime.cores import one_thread
+from varena.core.settings.data import DataSettings
+from varena.core.settings.keywords import takes
+from varena.core.settings.study import FitSettings, LimitSettings, RunSettings, Study
+from varena.core.tournament import screening
+from varena.core.tournament.plan import fitted_jointly, window_of
+from varena.core.tournament.refits import cause, merge_estimates
+from varena.core.tournament.tails import Innovation
+from varena.core.tournament.task import FIELDS
+from varena.estimation import diagnostics
+from varena.estimation.diagnostics import Diagnostic
+from varena.estimation.gaussian import Gaussian
+from varena.estimation.inference import Estimation, Stage, infer
+from varena.estimation.parametric import ParametricDistribution
+from varena.io.statistics import ljung_box
+from varena.report.fit_summary import FitSummary
+
+KINDS = ("hessian", "opg", "robust")
+LAGS = 10
+FEWEST_DAYS = 20
+IN_MONEY = "The next day's figures are in money, for the positions at the last close."
+
+
+@takes(FitSettings, DataSettings, LimitSettings)
+def fit(data: Any, **options: Unpack[FitOptions]) -> FitSummary:
+    """Fit one model to all the data, with standard errors and diagnostics.
+
+    Parameters
+    ----------
+    data : as for ``run``
+        One portfolio's prices, returns or rates, (days,) or (days, assets).
+    **options
+        The flags of ``varena fit``, with underscores. None stands for the default.
+        Plugin classes and objects may stand for names.
+
+    Returns
+    -------
+    FitSummary
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import varena
+    >>> returns = np.random.default_rng(0).standard_normal(500)
+    >>> fit = varena.fit(returns, model="garch", dist="normal")
+    >>> list(fit.params), fit.converged
+    (['mu', 'omega', 'alpha', 'beta'], True)
+    """
+    return fit_model(data, dict(options), inputs.IN_PYTHON)
+
+
+@workflow_scope()
+def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSummary:
+    unused = {*Study.model_fields, *RunSettings.model_fields} - {
+        *DataSettings.model_fields,
+        *FitSettings.model_fields,
+    }
+    sources, options = inputs.gather(data, options, unused)
+    registry = inputs.load_plugins(options, progress)
+    settings, reading = inputs.parse_settings(options, FitSettings, DataSettings)
+    model, dist = (
+        registry.create_alone("model", settings.model),
+        registry.create("distribution", settings.dist),
+    )
+    against = registry.create_alone("model", settings.against) if settings.against else None
+    if model.kind in ("combination", "wrapper"):
+        raise InputError(f"{settings.model} has nothing to fit. Enter it in 'varena run'.")
+    if against is not None and (against.kind != model.kind or model.kind == "quantile"):
+        raise InputError(
+            f"{settings.model} cannot be tested against {settings.against}. "
+            "Give two variance models or two covariance models."
+        )
+    reading = inputs.with_range(reading, [settings.model], registry)
+    dataset = inputs.read(sources, reading, progress)
+    window, weights = _window(model, dataset)
+    with one_thread(), np.errstate(all="ignore"):
+        try:
+            for used in filter(None, (model, against)):
+                guarded(used.check)(window)
+            if model.kind == "quantile":
+                summary = guarded(_quantile_summary, model)(model, window, settings)
+            else:
+                summarise = guarded(_moment_summary, model, dist, against)
+                summary = summarise(model, dist, against, window, weights, settings)
+            if dataset.panels[0].portfolios[0].in_money:
+                summary = replace(summary, notes=(*summary.notes, IN_MONEY))
+            return _screened(summary, dataset.panels[0], model.kind)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{settings.model} cannot be fitted to these data: {cause(error)}. "
+                "Try a simpler model, or other days."
+            ) from error
+
+
+def _window(model: Any, dataset: Dataset) -> tuple[Window, tuple[Array, ...]]:
+    """The window, and the weights as a covariance fit's methods take them."""
+    names = [portfolio.name for panel in dataset.panels for portfolio in panel.portfolios]
+    if len(names) > 1:
+        raise InputError(
+            f"A fit is for one portfolio, and these options give {len(names)}. "
+            "Choose one with --columns and --weights."
+        )
+    panel = dataset.panels[0]
+    refuse_old_prices(dataset)
+    days = len(panel.returns)
+    if days < FEWEST_DAYS:
+        raise InputError(f"There are {days} returns, too few to fit a model. Use some hundreds.")
+    weights = (panel.portfolios[0].weights_on(days),) if model.kind == "covariance" else ()
+    if panel.portfolios[0].in_money and not panel.portfolios[0].weights_on(days).any():
+        raise InputError("The book holds nothing on its last date. Give what you hold.")
+    if weights and not weights[0].any():
+        raise InputError("The last weights are all zero. Give the weights that you hold.")
+    return window_of(model, panel, 0, days), weights
+
+
+def _screened(fit: FitSummary, panel: Panel, kind: str) -> FitSummary:
+    """The next day's figures pass the check that a tournament's do."""
+    past = screening.WindowStatistics.of(
+        panel, panel.portfolios[0], 1, range(fit.days, fit.days + 1), fit.days
+    )
+    named = fit.next | {"var": fit.var, "daily_var": fit.var, "es": fit.es}
+    figures = np.array([[named.get(field) for field in FIELDS]], float)
+    for note, found in screening.faults(figures, past, fit.level):
+        if found.any():
+            notes = (*fit.notes, f"There is no forecast for the next day: {note}.")
+            return replace(fit, next=dict.fromkeys(fit.next), var=math.nan, es=None, notes=notes)
+    return replace(
+        fit, notes=(*fit.notes, *_doubts(screening.doubts(figures, past, fit.level, kind)))
+    )
+
+
+def _doubts(findings: Iterable[tuple[str, Any]]) -> list[str]:
+    return [f"For the next day, {note.rstrip('.')}." for note, found in findings if np.any(found)]
+
+
+def _quantile_summary(model: Any, window: Window, settings: FitSettings) -> FitSummary:
+    fitted = model.fit(window, None, settings.level)
+    errors, (var, es) = {"robust": fitted.std_errors()}, fitted.forecast()
+    return FitSummary(
+        settings.model,
+        NO_DIST,
+        len(window.returns),
+        fitted.converged,
+        fitted.params,
+        {name: errors["robust"].get(name) for name in fitted.params},
+        _table(fitted.params, errors, ()),
+        {"mean": None, "sigma": None},
+        settings.level,
+        var,
+        es,
+        objective=fitted.objective,
+        persistence=fitted.persistence,
+        notes=tuple(_doubts([(fitted.caution, bool(fitted.caution))])),
+    )
+
+
+def _moment_summary(
+    model: Any,
+    dist: Any,
+    against: Any,
+    window: Window,
+    weights: tuple[Array, ...],
+    settings: FitSettings,
+) -> FitSummary:
+    joint = fitted_jointly(model, dist, settings.tails)
+    inner = dist if joint else Gaussian()
+    fitted = model.fit(window, None, inner)
+    mean, variance = fitted.forecast()
+    if weights:
+        mean, variance = weights[0] @ mean, weights[0] @ variance @ weights[0]
+    params, converged, notes = dict(fitted.params), fitted.converged, []
+    if note := model.note(window):
+        notes.append(note)
+    tests, estimations = _serial_tests(fitted, window), [fitted.estimation()]
+    if joint:
+        fitted_dist, shape = fitted.law or dist, fitted.shape(*weights)
+    else:
+        residuals = fitted.residuals(*weights)
+        tail = dist.fit(residuals, None)
+        fitted_dist, shape = dist, tail.shape(residuals.shocks[-1])
+        params = merge_estimates(params, tail.params, settings.dist)
+        converged = converged and tail.converged
+        estimations.append(_tail_estimation(dist, residuals, tail.values))
+        notes.append(
+            f"The shape of {settings.dist} is fitted to the standardised residuals, and "
+            "its errors take them as given. Any log-likelihood is the Gaussian one."
+        )
+    errors: dict[str, dict[str, float | None]] = {kind: {} for kind in KINDS}
+    on_bound: list[str] = []
+    for estimation in estimations:
+        if estimation is not None and len(estimation.x):
+            inference = infer(estimation)
+            taken = () if estimation is estimations[0] else fitted.params
+            names = {n: f"{n}[{settings.dist}]" for n in inference.errors["hessian"] if n in taken}
+            for kind in KINDS:
+                errors[kind] |= {names.get(n, n): e for n, e in inference.errors[kind].items()}
+            on_bound += [names.get(name, name) for name in inference.on_bound]
+            tests += diagnostics.nyblom(inference.scores) if estimation is estimations[0] else []
+    notes += [found.note for found in estimations if found is not None and found.note]
+    if on_bound:
+        notes.append(f"On a bound or limit, which the errors hold fixed: {', '.join(on_bound)}.")
+    if any(error is None and name not in on_bound for name, error in errors["hessian"].items()):
+        notes.append("An error is missing where the likelihood is flat, or nothing was estimated.")
+    if fitted.loglik is not None:
+        tests += _ratio_tests(model, inner, against, window, fitted)
+    sigma, size, days = math.sqrt(variance), _size(fitted), len(window.returns)
+    innovation, level = Innovation(fitted_dist, shape), settings.level
+    quantile, es = innovation.quantile(level), innovation.shortfall(level)
+    notes += _doubts([(fitted.caution, bool(fitted.caution)), innovation.collapsed()])
+    notes += _doubts(innovation.doubts(level, quantile, es, days))
+    return FitSummary(
+        settings.model,
+        settings.dist,
+        days,
+        bool(converged),
+        params,
+        {name: errors[settings.errors].get(name) for name in params},
+        _table(params, errors, on_bound),
+        {"mean": float(mean), "sigma": sigma},
+        settings.level,
+        float(mean + sigma * quantile),
+        float(mean + sigma * es),
+        fitted.loglik,
+        None if fitted.loglik is None else 2 * size - 2 * fitted.loglik,
+        None if fitted.loglik is None else math.log(days) * size - 2 * fitted.loglik,
+        persistence=fitted.persistence,
+        diagnostics=pd.DataFrame(map(asdict, tests), columns=[f.name for f in fields(Diagnostic)]),
+        notes=tuple(notes),
+    )
+
+
+def _table(params: dict[str, float], errors: dict[str, Any], on_bound: Any) -> pd.DataFrame:
+    columns = {kind: [errors.get(kind, {}).get(name) for name in params] for kind in KINDS}
+    frame = pd.DataFrame({"estimate": list(params.values()), **columns}, list(params), dtype=float)
+    return frame.assign(on_bound=frame.index.isin(on_bound)).rename_axis("parameter")
+
+
+def _size(fitted: Any) -> int:
+    estimation = fitted.estimation()
+    return len(fitted.params) if estimation is None else len(estimation.x) + estimation.targeted
+
+
+def _serial_tests(fitted: Any, window: Window) -> list[Diagnostic]:
+    held = [()] if window.returns.ndim == 1 else [(row,) for row in np.eye(len(window.assets))]
+    found = []
+    for name, weights in zip(window.assets, held, strict=True):
+        z = fitted.residuals(*weights).standardised
+        for subject, values in ((f"{name} residuals", z), (f"{name} squares", z * z)):
+            if result := ljung_box(values, LAGS):
+                found.append(Diagnostic("ljung-box", subject, result[0], LAGS, result[1]))
+            else:
+                found.append(Diagnostic("ljung-box", subject, None, note="they do not vary"))
+    return found
+
+
+def _tail_estimation(dist: Any, residuals: Residuals, theta: Array) -> Estimation | None:
+    if not isinstance(dist, ParametricDistribution):
+        return None
+    scale, space = math.sqrt(residuals.variances.mean()), dist.space()
+    shocks, variances = residuals.shocks / scale, residuals.variances / scale**2
+
+    def gradient(x: Array) -> Array:
+        found = np.empty(len(x))
+        dist.loglik(x, shocks, variances, found, *np.empty((2, len(shocks))))
+        return found
+
+    stage = Stage(range(len(theta)), lambda x: dist.terms(x, shocks, variances), gradient)
+    return Estimation(space, theta, [stage], lambda x: space.named(x, scale))
+
+
+def _ratio_tests(
+    model: Any, dist: Any, against: Any, window: Window, fitted: Any
+) -> list[Diagnostic]:
+    """Against the nested model with the same distribution, and the other way round."""
+    simpler = dist.nested() or (Gaussian() if dist.parameters() else None)
+    estimation, found = fitted.estimation(), []
+    note = "conservative if the nested model lies on a bound"
+    if estimation is not None and len(estimation.stages) > 1:
+        note = "approximate for an estimator of several steps"
+    for small, small_dist in ((against or model.nested(), dist), (model, simpler)):
+        if small is None or small_dist is None or not fitted_jointly(small, small_dist, "joint"):
+            continue
+        subject = f"against {small.spec} / {small_dist.spec}"
+        try:
+            other = small.fit(window, None, small_dist)
+        except Exception as error:  # The fit that was asked for stands without this test.
+            found.append(Diagnostic("likelihood-ratio", subject, None, note=cause(error)))
+            continue
+        degrees = _size(fitted) - _size(other)
+        if other.loglik is not None and other.converged and degrees > 0:
+            gain = fitted.loglik - other.loglik
+            if gain < -1e-2:
+                reason = f"the estimates lie {-gain:.4g} below its likelihood, so there is no test"
+                found.append(Diagnostic("likelihood-ratio", subject, None, note=reason))
+                continue
+            found.append(diagnostics.likelihood_ratio(subject, gain, degrees, note))
+        else:
+            reason = "it has no converged likelihood with fewer parameters"
+            found.append(Diagnostic("likelihood-ratio", subject, None, note=reason))
+    return found

@@ -1,0 +1,449 @@
+"""The keywords of each function, for type checkers and editors. Do not edit.
+
+scripts/make_keyword_types.py writes this from the settings. The types are as wide as what those
+read, so text passes wherever a flag would take it.
+"""
+
+from collections.abc import Hashable, Iterable
+from os import PathLike
+from typing import Any, Literal, SupportsFloat, TypedDict
+
+from varena.core.contracts.plugin import Plugin
+
+Number = SupportsFloat | str
+Switch = bool | Number
+Text = str | PathLike[str]
+Label = str | Hashable  # Whatever prints as the text that is meant, such as a date.
+Several = Text | Number | Iterable[Any]
+Plugins = Text | Plugin | type[Plugin] | Iterable[Any]
+
+
+class _Bench(TypedDict, total=False):
+    models: Plugins | None
+    """Models to place among the suite's. Default: those of --plugin."""
+    dists: Plugins | None
+    """Their distributions. Default: the suite's, and those of --plugin."""
+    baseline: Text | None
+    """The entrant against which skill is measured. Default: the suite's."""
+    recompute: Switch | None
+    """Compute the suite's own entrants too, instead of reading its results."""
+
+
+class _BenchEvaluateFitForecastRescoreRunSimulate(TypedDict, total=False):
+    plugin: Plugins | None
+    """A Python file with more plugins; may be a list."""
+    time_limit: Number | None
+    """Seconds allowed for one task, or one call of a plugin."""
+
+
+class _BenchRunSimulate(TypedDict, total=False):
+    out: Text | None
+    """The run's folder; the same command resumes in it."""
+
+
+class _BenchForecastRunSimulate(TypedDict, total=False):
+    jobs: Number | None
+    """Worker processes. Default: as needed."""
+    scheduler: Text | None
+    """Address of a dask scheduler to run on."""
+    fresh: Switch | None
+    """Compute and compile everything again; reuse nothing."""
+
+
+class _EvaluateFitForecastRunSimulate(TypedDict, total=False):
+    encoding: Text | None
+    """The file's encoding, such as cp1252."""
+    separator: Text | None
+    """The character between cells, or tab or space."""
+    decimal: Literal[".", ","] | str | None
+    """The decimal mark: . or ,"""
+    date_format: Text | None
+    """The order in dates: dmy, mdy, ymd, or a pattern such as %d/%m/%Y."""
+    date_column: Label | None
+    """The dates' column, by name or number, or none."""
+    sheet: Label | None
+    """The workbook's sheet, by name or number."""
+    block: Number | None
+    """Which table to read, in a file of several."""
+    missing: Several | None
+    """More marks for a missing value, such as 0,closed."""
+
+
+class _Evaluate(TypedDict, total=False):
+    level: Number | None
+    """The VaR's tail probability, such as 0.01; 0.99 is read as 0.01."""
+    horizon: Number | None
+    """Days that each return and VaR cover. Default: 1."""
+    var_sign: Literal["negative", "positive"] | str | None
+    """VaR and ES are written as returns (negative) or as losses (positive)."""
+    return_column: Label | None
+    """The column of returns or P&L, or several."""
+    columns: Several | None
+    """The VaR columns to use. Default: all."""
+    roles: Several | None
+    """What columns hold, such as Perte=loss,q5=var:level=0.05,RV=ignore. May be a list."""
+    start: Label | None
+    """The first day to judge."""
+    end: Label | None
+    """The last day to judge."""
+
+
+class _EvaluateRunSimulate(TypedDict, total=False):
+    tests: Plugins | None
+    """Backtests to run beside those of the gate, or all. Default:
+    kupiec,independence,christoffersen,dq,traffic-light."""
+    losses: Plugins | None
+    """Losses, or all; each gets a leaderboard. Default: tick,mrc."""
+    comparisons: Plugins | None
+    """Tests that rank the entrants, or all, or none. Default: spa,gw,dm,mcs."""
+    gate: Plugins | None
+    """Backtests that an accurate entrant passes, or none. Default: kupiec,christoffersen,dq."""
+    gate_p: Literal["simulated", "textbook"] | str | None
+    """The p-value of each backtest that the gate reads. Default: simulated."""
+    ranking_p: Literal["calibrated", "textbook"] | str | None
+    """The p-value of each comparison that the leaderboard reads. Default: calibrated."""
+    significance: Number | None
+    """Size of the tests. Default: 0.05."""
+    draws: Number | None
+    """Draws behind each simulated p-value (99 to 100000). Default: 9999."""
+
+
+class _EvaluateRescoreRunSimulate(TypedDict, total=False):
+    benchmark: Text | None
+    """An entrant, such as ewma/normal, to validate against the others."""
+    common_days: Switch | None
+    """Rank on the days that all entrants forecast, if some have gaps."""
+
+
+class _EvaluateRescoreRun(TypedDict, total=False):
+    periods: Several | None
+    """Also rank on each of these spans: crisis=2007-08:2009-03,calm=2012:2014."""
+
+
+class _EvaluateForecastRunSimulate(TypedDict, total=False):
+    seed: Number | None
+    """Seed of every random draw. Default: 0."""
+
+
+class _EvaluateRescore(TypedDict, total=False):
+    out: Text | None
+    """The folder to write the results to."""
+
+
+class _ExportPlotShowTable(TypedDict, total=False):
+    portfolios: Several | None
+    """Only these portfolios."""
+    sides: Literal["long", "short"] | Several | None
+    """Only long or only short positions."""
+    levels: Several | None
+    """Only these levels."""
+    losses: Several | None
+    """Only these losses."""
+    models: Several | None
+    """Only these models."""
+    dists: Several | None
+    """Only these distributions."""
+    top: Number | None
+    """Only this many leaders of each board."""
+    periods: Several | None
+    """Rank on each of these spans, from the stored forecasts:
+    crisis=2007-08:2009-03,calm=2012:2014."""
+    benchmark: Text | None
+    """The entrant to validate and compare with, such as ewma/normal."""
+
+
+class _ExportShow(TypedDict, total=False):
+    tables: Several | None
+    """Tables: leaderboard, recommended, members, summary, pooled, periods, period-backtests,
+    winners, backtests, desks, exceptions, passes, grid, portfolios, gw, dm, capital, status,
+    true-var, wins; or all."""
+
+
+class _Export(TypedDict, total=False):
+    figures: Several | None
+    """Figures for a PDF or PNG file: var, exceptions, zone, capital, loss, gw, dm, pit, parameters,
+    correlation, true-var."""
+
+
+class _ExportShowTable(TypedDict, total=False):
+    column: Text | None
+    """What the cells hold: a leaderboard column for grid and portfolios; statistic or a kind of
+    p-value for backtests and pairwise tests."""
+
+
+class _Fit(TypedDict, total=False):
+    model: Plugins | None
+    """The model, such as gjr or dcc:steps=1. Default: garch."""
+    dist: Plugins | None
+    """The distribution. Default: normal."""
+    level: Number | None
+    """The tail probability of the next day's VaR. Default: 0.01."""
+    errors: Literal["robust", "hessian", "opg"] | str | None
+    """The standard errors in std_errors: robust, hessian or opg. Default: robust."""
+    against: Plugins | None
+    """The nested model of the likelihood-ratio test. Default: the nearest."""
+
+
+class _FitForecastRunSimulate(TypedDict, total=False):
+    tails: Literal["joint", "residuals"] | str | None
+    """Fit each shape inside the model's likelihood, or to its residuals. Default: joint."""
+    columns: Several | None
+    """The assets to use, such as A,B. Default: all."""
+    regressors: Several | None
+    """Columns or data files that explain and are not held, such as rv,vix; range is made from open,
+    high and low."""
+    weights: Several | None
+    """Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. Default: equal."""
+    holdings_columns: Several | None
+    """The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The roles are asset,
+    quantity, value, notional, price, multiplier, date, trade-date, side, currency, portfolio,
+    ignore."""
+    leave_out: Several | None
+    """Holdings that are knowingly not forecast, such as A,B."""
+    proxy: Several | None
+    """A stand-in for the days on which a holding has no price, such as NEW=INDEX. Default: a
+    regression on the rest of the book."""
+    kind: Literal["prices", "returns", "rates"] | str | None
+    """What the values are: prices, returns or rates."""
+    kinds: Several | None
+    """The kinds of single columns, such as DTB3=rates,USD=prices."""
+    returns: Literal["log", "simple", "changes"] | str | None
+    """Returns from prices: log, simple, or changes in money, with quantities as weights. Default:
+    log."""
+    unit: Literal["percent", "decimal", "bp"] | str | None
+    """The unit of returns or rates in the data: percent, decimal or bp."""
+    start: Label | None
+    """Date of the first return used."""
+    end: Label | None
+    """Date of the last return used."""
+    field: Label | None
+    """Which of an asset's columns to use. Default: adjusted close, else close."""
+    asset_column: Label | None
+    """The column that names the asset in a long file, or none."""
+    maturities: Several | None
+    """Hold rates as bonds of so many years, such as DTB3=0.25."""
+    value: Number | None
+    """The position's value, for VaR in money."""
+    portfolios: Several | None
+    """Named portfolios."""
+
+
+class _FitForecastRun(TypedDict, total=False):
+    holdings: Several | None
+    """A file of positions or trades, such as a broker's export. Results are then in money."""
+    each: Switch | None
+    """Add each asset as a portfolio of its own."""
+    each_only: Switch | None
+    """Hold each asset on its own, with no equal-weight portfolio."""
+    pairs: Several | None
+    """Hold every pair of assets, the first at each of these weights: 0.25,0.5."""
+
+
+class _Forecast(TypedDict, total=False):
+    recommended: Switch | None
+    """Give the recommended forecast, with its members and their weights."""
+    log: Label | None
+    """Add the forecasts to this CSV file, for varena evaluate to score later."""
+
+
+class _ForecastRunSimulate(TypedDict, total=False):
+    models: Plugins | None
+    """Models, such as garch,dcc:steps=1, or a line-up such as quick or all. Default: quick."""
+    dists: Plugins | None
+    """Distributions, such as normal,t, or all. Default: normal,t,nonparametric."""
+    levels: Several | None
+    """Tail probabilities; 0.99 is read as 0.01. Default: 0.01."""
+    sides: Literal["long", "short"] | Several | None
+    """Positions: long, short or long,short. Default: long."""
+    horizon: Number | None
+    """Days over which returns are summed. Default: 1."""
+    scaling: Literal["simulate", "sqrt"] | str | None
+    """Reach a longer horizon by simulation or by square root of time. Default: simulate."""
+    paths: Number | None
+    """Simulated paths for a longer horizon. Default: 10000."""
+    window: Number | None
+    """Days to estimate on. Default: 1000, or as many as the data allow."""
+    expanding: Switch | None
+    """Keep the window's first day fixed."""
+    test_days: Number | None
+    """Forecast this many last days."""
+    refit_every: Number | None
+    """Days between refits; 0 fits once. Default: 1."""
+
+
+class _ForecastRun(TypedDict, total=False):
+    test_start: Label | None
+    """Forecast from this date on."""
+    show: Several | None
+    """Tables to print before the leaderboards, each as options of a report."""
+
+
+class _Rescore(TypedDict, total=False):
+    tests: Plugins | None
+    """Backtests to run beside those of the gate, or all."""
+    losses: Plugins | None
+    """Losses, or all; each gets a leaderboard."""
+    comparisons: Plugins | None
+    """Tests that rank the entrants, or all, or none."""
+    gate: Plugins | None
+    """Backtests that an accurate entrant passes, or none."""
+    gate_p: Literal["simulated", "textbook"] | str | None
+    """The p-value of each backtest that the gate reads."""
+    ranking_p: Literal["calibrated", "textbook"] | str | None
+    """The p-value of each comparison that the leaderboard reads."""
+    significance: Number | None
+    """Size of the tests."""
+    draws: Number | None
+    """Draws behind each simulated p-value (99 to 100000)."""
+    seed: Number | None
+    """Seed of every random draw."""
+
+
+class _RunSimulate(TypedDict, total=False):
+    covariances: Switch | None
+    """Store covariance forecasts even if no test or loss needs them."""
+
+
+class _Run(TypedDict, total=False):
+    recommend: Switch | None
+    """End with a recommended forecast, which fits a few models of its own. Default: on."""
+    external: Several | None
+    """A file of forecasts made elsewhere, to enter too; may be a list."""
+
+
+class _Simulate(TypedDict, total=False):
+    true_model: Plugins | None
+    """The model that makes the returns. Default: garch."""
+    true_dist: Plugins | None
+    """The distribution of its shocks. Default: normal."""
+    params: Several | None
+    """Its parameters, such as omega=0.05,alpha=0.1. Else it is fitted to data."""
+    replications: Number | None
+    """Simulated tournaments. Default: 100."""
+    days: Number | None
+    """Days of each, with the test days. Default: 2000."""
+    burn_in: Number | None
+    """Days simulated first, which no entrant sees. Default: 500."""
+    keep: Number | None
+    """Replications whose daily forecasts and losses are kept. Default: 10."""
+
+
+class BenchOptions(
+    _Bench,
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchRunSimulate,
+    _BenchForecastRunSimulate,
+):
+    pass
+
+
+class EvaluateOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _EvaluateFitForecastRunSimulate,
+    _Evaluate,
+    _EvaluateRunSimulate,
+    _EvaluateRescoreRunSimulate,
+    _EvaluateRescoreRun,
+    _EvaluateForecastRunSimulate,
+    _EvaluateRescore,
+):
+    pass
+
+
+class ExportOptions(
+    _ExportPlotShowTable,
+    _ExportShow,
+    _Export,
+    _ExportShowTable,
+):
+    pass
+
+
+class FitOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _EvaluateFitForecastRunSimulate,
+    _Fit,
+    _FitForecastRunSimulate,
+    _FitForecastRun,
+):
+    pass
+
+
+class ForecastOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchForecastRunSimulate,
+    _EvaluateFitForecastRunSimulate,
+    _EvaluateForecastRunSimulate,
+    _FitForecastRunSimulate,
+    _FitForecastRun,
+    _Forecast,
+    _ForecastRunSimulate,
+    _ForecastRun,
+):
+    pass
+
+
+class PlotOptions(
+    _ExportPlotShowTable,
+):
+    pass
+
+
+class RescoreOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _EvaluateRescoreRunSimulate,
+    _EvaluateRescoreRun,
+    _EvaluateRescore,
+    _Rescore,
+):
+    pass
+
+
+class RunOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchRunSimulate,
+    _BenchForecastRunSimulate,
+    _EvaluateFitForecastRunSimulate,
+    _EvaluateRunSimulate,
+    _EvaluateRescoreRunSimulate,
+    _EvaluateRescoreRun,
+    _EvaluateForecastRunSimulate,
+    _FitForecastRunSimulate,
+    _FitForecastRun,
+    _ForecastRunSimulate,
+    _ForecastRun,
+    _RunSimulate,
+    _Run,
+):
+    pass
+
+
+class ShowOptions(
+    _ExportPlotShowTable,
+    _ExportShow,
+    _ExportShowTable,
+):
+    pass
+
+
+class SimulateOptions(
+    _BenchEvaluateFitForecastRescoreRunSimulate,
+    _BenchRunSimulate,
+    _BenchForecastRunSimulate,
+    _EvaluateFitForecastRunSimulate,
+    _EvaluateRunSimulate,
+    _EvaluateRescoreRunSimulate,
+    _EvaluateForecastRunSimulate,
+    _FitForecastRunSimulate,
+    _ForecastRunSimulate,
+    _RunSimulate,
+    _Simulate,
+):
+    pass
+
+
+class TableOptions(
+    _ExportPlotShowTable,
+    _ExportShowTable,
+):
+    pass

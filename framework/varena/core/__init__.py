@@ -1,0 +1,1 @@
+"""The core: contracts, registry, tournament, scoring and executors. It imports no sibling."""

@@ -1,0 +1,143 @@
+"""A whole study: the data, the tournament and the scoring."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from varena.core.settings.base import Distinct, Level, Listed, Names, Settings
+from varena.core.settings.data import DataSettings, Text
+from varena.core.settings.scoring import ScoringSettings
+
+MIN_TAIL_PATHS = 5
+"""The paths needed at or below the VaR. With fewer, VaR and ES are just the worst few paths."""
+MOST_STEPS = 100_000_000
+"""The limit on the simulated days, paths times horizon, behind one forecast."""
+
+PluginFiles = Annotated[
+    tuple[str, ...], Field(description="A Python file with more plugins; may be repeated.")
+]
+TimeLimit = Annotated[
+    float | None, Field(gt=0, description="Seconds allowed for one task, or one call of a plugin.")
+]
+Tails = Annotated[
+    Literal["joint", "residuals"],
+    Field(description="Fit each shape inside the model's likelihood, or to its residuals."),
+]
+
+
+class TournamentSettings(Settings):
+    """What is forecast, by which models, on which days."""
+
+    models: Names = Field(
+        (),
+        description="Models, such as garch,dcc:steps=1, or a line-up such as quick or all. "
+        "Default: quick.",
+    )
+    dists: Names = Field(
+        (), description="Distributions, such as normal,t, or all. Default: normal,t,nonparametric."
+    )
+    tails: Tails = "joint"
+    levels: Annotated[tuple[Level, ...], Listed, Distinct] = Field(
+        (0.01,), min_length=1, description="Tail probabilities; 0.99 is read as 0.01."
+    )
+    sides: Annotated[tuple[Literal["long", "short"], ...], Listed, Distinct] = Field(
+        ("long",), min_length=1, description="Positions: long, short or long,short."
+    )
+    horizon: int = Field(1, ge=1, le=1000, description="Days over which returns are summed.")
+    scaling: Literal["simulate", "sqrt"] = Field(
+        "simulate", description="Reach a longer horizon by simulation or by square root of time."
+    )
+    paths: int = Field(
+        10_000, ge=100, le=1_000_000, description="Simulated paths for a longer horizon."
+    )
+    window: int | None = Field(
+        None, ge=20, description="Days to estimate on. Default: 1000, or as many as the data allow."
+    )
+    expanding: bool = Field(False, description="Keep the window's first day fixed.")
+    plugin: PluginFiles = ()
+    test_days: int | None = Field(None, ge=1, description="Forecast this many last days.")
+    test_start: Text = Field(None, description="Forecast from this date on.")
+    refit_every: int = Field(1, ge=0, description="Days between refits; 0 fits once.")
+    covariances: bool = Field(
+        False, description="Store covariance forecasts even if no test or loss needs them."
+    )
+    recommend: bool = Field(
+        True, description="End with a recommended forecast, which fits a few models of its own."
+    )
+    external: Annotated[tuple[str, ...], Listed] = Field(
+        (), description="A file of forecasts made elsewhere, to enter too; may be repeated."
+    )
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.test_days and self.test_start:
+            raise ValueError("--test-days and --test-start both say where to begin. Give one")
+        return self
+
+    @model_validator(mode="after")
+    def _paths_suit(self) -> Self:
+        if self.horizon > 1 and self.scaling == "simulate":
+            if (needed := math.ceil(round(MIN_TAIL_PATHS / min(self.levels), 6))) > self.paths:
+                raise ValueError(
+                    f"{self.paths:,} paths are too few to find the {100 * min(self.levels):g}% "
+                    f"VaR, which needs {needed:,}. Raise --paths, or give --scaling sqrt"
+                )
+            if self.horizon * self.paths > MOST_STEPS:
+                raise ValueError(
+                    f"--horizon times --paths is {self.horizon * self.paths:,}, and the limit is "
+                    f"{MOST_STEPS:,}. Give fewer --paths"
+                )
+        return self
+
+
+class Study(ScoringSettings, TournamentSettings, DataSettings):
+    """Everything that decides a run's numbers."""
+
+
+class LimitSettings(Settings):
+    """Every command that runs plugins takes this."""
+
+    time_limit: TimeLimit = None
+
+
+class RunSettings(Settings):
+    """Where a study runs. None of this changes its numbers."""
+
+    out: str | None = Field(None, description="The run's folder; the same command resumes in it.")
+    jobs: int | None = Field(None, ge=1, description="Worker processes. Default: as needed.")
+    scheduler: str | None = Field(None, description="Address of a dask scheduler to run on.")
+    time_limit: TimeLimit = None
+    fresh: bool = Field(False, description="Compute and compile everything again; reuse nothing.")
+    show: tuple[dict[str, Any], ...] = Field(
+        (),
+        description="Tables to print before the leaderboards, each as options of a report.",
+        json_schema_extra={"flag": False},
+    )
+
+
+class ForecastSettings(Settings):
+    """What tomorrow's forecast is made from, and where it is kept."""
+
+    recommended: bool = Field(
+        False, description="Give the recommended forecast, with its members and their weights."
+    )
+    log: Text = Field(
+        None, description="Add the forecasts to this CSV file, for varena evaluate to score later."
+    )
+
+
+class FitSettings(Settings):
+    """One model, fitted once."""
+
+    model: str = Field("garch", description="The model, such as gjr or dcc:steps=1.")
+    dist: str = Field("normal", description="The distribution.")
+    tails: Tails = "joint"
+    level: Level = Field(0.01, description="The tail probability of the next day's VaR.")
+    errors: Literal["robust", "hessian", "opg"] = Field(
+        "robust", description="The standard errors in std_errors: robust, hessian or opg."
+    )
+    against: str | None = Field(
+        None, description="The nested model of the likelihood-ratio test. Default: the nearest."
+    )
+    plugin: PluginFiles = ()

@@ -1,0 +1,95 @@
+"""One panel's forecasts as an array: filled task by task, screened, wrapped and combined."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from varena.core.contracts.plugin import Array
+from varena.core.execution.guard import guarded
+from varena.core.tournament import screening
+from varena.core.tournament.combining import combine
+from varena.core.tournament.plan import Plan
+from varena.core.tournament.task import SIGN, VAR, Output, Task
+from varena.core.tournament.wrapping import wrap
+
+
+class Grid(Output):
+    """An output whose fourth axis is the panel's entrants, and whose last is all its test days."""
+
+    def __init__(
+        self, plan: Plan, place: int, tasks: list[Task], entrants: list[tuple[str, str]]
+    ) -> None:
+        self.study, self.panel, self.models = plan.study, plan.dataset.panels[place], plan.models
+        self.plan, self.place, self.schedule = plan, place, plan.schedules[place]
+        self.first, self.stop = min(task.shown for task in tasks), self.schedule.stop
+        present = plan.entrants_of(tasks)
+        self.entrants = [entrant for entrant in entrants if entrant in present]
+        axes = self.panel.portfolios, self.study.sides, self.study.levels, self.entrants
+        super().__init__(**vars(Output.of_shape((*map(len, axes), self.stop - self.first))))
+
+    def returns(self, horizon: int) -> Array:
+        """(portfolios, sides, days): each position's return."""
+        held = [
+            p.realised(self.panel, self.first, self.stop, horizon) for p in self.panel.portfolios
+        ]
+        return np.array([[SIGN[side] * long for side in self.study.sides] for long in held])
+
+    def fill(self, task: Task, output: Output) -> None:
+        axes: tuple[Any, ...] = (
+            task.portfolios,
+            [self.study.sides.index(side) for side in task.sides],
+            [self.study.levels.index(level) for level in task.levels],
+            [self.entrants.index((task.label, entered.label)) for entered in task.dists],
+            np.arange(task.shown, task.stop) - self.first,
+        )
+        self._put(np.ix_(*axes), output)
+
+    def _put(self, where: Any, output: Output) -> None:
+        self.numbers[where], self.status[where] = output.numbers, output.status
+        self.note[where] = np.where(output.note, output.note + len(self.notes) - 1, 0)
+        self.notes += output.notes[1:]
+
+    def finish(self) -> None:
+        """Screen the models' figures; only then make those of wrappers and combinations."""
+        study, plan, bases = self.study, self.plan, self.plan.bases
+        returns, daily_returns = self.returns(study.horizon), self.returns(1)
+        models: list[Any] = [self.models[label] for label, _ in self.entrants]
+        free = [e for e, (label, _) in enumerate(self.entrants) if not plan.is_combined(label)]
+        sources: dict[int, Any] = {}
+        for e, (label, dist) in enumerate(self.entrants):
+            if label in bases:
+                sources[e] = self.entrants.index((bases[label], dist))
+            elif label in plan.combinations:
+                sources[e] = [m for m in free if guarded(models[e].includes)(*self.entrants[m])]
+
+        def depth(e: int) -> int:
+            return 1 + max(map(depth, np.atleast_1d(sources[e])), default=0) if e in sources else 0
+
+        order = sorted(range(len(models)), key=depth)
+        for p, s in np.ndindex(self.status.shape[:2]):
+            pasts = self._precedents(p, study.sides[s])
+            for (v, level), e in product(enumerate(study.levels), order):
+                board, model = self.at((p, s, v)), models[e]
+                if model.kind == "wrapper":
+                    keys = {"level": level, "horizon": study.horizon, "side": study.sides[s]}
+                    outcomes = returns[p, s], daily_returns[p, s]
+                    wrap(model, board.at(sources[e]), board.at(e), *outcomes, keys)
+                elif model.kind == "combination":
+                    members = board.at(sources[e])
+                    made, _ = combine(model, members, returns[p, s], level, study.horizon)
+                    self._put((p, s, v, e), made)
+                screening.screen(board.at(e), pasts[self.entrants[e][0]], level, model.kind)
+            note, crossed = screening.crossing(self.numbers[p, s, ..., VAR], study.levels)
+            self.annotate((p, s, crossed), note)
+
+    def _precedents(self, p: int, side: str) -> dict[str, screening.WindowStatistics]:
+        """What each model's window held. Most models share the study's."""
+        made, found = {}, {}
+        for label in dict(self.entrants):
+            study, days = self.plan.own(label, self.place)
+            if (key := (days.window, study.refit_every, study.expanding)) not in made:
+                past = screening.WindowStatistics.in_study(study, days, self.panel, p, side)
+                made[key] = past.last(self.stop - self.first)
+            found[label] = made[key]
+        return found

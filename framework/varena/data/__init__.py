@@ -1,1 +1,0 @@
-"""Files to returns and portfolios."""

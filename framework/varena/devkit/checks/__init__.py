@@ -1,0 +1,1 @@
+"""The conformance checks that ``varena plugins check`` and ``varena.testing.check`` run."""

@@ -1,0 +1,178 @@
+"""From statements of holdings to a panel: each day's positions, which drift with the prices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from varena.core.contracts.plugin import Array
+from varena.core.dataset import Book, Panel, are_daily
+from varena.core.days import format_day
+from varena.core.errors import InputError
+from varena.core.prose import listing
+from varena.core.settings.data import DataSettings
+from varena.io.holdings import calendar, coverage
+from varena.io.holdings.prices import Market, PriceHistory
+from varena.io.holdings.statements import Statements
+from varena.io.portfolios.align import unit
+from varena.io.portfolios.regressor_days import first_day, on_days, with_start
+from varena.io.tables import words
+
+
+def revaluing(settings: DataSettings) -> DataSettings:
+    """A position's P&L is its value times the simple return, so a book has no log returns."""
+    if settings.returns != "log":
+        return settings
+    return settings.model_copy(update={"returns": "simple"})
+
+
+def book_panel(
+    name: str, book: Statements, years: Mapping[str, float], market: Market, warnings: list[str]
+) -> Panel:
+    """``years`` are the maturities of the rates that are held as bonds."""
+    histories = [market[asset] for asset in book.assets]
+    assets, settings = [history.asset for history in histories], revaluing(market.settings)
+    if bare := [a.name for a in assets if a.kind == "rates" and a.name not in years]:
+        raise InputError(
+            f"A rate has no value in money. Hold {listing(bare)} as bonds, as in --maturities "
+            f"{bare[0]}=10; or pass --kind prices if they are prices."
+        )
+    days = _calendar(book, histories, settings)
+    today = book.units[-1] * _worth(histories, days[-1:])[0]
+    found = calendar.book_returns(histories, days, settings)
+    if (start := coverage.first_covered_day(name, book.assets, found, today, warnings)) is not None:
+        found = calendar.book_returns(histories, days, settings := with_start(settings, start))
+    series = market.universe.regressors([market.universe[asset] for asset in book.assets], warnings)
+    if (start := first_day(series, found.aligned.dates, warnings)) is not None:
+        found = calendar.book_returns(histories, days, settings := with_start(settings, start))
+    aligned = found.aligned
+    coverage.check(name, histories, found, today, market.proxies, warnings)
+    if market.settings.returns == "log":  # The user has not said which returns are right.
+        _refuse_back_adjusted([h for h in histories if h.asset.name in book.contracts], days[-1])
+    complete = ~found.missing.any(axis=0)
+    is_flat = complete & (today != 0) & ~aligned.returns.any(axis=0) & (len(aligned.dates) >= 5)
+    if flat := np.array(book.assets)[is_flat].tolist():
+        raise InputError(
+            f"The price of {listing(flat)} never changes, so its risk is unknown. Give its true "
+            "prices; or, if it has no risk, pass --leave-out "
+            f"{words.shell_argument(','.join(flat))}."
+        )
+
+    eves = np.append(aligned.eve, aligned.dates)
+    in_force = _in_force(book.dates, eves)
+    # Before its first price a holding has no value, so it adds nothing to a day's P&L or VaR.
+    is_listed = np.column_stack([_is_listed(history, eves) for history in histories])
+    units = book.units[np.maximum(in_force, 0)] * is_listed
+    values = units * _worth(histories, eves)
+    scale = unit(assets, settings)
+    if settings.returns == "changes" and assets[0].kind == "prices":
+        weights = units * np.column_stack([_adjusted_shares(h, eves) for h in histories])
+        percent_moves = np.array([abs(history.levels[0]) or 1 for history in histories]) / 100
+    else:
+        durations = np.array([-years.get(asset.name, -1) for asset in assets], float)
+        weights = values * durations / (scale or np.nan)
+        percent_moves = (scale or np.nan) / 100 / np.abs(durations)
+    shares = [h.shares_on(eves[-1]) if h.has_prices else np.nan for h in histories]
+    since = int(np.count_nonzero(in_force < 0)) if len(book.dates) > 1 else 0
+    held = Book(
+        name,
+        np.ascontiguousarray(weights),
+        since=since,
+        quantities=units[-1] * shares,
+        values=values[-1].copy(),
+    )
+    note, out_of_date = coverage.last_prices(book, histories, aligned.dates[-1], market)
+    panel = Panel(
+        book.assets,
+        aligned.dates,
+        aligned.returns,
+        (held,),
+        aligned.levels,
+        scale,
+        settings.returns if all(asset.kind == "prices" for asset in assets) else None,
+        note,
+        on_days(series, aligned.dates, warnings),
+        out_of_date=out_of_date,
+    )
+    return (
+        panel
+        if complete.all()
+        else replace(panel, missing=found.missing, percent_moves=percent_moves)
+    )
+
+
+def _calendar(book: Statements, histories: Sequence[PriceHistory], settings: DataSettings) -> Any:
+    days = calendar.all_days(histories, settings)
+    rows = np.searchsorted(book.dates, days, side="right") - 1
+    # The days before the first statement are the history of all that is held later.
+    units = np.vstack([book.units, np.abs(book.units).max(axis=0)])[rows]
+    days = calendar.trading_days(
+        days, calendar.priced_on(histories, days), units * _worth(histories, days)
+    )
+    if len(days) < 2:
+        raise InputError(
+            f"The assets of {book.source} have prices on {len(days)} days of the period, which "
+            "gives no return. Give more days, or change --end."
+        )
+    return days
+
+
+def _in_force(dates: NDArray[Any], eves: NDArray[Any]) -> NDArray[Any]:
+    """The statement that is held on the day after each close; -1 before the first.
+
+    One that is dated between two trading days, as on a Saturday, is held on the second. Tomorrow's
+    book is always the latest.
+    """
+    rows = np.searchsorted(dates, eves, side="right") - 1
+    if are_daily(eves):
+        rows[:-1] = np.searchsorted(dates, eves[1:]) - 1
+    rows[-1] = len(dates) - 1
+    return rows
+
+
+def _worth(histories: Sequence[PriceHistory], dates: NDArray[Any]) -> Array:
+    return np.column_stack([history.worth_on(dates) for history in histories])
+
+
+def _is_listed(history: PriceHistory, eves: NDArray[Any]) -> NDArray[np.bool_]:
+    """A series of returns has a value on the eve of its first."""
+    following = np.append(eves[1:], eves[-1])
+    return history.row_on(following if history.asset.kind == "returns" else eves) >= 0
+
+
+def _adjusted_shares(history: PriceHistory, dates: NDArray[Any]) -> Array:
+    """What a change of one in the adjusted price is worth to one share of the first day."""
+    worth, levels = history.worth_on(dates), history.level_on(dates)
+    return np.divide(worth, levels, out=history.shares_on(dates), where=levels != 0)
+
+
+def _refuse_back_adjusted(contracts: Sequence[PriceHistory], last_day: Any) -> None:
+    """Percentage returns mean nothing if past prices were shifted at each roll of a future.
+
+    The sign is that the series was once far lower, and moved by about as many points as now.
+    """
+    for history in contracts:
+        levels = history.levels[history.dates <= last_day]
+        low, changes = levels[:-1] < levels[-1:] / 3, np.abs(np.diff(levels))
+        if history.asset.kind != "prices" or min(low.sum(), (~low).sum()) < 20:
+            continue
+        if np.median(changes[low]) > 0.6 * np.median(changes[~low]):
+            raise InputError(
+                f"{history.asset.name} is held as a contract, and moved by as many points at "
+                f"{np.median(levels[:-1][low]):g} as at {np.median(levels[:-1][~low]):g}. Its "
+                "prices may be back-adjusted, and then their percentage returns mean nothing. Pass "
+                "--returns changes if they are, or --returns simple if they are as traded."
+            )
+
+
+def summary(panel: Panel) -> str:
+    portfolio = panel.portfolios[0]
+    values = portfolio.positions(panel).values
+    long, short = values[values > 0].sum(), abs(values[values < 0].sum())
+    form = ",.0f" if max(long, short) >= 1000 else ",.2f"
+    return (
+        f"On {format_day(panel.dates[-1])}, {portfolio.name} is {long:{form}} long and "
+        f"{short:{form}} short; its P&L, VaR and ES are in that money."
+    )

@@ -1,0 +1,315 @@
+"""Gives each column of a holdings file its role, and stops at one that matters but has none."""
+
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from varena.core.errors import InputError
+from varena.core.prose import listing
+from varena.io.holdings import vocabulary
+from varena.io.holdings.prices import Market
+from varena.io.holdings.sections import HEADING
+from varena.io.holdings.table import HoldingsTable, Mask, date_in
+from varena.io.tables import words
+
+
+@dataclass
+class Columns:
+    """The header of the column that has each role."""
+
+    table: HoldingsTable
+    roles: dict[str, str] = field(default_factory=dict)
+    declared: set[str] = field(default_factory=set)
+    """The roles that the user gave."""
+    ignored: set[str] = field(default_factory=set)
+    currencies: list[str] = field(default_factory=list)
+    lot_dates: list[str] = field(default_factory=list)
+    """Columns that say when a lot was bought. They do not date the positions."""
+
+    @classmethod
+    def declared_by(cls, table: HoldingsTable, given: dict[str, tuple[str, ...]]) -> "Columns":
+        columns = cls(table)
+        for role, names in given.items():
+            found = [_find(table, name) for name in names]
+            if role == "ignore":
+                columns.ignored |= set(found)
+            elif role == "currency":
+                columns.currencies += found
+            else:
+                columns.roles[role] = found[0]
+        columns.declared = set(given)
+        return columns
+
+    @property
+    def unused(self) -> list[str]:
+        taken = {*self.roles.values(), *self.ignored, *self.currencies, *self.lot_dates}
+        return [header for header in self.table.headers if header not in taken]
+
+    def ask(self, cause: str, *choices: tuple[str, str, str]) -> NoReturn:
+        """Stop. Each choice is a role, a column, and the case in which they are right."""
+        remedies = (f"{self.flag((role, column))} {case}" for role, column, case in choices)
+        raise InputError(f"{self.table.name}: {cause} Pass {'; or '.join(remedies)}.")
+
+    def flag(self, *pairs: tuple[str, str]) -> str:
+        """A header that holds a comma is given by its number."""
+        headers = self.table.headers
+        text = ",".join(f"{r}={headers.index(c) + 1 if ',' in c else c}" for r, c in pairs)
+        plain = text.replace("=", "").replace("-", "").replace("_", "").replace(",", "").isalnum()
+        return f"--holdings-columns {text if plain else words.shell_argument(text)}"
+
+
+def _find(table: HoldingsTable, name: str) -> str:
+    if name not in table.headers and name.isdecimal() and 0 < int(name) <= len(table.headers):
+        return table.headers[int(name) - 1]
+    return words.find(name, table.headers, f"column of {table.name} named")
+
+
+def find_asset_column(columns: Columns, market: Market) -> None:
+    """A column of tickers that names a priced asset; else the column that names the most."""
+    if "asset" in columns.roles:
+        return
+    table = columns.table
+
+    def merit(header: str) -> tuple[bool, bool, int, int]:
+        matches = len({market.match(text) for text in pd.unique(table.texts(header))} - {None})
+        rank, is_currency = vocabulary.asset_rank(header), vocabulary.role_of(header) == "currency"
+        return rank == 2 and matches > 0, matches > 0 and not is_currency, matches, rank
+
+    others = [h for h in columns.unused if vocabulary.role_of(h) in (None, "currency")]
+    best = max((header for header in others if header != HEADING), key=merit, default=None)
+    if best is None or not any(merit(best)):
+        shown = listing(words.quoted(header) for header in table.headers if header != HEADING)
+        raise InputError(
+            f"{table.name} has the columns {shown}, and none of them names an asset of the data, "
+            f"such as {listing(market.universe.columns, 3)}. Use the same names in both files."
+        )
+    columns.roles["asset"] = best
+
+
+def find_currency_columns(columns: Columns, held: Mask) -> None:
+    table = columns.table
+    for header in columns.unused:
+        if _repeats_the_asset(columns, header, held):
+            continue
+        texts = set(table.texts(header)[held]) - {""}
+        is_headed = vocabulary.role_of(header) == "currency"
+        if is_headed or (texts and all(map(vocabulary.currency_of, texts))):
+            columns.currencies.append(header)
+
+
+def find_side_column(columns: Columns, held: Mask) -> None:
+    table, found = columns.table, {}
+    for header in columns.unused if "side" not in columns.roles else ():
+        sides = sides_in(table, header)[held]
+        is_headed = vocabulary.names_a_side(header) or header == HEADING
+        is_side = pd.notna(sides)
+        if not is_side.any() or _repeats_the_asset(columns, header, held):
+            continue
+        is_negative = np.isin(sides, [vocabulary.SHORT, vocabulary.SELL])
+        matters = is_negative.any() or vocabulary.BUY in set(sides)
+        if is_headed:
+            found[header] = is_negative
+        elif matters and is_side.mean() >= (1 if vocabulary.is_descriptive(header) else 0.5):
+            columns.ask(
+                f"{words.quoted(header)} may say which rows are short or sold.",
+                ("side", header, "if it does"),
+                ("ignore", header, "if it does not"),
+            )
+    if found:
+        first, *others = found
+        if rivals := [h for h in others if (found[h] != found[first]).any()]:
+            columns.ask(
+                f"{words.quoted(first)} and {words.quoted(rivals[0])} disagree on the rows' sides.",
+                *(("side", header, "if that is right") for header in (first, rivals[0])),
+            )
+        columns.roles["side"] = first
+        columns.ignored |= set(others)
+
+
+def sides_in(table: HoldingsTable, header: str) -> NDArray[Any]:
+    """Each row's side in words, or as 1 and -1 in a column that holds nothing else."""
+    if {"-1"} <= set(table.texts(header)) <= {"1", "+1", "-1", ""}:
+        signs = {"1": vocabulary.LONG, "+1": vocabulary.LONG, "-1": vocabulary.SHORT}
+        return table.map(header, signs.get if not vocabulary.role_of(header) else lambda _: None)
+    return table.map(header, vocabulary.side_of)
+
+
+def find_date_column(columns: Columns, held: Mask) -> None:
+    """It dates statements (the role ``date``) or trades (``trade-date``), or only lots."""
+    table, roles = columns.table, columns.roles
+    meanings = {h: _date_meaning(table, h) for h in columns.unused if _has_dates(table, h, held)}
+    sides = sides_in(table, roles["side"])[held] if "side" in roles else np.array([], object)
+    are_trades = bool(np.isin(sides, [vocabulary.BUY, vocabulary.SELL]).any())
+    are_trades |= words.fold(table.headers[0]) == "trades" and "date" not in columns.declared
+    if not roles.keys() & {"date", "trade-date"}:
+        _choose_date(columns, meanings, held, are_trades)
+    if are_trades and (header := roles.get("date")) and _date_meaning(table, header) != "statement":
+        changes = (
+            pd.Series(sides).groupby(table.texts(roles["asset"])[held][: len(sides)]).nunique()
+        )
+        keeps_side = changes.max() == 1
+        if not (keeps_side and _assets_recur(columns, header, held)):
+            roles["trade-date"] = roles.pop("date")
+        elif "date" not in columns.declared:
+            _ask_what_dates(columns, header, "The same assets are bought on each date")
+    for header in (header for header in meanings if header in columns.unused):
+        texts = table.texts(header)[held]
+        terms = pd.Series(texts[texts != ""]).groupby(
+            table.texts(roles["asset"])[held][texts != ""]
+        )
+        if meanings[header] == "term" and "expir" in header.lower() and terms.nunique().max() > 1:
+            columns.ask(
+                f"one asset has several values of {words.quoted(header)}, but one series of "
+                "prices.",
+                ("ignore", header, "to add those rows up; else name each contract apart"),
+            )
+        if meanings[header] != "term":
+            columns.lot_dates.append(header)
+        else:
+            columns.ignored.add(header)
+
+
+def _choose_date(
+    columns: Columns, meanings: dict[str, str | None], held: Mask, are_trades: bool
+) -> None:
+    table = columns.table
+
+    def headed(*wanted: str | None) -> list[str]:
+        return [header for meaning in wanted for header in meanings if meanings[header] == meaning]
+
+    if dating := headed("statement", "plain"):
+        columns.roles["date"] = dating[0]
+    elif are_trades and (dating := headed("lot")):
+        columns.roles["trade-date"] = min(dating, key=lambda header: "settle" in header.lower())
+    else:
+        for header in headed(None):
+            _ask_what_dates(columns, header, "Its header does not say what they date")
+        for header in headed("lot"):
+            if (table.texts(header)[held] != "").all() and _assets_recur(columns, header, held):
+                _ask_what_dates(columns, header, "The same assets recur on each date")
+
+
+def _ask_what_dates(columns: Columns, header: str, reason: str) -> NoReturn:
+    columns.ask(
+        f"{words.quoted(header)} holds dates. {reason}.",
+        ("date", header, "if each date lists the whole book"),
+        ("trade-date", header, "if the rows are trades"),
+        ("ignore", header, "if the rows are all held today"),
+    )
+
+
+def check_statements(columns: Columns, rows: pd.DataFrame) -> None:
+    """Under a header that says only 'date', signed trades could pass for statements."""
+    header = columns.roles.get("date")
+    if not header or "date" in columns.declared or _date_meaning(columns.table, header) != "plain":
+        return
+    amounts = rows["quantity"].fillna(rows["value"])
+    wide = amounts.groupby([rows["date"], rows["asset"]]).sum().unstack().to_numpy()
+    if len(wide) < 2:
+        return
+    has_fees = any(words.tokens(other) & vocabulary.CHARGES for other in columns.table.headers)
+    if has_fees and not (wide[1:] == wide[:-1]).any():
+        _ask_what_dates(columns, header, "The rows have fees, as trades do")
+    has_sales = (wide < 0).any() and np.nancumsum(wide, axis=0).min() >= 0
+    if has_sales and not (wide[1:] == wide[:-1]).any():
+        _ask_what_dates(columns, header, "Its negative amounts may be sales of earlier purchases")
+    if _overlap(~np.isnan(wide)) <= 0.5 and not (wide[1:] == wide[:-1]).any():
+        _ask_what_dates(columns, header, "The assets differ much from one date to the next")
+
+
+def _assets_recur(columns: Columns, header: str, held: Mask) -> bool:
+    table = columns.table
+    dates, assets = table.texts(header)[held], table.texts(columns.roles["asset"])[held]
+    present = pd.crosstab(pd.factorize(dates)[0], assets).to_numpy() > 0
+    return len(present) > 1 and _overlap(present) > 0.5
+
+
+def _overlap(present: Mask) -> float:
+    """The mean share of the assets of two successive dates that are listed on both."""
+    both, either = present[1:] & present[:-1], present[1:] | present[:-1]
+    return float(np.mean(both.sum(axis=1) / either.sum(axis=1)))
+
+
+def _date_meaning(table: HoldingsTable, header: str) -> str | None:
+    if header == HEADING:
+        return "statement"
+    return "plain" if header in ("1", "index") else vocabulary.date_meaning(header)
+
+
+def _has_dates(table: HoldingsTable, header: str, held: Mask) -> bool:
+    texts = [text for text in pd.unique(table.texts(header)[held])[:200] if text]
+    if header == HEADING:
+        return len(set(map(date_in, texts)) - {""}) > 1
+    if texts and all(text.isdecimal() for text in texts):  # Observations' or spreadsheets' numbers.
+        is_compact = all(len(text) == 8 and table.is_date(text) for text in texts)
+        is_headed = bool(words.tokens(header) & {"date", "datum", "fecha", "obs"})
+        return is_headed or (is_compact and not vocabulary.role_of(header))
+    return 2 * sum(map(table.is_date, texts)) >= len(texts) > 0
+
+
+def find_portfolio_column(columns: Columns, held: Mask) -> None:
+    """A column of owners or desks. One that may be such a column stops the run."""
+    table = columns.table
+    assets = table.texts(columns.roles["asset"])[held]
+    labels = {header: table.texts(header)[held] for header in columns.unused}
+    labels = {header: texts for header, texts in labels.items() if len(set(texts)) > 1}
+    owners = [header for header in labels if vocabulary.names_an_owner(header)]
+    headings = set(labels.pop(HEADING, ()))
+    if "portfolio" in columns.roles:
+        return
+    if rivals := [h for h in owners[1:] if not _group_alike(labels[h], labels[owners[0]])]:
+        columns.ask(
+            f"{listing(map(words.quoted, [owners[0], *rivals]))} divide the rows differently.",
+            *(("portfolio", h, "for a portfolio of each") for h in (owners[0], *rivals)),
+        )
+    if owners:
+        columns.roles["portfolio"] = max(owners, key=lambda header: "name" in header.lower())
+    elif any(not words.tokens(heading) & vocabulary.ASSET_CLASSES for heading in headings):
+        columns.roles["portfolio"] = HEADING
+    elif doubtful := [h for h in labels if _may_be_owners(table, h, labels[h], assets, held)]:
+        raise InputError(
+            f"{table.name}: {listing(map(words.quoted, doubtful))} may name owners or desks. Pass "
+            f"{columns.flag(('portfolio', doubtful[0]))} for a portfolio of each, or "
+            f"{columns.flag(*(('ignore', header) for header in doubtful))} for one book."
+        )
+
+
+def _may_be_owners(
+    table: HoldingsTable, header: str, texts: NDArray[Any], assets: NDArray[Any], held: Mask
+) -> bool:
+    """A few labels that group the rows, under a header that does not say what they are."""
+    distinct = set(texts)
+    if any(words.tokens(text) & vocabulary.OWNERS for text in distinct):
+        return not vocabulary.is_descriptive(header) or all(
+            map(vocabulary.names_an_owner, distinct)
+        )
+    numbers = table.numbers(header).values[held]
+    are_amounts = np.isfinite(numbers).any() and not (np.isin(numbers, np.arange(1, 10**5))).all()
+    if (
+        are_amounts
+        or "" in distinct
+        or vocabulary.is_descriptive(header)
+        or vocabulary.role_of(header)
+    ):
+        return False
+    if {words.fold(text) for text in distinct} <= vocabulary.NOT_NAMES:
+        return False
+    splits_an_asset = pd.Series(texts).groupby(assets).nunique().max() > 1
+    if len(distinct) == len(texts) or _group_alike(texts, assets):
+        return bool(splits_an_asset and len(texts) <= 3 and np.isnan(numbers).all())
+    is_grouped = np.count_nonzero(texts[1:] != texts[:-1]) == len(distinct) - 1
+    return 3 * len(distinct) <= 2 * len(texts) and (
+        splits_an_asset or is_grouped or len(texts) <= 12
+    )
+
+
+def _group_alike(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    return bool((pd.factorize(first)[0] == pd.factorize(second)[0]).all())
+
+
+def _repeats_the_asset(columns: Columns, header: str, held: Mask) -> bool:
+    table = columns.table
+    return bool((table.texts(header) == table.texts(columns.roles["asset"]))[held].all())

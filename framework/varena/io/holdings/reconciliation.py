@@ -1,0 +1,79 @@
+"""The short table that shows what became of each row of a holdings file."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from varena.core.dataset import Reconciliation
+from varena.core.days import format_day
+from varena.core.prose import listing
+from varena.io.holdings.columns import Columns
+from varena.io.holdings.kinds import CASH, EMPTY, HELD, LATER, LEFT_OUT, LOT, TEXT, TOTAL
+from varena.io.holdings.sections import HEADING
+from varena.io.tables import words
+
+HEADER = ("Rows", "Count", "Gross value", "Net value", "Net in the file")
+
+
+def reconciliation(
+    columns: Columns, rows: pd.DataFrame, held: pd.DataFrame, date: Any, currency: str
+) -> Reconciliation:
+    """``held`` are the rows that agree with the data, and ``date`` is the latest one, if any."""
+    are_trades = "trade-date" in columns.roles
+    earlier = (rows["date"] < date) & (not are_trades) if date is not None else rows["line"] < 0
+    latest, today = rows[~earlier], held[~earlier[held.index]]
+    values = (today["shares"] * today["close"]).groupby([today["portfolio"], today["asset"]]).sum()
+    lines = [(HELD, len(today), values.abs().sum(), values.sum(), today["value"].sum(skipna=False))]
+    if are_trades:  # What they add up to is in the line on the book, at the last close.
+        lines = [("Trades", len(today), None, None, None)]
+    for kind in (CASH, LEFT_OUT, LOT, TOTAL, EMPTY, TEXT, LATER):
+        own, stated = latest[latest["kind"] == kind], None
+        if kind == CASH and not are_trades:
+            stated = own["value"].fillna(own["quantity"]).sum(min_count=1)
+        elif kind == LEFT_OUT:
+            stated = own["value"].sum(skipna=False)
+        elif kind == TOTAL:
+            stated = max(own["market_value"].dropna(), key=abs, default=None)
+        lines.append((kind, len(own), None, None, stated))
+    lines.append(("Earlier statements", int(earlier.sum()), None, None, None))
+    form = ",.0f" if values.abs().sum() >= 1000 else ",.2f"
+    shown = [
+        (kind, f"{count:,}", *("" if pd.isna(x) else format(x, form) for x in amounts))
+        for kind, count, *amounts in lines
+        if count
+    ]
+    title = columns.table.name + (f", as of {format_day(date)}" if date is not None else "")
+    notes = (*_on_columns(columns), *_on_rows(latest, held), *_on_other_tables(columns))
+    return Reconciliation(title + (f", in {currency}" if currency else ""), HEADER, shown, notes)
+
+
+def _on_columns(columns: Columns) -> Iterator[str]:
+    """Nothing is said if every column is headed by its role."""
+    roles = [*columns.roles.items(), *(("currency", header) for header in columns.currencies)]
+    unused = [
+        header
+        for header in columns.table.headers
+        if header not in {HEADING, *(h for _, h in roles)}
+    ]
+    if unused or any(words.fold(role) != words.fold(header) for role, header in roles):
+        used = ", ".join(f"{role}={header}" for role, header in roles)
+        yield f"Columns: {used}." + (f" Not used: {listing(unused)}." if unused else "")
+
+
+def _on_rows(latest: pd.DataFrame, held: pd.DataFrame) -> Iterator[str]:
+    if len(cash := latest["name"][latest["kind"] == CASH].unique()) and held["date"].nunique() == 1:
+        yield f"Cash, without risk: {listing(cash, 4)}."
+    for changed, key, text in (
+        (held["contract"] != held["multiplier"].fillna(1), "contract", "Value per unit of price"),
+        (held["split"] != 1, "split", "The file's price over the data's, as after a split"),
+    ):
+        pairs = held[changed & held[key].notna() & held["quantity"].notna()][["name", key]]
+        if len(pairs):
+            found = (f"{name} {ratio:,.6g}" for name, ratio in pairs.drop_duplicates().to_numpy())
+            yield f"{text}: {listing(found, 4)}."
+
+
+def _on_other_tables(columns: Columns) -> Iterator[str]:
+    if others := columns.table.other_tables:
+        yield f"Tables not used: {listing(others, 4)}."

@@ -1,0 +1,267 @@
+"""Accounts for every row of a holdings file: held, cash, a total, a lot, left out, or only text."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from varena.core.contracts.plugin import Array
+from varena.core.errors import InputError, suggest
+from varena.core.prose import listing
+from varena.io.holdings import vocabulary
+from varena.io.holdings.columns import Columns, sides_in
+from varena.io.holdings.kinds import CASH, EMPTY, HELD, LEFT_OUT, TEXT, UNKNOWN
+from varena.io.holdings.prices import Market
+from varena.io.holdings.sections import HEADING
+from varena.io.holdings.table import Mask, date_in
+from varena.io.holdings.totals import mark_lots, mark_totals
+from varena.io.tables import words
+
+_AMOUNTS = ("quantity", "value", "notional", "price", "multiplier")
+_NOT_LINEAR = frozenset({"put", "call", "puts", "calls", "option", "options"})
+_NOT_DONE = frozenset({"cancelled", "canceled", "rejected", "expired", "failed"})
+_NEEDS_A_SIZE = frozenset({"bond", "bonds", "future", "futures", "fut"})
+
+
+def named_rows(columns: Columns, market: Market, warnings: list[str]) -> pd.DataFrame:
+    """Each row's ``name``, the priced ``asset`` that it means, and its ``kind`` as far as known."""
+    table, header = columns.table, columns.roles["asset"]
+    proxies = {words.fold(name): proxy for name, proxy in market.proxies.items()}
+    assets = table.map(header, lambda name: market.match(name) or proxies.get(words.fold(name)))
+    rows = pd.DataFrame({"line": table.lines, "symbol": table.texts(header)})
+    rows["asset"] = pd.Series(assets, dtype=object)
+    rows["name"] = rows["symbol"]
+    descriptions = sorted(table.headers, key=lambda other: -vocabulary.asset_rank(other))
+    for other in filter(vocabulary.asset_rank, descriptions):
+        rows["name"] = rows["name"].where(rows["name"] != "", table.texts(other))
+    rows["name"] = rows["name"].where(rows["name"] != "", "row " + rows["line"].astype(str))
+    rows["kind"] = np.where(rows["asset"].isna(), UNKNOWN, HELD)
+    for name in market.settings.leave_out:
+        if not (chosen := _rows_called(name, rows, columns)).any():
+            warnings.append(f"--leave-out names {words.quoted(name)}, which {table.name} lacks.")
+        rows.loc[chosen, "kind"] = LEFT_OUT
+    return rows
+
+
+def _rows_called(name: str, rows: pd.DataFrame, columns: Columns) -> Mask:
+    """Those of this name or, if there are none, those that have it in any cell."""
+    table, wanted = columns.table, words.fold(name)
+    names = [known for known in rows["name"].unique() if words.fold(known) == wanted]
+    if (found := rows["name"].isin(names) | (name == "row " + rows["line"].astype(str))).any():
+        return found.to_numpy()
+    return np.any([table.map(h, words.fold) == wanted for h in table.headers], axis=0) & bool(
+        wanted
+    )
+
+
+def row_dates(columns: Columns, rows: pd.DataFrame) -> NDArray[Any] | None:
+    table = columns.table
+    if not (header := columns.roles.get("date") or columns.roles.get("trade-date")):
+        return None
+    held = (rows["kind"] == HELD).to_numpy()
+    texts = table.map(header, date_in) if header == HEADING else table.texts(header)
+    if (undated := held & (texts == "")).any():
+        raise InputError(f"{table.where(undated)}, has no date. Add it.")
+    dated = held | (pd.Series(texts).isin(texts[held]).to_numpy())
+    dated |= table.map(header, table.is_date, bool)
+    return table.dates(texts, dated, header)
+
+
+def classify(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.DataFrame:
+    """Give each row its signed amounts and its ``kind``, and refuse one that has no kind."""
+    table = columns.table
+    for role in _AMOUNTS:
+        header = columns.roles.get(role)
+        rows[role] = table.numbers(header).values if header else np.nan
+    rows["market_value"] = rows["value"].fillna(rows["notional"])
+    rows["value"] = _exposure(rows, columns)
+    owners = columns.roles.get("portfolio")
+    rows["portfolio"] = table.texts(owners) if owners else ""
+    _mark_rows_without_amounts(rows, columns)
+    _mark_cash(rows, columns, market)
+    _apply_sides(rows, columns)
+    mark_lots(rows, columns)
+    mark_totals(rows, columns)
+    refuse_unknown(rows, columns, market)
+    _refuse_what_has_no_linear_value(rows, columns)
+    return rows
+
+
+def _exposure(rows: pd.DataFrame, columns: Columns) -> pd.Series:
+    """A future's risk is in its notional; its market value is only its gain so far."""
+    value, notional = rows["value"], rows["notional"]
+    is_future = value.isna() | (value.abs() < 0.2 * notional.abs())
+    return value.where(~is_future | notional.isna(), notional)
+
+
+def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
+    table = columns.table
+    amounts = rows["quantity"].fillna(rows["value"])
+    used = [columns.roles[role] for role in _AMOUNTS if role in columns.roles]
+    blank, is_open = amounts.isna().to_numpy(), rows["kind"].isin([HELD, UNKNOWN]).to_numpy()
+    held = (rows["kind"] == HELD).to_numpy()
+    filled = np.sum([table.texts(h) != "" for h in table.headers if h != HEADING], axis=0)
+    is_ticker = table.map(columns.roles["asset"], _is_ticker, bool)
+    below = np.arange(len(rows)) > np.flatnonzero(np.r_[True, ~blank]).max() - 1
+    text = blank & ~held & ~is_ticker & ((filled <= 1) | below)
+    for header in used:
+        if (
+            unreadable := table.numbers(header).unreadable & is_open & ~text & (held | blank)
+        ).any():
+            raise InputError(_no_number(columns, header, unreadable))
+    if "trade-date" in columns.roles and "quantity" in columns.roles:
+        # Dividends, fees and transfers of money change no position.
+        payments = is_open & (rows["quantity"].fillna(0) == 0).to_numpy() & ~text
+        if "side" in columns.roles:
+            payments &= pd.isna(sides_in(table, columns.roles["side"])) | ~held
+        rows.loc[payments, "kind"] = CASH
+    rows.loc[is_open & text, "kind"] = TEXT
+    is_zero = (amounts == 0) & (rows["value"].fillna(0) == 0)
+    is_zero |= ~held & (rows["value"] == 0) & (rows["price"] == 0)  # The file calls it worthless.
+    rows.loc[rows["kind"].isin([HELD, UNKNOWN]) & is_zero, "kind"] = EMPTY
+    if (lacking := (rows["kind"] == HELD).to_numpy() & blank).any():
+        raise InputError(f"{table.where(lacking)}, has no quantity or value. Write 0 for none.")
+    rows["quantity"] = rows["quantity"].where(rows["quantity"] != 0)
+    if (wrong := ((rows["kind"] == HELD) & (rows["multiplier"] <= 0)).to_numpy()).any():
+        raise InputError(
+            f"{table.where(wrong)}, has a multiplier that is not positive. Correct it."
+        )
+
+
+def _is_ticker(text: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z\d.=^/-]{1,12}", text)) and not vocabulary.currency_of(text)
+
+
+def _no_number(columns: Columns, header: str, rows: Mask) -> str:
+    text = columns.table.texts(header)[rows][0]
+    remedy = "Mend it."
+    if re.fullmatch(r"\D*\d{1,3}[.,]\d{3}\D*", text):
+        remedy = (
+            "Its mark may be a decimal or a thousands mark. Write it without, or pass --decimal, "
+            "which holds for the prices too."
+        )
+    where = f"{columns.table.where(rows)}, column {words.quoted(header)}"
+    return f"{where}: {words.quoted(text)} cannot be read as a number. {remedy}"
+
+
+def _mark_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> None:
+    """A row without prices is cash if it says so, and its own numbers do not say otherwise."""
+    table, held = columns.table, (rows["kind"] == HELD).to_numpy()
+    for asset in filter(market.universe.never_changes, rows["asset"][held].unique()):
+        if vocabulary.mentions_cash(asset) or set(market.universe[asset].observed()[1][:1]) == {1}:
+            rows.loc[held & (rows["asset"] == asset), "kind"] = CASH
+    held = (rows["kind"] == HELD).to_numpy()
+    is_currency = table.map(columns.roles["asset"], _is_currency_code, bool)
+    shares = held & ~is_currency
+    means = _any_cell(columns, vocabulary.means_cash, shares)
+    mentions = _any_cell(columns, vocabulary.mentions_cash, shares)
+    quantity, value, price = (rows[key].to_numpy() for key in ("quantity", "value", "price"))
+    at_par = np.isclose(value, quantity, rtol=1e-3, atol=1) | (price == 1)
+    unnamed = ~table.map(columns.roles["asset"], bool, bool) & (np.isnan(price) | (price == 1))
+    one_amount = np.isnan(quantity) | (np.isnan(value) & np.isnan(price))
+    named_cash = table.map(columns.roles["asset"], vocabulary.means_cash, bool)
+    cash = at_par & (mentions | unnamed | is_currency)
+    cash |= one_amount & (means | (is_currency & bool(columns.currencies)))
+    cash |= (named_cash | is_currency) & mentions & (np.isnan(price) | (price < 2))
+    is_total = table.map(columns.roles["asset"], vocabulary.means_total, bool)
+    rows.loc[(rows["kind"] == UNKNOWN) & cash & ~is_total, "kind"] = CASH
+    # The data may have a column named as a currency, which a row of that currency's cash is not.
+    rows.loc[held & is_currency & at_par & means, "kind"] = CASH
+
+
+def _any_cell(columns: Columns, says: Callable[[str], bool], shares: Mask) -> Mask:
+    """The rows with a cell that says so, unless a share's row has the same text in that column.
+
+    Some brokers write 'Cash' for the type of account in which a share is held.
+    """
+    table, found = columns.table, np.zeros(len(shares), bool)
+    for header in table.headers if not shares.all() else ():
+        texts = table.texts(header)
+        said = set(filter(says, set(texts[~shares]) - set(texts[shares])))
+        found |= table.map(header, said.__contains__, bool)
+    return found
+
+
+def _is_currency_code(text: str) -> bool:
+    return text.isupper() and vocabulary.currency_of(text) is not None
+
+
+def refuse_unknown(rows: pd.DataFrame, columns: Columns, market: Market) -> None:
+    unknown = rows[rows["kind"] == UNKNOWN]
+    if unknown.empty:
+        return
+    names, source = list(unknown["name"].unique()), columns.table.name
+    near = suggest(names[0], market.universe.columns)
+    shown = [
+        name if "," not in name else f"row {unknown['line'][unknown['name'] == name].iloc[0]}"
+        for name in names[:20]
+    ]
+    raise InputError(
+        f"{source} holds {listing(map(words.quoted, names))} (row {listing(unknown['line'], 4)}), "
+        f"for which the data have no prices. {near if near.endswith('?') else ''} Add the prices "
+        "or correct the name; name a stand-in, as in --proxy NAME=INDEX; or forecast the rest "
+        f"with --leave-out {words.shell_argument(','.join(shown))}.".replace("  ", " ")
+    )
+
+
+def _refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> None:
+    """Options, orders that were not filled, and bonds or futures whose size the file lacks."""
+    table, held = columns.table, (rows["kind"] == HELD).to_numpy()
+    unsized = (rows["value"].isna() & rows["multiplier"].isna()).to_numpy()
+    for header in (h for h in table.headers if h != columns.roles["asset"]):
+        folded = pd.Series(table.map(header, words.fold))
+        is_other_name = (table.texts(header) == rows["symbol"]).to_numpy()
+        for said, rows_meant, cause in (
+            (_NOT_LINEAR, held, "is an option, and varena prices none"),
+            (_NOT_DONE, held, "is an order that was not filled"),
+            (_NEEDS_A_SIZE, held & unsized, ""),
+        ):
+            if (found := rows_meant & ~is_other_name & folded.isin(said).to_numpy()).any():
+                word = words.shell_argument(table.texts(header)[found][0])
+                remedy = f"{cause}. To forecast the rest, pass --leave-out {word}"
+                sizeless = (
+                    f"is marked {word}, and states no value or multiplier. Add one: the multiplier "
+                    "is the contract's size, or 0.01 for a price in percent of par"
+                )
+                raise InputError(f"{table.where(found)}, {remedy if cause else sizeless}.")
+
+
+def _apply_sides(rows: pd.DataFrame, columns: Columns) -> None:
+    table, held = columns.table, (rows["kind"] == HELD).to_numpy()
+    amounts: Array = rows["quantity"].fillna(rows["value"]).to_numpy()
+    signs = np.sign(amounts)
+    if header := columns.roles.get("side"):
+        sides = sides_in(table, header)
+        down = np.isin(sides, [vocabulary.SHORT, vocabulary.SELL])
+        up = pd.notna(sides) & ~down
+        is_signed = down[held].any() and (amounts[held & down] < 0).all()
+        if (unclear := held & pd.isna(sides)).any() and (
+            not is_signed or "trade-date" in columns.roles
+        ):
+            word = table.texts(header)[unclear][0]
+            raise InputError(
+                f"{table.where(unclear)}: {words.quoted(word)} in {words.quoted(header)} is not "
+                "long, short, buy or sell. Write one of those"
+                + (
+                    "; or, if such rows change no position, pass --leave-out "
+                    f"{words.shell_argument(word)}."
+                    if word
+                    else "."
+                )
+            )
+        is_payment = (sides == vocabulary.BUY) & rows["quantity"].isna().to_numpy()
+        if (wrong := held & up & (amounts < 0) & ~is_payment).any():
+            raise InputError(f"{table.where(wrong)}, is long by a negative amount. Correct one.")
+        signs = np.where(down, -1, np.where(up, 1, signs))
+    else:
+        wrong = held & (rows["quantity"] > 0) & (rows["value"] < 0) & ~(rows["price"] < 0)
+        if wrong.any() and "trade-date" not in columns.roles:
+            raise InputError(
+                f"{table.where(wrong.to_numpy())}, has a positive quantity and a negative value. "
+                "Give a short position a negative quantity, or add a column of sides."
+            )
+    for key in ("quantity", "value", "market_value"):
+        rows[key] = np.where(held, signs * rows[key].abs(), rows[key])
