@@ -1,35 +1,27 @@
 """Tomorrow's VaR and ES. It is the tournament's own code, run for one day more."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from varena.commands import inputs
 from varena.commands.from_run import NOT_TAKEN, forecast_inputs_from_run, run_folder
 from varena.commands.keyword_types import ForecastOptions
-from varena.commands.recommend import forecast_and_recommend
-from varena.commands.risk_breakdown import with_contributions, with_stress
+from varena.commands.last_day import forecast_last_day
+from varena.commands.recommend_tomorrow import plan_recommended, recommended_tomorrow
 from varena.commands.scheduled import log_forecasts, note_early_ends, refuse_old_prices
 from varena.core.dataset import Dataset
 from varena.core.errors import InputError
 from varena.core.execution.workflow import workflow_scope
-from varena.core.forecast_table import BOARD, ENTRANT, NO_DIST, RECOMMENDED
-from varena.core.progress import SILENT, Aside, Progress
+from varena.core.forecast_table import BOARD, ENTRANT
+from varena.core.progress import Aside, Progress
 from varena.core.prose import counted, listing
 from varena.core.registry import Registry
 from varena.core.settings.keywords import takes
 from varena.core.settings.study import ForecastSettings, RunSettings, Study, TournamentSettings
-from varena.core.tournament.assemble import assemble
-from varena.core.tournament.execute import execute
 from varena.core.tournament.plan import Plan, make_plan
-from varena.core.tournament.recommendation import SHARES_DIST, SHARES_MODEL
-from varena.core.tournament.task import Output, Task
 from varena.io.runs.log import read_log
-
-SHOWN = ["as_of", *BOARD, "horizon", *ENTRANT, "var", "es", "mean", "sigma", "status", "note"]
 
 
 @takes(ForecastSettings, TournamentSettings, Study, RunSettings, without=NOT_TAKEN)
@@ -86,14 +78,15 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
     else:
         study, where = inputs.parse_settings(options, Study, RunSettings)
         study = inputs.with_range(study, study.models, registry)
-        plan = _plan(study, inputs.read(sources, study, progress), registry, recommended)
+        dataset = inputs.read(sources, study, progress)
+        plan = (plan_recommended if recommended else _plan)(study, dataset, registry)
     refuse_old_prices(plan.dataset)
     inputs.warn(plan.warnings, progress)
     if recommended:
-        rows = _recommended(plan, where, registry, progress, folder)
+        rows = recommended_tomorrow(plan, where, registry, progress, folder)
     else:
         progress.say(_estimated_on(plan))
-        rows = _last_day(plan, where, progress, folder)
+        rows = forecast_last_day(plan, where, progress, folder)
         if winners is not None:
             rows = rows.merge(winners[[*BOARD, *ENTRANT]])
         _warn_of_old_weights(rows, plan, progress)
@@ -122,80 +115,13 @@ def after_run(
     if daily and study.window and not (study.expanding or plan.learns):  # Then one fit will do.
         study = study.model_copy(update={"test_days": 0, "test_start": None})
         plan = make_plan(study, plan.dataset, registry, tomorrow=True)
-    rows = _last_day(plan, where, Aside(progress, "Tomorrow"), folder, save=True)
+    rows = forecast_last_day(plan, where, Aside(progress, "Tomorrow"), folder, save=True)
     return note_early_ends(rows[(rows["model"] == model) & (rows["dist"] == dist)], plan.dataset)
 
 
-def _last_day(
-    plan: Plan, where: RunSettings, progress: Progress, folder: Path | None, save: bool = False
-) -> pd.DataFrame:
-    _narrow(plan)
-    last: list[tuple[Task, Output]] = []
-
-    def outputs() -> Any:
-        for task, output in execute(plan, where, progress, folder, save):
-            if task.covariances or output.contributions.size:
-                last.append((task, replace(output)))
-                output.covariances = output.covariances[:0]
-            yield task, output
-
-    rows = assemble(plan, outputs()).forecasts.groupby([*BOARD, *ENTRANT], sort=False).tail(1)
-    return _finished(rows.reset_index(drop=True), plan, last)
-
-
-def _recommended(
-    plan: Plan, where: RunSettings, registry: Registry, progress: Progress, folder: Path | None
-) -> pd.DataFrame:
-    """The weights come from the members' record, so all the test days are forecast."""
-    _, made = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
-    rows = made.forecasts.groupby(BOARD, sort=False).tail(1).reset_index(drop=True)
-    rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
-    rows = _finished(rows, plan, [])
-    shares = _shares_of_risk(plan, registry, progress)
-
-    def split(figure: str) -> list[dict[str, float]]:
-        return [
-            {
-                asset: share * whole
-                for asset, share in shares.get(name, {}).items()
-                if whole == whole
-            }
-            for name, whole in zip(rows["portfolio"], rows[figure], strict=True)
-        ]
-
-    return rows.assign(
-        contributions=split("var"),
-        es_contributions=split("es"),
-        members=[[member.model_dump() for member in advice.members] for advice in made.advice],
-    )
-
-
-def _shares_of_risk(
-    plan: Plan, registry: Registry, progress: Progress
-) -> dict[str, dict[str, float]]:
-    """Each portfolio's assets, with their shares of its variance under one covariance model."""
-    one_day = {"test_days": 0, "test_start": None, "horizon": 1, "refit_every": 1}
-    one_board = {"sides": ("long",), "levels": (0.05,), "window": plan.schedules[0].window}
-    entrant = {"models": (SHARES_MODEL,), "dists": (SHARES_DIST,)}
-    study = plan.study.model_copy(update=one_day | one_board | entrant)
-    shares: dict[str, dict[str, float]] = {}
-    for panel in plan.dataset.panels:
-        if len(panel.assets) == 1:
-            shares |= {held.name: {panel.assets[0]: 1.0} for held in panel.portfolios}
-            continue
-        try:
-            alone = make_plan(study, replace(plan.dataset, panels=(panel,)), registry, True)
-        except InputError as error:
-            progress.warn(f"There are no contributions by asset. {error}")
-            continue
-        for row in _last_day(alone, RunSettings.read({"jobs": 1}), SILENT, None).itertuples():
-            shares[row.portfolio] = {a: part / row.var for a, part in row.contributions.items()}
-    return shares
-
-
-def _plan(study: Study, dataset: Dataset, registry: Registry, recommended: bool) -> Plan:
+def _plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
     """Unless test days are given, or a model needs them to learn from, there are none."""
-    if study.test_days is None and not study.test_start and not recommended:
+    if study.test_days is None and not study.test_start:
         # A window that expands from the data's first day has grown to all of them.
         window = None if study.expanding else study.window
         alone = study.model_copy(update={"test_days": 0, "window": window})
@@ -243,29 +169,3 @@ def _warn_of_old_weights(rows: pd.DataFrame, plan: Plan, progress: Progress) -> 
             f"The weights have changed, and {listing(late)} can see only the portfolio's past "
             "returns. For the position as it stands, use a covariance model or --holdings."
         )
-
-
-def _narrow(plan: Plan) -> None:
-    """Keep the last block, and of it the last day; a model that learns needs all the days."""
-    tasks = []
-    for task in plan.tasks:
-        if task.stop == plan.schedules[task.panel].stop:
-            shown = task.first if plan.learns else task.stop - 1
-            tasks.append(replace(task, shown=shown, covariances=task.model.kind == "covariance"))
-        elif plan.learns:
-            tasks.append(task)
-    plan.tasks = tasks
-
-
-def _finished(rows: pd.DataFrame, plan: Plan, last: list[tuple[Task, Output]]) -> pd.DataFrame:
-    panels = {held.name: panel for panel in plan.dataset.panels for held in panel.portfolios}
-    scales = {name: None if p.portfolios[0].in_money else p.unit for name, p in panels.items()}
-    units = np.array([scales[name] or np.nan for name in rows["portfolio"]])
-    rows = rows.assign(as_of=[panels[name].dates[-1] for name in rows["portfolio"]])
-    extra = [name for name in ("scaling", "var_money", "es_money") if name in rows]
-    rows = rows[SHOWN + extra]
-    if np.isfinite(units).any():
-        rows = rows.assign(
-            var_percent=rows["var"] * 100 / units, es_percent=rows["es"] * 100 / units
-        )
-    return with_contributions(with_stress(rows, plan.dataset), plan.dataset, last)
