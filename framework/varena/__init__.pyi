@@ -13,6 +13,8 @@ from .commands.simulate import simulate as simulate
 from .core.contracts.backtest import Backtest as Backtest
 from .core.contracts.backtest import Draws as Draws
 from .core.contracts.backtest import Outcome as Outcome
+from .core.contracts.batch import BatchModel as BatchModel
+from .core.contracts.batch import Samples as Samples
 from .core.contracts.comparison import Comparison as Comparison
 from .core.contracts.comparison import Losses as Losses
 from .core.contracts.comparison import Ranking as Ranking

@@ -9,6 +9,7 @@ row. Text columns may be categorical. Beside ``COLUMNS`` a table may have:
 ``daily_return``, ``daily_var``   the first day of a longer horizon, alone
 ``var_money``, ``es_money``       with a position's value
 ``desk``, ``pnl_kind``            where portfolios are one desk's actual and hypothetical P&L
+``in_sample``                     whether a model's shipped weights may have seen the day
 ``true_var``, ``true_es``         in a simulation, those of the process that made the returns
 """
 
@@ -25,6 +26,9 @@ STALE = "stale"
 FAILED = "failed"
 """There is no forecast."""
 STATUSES = (OK, REPAIRED, STALE, FAILED)
+
+IN_SAMPLE = "in_sample"
+"""The column that is present only if it is true of some row."""
 
 NO_DIST = "none"
 """The ``dist`` of an entrant that has no distribution."""

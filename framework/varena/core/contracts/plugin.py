@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 Array = NDArray[np.float64]
 
-CONTRACT_VERSION = 2
+CONTRACT_VERSION = 3
 
 
 class Plugin(BaseModel):

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from varena.core.contracts.plugin import Array
@@ -29,6 +32,8 @@ class Window:
     regressors : mapping of arrays shaped as ``returns``
         The series of ``--regressors`` by name, each finite and in its own unit. Row t is known at
         the close of ``returns[t]``, so it may explain row t + 1.
+    seed : int
+        The study's ``--seed``, from which ``rng`` is made.
     """
 
     returns: Array
@@ -36,6 +41,16 @@ class Window:
     assets: tuple[str, ...] = ()
     dates: NDArray[Any] | None = None
     regressors: Mapping[str, Array] = field(default_factory=Regressors)
+    seed: int = 0
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """A random generator seeded by the study's seed, the series' names and the last date.
+
+        So its draws are the same in any batch and on any worker.
+        """
+        day = len(self.returns) if self.dates is None else self.dates[-1]
+        return np.random.default_rng([self.seed, zlib.crc32(f"{self.assets}{day}".encode())])
 
     def asset(self, column: int) -> Window:
         """One column of a covariance model's window, as a variance model's window.
@@ -55,4 +70,5 @@ class Window:
             self.assets[column : column + 1],
             self.dates,
             regressors,
+            self.seed,
         )

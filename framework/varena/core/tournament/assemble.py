@@ -33,19 +33,24 @@ def assemble(plan: Plan, outputs: Iterable[tuple[Task, Output]]) -> Tables:
     entrants = plan.entrants
     grids = {place: Grid(plan, place, by_panel[place], entrants) for place in sorted(by_panel)}
     order = {id(task): number for number, task in enumerate(plan.tasks)}
-    parameters, covariances = {}, {}
+    parameters, covariances, disqualified = {}, {}, dict[str, set[str]]()
     for task, output in outputs:
         grids[task.panel].fill(task, output)
         parameters[order[id(task)]] = _estimates(grids[task.panel], task, output)
+        if output.disqualified:
+            disqualified.setdefault(task.label, set()).add(output.disqualified)
         if output.covariances.size:
             covariances[order[id(task)]] = _covariances(grids[task.panel], task, output)
     tails = {(t.label, entered.label): _tails(entered) for t in plan.tasks for entered in t.dists}
     tails |= {(k, d): tails.get((innermost(plan.bases, k), d), "none") for k, d in entrants}
     for grid in grids.values():
+        for label, reasons in disqualified.items():
+            grid.disqualify(label, min(reasons))
         grid.finish()
+    marked = any(grid.in_sample.any() for grid in grids.values())
     frames = [frame for number in sorted(covariances) for frame in covariances[number]]
     return Tables(
-        pd.concat([_forecasts(grid, tails) for grid in grids.values()], ignore_index=True),
+        pd.concat([_forecasts(grid, tails, marked) for grid in grids.values()], ignore_index=True),
         _parameter_table([parameters[number] for number in sorted(parameters)]),
         pd.concat(frames or [pd.DataFrame(columns=table.COVARIANCE_COLUMNS)], ignore_index=True),
     )
@@ -66,7 +71,8 @@ def _text_array(names: tuple[str, ...]) -> Any:
     return pd.Index(list(names)).array
 
 
-def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
+def _forecasts(grid: Grid, tails: dict[tuple[str, str], str], marked: bool) -> pd.DataFrame:
+    """One panel's rows. If any panel has a day in sample, all are ``marked`` with that column."""
     study, panel, money = grid.study, grid.panel, _money(grid)
     p, s, v, e, day = np.indices(grid.status.shape, np.int32).reshape(5, -1)
     numbers = dict(zip(FIELDS, grid.numbers.reshape(-1, len(FIELDS)).T, strict=True))
@@ -88,6 +94,8 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str]) -> pd.DataFrame:
     if study.horizon > 1:
         daily = {"daily_return": grid.returns(1)[p, s, day], "daily_var": daily_var}
         columns |= {"scaling": study.scaling, **daily}
+    if marked:
+        columns[table.IN_SAMPLE] = grid.in_sample[e, day]
     return pd.DataFrame(columns | money)
 
 

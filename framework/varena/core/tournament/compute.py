@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from varena.core.contracts.batch import forget_loaded
 from varena.core.contracts.model import VarianceModel
 from varena.core.contracts.shared_margins import sharing_margins
 from varena.core.dataset import Panel
@@ -14,9 +15,11 @@ from varena.core.errors import InputError
 from varena.core.execution.inputs import InputDigests
 from varena.core.forecast_table import FAILED, STATUSES
 from varena.core.runtime.recompiling import ignoring_before
+from varena.core.tournament.batches import run_batch
 from varena.core.tournament.moments import MomentRun
 from varena.core.tournament.quantiles import run_quantiles
-from varena.core.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task
+from varena.core.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task, Trained
+from varena.core.tournament.training import Training, train
 
 MOST_TOGETHER = 8
 """The most tasks that are computed in step. They are saved only once all have ended."""
@@ -42,13 +45,29 @@ def compute_group(panels: Sequence[Panel], oldest_kernel: float, group: TaskGrou
     return outputs
 
 
+def compute_training(panels: Sequence[Panel], job: tuple[TaskGroup, Training]) -> Trained:
+    """Train a batch model on one date. The group holds one of the tasks that wait for it."""
+    group, training = job
+    _check_inputs(group)
+    trained = train(panels, training)
+    _check_inputs(group)
+    return trained
+
+
 _input_digests = InputDigests()
+_last_inputs: dict[str, str] = {}
+"""For each entrant, the digest of the inputs with which this process last ran it."""
 
 
 def _check_inputs(group: TaskGroup) -> None:
     """Refuse to mix the forecasts of two sets of weights under one name."""
     task = group.tasks[0]
-    if group.inputs is not None and _input_digests.of(task.outside_plugins) != group.inputs:
+    if group.inputs is None:
+        return
+    if _last_inputs.get(task.label, group.inputs) != group.inputs:
+        forget_loaded()  # A dask worker outlives a run.
+    _last_inputs[task.label] = group.inputs
+    if _input_digests.of(task.outside_plugins) != group.inputs:
         raise InputError(
             f"The declared inputs of {task.label} changed during the run, or a dask worker has "
             "another copy of them. Run the same command again once they are the same everywhere."
@@ -105,6 +124,8 @@ def _day_by_day(task: Task, panel: Panel) -> Iterator[Output | None]:
     try:
         if task.model.kind == "quantile":
             output = run_quantiles(task, panel)
+        elif task.model.kind == "batch":
+            output = run_batch(task, panel)
         else:
             run = MomentRun(task, panel)
             yield from run.days()
@@ -116,6 +137,7 @@ def _day_by_day(task: Task, panel: Panel) -> Iterator[Output | None]:
             output.numbers[..., [VAR, ES, MEAN, SIGMA]] *= math.sqrt(task.horizon)
         # If nothing works the cause is often outside the data, say a file that a plugin lacks.
         output.cacheable = bool((output.status != STATUSES.index(FAILED)).any())
+        output.cacheable &= not any(trained.failure for trained in task.trained)
         output.seconds = 0.0
     yield output
 

@@ -1,9 +1,12 @@
 """Gets the output of every task of a plan: from the run's folder, or from an executor."""
 
 import time
-from collections.abc import Generator, Iterator
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from varena.core.errors import InputError
 from varena.core.execution.dispatch import dispatch
@@ -23,11 +26,17 @@ from varena.core.runtime import installation
 from varena.core.runtime.cores import worker_count
 from varena.core.runtime.time_limits import DEFAULT_LIMIT
 from varena.core.settings.study import RunSettings
-from varena.core.tournament.compute import TaskGroup, compute_group, with_same_margins
+from varena.core.tournament.compute import (
+    TaskGroup,
+    compute_group,
+    compute_training,
+    with_same_margins,
+)
 from varena.core.tournament.fingerprint import TaskKeys
 from varena.core.tournament.plan import Plan
 from varena.core.tournament.store import TaskStore
-from varena.core.tournament.task import Output, Task
+from varena.core.tournament.task import Output, Task, Trained
+from varena.core.tournament.training import Training
 
 _UPGRADED = (
     "varena or a library has changed on disk since this Python started, so no task is saved for "
@@ -60,6 +69,7 @@ def execute(
             progress.announce(f"Reusing {reused:,} of {len(plan.tasks):,} tasks from {folder}.")
     if not pending:
         return
+    pending, training_seconds = _with_training(pending, inputs, plan, settings, progress)
     warned = set()
     with (
         progress.stage("Forecasting", sum(task.cost for task in pending.values())) as advance,
@@ -67,6 +77,8 @@ def execute(
     ):
         for number, output, provenance in computed:
             task = plan.tasks[number]
+            if output.seconds is not None:
+                output.seconds += training_seconds.get(number, 0.0)
             if store and save and output.cacheable and number in keys:
                 if not (obstacle := _why_not_saved(task, provenance)):
                     store.put(keys[number], output, provenance.modules if provenance else {})
@@ -122,6 +134,61 @@ def _why_not_saved(task: Task, provenance: Provenance | None) -> str:
     return ""
 
 
+def _with_training(
+    tasks: dict[int, Task],
+    inputs: dict[int, str],
+    plan: Plan,
+    settings: RunSettings,
+    progress: Progress,
+) -> tuple[dict[int, Task], dict[int, float]]:
+    """Train each batch model once on each date that these tasks need, and give them the results.
+
+    A training that is warm-started waits for the one before it, and the others run side by side.
+    It also returns each task's share of the CPU time of its training.
+    """
+    waiting = {number: task for number, task in tasks.items() if task.training_dates}
+    if not waiting:
+        return tasks, {}
+    # A training is known by its model, its horizon and all its dates. Each maps to a task's number.
+    needed = {
+        (id(task.model), horizon, task.training_dates[:count]): number
+        for number, task in waiting.items()
+        for horizon in task.direct_horizons
+        for count in range(1, len(task.training_dates) + 1)
+    }
+    done: dict[tuple[int, int, tuple[int, ...]], Trained] = {}
+    with progress.stage("Training", len(needed)) as advance:
+        for count in sorted({len(dates) for *_, dates in needed}):
+            keys, jobs = [key for key in needed if len(key[2]) == count], []
+            for identity, horizon, dates in keys:
+                task = tasks[number := needed[identity, horizon, dates]]
+                model: Any = task.model
+                previous = done[identity, horizon, dates[:-1]].pickled if count > 1 else None
+                training = Training(model, horizon, dates[-1], task.seed, previous)
+                argument = TaskGroup([task], inputs.get(number)), training
+                jobs.append(Job(argument, _time_limit(task, settings), task.outside_plugins, 1.0))
+            groups, shared = [job.argument[0] for job in jobs], (plan.dataset.panels,)
+            results = _run(compute_training, jobs, groups, shared, settings, progress)
+            with closing(results):
+                for index, result in results:
+                    done[keys[index]] = result.value or Trained(
+                        jobs[index].argument[1].previous, f"its training failed: {_cause(result)}"
+                    )
+                    advance(1)
+    users = Counter((id(task.model), task.training_dates) for task in waiting.values())
+    tasks, seconds = dict(tasks), {}
+    for number, task in waiting.items():
+        identity, dates = id(task.model), task.training_dates
+        trained = tuple(done[identity, horizon, dates] for horizon in task.direct_horizons)
+        tasks[number] = replace(task, trained=trained)
+        seconds[number] = sum(one.seconds for one in trained) / users[identity, dates]
+    return tasks, seconds
+
+
+def _time_limit(task: Task, settings: RunSettings) -> float | None:
+    return settings.time_limit or (DEFAULT_LIMIT if task.outside_plugins else None)
+
+
 def _compute(
     tasks: dict[int, Task],
     inputs: dict[int, str],
@@ -135,10 +202,11 @@ def _compute(
     for numbers in groups:
         plugins = tasks[numbers[0]].outside_plugins
         group = TaskGroup([tasks[number] for number in numbers], inputs.get(numbers[0]))
-        limit = settings.time_limit or (DEFAULT_LIMIT if plugins else None)
+        limit = _time_limit(group.tasks[0], settings)
         jobs.append(Job(group, limit, plugins, sum(task.cost for task in group.tasks)))
     oldest_kernel = time.time() if settings.fresh else 0.0
-    with closing(_run(jobs, (plan.dataset.panels, oldest_kernel), settings, progress)) as results:
+    shared, arguments = (plan.dataset.panels, oldest_kernel), [job.argument for job in jobs]
+    with closing(_run(compute_group, jobs, arguments, shared, settings, progress)) as results:
         for index, result in results:
             for number, output in zip(groups[index], _outputs(jobs[index], result), strict=True):
                 if jobs[index].plugins and not result.provenance:
@@ -147,41 +215,50 @@ def _compute(
 
 
 def _outputs(job: Job, result: JobResult) -> list[Output]:
-    if (error := result.error) is None:
+    if result.error is None:
         return list(result.value)
-    if isinstance(error, InputError):
+    return [Output.failed(task, _cause(result)) for task in job.argument.tasks]
+
+
+def _cause(result: JobResult) -> str:
+    """Say why a job gave no result. An ``InputError`` ends the run instead."""
+    if isinstance(error := result.error, InputError):
         raise InputError(str(error))
-    cause = f"its worker failed ({type(error).__name__}: {error})"
     if isinstance(error, Stopped):
-        cause = str(error)
-    return [Output.failed(task, cause) for task in job.argument.tasks]
+        return str(error)
+    return f"its worker failed ({type(error).__name__}: {error})"
 
 
 def _run(
-    jobs: list[Job], shared: tuple[object, ...], settings: RunSettings, progress: Progress
+    function: Callable[..., Any],
+    jobs: list[Job],
+    groups: list[TaskGroup],
+    shared: tuple[object, ...],
+    settings: RunSettings,
+    progress: Progress,
 ) -> Results:
     """Run the jobs that cannot leave this process here, and the rest as the settings ask."""
-    here = _unpicklable(jobs, progress)
-    for place, result in SerialExecutor().map(compute_group, shared, [jobs[i] for i in here]):
+    here = _unpicklable(groups, progress)
+    for place, result in SerialExecutor().map(function, shared, [jobs[i] for i in here]):
         yield here[place], result
     sent = sorted(set(range(len(jobs))) - set(here))
     others = [jobs[index] for index in sent]
-    results = dispatch(compute_group, shared, others, settings.jobs, settings.scheduler, progress)
+    results = dispatch(function, shared, others, settings.jobs, settings.scheduler, progress)
     with closing(results):
         for place, result in results:
             yield sent[place], result
 
 
-def _unpicklable(jobs: list[Job], progress: Progress) -> list[int]:
-    """The indices of the jobs whose outside plugins cannot be sent to another process."""
+def _unpicklable(groups: list[TaskGroup], progress: Progress) -> list[int]:
+    """The indices of the groups whose outside plugins cannot be sent to another process."""
     found, reasons = [], {}
-    for index, job in enumerate(jobs):
+    for index, group in enumerate(groups):
         try:
-            if job.plugins:
-                pickled(job.argument)
+            if (task := group.tasks[0]).outside_plugins:
+                pickled(replace(task, trained=()))
         except NotTransferable as error:
             found.append(index)
-            reasons[job.argument.tasks[0].label] = error
+            reasons[task.label] = error
     for label, reason in reasons.items():
         progress.warn(f"{label} does not pickle ({reason}), so it runs in this process.")
     return found

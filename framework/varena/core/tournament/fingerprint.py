@@ -17,9 +17,10 @@ from varena.core.dataset import Dataset
 from varena.core.digests import digest
 from varena.core.runtime.installation import LOADED_CODE, environment_digest, library_versions
 from varena.core.tournament.task import Task
+from varena.core.tournament.training import rows_until
 
 # The panel and the positions are replaced by what they stand for; the others change no number.
-_NOT_IN_KEY = {"panel", "portfolios", "label", "cost", "value"}
+_NOT_IN_KEY = {"panel", "portfolios", "label", "cost", "trained", "value"}
 _NOT_IN_KEY |= {"since", "quantities", "values", "ends_early", "out_of_date"}
 _PLAIN = {type(None), bool, int, float, str}
 
@@ -50,6 +51,7 @@ class TaskKeys:
         self.dataset = dataset
         self._plugins: dict[int, str] = {}
         self._data: dict[tuple[Any, ...], str] = {}
+        self._training_data: dict[int, str] = {}
         self._core = digest([LOADED_CODE, library_versions()])
 
     def of(self, task: Task, inputs: str | None = None) -> str | None:
@@ -64,10 +66,22 @@ class TaskKeys:
             arguments = _arguments(task)
             plain = {name: value for name, value in arguments.items() if _is_plain(value)}
             parts = [plain, *self._describe([v for k, v in arguments.items() if k not in plain])]
+            parts += map(self._data_until, task.training_dates[-1:])
         except _Unpicklable:
             return None
         outside = (inputs, self._environment) if task.outside_plugins else ()
         return digest([self._core, outside, self._data[span], *parts])[:32]
+
+    def _data_until(self, date: int) -> str:
+        """The digest of every series up to a date, all of which train a batch model."""
+        if date not in self._training_data:
+            used: list[Any] = []
+            for place, panel in enumerate(self.dataset.panels):
+                everyone, stop = tuple(range(len(panel.portfolios))), rows_until(panel, date) + 1
+                used += self._data_used(place, everyone, 0, stop, 1)
+                used += [held.since for held in panel.portfolios]
+            self._training_data[date] = digest(self._describe(used))
+        return self._training_data[date]
 
     def _data_used(
         self, place: int, portfolios: tuple[int, ...], first: int, stop: int, horizon: int

@@ -7,8 +7,10 @@ import numpy as np
 
 from varena.core.contracts.plugin import Array
 from varena.core.execution.guard import guarded
+from varena.core.forecast_table import FAILED
 from varena.core.tournament import screening
 from varena.core.tournament.combining import combine
+from varena.core.tournament.in_sample import in_sample_days
 from varena.core.tournament.plan import Plan
 from varena.core.tournament.task import SIGN, VAR, Output, Task
 from varena.core.tournament.wrapping import wrap
@@ -27,6 +29,13 @@ class Grid(Output):
         self.entrants = [entrant for entrant in entrants if entrant in present]
         axes = self.panel.portfolios, self.study.sides, self.study.levels, self.entrants
         super().__init__(**vars(Output.of_shape((*map(len, axes), self.stop - self.first))))
+        self.in_sample = np.array(
+            [
+                in_sample_days(self.models[m], self.panel, self.first, self.stop)
+                for m, _ in self.entrants
+            ]
+        )
+        """(entrants, days): whether weights that went into the forecast may have seen the day."""
 
     def returns(self, horizon: int) -> Array:
         """(portfolios, sides, days): each position's return."""
@@ -44,6 +53,12 @@ class Grid(Output):
             np.arange(task.shown, task.stop) - self.first,
         )
         self._put(np.ix_(*axes), output)
+
+    def disqualify(self, label: str, reason: str) -> None:
+        """Fail every day of a model."""
+        for place, (model, _) in enumerate(self.entrants):
+            if model == label:
+                self.mark((..., place, slice(None)), FAILED, reason)
 
     def _put(self, where: Any, output: Output) -> None:
         self.numbers[where], self.status[where] = output.numbers, output.status
@@ -67,8 +82,13 @@ class Grid(Output):
             return 1 + max(map(depth, np.atleast_1d(sources[e])), default=0) if e in sources else 0
 
         order = sorted(range(len(models)), key=depth)
+        for e in order:
+            if e in sources:
+                self.in_sample[e] |= self.in_sample[np.atleast_1d(sources[e]).astype(int)].any(
+                    axis=0
+                )
         for p, s in np.ndindex(self.status.shape[:2]):
-            pasts = self._precedents(p, study.sides[s])
+            pasts = self._window_statistics(p, study.sides[s])
             for (v, level), e in product(enumerate(study.levels), order):
                 board, model = self.at((p, s, v)), models[e]
                 if model.kind == "wrapper":
@@ -83,7 +103,7 @@ class Grid(Output):
             note, crossed = screening.crossing(self.numbers[p, s, ..., VAR], study.levels)
             self.annotate((p, s, crossed), note)
 
-    def _precedents(self, p: int, side: str) -> dict[str, screening.WindowStatistics]:
+    def _window_statistics(self, p: int, side: str) -> dict[str, screening.WindowStatistics]:
         """What each model's window held. Most models share the study's."""
         made, found = {}, {}
         for label in dict(self.entrants):

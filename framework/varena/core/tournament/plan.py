@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import product
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, product
 from typing import Any
 
+import numpy as np
+
+from varena.core.contracts.batch import BatchModel, is_trained
 from varena.core.contracts.distribution import Distribution
 from varena.core.contracts.model import CombinationModel, Model, QuantileModel, VarianceModel
 from varena.core.contracts.plugin import Plugin
@@ -19,12 +22,14 @@ from varena.core.prose import listing, percent
 from varena.core.registry import Registry
 from varena.core.settings.study import Study
 from varena.core.tournament.entrants import Entered, enter_models, innermost, is_stateful
+from varena.core.tournament.in_sample import trained_until
 from varena.core.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
 from varena.core.tournament.positions import own_levels
 from varena.core.tournament.refits import cause
 from varena.core.tournament.regressors import regressors_for, require_regressors
 from varena.core.tournament.schedule import Schedule, own_schedule, schedule, settle
 from varena.core.tournament.task import WITHOUT_DIST, Task, TaskDist
+from varena.core.tournament.training import training_dates
 
 MANY_ASSETS = 20
 """Above this, a study that names neither models nor a cadence is refitted monthly."""
@@ -61,9 +66,18 @@ class Plan:
         label = innermost(self.bases, label)
         options: dict[str, Any] = self.entered[label].schedule if label in self.entered else {}
         rolls = {"expanding": False} if "window" in options else {}
+        if self.models[label].kind == "batch":  # It reads each day's window afresh.
+            options = options | {"refit_every": 1}
         study, panel = self.study.model_copy(update=options | rolls), self.dataset.panels[place]
         stateful = is_stateful(self.models[label])
         return study, own_schedule(self.schedules[place], study, panel, stateful)
+
+    def train_every(self, label: str) -> int | None:
+        """The days between a batch model's trainings, or 0 for one; None if it is not trained."""
+        model = self.models[label]
+        if not (isinstance(model, BatchModel) and is_trained(model)):
+            return None
+        return self.entered[label].schedule.get("refit_every", model.train_every)
 
     def entrants_of(self, tasks: list[Task]) -> set[tuple[str, str]]:
         """Each (model, dist) that these tasks forecast, or that is made from their forecasts."""
@@ -189,10 +203,40 @@ def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
     for place, reason in list(refusals.items())[:3]:
         where = "" if len(panels) == 1 else f" for {panels[place].portfolios[0].name}"
         plan.warnings.append(f"{label} is left out{where}: {reason}")
-    for place in places:
-        if place not in refusals:
-            plan.tasks += _tasks(plan, label, place, registry)
+    tasks = [t for p in places if p not in refusals for t in _tasks(plan, label, p, registry)]
+    trained_until(model)  # A date that cannot be read is refused before any work.
+    plan.tasks += _cut_at_training_dates(plan, label, tasks)
     return len(refusals) < len(places)
+
+
+def _cut_at_training_dates(plan: Plan, label: str, tasks: list[Task]) -> list[Task]:
+    """Cut a trained model's tasks so that one training serves all the days of each."""
+    if (every := plan.train_every(label)) is None or not tasks:
+        return tasks
+    model: Any = plan.models[label]
+    if not (isinstance(every, int) and every >= 0):
+        raise InputError(f"train_every of {label} is {every!r}. Give a number of days, or 0.")
+    tested = [range(days.first, days.stop) for days in plan.schedules]
+    by_panel = training_dates(plan.dataset.panels, tested, every)
+    used = np.unique(np.concatenate(by_panel)).tolist()
+    pieces = []
+    for task in tasks:
+        start = tested[task.panel].start
+        dates = by_panel[task.panel][task.first - start : task.stop - start]
+        changes = (np.flatnonzero(np.diff(dates)) + 1).tolist()
+        for a, b in pairwise([0, *changes, len(dates)]):
+            last = used.index(dates[a])
+            pieces.append(
+                replace(
+                    task,
+                    first=task.first + a,
+                    shown=task.first + a,
+                    stop=task.first + b,
+                    cost=task.cost * (b - a) / len(dates),
+                    training_dates=tuple(used[0 if model.warm_start else last : last + 1]),
+                )
+            )
+    return pieces
 
 
 def _refusal(plan: Plan, label: str, place: int) -> str:
@@ -209,7 +253,8 @@ def _refusal(plan: Plan, label: str, place: int) -> str:
             "window, or use fewer test days or more data."
         )
     try:
-        if isinstance(model, QuantileModel) and study.horizon > 1 and study.scaling == "simulate":
+        is_direct = study.horizon > 1 and study.scaling == "simulate"
+        if is_direct and isinstance(model, QuantileModel | BatchModel):
             try:
                 model = guarded(model.for_horizon)(study.horizon)
             except NotApplicable as error:
@@ -305,7 +350,7 @@ def _cold_fit_cost(model: Model, registry: Registry) -> int:
 
 def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[TaskDist, ...]]]:
     """Each likelihood that the model is fitted by, with the distributions that the fit serves."""
-    if model.kind == "quantile":
+    if model.kind in ("quantile", "batch"):
         return [(None, (WITHOUT_DIST,))]
     fits: list[tuple[Any, tuple[TaskDist, ...]]] = []
     shared, normal = [], registry.create("distribution", "normal")

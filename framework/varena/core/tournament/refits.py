@@ -70,15 +70,15 @@ class History:
         """Return the estimation window before a row, or only its last ``days`` days."""
         stop = row - self.offset
         first = stop - days if days else self.task.window_start(row) - self.offset
-        levels = None if self.levels is None else _read_only_copy(self.levels[first : stop + 1])
+        levels = None if self.levels is None else read_only_copy(self.levels[first : stop + 1])
         regressors = Regressors()
         for name, values in self.regressors.items():
-            regressors[name] = _read_only_copy(values[first:stop])
+            regressors[name] = read_only_copy(values[first:stop])
         returns, dates = (
-            _read_only_copy(self.returns[first:stop]),
-            _read_only_copy(self.dates[first:stop]),
+            read_only_copy(self.returns[first:stop]),
+            read_only_copy(self.dates[first:stop]),
         )
-        return Window(returns, levels, self.assets, dates, regressors)
+        return Window(returns, levels, self.assets, dates, regressors, self.task.seed)
 
     def fit(self, row: int, previous: Any, dist_or_level: Any) -> Any:
         """Fit the model to the window before a row."""
@@ -99,7 +99,7 @@ class History:
     def last(self, row: int) -> Any:
         """Return the returns of the day before a row."""
         values = self.returns[row - 1 - self.offset]
-        return _read_only_copy(values) if values.ndim else float(values)
+        return read_only_copy(values) if values.ndim else float(values)
 
     def largest_move(self, row: int) -> float:
         """Return the largest absolute return of any asset before a row.
@@ -149,7 +149,7 @@ class BookHistory(History):
         self.fitted_row = self.row
 
 
-def _read_only_copy(values: Array) -> Array:
+def read_only_copy(values: Array) -> Array:
     copy = values.copy()
     # The argument is ``write``. Passing it by keyword would take as long as the copy does.
     copy.setflags(False)  # type: ignore[call-arg]

@@ -37,6 +37,16 @@ WITHOUT_DIST = TaskDist(NO_DIST, None, True)
 
 
 @dataclass(frozen=True)
+class Trained:
+    """The outcome of training a batch model on one date."""
+
+    pickled: bytes | None
+    """The result of ``train``. After a failure it is the previous date's, if there is one."""
+    failure: str = ""
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
 class Task:
     label: str
     model: Model
@@ -62,6 +72,15 @@ class Task:
     covariances: bool
     cost: float
     """A rough number of seconds, for the progress bar and for choosing where to run."""
+    training_dates: tuple[int, ...] = ()
+    """For a batch model that is trained: its date, after those from which it is warm-started."""
+    trained: tuple[Trained, ...] = ()
+    """The outcome of that training for each of ``direct_horizons``, once it is known."""
+
+    @property
+    def direct_horizons(self) -> tuple[int, ...]:
+        """The horizons that a batch model forecasts itself. One day is always among them."""
+        return (self.horizon, 1) if self.simulated else (1,)
 
     @property
     def simulated(self) -> bool:
@@ -100,6 +119,8 @@ class Output:
     """False if the machine, rather than the data, may be why it failed; then it is not stored."""
     seconds: float | None = None
     """The CPU time that it took; None if it did not end."""
+    disqualified: str = ""
+    """Why none of the entrant's forecasts can be trusted, in this task or in any other."""
 
     @classmethod
     def blank(cls, task: Task) -> Output:
