@@ -41,7 +41,7 @@ def options(cls: type[Plugin]) -> list[tuple[str, str, str]]:
 
 def groups(registry: Registry) -> dict[str, list[Entry]]:
     """The entries by kind, with models split into theirs."""
-    kinds = ("variance", "covariance", "quantile", "combination", "wrapper")
+    kinds = ("variance", "covariance", "quantile", "batch", "combination", "wrapper")
     models = [f"{kind} model" for kind in kinds]
     found: dict[str, list[Entry]] = {}
     for _, entry in sorted(registry.entries.items()):
