@@ -35,6 +35,8 @@ from .core.contracts.model import QuantileModel as QuantileModel
 from .core.contracts.model import VarianceModel as VarianceModel
 from .core.contracts.plugin import CONTRACT_VERSION as CONTRACT_VERSION
 from .core.contracts.plugin import Array as Array
+from .core.contracts.recommender import OwnMember as OwnMember
+from .core.contracts.recommender import Recommender as Recommender
 from .core.contracts.regressors import Regressor as Regressor
 from .core.contracts.series import Series as Series
 from .core.contracts.window import Window as Window

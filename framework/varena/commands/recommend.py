@@ -13,13 +13,9 @@ from varena.core.registry import Registry
 from varena.core.settings.study import RunSettings, Study
 from varena.core.tournament.assemble import Tables, assemble
 from varena.core.tournament.execute import execute
+from varena.core.tournament.own_members import OwnMembers, has_dated_weights, plan_own_members
 from varena.core.tournament.plan import Plan
-from varena.core.tournament.recommendation import (
-    Recommendation,
-    dated_portfolios,
-    own_plan,
-    recommend,
-)
+from varena.core.tournament.recommendation import Recommendation, recommend
 from varena.core.tournament.task import Output, Task
 
 
@@ -54,11 +50,11 @@ def forecast_and_recommend(
     tomorrow: bool = False,
 ) -> tuple[Tables, Recommendation]:
     """Return the entrants' tables, and the recommendation from them and its own members."""
-    members = own_plan(plan.study, plan.dataset, registry, tomorrow)
-    tables, own = forecast_with_extra_tasks(
-        plan, members.tasks, run_settings, progress, folder, save=not tomorrow
+    own = plan_own_members(plan.study, plan.dataset, registry, tomorrow)
+    tables, outputs = forecast_with_extra_tasks(
+        plan, own.plan.tasks, run_settings, progress, folder, save=not tomorrow
     )
-    return tables, _combined(plan.study, members, own, tables.forecasts, registry)
+    return tables, _combine_members(plan.study, own, outputs, tables.forecasts, registry)
 
 
 def make_recommendation(
@@ -70,30 +66,30 @@ def make_recommendation(
     progress: Progress,
 ) -> Recommendation:
     """Make the recommendation for forecasts that an earlier run stored."""
-    members = own_plan(study, dataset, registry)
-    own = execute(members, run_settings, Aside(progress, "Recommending"))
-    return _combined(study, members, own, forecasts, registry)
+    own = plan_own_members(study, dataset, registry)
+    outputs = execute(own.plan, run_settings, Aside(progress, "Recommending"))
+    return _combine_members(study, own, outputs, forecasts, registry)
 
 
-def _combined(
+def _combine_members(
     study: Study,
-    plan: Plan,
+    own: OwnMembers,
     outputs: Iterable[tuple[Task, Output]],
     forecasts: pd.DataFrame,
     registry: Registry,
 ) -> Recommendation:
-    """Combine the members of ``plan`` with the entrants, but for outside forecasts, which end."""
-    own = assemble(plan, outputs).forecasts if plan.tasks else forecasts[:0]
+    """Forecasts from outside are no members, since they have no figure for tomorrow."""
+    of_own = assemble(own.plan, outputs).forecasts if own.plan.tasks else forecasts[:0]
     entrants = forecasts[forecasts["model"].isin(study.models)]
-    if dated := dated_portfolios(plan.dataset):
-        follow = [m for m in (*study.models, *plan.models) if _follows_weights(m, registry)]
-        own = own[own["portfolio"].isin(dated) == own["model"].isin(follow)]
+    portfolios = (held for panel in own.plan.dataset.panels for held in panel.portfolios)
+    if dated := [held.name for held in portfolios if has_dated_weights(held)]:
+        follow = [model for model in study.models if _follows_weights(model, registry)]
         entrants = entrants[~entrants["portfolio"].isin(dated) | entrants["model"].isin(follow)]
-    return recommend(plan, own, entrants, registry)
+    return recommend(own, of_own, entrants)
 
 
 def _follows_weights(model: str, registry: Registry) -> bool:
     try:
-        return registry.create("model", model).kind == "covariance"
+        return registry.create("model", model).kind in ("covariance", "batch")
     except InputError:  # A stored run's plugin, which is not installed here.
         return False

@@ -10,12 +10,13 @@ from varena.commands.last_day import forecast_last_day, forecast_rows
 from varena.commands.recommend import forecast_and_recommend
 from varena.core.dataset import Dataset
 from varena.core.errors import InputError
+from varena.core.execution.guard import guarded
 from varena.core.forecast_table import BOARD, NO_DIST, RECOMMENDED
 from varena.core.progress import SILENT, Progress
 from varena.core.registry import Registry
 from varena.core.settings.study import RunSettings, Study
+from varena.core.tournament.own_members import recommender_of
 from varena.core.tournament.plan import Plan, make_plan
-from varena.core.tournament.recommendation import SHARES_DIST, SHARES_MODEL
 
 
 def plan_recommended(study: Study, dataset: Dataset, registry: Registry) -> Plan:
@@ -56,7 +57,8 @@ def _shares_of_risk(
     """Each portfolio's assets, with their shares of its variance under one covariance model."""
     one_day = {"test_days": 0, "test_start": None, "horizon": 1, "refit_every": 1}
     one_board = {"sides": ("long",), "levels": (0.05,), "window": plan.schedules[0].window}
-    entrant = {"models": (SHARES_MODEL,), "dists": (SHARES_DIST,)}
+    source = guarded(recommender_of(plan.study, registry).contributions_from)()
+    entrant = {"models": (source.model,), "dists": (source.dist,) if source.dist else ()}
     study = plan.study.model_copy(update=one_day | one_board | entrant)
     shares: dict[str, dict[str, float]] = {}
     for panel in plan.dataset.panels:
@@ -68,8 +70,7 @@ def _shares_of_risk(
         except InputError as error:
             progress.warn(f"There are no contributions by asset. {error}")
             continue
-        for row in forecast_last_day(
-            alone, RunSettings.read({"jobs": 1}), SILENT, None
-        ).itertuples():
+        rows = forecast_last_day(alone, RunSettings.read({"jobs": 1}), SILENT, None)
+        for row in rows.itertuples():
             shares[row.portfolio] = {a: part / row.var for a, part in row.contributions.items()}
     return shares

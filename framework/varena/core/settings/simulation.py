@@ -11,6 +11,7 @@ NOT_TAKEN = (
     "test_start",
     "external",
     "recommend",
+    "recommender",
     "each",
     "each_only",
     "pairs",

@@ -65,6 +65,9 @@ class TournamentSettings(Settings):
     recommend: bool = Field(
         True, description="End with a recommended forecast, which fits a few models of its own."
     )
+    recommender: str = Field(
+        "evidence", description="The plugin that chooses and weighs the recommendation's members."
+    )
     external: Annotated[tuple[str, ...], Listed] = Field(
         (), description="A file of forecasts made elsewhere, to enter too; may be repeated."
     )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from varena.core.contracts.model import CombinationModel, Members
 from varena.core.contracts.plugin import Array
@@ -23,13 +24,19 @@ def combine(
     level: float,
     horizon: int,
     prior: Array | None = None,
+    in_sample: NDArray[np.bool_] | None = None,
 ) -> tuple[Output, Array]:
     """The combination's days, and the weights (days, members) of its members' VaRs.
 
     ``members`` has the axes member and day, and has been screened; ``returns`` is (days,).
+    ``in_sample`` (members, days) marks the days that a member was trained on. It has no weight on
+    them, and its record shows the combination's own figures, which neither help nor harm it.
     """
-    var, es, daily_var = (_read_only(members.numbers[..., f].T) for f in (VAR, ES, DAILY_VAR))
-    present, returns = np.isfinite(var), _read_only(returns)
+    figures = members.numbers[..., [VAR, ES, DAILY_VAR]].T.copy()
+    var, es, daily_var = map(_read_only, figures)
+    seen = np.zeros(var.shape, bool) if in_sample is None else in_sample.T
+    present, returns = np.isfinite(var) & ~seen, _read_only(returns.copy())
+    seen_days = set(np.flatnonzero(seen.any(axis=1)).tolist())
     prior = np.ones(var.shape[1]) if prior is None else prior
     output = Output.of_shape((len(var),))
     var_weights, gap_weights = np.zeros((2, *var.shape))
@@ -54,6 +61,10 @@ def combine(
         except Exception as error:
             var_weights[day] = 0
             output.mark((day,), FAILED, cause(error))
+        if day in seen_days:
+            combined = _weighted(var_weights[day], var[day]).sum() if count else np.nan
+            gap = _weighted(gap_weights[day], es[day] - var[day]).sum()
+            figures[:2, day, seen[day]] = [[combined], [combined + gap]]
 
     var_parts, gap_parts = _weighted(var_weights, var), _weighted(gap_weights, es - var)
     served, numbers = var_weights.any(axis=1), output.numbers
@@ -95,6 +106,6 @@ def _weighted(weights: Array, values: Array) -> Array:
 
 
 def _read_only(values: Array) -> Array:
-    copy = np.array(values, order="C")
-    copy.setflags(write=False)
-    return copy
+    view = values.view()
+    view.setflags(write=False)
+    return view

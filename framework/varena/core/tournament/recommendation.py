@@ -1,54 +1,28 @@
-"""The one forecast to use: a combination of the entrants and of a few members of its own.
-
-The members and their prior weights are varena's defaults; ``docs/recommendation.md`` has the
-evidence for them. The rule that moves the weights is a plugin's.
-"""
+"""The one forecast to use: a recommender's combination of its own members and of the entrants."""
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from varena.core import forecast_table as table
 from varena.core.advice import Advice, Member
 from varena.core.contracts.model import CombinationModel
 from varena.core.contracts.plugin import Array
-from varena.core.dataset import Dataset
 from varena.core.errors import InputError
-from varena.core.registry import Registry
+from varena.core.execution.guard import guarded
 from varena.core.runtime.cores import one_thread
-from varena.core.settings.study import Study
 from varena.core.tournament import screening
 from varena.core.tournament.assemble import money_of
 from varena.core.tournament.combining import combine
-from varena.core.tournament.plan import Plan, make_plan
+from varena.core.tournament.own_members import OwnMembers
 from varena.core.tournament.positions import dates_of
-from varena.core.tournament.schedule import schedule, settle
 from varena.core.tournament.task import ES, FIELDS, SIGN, VAR, Output
-
-RULE = "combination:rule=evidence:days=1000"
-OWN_MODELS = ("aparch", "gjr", "ewma")
-OWN_COVARIANCE_MODELS = ("ccc:margins=gjr", "ewma-cov")
-"""In their place if weights change by date, which only a covariance model follows at once."""
-OWN_DIST = "skew-t"
-OWN_REFIT_EVERY = 20
-SHARES_MODEL, SHARES_DIST = "ewma-cov", "normal"
-"""Its covariances share the recommended VaR among the assets."""
-ENTRANTS_PRIOR, MOST_FOR_ONE = 0.2, 0.05
-"""The weight that the entrants share at first, and the most that one of them gets."""
-
-
-class _Members(NamedTuple):
-    names: list[tuple[bool, str, str]]
-    """Whether it is an own member, its model and its distribution."""
-    forecasts: Output
-    """(members, days)."""
-    prior: Array
 
 
 @dataclass(frozen=True)
@@ -58,61 +32,94 @@ class Recommendation:
     advice: list[Advice]
 
 
-def dated_portfolios(dataset: Dataset) -> list[str]:
-    """Those whose changes a variance model lags. It sees a book as it stands."""
-    held = (portfolio for panel in dataset.panels for portfolio in panel.portfolios)
-    return [
-        portfolio.name
-        for portfolio in held
-        if portfolio.weights.ndim > 1 and not portfolio.revalues_history
-    ]
+class _MemberName(NamedTuple):
+    own: bool
+    model: str
+    dist: str
 
 
-def own_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool = False) -> Plan:
-    """The tasks of those own members that accept the data, on the test days of a settled study."""
-    own = {"dists": (OWN_DIST,), "tails": "joint", "refit_every": OWN_REFIT_EVERY}
-    study = settle(study.model_copy(update=own | {"covariances": False}), dataset.panels)
-    schedules = [schedule(study, panel, tomorrow) for panel in dataset.panels]
-    plan = Plan(study, dataset, schedules, {}, {})
-    dated = len(dated_portfolios(dataset))
-    fixed = sum(len(panel.portfolios) for panel in dataset.panels) - dated
-    for model in (*(OWN_MODELS if fixed else ()), *(OWN_COVARIANCE_MODELS if dated else ())):
-        with suppress(InputError):
-            alone = study.model_copy(update={"models": (model,)})
-            found = make_plan(alone, dataset, registry, tomorrow)
-            plan.models |= found.models
-            plan.dists, plan.tasks = found.dists, plan.tasks + found.tasks
-    return plan
+class _BoardMembers(NamedTuple):
+    """The members of one position and level."""
+
+    names: list[_MemberName]
+    forecasts: Output
+    """(members, days)."""
+    prior: Array
+    in_sample: NDArray[np.bool_]
+    """(members, days): the days that a member's weights were trained on."""
 
 
-def recommend(
-    plan: Plan, own: pd.DataFrame, entrants: pd.DataFrame, registry: Registry
-) -> Recommendation:
-    """From the forecast tables of the own members' plan, and of the entrants on the same days."""
+class _Candidates:
+    """The forecast tables of the own members and of the entrants, as each member's days."""
+
+    def __init__(self, own: OwnMembers, of_own: pd.DataFrame, of_entrants: pd.DataFrame) -> None:
+        self.own = own
+        parts = [of_own.assign(own=True), of_entrants.assign(own=False)]
+        both = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+        note, notes = pd.factorize(pd.concat([pd.Series([""]), both["note"].fillna("")]))
+        self.forecasts = Output(
+            both.reindex(columns=FIELDS).to_numpy(float, na_value=np.nan),
+            pd.Index(table.STATUSES).get_indexer(both["status"]).astype(np.int8),
+            note[1:].astype(np.int32),
+            list(notes),
+        )
+        self.in_sample = both.reindex(columns=[table.IN_SAMPLE]).eq(True).to_numpy()[:, 0]
+        self.rows: dict[tuple[Any, ...], dict[_MemberName, Any]] = {}
+        groups = both.groupby([*table.BOARD, "own", *table.ENTRANT], observed=True).indices
+        for (*board, is_own, model, dist), rows in sorted(groups.items()):
+            if not is_own or (model, dist) in own.priors[board[0]]:
+                name = _MemberName(bool(is_own), model, dist)
+                self.rows.setdefault(tuple(board), {})[name] = rows
+
+    def of_board(self, board: tuple[Any, ...], days: int) -> _BoardMembers:
+        rows = {name: rows for name, rows in self.rows.get(board, {}).items() if len(rows) == days}
+        places = np.array(list(rows.values()), int).reshape(len(rows), days)
+        names, forecasts = list(rows), self.forecasts.at(places)
+        return _BoardMembers(
+            names, forecasts, self._priors(board[0], names), self.in_sample[places]
+        )
+
+    def _priors(self, portfolio: str, names: list[_MemberName]) -> Array:
+        recommender, entrants = self.own.recommender, sum(not name.own for name in names)
+        each = guarded(recommender.entrant_prior)(entrants) if entrants else 0.0
+        own = {name: self.own.priors[portfolio][name[1:]] for name in names if name.own}
+        share = (1 - each * entrants) / (sum(own.values()) or 1)
+        priors = np.array([share * own[name] if name.own else each for name in names])
+        if not (priors >= 0).all():
+            raise InputError(f"{recommender.spec} gives a member a negative prior. Mend it.")
+        return priors
+
+
+def recommend(own: OwnMembers, of_own: pd.DataFrame, of_entrants: pd.DataFrame) -> Recommendation:
+    """Combine the forecast tables of the own members and of the entrants, on the same days."""
     positions = [
-        (place, p, side)
-        for place, panel in enumerate(plan.dataset.panels)
-        for p, side in product(range(len(panel.portfolios)), plan.study.sides)
+        (panel_place, portfolio_place, side)
+        for panel_place, panel in enumerate(own.plan.dataset.panels)
+        for portfolio_place, side in product(range(len(panel.portfolios)), own.plan.study.sides)
     ]
     with one_thread():
-        rule, figures = registry.create("model", RULE), _Figures(own, entrants)
-        made = [list(_levels(plan, rule, figures, *position)) for position in positions]
+        candidates = _Candidates(own, of_own, of_entrants)
+        made = [list(_recommend_position(candidates, *position)) for position in positions]
     frames, advice = zip(*chain.from_iterable(made), strict=True)
     return Recommendation(pd.concat(frames, ignore_index=True), list(advice))
 
 
-def _levels(
-    plan: Plan, rule: CombinationModel, figures: "_Figures", place: int, p: int, side: str
+def _recommend_position(
+    candidates: _Candidates, panel_place: int, portfolio_place: int, side: str
 ) -> Iterator[tuple[pd.DataFrame, Advice]]:
-    """The days and the record of each level, for one side of one of a panel's portfolios."""
-    study, panel, days = plan.study, plan.dataset.panels[place], plan.schedules[place]
-    held, dates = panel.portfolios[p], dates_of(panel, np.arange(days.first, days.stop))
-    past = screening.WindowStatistics.in_study(study, days, panel, p, side)
+    """The days and the record of each level, for one side of one portfolio."""
+    plan, rule = candidates.own.plan, candidates.own.recommender
+    study, panel, days = plan.study, plan.dataset.panels[panel_place], plan.schedules[panel_place]
+    held = panel.portfolios[portfolio_place]
+    dates = dates_of(panel, np.arange(days.first, days.stop))
+    past = screening.WindowStatistics.in_study(study, days, panel, portfolio_place, side)
     returns = SIGN[side] * held.realised(panel, days.first, days.stop, study.horizon)
     keys = [(held.name, side, level) for level in study.levels]
     made = [
-        _combined(rule, figures.of_board(key, len(dates)), returns, past, key[2], study.horizon)
-        for key in keys
+        _combine_board(
+            rule, candidates.of_board(key, len(dates)), returns, past, level, study.horizon
+        )
+        for key, level in zip(keys, study.levels, strict=True)
     ]
     var = np.array([output.numbers[:, VAR] for output, _ in made])
     note, crossed = screening.crossing(var, study.levels)
@@ -130,21 +137,23 @@ def _levels(
                 mean_money = float(known.mean())
         notes = Counter(text for n in output.note for text in output.notes[n].split("; ") if n)
         record = board | {"notes": dict(notes.most_common()), "mean_var_money": mean_money}
-        yield _frame(columns, output), Advice.model_validate(record | {"members": members})
+        yield _as_table(columns, output), Advice.model_validate(record | {"members": members})
 
 
-def _combined(
+def _combine_board(
     rule: CombinationModel,
-    members: _Members,
+    members: _BoardMembers,
     returns: Array,
     past: screening.WindowStatistics,
     level: float,
     horizon: int,
 ) -> tuple[Output, list[Member]]:
-    """One position and level's days, and its members on the last."""
+    """Return one position and level's days, and its members on the last of them."""
     for position in range(len(members.names)):  # A stored run may predate the check.
         screening.screen(members.forecasts.at(position), past, level)
-    output, weights = combine(rule, members.forecasts, returns, level, horizon, members.prior)
+    output, weights = combine(
+        rule, members.forecasts, returns, level, horizon, members.prior, members.in_sample
+    )
     screening.screen(output, past, level)
     last = members.forecasts.numbers[:, -1, [VAR, ES]].tolist()
     listed = [
@@ -157,34 +166,7 @@ def _combined(
     return output, sorted(listed, key=lambda member: -member.weight)
 
 
-def _frame(keys: dict[str, Any], output: Output) -> pd.DataFrame:
+def _as_table(keys: dict[str, Any], output: Output) -> pd.DataFrame:
     figures = {"var": output.numbers[:, VAR], "es": output.numbers[:, ES]}
     status, note = np.array(table.STATUSES)[output.status], np.array(output.notes)[output.note]
     return pd.DataFrame(keys | figures | {"status": status, "note": note})
-
-
-class _Figures:
-    """The two forecast tables, cut into each member's days on a board."""
-
-    def __init__(self, own: pd.DataFrame, entrants: pd.DataFrame) -> None:
-        both = pd.concat([own.assign(own=True), entrants.assign(own=False)], ignore_index=True)
-        note, notes = pd.factorize(pd.concat([pd.Series([""]), both["note"].fillna("")]))
-        self.all = Output(
-            both.reindex(columns=FIELDS).to_numpy(float, na_value=np.nan),
-            pd.Index(table.STATUSES).get_indexer(both["status"]).astype(np.int8),
-            note[1:].astype(np.int32),
-            list(notes),
-        )
-        self.boards: dict[Any, dict[tuple[bool, str, str], Any]] = {}
-        groups = both.groupby([*table.BOARD, "own", *table.ENTRANT], observed=True).indices
-        for (*board, is_own, model, dist), rows in sorted(groups.items()):
-            self.boards.setdefault(tuple(board), {})[bool(is_own), model, dist] = rows
-
-    def of_board(self, board: tuple[Any, ...], days: int) -> _Members:
-        rows = {key: rows for key, rows in self.boards.get(board, {}).items() if len(rows) == days}
-        is_own = np.array([key[0] for key in rows], bool)
-        own, entrants = is_own.sum(), (~is_own).sum()
-        each = min(ENTRANTS_PRIOR / max(entrants, 1), MOST_FOR_ONE)
-        prior = np.where(is_own, (1 - each * entrants) / max(own, 1), each)
-        places = np.array(list(rows.values()), int).reshape(len(rows), days)
-        return _Members(list(rows), self.all.at(places), prior)

@@ -1,0 +1,41 @@
+"""The recommended forecast: a weighted mean of its own members and of a run's entrants.
+
+w[i] is proportional to prior[i] exp(-2 sum_t tick[i, t] / |VaR[t]|), over the last 1000 test days.
+
+docs/recommendation.md has the evidence for the members and their priors.
+"""
+
+import varena
+from varena import Array, OwnMember
+from varena_models.combination.combination import Combination
+
+RULE = Combination(rule="evidence", days=1000)
+ENTRANTS_PRIOR, MOST_FOR_ONE = 0.2, 0.05
+"""The weight that the entrants share at first, and the most that one of them gets."""
+
+
+class Evidence(varena.Recommender):
+    """The default recommender, which moves its members' weights with their past tick losses."""
+
+    name = "evidence"
+
+    def own_members(self, horizon: int, window: int, dated_weights: bool) -> list[OwnMember]:
+        models = ("ccc:margins=gjr", "ewma-cov") if dated_weights else ("aparch", "gjr", "ewma")
+        return [OwnMember(model, "skew-t") for model in models]
+
+    def entrant_prior(self, entrants: int) -> float:
+        return min(ENTRANTS_PRIOR / entrants, MOST_FOR_ONE)
+
+    def contributions_from(self) -> OwnMember:
+        return OwnMember("ewma-cov", "normal")
+
+    def weights(self, today: Array, past_var: Array, past_returns: Array, level: float) -> Array:
+        return RULE.weights(today, past_var, past_returns, level)
+
+    def combine(self, members: varena.Members) -> tuple[Array, Array | None]:
+        return RULE.combine(members)
+
+
+@varena.hookimpl
+def varena_models() -> list[type[varena.Recommender]]:
+    return [Evidence]
