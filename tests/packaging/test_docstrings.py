@@ -15,9 +15,7 @@ from varena.core.contracts.plugin import Plugin
 from varena.report.plugins import summary
 
 PUBLIC = {name: getattr(varena, name) for name in varena.__all__}
-PUBLIC |= {
-    f"testing.{name}": getattr(varena.testing, name) for name in varena.testing.__all__
-}
+PUBLIC |= {f"testing.{name}": getattr(varena.testing, name) for name in varena.testing.__all__}
 PACKAGE = Path(varena.__file__).parent
 WITH_EXAMPLES = [
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")

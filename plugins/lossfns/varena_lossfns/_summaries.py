@@ -25,3 +25,11 @@ class SquaredError(varena.LossFunction):
 
     def summarise(self, losses: varena.Array) -> float:
         return float(np.sqrt(losses.mean()) if self.root else losses.mean())
+
+
+class Extreme(varena.LossFunction):
+    """A summary that one or two days decide, so that no test of a mean applies to it."""
+
+    def linearise(self, losses: varena.Array) -> varena.Array:
+        """The terms are the same for all entrants, so no comparison calls a lead significant."""
+        return np.zeros_like(losses)

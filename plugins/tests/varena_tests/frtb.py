@@ -6,6 +6,7 @@ They follow chapter MAR32 of the Basel Framework, in the version effective from 
              separately, and the greater count holds. A day with no P&L or no VaR is an exception.
 32.9         At 1% the multiplier is 1.5 in the green zone, 1.70 to 1.92 in the amber, 2 in the red.
 32.19        A desk fails above 12 exceptions at 1%, or above 30 at 2.5%.
+32.42        A desk with a risk-theoretical P&L must also pass ``pl-attribution``.
 
 The statistic is that count x. The p-value, which the rules do not use, is P(X >= x) times the
 number of series of P&L.
@@ -19,6 +20,7 @@ import varena
 from varena import Backtest, Desk, Draws, NotApplicable, Outcome, Requirement, Series
 from varena_tests._basel import YEAR, chance_of_as_many, multiplier, on_all_days, zone
 from varena_tests._notes import counted, joined, require
+from varena_tests.pl_attribution import attribution_requirements
 
 _ZONES = ("green", "amber", "red")
 _MULTIPLIERS = (1.5, 1.70, 1.76, 1.83, 1.88, 1.92, 2.0)
@@ -37,7 +39,8 @@ class Frtb(Backtest):
     def assess(self, desk: Desk) -> list[Requirement]:
         if desk.horizon != 1 or not any(_exceptions(desk, level) for level in self.levels):
             raise NotApplicable(_SCOPE)
-        return [_requirement(desk, level) for level in self.levels]
+        exceptions = [_requirement(desk, level) for level in self.levels]
+        return exceptions + attribution_requirements(desk)
 
     def test(self, series: Series, draws: Draws) -> Outcome:
         """The desk's count at this level, which is the same for each of its kinds of P&L."""

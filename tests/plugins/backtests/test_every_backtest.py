@@ -8,7 +8,9 @@ import pytest
 from backtest_cases import registry, rows, true_model, with_shocks
 from varena import Draws, NotApplicable
 
-NAMES = registry().names("backtest")
+NAMES = [
+    name for name in registry().names("backtest") if name != "pl-attribution"
+]  # It reads no VaR.
 VARIANTS = [
     "dq:lags=0:regressors=(squared-return)",
     "acerbi-szekely:law=t3",

@@ -93,15 +93,15 @@ def desk_verdict(requirements: Iterable[Requirement]) -> str:
 
 def desk_rows(desk: Desk, assessments: Assessments) -> list[dict[str, Any]]:
     """A row for each requirement, with the days that it covers and the verdict of all together."""
-    found = [
-        (spec, requirement)
+    test_of = {  # Two tests may set the same requirement, which is then shown once.
+        requirement: spec
         for spec, requirements in assessments.items()
         if not isinstance(requirements, NoResult)
         for requirement in requirements
-    ]
-    verdict, dates = desk_verdict(requirement for _, requirement in found), pd.Index(desk.dates)
+    }
+    verdict, dates = desk_verdict(test_of), pd.Index(desk.dates)
     rows = []
-    for spec, requirement in found:
+    for requirement, spec in test_of.items():
         covered = dates[-requirement.days :]
         rows.append(
             vars(requirement)

@@ -31,7 +31,8 @@ def relative_loss(
     if not np.isfinite(estimate := excess(slice(None))):
         raise NotApplicable("the baseline has no loss")
     half_width = np.nan
-    if len(own) >= MIN_DAYS:
+    # A summary with no terms to test, such as a maximum, has no valid jackknife either.
+    if len(own) >= MIN_DAYS and loss.linearise(baseline).any():
         count = SLOW_PERIODS if loss.persistent else PERIODS
         period = np.arange(len(own)) * count // len(own)
         without = np.array([excess(period != left_out) for left_out in range(count)])
