@@ -15,7 +15,7 @@ scripts/make_keyword_types.py writes this from the settings. The types are as wi
 read, so text passes wherever a flag would take it.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from os import PathLike
 from typing import Any, Literal, SupportsFloat, TypedDict
 
@@ -26,7 +26,7 @@ Switch = bool | Number
 Text = str | PathLike[str]
 Label = str | Hashable  # Whatever prints as the text that is meant, such as a date.
 Several = Text | Number | Iterable[Any]
-Plugins = Text | Plugin | type[Plugin] | Iterable[Any]
+Plugins = Text | Plugin | Callable[..., Any] | Iterable[Any]
 '''
 ALIASES = {bool: "Switch", int: "Number", float: "Number", str: "Text"}
 

@@ -4,7 +4,8 @@ def test_conforms():
     varena.testing.check(MyModel)
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from varena.core.contracts.plugin import Plugin
@@ -12,12 +13,12 @@ if TYPE_CHECKING:
 __all__ = ["check"]
 
 
-def check(plugin: "str | Plugin | type[Plugin]") -> None:
+def check(plugin: "str | Plugin | Callable[..., Any]") -> None:
     """Run every conformance check that applies to a plugin.
 
     Parameters
     ----------
-    plugin : class, instance or str
+    plugin : class, instance, function or str
         Text names an installed plugin, such as ``"dcc:steps=1"``.
 
     Raises

@@ -48,6 +48,7 @@ def bench(
         A row for each entrant, best first, as in ``bench.csv``: ``model, dist, skill, skill_low,
         skill_high, win_rate, accurate_share, failed_share, seconds, rank, set_p, tasks``.
         Covariance models come last, with their figures on the portfolios' tasks alone.
+        ``in_sample_share`` is added if some model's weights may have seen a test day.
     """
     return overall(run_bench(suite, dict(options), inputs.IN_PYTHON))
 

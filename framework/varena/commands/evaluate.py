@@ -23,6 +23,7 @@ from varena.core.scoring.score import Scorer
 from varena.core.settings.evaluate import Destination, EvaluateSettings, ExternalSettings
 from varena.core.settings.keywords import takes
 from varena.core.settings.study import LimitSettings
+from varena.io.forecasts.in_memory import as_sources
 from varena.io.forecasts.joining import combine
 from varena.io.forecasts.reading import read_sources
 from varena.io.runs.data import pack_data
@@ -39,7 +40,7 @@ def evaluate(forecasts: Any, **options: Unpack[EvaluateOptions]) -> Result:
 
     Parameters
     ----------
-    forecasts : DataFrame or path, or a list of them
+    forecasts : DataFrame, dict of arrays or path, or a list of them
         A wide table has dates, returns or P&L, and a VaR column for each model, perhaps with ES
         and PIT. A long one has a ``model`` column. A study file may head the list. A log of
         ``forecast`` is followed by later prices.
@@ -75,7 +76,7 @@ def evaluate_files(
     With ``monitoring``, the default gate is one that stays valid when it is read every day.
     """
     options = {key: value for key, value in options.items() if value is not None}
-    sources, options = _with_study_file(inputs.listed(forecasts), options)
+    sources, options = _with_study_file(as_sources(inputs.listed(forecasts)), options)
     if monitoring:
         options.setdefault("gate", MONITORING_GATE)
     registry = inputs.load_plugins(options, progress)

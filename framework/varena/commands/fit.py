@@ -15,7 +15,7 @@ from varena.core.contracts.distribution import Residuals
 from varena.core.contracts.plugin import Array
 from varena.core.contracts.window import Window
 from varena.core.dataset import Dataset, Panel
-from varena.core.errors import InputError
+from varena.core.errors import InputError, describe_error
 from varena.core.execution.guard import guarded
 from varena.core.execution.workflow import workflow_scope
 from varena.core.forecast_table import NO_DIST
@@ -26,7 +26,7 @@ from varena.core.settings.keywords import takes
 from varena.core.settings.study import FitSettings, LimitSettings, RunSettings, Study
 from varena.core.tournament import screening
 from varena.core.tournament.plan import fitted_jointly, window_of
-from varena.core.tournament.refits import cause, merge_estimates
+from varena.core.tournament.refits import merge_estimates
 from varena.core.tournament.tails import Innovation
 from varena.core.tournament.task import FIELDS
 from varena.estimation import diagnostics
@@ -87,6 +87,11 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
     against = registry.create_alone("model", settings.against) if settings.against else None
     if model.kind in ("combination", "wrapper"):
         raise InputError(f"{settings.model} has nothing to fit. Enter it in 'varena run'.")
+    if model.kind == "batch":
+        raise InputError(
+            f"{settings.model} has no estimates for one series to show. Give it to 'varena run' "
+            "or 'varena forecast'."
+        )
     if against is not None and (against.kind != model.kind or model.kind == "quantile"):
         raise InputError(
             f"{settings.model} cannot be tested against {settings.against}. "
@@ -111,7 +116,7 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
             raise
         except Exception as error:
             raise InputError(
-                f"{settings.model} cannot be fitted to these data: {cause(error)}. "
+                f"{settings.model} cannot be fitted to these data: {describe_error(error)}. "
                 "Try a simpler model, or other days."
             ) from error
 
@@ -308,7 +313,7 @@ def _ratio_tests(
         try:
             other = small.fit(window, None, small_dist)
         except Exception as error:  # The fit that was asked for stands without this test.
-            found.append(Diagnostic("likelihood-ratio", subject, None, note=cause(error)))
+            found.append(Diagnostic("likelihood-ratio", subject, None, note=describe_error(error)))
             continue
         degrees = _size(fitted) - _size(other)
         if other.loglik is not None and other.converged and degrees > 0:

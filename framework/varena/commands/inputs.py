@@ -96,7 +96,7 @@ def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
     for key in (*PLUGIN_LISTS, *SINGLE_PLUGINS):
         if key in options and not isinstance(options[key], str):
             names = [
-                registry.adopt(item) if isinstance(item, type | Plugin) else item
+                registry.adopt(item) if callable(item) or isinstance(item, Plugin) else item
                 for item in listed(options[key])
             ]
             if key in SINGLE_PLUGINS and len(names) > 1:

@@ -23,7 +23,9 @@ def run(data: Any, **options: Unpack[RunOptions]) -> Result:
         Prices, returns or rates, (days,) or (days, assets). A study file may head the list.
     **options
         The flags of ``varena run``, with underscores. None stands for the default.
-        Plugin classes and objects may stand for names. Nothing is written unless ``out`` is given.
+        Plugin classes and objects may stand for names, and a plain function for a model.
+        ``external`` also takes DataFrames and dicts of arrays. Nothing is written unless ``out``
+        is given.
 
     Returns
     -------
@@ -50,6 +52,10 @@ def run_study(
     """Do the work of ``run``. Given the ``command`` line, it always writes a folder."""
     sources, options = inputs.gather(data, options)
     registry = inputs.load_plugins(options, progress)
+    external = options.get("external", ())
+    tables = [source for source in external if not isinstance(source, str)]
+    if tables:  # A study holds only what can be written down, so these go beside it.
+        options["external"] = [source for source in external if isinstance(source, str)]
     study, run_settings = inputs.parse_settings(options, Study, RunSettings)
     inputs.check_shown(run_settings)
     study = inputs.with_range(study, study.models, registry)
@@ -61,4 +67,6 @@ def run_study(
     out = run_settings.out or (
         command and inputs.usual_folder(inputs.source_names(data)[0], names, study)
     )
-    return run_tournament(study, dataset, sources, scorer, run_settings, progress, command, out)
+    return run_tournament(
+        study, dataset, sources, scorer, run_settings, progress, command, out, tables
+    )

@@ -19,7 +19,7 @@ from varena.core.dataset import Dataset
 from varena.core.errors import InputError
 from varena.core.execution.guard import guarded
 from varena.core.execution.workflow import workflow_scope
-from varena.core.forecast_table import BOARD
+from varena.core.forecast_table import BOARD, IN_SAMPLE
 from varena.core.progress import SILENT, Advance, Progress
 from varena.core.runtime.cores import one_thread
 from varena.core.scoring.score import Scorer, Scores
@@ -86,6 +86,11 @@ def run_simulation(
         process = guarded(true_process, *plugins)(settings, study, data, registry)
     endless = replications(process, settings.days, settings.burn_in, study.seed)
     first = make_plan(study, Dataset((next(endless),)), registry)
+    for label in first.trained_models:
+        raise InputError(
+            f"{label} is trained on all the series of a run, so it would learn from other "
+            "replications. Leave it out, or give 'varena run' simulated series."
+        )
     limit_covariances(first)
     scorer.check_entrants(first.entrants)
     summary = _summary(process, settings, fitted=data is not None)
@@ -195,7 +200,8 @@ def _forecast(
             "Give another --true-model, or other parameters."
         )
     true = true[[*keys, "var", "es"]].rename(columns={"var": "true_var", "es": "true_es"})
-    return replace(tables, forecasts=tables.forecasts.merge(true, on=keys, how="left"))
+    forecasts = tables.forecasts.drop(columns=IN_SAMPLE, errors="ignore")  # These days are new.
+    return replace(tables, forecasts=forecasts.merge(true, on=keys, how="left"))
 
 
 def _only(table: pd.DataFrame, portfolios: set[str]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A tournament, from data to leaderboard."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -39,9 +40,13 @@ def run_tournament(
     progress: Progress,
     command: str,
     out: str | Path | None,
+    external_tables: Sequence[Any] = (),
 ) -> Result:
-    """Plan, forecast and score a study. ``out`` is the folder to write, if any."""
-    registry = scorer.registry
+    """Plan, forecast and score a study. ``out`` is the folder to write, if any.
+
+    ``external_tables`` are forecasts in memory, which enter as the study's external files do.
+    """
+    registry, external = scorer.registry, [*study.external, *external_tables]
     plan = make_plan(study, dataset, registry)
     limit_covariances(plan)
     if study.periods:  # A wrong span is refused before any fitting.
@@ -52,10 +57,10 @@ def run_tournament(
     inputs.warn(plan.warnings, progress)
     progress.say(describe(plan))
     entrants = plan.entrants
-    if study.external:  # Tried on the bare returns first, so that a wrong file wastes no fitting.
+    if external:  # They are tried on the bare returns first, so that a mistake wastes no fitting.
         from varena.io.forecasts.joining import join_external
 
-        bare = join_external(assemble(plan, ()).forecasts, study.external, plan.study)
+        bare = join_external(assemble(plan, ()).forecasts, external, plan.study)
         entrants = list(bare[ENTRANT].drop_duplicates().itertuples(index=False, name=None))
     scorer.check_entrants(entrants)
     stored = with_parsed_holdings(plan.study, dataset)
@@ -69,8 +74,8 @@ def run_tournament(
         else:
             tables, advice = assemble(plan, execute(plan, run_settings, progress, folder)), None
         forecasts = tables.forecasts
-        if study.external:
-            forecasts = join_external(forecasts, study.external, plan.study, progress)
+        if external:
+            forecasts = join_external(forecasts, external, plan.study, progress)
         info = run_record(
             command,
             plan.study.model_dump(mode="json"),
@@ -116,16 +121,20 @@ def describe(plan: Plan) -> str:
     )
     has_own_schedule = any(entry.schedule for entry in plan.entered.values())
     own = ", or as a model's options say" if has_own_schedule else ""
-    if study.refit_every != 1 and any(
-        panel.portfolios[0].revalues_history for panel in plan.dataset.panels
-    ):
+    used = {key: plan.schedule_of(*key) for key in {(t.label, t.panel) for t in plan.tasks}}
+    if any(own.days_between_refits != own.refit_every for own in used.values()):
         cadence += " (variance and quantile models daily, as the book drifts)"
+    intervals = {label: own.train_every for (label, _), own in used.items()}
+    training = ""
+    for label in plan.trained_models:
+        when = f"every {intervals[label]} days" if intervals[label] else "once"
+        training += f" {label} is trained on every series, {when}."
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
     return (
         f"Entrants: {len(plan.entrants)} ({', '.join(study.models)}"
         f"{'; with ' + ', '.join(study.dists) if crossed else ''}), {cadence} on "
         f"{'an expanding' if study.expanding else 'a'} window of {_span(windows)} days{own}. "
-        f"Test days: {_span(days)}."
+        f"Test days: {_span(days)}.{training}"
     )
 
 

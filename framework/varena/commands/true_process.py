@@ -6,12 +6,11 @@ import numpy as np
 
 from varena.core.contracts.plugin import Array
 from varena.core.dataset import Dataset, Portfolio
-from varena.core.errors import InputError, NotApplicable
+from varena.core.errors import InputError, NotApplicable, describe_error
 from varena.core.registry import Registry
 from varena.core.settings.data import DataSettings
 from varena.core.settings.simulation import SimulationSettings
 from varena.core.tournament.plan import fitted_jointly, window_of
-from varena.core.tournament.refits import cause
 from varena.core.tournament.replications import Process
 
 
@@ -62,7 +61,7 @@ def _fitted(model: Any, dist: Any, data: Dataset) -> Process:
             start = model.fit(window, None, dist)
         trouble = "" if start.converged else "the estimation did not converge"
     except Exception as error:
-        trouble = cause(error)
+        trouble = describe_error(error)
     if trouble:
         raise InputError(
             f"{model.spec} cannot be fitted to these data: {trouble}. "

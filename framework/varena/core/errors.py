@@ -16,6 +16,15 @@ class FitError(RuntimeError):
     """Estimation failed on one window."""
 
 
+def describe_error(error: BaseException) -> str:
+    """Describe an error in one line, for the ``note`` column."""
+    if isinstance(error, MemoryError):  # It may not recur, so it ends the task unsaved.
+        raise error
+    text = " ".join(str(error).split())[:300]
+    is_expected = isinstance(error, FitError | InputError | NotApplicable)
+    return text if is_expected else f"{type(error).__name__}: {text}".rstrip(": ")
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
     names = sorted(set(known))

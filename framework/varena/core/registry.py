@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +15,7 @@ import pluggy
 from pydantic import ValidationError
 
 from varena.core import hookspecs, specs
+from varena.core.contracts.function import model_class_of
 from varena.core.contracts.plugin import Plugin
 from varena.core.contracts.wrapper import WrapperModel
 from varena.core.discovery import (
@@ -99,6 +100,7 @@ class Registry:
         self.problems: list[Problem] = []
         """The plugins that failed, among those that have been imported so far."""
         self._instances: dict[tuple[str, str], Plugin] = {}
+        self._functions: dict[Any, type[Plugin]] = {}
         self._unimported: dict[str, tuple[str, EntryPoint]] = {}
         """The built-in modules that are not yet imported, each under the name of its one plugin."""
         self._unimported_outside: list[tuple[str, str, EntryPoint]] = []
@@ -188,9 +190,13 @@ class Registry:
             problem = self.problems[known]
             raise InputError(f"In {path}, plugin '{problem.name}' is invalid: {problem.message}")
 
-    def adopt(self, plugin: Plugin | type[Plugin]) -> str:
-        """Register a class or an instance given in Python, and return the text that names it."""
-        cls = plugin if isinstance(plugin, type) else type(plugin)
+    def adopt(self, plugin: Plugin | type[Plugin] | Callable[..., Any]) -> str:
+        """Register a class, an instance or a function, and return the text that names it."""
+        if callable(plugin) and not isinstance(plugin, type | Plugin):
+            if plugin not in self._functions:
+                self._functions[plugin] = model_class_of(plugin)
+            plugin = self._functions[plugin]
+        cls: Any = plugin if isinstance(plugin, type) else type(plugin)
         kind = kind_of(cls)
         if kind is None:
             raise InputError(f"{plugin!r} is not a varena plugin. Give a name or a plugin class.")

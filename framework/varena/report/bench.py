@@ -68,6 +68,7 @@ class Table:
                 cells = row | {"entrant": Cell(entrant_label(*_name(row)), strong=own)}
                 sheet.add(*(cells[column.key] for column in columns))
         sheet.notes = [f"The baseline is {entrant_label(*self.baseline)}."]
+        sheet.notes += filter(None, map(_in_sample_caution, rows))
         if len(sheet.rows) < len(rows):
             sheet.notes.append(f"These are {len(sheet.rows)} of the {len(rows)} entrants.")
         sheet.notes += filter(None, [self.frame.attrs["caution"]])
@@ -78,7 +79,7 @@ class Table:
         rows = records(self.frame)
         best = {row["model"]: row for row in reversed(rows) if _name(row) in self.placed}
         for row in sorted(best.values(), key=lambda row: row["rank"]) or rows[:1]:
-            yield self._verdict(row, rows)
+            yield f"{self._verdict(row, rows)} {_in_sample_caution(row)}".rstrip()
 
     def _verdict(self, row: Row, rows: list[Row]) -> str:
         label, leader = entrant_label(*_name(row)), entrant_label(*_name(rows[0]))
@@ -105,6 +106,15 @@ class Table:
 
 def _name(row: Row) -> tuple[str, str]:
     return row["model"], row["dist"]
+
+
+def _in_sample_caution(row: Row) -> str:
+    if not (share := row.get("in_sample_share")):
+        return ""
+    return (
+        f"{entrant_label(*_name(row))} is possibly in sample: its weights may have seen "
+        f"{share:.1%} of the test days."
+    )
 
 
 def documented(tables: Sequence[Table], credits: Sequence[str]) -> list[Sheet]:

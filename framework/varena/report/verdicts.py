@@ -5,7 +5,7 @@ import pandas as pd
 from varena.core.prose import counted, listing
 from varena.core.scoring import accuracy
 from varena.core.scoring.verdict import ruled_out, verdict
-from varena.report import advice, desks
+from varena.report import advice, desks, in_sample
 from varena.report.labels import p_value_notes
 from varena.report.tables import pooled, simulation
 from varena.report.tables.across import rivals, standings
@@ -23,7 +23,11 @@ def many(view: View) -> bool:
 
 def of_board(view: View, board: BoardKey) -> str:
     text, rejected = _conclusions(view, board)
-    return f"{text} Ruled out: {rejected}." if rejected else text
+    if rejected:
+        text += f" Ruled out: {rejected}."
+    if seen := in_sample.caution(view, (row["entrant"] for row in view.boards[board])):
+        text += f" {seen}"
+    return text
 
 
 def _conclusions(view: View, board: BoardKey) -> tuple[str, str]:
@@ -50,6 +54,11 @@ def of_run(view: View, standalone_page: bool = False) -> list[tuple[str, str]]:
             lines.append(("What to do", action))
     if not (validation and not validation.has_challengers and view.boards):
         lines += _of_entrants(view)
+    if seen := in_sample.caution(view, view.all_entrants):
+        remedy = (
+            "Results on those days may flatter; for a fair test, start later with --test-start."
+        )
+        lines.append(("Possibly in sample", f"{seen} {remedy}"))
     if lines and (basis := _basis(view)):
         lines.append(("Basis", basis))
     if view.advice:

@@ -50,7 +50,7 @@ def new(
         str,
         typer.Option(
             help="model (a variance recursion), distribution, backtest, loss or comparison; or "
-            "another model: regressor, covariance, quantile, stateful or wrapper."
+            "another model: regressor, covariance, quantile, batch, stateful or wrapper."
         ),
     ] = "model",
     out: Annotated[Path | None, typer.Option(help="The folder to make. Default: NAME.")] = None,

@@ -53,6 +53,8 @@ def ranked(
                     *both, study.significance
                 )[0]
     table = pd.DataFrame(rows, columns=[*COLUMNS, *(f"{spec}_skill" for spec in sums)])
+    if any(shares := [results[name].in_sample_share for name in first]):
+        table["in_sample_share"] = shares
     table = table.sort_values(["skill", "model", "dist"], ascending=[False, True, True])
     table["rank"] = table["skill"].round(6).rank(method="min", ascending=False).astype(int)
     table.attrs |= common

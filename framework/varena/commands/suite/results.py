@@ -32,6 +32,8 @@ class EntrantResult:
     seconds: float
     summed: dict[str, LossSums]
     """By scope and loss, as in ``all/tick``, where it has a loss on every task."""
+    in_sample_share: float = 0.0
+    """The share of its forecasts whose day its model's shipped weights may have seen."""
 
     @classmethod
     def as_stored(
@@ -53,7 +55,8 @@ def pack_results(results: dict[EntrantName, EntrantResult], stamps: dict[str, st
         entrants.append([*name, one.seconds, list(one.summed)])
         parts = (part for s in one.summed.values() for part in (s.totals, s.influence))
         arrays |= {f"{number}.{n}": x for n, x in enumerate([one.accurate, one.failed, *parts])}
-    text = json.dumps({"varena": __version__, **stamps, "entrants": entrants})
+    shares = [one.in_sample_share for one in results.values()]
+    text = json.dumps({"varena": __version__, **stamps, "entrants": entrants, "in_sample": shares})
     np.savez_compressed(file := io.BytesIO(), text=np.frombuffer(text.encode(), np.uint8), **arrays)
     return file.getvalue()
 
@@ -73,8 +76,9 @@ def read_results(path: Path, stamps: dict[str, str]) -> dict[EntrantName, Entran
                     stored[f"{number}.{n}"] for n in range(2 + 2 * len(keys))
                 )
                 summed = dict(zip(keys, map(LossSums, parts[::2], parts[1::2]), strict=True))
+                share = text["in_sample"][number] if "in_sample" in text else 0.0
                 found[str(model), str(dist)] = EntrantResult(
-                    accurate, failed, float(seconds), summed
+                    accurate, failed, float(seconds), summed, float(share)
                 )
     except Exception:  # An archive can be damaged in many ways, and is then made again.
         return {}

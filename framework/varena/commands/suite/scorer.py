@@ -14,7 +14,7 @@ from varena.core.contracts.backtest import Draws
 from varena.core.contracts.loss import LossFunction
 from varena.core.contracts.plugin import Array
 from varena.core.errors import InputError, NotApplicable
-from varena.core.forecast_table import BOARD
+from varena.core.forecast_table import BOARD, ENTRANT, IN_SAMPLE
 from varena.core.registry import Registry
 from varena.core.scoring import accuracy
 from varena.core.scoring.boards import Board, Boards, Entrant
@@ -78,6 +78,9 @@ class SuiteScorer:
                             one if whole else LossSums(one.totals, np.empty(0))
                         )
             found[name] = EntrantResult.as_stored(accurate, failed, seconds.get(name, 0.0), summed)
+        if IN_SAMPLE in forecasts:
+            for name, share in forecasts.groupby(ENTRANT, observed=True)[IN_SAMPLE].mean().items():
+                found[name] = replace(found[name], in_sample_share=float(share))
         return found
 
     def _passes(self, entrant: Entrant) -> bool:

@@ -41,7 +41,7 @@ class Window:
     assets: tuple[str, ...] = ()
     dates: NDArray[Any] | None = None
     regressors: Mapping[str, Array] = field(default_factory=Regressors)
-    seed: int = 0
+    seed: int = field(default=0, kw_only=True)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -70,5 +70,5 @@ class Window:
             self.assets[column : column + 1],
             self.dates,
             regressors,
-            self.seed,
+            seed=self.seed,
         )

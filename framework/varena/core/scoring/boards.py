@@ -51,6 +51,8 @@ class Entrant:
     desk: Desk | None = None
     whole: "tuple[Entrant, slice] | None" = None
     """In a sub-period: the entrant on all days and the period's slice, for losses with memory."""
+    in_sample: np.ndarray | None = None
+    """Whether its model's shipped weights may have seen each day, if any entrant's may."""
 
     @property
     def stale(self) -> int:
@@ -141,6 +143,9 @@ class Boards:
         codes, texts = pd.factorize(forecasts.get("note", pd.Series("", forecasts.index)))
         self.notes = np.array([*map(str, texts), ""], object)[codes]
         self.stale = (forecasts["status"] == table.STALE).to_numpy()
+        self.in_sample = None
+        if table.IN_SAMPLE in forecasts:
+            self.in_sample = (forecasts[table.IN_SAMPLE] == 1).to_numpy(bool)
         self.has_var = (forecasts["status"] != table.FAILED).to_numpy() & np.isfinite(
             self.numbers["var"]
         )
@@ -207,6 +212,7 @@ class Boards:
             is_stale=self.stale[rows] & has_var & has_return,
             notes=np.where(rows >= 0, self.notes[rows], ""),
             desk=desk,
+            in_sample=None if self.in_sample is None else (rows >= 0) & self.in_sample[rows],
         )
 
     def _matrices(

@@ -11,6 +11,7 @@ import numpy as np
 from varena.core.contracts.backtest import Draws
 from varena.core.contracts.comparison import Comparison, Losses
 from varena.core.contracts.loss import LossFunction
+from varena.core.days import format_day
 from varena.core.forecast_table import RECOMMENDED
 from varena.core.prose import counted
 from varena.core.scoring import accuracy
@@ -113,6 +114,11 @@ class Standings:
             notes[-1] += f" ({entrant.cause})"
         if unjudged:
             notes.append(f"no return or P&L on {counted(unjudged, 'day')}, which are not ranked")
+        if entrant.in_sample is not None and (seen := entrant.in_sample & entrant.present).any():
+            notes.append(
+                f"possibly in sample on {seen.sum():,} of {counted(days, 'day')}, as its weights "
+                f"may have seen those up to {format_day(self.board.dates[seen][-1])}"
+            )
         cautions = Counter(entrant.cautions).most_common(MOST_CAUTIONS)
         notes += [f"on {counted(count, 'day')} {caution}" for caution, count in cautions]
         if not days or not entrant.present[self.days].all():

@@ -56,5 +56,6 @@ def _cut(entrant: Entrant, days: slice, span: Span) -> Entrant:
         desk=entrant.desk and desk_during(entrant.desk, *span),
         is_stale=entrant.is_stale[days],
         notes=entrant.notes[days],
+        in_sample=None if entrant.in_sample is None else entrant.in_sample[days],
         whole=(entrant, days),
     )

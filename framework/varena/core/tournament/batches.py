@@ -12,6 +12,7 @@ from varena.core.contracts.batch import BatchModel, Samples
 from varena.core.contracts.plugin import Array
 from varena.core.contracts.window import Window
 from varena.core.dataset import Panel
+from varena.core.errors import describe_error
 from varena.core.forecast_table import FAILED, STALE
 from varena.core.tournament.predictions import (
     as_rows,
@@ -19,7 +20,7 @@ from varena.core.tournament.predictions import (
     write_quantiles,
     write_samples,
 )
-from varena.core.tournament.refits import HOLDS_NOTHING, cause
+from varena.core.tournament.refits import HOLDS_NOTHING
 from varena.core.tournament.task import DAILY_VAR, SIGN, VAR, Output, Task, Trained
 from varena.core.tournament.training import at_horizon, position_window, window_on
 
@@ -80,7 +81,7 @@ def _run(task: Task, panel: Panel, horizon: int, trained: Trained) -> Output:
         model.loaded  # noqa: B018  (if it cannot load, it is not tried again for each window)
         state = pickle.loads(trained.pickled)
     except (Exception, SystemExit) as error:
-        output.mark((...,), FAILED, cause(error))
+        output.mark((...,), FAILED, describe_error(error))
         return output
     days = np.arange(task.stop - task.shown)
     if held.weights.ndim > 1:
@@ -99,7 +100,7 @@ def _run(task: Task, panel: Panel, horizon: int, trained: Trained) -> Output:
         try:
             return Prediction.of(model, windows, probabilities, state)
         except (Exception, SystemExit) as error:
-            return cause(error)
+            return describe_error(error)
 
     # These come first, so that the model cannot answer them from its memory of the batch.
     alone = {place: predict([days[place]]) for place in _places_to_test(outcomes[days])}

@@ -172,7 +172,8 @@ def _with_training(
             with closing(results):
                 for index, result in results:
                     done[keys[index]] = result.value or Trained(
-                        jobs[index].argument[1].previous, f"its training failed: {_cause(result)}"
+                        jobs[index].argument[1].previous,
+                        f"its training failed: {_describe_failure(result)}",
                     )
                     advance(1)
     users = Counter((id(task.model), task.training_dates) for task in waiting.values())
@@ -217,10 +218,10 @@ def _compute(
 def _outputs(job: Job, result: JobResult) -> list[Output]:
     if result.error is None:
         return list(result.value)
-    return [Output.failed(task, _cause(result)) for task in job.argument.tasks]
+    return [Output.failed(task, _describe_failure(result)) for task in job.argument.tasks]
 
 
-def _cause(result: JobResult) -> str:
+def _describe_failure(result: JobResult) -> str:
     """Say why a job gave no result. An ``InputError`` ends the run instead."""
     if isinstance(error := result.error, InputError):
         raise InputError(str(error))

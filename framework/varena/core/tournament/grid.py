@@ -38,7 +38,7 @@ class Grid(Output):
         """(entrants, days): whether weights that went into the forecast may have seen the day."""
 
     def returns(self, horizon: int) -> Array:
-        """(portfolios, sides, days): each position's return."""
+        """Return each position's realised return, as (portfolios, sides, days)."""
         held = [
             p.realised(self.panel, self.first, self.stop, horizon) for p in self.panel.portfolios
         ]
@@ -66,7 +66,7 @@ class Grid(Output):
         self.notes += output.notes[1:]
 
     def finish(self) -> None:
-        """Screen the models' figures; only then make those of wrappers and combinations."""
+        """Screen the models' forecasts, and then make the wrappers' and the combinations'."""
         study, plan, bases = self.study, self.plan, self.plan.bases
         returns, daily_returns = self.returns(study.horizon), self.returns(1)
         models: list[Any] = [self.models[label] for label, _ in self.entrants]
@@ -102,14 +102,17 @@ class Grid(Output):
                 screening.screen(board.at(e), pasts[self.entrants[e][0]], level, model.kind)
             note, crossed = screening.crossing(self.numbers[p, s, ..., VAR], study.levels)
             self.annotate((p, s, crossed), note)
+        if self.stop > len(self.panel.returns) and self.in_sample[:, -1].any():
+            note = "possibly in sample, as its weights may have seen the day forecast"
+            self.annotate((..., self.in_sample[:, -1], -1), note)
 
     def _window_statistics(self, p: int, side: str) -> dict[str, screening.WindowStatistics]:
-        """What each model's window held. Most models share the study's."""
+        """Compute the statistics of each model's windows. Most models share the study's."""
         made, found = {}, {}
         for label in dict(self.entrants):
-            study, days = self.plan.own(label, self.place)
-            if (key := (days.window, study.refit_every, study.expanding)) not in made:
-                past = screening.WindowStatistics.in_study(study, days, self.panel, p, side)
+            days = self.plan.schedule_of(label, self.place)
+            if (key := (days.window, days.refit_every, days.expanding)) not in made:
+                past = screening.WindowStatistics.in_study(self.study, days, self.panel, p, side)
                 made[key] = past.last(self.stop - self.first)
             found[label] = made[key]
         return found

@@ -9,7 +9,7 @@ import numpy as np
 from varena.core.contracts.distribution import Residuals, Tail
 from varena.core.contracts.plugin import Array
 from varena.core.dataset import Panel, Portfolio
-from varena.core.errors import FitError, NotApplicable
+from varena.core.errors import FitError, NotApplicable, describe_error
 from varena.core.forecast_table import CORRELATION, FAILED, MEAN_OF_PAIRS, REPAIRED, STALE
 from varena.core.tournament import horizon
 from varena.core.tournament.positions import are_alike, own_levels
@@ -18,7 +18,6 @@ from varena.core.tournament.refits import (
     BookHistory,
     Day,
     History,
-    cause,
     merge_estimates,
     rolling_forecasts,
     sampled_parameters,
@@ -175,7 +174,7 @@ class MomentRun:
                             self.shocks[p] = float(residuals.shocks[-1])
                         entry.refit(residuals)
                     except (Exception, SystemExit) as error:
-                        entry.stale = cause(error)
+                        entry.stale = describe_error(error)
 
     def _has_traded(self, row: int) -> bool:
         """Whether the book is no longer the one to whose residuals the shapes were fitted."""
@@ -215,7 +214,7 @@ class MomentRun:
                         self._simulate(entry, day, totals)
                     entry.batch.add(index, moments[p][0], moments[p][1], dist, shape)
                 except (Exception, SystemExit) as error:
-                    output.mark((p, ..., entry.position, index), FAILED, cause(error))
+                    output.mark((p, ..., entry.position, index), FAILED, describe_error(error))
                 if params is not None:
                     own = entry.tail.params if entry.tail else {}
                     shown = merge_estimates(params, own, entry.entered.label)

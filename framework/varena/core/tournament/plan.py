@@ -15,39 +15,44 @@ from varena.core.contracts.model import CombinationModel, Model, QuantileModel, 
 from varena.core.contracts.plugin import Plugin
 from varena.core.contracts.window import Window
 from varena.core.dataset import Dataset, Panel
-from varena.core.errors import InputError, NotApplicable, suggest
+from varena.core.errors import InputError, NotApplicable, describe_error, suggest
 from varena.core.execution.executor import Stopped
 from varena.core.execution.guard import guarded
 from varena.core.prose import listing, percent
 from varena.core.registry import Registry
 from varena.core.settings.study import Study
-from varena.core.tournament.entrants import Entered, enter_models, innermost, is_stateful
+from varena.core.tournament.entrants import ModelEntry, enter_models, innermost, is_stateful
 from varena.core.tournament.in_sample import trained_until
 from varena.core.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
 from varena.core.tournament.positions import own_levels
-from varena.core.tournament.refits import cause
 from varena.core.tournament.regressors import regressors_for, require_regressors
-from varena.core.tournament.schedule import Schedule, own_schedule, schedule, settle
+from varena.core.tournament.schedule import (
+    Schedule,
+    entrant_schedule,
+    schedule,
+    settle,
+    with_default_refits,
+)
 from varena.core.tournament.task import WITHOUT_DIST, Task, TaskDist
 from varena.core.tournament.training import training_dates
 
-MANY_ASSETS = 20
-"""Above this, a study that names neither models nor a cadence is refitted monthly."""
 MOST_FORECASTS = 50_000_000
-"""Rows of the forecast table. With their losses, so many take about 16 GB."""
+"""The most rows of the forecast table. With their losses, so many take about 16 GB."""
 
 
 @dataclass
 class Plan:
+    """A study's entrants, its test days, and the tasks that forecast them."""
+
     study: Study
-    """With everything filled in that was left for varena to pick."""
+    """The study, with every setting filled in that was left for varena to choose."""
     dataset: Dataset
     schedules: list[Schedule]
     models: dict[str, Model]
     dists: dict[str, Distribution]
     tasks: list[Task] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    entered: dict[str, Entered] = field(default_factory=dict)
+    entered: dict[str, ModelEntry] = field(default_factory=dict)
     unsuited: str = ""
     """The warning, if any, on portfolios that no model forecasts."""
 
@@ -61,26 +66,24 @@ class Plan:
         """Whether some forecast depends on the earlier test days."""
         return bool(self.combinations or self.bases or any(map(is_stateful, self.models.values())))
 
-    def own(self, label: str, place: int) -> tuple[Study, Schedule]:
-        """The study and a panel's schedule, with this model's own window and refits."""
-        label = innermost(self.bases, label)
-        options: dict[str, Any] = self.entered[label].schedule if label in self.entered else {}
-        rolls = {"expanding": False} if "window" in options else {}
-        if self.models[label].kind == "batch":  # It reads each day's window afresh.
-            options = options | {"refit_every": 1}
-        study, panel = self.study.model_copy(update=options | rolls), self.dataset.panels[place]
-        stateful = is_stateful(self.models[label])
-        return study, own_schedule(self.schedules[place], study, panel, stateful)
+    @property
+    def trained_models(self) -> list[str]:
+        """The batch models that are trained on the run's own series."""
+        return [label for label, model in self.models.items() if is_trained(model)]
 
-    def train_every(self, label: str) -> int | None:
-        """The days between a batch model's trainings, or 0 for one; None if it is not trained."""
-        model = self.models[label]
-        if not (isinstance(model, BatchModel) and is_trained(model)):
-            return None
-        return self.entered[label].schedule.get("refit_every", model.train_every)
+    def schedule_of(self, label: str, place: int) -> Schedule:
+        """Return a panel's schedule, with the window and the refits of this model or its base."""
+        label = innermost(self.bases, label)
+        entry = self.entered.get(label) or ModelEntry(self.models[label], named=True)
+        return entrant_schedule(self.schedules[place], entry, self.dataset.panels[place])
+
+    def own(self, label: str, place: int) -> tuple[Study, Schedule]:
+        days = self.schedule_of(label, place)
+        own = {"refit_every": days.refit_every, "expanding": days.expanding}
+        return self.study.model_copy(update=own), days
 
     def entrants_of(self, tasks: list[Task]) -> set[tuple[str, str]]:
-        """Each (model, dist) that these tasks forecast, or that is made from their forecasts."""
+        """Find each (model, dist) that these tasks forecast, or that is made of their forecasts."""
         found = {(task.label, entered.label) for task in tasks for entered in task.dists}
         found |= {(label, WITHOUT_DIST.label) for label in self.combinations}
         sources = {label: innermost(self.bases, label) for label in self.bases}
@@ -111,9 +114,7 @@ class Plan:
 
 def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool = False) -> Plan:
     """Check the study against the data, pick what it leaves open, and list the tasks."""
-    widest = max(len(panel.assets) for panel in dataset.panels)
-    if not study.models and "refit_every" not in study.model_fields_set and widest > MANY_ASSETS:
-        study = study.model_copy(update={"refit_every": 21})
+    study = with_default_refits(study, dataset.panels)
     given = enter_models(study.models or (DEFAULT_LINEUP, *registry.own("model")), registry)
     own_dists = () if study.dists else registry.own("distribution")
     dists = expand_dists((*(study.dists or DEFAULT_DISTS), *own_dists), registry)
@@ -131,9 +132,9 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
         _limit_forecasts(plan)
     for label, model in list(plan.models.items()):
         if model.kind not in ("combination", "wrapper"):
-            around = [k for k in given if innermost(plan.bases, k) == label]
-            if not _enter(plan, label, any(given[k].named for k in around), registry):
-                plan.models = {k: kept for k, kept in plan.models.items() if k not in around}
+            with_wrappers = [k for k in given if innermost(plan.bases, k) == label]
+            if not _add_tasks(plan, label, any(given[k].named for k in with_wrappers), registry):
+                plan.models = {k: kept for k, kept in plan.models.items() if k not in with_wrappers}
     if not plan.tasks:
         reason = f" {plan.warnings[0]}" if plan.warnings else ""
         raise InputError(f"No model here makes forecasts of its own.{reason} Add one, say garch.")
@@ -141,11 +142,12 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
     for label, combination in plan.combinations.items():
         _check_members(label, combination, members)
     entered = {task.panel for task in plan.tasks}
-    idle = [h.name for p, x in enumerate(dataset.panels) if p not in entered for h in x.portfolios]
-    if idle:
-        plan.unsuited = (
-            f"No model here suits {listing(idle)}, so there is no forecast. Add one, say garch."
-        )
+    not_forecast = [
+        h.name for p, x in enumerate(dataset.panels) if p not in entered for h in x.portfolios
+    ]
+    if not_forecast:
+        names = listing(not_forecast)
+        plan.unsuited = f"No model here suits {names}, so there is no forecast. Add one, say garch."
         plan.warnings.append(plan.unsuited)
     if (window := min(task.window for task in plan.tasks)) * min(study.levels) < 1 - 1e-9:
         plan.warnings.append(
@@ -177,7 +179,9 @@ def _check_members(label: str, model: CombinationModel, entrants: list[tuple[str
     try:
         found = [pair for pair in entrants if guarded(model.includes)(*pair)]
     except Exception as error:
-        raise InputError(f"'{label}' cannot choose its members: {cause(error)}. Mend it.") from None
+        raise InputError(
+            f"'{label}' cannot choose its members: {describe_error(error)}. Mend it."
+        ) from None
     if not found:
         raise InputError(f"'{label}' has no members in this study. Add them to --models.")
     for option, known in zip(("models", "dists"), zip(*entrants, strict=True), strict=True):
@@ -190,20 +194,22 @@ def _check_members(label: str, model: CombinationModel, entrants: list[tuple[str
                 )
 
 
-def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
-    """Add a model's tasks on each panel that it accepts; whether there is one."""
+def _add_tasks(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
+    """Add a model's tasks on each panel that it accepts, and return whether it accepts any."""
     model, panels = plan.models[label], plan.dataset.panels
     places = range(len(panels))
     if model.kind == "covariance":  # On one asset it would only repeat a variance model.
         several = [place for place in places if len(panels[place].assets) > 1]
         places = several or (places if named else [])  # type: ignore[assignment]
-    refusals = {p: reason for p in places if (reason := _refusal(plan, label, p))}
+    refusals = {p: reason for p in places if (reason := _reason_to_refuse(plan, label, p))}
     if named and len(refusals) == len(places):
         raise InputError(f"{label} cannot be used: {next(iter(refusals.values()))}")
     for place, reason in list(refusals.items())[:3]:
         where = "" if len(panels) == 1 else f" for {panels[place].portfolios[0].name}"
         plan.warnings.append(f"{label} is left out{where}: {reason}")
-    tasks = [t for p in places if p not in refusals for t in _tasks(plan, label, p, registry)]
+    tasks = [
+        t for p in places if p not in refusals for t in _tasks_on_panel(plan, label, p, registry)
+    ]
     trained_until(model)  # A date that cannot be read is refused before any work.
     plan.tasks += _cut_at_training_dates(plan, label, tasks)
     return len(refusals) < len(places)
@@ -211,11 +217,9 @@ def _enter(plan: Plan, label: str, named: bool, registry: Registry) -> bool:
 
 def _cut_at_training_dates(plan: Plan, label: str, tasks: list[Task]) -> list[Task]:
     """Cut a trained model's tasks so that one training serves all the days of each."""
-    if (every := plan.train_every(label)) is None or not tasks:
+    if not tasks or (every := plan.schedule_of(label, tasks[0].panel).train_every) is None:
         return tasks
     model: Any = plan.models[label]
-    if not (isinstance(every, int) and every >= 0):
-        raise InputError(f"train_every of {label} is {every!r}. Give a number of days, or 0.")
     tested = [range(days.first, days.stop) for days in plan.schedules]
     by_panel = training_dates(plan.dataset.panels, tested, every)
     used = np.unique(np.concatenate(by_panel)).tolist()
@@ -239,9 +243,10 @@ def _cut_at_training_dates(plan: Plan, label: str, tasks: list[Task]) -> list[Ta
     return pieces
 
 
-def _refusal(plan: Plan, label: str, place: int) -> str:
+def _reason_to_refuse(plan: Plan, label: str, place: int) -> str:
+    """Say why a model cannot forecast a panel, or return an empty text if it can."""
     model, panel = plan.models[label], plan.dataset.panels[place]
-    study, days = plan.own(label, place)
+    study, days = plan.study, plan.schedule_of(label, place)
     if is_stateful(model) and model.kind != "covariance" and panel.portfolios[0].revalues_history:
         return (
             "its state is of one series, and a book's past changes with its positions. Give "
@@ -260,10 +265,8 @@ def _refusal(plan: Plan, label: str, place: int) -> str:
             except NotApplicable as error:
                 return f"{error}. --scaling sqrt would scale its one-day VaR."
         window = window_of(model, panel, days.first - days.window, days.first)
-        if (
-            panel.portfolios[0].revalues_history and not window.returns.any()
-        ):  # It holds nothing as yet.
-            return ""
+        if panel.portfolios[0].revalues_history and not window.returns.any():
+            return ""  # The book holds nothing as yet, so there is nothing to check.
         guarded(model.check)(window)
         if (note := guarded(model.note)(window)) and note not in plan.warnings:
             plan.warnings.append(note)
@@ -278,7 +281,7 @@ def _refusal(plan: Plan, label: str, place: int) -> str:
 
 
 def window_of(model: Model, panel: Panel, first: int, stop: int, portfolio: int = 0) -> Window:
-    """What a model of this kind sees of the rows from ``first`` up to ``stop``."""
+    """Return the window that a model sees of the rows from ``first`` up to ``stop``."""
     require_regressors(model, panel)
     held = panel.portfolios[portfolio]
     if model.kind == "covariance":
@@ -297,22 +300,21 @@ def fitted_jointly(model: Any, dist: Distribution, tails: str) -> bool:
     return dist.is_gaussian or (tails == "joint" and guarded(model.estimates)(dist))
 
 
-def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[Task]:
+def _tasks_on_panel(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[Task]:
     model, panel = plan.models[label], plan.dataset.panels[place]
-    study, days = plan.own(label, place)
+    study, days = plan.study, plan.schedule_of(label, place)
     everyone = tuple(range(len(panel.portfolios)))
-    matrix = model.kind == "covariance"
-    groups = [everyone] if matrix else [(p,) for p in everyone]
+    is_multivariate = model.kind == "covariance"
+    groups = [everyone] if is_multivariate else [(p,) for p in everyone]
     boards: list[Any] = [(study.sides, study.levels)]
-    fits, cold_fit = _fits(plan, model, registry), _cold_fit_cost(model, registry)
+    fits, cold_fit = _likelihoods(plan, model, registry), _cold_fit_cost(model, registry)
     if model.kind == "quantile":
         boards = [((side,), (level,)) for side in study.sides for level in study.levels]
     for (dist, dists), group, (sides, levels), (first, stop) in product(
         fits, groups, boards, days.blocks
     ):
-        every = 1 if panel.portfolios[0].revalues_history and not matrix else study.refit_every
-        refits = -(-(stop - first) // (every or stop))
-        size = (len(panel.assets) if matrix else 1) ** 2
+        refits = -(-(stop - first) // (days.days_between_refits or stop))
+        size = (len(panel.assets) if is_multivariate else 1) ** 2
         simulated = study.paths * study.horizon if study.horizon > 1 else 0
         yield Task(
             label=label,
@@ -327,20 +329,20 @@ def _tasks(plan: Plan, label: str, place: int, registry: Registry) -> Iterator[T
             stop=stop,
             shown=first,
             window=days.window,
-            origin=days.first - days.window if study.expanding else None,
-            refit_every=study.refit_every,
+            origin=days.first - days.window if days.expanding else None,
+            refit_every=days.refit_every,
             horizon=study.horizon,
             scaling=study.scaling,
             paths=study.paths,
             seed=study.seed,
-            covariances=study.covariances and matrix,
+            covariances=study.covariances and is_multivariate,
             cost=(refits + cold_fit) * (5e-5 + 2e-8 * days.window * size)
             + (stop - first) * len(dists) * 2e-8 * simulated * size * (study.scaling == "simulate"),
         )
 
 
 def _cold_fit_cost(model: Model, registry: Registry) -> int:
-    """Roughly, in warm refits. A cold fit makes those of the nested models too."""
+    """Estimate a cold fit's cost as a number of warm refits. It fits the nested models too."""
     # An outside plugin's methods are called only under the time limit.
     nested = (
         model.nested() if isinstance(model, VarianceModel) and registry.is_built_in(model) else None
@@ -348,8 +350,10 @@ def _cold_fit_cost(model: Model, registry: Registry) -> int:
     return 20 + (4 * _cold_fit_cost(nested, registry) if nested else 0)
 
 
-def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple[TaskDist, ...]]]:
-    """Each likelihood that the model is fitted by, with the distributions that the fit serves."""
+def _likelihoods(
+    plan: Plan, model: Model, registry: Registry
+) -> list[tuple[Any, tuple[TaskDist, ...]]]:
+    """List each likelihood that the model is fitted by, with the distributions that it serves."""
     if model.kind in ("quantile", "batch"):
         return [(None, (WITHOUT_DIST,))]
     fits: list[tuple[Any, tuple[TaskDist, ...]]] = []
@@ -360,6 +364,6 @@ def _fits(plan: Plan, model: Model, registry: Registry) -> list[tuple[Any, tuple
             fits.append((dist, (entered,)))
         elif registry.is_built_in(dist):
             shared.append(entered)
-        else:  # Apart, so that if it kills its process the other distributions lose nothing.
+        else:  # It gets its own task, so that a crash costs the other distributions nothing.
             fits.append((normal, (entered,)))
     return [(normal, tuple(shared)), *fits] if shared else fits

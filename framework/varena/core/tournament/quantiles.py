@@ -11,12 +11,11 @@ import numpy as np
 from varena.core.contracts.fit import QuantileFit
 from varena.core.contracts.plugin import Array
 from varena.core.dataset import Panel, Portfolio
-from varena.core.errors import FitError
+from varena.core.errors import FitError, describe_error
 from varena.core.forecast_table import FAILED, STALE
 from varena.core.tournament.refits import (
     BookHistory,
     History,
-    cause,
     rolling_forecasts,
     sampled_parameters,
 )
@@ -60,7 +59,7 @@ def _run(task: Task, panel: Panel) -> Output:
             pit = fit.cdf(outcomes[index])
             numbers[index, PIT] = np.nan if pit is None else pit
         except (Exception, SystemExit) as error:
-            output.mark((..., index), FAILED, cause(error))
+            output.mark((..., index), FAILED, describe_error(error))
 
     output, samples = Output.blank(task), list[Sample]()
     numbers = output.numbers[0, 0, 0, 0]
@@ -83,7 +82,9 @@ def _run(task: Task, panel: Panel) -> Output:
                         1 if task.simulated else math.sqrt(task.horizon)
                     )
                 except (Exception, SystemExit) as error:
-                    output.annotate((..., index), f"it has no contributions: {cause(error)}")
+                    output.annotate(
+                        (..., index), f"it has no contributions: {describe_error(error)}"
+                    )
             if (params := sampled_parameters(task, day)) is not None:
                 samples.append((day.row, 0, 0, params))
             if math.isfinite(outcomes[index]):

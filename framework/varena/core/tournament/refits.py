@@ -16,13 +16,14 @@ from varena.core.contracts.regressors import (
 )
 from varena.core.contracts.window import Window
 from varena.core.dataset import Panel, Portfolio
-from varena.core.errors import FitError, InputError, NotApplicable
+from varena.core.errors import FitError, describe_error
 from varena.core.tournament.entrants import is_stateful
 from varena.core.tournament.positions import are_alike
 from varena.core.tournament.regressors import regressors_for
 from varena.core.tournament.task import Task
 
 T = TypeVar("T")
+cause = describe_error
 HOLDS_NOTHING = "the portfolio holds nothing on this day"
 
 
@@ -78,7 +79,7 @@ class History:
             read_only_copy(self.returns[first:stop]),
             read_only_copy(self.dates[first:stop]),
         )
-        return Window(returns, levels, self.assets, dates, regressors, self.task.seed)
+        return Window(returns, levels, self.assets, dates, regressors, seed=self.task.seed)
 
     def fit(self, row: int, previous: Any, dist_or_level: Any) -> Any:
         """Fit the model to the window before a row."""
@@ -156,15 +157,6 @@ def read_only_copy(values: Array) -> Array:
     return copy
 
 
-def cause(error: BaseException) -> str:
-    """Describe an error in one line, for the ``note`` column."""
-    if isinstance(error, MemoryError):  # It may not recur, so it ends the task unsaved.
-        raise error
-    text = " ".join(str(error).split())[:300]
-    is_expected = isinstance(error, FitError | InputError | NotApplicable)
-    return text if is_expected else f"{type(error).__name__}: {text}".rstrip(": ")
-
-
 def rolling_forecasts(
     history: History, dist_or_level: Any, read_forecast: Callable[[Any, int], Any]
 ) -> Iterator[Day]:
@@ -181,14 +173,14 @@ def rolling_forecasts(
             try:
                 history.update(fit, row)
             except (Exception, SystemExit) as error:
-                fit, stale = None, f"{cause(error)}; its state starts afresh"
+                fit, stale = None, f"{describe_error(error)}; its state starts afresh"
                 yield Day(row, None, None, False, stale)
                 continue
         try:
             changed = history.advance_to(row)
         except FitError as error:
             fit, stale = None, ""
-            yield Day(row, None, None, False, cause(error))
+            yield Day(row, None, None, False, describe_error(error))
             continue
         if changed and not history.can_warm_start():
             fit = None
@@ -200,7 +192,7 @@ def rolling_forecasts(
                     raise FitError("the estimation did not converge")
                 forecast = read_forecast(refit, row)
             except (Exception, SystemExit) as error:
-                stale = cause(error)
+                stale = describe_error(error)
             else:
                 fit, stale = refit, ""
                 history.record_fit()
@@ -212,13 +204,16 @@ def rolling_forecasts(
                 if not stateful:
                     history.update(fit, row)
             except (Exception, SystemExit) as error:
-                fit, failure = None, cause(error)  # It has missed a day, so it cannot go on.
+                fit, failure = (
+                    None,
+                    describe_error(error),
+                )  # It has missed a day, so it cannot go on.
                 stale = failure
             else:
                 try:
                     forecast = read_forecast(fit, row)
                 except (Exception, SystemExit) as error:
-                    failure = cause(error)
+                    failure = describe_error(error)
         yield Day(row, fit, forecast, False, failure)
 
 

@@ -1,34 +1,67 @@
-"""Which days are forecast, from which windows, and in which blocks."""
+"""Decides which days are forecast, from which windows, and when each model is refitted."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from varena.core.contracts.batch import BatchModel, is_trained
+from varena.core.contracts.function import LevelFunction
 from varena.core.dataset import Panel
 from varena.core.days import format_day, parse_day
 from varena.core.errors import InputError
 from varena.core.settings.study import Study
+from varena.core.tournament.entrants import ModelEntry, is_stateful
 
 BLOCK = 250
-"""Days in a block. Each block starts with a cold fit, so blocks do not depend on each other."""
+"""The days in a block. Each starts with a cold fit, so blocks do not depend on each other."""
 WIDE_BLOCK = 63
-"""The same above 50 assets, where even a short run is worth sharing among workers."""
+"""The days in a block of over 50 assets, where even a short run is worth several workers."""
 USUAL_WINDOW = 1000
 FEWEST_DAYS = 100
+MANY_ASSETS = 20
+"""With more assets, a study that names neither models nor --refit-every is refitted monthly."""
+MONTH = 21
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """A panel's test days, with the windows and refits of the study or of one entrant."""
+
     first: int
     """The row of the first day forecast."""
     stop: int
     window: int
     blocks: tuple[tuple[int, int], ...]
+    expanding: bool
+    refit_every: int
+    """The days between refits, or 0 for one fit."""
+    refits_with_book: bool = False
+    """Whether the model is also refitted whenever a book's positions change, which is daily."""
+    train_every: int | None = None
+    """The days between a batch model's trainings, or 0 for one; None if it is not trained."""
+
+    @property
+    def days_between_refits(self) -> int:
+        return 1 if self.refits_with_book else self.refit_every
+
+    @property
+    def age_of_last_fit(self) -> int:
+        """The days by which the last refit precedes the last forecast."""
+        passed, every = self.stop - 1 - self.first, self.days_between_refits
+        return passed % every if every else passed
+
+
+def with_default_refits(study: Study, panels: tuple[Panel, ...]) -> Study:
+    """Refit the default models monthly on many assets, unless the study says otherwise."""
+    is_open = not study.models and "refit_every" not in study.model_fields_set
+    if is_open and max(len(panel.assets) for panel in panels) > MANY_ASSETS:
+        return study.model_copy(update={"refit_every": MONTH})
+    return study
 
 
 def settle(study: Study, panels: tuple[Panel, ...], longest: int = 0) -> Study:
-    """The study with its window and test days picked, where they are left open.
+    """Choose the study's window and test days, where the user has left them open.
 
     A window that stays None is all the days before the first forecast. ``longest`` is the
     longest window that an entrant has of its own: test days that are left open start after it.
@@ -55,7 +88,7 @@ def settle(study: Study, panels: tuple[Panel, ...], longest: int = 0) -> Study:
 
 
 def schedule(study: Study, panel: Panel, tomorrow: bool) -> Schedule:
-    """With ``tomorrow``, the day after the data is forecast too."""
+    """Make the study's schedule for a panel. With ``tomorrow``, it ends a day after the data."""
     days = len(panel.returns)
     first = _first_row(study, panel)
     stop = days + 1 if tomorrow else days - study.horizon + 1
@@ -81,13 +114,31 @@ def schedule(study: Study, panel: Panel, tomorrow: bool) -> Schedule:
             "--test-start."
         )
     blocks = _blocks(panel, first, stop, study.refit_every)
-    return Schedule(first, stop, study.window or first, blocks)
+    return Schedule(first, stop, study.window or first, blocks, study.expanding, study.refit_every)
 
 
-def own_schedule(days: Schedule, study: Study, panel: Panel, stateful: bool) -> Schedule:
-    """The same days with an entrant's own window and refits. A state must not be cut in blocks."""
-    blocks = _blocks(panel, days.first, days.stop, 0 if stateful else study.refit_every)
-    return replace(days, window=study.window or days.window, blocks=blocks)
+def entrant_schedule(days: Schedule, entry: ModelEntry, panel: Panel) -> Schedule:
+    """Give the study's test days an entrant's own window and refits."""
+    model, own = entry.model, entry.schedule
+    refit_every, train_every = own.get("refit_every", days.refit_every), None
+    if isinstance(model, BatchModel) and is_trained(model):
+        train_every = own.get("refit_every", model.train_every)
+        if not (isinstance(train_every, int) and train_every >= 0):
+            raise InputError(
+                f"train_every of {model.name} is {train_every!r}. Give a number of days, or 0."
+            )
+    if isinstance(model, BatchModel | LevelFunction):  # These read each day's window afresh.
+        refit_every = 1
+    return replace(
+        days,
+        window=own.get("window", days.window),
+        # A state is carried from day to day, so its days cannot be cut into blocks.
+        blocks=_blocks(panel, days.first, days.stop, 0 if is_stateful(model) else refit_every),
+        expanding=days.expanding and "window" not in own,
+        refit_every=refit_every,
+        refits_with_book=panel.portfolios[0].revalues_history and model.kind != "covariance",
+        train_every=train_every,
+    )
 
 
 def _blocks(panel: Panel, first: int, stop: int, every: int) -> tuple[tuple[int, int], ...]:
@@ -101,7 +152,7 @@ def _blocks(panel: Panel, first: int, stop: int, every: int) -> tuple[tuple[int,
 
 
 def _first_row(study: Study, panel: Panel) -> int:
-    """No day is tested before the holdings are known."""
+    """Return the row of the first test day, which is never before the holdings are known."""
     asked, known = _asked_row(study, panel), panel.portfolios[0].since
     return max(asked, known) if known else asked
 

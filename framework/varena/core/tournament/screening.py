@@ -1,7 +1,7 @@
-"""The one check of every final figure, whichever model, distribution or combination made it.
+"""Screens every final forecast, whichever model, distribution or combination made it.
 
-A *fault* is a figure that cannot be meant: its day fails. A *doubt* is a figure that rests on
-little: it stands, with a note. Both are judged from the position's past returns alone.
+An invalid or implausible forecast fails its day. A forecast that may be unreliable stands, with a
+note. Both are judged from the position's past returns alone.
 ``benchmarks/rough_data.py`` shows how far inside the limits sound models stay.
 """
 
@@ -45,12 +45,12 @@ def beyond(figure: str, multiple: float) -> str:
 
 @dataclass(frozen=True)
 class WindowStatistics:
-    """What a position's window held before each day. Every array is (days,)."""
+    """Statistics of a position's window before each test day. Every array is (days,)."""
 
     largest_move: Array
     """The largest absolute one-day return."""
     horizon_move: Array
-    """The same by the square root of time, or the mean return over the horizon if that is more."""
+    """The largest move scaled to the horizon, or the mean return over it if that is larger."""
     window: Array
     """The number of days."""
     gain_share: Array
@@ -73,7 +73,7 @@ class WindowStatistics:
         refit_every: int = 1,
         horizon: int = 1,
     ) -> WindowStatistics:
-        """For the rows of a panel, the first of which has ``window`` days before it."""
+        """Compute them for a panel's rows, the first of which has ``window`` days before it."""
         start, stop = rows.start - window, rows.stop - 1
         # Between refits, the estimates come from days that have since left the window.
         lookback = stop - start if expanding or not refit_every else window + refit_every - 1
@@ -118,15 +118,15 @@ class WindowStatistics:
     def in_study(
         cls, study: Study, days: Schedule, panel: Panel, p: int, side: str
     ) -> WindowStatistics:
-        """For one of a panel's portfolios, on all its test days."""
+        """Compute them for one of a panel's portfolios, on all its test days."""
         return cls.of(
             panel,
             panel.portfolios[p],
             SIGN[side],
             range(days.first, days.stop),
             days.window,
-            expanding=study.expanding,
-            refit_every=study.refit_every,
+            expanding=days.expanding,
+            refit_every=days.refit_every,
             horizon=study.horizon,
         )
 
@@ -151,7 +151,7 @@ def screen(forecasts: Output, past: WindowStatistics, level: float, kind: str = 
 
 
 def faults(figures: Array, past: WindowStatistics, level: float) -> Iterator[Finding]:
-    """``figures`` is (days, fields), with NaN for what an entrant does not forecast."""
+    """Find invalid forecasts among ``figures`` (days, fields), where NaN means no forecast."""
     var, es = figures[..., VAR], figures[..., ES]
     for name, field, multiple, move in (
         ("VaR", VAR, var_limit(level), past.horizon_move),
@@ -170,7 +170,7 @@ def faults(figures: Array, past: WindowStatistics, level: float) -> Iterator[Fin
 
 
 def doubts(figures: Array, past: WindowStatistics, level: float, kind: str) -> Iterator[Finding]:
-    """``figures`` is (days, fields), from a model of this kind."""
+    """Find the unreliable forecasts among ``figures`` (days, fields) of this kind of model."""
     var = figures[:, VAR]
     yield (
         f"the {percent(level)} level is beyond the window, which would need "
@@ -198,7 +198,7 @@ def doubts(figures: Array, past: WindowStatistics, level: float, kind: str) -> I
 
 
 def crossing(var: Array, levels: tuple[float, ...]) -> Finding:
-    """``var`` is (levels, ...). Both of two levels are marked if the rarer has the smaller loss."""
+    """Mark both of two levels of ``var`` (levels, ...) where the rarer has the smaller loss."""
     crossed = np.zeros(var.shape, bool)
     for rare, common in np.argwhere(np.less.outer(levels, levels)):
         found = var[rare] > var[common] + 1e-9 * np.abs(var[common])

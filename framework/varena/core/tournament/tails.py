@@ -8,9 +8,8 @@ import numpy as np
 
 from varena.core.contracts.distribution import Distribution
 from varena.core.contracts.plugin import Array
-from varena.core.errors import FitError
+from varena.core.errors import FitError, describe_error
 from varena.core.forecast_table import FAILED
-from varena.core.tournament.refits import cause
 from varena.core.tournament.screening import Finding
 from varena.core.tournament.task import ES, MEAN, PIT, SIGMA, SIGN, VAR, Output, Task
 
@@ -144,5 +143,5 @@ class Batch:
                             noted = positions[np.broadcast_to(found, positions.shape)]
                             self.output.annotate((*where, noted), note)
         except (Exception, SystemExit) as error:
-            return cause(error)
+            return describe_error(error)
         return ""

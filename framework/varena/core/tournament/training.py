@@ -15,8 +15,9 @@ from varena.core.contracts.plugin import Array
 from varena.core.contracts.regressors import Regressors
 from varena.core.contracts.window import Window
 from varena.core.dataset import Panel, Portfolio
+from varena.core.errors import describe_error
 from varena.core.tournament.positions import own_levels
-from varena.core.tournament.refits import cause, read_only_copy
+from varena.core.tournament.refits import read_only_copy
 from varena.core.tournament.task import Trained
 
 
@@ -72,7 +73,7 @@ def window_on(panel: Panel, held: Portfolio, returns: Array, first: int, seed: i
         (held.name,),
         read_only_copy(panel.dates[first:stop]),
         regressors,
-        seed,
+        seed=seed,
     )
 
 
@@ -110,7 +111,7 @@ def _histories_of(panel: Panel, stop: int, seed: int) -> Iterator[Window]:
             )
         returns, dates = panel.returns[rows, column], panel.dates[rows]
         yield Window(
-            read_only_copy(returns), levels, (asset,), read_only_copy(dates), regressors, seed
+            read_only_copy(returns), levels, (asset,), read_only_copy(dates), regressors, seed=seed
         )
 
 
@@ -140,8 +141,8 @@ def train(panels: Sequence[Panel], training: Training) -> Trained:
         with np.errstate(all="ignore"):
             result = at_horizon(training.model, training.horizon).train(histories, previous)
     except (Exception, SystemExit) as error:
-        return Trained(training.previous, f"its training failed: {cause(error)}")
+        return Trained(training.previous, f"its training failed: {describe_error(error)}")
     try:
         return Trained(cloudpickle.dumps(result), "", time.thread_time() - start)
     except Exception as error:
-        return Trained(None, f"the result of train does not pickle ({cause(error)})")
+        return Trained(None, f"the result of train does not pickle ({describe_error(error)})")

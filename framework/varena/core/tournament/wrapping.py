@@ -8,11 +8,10 @@ import numpy as np
 from varena.core.contracts.plugin import Array
 from varena.core.contracts.series import Series
 from varena.core.contracts.wrapper import Record, WrapperModel
-from varena.core.errors import FitError
+from varena.core.errors import FitError, describe_error
 from varena.core.execution.executor import Stopped
 from varena.core.execution.guard import guarded
 from varena.core.forecast_table import FAILED
-from varena.core.tournament.refits import cause
 from varena.core.tournament.task import DAILY_VAR, ES, FIELDS, VAR, Output
 
 PASSED_ON = ("es", "pit", "mean", "sigma")
@@ -41,7 +40,7 @@ def wrap(
             found, more = adjust(model, daily, daily_returns, board | {"horizon": 1})
             made.numbers[:, DAILY_VAR], failures = found[:, 0], more | failures
     except Stopped as reason:
-        failures = dict.fromkeys(range(len(returns)), cause(reason))
+        failures = dict.fromkeys(range(len(returns)), describe_error(reason))
     for day, why in failures.items():
         made.mark((day,), FAILED, why)
 
@@ -79,7 +78,7 @@ def adjust_days(
         except Stopped:
             raise
         except (Exception, SystemExit) as error:
-            failures[day] = cause(error)
+            failures[day] = describe_error(error)
     return made, failures
 
 

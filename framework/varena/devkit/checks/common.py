@@ -5,6 +5,7 @@ from typing import Any
 
 import cloudpickle
 
+from varena.core.contracts.batch import BatchModel
 from varena.core.contracts.distribution import Distribution
 from varena.core.contracts.model import MomentModel, QuantileModel
 from varena.core.errors import NotApplicable
@@ -70,7 +71,7 @@ def reuse(case: Case) -> None:
     """The files that it declares exist, so a run can reuse its tasks."""
     if input_files(case.plugin) is not None:
         return
-    has_tasks = isinstance(case.plugin, MomentModel | QuantileModel | Distribution)
+    has_tasks = isinstance(case.plugin, MomentModel | QuantileModel | BatchModel | Distribution)
     if not (has_tasks and outside_parts([case.plugin])):
         raise NotApplicable("it need declare none")
     raise NotApplicable(

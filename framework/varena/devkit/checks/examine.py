@@ -2,7 +2,7 @@
 
 import sysconfig
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +17,7 @@ from varena.core.registry import Registry
 from varena.core.runtime.streams import stdout_to_stderr
 from varena.core.runtime.time_limits import DEFAULT_LIMIT, alarm
 from varena.devkit.checks import (  # noqa: F401
+    batches,
     common,
     distributions,
     estimates,
@@ -41,14 +42,14 @@ class Finding:
     """The property that holds, what to mend, or why the check does not count."""
 
 
-def resolve(plugin: str | Plugin | type[Plugin], registry: Registry) -> list[Plugin]:
+def resolve(plugin: str | Plugin | Callable[..., Any], registry: Registry) -> list[Plugin]:
     """Build the plugin that is meant, or several if different kinds share the name."""
     if isinstance(plugin, str):
         name = specs.parse(plugin)[0]
         return [registry.create(entry.kind, plugin) for entry in registry.named(name)]
     cls = plugin if isinstance(plugin, type) else type(plugin)
     spec = registry.adopt(plugin)
-    return [registry.create(str(kind_of(cls)), spec)]
+    return [registry.create(kind_of(cls) or "model", spec)]  # A function is a model.
 
 
 def chosen(names: list[str] | None, registry: Registry) -> list[Plugin]:
@@ -84,6 +85,8 @@ def _cases(plugin: Any, registry: Registry) -> list[Case]:
     kind = str(kind_of(type(plugin)))
     if kind == "model" and plugin.kind == "wrapper":
         return [wrappers.WrapperCase(plugin)]
+    if kind == "model" and plugin.kind == "batch":
+        return [batches.BatchCase(plugin)]
     if kind == "model" and plugin.kind != "combination":
         return [*fits.cases(plugin, registry.create("distribution", "t"))]
     if kind == "distribution":

@@ -68,7 +68,7 @@ class ModelCase(Case):
         days, returns, levels = sample
 
         def regressor(name: str) -> Array:
-            values = _regressor(name, days, returns[0].shape)[first:stop]
+            values = sample_regressor(name, days, returns[0].shape)[first:stop]
             return inputs.give("window.regressors", values, power=2)
 
         return Window(
@@ -76,7 +76,7 @@ class ModelCase(Case):
             None if levels is None else inputs.give("window.levels", levels[first : stop + 1]),
             samples.ASSETS[: returns[0].size],
             DATES[first:stop].copy(),
-            _AnyRegressor(self._named, regressor),
+            AnyRegressor(self._named, regressor),
         )
 
     def with_returns(self, returns: Array, days: Any, size: float = 1.0) -> Window:
@@ -88,14 +88,14 @@ class ModelCase(Case):
         def regressor(name: str) -> Array:
             if days is None:
                 return returns**2
-            return size**2 * _regressor(name, self.sample[0], returns[0].shape)[days]
+            return size**2 * sample_regressor(name, self.sample[0], returns[0].shape)[days]
 
         levels = self.sample[2]
         if levels is not None:
             levels = levels[0] + np.cumsum([0 * returns[0], *returns], axis=0)
         dates = DATES[[self.sample[0]] if days is None else days]
         assets = samples.ASSETS[: returns[0].size]
-        return Window(returns, levels, assets, dates, _AnyRegressor(self._named, regressor))
+        return Window(returns, levels, assets, dates, AnyRegressor(self._named, regressor))
 
     def update(self, fit: Any, row: Any, day: int | None = None, size: float = 1.0) -> None:
         """Move a fit on as a run does. ``day`` and ``size`` are as for ``with_returns``."""
@@ -221,7 +221,7 @@ def cases(model: Any, fat: Distribution) -> list[ModelCase]:
     return found
 
 
-class _AnyRegressor(Regressors):
+class AnyRegressor(Regressors):
     """Regressors that are made on demand, for a model that names none in its options."""
 
     def __init__(self, names: Iterable[str], make: Callable[[str], Array]) -> None:
@@ -236,6 +236,6 @@ class _AnyRegressor(Regressors):
 
 
 @cache
-def _regressor(name: str, days: int, shape: tuple[int, ...]) -> Array:
+def sample_regressor(name: str, days: int, shape: tuple[int, ...]) -> Array:
     """Make a sample regressor for rows of returns that have this shape."""
     return samples.realized_variances(days, crc32(name.encode()))[:, slice(*shape) if shape else 0]

@@ -20,7 +20,7 @@ FLAGS = {
     "loss": "--losses tick,",
     "comparison": "--comparisons mcs,",
 }
-MODELS = ("regressor", "covariance", "quantile", "stateful", "wrapper")
+MODELS = ("regressor", "covariance", "quantile", "batch", "stateful", "wrapper")
 """More scaffolds of the kind ``model``, whose own is a variance recursion."""
 LONGEST = 40
 

@@ -16,6 +16,7 @@ from varena.core.contracts.plugin import Array
 from varena.core.errors import InputError
 from varena.core.settings.evaluate import ROLE_OPTIONS, ColumnRole, ExternalSettings
 from varena.io.forecasts import evidence, headers, labels
+from varena.io.forecasts.in_memory import NAME
 from varena.io.tables import words
 from varena.io.tables.table import Table
 from varena.io.traits import known, swings_around_zero
@@ -213,4 +214,4 @@ def source_name(source: Any) -> str:
     """Return the name that an entrant gets if its column is named just ``var``."""
     if isinstance(source, str | os.PathLike):
         return PurePath(os.path.basename(source).removesuffix(".gz")).stem
-    return "forecasts"
+    return str(source.attrs.get(NAME, "forecasts")) if hasattr(source, "attrs") else "forecasts"

@@ -15,8 +15,11 @@ from varena.core.settings.data import ReadSettings
 from varena.core.settings.evaluate import ExternalSettings
 from varena.core.settings.study import Study
 from varena.io.forecasts.forecast_file import source_name
+from varena.io.forecasts.in_memory import as_sources
 from varena.io.forecasts.labels import TEXT
-from varena.io.forecasts.reading import SERIES, read_forecasts
+from varena.io.forecasts.reading import SERIES, read_sources
+from varena.io.forecasts.sources import NoReturnsError
+from varena.io.tables.tables import read_table
 
 ROUNDING = 0.02
 """Returns are the same if no day differs by more than this share of their root mean square."""
@@ -27,11 +30,11 @@ def join_external(
 ) -> pd.DataFrame:
     """Add each source's entrants to the leaderboards that have the same returns."""
     boards, tables = _returns(forecasts), [forecasts]
-    for source in sources:
+    for source in as_sources(sources):
         name = source_name(source)
         entered = [
             _on_board(rows, key, boards[key], f"{name}: '{label}'", study, progress)
-            for label, rows in _series(_read(source, study, progress), study, name)
+            for label, rows in _series(_read_for(boards, source, study, progress), study, name)
             for key in _matching(rows, boards, f"{name}: '{label}'")
         ]
         tables.append(_rename_clashing_models(pd.concat(entered), tables, name))
@@ -69,6 +72,8 @@ def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     joined = pd.concat(tables, ignore_index=True)
     for name in joined.columns.intersection(TEXT):
         joined[name] = joined[name].astype(object).fillna("").astype("category")
+    if table.IN_SAMPLE in joined:
+        joined[table.IN_SAMPLE] = joined[table.IN_SAMPLE] == 1  # It is NaN where a table lacks it.
     return joined
 
 
@@ -120,17 +125,52 @@ def _span(series: pd.Series) -> str:
     return f"{format_day(series.index.min())} to {format_day(series.index.max())}"
 
 
-def _read(source: Any, study: Study, progress: Progress) -> pd.DataFrame:
+def _read_for(
+    boards: dict[Any, pd.Series], source: Any, study: Study, progress: Progress
+) -> pd.DataFrame:
+    """Read a source. If it has no returns and the run has one position, it is given that one's."""
+    returns = next(iter(boards.values()))
+    if isinstance(source, pd.DataFrame | pd.Series) and not read_table(source).dated:
+        source = _on_test_days(source, boards)
+    try:
+        return _read([source], study, progress)
+    except NoReturnsError:
+        if len({key[:2] for key in boards}) > 1:
+            raise InputError(
+                f"{source_name(source)} has no returns, which would say which of the run's "
+                "portfolios and sides it forecasts. Add them as a column named return."
+            ) from None
+        return _read([source, returns.rename("return").to_frame()], study, progress)
+
+
+def _on_test_days(frame: Any, boards: dict[Any, pd.Series]) -> Any:
+    """Date the rows of a table in memory, which must then be exactly the run's test days."""
+    days = next(iter(boards.values())).index
+    if len(frame) == len(days) and all(days.equals(other.index) for other in boards.values()):
+        return frame.set_axis(days.rename("date")) if days.dtype.kind == "M" else frame
+    if days.dtype.kind == "M":
+        raise InputError(
+            f"The external forecasts have {len(frame):,} rows and no dates, and the run tests "
+            f"{len(days):,} days from {format_day(days[0])}. Give a row for each test day of "
+            "every portfolio, or add the dates."
+        )
+    return frame
+
+
+def _read(sources: list[Any], study: Study, progress: Progress) -> pd.DataFrame:
     """Read a file for ``--external``, with the study's horizon and, if it has one, its level."""
     known = {"horizon": study.horizon, "level": study.levels[0] if len(study.levels) == 1 else None}
     reading = study.model_dump(include=set(ReadSettings.model_fields), exclude_defaults=True)
     try:
         try:
-            return read_forecasts(source, ExternalSettings.read(known), progress)
+            return read_sources(sources, ExternalSettings.read(known), progress).tables[0][1]
         except InputError:  # The flags for the data may settle this file too.
             if not reading:
                 raise
-            return read_forecasts(source, ExternalSettings.read(known | reading), progress)
+            settings = ExternalSettings.read(known | reading)
+            return read_sources(sources, settings, progress).tables[0][1]
+    except NoReturnsError:
+        raise
     except InputError as error:
         raise InputError(
             f"{error} (For a flag that only varena evaluate has, evaluate the file first and give "

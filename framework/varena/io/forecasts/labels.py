@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from varena.core.errors import InputError
-from varena.core.forecast_table import STATUSES
+from varena.core.forecast_table import IN_SAMPLE, STATUSES
 from varena.core.progress import Progress
 from varena.core.prose import listing
 from varena.io.forecasts import evidence, headers
@@ -92,9 +92,11 @@ def _unnamed_key(table: Table, column: str, keys: Mapping[str, str]) -> str | No
 def read_labels(table: Table, keys: dict[str, str], progress: Progress) -> dict[str, np.ndarray]:
     """Return each key's checked values. ``upper`` marks the levels written above one half."""
     found = {
-        key: _text(table, column) if key in TEXT else numbers(table, column)
+        key: _text(table, column) if key in (*TEXT, IN_SAMPLE) else numbers(table, column)
         for key, column in keys.items()
     }
+    if IN_SAMPLE in found:
+        found[IN_SAMPLE] = pd.Series(found[IN_SAMPLE]).str.lower().isin(["true", "1"]).to_numpy()
 
     def check(key: str, bad: np.ndarray, rule: str) -> None:
         remedy = (

@@ -28,6 +28,10 @@ from varena.io.tables.tables import read_table
 from varena.io.traits import known
 
 
+class NoReturnsError(InputError):
+    """A table has forecasts, and nothing to judge them on."""
+
+
 def open_files(
     sources: list[Any], settings: ExternalSettings, progress: Progress
 ) -> tuple[list[ForecastFile], list[ForecastFile]]:
@@ -166,7 +170,7 @@ def returns_for(
             raise InputError(other.table.faults[faulty[0]])
     if last := realised.unnamed_losses_or_prices(file):
         return _as_returns(file, last, file)
-    raise InputError(
+    raise NoReturnsError(
         f"{file.table.name} has no column of returns or P&L among {listing(file.table.frame)}. "
         "Name it with --return-column, or with --roles NAME=loss if a loss is positive in it; or "
         "give a file of returns or prices after this one."

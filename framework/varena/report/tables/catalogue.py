@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from varena.core.errors import InputError, suggest
 from varena.core.scoring.roles import base_name
 from varena.core.settings.scoring import PERIODS
+from varena.report.in_sample import with_caution
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
 from varena.report.tables import across, desks, grids, pooled, recommended, simulation
@@ -51,7 +52,7 @@ def _of_periods(names: Sequence[str]) -> list[str]:
 
 def available(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet]:
     made = (sheet for name in names for sheet in _make(view, name, narrow))
-    return [sheet for sheet in made if sheet.rows and len(sheet.columns) > 1]
+    return [with_caution(view, sheet) for sheet in made if sheet.rows and len(sheet.columns) > 1]
 
 
 def why_absent(view: View, name: str) -> str:
