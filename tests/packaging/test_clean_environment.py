@@ -84,7 +84,7 @@ def test_the_wheel_carries_every_file_of_the_packages_and_nothing_else(wheel):
     }
     assert shipped >= {
         *(f"{package.name}/py.typed" for package in packages),
-        *(f"varena/scaffold/templates/{kind}.py.jinja" for kind in KINDS),
+        *(f"varena/devkit/scaffold/templates/{kind}.py.jinja" for kind in KINDS),
         *(f"varena/report/page/page.{ending}" for ending in ("jinja", "css", "js")),
         "varena/demo/ecb_fx.csv",
         "varena/demo/demo.toml",

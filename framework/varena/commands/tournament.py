@@ -78,8 +78,8 @@ def run_tournament(
             forecasts = join_external(forecasts, external, plan.study, progress)
         info = run_record(
             command,
-            plan.study.model_dump(mode="json"),
-            inputs.source_names(sources),
+            record["study"],
+            record["sources"],
             dataset.summary,
             data_hash(dataset),
             registry.versions([*plan.plugins, *scorer.plugins]),

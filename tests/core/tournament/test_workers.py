@@ -208,7 +208,7 @@ def stuck(**options):
     pathlib.Path("started").touch()
     spin(np.ones(2))
 
-app._application = lambda commands: stuck
+app.application = lambda commands: stuck
 app.main()
 """
 

@@ -121,7 +121,7 @@ def _column_roles(value: Any) -> dict[str, tuple[str, ...]]:
         pairs = [(str(role), str(name)) for role, names in value.items() for name in _names(names)]
     else:
         pairs = []
-        for word in _words(value):
+        for word in _words(value if isinstance(value, list | tuple) else str(value)):
             role, equals, name = word.partition("=")
             if not (equals or pairs):
                 raise ValueError("write ROLE=COLUMN, as in asset=Symbol,quantity=Shares")
