@@ -78,8 +78,8 @@ def run_tournament(
             forecasts = join_external(forecasts, external, plan.study, progress)
         info = run_record(
             command,
-            record["study"],
-            record["sources"],
+            stored.model_dump(mode="json"),
+            inputs.source_names(sources),
             dataset.summary,
             data_hash(dataset),
             registry.versions([*plan.plugins, *scorer.plugins]),

@@ -169,7 +169,7 @@ class Recursion(Equations):
             sizes = Filter(self, window, dist, scale).regressor_scales
             regressors = {k: x / sizes.get(k, 1.0) for k, x in window.regressors.items()}
             parts = window.returns / scale, levels, window.assets, window.dates, regressors
-            values = self.fit(_NestedWindow(*parts, known), None, dist).params
+            values = self.fit(_NestedWindow(*parts, estimates=known), None, dist).params
         except FitError:
             values = {}
         known.append((self, dist, values))
