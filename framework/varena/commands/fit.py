@@ -149,16 +149,20 @@ def _screened(fit: FitSummary, panel: Panel, kind: str) -> FitSummary:
     )
     named = fit.next | {"var": fit.var, "daily_var": fit.var, "es": fit.es}
     figures = np.array([[named.get(field) for field in FIELDS]], float)
-    for note, found in screening.faults(figures, past, fit.level):
+    for note, found in screening.invalid_forecasts(figures, past, fit.level):
         if found.any():
             notes = (*fit.notes, f"There is no forecast for the next day: {note}.")
             return replace(fit, next=dict.fromkeys(fit.next), var=math.nan, es=None, notes=notes)
     return replace(
-        fit, notes=(*fit.notes, *_doubts(screening.doubts(figures, past, fit.level, kind)))
+        fit,
+        notes=(
+            *fit.notes,
+            *_cautions(screening.unreliable_forecasts(figures, past, fit.level, kind)),
+        ),
     )
 
 
-def _doubts(findings: Iterable[tuple[str, Any]]) -> list[str]:
+def _cautions(findings: Iterable[tuple[str, Any]]) -> list[str]:
     return [f"For the next day, {note.rstrip('.')}." for note, found in findings if np.any(found)]
 
 
@@ -179,7 +183,7 @@ def _quantile_summary(model: Any, window: Window, settings: FitSettings) -> FitS
         es,
         objective=fitted.objective,
         persistence=fitted.persistence,
-        notes=tuple(_doubts([(fitted.caution, bool(fitted.caution))])),
+        notes=tuple(_cautions([(fitted.caution, bool(fitted.caution))])),
     )
 
 
@@ -235,8 +239,8 @@ def _moment_summary(
     sigma, size, days = math.sqrt(variance), _size(fitted), len(window.returns)
     innovation, level = Innovation(fitted_dist, shape), settings.level
     quantile, es = innovation.quantile(level), innovation.shortfall(level)
-    notes += _doubts([(fitted.caution, bool(fitted.caution)), innovation.collapsed()])
-    notes += _doubts(innovation.doubts(level, quantile, es, days))
+    notes += _cautions([(fitted.caution, bool(fitted.caution)), innovation.collapsed()])
+    notes += _cautions(innovation.cautions(level, quantile, es, days))
     return FitSummary(
         settings.model,
         settings.dist,

@@ -8,6 +8,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
 
+from varena.core.contracts.batch import forget_loaded
 from varena.core.contracts.plugin import Plugin
 from varena.core.contracts.regressors import regressor_names
 from varena.core.dataset import Dataset
@@ -27,7 +28,7 @@ Reading = TypeVar("Reading", bound=DataSettings)
 
 RUNS = "varena-runs"
 PLUGIN_LISTS = ("models", "dists", "tests", "losses", "comparisons", "gate")
-SINGLE_PLUGINS = ("model", "dist", "against", "true_model", "true_dist")
+SINGLE_PLUGINS = ("model", "dist", "against", "true_model", "true_dist", "recommender")
 
 
 def split_study_file(data: Any, *classes: type[Settings]) -> tuple[Any, dict[str, Any]]:
@@ -79,6 +80,7 @@ def is_study_file(item: Any) -> bool:
 def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
     """Load the registry, and replace the classes and objects among the options by their names."""
     refresh_kernels()
+    forget_loaded()
     for key in ("plugin", "external"):
         if key in options:
             options[key] = [

@@ -3,7 +3,7 @@
 One row for each day and entrant on each board; a day without a forecast or return keeps its
 row. Text columns may be categorical. Beside ``COLUMNS`` a table may have:
 
-``note``                          why a day is stale or failed, or why its figures rest on little
+``note``                          why a day is stale or failed, or why its figures may be unreliable
 ``tails``                         how the shape was estimated: joint, residuals or none
 ``scaling``                       how a longer horizon was reached: simulate or sqrt
 ``daily_return``, ``daily_var``   the first day of a longer horizon, alone
@@ -20,7 +20,7 @@ COLUMNS = ["date", *BOARD, "horizon", *ENTRANT, *NUMBERS, "status"]
 
 OK = "ok"
 REPAIRED = "repaired"
-"""The covariance matrix was mended to be positive definite."""
+"""The covariance matrix was repaired to be positive definite."""
 STALE = "stale"
 """The refit failed, so the forecast comes from the last good estimates."""
 FAILED = "failed"

@@ -378,3 +378,45 @@ def test_a_trained_model_is_refused_where_it_has_no_meaning():
         varena.simulate(params=garch, replications=2, days=350, models=Pooled)
     with pytest.raises(varena.InputError, match="no estimates"):
         varena.fit(RETURNS["a"], kind="returns", model=Pooled)
+
+
+def test_the_recommendation_gives_no_weight_on_days_that_may_be_in_sample():
+    def recommended(width):
+        model = model_of(lambda ws, p: width * normal(ws, p), trained_until="2011-05-31")
+        options = QUICK | {"recommend": True, "losses": "tick"}
+        return varena.run(RETURNS["a"], models=[model, "historical"], **options).recommended
+
+    narrow, wide = recommended(1), recommended(2)
+    seen = narrow["date"] <= "2011-05-31"
+    assert seen.any() and narrow["var"][seen].equals(wide["var"][seen])
+    assert (narrow["var"] != wide["var"])[~seen].all()
+
+
+def test_tomorrow_is_noted_if_the_weights_may_have_seen_it():
+    models = [
+        model_of(normal, trained_until="2030"),
+        model_of(normal, name="old", trained_until="2009"),
+    ]
+    rows = varena.forecast(RETURNS["a"], kind="returns", models=models)
+    assert ["in sample" in note for note in rows["note"]] == [True, False]
+
+
+def test_weights_are_loaded_afresh_and_outdate_the_tasks_when_their_file_changes(tmp_path):
+    (file := tmp_path / "width.txt").write_text("1")
+
+    class Shipped(varena.BatchModel):
+        name = "shipped"
+
+        def inputs(self):
+            return [file]
+
+        def load(self):
+            return float(file.read_text())
+
+        def predict(self, windows, probabilities, trained):
+            return self.loaded * normal(windows, probabilities)
+
+    before = in_workers(Shipped, {"a": RETURNS["a"]}, tmp_path)
+    file.write_text("2")
+    after = in_workers(Shipped, {"a": RETURNS["a"]}, tmp_path)
+    np.testing.assert_allclose(after["var"], 2 * before["var"])

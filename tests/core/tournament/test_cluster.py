@@ -100,6 +100,28 @@ def test_dask_gives_the_same_numbers_with_a_worker_killed_midway(dask, tmp_path,
     }
 
 
+ACROSS_SERIES = """
+import numpy as np
+import varena
+
+class Across(varena.BatchModel):
+    name = "across"
+    train_every = 2
+    def train(self, histories, previous):
+        return np.concatenate([h.returns for h in histories]) * (1 if previous is None else 1.1)
+    def predict(self, windows, probabilities, trained):
+        return np.outer([w.rng.uniform(1, 2) for w in windows], np.quantile(trained, probabilities))
+"""
+
+
+def test_dask_trains_a_batch_model_to_the_same_numbers(dask, tmp_path):
+    (file := tmp_path / "across.py").write_text(ACROSS_SERIES)
+    study = SMALL | {"plugin": file, "models": "across"}
+    found = forecasts(noise(), scheduler=dask.address, **study)
+    pd.testing.assert_frame_equal(found, forecasts(noise(), **study), check_exact=True)
+    assert set(found["status"]) == {"ok"}
+
+
 NEIGHBOURLY = """
 import pathlib
 from toys import Flat, FlatFit

@@ -16,8 +16,8 @@ from varena.core.contracts.series import Need, Series
 T = TypeVar("T")
 Role = Literal["", "frequency", "clustering", "coverage", "size", "monitor", "zone"]
 
-_MOST_BYTES = 256 * 2**20
-_MOST_KEYS = 4096
+_MAX_BYTES = 256 * 2**20
+_MAX_KEYS = 4096
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Draws:
             made = make(np.random.default_rng([self.seed, crc32(repr(_plain(key)).encode())]))
             entry = made, _size(made, set())
             self._bytes += entry[1]
-            while self._made and (self._bytes > _MOST_BYTES or len(self._made) >= _MOST_KEYS):
+            while self._made and (self._bytes > _MAX_BYTES or len(self._made) >= _MAX_KEYS):
                 self._bytes -= self._made.pop(next(iter(self._made)))[1]
         self._made[key] = entry
         return entry[0]

@@ -111,7 +111,7 @@ class BatchModel(Model):
 
     @property
     def loaded(self) -> Any:
-        """The result of ``load``, which is called once in a process. Leave it unchanged."""
+        """The result of ``load``, which each process of a run calls once. Leave it unchanged."""
         key = type(self), self.spec
         if key not in _loaded:
             _loaded[key] = self.load()
@@ -122,7 +122,7 @@ _loaded: dict[tuple[type, str], Any] = {}
 
 
 def forget_loaded() -> None:
-    """Have every model load again, because a file that one declares has changed."""
+    """Have every model load again. Each command starts so, since weights may have changed."""
     _loaded.clear()
 
 

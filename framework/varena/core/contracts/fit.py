@@ -23,7 +23,7 @@ class Fit(ABC):
     loglik: float | None = None
     """The log-likelihood of the window, with its constants."""
     caution: str = ""
-    """Why the latest forecast rests on little, if it does. It becomes that day's note."""
+    """Why the latest forecast may be unreliable, if so. It becomes that day's note."""
 
     @property
     def params(self) -> dict[str, float]:
@@ -104,7 +104,7 @@ class CovarianceFit(MomentFit):
     """
 
     repaired: bool = False
-    """Whether the latest forecast had to be mended to be positive definite."""
+    """Whether the latest forecast had to be repaired to be positive definite."""
 
     @abstractmethod
     def forecast(self) -> tuple[Array, Array]:

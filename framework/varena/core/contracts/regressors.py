@@ -7,7 +7,7 @@ from varena.core.contracts.plugin import Array, Plugin
 from varena.core.errors import InputError, suggest
 
 _MARK = "names a regressor"
-LEFT_BEHIND = "its fit has no observe_day, so it cannot follow a regressor between refits"
+NO_OBSERVE_DAY = "its fit has no observe_day, so it cannot follow a regressor between refits"
 
 Regressor = Annotated[str, _MARK]
 """The type of an option that names a regressor, as in ``x: Regressor = "rv"``.
@@ -26,28 +26,28 @@ class Regressors(dict[str, Array]):
         return super().__getitem__(name)
 
     def __missing__(self, name: str) -> Array:
-        raise InputError(lacking(name, self))
+        raise InputError(missing_regressor(name, self))
 
 
 def were_read(regressors: Any) -> bool:
-    """Whether a model has asked a window for one, which it may do without an option for it."""
+    """Whether a model has read any of these, which it may do without an option that names one."""
     return getattr(regressors, "was_read", False)
 
 
-def lacking(name: str, known: Any) -> str:
+def missing_regressor(name: str, known: Any) -> str:
     hint = f" {suggest(name, known)}" if known else ""
     return f"there is no regressor '{name}'. Name its column in --regressors.{hint}"
 
 
 def regressor_names(plugin: Plugin) -> tuple[str, ...]:
-    """Those that its options name, and then those of the plugins that its options hold."""
+    """List the regressors that a plugin's options name, and then those of the plugins in them."""
     inner = (regressor_names(value) for _, value in plugin if isinstance(value, Plugin))
     own = *own_regressors(plugin), *getattr(plugin, "_mean_regressors", ())
     return tuple(dict.fromkeys([*own, *(n for names in inner for n in names)]))
 
 
 def own_regressors(plugin: Plugin, base: type[Plugin] = Plugin) -> tuple[str, ...]:
-    """Those that its options name, in their order, leaving out the options of ``base``."""
+    """List the regressors that a plugin's own options name, except the options of ``base``."""
     names: tuple[str, ...] = ()
     for option in _options(type(plugin), base):
         if value := getattr(plugin, option):

@@ -1,4 +1,4 @@
-"""Tasks' outputs to tables, in an order that the study alone decides."""
+"""Joins the tasks' outputs into tables, in an order that the study alone decides."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -100,7 +100,7 @@ def _forecasts(grid: Grid, tails: dict[tuple[str, str], str], marked: bool) -> p
 
 
 def _money(grid: Grid) -> dict[str, Any]:
-    """VaR and ES in money, if any position has a value."""
+    """Make the columns of VaR and ES in money, if any position has a value."""
     panel, rows = grid.panel, range(grid.first, grid.stop)
     if not any(portfolio.is_valued(panel) for portfolio in panel.portfolios):
         return {}
@@ -115,7 +115,7 @@ def _money(grid: Grid) -> dict[str, Any]:
 def money_of(
     forecasts: Output, panel: Panel, portfolio: Portfolio, side: str, rows: range
 ) -> Array:
-    """(..., days, 2): one position's VaR and ES in money; NaN if it has no value."""
+    """Return one position's VaR and ES in money as (..., days, 2), or NaN if it has no value."""
     figures = forecasts.numbers[..., [VAR, ES]]
     if not portfolio.is_valued(panel):
         return np.full_like(figures, np.nan)
@@ -136,7 +136,7 @@ class _Estimates:
     panel: Panel
     rows: Any
     texts: list[tuple[list[str], Any]]
-    """For portfolio, model, distribution and parameter: the names, and each row's place in them."""
+    """The names and each row's code, for the portfolio, model, distribution and parameter."""
     values: Array
 
 

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from varena.core.contracts.model import CombinationModel, Members
 from varena.core.contracts.plugin import Array
-from varena.core.errors import FitError
+from varena.core.errors import FitError, describe_error
 from varena.core.execution.guard import guarded
 from varena.core.forecast_table import FAILED, OK, STALE, STATUSES
-from varena.core.tournament.refits import cause
 from varena.core.tournament.task import DAILY_VAR, ES, VAR, Output
 
 DOUBTFUL_SHARE = 1 / 3
@@ -60,7 +59,7 @@ def combine(
                 gap_weights[day] = var_weights[day]
         except Exception as error:
             var_weights[day] = 0
-            output.mark((day,), FAILED, cause(error))
+            output.mark((day,), FAILED, describe_error(error))
         if day in seen_days:
             combined = _weighted(var_weights[day], var[day]).sum() if count else np.nan
             gap = _weighted(gap_weights[day], es[day] - var[day]).sum()

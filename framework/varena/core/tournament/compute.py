@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from varena.core.contracts.batch import forget_loaded
 from varena.core.contracts.model import VarianceModel
 from varena.core.contracts.shared_margins import sharing_margins
 from varena.core.dataset import Panel
@@ -21,7 +20,7 @@ from varena.core.tournament.quantiles import run_quantiles
 from varena.core.tournament.task import ES, MEAN, SIGMA, VAR, Output, Task, Trained
 from varena.core.tournament.training import Training, train
 
-MOST_TOGETHER = 8
+MAX_GROUP_SIZE = 8
 """The most tasks that are computed in step. They are saved only once all have ended."""
 
 
@@ -31,7 +30,7 @@ class TaskGroup:
 
     tasks: list[Task]
     inputs: str | None
-    """For a task with outside plugins, the digest of their declared inputs when the run began."""
+    """The digest of its plugins' declared inputs when the run began, if they may have any."""
 
 
 def compute_group(panels: Sequence[Panel], oldest_kernel: float, group: TaskGroup) -> list[Output]:
@@ -55,19 +54,12 @@ def compute_training(panels: Sequence[Panel], job: tuple[TaskGroup, Training]) -
 
 
 _input_digests = InputDigests()
-_last_inputs: dict[str, str] = {}
-"""For each entrant, the digest of the inputs with which this process last ran it."""
 
 
 def _check_inputs(group: TaskGroup) -> None:
     """Refuse to mix the forecasts of two sets of weights under one name."""
     task = group.tasks[0]
-    if group.inputs is None:
-        return
-    if _last_inputs.get(task.label, group.inputs) != group.inputs:
-        forget_loaded()  # A dask worker outlives a run.
-    _last_inputs[task.label] = group.inputs
-    if _input_digests.of(task.outside_plugins) != group.inputs:
+    if group.inputs is not None and _input_digests.of(task.plugins_with_inputs) != group.inputs:
         raise InputError(
             f"The declared inputs of {task.label} changed during the run, or a dask worker has "
             "another copy of them. Run the same command again once they are the same everywhere."
@@ -93,9 +85,9 @@ def with_same_margins(tasks: dict[int, Task]) -> list[list[int]]:
             key = margin.spec, task.panel, days
         groups.setdefault(key, []).append(number)
     return [
-        group[first : first + MOST_TOGETHER]
+        group[first : first + MAX_GROUP_SIZE]
         for group in groups.values()
-        for first in range(0, len(group), MOST_TOGETHER)
+        for first in range(0, len(group), MAX_GROUP_SIZE)
     ]
 
 

@@ -90,10 +90,10 @@ def execute(
 
 
 def _input_digests(tasks: list[Task]) -> dict[int, str]:
-    """The digest of the declared inputs of each task that has outside plugins, by its number."""
+    """The digest of the declared inputs of each task that may have some, by its number."""
     digests, by_plugins, found = InputDigests(), dict[tuple[int, ...], str](), {}
     for number, task in enumerate(tasks):
-        if plugins := task.outside_plugins:
+        if plugins := task.plugins_with_inputs:
             if (identities := tuple(map(id, plugins))) not in by_plugins:
                 by_plugins[identities] = digests.of(plugins)
             found[number] = by_plugins[identities]

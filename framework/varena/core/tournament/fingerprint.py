@@ -57,7 +57,7 @@ class TaskKeys:
     def of(self, task: Task, inputs: str | None = None) -> str | None:
         """A task's key, or None if it holds something that cannot be described.
 
-        ``inputs`` is the digest of the declared inputs of its outside plugins, if it has any.
+        ``inputs`` is the digest of the files that its plugins declare, if they may have any.
         """
         span = task.panel, task.portfolios, task.window_start(task.first), task.stop, task.horizon
         try:
@@ -69,8 +69,8 @@ class TaskKeys:
             parts += map(self._data_until, task.training_dates[-1:])
         except _Unpicklable:
             return None
-        outside = (inputs, self._environment) if task.outside_plugins else ()
-        return digest([self._core, outside, self._data[span], *parts])[:32]
+        environment = self._environment if task.outside_plugins else None
+        return digest([self._core, inputs, environment, self._data[span], *parts])[:32]
 
     def _data_until(self, date: int) -> str:
         """The digest of every series up to a date, all of which train a batch model."""

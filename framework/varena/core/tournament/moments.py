@@ -23,7 +23,7 @@ from varena.core.tournament.refits import (
     sampled_parameters,
 )
 from varena.core.tournament.screening import MAX_MOMENT, beyond
-from varena.core.tournament.tails import Batch
+from varena.core.tournament.tails import ForecastWriter
 from varena.core.tournament.task import DAILY_VAR, SIGN, VAR, Output, Sample, Task, TaskDist
 
 
@@ -44,13 +44,13 @@ class FilledHistory(History):
         return False
 
 
-class _Entry:
-    """One distribution on one portfolio, and what it carries from day to day."""
+class _DistributionState:
+    """What one distribution carries from day to day for one portfolio."""
 
     def __init__(self, task: Task, output: Output, p: int, position: int, outcomes: Array) -> None:
         self.entered: TaskDist = task.dists[position]
         self.p, self.position = p, position
-        self.batch = Batch(task, output, p, position, outcomes)
+        self.writer = ForecastWriter(task, output, p, position, outcomes)
         self.tail: Tail | None = None
         self.stale = ""
 
@@ -63,12 +63,14 @@ class _Entry:
 
 
 class MomentRun:
+    """Rolls a variance or covariance model through a task's days, and records its forecasts."""
+
     def __init__(self, task: Task, panel: Panel) -> None:
         self.task, self.panel, self.output = task, panel, Output.blank(task)
         self.portfolios = [panel.portfolios[p] for p in task.portfolios]
-        self.matrix = task.model.kind == "covariance"
+        self.is_multivariate = task.model.kind == "covariance"
         start, stop = task.window_start(task.first), task.stop - 1
-        if self.matrix:
+        if self.is_multivariate:
             returns, levels, assets = panel.returns[start:stop], panel.levels, panel.assets
         else:
             only = self.portfolios[0]
@@ -77,9 +79,9 @@ class MomentRun:
         self.history = History(
             task, panel, returns, None if levels is None else levels[start:], assets
         )
-        if self.matrix and panel.missing is not None:
+        if self.is_multivariate and panel.missing is not None:
             self.history = FilledHistory(task, panel, self.portfolios[0])
-        elif not self.matrix and only.revalues_history:
+        elif not self.is_multivariate and only.revalues_history:
             self.history = BookHistory(task, panel, only)
         self.outcomes = [
             portfolio.realised(panel, task.shown, task.stop, task.horizon)
@@ -87,7 +89,9 @@ class MomentRun:
         ]
         self.entries = [
             [
-                _Entry(task, self.output, p, position, outcomes / math.sqrt(task.horizon))
+                _DistributionState(
+                    task, self.output, p, position, outcomes / math.sqrt(task.horizon)
+                )
                 for position in range(len(task.dists))
             ]
             for p, outcomes in enumerate(self.outcomes)
@@ -96,9 +100,9 @@ class MomentRun:
         self.samples: list[Sample] = []
         self.last_mean: Any = None
         self.shocks = [0.0] * len(self.portfolios)
-        self.shaped_on = task.first
+        self.shapes_fitted_row = task.first
         """The row for whose weights a book's shapes were last fitted."""
-        self.periods = np.full_like(self.output.numbers[..., :DAILY_VAR], np.nan)
+        self.horizon_figures = np.full_like(self.output.numbers[..., :DAILY_VAR], np.nan)
         if task.covariances:
             self.upper = np.triu_indices(len(assets))
             self.output.means = np.full((task.stop - task.shown, len(assets)), np.nan)
@@ -107,9 +111,9 @@ class MomentRun:
     def days(self) -> Iterator[None]:
         """Forecast a day at each step."""
         task = self.task
-        for day in rolling_forecasts(self.history, task.fitted_with, self._read):
+        for day in rolling_forecasts(self.history, task.fitted_with, self._read_forecast):
             if day.forecast is not None and self.on_residuals:
-                self._follow_residuals(day)
+                self._refit_shapes(day)
             self.last_mean = day.forecast and day.forecast[0]
             if day.row >= task.shown:
                 self._record(day)
@@ -119,19 +123,21 @@ class MomentRun:
         task, output = self.task, self.output
         for entries in self.entries:
             for entry in entries:
-                entry.batch.flush()
+                entry.writer.flush()
         output.set_estimates(self.samples)
         numbers = output.numbers
         numbers[..., DAILY_VAR] = numbers[..., VAR]
         if task.simulated:
-            numbers[..., :DAILY_VAR] = np.where(np.isnan(numbers[..., :1]), np.nan, self.periods)
+            numbers[..., :DAILY_VAR] = np.where(
+                np.isnan(numbers[..., :1]), np.nan, self.horizon_figures
+            )
         return output
 
-    def _read(self, fit: Any, row: int) -> tuple[Any, Any, list[tuple[float, float]]]:
-        """The forecast, with each portfolio's mean and sigma."""
+    def _read_forecast(self, fit: Any, row: int) -> tuple[Any, Any, list[tuple[float, float]]]:
+        """Return the fit's forecast and each portfolio's mean and sigma. Raise if it is invalid."""
         mean, covariance = fit.forecast()
         bound = MAX_MOMENT * self.history.largest_move(row)
-        if self.matrix:
+        if self.is_multivariate:
             mean, covariance = np.array(mean, float), np.array(covariance, float)
             held = [portfolio.weights_on(row) for portfolio in self.portfolios]
             moments = [(w.dot(mean), w.dot(covariance).dot(w), bound * abs(w).sum()) for w in held]
@@ -149,11 +155,11 @@ class MomentRun:
         return mean, covariance, [(centre, math.sqrt(variance)) for centre, variance, _ in moments]
 
     def _weights(self, p: int, row: int) -> tuple[Array, ...]:
-        """The argument that a covariance fit's methods take, and a variance fit's do not."""
-        return (self.portfolios[p].weights_on(row),) if self.matrix else ()
+        """Return the weights as arguments for a covariance fit, or none for a variance fit."""
+        return (self.portfolios[p].weights_on(row),) if self.is_multivariate else ()
 
-    def _follow_residuals(self, day: Day) -> None:
-        """Refit the shapes on a refit day; note each portfolio's last shock on any day."""
+    def _refit_shapes(self, day: Day) -> None:
+        """Record each portfolio's last shock, and on a refit day fit the shapes to residuals."""
         for p, entries in enumerate(self.entries):
             weights, residuals = self._weights(p, day.row), None
             if self.last_mean is None:
@@ -163,7 +169,7 @@ class MomentRun:
                 self.shocks[p] = float(shock @ weights[0] if weights else shock)
             traded = not day.refitted and self._has_traded(day.row)
             if day.refitted or traded:
-                self.shaped_on = day.row
+                self.shapes_fitted_row = day.row
             for entry in entries:
                 if (day.refitted or traded) and not entry.entered.joint:
                     try:
@@ -179,10 +185,10 @@ class MomentRun:
     def _has_traded(self, row: int) -> bool:
         """Whether the book is no longer the one to whose residuals the shapes were fitted."""
         book = self.portfolios[0]
-        if not (self.matrix and book.revalues_history):
+        if not (self.is_multivariate and book.revalues_history):
             return False
         past = self.history.window(row).returns
-        return not are_alike(past, book.weights[row], book.weights[self.shaped_on])
+        return not are_alike(past, book.weights[row], book.weights[self.shapes_fitted_row])
 
     def _record(self, day: Day) -> None:
         task, output, index = self.task, self.output, day.row - self.task.shown
@@ -192,12 +198,12 @@ class MomentRun:
         mean, covariance, moments = day.forecast
         if day.failure:
             output.mark((..., index), STALE, day.failure)
-        elif self.matrix and day.fit.repaired:
+        elif self.is_multivariate and day.fit.repaired:
             output.mark((..., index), REPAIRED, "")
         if task.covariances:
             output.means[index], output.covariances[index] = mean, covariance[self.upper]
         params = sampled_parameters(task, day)
-        if params is not None and self.matrix and len(covariance) > 1:
+        if params is not None and self.is_multivariate and len(covariance) > 1:
             scales, count = 1 / np.sqrt(np.diag(covariance)), len(covariance)
             average = float(scales @ covariance @ scales - count) / (count * (count - 1))
             params = merge_estimates(params, {CORRELATION: average}, MEAN_OF_PAIRS)
@@ -212,7 +218,7 @@ class MomentRun:
                         output.mark((p, ..., entry.position, index), STALE, entry.stale)
                     if task.simulated:
                         self._simulate(entry, day, totals)
-                    entry.batch.add(index, moments[p][0], moments[p][1], dist, shape)
+                    entry.writer.add(index, moments[p][0], moments[p][1], dist, shape)
                 except (Exception, SystemExit) as error:
                     output.mark((p, ..., entry.position, index), FAILED, describe_error(error))
                 if params is not None:
@@ -222,7 +228,7 @@ class MomentRun:
         if caution := day.caution:
             output.annotate((..., index), caution)
 
-    def _distribution(self, entry: _Entry, day: Day) -> tuple[Any, Array]:
+    def _distribution(self, entry: _DistributionState, day: Day) -> tuple[Any, Array]:
         if entry.entered.joint:
             return day.fit.law or entry.entered.dist, day.fit.shape(
                 *self._weights(entry.p, day.row)
@@ -231,8 +237,8 @@ class MomentRun:
             raise FitError(entry.stale)
         return entry.entered.dist, entry.tail.shape(self.shocks[entry.p])
 
-    def _simulate(self, entry: _Entry, day: Day, made: list[Array]) -> None:
-        """``made`` keeps the day's paths under the joint distribution, for all portfolios."""
+    def _simulate(self, entry: _DistributionState, day: Day, made: list[Array]) -> None:
+        """Simulate the horizon. ``made`` keeps the jointly fitted paths for all portfolios."""
         task, p, weights = self.task, entry.p, self._weights(entry.p, day.row)
         held = weights[0] if weights else None
         try:
@@ -249,7 +255,7 @@ class MomentRun:
             totals = totals @ weights[0]
         index = day.row - task.shown
         for s, side in enumerate(task.sides):
-            self.periods[p, s, :, entry.position, index], unsettled = horizon.summarise(
+            self.horizon_figures[p, s, :, entry.position, index], unsettled = horizon.summarise(
                 SIGN[side] * totals, task.levels, SIGN[side] * self.outcomes[p][index], ratios
             )
             if unsettled.any():

@@ -36,7 +36,7 @@ from varena.core.tournament.schedule import (
 from varena.core.tournament.task import WITHOUT_DIST, Task, TaskDist
 from varena.core.tournament.training import training_dates
 
-MOST_FORECASTS = 50_000_000
+MAX_FORECASTS = 50_000_000
 """The most rows of the forecast table. With their losses, so many take about 16 GB."""
 
 
@@ -168,9 +168,9 @@ def _limit_forecasts(plan: Plan) -> None:
         for model in (plan.models[innermost(plan.bases, label)] for label in plan.models)
         if model.kind != "covariance" or len(panel.assets) > 1
     ) * (len(plan.study.sides) * len(plan.study.levels))
-    if count > MOST_FORECASTS:
+    if count > MAX_FORECASTS:
         raise InputError(
-            f"This study would make {count:,} forecasts, and the limit is {MOST_FORECASTS:,}. "
+            f"This study would make {count:,} forecasts, and the limit is {MAX_FORECASTS:,}. "
             "Use fewer portfolios, entrants, levels or test days, or split it into several runs."
         )
 

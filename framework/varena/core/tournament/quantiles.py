@@ -101,7 +101,7 @@ def _run(task: Task, panel: Panel) -> Output:
 
 
 def _snapshot(fit: Any) -> Any:
-    """The fit as it stands; None if it has no distribution function, or cannot be copied."""
+    """Copy a fit, or return None if it has no distribution function or cannot be copied."""
     try:
         return None if type(fit).cdf is QuantileFit.cdf else deepcopy(fit)
     except Exception:
@@ -116,7 +116,7 @@ def _from_day_weights(
     figures: tuple[float, float],
     sign: float,
 ) -> Array:
-    """(2, assets): tomorrow's VaR and ES, split as the assets split the days that make them.
+    """Split tomorrow's VaR and ES into (2, assets), by the assets' returns on the days behind them.
 
     It is empty if the fit does not say which days those are.
     """

@@ -9,7 +9,7 @@ import numpy as np
 from varena.core.contracts.fit import observes_days
 from varena.core.contracts.plugin import Array
 from varena.core.contracts.regressors import (
-    LEFT_BEHIND,
+    NO_OBSERVE_DAY,
     Regressors,
     regressor_names,
     were_read,
@@ -23,7 +23,6 @@ from varena.core.tournament.regressors import regressors_for
 from varena.core.tournament.task import Task
 
 T = TypeVar("T")
-cause = describe_error
 HOLDS_NOTHING = "the portfolio holds nothing on this day"
 
 
@@ -94,7 +93,7 @@ class History:
         if observes_days(fit):
             fit.observe_day(self.window(row, 1))
         elif self._reads_regressors:
-            raise FitError(LEFT_BEHIND)
+            raise FitError(NO_OBSERVE_DAY)
         fit.update(self.last(row))
 
     def last(self, row: int) -> Any:

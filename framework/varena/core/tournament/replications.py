@@ -21,9 +21,9 @@ from varena.core.forecast_table import NO_DIST
 from varena.core.tournament.plan import Plan
 from varena.core.tournament.task import Task, TaskDist
 
-TOGETHER = 20
+DRAWN_AT_ONCE = 20
 """Replications that are drawn at once. It is fixed, so more replications leave the first alone."""
-MOST_RETURNS = 2_500_000
+MAX_RETURNS = 2_500_000
 """The most returns that one replication may hold."""
 
 
@@ -44,15 +44,15 @@ class Process:
 
 def replications(process: Process, days: int, burn_in: int, seed: int) -> Iterator[Panel]:
     """Yield simulated panels, with portfolios named 1, 2, ... The burn-in ends on day 0."""
-    if (burn_in + days) * len(process.assets) > MOST_RETURNS:
+    if (burn_in + days) * len(process.assets) > MAX_RETURNS:
         raise InputError(
-            f"A replication may hold {MOST_RETURNS:,} returns. Use fewer --days or fewer assets."
+            f"A replication may hold {MAX_RETURNS:,} returns. Use fewer --days or fewer assets."
         )
     dates = np.arange(1 - burn_in, days + 1, dtype=np.int64)
     draw = guarded(_draw, process.model, process.dist)
     for group in count():
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(group,)))
-        for place, path in enumerate(draw(process, len(dates), rng), group * TOGETHER + 1):
+        for place, path in enumerate(draw(process, len(dates), rng), group * DRAWN_AT_ONCE + 1):
             returns, levels = path.copy(), process.levels
             if levels is not None:
                 levels = np.vstack([levels, returns]).cumsum(axis=0)
@@ -61,15 +61,15 @@ def replications(process: Process, days: int, burn_in: int, seed: int) -> Iterat
 
 
 def _draw(process: Process, days: int, rng: np.random.Generator) -> Array:
-    returns = np.empty((TOGETHER, days, len(process.assets)))
+    returns = np.empty((DRAWN_AT_ONCE, days, len(process.assets)))
     try:
         with np.errstate(all="ignore"):
-            paths = process.start.paths(TOGETHER)
+            paths = process.start.paths(DRAWN_AT_ONCE)
             for day in range(days):
                 drawn = paths.draw(rng)
                 if not np.isfinite(drawn).all():
                     raise FitError(f"its returns explode after {day:,} days")
-                returns[:, day] = drawn.reshape(TOGETHER, -1)
+                returns[:, day] = drawn.reshape(DRAWN_AT_ONCE, -1)
                 paths.update(drawn)
     except (FitError, NotApplicable, np.linalg.LinAlgError) as error:
         raise InputError(

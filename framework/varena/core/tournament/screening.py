@@ -142,15 +142,15 @@ def _moves(returns: Array) -> tuple[Any, ...]:
 def screen(forecasts: Output, past: WindowStatistics, level: float, kind: str = "") -> None:
     """Fail or annotate the days of one entrant, whose model is of this kind."""
     figures = forecasts.numbers
-    for note, days in faults(figures, past, level):
+    for note, days in invalid_forecasts(figures, past, level):
         if (days := days & ~np.isnan(figures[:, VAR])).any():
             forecasts.mark((days,), FAILED, note)
-    for note, days in doubts(figures, past, level, kind):
+    for note, days in unreliable_forecasts(figures, past, level, kind):
         if days.any():
             forecasts.annotate((days,), note)
 
 
-def faults(figures: Array, past: WindowStatistics, level: float) -> Iterator[Finding]:
+def invalid_forecasts(figures: Array, past: WindowStatistics, level: float) -> Iterator[Finding]:
     """Find invalid forecasts among ``figures`` (days, fields), where NaN means no forecast."""
     var, es = figures[..., VAR], figures[..., ES]
     for name, field, multiple, move in (
@@ -169,7 +169,9 @@ def faults(figures: Array, past: WindowStatistics, level: float) -> Iterator[Fin
     yield "it forecast a loss of more than the whole position", np.fmin(var, es) < past.total_loss
 
 
-def doubts(figures: Array, past: WindowStatistics, level: float, kind: str) -> Iterator[Finding]:
+def unreliable_forecasts(
+    figures: Array, past: WindowStatistics, level: float, kind: str
+) -> Iterator[Finding]:
     """Find the unreliable forecasts among ``figures`` (days, fields) of this kind of model."""
     var = figures[:, VAR]
     yield (

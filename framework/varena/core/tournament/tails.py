@@ -1,4 +1,4 @@
-"""From each day's mean, sigma and shape to VaR, ES and PIT, many days at a time."""
+"""Computes VaR, ES and PIT from each day's mean, sigma and shape, many days at a time."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -13,12 +13,12 @@ from varena.core.forecast_table import FAILED
 from varena.core.tournament.screening import Finding
 from varena.core.tournament.task import ES, MEAN, PIT, SIGMA, SIGN, VAR, Output, Task
 
-BATCH = 1_000_000
-"""The most numbers of shapes that are held before they are used."""
+MAX_BUFFERED = 1_000_000
+"""The most shape parameters that are buffered before their forecasts are written."""
 INSIDE = np.finfo(float).tiny, 1 - np.finfo(float).epsneg
 """The nearest that a PIT can be stored to zero and to one."""
 MIN_INTERQUARTILE_RANGE = 0.35
-"""In standard deviations. The normal has 1.35, t(3) 0.88, and t(2.1) this."""
+"""The range of a t(2.1), in standard deviations. The normal has 1.35, and a t(3) has 0.88."""
 
 
 class Innovation:
@@ -44,12 +44,12 @@ class Innovation:
         return self.dist.shortfall(p, self.shape)
 
     def cdf(self, z: Array) -> Array:
-        """Asked of a copy, so that the distribution cannot remember a return for a later day."""
+        """Ask a copy of the distribution, so that it cannot remember a return for a later day."""
         dist, shape = deepcopy(self.dist), self.shape.copy("K")
         return 1 - dist.cdf(-z, shape) if self.upper_tail else dist.cdf(z, shape)
 
-    def doubts(self, level: float, quantile: Array, es: Array, days: int) -> Iterator[Finding]:
-        """Given the quantile and ES at this level, from a window of so many days."""
+    def cautions(self, level: float, quantile: Array, es: Array, days: int) -> Iterator[Finding]:
+        """Find the days whose VaR or ES rests on one residual of a window of so many days."""
         if not self.dist.empirical:
             return
         if days * level <= 1 + 1e-9:
@@ -74,13 +74,13 @@ class Innovation:
 
 @cache
 def _quadrature() -> tuple[Array, Array]:
-    """Gauss-Legendre on (0, 1), crowded at zero. It suits a quantile with a pole, or with steps."""
+    """Return Gauss-Legendre nodes and weights on (0, 1), crowded at zero for a quantile's pole."""
     nodes, weights = np.polynomial.legendre.leggauss(300)
     roots = (nodes + 1) / 2
     return roots**4, 2 * weights * roots**3
 
 
-class Batch:
+class ForecastWriter:
     """Gathers one entrant's days on one portfolio, and writes their forecasts to the output."""
 
     def __init__(self, task: Task, output: Output, portfolio: int, position: int, outcomes: Array):
@@ -89,7 +89,7 @@ class Batch:
         self._dist: Distribution | None = None
         self._days: list[tuple[int, float, float]] = []
         self._shapes = np.empty((0, 0))
-        """A row for each of those days, and room for more."""
+        """The shape of each buffered day, followed by rows that are not yet used."""
 
     def add(self, day: int, mean: float, sigma: float, dist: Distribution, shape: Array) -> None:
         if self._days and (
@@ -99,7 +99,7 @@ class Batch:
         ):
             self.flush()
         if not self._days:
-            room = min(len(self.outcomes) - day, BATCH // max(len(shape), 1) + 1)
+            room = min(len(self.outcomes) - day, MAX_BUFFERED // max(len(shape), 1) + 1)
             self._shapes = np.empty((room, *np.shape(shape)))
         self._dist, self._shapes[len(self._days)] = dist, shape
         self._days.append((day, mean, sigma))
@@ -113,7 +113,7 @@ class Batch:
                     self.output.mark((self.portfolio, ..., self.position, day[0]), FAILED, failure)
 
     def _write(self, days: list[tuple[int, float, float]], shapes: Array) -> str:
-        """Returns what went wrong, if anything did."""
+        """Write the forecasts of some days, and return the cause if that fails."""
         assert self._dist is not None
         task, shape = self.task, shapes.T
         positions, means, sigmas = map(np.array, zip(*days, strict=True))
@@ -137,8 +137,8 @@ class Batch:
                     target[positions, ES] = mean + sigmas * np.minimum(es, q)
                     target[positions, PIT] = np.where(known, np.clip(pit, *INSIDE), np.nan)
                     target[positions, MEAN], target[positions, SIGMA] = mean, sigmas
-                    doubts = innovation.doubts(level, q, es, row - task.window_start(row))
-                    for note, found in (collapsed, *doubts):
+                    cautions = innovation.cautions(level, q, es, row - task.window_start(row))
+                    for note, found in (collapsed, *cautions):
                         if found.any():
                             noted = positions[np.broadcast_to(found, positions.shape)]
                             self.output.annotate((*where, noted), note)

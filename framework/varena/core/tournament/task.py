@@ -20,7 +20,7 @@ VAR, ES, PIT, MEAN, SIGMA, DAILY_VAR = range(len(FIELDS))
 SIGN = {"long": 1.0, "short": -1.0}
 
 Sample = tuple[int, int, int, dict[str, float]]
-"""A day's row, the places of a portfolio and a distribution, and their estimates by name."""
+"""One day's row, the indices of a portfolio and a distribution, and their estimates by name."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Trained:
 
 @dataclass(frozen=True)
 class Task:
+    """One model's forecasts for some of a panel's portfolios, on a block of days."""
+
     label: str
     model: Model
     fitted_with: Distribution | None
@@ -92,6 +94,11 @@ class Task:
         used = self.model, self.fitted_with, *(entered.dist for entered in self.dists)
         return outside_parts(plugin for plugin in used if plugin is not None)
 
+    @property
+    def plugins_with_inputs(self) -> tuple[Plugin, ...]:
+        """Its plugins that may read files: the outside ones, and a batch model with its weights."""
+        return self.outside_plugins or ((self.model,) if self.model.kind == "batch" else ())
+
     def window_start(self, row: int) -> int:
         return row - self.window if self.origin is None else self.origin
 
@@ -101,10 +108,10 @@ class Output:
     """A task's forecasts. The axes are portfolio, side, level, distribution and day."""
 
     numbers: Array
-    """With a last axis for ``FIELDS``."""
+    """The figures, with one more axis for ``FIELDS``."""
     status: NDArray[np.int8]
     note: NDArray[np.int32]
-    """Positions in ``notes``."""
+    """The index in ``notes`` of each day's note."""
     notes: list[str] = field(default_factory=lambda: [""])
     estimates: Array = field(default_factory=lambda: np.empty(0))
     estimate_keys: NDArray[np.int32] = field(default_factory=lambda: np.empty((0, 4), np.int32))
@@ -112,9 +119,9 @@ class Output:
     parameter_names: list[str] = field(default_factory=list)
     means: Array = field(default_factory=lambda: np.empty((0, 0)))
     covariances: Array = field(default_factory=lambda: np.empty((0, 0)))
-    """(days, upper triangle), if the task asks for them; likewise ``means`` (days, assets)."""
+    """The forecasts (days, upper triangle) if the task asks for them, as it does for ``means``."""
     contributions: Array = field(default_factory=lambda: np.empty((0, 0)))
-    """(2, assets): their parts of the VaR and ES of the day after the data, if a fit gives them."""
+    """Each asset's part of tomorrow's VaR and ES, as (2, assets), if a fit gives them."""
     cacheable: bool = True
     """False if the machine, rather than the data, may be why it failed; then it is not stored."""
     seconds: float | None = None
@@ -138,7 +145,7 @@ class Output:
 
     @classmethod
     def failed(cls, task: Task, cause: str) -> Output:
-        """The output of a task that did not come to an end: every day failed, for this cause."""
+        """Make the output of a task that did not finish, in which every day fails for one cause."""
         output = cls.blank(task)
         output.mark((...,), FAILED, cause)
         output.cacheable = False

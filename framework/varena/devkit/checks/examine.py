@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from varena.core import specs
+from varena.core.contracts.batch import forget_loaded
 from varena.core.contracts.plugin import Plugin
 from varena.core.discovery import KINDS, kind_of
 from varena.core.errors import FitError, InputError, NotApplicable, suggest
@@ -63,6 +64,7 @@ def chosen(names: list[str] | None, registry: Registry) -> list[Plugin]:
 
 def examine(plugin: Plugin, registry: Registry) -> Iterator[Finding]:
     refresh_kernels()
+    forget_loaded()
     cases = _cases(plugin, registry)
     applicable = [check for check in CHECKS if isinstance(cases[0], check.cases)]
     applicable.sort(key=lambda check: (*FIRST, check.name).index(check.name))

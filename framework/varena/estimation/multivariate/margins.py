@@ -13,7 +13,7 @@ import numpy as np
 from varena.core.contracts.fit import Paths, VarianceFit, observes_days
 from varena.core.contracts.model import VarianceModel
 from varena.core.contracts.plugin import Array
-from varena.core.contracts.regressors import LEFT_BEHIND, were_read
+from varena.core.contracts.regressors import NO_OBSERVE_DAY, were_read
 from varena.core.contracts.shared_margins import shared_margins
 from varena.core.contracts.window import Window
 from varena.core.errors import FitError
@@ -171,7 +171,7 @@ class Margins:
             The returns of the day just forecast.
         """
         if self._misses_regressors:
-            raise FitError(f"in a margin, {LEFT_BEHIND}")
+            raise FitError(f"in a margin, {NO_OBSERVE_DAY}")
         means, volatilities = self.forecast()
         for fit, value in zip(self.fits, row.tolist(), strict=True):
             fit.update(value)
