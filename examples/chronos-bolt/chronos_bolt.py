@@ -20,7 +20,7 @@ class ChronosBolt(varena.BatchModel):
     """Amazon's Chronos-Bolt on the window's returns, with Student's t tails."""
 
     name = "chronos-bolt"
-    trained_until = "2024-11-30"  # The month of its release; its training data have no end date.
+    trained_until = "2024-11-30"  # The month of its release, as a bound on what it has seen.
     repository: str = Field("amazon/chronos-bolt-tiny", description="Its name on Hugging Face.")
     nu: float = Field(5, gt=1, description="The degrees of freedom of the tails.")
 

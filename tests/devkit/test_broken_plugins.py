@@ -320,7 +320,45 @@ class Tuned(varena.QuantileModel):
         return min(fits, key=lambda fit: fit.loss)
 
 
+class Many(varena.BatchModel):
+    name = "many"
+
+    def sigmas(self, windows, trained):
+        return [window.returns.std() for window in windows]
+
+    def tail(self, probabilities):
+        return ndtri(probabilities)
+
+    def predict(self, windows, probabilities, trained):
+        return np.outer(self.sigmas(windows, trained), self.tail(probabilities))
+
+
+class Remembering(Many):
+    def train(self, histories, previous):
+        return []
+
+    def sigmas(self, windows, trained):
+        trained += super().sigmas(windows, trained)
+        return [max(trained)] * len(windows)
+
+
 BROKEN = [
+    ("runs", "shape (windows, probabilities)", variant(Many, tail=lambda self, p: ndtri(p[:3]))),
+    ("runs", "no date", variant(Many, trained_until="recently")),
+    (
+        "alone",
+        "hold its future",
+        variant(Many, sigmas=lambda s, ws, t: [ws[-1].returns.std()] * len(ws)),
+    ),
+    ("state", "Learn in train", Remembering),
+    ("trains", "does not pickle", variant(Many, train=lambda s, histories, last: threading.Lock())),
+    ("ordered", "upper tail", variant(Many, tail=lambda self, p: ndtri(np.minimum(p, 0.05)))),
+    ("shortfall", "Extend the tail", variant(Many, tail=lambda self, p: ndtri(p.clip(0.1, 0.9)))),
+    (
+        "bounded",
+        "Bound the response",
+        variant(Many, sigmas=lambda s, ws, t: [w.returns[-1] ** 2 + w.returns.std() for w in ws]),
+    ),
     ("state", "in the next fit", tracking(copies=True, stateful=False)),
     ("state", "still take the VaR", tracking(copies=False, stateful=False)),
     ("state", "a refit returns it", tracking(copies=False, stateful=True)),
@@ -417,7 +455,18 @@ BROKEN = [
 
 @pytest.mark.parametrize(
     "cls",
-    [Smooth, simulating(), Quantiles, Bell, Count, Distance, Best, Equal, tracking(True, True)],
+    [
+        Smooth,
+        simulating(),
+        Quantiles,
+        Bell,
+        Count,
+        Distance,
+        Best,
+        Equal,
+        Many,
+        tracking(True, True),
+    ],
 )
 def test_without_its_fault_each_passes(cls):
     assert [f for f in examine(cls(), REGISTRY) if f.status == "failed"] == []
