@@ -1,7 +1,7 @@
 """The real series and portfolios on which advice is replayed, in two halves.
 
 Within each class the cases fall to the two halves in turn. The recommendation was designed on the
-first half alone.
+first half alone, less the series that share days with the standard suite.
 """
 
 import numpy as np
@@ -59,3 +59,10 @@ def cases(half):
         for returns in tables[("design", "hold-out").index(half) :: 2]:
             returns = returns.iloc[-(WINDOW + TEST_DAYS) :]
             yield group, f"{'+'.join(returns)} to {returns.index[-1].year}", returns
+
+
+def bars(half):
+    """(name, open, high, low and close) of every eighth of 200 US stocks."""
+    stocks = list(_table("us_stocks_200_ohlc.csv.gz").groupby("series"))
+    for name, rows in stocks[4 * ("design", "hold-out").index(half) :: 8]:
+        yield name, rows.drop(columns="series")

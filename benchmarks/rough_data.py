@@ -1,6 +1,6 @@
 """Every model and distribution through the worst days of real series: what is served as ok?
 
-python benchmarks/rough_data.py [episodes] [histories]
+python benchmarks/rough_data.py [episodes] [histories] [--models global-net,gjr]
 
 episodes    Each series' greatest surprise (the largest move relative to the 500 days before it),
             and stocks in 2008 and 2020. Every model that needs only returns, with every
@@ -9,11 +9,12 @@ episodes    Each series' greatest surprise (the largest move relative to the 500
             It prints the largest figures that are ok, as multiples of the
             largest move so far times the square root of the horizon, and fails beyond 10 for VaR
             or 20 for ES.
-histories   garch, gjr and dcc over all the days of floating rates and stocks at one day, and
-            through 2008 and 2020 at ten. It prints the share of days that failed, and fails
-            beyond 0.1%.
+histories   garch, gjr, global-net and dcc over all the days of floating rates and stocks at one
+            day, and through 2008 and 2020 at ten. It prints the share of days that failed, and
+            fails beyond 0.1%.
 """
 
+import argparse
 import sys
 import warnings
 
@@ -67,12 +68,13 @@ def forecasts(returns, horizon, **options):
     return table.assign(series="+".join(returns), move=move.reindex(table["date"]).to_numpy())
 
 
-def episode(returns, event):
+def episode(returns, event, chosen):
     """The forecast tables around one day."""
     if returns.shape[1] > 1:
         runs = [(1, "simulate", ["covariance"]), (10, "simulate", ["covariance"])]
     else:  # A quantile model has no process to simulate.
-        runs = [(1, "simulate", ["variance", "quantile"]), (10, "simulate", ["variance"])]
+        runs = [(1, "simulate", ["variance", "quantile", "batch"])]
+        runs.append((10, "simulate", ["variance", "batch"]))
         runs.append((10, "sqrt", ["quantile"]))
     row = returns.index.searchsorted(event)
     print("+".join(returns), f"{returns.index[row]:%Y-%m-%d}", file=sys.stderr, flush=True)
@@ -80,6 +82,8 @@ def episode(returns, event):
         days = returns.iloc[: row + AFTER[horizon] + 1]
         models = [name for name, kind in KINDS.items() if kind in (*kinds, "combination")]
         models += ["conformal"] * ("variance" in kinds)
+        if not (models := [name for name in models if name in chosen]):
+            continue
         try:
             yield forecasts(
                 days,
@@ -96,7 +100,7 @@ def episode(returns, event):
             print(f"{'+'.join(returns)} is refused: {refusal}")
 
 
-def episodes():
+def episodes(chosen):
     rough = changes("open/ecb_fx_all.csv") | changes("energy_eia.csv")
     rough |= changes("short_rates.csv", rates=True)
     stocks = changes("us_stocks_20.csv")
@@ -113,7 +117,9 @@ def episodes():
     for pair in STOCK_PAIRS:
         both = pd.DataFrame({name: stocks[name] for name in pair})
         cases += [(held, day) for day in CRISES for held in (both, *(both[[n]] for n in pair))]
-    table = pd.concat([part for case in cases for part in episode(*case)], ignore_index=True)
+    table = pd.concat(
+        [part for case in cases for part in episode(*case, chosen)], ignore_index=True
+    )
     table = table.assign(var_ratio=table["var"].abs() / table["move"])
     table = table.assign(es_ratio=table["es"].abs() / table["move"])
     print(f"{len(cases)} episodes, {len(table):,} forecasts")
@@ -131,14 +137,16 @@ def episodes():
     return served["var_ratio"].max() <= 10 and served["es_ratio"].max() <= 20
 
 
-def histories():
+def histories(chosen):
     rates, stocks = changes("open/ecb_fx_all.csv"), changes("us_stocks_20.csv")
     counts = []
     for group in ({name: rates[name] for name in FLOATING}, stocks):
         names = list(group)
-        held = [([name], "garch,gjr") for name in names]
+        held = [([name], "garch,gjr,global-net") for name in names]
         held += [(names[i : i + 2], "dcc") for i in range(0, len(names), 2)]
-        for assets, models in held:
+        for assets, listed in held:
+            if not (models := [name for name in listed.split(",") if name in chosen]):
+                continue
             returns = pd.DataFrame({name: group[name] for name in assets}).dropna()
             options = {"models": models, "dists": "normal,t,nonparametric", "window": 1000}
             tables = [forecasts(returns, 1, refit_every=21, **options)]
@@ -158,5 +166,9 @@ def histories():
 
 if __name__ == "__main__":
     parts = {"episodes": episodes, "histories": histories}
-    passed = [parts[name]() for name in sys.argv[1:] or parts]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--models", default=",".join(MODELS), help="Run only these.")
+    options = parser.parse_args()
+    passed = [parts[name](options.models.split(",")) for name in options.parts]
     sys.exit(not all(passed))

@@ -49,13 +49,13 @@ def test_it_stands_beside_a_leaderboard_that_it_does_not_change(result):
 
 
 def test_it_equals_a_plain_weighted_mean_of_its_members(result):
-    own = {"models": ["aparch", "gjr", "ewma"], "dists": ["skew-t"], "refit_every": 20}
+    own = {"models": ["global-net", "gjr"], "dists": ["skew-t"], "refit_every": 20}
     members = pd.concat([varena.run(RETURNS, **OPTIONS | own).forecasts, result.forecasts])
     board = members.query("side == 'short' and level == 0.05")
-    order = ["aparch", "gjr", "ewma", "historical", "garch"]
+    order = ["global-net", "gjr", "historical", "garch"]
     var, es = (board.pivot(index="date", columns="model", values=v)[order] for v in ("var", "es"))
     found = result.recommended.query("side == 'short' and level == 0.05").set_index("date")
-    prior, evidence = np.array([0.3, 0.3, 0.3, 0.05, 0.05]), np.zeros(5)
+    prior, evidence = np.array([0.72, 0.18, 0.05, 0.05]), np.zeros(4)
     for date, day in found.iterrows():
         weights = prior * np.exp(-2 * evidence)
         expected = [np.average(figures.loc[date], weights=weights) for figures in (var, es)]
@@ -92,6 +92,73 @@ def test_forecast_serves_what_the_run_recommended_for_that_day(result):
         assert sum(row.contributions.values()) == pytest.approx(row.var)
 
 
+def weights_of(data, **options):
+    [members] = varena.forecast(data, kind="returns", recommended=True, **options)["members"]
+    return {member["model"]: member["weight"] for member in members}
+
+
+def test_with_no_run_the_own_members_keep_their_priors():
+    assert weights_of(RETURNS) == pytest.approx({"global-net": 0.8, "gjr": 0.2})
+    assert "global-net" in weights_of(RETURNS[-60:])
+
+
+def test_with_no_run_a_named_model_is_weighed_on_a_short_record():
+    long = ecb_returns(("USD",))
+    found = weights_of(long, models="historical")
+    assert found == weights_of(long, models="historical", test_days=240, refit_every=20)
+    assert 0 < found["historical"] != 0.05
+
+
+@pytest.mark.parametrize("options", [{"horizon": 11, "paths": 1000}, {"window": 59}])
+def test_where_the_network_does_not_reach_other_members_stand_in(options):
+    found = weights_of(RETURNS, **options)
+    assert "global-net" not in found and "ewma" in found
+
+
+def test_the_range_is_used_when_it_is_a_regressor():
+    data = RETURNS[["USD"]].assign(range=RETURNS["JPY"] ** 2 + RETURNS["USD"] ** 2)
+    assert "global-net:x=range" in weights_of(data, regressors="range")
+
+
+def test_with_dated_weights_it_forecasts_the_position_as_it_stands():
+    held = pd.DataFrame({"USD": [1, 0], "JPY": [0, 10]}, RETURNS.index[[0, -2]])
+    changed, fixed = (
+        varena.forecast(RETURNS[1:], kind="returns", weights=weights, recommended=True)
+        for weights in (held, [0, 10])
+    )
+    assert [m["model"] for m in changed["members"][0]] == ["global-net", "ccc:margins=gjr"]
+    assert changed["members"][0][0]["var"] == pytest.approx(fixed["members"][0][0]["var"])
+    assert changed["var"][0] == pytest.approx(fixed["var"][0], rel=0.05)
+
+
+class Simple(varena.Recommender):
+    """Weighs its members by their priors alone."""
+
+    name = "simple"
+
+    def own_members(self, horizon, window, dated_weights, regressors):
+        return [varena.OwnMember("historical", prior=3), varena.OwnMember("ewma", "normal")]
+
+    def entrant_prior(self, entrants):
+        return 0.0
+
+    def contributions_from(self):
+        return varena.OwnMember("sma-cov", "normal")
+
+    def weights(self, today, past_var, past_returns, level):
+        return np.full(len(today), 1 / len(today))
+
+    def combine(self, members):
+        return members.prior, None
+
+
+def test_another_recommender_brings_its_own_members():
+    found = weights_of(RETURNS, plugin=[Simple], recommender="simple")
+    assert found == pytest.approx({"historical": 0.75, "ewma": 0.25})
+    with pytest.raises(varena.InputError, match="'garch' is no recommender"):
+        weights_of(RETURNS, recommender="garch")
+
+
 def test_the_command_shows_members_and_gives_json(result):
     arguments = ["forecast", str(result.folder), "--recommended", "--levels", "0.025"]
     shown = CliRunner().invoke(application(), arguments, env={"COLUMNS": "80"}).stdout
@@ -99,7 +166,7 @@ def test_the_command_shows_members_and_gives_json(result):
     assert "share of the VaR" in shown
     rows = json.loads(CliRunner().invoke(application(), [*arguments, "--json"]).stdout)
     assert [(row["model"], row["level"], len(row["members"])) for row in rows] == [
-        ("recommended", 0.025, 5)
+        ("recommended", 0.025, 4)
     ] * 2
 
 

@@ -50,9 +50,11 @@ def test_a_stored_run_can_be_rescored_and_continued(stored):
 @pytest.mark.parametrize("file", ["study.toml", "run/study.toml"])
 def test_a_stored_study_file_gives_the_stored_forecasts(file):
     old, new = varena.load(HERE / "run"), varena.run(HERE / file)
-    for name in ("forecasts", "recommended"):
-        figures = (getattr(result, name)[["return", "var", "es"]] for result in (new, old))
-        np.testing.assert_allclose(*figures, rtol=1e-3)
+    figures = (result.forecasts[["return", "var", "es"]] for result in (new, old))
+    np.testing.assert_allclose(*figures, rtol=1e-3)
+    # The recommendation has had other members since, so only its days are the same.
+    np.testing.assert_allclose(new.recommended["return"], old.recommended["return"])
+    assert (new.recommended["es"] < new.recommended["var"]).all()
 
 
 @pytest.mark.filterwarnings("ignore")

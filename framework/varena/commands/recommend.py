@@ -57,6 +57,17 @@ def forecast_and_recommend(
     return tables, _combine_members(plan.study, own, outputs, tables.forecasts, registry)
 
 
+def recommend_without_entrants(
+    plan: Plan, registry: Registry, run_settings: RunSettings, progress: Progress
+) -> Recommendation:
+    """Recommend from the own members alone, on the plan's test days and tomorrow."""
+    own = plan_own_members(plan.study, plan.dataset, registry, tomorrow=True)
+    if not own.plan.tasks:
+        raise InputError("No member of the recommendation suits these data. Add one in --models.")
+    forecasts = assemble(own.plan, execute(own.plan, run_settings, progress)).forecasts
+    return recommend(own, forecasts, forecasts[:0])
+
+
 def make_recommendation(
     study: Study,
     dataset: Dataset,

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from varena.commands.last_day import forecast_last_day, forecast_rows
-from varena.commands.recommend import forecast_and_recommend
+from varena.commands.recommend import forecast_and_recommend, recommend_without_entrants
 from varena.core.dataset import Dataset
 from varena.core.errors import InputError
 from varena.core.execution.guard import guarded
@@ -17,18 +18,47 @@ from varena.core.registry import Registry
 from varena.core.settings.study import RunSettings, Study
 from varena.core.tournament.own_members import recommender_of
 from varena.core.tournament.plan import Plan, make_plan
+from varena.core.tournament.schedule import FEWEST_DAYS, schedule, settle
+
+RECORD_DAYS, RECORD_REFIT_EVERY = 240, 20
+"""The record on which named entrants are weighed when there is no run. It ends with a refit."""
+SHORTEST_WINDOW = 60
+"""With fewer days than this, the user must ask for the window."""
 
 
 def plan_recommended(study: Study, dataset: Dataset, registry: Registry) -> Plan:
-    """The entrants' plan for a recommended forecast that follows no run."""
-    return make_plan(study, dataset, registry, tomorrow=True)
+    """Plan the entrants of a recommended forecast that follows no run.
+
+    With test days it is a run's plan. Without them, the user's own entrants get a short record.
+    If there are none, the plan has no tasks, and the own members keep their prior weights.
+    """
+    if study.test_days is not None or study.test_start:
+        return make_plan(study, dataset, registry, tomorrow=True)
+    days = min(len(panel.returns) for panel in dataset.panels)
+    if study.models or study.dists or registry.own("model") or registry.own("distribution"):
+        spare = days - (study.window or max(FEWEST_DAYS, days * 2 // 3))
+        test_days = min(RECORD_DAYS, max(spare, 0) // RECORD_REFIT_EVERY * RECORD_REFIT_EVERY)
+        record: dict[str, Any] = {"test_days": test_days}
+        if "refit_every" not in study.model_fields_set:
+            record["refit_every"] = RECORD_REFIT_EVERY
+        if study.expanding:
+            record["window"] = None
+        return make_plan(study.model_copy(update=record), dataset, registry, tomorrow=True)
+    window = None if study.expanding else study.window
+    if window is None and SHORTEST_WINDOW <= days < FEWEST_DAYS:
+        window = days
+    study = settle(study.model_copy(update={"test_days": 0, "window": window}), dataset.panels)
+    return Plan(study, dataset, [schedule(study, panel, True) for panel in dataset.panels], {}, {})
 
 
 def recommended_tomorrow(
     plan: Plan, where: RunSettings, registry: Registry, progress: Progress, folder: Path | None
 ) -> pd.DataFrame:
-    """The weights come from the members' record, so all the test days are forecast."""
-    _, made = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
+    """The weights come from the members' record, so any test days are forecast too."""
+    if plan.tasks:
+        _, made = forecast_and_recommend(plan, registry, where, progress, folder, tomorrow=True)
+    else:
+        made = recommend_without_entrants(plan, registry, where, progress)
     rows = made.forecasts.groupby(BOARD, sort=False).tail(1).reset_index(drop=True)
     rows = rows.assign(model=RECOMMENDED, dist=NO_DIST, mean=np.nan, sigma=np.nan)
     rows = forecast_rows(rows, plan, [])

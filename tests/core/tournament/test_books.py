@@ -146,7 +146,7 @@ def test_the_recommendation_uses_its_ordinary_members_in_money():
         for held in (TRADES, TRADES.assign(quantity=1000 * TRADES["quantity"]))
     )
     members = pd.DataFrame(small["members"]).set_index("model")
-    assert set(members.index) == {"aparch", "gjr", "ewma", "historical"}
+    assert set(members.index) == {"global-net", "gjr", "historical"}
     third_worst = np.sort(revalued(PRICES, TRADED).sum(axis=1)[-300:])[2]
     assert members["var"]["historical"] == pytest.approx(third_worst)
     assert members["var"].between(2 * third_worst, third_worst / 2).all()

@@ -35,7 +35,9 @@ class Recommender(CombinationModel):
     """The days between refits of its own members."""
 
     @abstractmethod
-    def own_members(self, horizon: int, window: int, dated_weights: bool) -> Sequence[OwnMember]:
+    def own_members(
+        self, horizon: int, window: int, dated_weights: bool, regressors: tuple[str, ...]
+    ) -> Sequence[OwnMember]:
         """The members that it runs for a portfolio. One that refuses the data is left out.
 
         Parameters
@@ -46,6 +48,8 @@ class Recommender(CombinationModel):
         dated_weights : bool
             Whether the portfolio's weights change by date. A variance or quantile model would then
             see the returns of old weights, so no such entrant is a member.
+        regressors : tuple of str
+            The names of the run's regressors, if the portfolio is one asset.
         """
 
     @abstractmethod

@@ -53,7 +53,10 @@ def plan_own_members(
         portfolio.name: {
             (member.model, member.dist or NO_DIST): member.prior
             for member in guarded(recommender.own_members)(
-                study.horizon, days.window, has_dated_weights(portfolio)
+                study.horizon,
+                days.window,
+                has_dated_weights(portfolio),
+                tuple(panel.regressors) if len(panel.assets) == 1 else (),
             )
         }
         for panel, days in zip(dataset.panels, schedules, strict=True)

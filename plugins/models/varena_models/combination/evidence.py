@@ -2,15 +2,18 @@
 
 w[i] is proportional to prior[i] exp(-2 sum_t tick[i, t] / |VaR[t]|), over the last 1000 test days.
 
-docs/recommendation.md has the evidence for the members and their priors.
+Its own members are global-net and one GARCH, or three GARCH-like models where the network does
+not reach. docs/recommendation.md has the evidence for the members and their priors.
 """
 
 import varena
 from varena import Array, OwnMember
 from varena_models.combination.combination import Combination
+from varena_models.global_net.features import FEWEST_DAYS
+from varena_models.global_net.network import LONGEST_HORIZON
 
 RULE = Combination(rule="evidence", days=1000)
-ENTRANTS_PRIOR, MOST_FOR_ONE = 0.2, 0.05
+ENTRANTS_PRIOR, MOST_FOR_ONE = 0.1, 0.05
 """The weight that the entrants share at first, and the most that one of them gets."""
 
 
@@ -19,9 +22,15 @@ class Evidence(varena.Recommender):
 
     name = "evidence"
 
-    def own_members(self, horizon: int, window: int, dated_weights: bool) -> list[OwnMember]:
-        models = ("ccc:margins=gjr", "ewma-cov") if dated_weights else ("aparch", "gjr", "ewma")
-        return [OwnMember(model, "skew-t") for model in models]
+    def own_members(
+        self, horizon: int, window: int, dated_weights: bool, regressors: tuple[str, ...]
+    ) -> list[OwnMember]:
+        second = OwnMember("ccc:margins=gjr" if dated_weights else "gjr", "skew-t", prior=0.2)
+        if horizon <= LONGEST_HORIZON and window >= FEWEST_DAYS:
+            network = "global-net:x=range" if "range" in regressors else "global-net"
+            return [OwnMember(network, prior=0.8), second]
+        others = ("ewma-cov",) if dated_weights else ("aparch", "ewma")
+        return [second, *(OwnMember(model, "skew-t", prior=0.2) for model in others)]
 
     def entrant_prior(self, entrants: int) -> float:
         return min(ENTRANTS_PRIOR / entrants, MOST_FOR_ONE)
