@@ -107,6 +107,10 @@ def scan(
         today[ZERO], today[BAR_SIZE] = r == 0, size
         if ranges[t] > 0 and (t == 0 or ranges[t] != ranges[t - 1]):
             root = np.sqrt(np.sqrt(ranges[t]))
+            if sums[BAR_GOOD, _YEAR] > 5 and sums[BAR_RETURN_ROOT, _YEAR] > 0:
+                # A mistyped high or low must not shrink all the other bars.
+                usual = sums[BAR_ROOT, _YEAR] / sums[BAR_RETURN_ROOT, _YEAR]
+                root = min(root, usual * np.sqrt(5 * max(size, scale)))
             today[BAR_GOOD], today[BAR_ROOT], today[BAR_RETURN_ROOT] = 1.0, root, today[ROOT]
             # The range is put in the returns' unit, and believed only within limits.
             unit = (sums[BAR_RETURN_ROOT, _YEAR] + today[ROOT]) / (sums[BAR_ROOT, _YEAR] + root)
