@@ -26,6 +26,7 @@ DETAILS = {
         "pairwise-models.md",
     ],
     "quantile model": ["quantile-models.md"],
+    "batch model": ["global-net.md"],
     "combination model": ["tournaments.md"],
     "wrapper model": ["tournaments.md"],
     "distribution": ["distributions.md"],

@@ -258,7 +258,10 @@ def test_the_shipped_results_are_those_of_todays_code():
     assert len(standard.tasks) >= 30 and len(stored) > 80
     shipped = by_task(scorer, stored)
     sample = {
-        "IBM": (("historical", "caviar", "gjr", "egarch"), ("skew-t", "nonparametric")),
+        "IBM": (
+            ("historical", "caviar", "gjr", "egarch", "global-net"),
+            ("skew-t", "nonparametric"),
+        ),
         "stocks": (("ewma", "dcc"), ("normal", "t")),
     }
     for name, entrants in sample.items():
@@ -266,6 +269,8 @@ def test_the_shipped_results_are_those_of_todays_code():
         part = SuiteScorer(replace(standard, dataset=Dataset(panels)), registry)
         runner = BenchmarkRunner(part, registry, run_settings, SILENT, None)
         runner.run(*entrants)
+        if name == "IBM":
+            runner.run_recommended()
         again = by_task(part, runner.results)
         keys = ["portfolio", "side", "level", "model", "dist"]
         expected = again[keys].merge(shipped)

@@ -10,8 +10,12 @@ from varena.core.contracts.series import exceptions
 from varena.core.registry import Registry
 
 REGISTRY = Registry.load()
-MODELS = [name for name in REGISTRY.names("model") if name not in ("combination", "conformal")]
-ASYMMETRIC = {"adcc"}  # Only joint falls raise its correlations.
+OF_OTHER_MODELS = ("combination", "conformal", "evidence")
+MODELS = [name for name in REGISTRY.names("model") if name not in OF_OTHER_MODELS]
+ASYMMETRIC = {
+    "adcc",  # Only joint falls raise its correlations.
+    "global-net",  # It has learnt that, in most markets, falls raise volatility more than rises.
+}
 CASES = [(model, "t") for model in MODELS]
 CASES += [("garch", dist) for dist in REGISTRY.names("distribution") if dist != "t"]
 

@@ -28,7 +28,16 @@ from varena.io.study_file import locate_positions, read_study_file
 
 STANDARD = Path(__file__).with_name("standard") / "suite.toml"
 DEFAULTS = {"losses": ("tick", "fz0"), "levels": (0.01, 0.025), "sides": ("long", "short")}
-NOT_TAKEN = ("plugin", "external", "recommend", "covariances", "benchmark", "periods", "tests")
+NOT_TAKEN = (
+    "plugin",
+    "external",
+    "recommend",
+    "recommender",
+    "covariances",
+    "benchmark",
+    "periods",
+    "tests",
+)
 """Keys of a study that a suite does not have. So a suite from anyone runs no code."""
 
 
@@ -49,6 +58,7 @@ class Suite:
     baseline: str
     results: Path | None
     credits: tuple[str, ...]
+    recommend: bool
 
     @cached_property
     def schedules(self) -> list[Schedule]:
@@ -144,6 +154,7 @@ def _suite(path: Path, options: dict[str, Any], scratch: Path) -> Suite:
         own.baseline,
         path.parent / own.results if own.results else None,
         tuple(file.credit for file in own.files.values() if file.credit),
+        own.recommend,
     )
 
 

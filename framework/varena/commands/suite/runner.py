@@ -1,9 +1,12 @@
 """Gets the results of a benchmark's entrants: from a file if that still holds, or by running."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from math import nan
 from pathlib import Path
 
+from varena.commands.recommend import forecast_and_recommend
 from varena.commands.suite.results import (
     EntrantName,
     EntrantResult,
@@ -12,9 +15,9 @@ from varena.commands.suite.results import (
     read_results,
 )
 from varena.commands.suite.scorer import ALL, SuiteScorer
-from varena.core.digests import digest
+from varena.core.digests import digest, file_digest
 from varena.core.errors import InputError
-from varena.core.forecast_table import ENTRANT, FAILED, entrant_label
+from varena.core.forecast_table import ENTRANT, FAILED, NO_DIST, RECOMMENDED, entrant_label
 from varena.core.progress import Aside, Progress
 from varena.core.prose import counted
 from varena.core.registry import Registry, outside_parts
@@ -26,6 +29,7 @@ from varena.core.tournament.assemble import assemble
 from varena.core.tournament.entrants import enter_models, innermost
 from varena.core.tournament.execute import execute
 from varena.core.tournament.lineups import DEFAULT_DISTS, DEFAULT_LINEUP, expand_dists
+from varena.core.tournament.own_members import plan_own_members
 from varena.core.tournament.plan import Plan, make_plan
 from varena.core.tournament.task import Output, Task
 from varena.io.runs.folder import write_whole
@@ -52,8 +56,13 @@ class BenchmarkRunner:
         self.dists = expand_dists(study.dists or DEFAULT_DISTS, registry)
         plugins = [entry.model for entry in enter_models(self.models, registry).values()]
         plugins += [registry.create("distribution", spec) for spec in self.dists]
+        if self.suite.recommend:
+            members = plan_own_members(study, self.suite.dataset, registry)
+            plugins += [members.recommender, *members.plan.plugins]
         self.has_outside_entrants = bool(outside_parts(plugins))
-        entrants = digest([self.models, self.dists, plugin_code_digest(plugins)])
+        built_in = (plugin for plugin in plugins if registry.is_built_in(plugin))
+        weights = sorted({file_digest(Path(file)) for p in built_in for file in p.inputs() or ()})
+        entrants = digest([self.models, self.dists, plugin_code_digest(plugins), *weights])
         self.stamps = {"suite": self.suite.digest, "field": entrants}
         """What a suite's stored results must have been computed from."""
         code = digest([LOADED_CODE, library_versions()])
@@ -85,6 +94,8 @@ class BenchmarkRunner:
         placed = self.run(models, dists) if models else set()
         if not complete:
             own = self.run(self.models, self.dists)
+            if self.suite.recommend:
+                own.add(self.run_recommended())
             if self.folder:
                 results = {name: self.results[name] for name in sorted(own)}
                 write_whole(self.folder / RESULTS_FILE, pack_results(results, self.stamps))
@@ -127,6 +138,24 @@ class BenchmarkRunner:
                 name for name in plan.entrants if name[0] in models or not entered[name[0]].named
             }
         return found
+
+    def run_recommended(self) -> EntrantName:
+        """Score what a run with the default entrants would recommend on each task."""
+        default = {"models": (DEFAULT_LINEUP,), "dists": DEFAULT_DISTS}
+        study, name = self.suite.study.model_copy(update=default), (RECOMMENDED, NO_DIST)
+        plan = make_plan(study, self.suite.dataset, self.registry)
+        self.progress.say("Running the recommendation.")
+        aside, here = (
+            Aside(self.progress, RECOMMENDED),
+            self.run_settings.model_copy(update={"jobs": 1, "scheduler": None}),
+        )
+        start = time.process_time()  # It counts all the work, since that stays in this process.
+        _, made = forecast_and_recommend(plan, self.registry, here, aside, None)
+        forecasts = made.forecasts.assign(
+            model=RECOMMENDED, dist=NO_DIST, pit=nan, mean=nan, sigma=nan
+        )
+        self.results |= self.scorer.results(forecasts, {name: time.process_time() - start})
+        return name
 
     def _compute(self, plan: Plan) -> None:
         if [days.first for days in plan.schedules] != [days.first for days in self.suite.schedules]:

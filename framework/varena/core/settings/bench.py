@@ -44,5 +44,7 @@ class SuiteSettings(Settings):
     version: Text = None
     baseline: str = "garch/normal"
     results: str | None = None
+    recommend: bool = False
+    """Whether the recommended forecast of a default run is one of the rows."""
     files: dict[str, SuiteFile] = Field({})
     series: dict[str, dict[str, object]] = Field({})

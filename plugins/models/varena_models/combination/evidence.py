@@ -12,7 +12,7 @@ from varena_models.combination.combination import Combination
 from varena_models.global_net.features import FEWEST_DAYS
 from varena_models.global_net.network import LONGEST_HORIZON
 
-RULE = Combination(rule="evidence", days=1000)
+RULE = Combination.model_validate({"rule": "evidence", "days": 1000})
 ENTRANTS_PRIOR, MOST_FOR_ONE = 0.1, 0.05
 """The weight that the entrants share at first, and the most that one of them gets."""
 
