@@ -15,6 +15,7 @@ from varena.commands.suite.results import (
     read_results,
 )
 from varena.commands.suite.scorer import ALL, SuiteScorer
+from varena.core.contracts.plugin import Plugin
 from varena.core.digests import digest, file_digest
 from varena.core.errors import InputError
 from varena.core.forecast_table import ENTRANT, FAILED, NO_DIST, RECOMMENDED, entrant_label
@@ -54,7 +55,8 @@ class BenchmarkRunner:
         study = self.suite.study
         self.models = study.models or (DEFAULT_LINEUP,)
         self.dists = expand_dists(study.dists or DEFAULT_DISTS, registry)
-        plugins = [entry.model for entry in enter_models(self.models, registry).values()]
+        entered = enter_models(self.models, registry).values()
+        plugins: list[Plugin] = [entry.model for entry in entered]
         plugins += [registry.create("distribution", spec) for spec in self.dists]
         if self.suite.recommend:
             members = plan_own_members(study, self.suite.dataset, registry)
