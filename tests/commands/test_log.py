@@ -223,7 +223,7 @@ def test_writers_at_once_lose_nothing_and_text_stays_text(prices, path):
     ("spoil", "message"),
     [
         (lambda text: text[:-9], "line 2: issued_at cannot be"),
-        (lambda text: text[:-60], "line 2: it has 16 cells"),
+        (lambda text: text[:-60], "line 2: it has 26 cells"),
         (lambda text: text.replace(",", ";"), "first line lacks"),
         (lambda text: text.replace("\n2000-02-24", "\n02/03/2000"), "line 2: as_of cannot be"),
         (lambda text: "date,USD\n2000-01-03,1.0\n", "not a log of forecasts"),

@@ -48,7 +48,12 @@ def _describe(universe: Universe, settings: DescribeSettings) -> Description:
         ):
             raise
         refusal = error
-    held = [name for panel in (dataset.panels if dataset else ()) for name in panel.assets]
+    held = [
+        name
+        for panel in (dataset.panels if dataset else ())
+        for name in panel.assets
+        if name not in panel.currencies
+    ]
     facts, statistics, values, spans = [], [], {}, {}
     for name in universe.in_order(held or universe.columns):
         asset = universe[name]

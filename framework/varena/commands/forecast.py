@@ -1,26 +1,37 @@
 """Tomorrow's VaR and ES. It is the tournament's own code, run for one day more."""
 
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
 from varena.commands import inputs
+from varena.commands.book_changes import read_what_if, with_change_since_last_logged, with_what_if
 from varena.commands.from_run import NOT_TAKEN, forecast_inputs_from_run, run_folder
 from varena.commands.keyword_types import ForecastOptions
 from varena.commands.last_day import forecast_last_day
 from varena.commands.recommend_tomorrow import plan_recommended, recommended_tomorrow
+from varena.commands.risk_breakdown import (
+    with_book_breakdown,
+    with_infinitesimal_positions,
+    with_stress,
+)
 from varena.commands.scheduled import log_forecasts, note_early_ends, refuse_old_prices
 from varena.core.dataset import Dataset
 from varena.core.errors import InputError
 from varena.core.execution.workflow import workflow_scope
 from varena.core.forecast_table import BOARD, ENTRANT
-from varena.core.progress import Aside, Progress
+from varena.core.progress import SILENT, Aside, Progress
 from varena.core.prose import counted, listing
 from varena.core.registry import Registry
 from varena.core.settings.keywords import takes
 from varena.core.settings.study import ForecastSettings, RunSettings, Study, TournamentSettings
 from varena.core.tournament.plan import Plan, make_plan
+from varena.core.tournament.stress import rows_in_period
+from varena.io.holdings.prices import Market
+from varena.io.portfolios.universe import Universe
 from varena.io.runs.log import read_log
 
 
@@ -40,10 +51,11 @@ def forecast(data: Any, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each position, level and entrant. Where the model gives them, ``contributions``
-        and ``es_contributions`` hold each asset's part of ``var`` and ``es``. With
-        ``recommended=True`` there is one row for each position and level, whose ``members`` are
-        the forecasts that were averaged.
+        A row for each position, level, horizon and entrant. Where the model gives them,
+        ``contributions`` and ``es_contributions`` hold each asset's part of ``var`` and ``es``. A
+        book also has ``marginal_var``, and the parts of its currencies and desks. With
+        ``recommended=True`` the only entrant is the recommendation, whose ``members`` are the
+        forecasts that were averaged.
 
     Examples
     --------
@@ -66,34 +78,76 @@ def forecast_tomorrow(data: Any, options: dict[str, Any], progress: Progress) ->
     sources, options = inputs.gather(rest if folder else data, options, NOT_TAKEN)
     registry = inputs.load_plugins(options, progress)
     own = ForecastSettings.read({k: options.pop(k, None) for k in ForecastSettings.model_fields})
-    recommended, winners = own.recommended, None
-    if own.log:
-        read_log(own.log)  # A file that cannot take the forecasts is refused before any fitting.
+    logged = read_log(own.log) if own.log else []  # A bad file is refused before any fitting.
+    winners = None
     if folder:
         options, dataset, winners = forecast_inputs_from_run(
-            folder, sources, options, registry, progress, recommended
+            folder, sources, options, registry, progress, own.recommended
         )
-        study, where = inputs.parse_settings(options, Study, RunSettings)
-        plan = make_plan(study, dataset, registry, tomorrow=True)
-    else:
-        study, where = inputs.parse_settings(options, Study, RunSettings)
-        study = inputs.with_range(study, study.models, registry)
-        dataset = inputs.read(sources, study, progress)
-        plan = (plan_recommended if recommended else _plan)(study, dataset, registry)
-    refuse_old_prices(plan.dataset)
-    inputs.warn(plan.warnings, progress)
-    if recommended:
-        rows = recommended_tomorrow(plan, where, registry, progress, folder)
-    else:
-        progress.say(_estimated_on(plan))
-        rows = forecast_last_day(plan, where, progress, folder)
-        if winners is not None:
-            rows = rows.merge(winners[[*BOARD, *ENTRANT]])
-        _warn_of_old_weights(rows, plan, progress)
-    rows = note_early_ends(rows, plan.dataset)
+    horizons = [{"horizon": days} for days in own.horizon] or [{}]
+    studies = [inputs.parse_settings(options | h, Study, RunSettings)[0] for h in horizons]
+    where = inputs.parse_settings(options, Study, RunSettings)[1]
+    if not folder:
+        studies = [inputs.with_range(study, study.models, registry) for study in studies]
+        dataset = inputs.read(sources, studies[0], progress)
+    refuse_old_prices(dataset)
+    for panel in dataset.panels if own.stress else ():
+        rows_in_period(panel, str(own.stress))
+    has_prices, after = bool(rest) or not folder, None
+    if own.what_if and not has_prices:
+        raise InputError("--what-if needs the prices and --holdings after the run's folder.")
+    if own.what_if:
+        after = read_what_if(own.what_if, sources, studies[0], dataset, progress)
+    forecaster = _Forecaster(studies, registry, where, folder, own.recommended, winners)
+
+    differentiable = with_infinitesimal_positions(dataset)
+    rows = with_book_breakdown(forecaster(differentiable, progress), differentiable)
+    rows = note_early_ends(rows, dataset)
+    if own.stress:
+        rows = with_stress(rows, dataset, own.stress)
+    if after:
+        rows = with_what_if(rows, after, forecaster)
+    if logged and has_prices:
+        market = cache(lambda: Market(Universe(sources, studies[0])))
+        rows = with_change_since_last_logged(rows, logged, dataset, market, forecaster, progress)
     if own.log:
-        log_forecasts(own.log, rows, plan.dataset, plan.study, progress)
+        log_forecasts(own.log, rows, dataset, studies[0], progress)
     return rows
+
+
+@dataclass(frozen=True)
+class _Forecaster:
+    """Forecasts any dataset in the way that the user asked for, at each horizon."""
+
+    studies: list[Study]
+    registry: Registry
+    where: RunSettings
+    folder: Path | None
+    recommended: bool
+    winners: pd.DataFrame | None
+
+    def __call__(self, dataset: Dataset, progress: Progress = SILENT) -> pd.DataFrame:
+        plans = [self._plan(study, dataset) for study in self.studies]
+        inputs.warn(dict.fromkeys(text for plan in plans for text in plan.warnings), progress)
+        if not self.recommended:
+            progress.say(_describe_window(plans[0]))
+        return pd.concat([self._rows(plan, progress) for plan in plans], ignore_index=True)
+
+    def _plan(self, study: Study, dataset: Dataset) -> Plan:
+        if self.folder:
+            return make_plan(study, dataset, self.registry, tomorrow=True)
+        return (plan_recommended if self.recommended else _shortest_plan)(
+            study, dataset, self.registry
+        )
+
+    def _rows(self, plan: Plan, progress: Progress) -> pd.DataFrame:
+        if self.recommended:
+            return recommended_tomorrow(plan, self.where, self.registry, progress, self.folder)
+        rows = forecast_last_day(plan, self.where, progress, self.folder)
+        if self.winners is not None:
+            rows = rows.merge(self.winners[[*BOARD, *ENTRANT]])
+        _warn_of_old_weights(rows, plan, progress)
+        return rows
 
 
 def after_run(
@@ -119,7 +173,7 @@ def after_run(
     return note_early_ends(rows[(rows["model"] == model) & (rows["dist"] == dist)], plan.dataset)
 
 
-def _plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
+def _shortest_plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
     """Unless test days are given, or a model needs them to learn from, there are none."""
     if study.test_days is None and not study.test_start:
         # A window that expands from the data's first day has grown to all of them.
@@ -130,28 +184,27 @@ def _plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
     return make_plan(study, dataset, registry, tomorrow=True)
 
 
-def _estimated_on(plan: Plan) -> str:
-    label = plan.tasks[0].label
+def _describe_window(plan: Plan) -> str:
+    """Say on which days the first model was last estimated."""
+    label, portfolio = plan.tasks[0].label, plan.dataset.panels[0].portfolios[0]
     study, days = plan.own(label, 0)
-    every = study.refit_every
-    passed = days.stop - 1 - days.first
-    age = passed % every if every else passed
-    if (
-        plan.dataset.panels[0].portfolios[0].revalues_history
-        and plan.models[label].kind != "covariance"
-    ):
-        age = 0  # It is refitted as the book drifts.
-    window = days.window + (passed - age) * study.expanding
-    end = f"{counted(age, 'day')} before the data do" if age else "with the data"
-    whose = f" for {plan.dataset.panels[0].portfolios[0].name}" * (len(plan.schedules) > 1)
-    differ = (
-        every != 1
-        and plan.dataset.panels[0].portfolios[0].revalues_history
-        and len(plan.models) > 1
-    )
-    if differ or any(entry.schedule for entry in plan.entered.values()):
-        whose = f" of {label}{whose}"
-    return f"The estimates{whose} come from a window of {window:,} days that ends {end}."
+    test_days = days.stop - 1 - days.first
+    days_since_refit = test_days % study.refit_every if study.refit_every else test_days
+    if portfolio.revalues_history and plan.models[label].kind != "covariance":
+        days_since_refit = 0  # It is refitted as the book drifts.
+    window = days.window
+    if study.expanding:
+        window += test_days - days_since_refit
+    subject = "The estimates"
+    models_differ = study.refit_every != 1 and portfolio.revalues_history and len(plan.models) > 1
+    if models_differ or any(entry.schedule for entry in plan.entered.values()):
+        subject += f" of {label}"
+    if len(plan.schedules) > 1:
+        subject += f" for {portfolio.name}"
+    end = "with the data"
+    if days_since_refit:
+        end = f"{counted(days_since_refit, 'day')} before the data do"
+    return f"{subject} come from a window of {window:,} days that ends {end}."
 
 
 def _warn_of_old_weights(rows: pd.DataFrame, plan: Plan, progress: Progress) -> None:

@@ -19,7 +19,7 @@ from varena.core.forecast_table import BOARD, entrant_label
 from varena.core.progress import Progress
 from varena.core.prose import listing
 from varena.core.registry import Registry
-from varena.core.settings.data import DataSettings
+from varena.core.settings.data import HOLDINGS_OPTIONS, DataSettings
 from varena.core.settings.scoring import ScoringSettings
 from varena.core.settings.study import Study, TournamentSettings
 from varena.core.tournament.entrants import enter_models
@@ -48,7 +48,7 @@ def forecast_inputs_from_run(
     progress: Progress,
     recommended: bool = False,
 ) -> tuple[dict[str, Any], Dataset, pd.DataFrame | None]:
-    """A run's options under the given ones, its data or the new data, and its winners.
+    """Return the run's options as the given ones override them, the dataset, and the winners.
 
     The recommendation has no use for winners, and takes every entrant that is installed.
     """
@@ -71,7 +71,7 @@ def forecast_inputs_from_run(
     winners = None
     if recommended:
         for key, kind in (("models", "model"), ("dists", "distribution")):
-            stored[key] = _installed(kind, stored[key], registry, progress)
+            stored[key] = _installed_plugins(kind, stored[key], registry, progress)
     elif not {"models", "dists"} & options.keys():
         winners = _winners(result.leaderboard, stored["models"], progress)
         for key in {"levels", "sides"} & options.keys():
@@ -93,17 +93,21 @@ def forecast_inputs_from_run(
             dataset = inputs.read(sources, DataSettings.read(reading), progress)
         _warn_of_other_assets(folder, dataset, progress)
         if not {"test_days", "test_start"} & options.keys():
-            stored |= _test_days(stored | options, result.forecasts, dataset, progress)
-        return stored | options, dataset, _matched(winners, result.leaderboard, dataset, progress)
+            stored |= _test_period_options(stored | options, result.forecasts, dataset, progress)
+        return (
+            stored | options,
+            dataset,
+            _winners_for_new_portfolios(winners, result.leaderboard, dataset, progress),
+        )
     for key in (DataSettings.model_fields.keys() - {"value"}) & options.keys():
         raise InputError(f"To change '{key}', give the data files after the run's folder.")
     dataset = read_data(folder)
     progress.say(f"From {folder}: {dataset.summary}")
-    return stored | options, _valued(dataset, options.get("value")), winners
+    return stored | options, _with_position_value(dataset, options.get("value")), winners
 
 
 def own_options(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
-    """A folder may come from anyone, so it says what was studied, and never where to run it."""
+    """Return the study's options alone: a folder from anyone must not choose where to run."""
     own = {key: study[key] for key in Study.model_fields if key in study and key not in NOT_TAKEN}
     try:
         return Study.read(own).model_dump(mode="json", include=set(own))
@@ -111,7 +115,9 @@ def own_options(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"The study in {folder / 'run.json'} is damaged: {error}") from None
 
 
-def _installed(kind: str, specs: list[str], registry: Registry, progress: Progress) -> list[str]:
+def _installed_plugins(
+    kind: str, specs: list[str], registry: Registry, progress: Progress
+) -> list[str]:
     found = []
     for spec in specs:
         try:
@@ -134,7 +140,7 @@ def _restore_positions(
     if "holdings" in options:
         stored["value"] = None
     elif "weights" in options:
-        stored |= {"holdings_columns": {}, "leave_out": [], "proxy": {}}
+        stored |= dict.fromkeys(HOLDINGS_OPTIONS)
     if "portfolios" in options:
         stored["portfolios"] = {}
     for name, holder in [("", stored), *stored.get("portfolios", {}).items()]:
@@ -146,10 +152,15 @@ def _restore_positions(
                 f"The run in {folder} was of a book, which may have changed since. With new "
                 f"prices, give today's holdings too: {remedy}."
             )
+    if stored.get("fx") and "fx" not in options:
+        raise InputError(
+            f"The run in {folder} converted its book to {stored['base_currency']}. With new "
+            "prices, give the new exchange rates too: --fx FILE."
+        )
     for number, (portfolio, holder, key) in enumerate(list(position_files(stored))):
         name = file_name(holder[key])
         if (content := read_weights(folder, portfolio)) is None:
-            holder[key] = _fixed_weights(folder, stored, portfolio, name)
+            holder[key] = _constant_weights_from_data(folder, stored, portfolio, name)
         else:
             plain = re.sub(r"[^\w .-]", "_", name)[-80:]
             copy = scratch / str(number) / (plain if plain.strip(". ") else "positions.csv")
@@ -161,10 +172,10 @@ def _restore_positions(
         )
 
 
-def _fixed_weights(
+def _constant_weights_from_data(
     folder: Path, study: dict[str, Any], portfolio: str | None, file: str
 ) -> dict[str, float]:
-    """From a folder that has no copy of the file: the weights in its data, if they never change."""
+    """Recover constant weights from the data of a folder that has no copy of their file."""
     years = study["maturities"] | (
         study["portfolios"][portfolio]["maturities"] if portfolio else {}
     )
@@ -173,7 +184,7 @@ def _fixed_weights(
         panels = read_data(folder).panels
         matched = years.keys() <= {asset.casefold() for panel in panels for asset in panel.assets}
         for panel, held in ((each, held) for each in panels for held in each.portfolios):
-            usual = panel.assets[0] + " position" * study["each"]
+            usual = f"{panel.assets[0]} position" if study["each"] else panel.assets[0]
             name = portfolio or ("portfolio" if len(panel.assets) > 1 else usual)
             if held.name == name and held.weights.ndim == 1 and matched:
                 # A bond's weight was multiplied by minus its maturity.
@@ -186,7 +197,7 @@ def _fixed_weights(
 
 
 def _winners(leaderboard: pd.DataFrame, models: list[str], progress: Progress) -> pd.DataFrame:
-    """On each board's first loss, the best entrant among those that varena can run."""
+    """Find each position's best entrant by the first loss, among those that varena can run."""
     ours = leaderboard[leaderboard["model"].isin(models) & leaderboard["mean_loss"].notna()]
     if ours.empty:
         raise InputError("The run has no winner. Name the models to forecast with in --models.")
@@ -211,10 +222,10 @@ def _warn_of_other_assets(folder: Path, dataset: Dataset, progress: Progress) ->
                 progress.warn(f"Unlike the run's, these data {text} {listing(sorted(odd))}.")
 
 
-def _test_days(
+def _test_period_options(
     study: dict[str, Any], forecasts: pd.DataFrame, dataset: Dataset, progress: Progress
 ) -> dict[str, Any]:
-    """The run's first test day, and so its blocks and refit days, if the new data reach it."""
+    """Keep the run's first test day, and with it the refit days, if the new data reach it."""
     starts = forecasts.groupby("portfolio")["date"].min()
     if not (study["test_start"] or (study["test_days"] and starts.nunique() == 1)):
         return {}
@@ -230,10 +241,10 @@ def _test_days(
     return {"test_days": None, "test_start": None}
 
 
-def _matched(
+def _winners_for_new_portfolios(
     winners: pd.DataFrame | None, leaderboard: pd.DataFrame, dataset: Dataset, progress: Progress
 ) -> pd.DataFrame | None:
-    """The winners for the new data's portfolios. Those of a run of one portfolio serve for any."""
+    """Match the winners to the new portfolios. Those of a run of one portfolio serve for any."""
     old = list(leaderboard["portfolio"].unique())
     names = [held.name for panel in dataset.panels for held in panel.portfolios]
     new = sorted(set(names) - set(old))
@@ -247,7 +258,7 @@ def _matched(
     return pd.concat([winners.assign(portfolio=name) for name in names])
 
 
-def _valued(dataset: Dataset, value: Any) -> Dataset:
+def _with_position_value(dataset: Dataset, value: Any) -> Dataset:
     if value is None:
         return dataset
     amount = DataSettings.read({"value": value}).value

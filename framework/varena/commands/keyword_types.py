@@ -69,6 +69,13 @@ class _EvaluateFitForecastRunSimulate(TypedDict, total=False):
     """More marks for a missing value, such as 0,closed."""
 
 
+class _EvaluateFitForecastRun(TypedDict, total=False):
+    fx: Several | None
+    """A file of daily exchange rates. A column EURUSD is dollars per euro."""
+    fx_per: Text | None
+    """The currency per unit of which --fx quotes bare codes: EUR for the ECB's."""
+
+
 class _Evaluate(TypedDict, total=False):
     level: Number | None
     """The VaR's tail probability, such as 0.01; 0.99 is read as 0.01."""
@@ -196,8 +203,8 @@ class _FitForecastRunSimulate(TypedDict, total=False):
     """Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. Default: equal."""
     holdings_columns: Several | None
     """The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The roles are asset,
-    quantity, value, notional, price, multiplier, date, trade-date, side, currency, portfolio,
-    ignore."""
+    quantity, value, notional, price, multiplier, date, trade-date, base-value, side, currency,
+    portfolio, ignore."""
     leave_out: Several | None
     """Holdings that are knowingly not forecast, such as A,B."""
     proxy: Several | None
@@ -231,6 +238,8 @@ class _FitForecastRunSimulate(TypedDict, total=False):
 class _FitForecastRun(TypedDict, total=False):
     holdings: Several | None
     """A file of positions or trades, such as a broker's export. Results are then in money."""
+    base_currency: Text | None
+    """The currency of the results, to which --fx converts the holdings."""
     each: Switch | None
     """Add each asset as a portfolio of its own."""
     each_only: Switch | None
@@ -242,6 +251,12 @@ class _FitForecastRun(TypedDict, total=False):
 class _Forecast(TypedDict, total=False):
     recommended: Switch | None
     """Give the recommended forecast, with its members and their weights."""
+    horizon: Several | None
+    """Days over which returns are summed, or several such as 1,10. Default: 1."""
+    stress: Text | None
+    """The period of the stressed figures, such as 2008-01:2008-12. Default: the worst 250 days."""
+    what_if: Several | None
+    """A file of trades, to give the change in VaR and ES that they would make."""
     log: Label | None
     """Add the forecasts to this CSV file, for varena evaluate to score later."""
 
@@ -255,8 +270,6 @@ class _ForecastRunSimulate(TypedDict, total=False):
     """Tail probabilities; 0.99 is read as 0.01. Default: 0.01."""
     sides: Literal["long", "short"] | Several | None
     """Positions: long, short or long,short. Default: long."""
-    horizon: Number | None
-    """Days over which returns are summed. Default: 1."""
     scaling: Literal["simulate", "sqrt"] | str | None
     """Reach a longer horizon by simulation or by square root of time. Default: simulate."""
     paths: Number | None
@@ -302,6 +315,8 @@ class _Rescore(TypedDict, total=False):
 
 
 class _RunSimulate(TypedDict, total=False):
+    horizon: Number | None
+    """Days over which returns are summed. Default: 1."""
     covariances: Switch | None
     """Store covariance forecasts even if no test or loss needs them."""
 
@@ -342,6 +357,7 @@ class BenchOptions(
 class EvaluateOptions(
     _BenchEvaluateFitForecastRescoreRunSimulate,
     _EvaluateFitForecastRunSimulate,
+    _EvaluateFitForecastRun,
     _Evaluate,
     _EvaluateRunSimulate,
     _EvaluateRescoreRunSimulate,
@@ -364,6 +380,7 @@ class ExportOptions(
 class FitOptions(
     _BenchEvaluateFitForecastRescoreRunSimulate,
     _EvaluateFitForecastRunSimulate,
+    _EvaluateFitForecastRun,
     _Fit,
     _FitForecastRunSimulate,
     _FitForecastRun,
@@ -375,6 +392,7 @@ class ForecastOptions(
     _BenchEvaluateFitForecastRescoreRunSimulate,
     _BenchForecastRunSimulate,
     _EvaluateFitForecastRunSimulate,
+    _EvaluateFitForecastRun,
     _EvaluateForecastRunSimulate,
     _FitForecastRunSimulate,
     _FitForecastRun,
@@ -406,6 +424,7 @@ class RunOptions(
     _BenchRunSimulate,
     _BenchForecastRunSimulate,
     _EvaluateFitForecastRunSimulate,
+    _EvaluateFitForecastRun,
     _EvaluateRunSimulate,
     _EvaluateRescoreRunSimulate,
     _EvaluateRescoreRun,

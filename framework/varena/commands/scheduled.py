@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from varena.core.dataset import Dataset, Panel, Portfolio
+from varena.core.dataset import Book, Dataset, Panel, Portfolio
 from varena.core.days import format_day
 from varena.core.errors import InputError
 from varena.core.progress import Progress
@@ -79,7 +79,11 @@ def log_forecasts(
 
 def _position(panel: Panel, portfolio: Portfolio, settings: DataSettings) -> Position:
     weights = portfolio.weights_on(len(panel.dates))
-    held = np.flatnonzero(weights) if weights.any() else np.arange(len(weights))
+    held = (
+        np.flatnonzero((weights != 0) | panel.is_currency)
+        if weights.any()
+        else np.arange(len(weights))
+    )
     assets = [panel.assets[column] for column in held]
     folded = {name.casefold(): kind for name, kind in settings.kinds.items()}
     kinds = {asset: folded[asset.casefold()] for asset in assets if asset.casefold() in folded}
@@ -93,6 +97,15 @@ def _position(panel: Panel, portfolio: Portfolio, settings: DataSettings) -> Pos
             "quantities": [q if q == q else None for q in quantities[held].tolist()],
             "returns": revaluing(settings).returns,
             "proxy": settings.proxy,
+            "currency": portfolio.currency,
+        }
+    if isinstance(portfolio, Book) and panel.rate_columns is not None:
+        foreign = [column for column in held if panel.rate_columns[column] >= 0]
+        rates = {panel.assets[c]: panel.assets[panel.rate_columns[c]] for c in foreign}
+        given |= {
+            "currencies": {asset: panel.currencies[rate] for asset, rate in rates.items()},
+            "rates": panel.currencies,
+            "futures": np.array(panel.assets)[portfolio.futures].tolist(),
         }
     return Position(
         assets=assets,

@@ -9,23 +9,24 @@ import pandas as pd
 
 from varena.core import forecast_table as schema
 from varena.core.contracts.plugin import Array
-from varena.core.dataset import Book, Dataset, Panel, Portfolio
+from varena.core.dataset import Book, Dataset, Panel, Portfolio, period_returns
 from varena.core.days import format_day, parse_day
 from varena.core.errors import InputError
 from varena.core.progress import Progress
 from varena.core.prose import counted, listing
-from varena.core.settings.data import DataSettings, ReadSettings
+from varena.core.settings.data import DataSettings, RateSettings, ReadSettings
 from varena.core.settings.evaluate import ExternalSettings
 from varena.core.tournament.task import SIGN
 from varena.io.holdings import calendar
+from varena.io.holdings.book import find_rate_columns
 from varena.io.holdings.prices import Market
 from varena.io.portfolios.align import Aligned, align, unit
 from varena.io.portfolios.universe import Universe
 from varena.io.runs.log import Position, Row, read_log
 
-REVISION = 0.01
+REVISION_TOLERANCE = 0.01
 """A last return that is off by this share of the VaR comes from other prices."""
-_READING = ("returns", "kind", "kinds", "unit", "field", "asset_column")
+_READING_OPTIONS = ("returns", "kind", "kinds", "unit", "field", "asset_column")
 _FOR_OTHER_FILES = ("var_sign", "return_column", "columns", "roles")
 
 
@@ -38,11 +39,11 @@ class Outcomes:
     dataset: Dataset
     """The positions and their assets' returns on the days scored, for a horizon of one day."""
     stopped: list[dict[str, Any]]
-    """The entrants whose forecasts end before the prices do, as ``_stopped`` gives them."""
+    """The entrants whose forecasts end before the prices do."""
 
 
 @dataclass(frozen=True)
-class _Day:
+class _ScoredDay:
     as_of: Any
     """None if no forecast was logged on the day before."""
     position: Position
@@ -62,8 +63,8 @@ def join_outcomes(
         raise InputError("Give one log at a time. A log may hold several models and portfolios.")
     if not prices:
         raise InputError("A log holds no returns. Give the prices after it: log.csv prices.csv.")
-    rows = _chosen(read_log(logs[0]), settings)
-    market, horizon = _Market(prices, settings, progress), rows[0]["horizon"]
+    rows = _rows_to_score(read_log(logs[0]), settings)
+    market, horizon = _LaterPrices(prices, settings, progress), rows[0]["horizon"]
     first, last = (
         parse_day(flag, getattr(settings, flag), isinstance(rows[0]["as_of"], pd.Timestamp))
         for flag in ("start", "end")
@@ -73,9 +74,9 @@ def join_outcomes(
         by_portfolio[row["portfolio"]].append(row)
     scored, latest, panels, stopped = [], [], [], []
     for name, own in by_portfolio.items():
-        days, unlogged = _days(name, own, market, first, last, progress)
+        days, unlogged = _scored_days(name, own, market, first, last, progress)
         newest = max(row["as_of"] for row in own)
-        stopped += _stopped(
+        stopped += _stopped_entrants(
             own, newest if last is None else min(newest, pd.Index([last])[0]), unlogged
         )
         waiting = all(day.as_of != newest for day in days.values())
@@ -85,9 +86,11 @@ def join_outcomes(
             for date, day in days.items()
             if (first is None or date >= first) and (last is None or date <= last)
         }
-        scored += _table_rows(own, days)
+        scored += _forecast_table_rows(own, days)
         if days and horizon == 1:
-            panels.append(_panel(name, days, own[-1]["position"] if last is None else None))
+            panels.append(
+                _panel_of_positions(name, days, own[-1]["position"] if last is None else None)
+            )
     if not any(np.isfinite(row["var"]) for row in scored):
         span = " to ".join(dict.fromkeys(format_day(rows[end]["as_of"]) for end in (0, -1)))
         narrowed = ", or change --start and --end" if settings.start or settings.end else ""
@@ -98,13 +101,18 @@ def join_outcomes(
     _warn_of_hindsight(scored, progress)
     table = pd.DataFrame(scored).assign(pit=np.nan)
     money = ["var_money", "es_money"] if table["var_money"].notna().any() else []
+    currencies = {row["portfolio"]: row["position"].currency for row in rows}
     table = table[[*schema.COLUMNS, "note", *money]]
+    if any(currencies.values()):
+        table = table.assign(currency=table["portfolio"].map(currencies))
     return Outcomes(table, latest, Dataset(tuple(panels)), stopped)
 
 
-def _stopped(rows: list[Row], newest: Any, unlogged: int) -> list[dict[str, Any]]:
-    """One portfolio's entrants that have no forecast for the last day. ``replaced`` is true if
-    another entrant has one."""
+def _stopped_entrants(rows: list[Row], newest: Any, unlogged: int) -> list[dict[str, Any]]:
+    """List one portfolio's entrants that have no forecast for the last day.
+
+    ``replaced`` is true if another entrant has one.
+    """
     ends = {(row["model"], row["dist"]): row["as_of"] for row in rows}
     return [
         {"portfolio": rows[0]["portfolio"], "model": model, "dist": dist}
@@ -114,8 +122,8 @@ def _stopped(rows: list[Row], newest: Any, unlogged: int) -> list[dict[str, Any]
     ]
 
 
-def _chosen(rows: list[Row], settings: ExternalSettings) -> list[Row]:
-    """Those at the level and horizon asked for, oldest first."""
+def _rows_to_score(rows: list[Row], settings: ExternalSettings) -> list[Row]:
+    """Return the forecasts at the level and horizon that were asked for, oldest first."""
     if not rows:
         raise InputError("The log has no forecasts. Add some with varena forecast --log.")
     for key in ("level", "horizon"):
@@ -128,44 +136,45 @@ def _chosen(rows: list[Row], settings: ExternalSettings) -> list[Row]:
     return sorted(rows, key=lambda row: row["as_of"])
 
 
-class _Market:
+class _LaterPrices:
     """The later prices, as returns made in the way that each forecast's were."""
 
-    def __init__(self, sources: list[Any], settings: ReadSettings, progress: Progress) -> None:
+    def __init__(self, sources: list[Any], settings: RateSettings, progress: Progress) -> None:
         self.sources, self.progress = sources, progress
         self.flags = settings.model_dump(include=set(ReadSettings.model_fields))
+        self.rates = {"fx": settings.fx, "fx_per": settings.fx_per}
         self.markets: dict[str, Market] = {}
         self.last: tuple[Any, _Returns] | None = None
 
     def of(self, position: Position) -> "_Returns":
         market = self._read(position)
-        universe, settings = market.universe, market.settings
-        names = universe.find_all(position.assets)
-        key: tuple[Any, ...] = id(market), names
+        settings, names = market.settings, position.names_in(market)
+        key: tuple[Any, ...] = id(market), names, position.currencies
         if position.values:  # A book's days depend on the sizes of its holdings.
-            histories = [market[name] for name in names]
-            days = calendar.all_days(histories, settings)
-            priced = calendar.priced_on(histories, days)
-            days = calendar.trading_days(days, priced, np.array(position.values))
+            histories, values = [market[name] for name in names], np.array(position.values)
+            is_currency = np.isin(names, list(market.currencies))
+            days = calendar.book_days(histories, is_currency, lambda _: values, settings)
             key += (days.tobytes(),)
         if self.last is None or self.last[0] != key:
-            growth = np.zeros(len(names))
+            growth_rates = np.zeros(len(names))
+            rate_columns = find_rate_columns(names, position.currencies_of(names), market)
             if position.values:
-                found = calendar.book_returns(histories, days, settings)
+                found = calendar.book_returns(histories, days, settings, rate_columns)
                 aligned, unknown = found.aligned, found.missing.any(axis=1)
                 if scale := unit([history.asset for history in histories], settings):
-                    growth[[history.asset.kind != "rates" for history in histories]] = 1 / scale
+                    growth_rates[[h.asset.kind != "rates" for h in histories]] = 1 / scale
             else:
-                aligned = align([universe[name] for name in names], settings)
+                aligned = align([market.universe[name] for name in names], settings)
                 unknown = np.zeros(len(aligned.dates), bool)
-            self.last = key, _Returns(aligned, growth, unknown)
+            self.last = key, _Returns(aligned, growth_rates, rate_columns, unknown)
         return self.last[1]
 
     def _read(self, position: Position) -> Market:
-        reading = {key: getattr(position, key) for key in _READING}
-        if (key := repr([reading, position.proxy])) not in self.markets:
+        reading = {key: getattr(position, key) for key in _READING_OPTIONS}
+        of_book = {"proxy": position.proxy, "base_currency": position.currency or None}
+        if (key := repr([reading, of_book])) not in self.markets:
             settings = DataSettings.read(self.flags | reading)
-            universe = Universe(self.sources, settings.model_copy(update={"proxy": position.proxy}))
+            universe = Universe(self.sources, settings.model_copy(update=of_book | self.rates))
             self.markets[key] = Market(universe)
             for warning in universe.warnings:
                 self.progress.warn(warning)
@@ -174,18 +183,20 @@ class _Market:
 
 class _Returns(NamedTuple):
     aligned: Aligned
-    growth: Array
+    growth_rates: Array
     """(assets,): the share by which each position grows with a unit of its return."""
+    rate_columns: Any
+    """As in ``Panel``."""
     unknown: Any
     """(days,): whether a holding's price is too old for the day's P&L to be known."""
 
 
-def _days(
-    name: str, rows: list[Row], market: _Market, first: Any, last: Any, progress: Progress
-) -> tuple[dict[Any, _Day], int]:
-    """Each day from the first forecast's to the last one's, under the position last logged.
+def _scored_days(
+    name: str, rows: list[Row], market: _LaterPrices, first: Any, last: Any, progress: Progress
+) -> tuple[dict[Any, _ScoredDay], int]:
+    """Return each day from the first forecast's to the last one's, with the position then held.
 
-    Also gives the number of later days, up to ``last``, for which the log has no forecast.
+    It also returns the number of later days, up to ``last``, for which the log has no forecast.
     """
     mornings = list({row["as_of"]: row for row in reversed(rows)}.values())[::-1]
     horizon, days = rows[0]["horizon"], {}
@@ -195,7 +206,7 @@ def _days(
         if following and first is not None and following["as_of"] < first:
             continue
         try:
-            aligned, growth, unknown = market.of(position)
+            aligned, growth_rates, rate_columns, unknown = market.of(position)
         except InputError as error:
             raise InputError(
                 f"The forecast for {name} as of {format_day(as_of)} cannot be scored. {error}"
@@ -218,17 +229,17 @@ def _days(
             unpriced.append(as_of)
             continue
         last_return = aligned.returns[start - 1] @ position.weights if start else np.nan
-        if abs(last_return - position.last_return) > REVISION * abs(row["var"]):
+        if abs(last_return - position.last_return) > REVISION_TOLERANCE * abs(row["var"]):
             revised.append(as_of)
         ends = len(aligned.dates) - horizon + 1
         for place in range(start, ends if following else min(start + 1, ends)):
             date = pd.Timestamp(aligned.dates[place]) if dated else int(aligned.dates[place])
             if place > start and following and date > following["as_of"]:
                 break
-            total = np.zeros(len(growth))
-            for returns in aligned.returns[place : place + horizon]:
-                total += returns * (1 + growth * total)
-            days[date] = _Day(as_of if place == start else None, position, total)
+            total = period_returns(
+                aligned.returns[place : place + horizon], growth_rates, rate_columns
+            )
+            days[date] = _ScoredDay(as_of if place == start else None, position, total)
     if unpriced:
         progress.warn(
             f"{name}: left out the forecasts as of {listing(map(format_day, unpriced), 3)}, since "
@@ -248,7 +259,7 @@ def _days(
     return days, unlogged
 
 
-def _table_rows(rows: list[Row], days: dict[Any, _Day]) -> list[Row]:
+def _forecast_table_rows(rows: list[Row], days: dict[Any, _ScoredDay]) -> list[Row]:
     """A morning that an entrant missed, between its first and its last, is a day that failed."""
     series: dict[tuple[Any, ...], dict[Any, Row]] = defaultdict(dict)
     for row in rows:
@@ -267,7 +278,7 @@ def _table_rows(rows: list[Row], days: dict[Any, _Day]) -> list[Row]:
 
 
 def _warn_of_hindsight(rows: list[Row], progress: Progress) -> None:
-    """Two days allow for every time zone."""
+    """Warn of forecasts that were logged too late. A day's grace allows for time zones."""
     dated = [row for row in rows if row["issued_at"] and isinstance(row["date"], pd.Timestamp)]
     late = sum((row["issued_at"].date() - row["date"].date()).days > 1 for row in dated)
     if late:
@@ -277,7 +288,7 @@ def _warn_of_hindsight(rows: list[Row], progress: Progress) -> None:
         )
 
 
-def _panel(name: str, days: dict[Any, _Day], now: Position | None) -> Panel:
+def _panel_of_positions(name: str, days: dict[Any, _ScoredDay], now: Position | None) -> Panel:
     positions = [day.position for day in days.values()]
     positions.append(now or positions[-1])
     assets = list(dict.fromkeys(asset for position in positions for asset in position.assets))
@@ -294,7 +305,7 @@ def _panel(name: str, days: dict[Any, _Day], now: Position | None) -> Panel:
     if last.values:
         quantities, values = np.zeros((2, len(assets)))
         quantities[columns], values[columns] = np.array([last.quantities, last.values], float)
-        held = (Book(name, weights, quantities=quantities, values=values),)
+        held = (Book(name, weights, currency=last.currency, quantities=quantities, values=values),)
     if last.kind != "prices" or last.kinds or last.returns == "changes":
         return Panel(tuple(assets), dates, returns[:-1], held, unit=None)
     return Panel(tuple(assets), dates, returns[:-1], held, compounding=last.returns)

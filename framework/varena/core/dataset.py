@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -33,6 +34,10 @@ class Portfolio:
     """The position's value in money."""
     since: int = 0
     """The first row whose positions are known. Earlier days serve only as history."""
+    currency: str = ""
+    """The code of the currency that its amounts are in, if that is known."""
+    part_of: str = ""
+    """For a desk or an owner, the name of the total."""
 
     in_money: ClassVar[bool] = False
     """Whether its returns and forecasts are P&L."""
@@ -73,11 +78,9 @@ class Portfolio:
     def realised_by_asset(self, panel: Panel, rows: Any, horizon: int = 1) -> Array:
         """(rows, assets): each asset's part of ``realised``."""
         totals = np.full((len(rows), len(panel.assets)), np.nan)
-        known, growth = rows + horizon <= len(panel.returns), self._growth_rates(panel)
-        total = np.zeros_like(totals[known])
-        for ahead in range(horizon):
-            total += panel.returns[rows[known] + ahead] * (1 + growth * total)
-        totals[known] = total
+        known = rows + horizon <= len(panel.returns)
+        days = (panel.returns[rows[known] + ahead] for ahead in range(horizon))
+        totals[known] = period_returns(days, self._growth_rates(panel), panel.rate_columns)
         return totals * self.weights_on(rows)
 
     def compound(
@@ -92,7 +95,7 @@ class Portfolio:
 
     def exposure(self, panel: Panel, rows: range) -> Array:
         """(days,): the sum of the weights if they are all long or all short in prices, else NaN."""
-        weights = np.atleast_2d(self.weights_on(slice(rows.start, rows.stop)))
+        weights = np.atleast_2d(self._holdings_on(panel, slice(rows.start, rows.stop)))
         weights = weights[:, panel.returns.any(axis=0)]  # Cash is no exposure.
         one_way = (weights >= 0).all(axis=1) | (weights <= 0).all(axis=1)
         total = np.where(one_way & (panel.levels is None), weights.sum(axis=1), np.nan)
@@ -125,6 +128,10 @@ class Portfolio:
             values = self.value * weights
         return Positions(quantities, values, weights)
 
+    def _holdings_on(self, panel: Panel, rows: Any) -> Array:
+        """The weights, with each amount counted once."""
+        return self.weights_on(rows)
+
     def _growth_rates(self, panel: Panel) -> Array:
         """(assets,): the share by which a position grows with each unit of its asset's return."""
         return np.zeros(len(panel.assets))
@@ -140,7 +147,9 @@ class Book(Portfolio):
     quantities: Array
     """(assets,), at the last close; NaN for an asset that has no prices."""
     values: Array
-    """(assets,), in money at the last close; negative if short."""
+    """(assets,), in money at the last close; negative if short. A currency's value is its cash."""
+    futures: NDArray[np.bool_] | None = None
+    """(assets,), for a converted book: the contracts, of which only the P&L is in a currency."""
 
     in_money = True
     revalues_history = True
@@ -157,7 +166,8 @@ class Book(Portfolio):
         if panel.missing is None or panel.percent_moves is None:
             return returns
         missing = panel.missing[first:row]
-        return fill_by_regression(returns, missing, self.weights[row], panel.percent_moves, first)
+        weights = np.where(panel.is_currency, 0, self.weights[row])  # A rate explains no holding.
+        return fill_by_regression(returns, missing, weights, panel.percent_moves, first)
 
     def realised(self, panel: Panel, first: int, stop: int, horizon: int = 1) -> Array:
         """The P&L of each row's quantities, held for ``horizon`` days."""
@@ -172,7 +182,8 @@ class Book(Portfolio):
 
         With s the sum as a share of the position, and v its variance, the product of 1 + r over h
         days is to second order (1 + s / h)^h exp(-(1 - 1 / h) v / 2), since the days differ from
-        their mean s / h by squares that sum to about (1 - 1 / h) v.
+        their mean s / h by squares that sum to about (1 - 1 / h) v. A foreign holding also gains
+        the product of its own return and its currency's on different days.
         """
         rates = self._growth_rates(panel)
         if sums.ndim == 1:
@@ -181,7 +192,11 @@ class Book(Portfolio):
         variance = np.average((scaled - np.average(scaled, 0, ratios)) ** 2, 0, ratios)
         growth = np.maximum(1 + scaled / horizon, 0) ** horizon
         growth *= np.exp(-(1 - 1 / horizon) * variance / 2)
-        return np.where(rates == 0, sums, (growth - 1) / np.where(rates == 0, 1, rates))
+        totals = np.where(rates == 0, sums, (growth - 1) / np.where(rates == 0, 1, rates))
+        if sums.ndim == 1 or panel.rate_columns is None:
+            return totals
+        products = sums * of_own_currency(scaled, panel.rate_columns)
+        return totals + (1 - 1 / horizon) * (products - np.average(products, 0, ratios))
 
     def is_valued(self, panel: Panel) -> bool:
         return True
@@ -193,6 +208,12 @@ class Book(Portfolio):
         """The weights are shares of the gross value."""
         gross = np.abs(self.values).sum()
         return Positions(self.quantities, self.values, self.values / (gross or 1))
+
+    def _holdings_on(self, panel: Panel, rows: Any) -> Array:
+        """A currency's weight includes the holdings that are priced in it, and here only cash."""
+        weights = self.weights_on(rows)
+        own = weights - currency_exposures(weights, panel.rate_columns, self.futures)
+        return np.where(np.abs(own) > 1e-9 * np.abs(weights), own, 0.0)
 
     def _growth_rates(self, panel: Panel) -> Array:
         if not panel.unit:
@@ -228,11 +249,58 @@ class Panel:
     """(assets,), with ``missing``: the return that changes a position's value by 1%."""
     out_of_date: str = ""
     """Why the prices are too old for a forecast of the next day, if they are."""
+    rate_columns: NDArray[np.intp] | None = None
+    """(assets,), for a converted book: the column of each asset's currency, or -1 if it needs none.
+
+    A currency's column holds the return f of its exchange rate, and is weighted by all that is held
+    in it. A foreign asset's holds r (1 + f), where r is its local return. Together they revalue the
+    asset exactly, since (1 + r)(1 + f) - 1 = r (1 + f) + f."""
+    currencies: dict[str, str] = field(default_factory=dict)
+    """The code of each currency that has a column, by that column's name."""
+
+    @property
+    def is_currency(self) -> NDArray[np.bool_]:
+        """(assets,): the columns that hold an exchange rate."""
+        return np.array([name in self.currencies for name in self.assets])
 
     @property
     def is_daily(self) -> bool:
         """Observations without dates are taken to be days."""
         return are_daily(self.dates)
+
+
+def of_own_currency(values: Array, rate_columns: NDArray[np.intp] | None) -> Array:
+    """(..., assets): the entry of each asset's currency, or zero for an asset that has none."""
+    if rate_columns is None:
+        return np.zeros_like(values)
+    return np.where(rate_columns >= 0, values[..., rate_columns], 0.0)
+
+
+def currency_exposures(
+    values: Array, rate_columns: NDArray[np.intp] | None, futures: NDArray[np.bool_] | None = None
+) -> Array:
+    """(..., assets): in each currency's column, the sum of the values that are priced in it."""
+    exposures = np.zeros_like(values)
+    if rate_columns is not None:
+        owned = values if futures is None else values * ~futures
+        for column in np.unique(rate_columns[rate_columns >= 0]):
+            exposures[..., column] = owned[..., rate_columns == column].sum(axis=-1)
+    return exposures
+
+
+def period_returns(
+    days: Iterable[Array], growth_rates: Array, rate_columns: NDArray[np.intp] | None
+) -> Array:
+    """Compound each day's (..., assets) returns into those of positions that are held throughout.
+
+    ``growth_rates`` are the shares by which the positions grow with each unit of return. A foreign
+    asset compounds in its own currency, and its gain is converted at the period's last rate.
+    """
+    total: Any = 0.0
+    for returns in days:
+        local = returns / (1 + of_own_currency(returns * growth_rates, rate_columns))
+        total = total + local * (1 + growth_rates * total)
+    return total * (1 + of_own_currency(total * growth_rates, rate_columns))
 
 
 def are_daily(dates: NDArray[Any]) -> bool:

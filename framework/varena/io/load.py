@@ -15,7 +15,7 @@ from varena.core.prose import counted, listing
 from varena.core.settings.data import DataSettings, PortfolioSettings
 from varena.io.holdings import book
 from varena.io.holdings.prices import Market
-from varena.io.holdings.statements import HoldingsFile, read_holdings
+from varena.io.holdings.statements import HoldingsFile, read_holdings, with_proposed_trades
 from varena.io.portfolios import checks
 from varena.io.portfolios.align import Aligned, align, scarcest, unit
 from varena.io.portfolios.asset import Asset
@@ -34,7 +34,8 @@ def load_dataset(sources: Any, settings: DataSettings) -> Dataset:
         return form_dataset(Universe(sources, settings))
 
 
-def form_dataset(universe: Universe) -> Dataset:
+def form_dataset(universe: Universe, proposed_trades: Any = None) -> Dataset:
+    """With a file or table of ``proposed_trades``, the book is as it would be after them."""
     warnings, market = list(universe.warnings), Market(universe)
     # Portfolios of weights on the same assets share a panel, and each book has its own.
     groups: dict[object, list[Weighting] | Panel] = {}
@@ -43,6 +44,8 @@ def form_dataset(universe: Universe) -> Dataset:
         name = words.printable(key)
         if wanted.holdings:
             file = read_holdings(wanted.holdings, market, warnings)
+            if proposed_trades:
+                file = with_proposed_trades(file, proposed_trades, market, warnings)
             groups |= {id(panel): panel for panel in _books(name, file, wanted, market, warnings)}
             reconciliations.append(file.reconciliation)
             parsed[key] = file.parsed
@@ -60,9 +63,13 @@ def form_dataset(universe: Universe) -> Dataset:
         raise InputError(f"Two portfolios are named '{twice[0]}'. Rename one.")
     if losses:
         warnings.append(_dropped(losses))
-    used = [universe[name] for name in dict.fromkeys(a for panel in panels for a in panel.assets)]
+    names = dict.fromkeys(asset for panel in panels for asset in panel.assets)
+    used = [universe[name] for name in names if name not in market.currencies]
     used = [market[a.name].asset for a in used] if all(map(_is_book, panels)) else used
     warnings += _data_warnings(used, panels, universe)
+    for name in market.currencies.keys() & names.keys():
+        span = min(panel.dates[0] for panel in panels), universe.last_day
+        warnings += checks.value_warnings([market[name].asset], {name: span})
     return Dataset(
         tuple(panels),
         _summary(used, panels, universe.settings),
@@ -76,24 +83,28 @@ def _is_book(panel: Panel) -> bool:
     return panel.portfolios[0].in_money
 
 
+def _priced(panel: Panel) -> list[str]:
+    return [name for name in panel.assets if name not in panel.currencies]
+
+
 def _books(
     name: str, file: HoldingsFile, wanted: PortfolioSettings, market: Market, warnings: list[str]
 ) -> Iterator[Panel]:
     """A panel for each owner or desk in the file, and one for their total."""
     universe = market.universe
     listed = universe.find_all(wanted.columns or (() if name else universe.settings.columns))
-    if listed and (odd := set(listed) ^ set(file.total.assets)):
+    priced = [asset for asset in file.total.assets if asset not in market.currencies]
+    if listed and (odd := set(listed) ^ set(priced)):
         raise InputError(
             f"{file.total.source} and the columns chosen differ in {listing(sorted(odd))}. The "
             "holdings name the assets, so leave out --columns."
         )
     years = bond_years(universe, wanted)
-    _check_rates_unit(
-        [universe[asset] for asset in file.total.assets], bool(years), universe.settings
-    )
-    books = [(f"{name} {owner}".strip(), own) for owner, own in file.owners.items()]
-    for label, own in [*books, (name or ("total" if books else "book"), file.total)]:
-        yield book.book_panel(label, own.of(universe.in_order(own.assets)), years, market, warnings)
+    _check_rates_unit([universe[asset] for asset in priced], bool(years), universe.settings)
+    total = name or ("total" if file.owners else "book")
+    for owner, own in file.owners.items():
+        yield book.book_panel(f"{name} {owner}".strip(), own, years, market, warnings, total)
+    yield book.book_panel(total, file.total, years, market, warnings)
 
 
 def _weighted_panel(
@@ -132,12 +143,16 @@ def _data_warnings(used: list[Asset], panels: list[Panel], universe: Universe) -
                 f"{panel.portfolios[0].name} has {len(panel.assets)} assets but {len(panel.dates)} "
                 "days, too few for a covariance model. Choose fewer assets with --columns."
             )
-        for name in panel.assets:
+        for name in _priced(panel):
             own = universe[name].dates
             eve = own[max(np.searchsorted(own, panel.dates[0]) - 1, 0)]
             first, last = spans.get(name, (eve, panel.dates[-1]))
             spans[name] = min(first, eve), max(last, panel.dates[-1])
-    clocks = (clock_warning([universe[a] for a in p.assets], p.dates, p.returns) for p in panels)
+    clocks = (
+        clock_warning([universe[a] for a in _priced(p)], p.dates, p.returns[:, ~p.is_currency])
+        for p in panels
+        if _priced(p)
+    )
     gaps = (checks.gap_warning(panel.portfolios[0].name, panel.dates) for panel in panels)
     found += [*kind_warnings(used), *islice(filter(None, clocks), 2)]
     return [*found, *checks.value_warnings(used, spans), *islice(filter(None, gaps), 2)]
@@ -227,4 +242,6 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
     return (
         f"Read {what} from {where}: {fewest}{counted(lengths[-1], 'return')}, "
         f"{format_day(first)} to {format_day(last)}{f', {count} portfolios' if count > 1 else ''}."
-    ) + "".join(f" {book.summary(panel)}" for panel in books[-3:])
+    ) + "".join(
+        f" {book.summary(panel)}" for panel in books[-3:] if not panel.portfolios[0].part_of
+    )

@@ -162,10 +162,11 @@ def _path(study: Path, key: str, text: Any) -> str:
 
 
 def locate_positions(study: Path, holder: dict[str, Any]) -> None:
-    """Make the paths of a table's weights and holdings relative to the study file, in place."""
+    """Make the paths of a table's positions and rates relative to the study file, in place."""
     _locate_weights(study, holder, "weights")
-    if isinstance(holder.get("holdings"), str):
-        holder["holdings"] = _path(study, "holdings", holder["holdings"])
+    for key in ("holdings", "fx"):
+        if isinstance(holder.get(key), str):
+            holder[key] = _path(study, key, holder[key])
 
 
 def _locate_weights(study: Path, holder: dict[str, Any], key: str) -> None:

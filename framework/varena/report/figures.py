@@ -184,7 +184,9 @@ class _Painter:
         hits, options = self.daily.hits[:, 0], self.view.options
         self.axes.vlines(self.dates, 0, returns, color=GREY, linewidth=0.6)
         is_pnl = self.view.money.is_pnl(self.board.position)
-        self.axes.set_ylabel("P&L in money" if is_pnl else "Return")
+        self.axes.set_ylabel(
+            f"P&L in {self.view.money.currency(self.board.portfolio)}" if is_pnl else "Return"
+        )
         if len(self.names) > 1 and (options.models or options.dists or options.top):
             counts = (counted(count, "exception") for count in self.daily.hits.sum(axis=0))
             labels = [f"{name}: {count}" for name, count in zip(self.names, counts, strict=True)]

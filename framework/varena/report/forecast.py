@@ -14,13 +14,26 @@ from varena.core.tournament.stress import STRESS_DAYS
 from varena.report.console import console
 from varena.report.formats.json import strict
 from varena.report.formats.text import print_rows, print_sheet, print_text
+from varena.report.morning import (
+    MOST_ASSETS,
+    MorningSheet,
+    currency_name,
+    money_format,
+    stress_spans,
+)
 from varena.report.sheet import Column, Sheet, number_format
 from varena.report.tables.leaderboard import grouped_notes
 from varena.report.tables.recommended import member_label
 
-MOST_ASSETS = 12
 MOST_MEMBERS = 6
-_DATES = ("as_of", "stressed_from", "stressed_to", "stressed_es_from", "stressed_es_to")
+_DATES = (
+    "as_of",
+    "stressed_from",
+    "stressed_to",
+    "stressed_es_from",
+    "stressed_es_to",
+    "previous_as_of",
+)
 
 
 def as_json(rows: pd.DataFrame) -> str:
@@ -35,8 +48,44 @@ def _days(stamps: pd.Series) -> list[str | None]:
 
 def show_forecasts(rows: pd.DataFrame) -> None:
     out = console()
-    for (portfolio, side, level), board in rows.groupby(BOARD, sort=False):
-        horizon = board["horizon"].iloc[0]
+    desks = {name for names in rows.get("desks", pd.Series()).dropna() for name in names}
+    for _, own in rows[~rows["portfolio"].isin(desks)].groupby(["portfolio", "side"], sort=False):
+        if _needs_morning_sheet(own):
+            _print_morning_sheet(out, MorningSheet(own, rows))
+        else:
+            _print_each_level(out, own)
+
+
+def _is_book(rows: pd.DataFrame) -> bool:
+    return "exposures" in rows and bool(rows["exposures"].notna().all())
+
+
+def _needs_morning_sheet(rows: pd.DataFrame) -> bool:
+    """Whether it is a book with more to show than one horizon's forecasts."""
+    extras = rows.filter(["desks", "currencies", "var_change", "previous_var"])
+    return _is_book(rows) and (rows["horizon"].nunique() > 1 or bool(extras.notna().any(axis=None)))
+
+
+def _print_morning_sheet(out: Console, sheet: MorningSheet) -> None:
+    print_sheet(out, sheet.figures())
+    rows = sheet.rows[sheet.rows["portfolio"].isin([*sheet.desks, sheet.first["portfolio"]])]
+    remarks = dict.fromkeys(
+        (f"{row.portfolio}, {entrant_label(row.model, row.dist)}", _remark(row))
+        for row in rows.itertuples()
+    )
+    for line in grouped_notes(remarks):
+        print_text(out, line, indent="  ")
+    for table in sheet.breakdowns():
+        out.print()
+        print_sheet(out, table)
+    if members := sheet.first.get("members"):
+        out.print()
+        _print_members(out, members, sheet.first, "The first forecast is a weighted mean of")
+    out.print()
+
+
+def _print_each_level(out: Console, rows: pd.DataFrame) -> None:
+    for (portfolio, side, level, horizon), board in rows.groupby([*BOARD, "horizon"], sort=False):
         period = "the day" if horizon == 1 else f"the {horizon} days"
         scaled = "scaling" in board and board["scaling"].iloc[0] == "sqrt"
         out.print(
@@ -50,12 +99,15 @@ def show_forecasts(rows: pd.DataFrame) -> None:
             print_text(out, line, indent="  ")
         for members in filter(None, board.get("members", ())):
             out.print()
-            _print_members(out, members, board.iloc[0])
+            _print_members(out, members, board.iloc[0], "It is a weighted mean of")
         if "stressed_var_money" in board and board["stressed_var_money"].notna().any():
             out.print()
             print_text(out, _stressed(board))
         if any(len(parts) > 1 for parts in board["contributions"]):
-            if _is_valued(board):
+            if _is_book(board) and board["model"][board["contributions"].map(bool)].nunique() == 1:
+                out.print()
+                print_sheet(out, MorningSheet(board, rows).holdings())
+            elif _is_valued(board):
                 for sheet in _parts_in_money(board, labels):
                     out.print()
                     print_sheet(out, sheet)
@@ -83,9 +135,9 @@ def _print_figures(out: Console, board: pd.DataFrame, labels: list[str]) -> None
     form = number_format(board[list(shown.values())].stack().dropna().tolist(), 4)
     columns = {header: _cells(board[name], form) for header, name in shown.items()}
     if _is_valued(board):
-        form, columns = _money_format(board), columns if percent else {}
-        columns["VaR in money"] = _cells(board["var_money"], form)
-        columns["ES in money"] = _cells(board["es_money"], form)
+        form, columns = money_format(board), columns if percent else {}
+        columns[f"VaR in {currency_name(board.iloc[0])}"] = _cells(board["var_money"], form)
+        columns[f"ES in {currency_name(board.iloc[0])}"] = _cells(board["es_money"], form)
     print_rows(out, "", ["Entrant", *columns], zip(labels, *columns.values(), strict=True))
 
 
@@ -93,18 +145,16 @@ def _is_valued(board: pd.DataFrame) -> bool:
     return "var_money" in board and bool(board["var_money"].notna().any())
 
 
-def _money_format(board: pd.DataFrame) -> str:
-    return ",.0f" if board["var_money"].abs().min() >= 1000 else ",.2f"
-
-
 def _stressed(board: pd.DataFrame) -> str:
-    row, form = board.iloc[0], _money_format(board)
-    var_from, var_to, es_from, es_to = (_days(board[name])[0] for name in _DATES[1:])
+    row, form = board.iloc[0], money_format(board)
+    var_days, es_days = stress_spans(row)
+    source = "" if "stress" in board else f", each from its worst {STRESS_DAYS} days"
+    currency = f" in {row['currency']}" if currency_name(row) != "money" else ""
     scaled = ", by square root of time" if row["horizon"] > 1 else ""
     return (
-        f"Stressed figures, each from its worst {STRESS_DAYS} days for these positions{scaled}: "
-        f"VaR {row['stressed_var_money']:{form}} ({var_from} to {var_to}), and "
-        f"ES {row['stressed_es_money']:{form}} ({es_from} to {es_to})."
+        f"Stressed figures{currency}{source} for these positions{scaled}: "
+        f"VaR {row['stressed_var_money']:{form}} ({var_days}), and "
+        f"ES {row['stressed_es_money']:{form}} ({es_days})."
     )
 
 
@@ -125,17 +175,21 @@ def _parts_in_money(board: pd.DataFrame, labels: list[str]) -> Iterator[Sheet]:
         part = part.loc[part.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
         whose = f" of {board.index[0]}" if len(board) == 1 else ""
         columns = [Column("asset", "Asset"), *(Column(key, key, "count") for key in part)]
-        sheet = Sheet("contributions", f"Each asset's part of the {name}{whose}, in money", columns)
+        sheet = Sheet(
+            "contributions",
+            f"Each asset's part of the {name}{whose}, in {currency_name(board.iloc[0])}",
+            columns,
+        )
         shown = len(part) if len(part) <= MOST_ASSETS + 1 else MOST_ASSETS
         rows = [*part[:shown].iterrows()]
         if len(part) > shown:
             rows.append((f"{len(part) - shown} more in --json", part[shown:].sum()))
         for asset, values in (*rows, ("Total", part.sum())):
-            sheet.add(asset, *_cells(values, _money_format(board)))
+            sheet.add(asset, *_cells(values, money_format(board)))
         yield sheet
 
 
-def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series) -> None:
+def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series, title: str) -> None:
     """In the unit of the figures above, and the lightest ones together."""
     scale = (
         row["var_percent"] / row["var"] if pd.notna(row.get("var_percent")) and row["var"] else 1
@@ -149,7 +203,7 @@ def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series) 
     ]
     if rest := members[len(shown) :]:
         rows.append([f"{len(rest)} more in --json", f"{sum(m.weight for m in rest):.1%}", "", ""])
-    print_rows(out, "It is a weighted mean of", ["Member", "Weight", "VaR", "ES"], rows)
+    print_rows(out, title, ["Member", "Weight", "VaR", "ES"], rows)
 
 
 def _print_shares(out: Console, board: pd.DataFrame, labels: list[str]) -> None:

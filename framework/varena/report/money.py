@@ -13,6 +13,10 @@ class Money:
     def __init__(self, forecasts: pd.DataFrame) -> None:
         self._is_pnl: dict[Any, bool] = {}
         self._means: dict[Any, float] = {}
+        self._currencies: dict[str, str] = {}
+        if "currency" in forecasts:
+            pairs = forecasts[["portfolio", "currency"]].dropna().drop_duplicates()
+            self._currencies = dict(pairs.itertuples(index=False, name=None))
         if "var_money" in forecasts:
             rows = forecasts.loc[
                 forecasts["var_money"].notna(), [*BOARD, *ENTRANT, "var", "var_money"]
@@ -24,6 +28,10 @@ class Money:
             self._means = (
                 rows.groupby([*BOARD, *ENTRANT], observed=True)["var_money"].mean().to_dict()
             )
+
+    def currency(self, portfolio: str) -> str:
+        """The code of the currency that its amounts are in, or 'money' if nothing states it."""
+        return self._currencies.get(portfolio) or "money"
 
     def is_pnl(self, position: tuple[str, str, float]) -> bool:
         """Whether its returns are money themselves, as a book's are."""

@@ -248,7 +248,11 @@ class View:
         horizon = self.horizon(Position(*where[:3]))
         period = f"{horizon}-day " if horizon > 1 else ""
         loss = f", {where.loss} loss" if isinstance(where, BoardKey) else ""
-        unit = " in money" if self.money.is_pnl(Position(*where[:3])) else ""
+        unit = (
+            f" in {self.money.currency(where.portfolio)}"
+            if self.money.is_pnl(Position(*where[:3]))
+            else ""
+        )
         return f"{where.side}, {percent(where.level)} {period}VaR{unit}{loss}"
 
     def p_value(self, test: Row | None) -> float | None:

@@ -4,9 +4,10 @@ import csv
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from books import PRICES, QUANTITIES, read, revalued
+from books import CURRENCIES, PRICES, QUANTITIES, RATES, read, revalued, scenarios
 from varena import InputError
 
 HEADERS = {
@@ -118,3 +119,67 @@ def test_the_var_is_the_books_own_or_the_run_stops(file, seed, count=80):
             text
         )
     assert stopped < 0.75 * count  # About half have a header or a lot that no rule can know.
+
+
+def written_in_currencies(rng, book, account):
+    """Prices and values are each in the rows' own currencies, or all in the account's."""
+    per_euro = RATES.assign(EUR=1.0).iloc[-1]
+    rates, local = per_euro[account] / per_euro[book["currency"]].to_numpy(), np.ones(len(book))
+    prices = book["asset"].map(TODAY)
+    values = book["quantity"] * prices.fillna(1)
+    price_rates, value_rates = (rates if rng.random() < p else local for p in (0.2, 0.5))
+    is_cash = book["asset"] == "Cash"
+    cash_names = rng.choice(["Cash", "{} Cash", "{}"]).format
+    table = book.assign(
+        asset=book["asset"].where(~is_cash, book["currency"].map(cash_names)),
+        quantity=book["quantity"].where(~is_cash | (rng.random() < 0.5)),
+        price=prices * price_rates,
+        value=values * value_rates,
+    )
+    amounts = [["quantity"], ["value"], ["quantity", "value"], ["quantity", "price", "value"]]
+    columns = ["asset", "currency", *amounts[rng.integers(4)]]
+    if "value" not in columns:
+        table["quantity"] = book["quantity"]
+    elif rng.random() < 0.3:
+        table.loc[len(table), ["asset", "value"]] = "Total", (values * rates).sum()
+    headers = {column: rng.choice(HEADERS[column]) for column in columns}
+    marked = (
+        [f"Value ({account})", f"Waarde in {account}"]
+        if value_rates is rates
+        else ["Local Value", "value"]
+    )
+    headers["value"] = rng.choice(["Market Value", "Waarde", *marked])
+    headers["currency"] = rng.choice(["currency", "Ccy", "Währung"])
+    return table[rng.permutation(columns)].rename(columns=headers).to_csv(index=False)
+
+
+def rates_in_any_direction(rng):
+    pairs = {}
+    for code in RATES:
+        name, power = [(f"EUR{code}", 1), (f"{code}EUR=X", -1), (code, 1), (f"{code}/EUR", 1)][
+            rng.integers(4)
+        ]
+        pairs[name] = RATES[code] ** power
+    return pd.DataFrame(pairs)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_var_of_a_book_in_several_currencies_is_its_own_or_the_run_stops(file, seed, count=50):
+    rng, stopped = np.random.default_rng(seed), 0
+    for _ in range(count):
+        shares = QUANTITIES.sample(rng.integers(1, 8), random_state=rng)
+        rows = [(asset, quantity, CURRENCIES[asset]) for asset, quantity in shares.items()]
+        rows += [("Cash", rng.uniform(-9e4, 9e4), code) for code in pick(rng, ["EUR", *RATES], 0.3)]
+        book = pd.DataFrame(rows, columns=["asset", "quantity", "currency"])
+        base = str(rng.choice(["EUR", "USD", "GBP"]))
+        text = written_in_currencies(rng, book, rng.choice([base, base, "USD", "SEK"]))
+        options = {"base_currency": base, "fx": rates_in_any_direction(rng), "fx_per": "EUR"}
+        try:
+            panel = read(file(text), **options).panels[-1]
+        except InputError as error:
+            assert "book.csv" in str(error), text
+            stopped += 1
+            continue
+        found = np.sort(panel.portfolios[0].history(panel, 0, len(panel.dates)))[4]
+        assert found == pytest.approx(np.sort(scenarios(book, base))[4], rel=1e-6), (base, text)
+    assert stopped < 0.6 * count

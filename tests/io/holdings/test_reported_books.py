@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import varena
@@ -56,5 +58,16 @@ def test_a_book_gives_its_var(shared, files, window, right):
 
 @pytest.mark.parametrize("folder", ["currencies-summed", "currency-header", "foreign-cash-dropped"])
 def test_a_book_in_several_currencies_is_refused(shared, folder):
-    with pytest.raises(varena.InputError, match="P&L cannot be added up"):
+    with pytest.raises(varena.InputError, match=r"P&L cannot be added up.*--base-currency"):
         forecast(shared, folder)
+
+
+def test_a_brokers_export_with_local_and_base_values_is_converted(shared):
+    prices = pd.read_csv(shared / "faults/books/currencies-summed/prices.csv", index_col=0)
+    drift = np.exp(np.random.default_rng(0).normal(0, 0.005, (len(prices), 2)).cumsum(axis=0))
+    last = np.array([5005 / 4270.48, 310000 / 1832.15])  # The rates that the export implies.
+    rates = pd.DataFrame(last * drift / drift[-1], prices.index, ["EURUSD", "EURJPY"])
+    found = forecast(shared, "currencies-summed", base_currency="EUR", fx=rates)
+    in_euros = prices / np.c_[np.ones(len(prices)), rates]
+    pnl = in_euros.pct_change()[1:] @ [3600, 4270.48, 1832.15]
+    assert found["var"].item() == pytest.approx(np.quantile(pnl, 0.01, method="inverted_cdf"))

@@ -16,8 +16,10 @@ RANGE = "range"
 """The regressor that is made from an asset's own open, high, low and close."""
 HOLDINGS_ROLES = (
     *("asset", "quantity", "value", "notional", "price", "multiplier", "date", "trade-date"),
-    *("side", "currency", "portfolio", "ignore"),
+    *("base-value", "side", "currency", "portfolio", "ignore"),
 )
+HOLDINGS_OPTIONS = ("holdings_columns", "leave_out", "proxy", "base_currency", "fx", "fx_per")
+"""The options that mean nothing without --holdings."""
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HOW_TO_WEIGH = "give numbers (0.25,0.75), names and numbers (A=0.25,B=0.75) or a file of weights"
 
@@ -109,6 +111,24 @@ def _holdings(value: Any) -> Any:
     return {name: [_cell(cell) for cell in column] for name, column in columns.items()}
 
 
+def _exchange_rates(value: Any) -> Any:
+    """A path, or a table as a dict of columns."""
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    try:
+        return _holdings(value)
+    except ValueError:
+        raise ValueError(
+            "give a file or table with a column of dates and one for each rate"
+        ) from None
+
+
+def _currency_code(text: str) -> str:
+    if not (len(text) == 3 and text.isalpha()) or text in ("GBp", "GBX"):
+        raise ValueError("give a currency's code of three letters, such as EUR")
+    return text.upper()
+
+
 def _cell(value: Any) -> Any:
     if value is None or str(value) in ("nan", "NaT", "<NA>"):
         return None
@@ -135,6 +155,8 @@ def _column_roles(value: Any) -> dict[str, tuple[str, ...]]:
         roles[role] = (*roles.get(role, ()), name)
     if {"date", "trade-date"} <= roles.keys():
         raise ValueError("the rows are statements or trades, so give date or trade-date, not both")
+    if {"value", "base-value"} <= roles.keys():
+        raise ValueError("one column of values is enough, so give value or base-value, not both")
     return roles
 
 
@@ -188,6 +210,7 @@ Weights = Annotated[Any, PlainValidator(_weights)]
 """A tuple in the columns' order, a dict by asset, a dict of such dicts by date, or a path."""
 Holdings = Annotated[Any, PlainValidator(_holdings)]
 """None, a path, or a dict of columns."""
+Currency = Annotated[str, AfterValidator(_currency_code)]
 
 
 class ReadSettings(Settings):
@@ -207,6 +230,18 @@ class ReadSettings(Settings):
     sheet: Text = Field(None, description="The workbook's sheet, by name or number.")
     block: int | None = Field(None, ge=1, description="Which table to read, in a file of several.")
     missing: Words = Field((), description="More marks for a missing value, such as 0,closed.")
+
+
+class RateSettings(ReadSettings):
+    """Where the exchange rates are, for a book in several currencies."""
+
+    fx: Annotated[Any, PlainValidator(_exchange_rates)] = Field(
+        None, description="A file of daily exchange rates. A column EURUSD is dollars per euro."
+    )
+    fx_per: Currency | None = Field(
+        None,
+        description="The currency per unit of which --fx quotes bare codes: EUR for the ECB's.",
+    )
 
 
 class PortfolioSettings(Settings):
@@ -237,7 +272,7 @@ class PortfolioSettings(Settings):
             return {"columns": given}
 
 
-class DataSettings(ReadSettings):
+class DataSettings(RateSettings):
     """Which values are used, what they are, and how they are held."""
 
     columns: Words = Field((), description="The assets to use, such as A,B. Default: all.")
@@ -260,6 +295,9 @@ class DataSettings(ReadSettings):
         {},
         description="The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The "
         f"roles are {', '.join(HOLDINGS_ROLES)}.",
+    )
+    base_currency: Currency | None = Field(
+        None, description="The currency of the results, to which --fx converts the holdings."
     )
     leave_out: Words = Field(
         (), description="Holdings that are knowingly not forecast, such as A,B."
@@ -312,9 +350,13 @@ class DataSettings(ReadSettings):
 
     @model_validator(mode="after")
     def _needs_holdings(self) -> "DataSettings":
-        for name in ("holdings_columns", "leave_out", "proxy"):
+        for name in HOLDINGS_OPTIONS:
             if getattr(self, name) and not self.has_holdings:
                 raise ValueError(f"--{name.replace('_', '-')} is for --holdings, so give that too")
+        if self.fx and not self.base_currency:
+            raise ValueError("--fx converts to one currency, so name it: --base-currency EUR")
+        if self.fx_per and not self.fx:
+            raise ValueError("--fx-per says how the rates of --fx are quoted, so give that too")
         return self
 
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from varena.core import specs
 from varena.core.errors import suggest
 from varena.core.settings.base import Level, Settings
-from varena.core.settings.data import Positive, ReadSettings, Text, Words
+from varena.core.settings.data import Positive, RateSettings, Text, Words
 from varena.core.settings.scoring import ScoringSettings
 from varena.core.settings.study import PluginFiles
 
@@ -69,7 +69,7 @@ def _by_column(value: Any) -> Any:
     return {name.strip(): role for name, role in entry.findall(value)}
 
 
-class ExternalSettings(ReadSettings):
+class ExternalSettings(RateSettings):
     """What a file of forecasts may leave unsaid."""
 
     level: Level | None = Field(

@@ -16,6 +16,9 @@ NOT_TAKEN = (
     "each_only",
     "pairs",
     "holdings",
+    "base_currency",
+    "fx",
+    "fx_per",
     "periods",
     "show",
 )

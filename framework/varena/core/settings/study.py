@@ -3,10 +3,10 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from varena.core.settings.base import Distinct, Level, Listed, Names, Settings
-from varena.core.settings.data import DataSettings, Text
+from varena.core.settings.data import DataSettings, Holdings, Text
 from varena.core.settings.scoring import ScoringSettings
 
 MIN_TAIL_PATHS = 5
@@ -119,11 +119,28 @@ class RunSettings(Settings):
     )
 
 
+def _period(text: str) -> str:
+    if text.count(":") != 1 or not all(map(str.strip, text.split(":"))):
+        raise ValueError("give its first and last day, month or year, as in 2008-01:2008-12")
+    return text
+
+
 class ForecastSettings(Settings):
     """What tomorrow's forecast is made from, and where it is kept."""
 
     recommended: bool = Field(
         False, description="Give the recommended forecast, with its members and their weights."
+    )
+    horizon: Annotated[tuple[Annotated[int, Field(ge=1, le=1000)], ...], Listed, Distinct] = Field(
+        (), description="Days over which returns are summed, or several such as 1,10. Default: 1."
+    )
+    stress: Annotated[str, AfterValidator(_period)] | None = Field(
+        None,
+        description="The period of the stressed figures, such as 2008-01:2008-12. Default: the "
+        "worst 250 days.",
+    )
+    what_if: Holdings = Field(
+        None, description="A file of trades, to give the change in VaR and ES that they would make."
     )
     log: Text = Field(
         None, description="Add the forecasts to this CSV file, for varena evaluate to score later."

@@ -36,7 +36,9 @@ def positions_today(dataset: Dataset, name: str) -> pd.DataFrame:
     panel, portfolio = find_portfolio(dataset, name)
     quantities, values, weights = portfolio.positions(panel)
     columns = {"quantity": quantities, "value": values, "weight": weights}
-    held = pd.DataFrame(columns, pd.Index(panel.assets, name="asset"))[weights != 0]
+    held = pd.DataFrame(columns, pd.Index(panel.assets, name="asset"))[
+        (weights != 0) | panel.is_currency
+    ]
     return held.sort_values("weight", key=abs, ascending=False, kind="stable")
 
 

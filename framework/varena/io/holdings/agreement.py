@@ -3,7 +3,7 @@
     value = quantity x multiplier x price, and price = the data's close x a split's ratio
 
 A ratio that is not one has to be explained by a contract's multiplier, a quote in percent of par or
-in pence, or a split. Any other, such as an exchange rate, stops the run.
+in pence, or a split. Any other stops the run. All figures are in the row's own currency.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from varena.core.contracts.plugin import Array
 from varena.core.days import format_day
 from varena.core.errors import InputError
 from varena.core.prose import listing
+from varena.io.holdings import vocabulary
 from varena.io.holdings.columns import Columns
 from varena.io.holdings.prices import Market
 
@@ -93,7 +94,7 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
     has_value, has_price = ~np.isnan(value), ~np.isnan(price)
     volatility = rows["asset"].map({a: _volatility(market, a) for a in rows["asset"].unique()})
     tolerance = np.maximum(
-        TRADE_TOLERANCE if are_trades else PRICE_TOLERANCE, 3 * volatility.to_numpy()
+        TRADE_TOLERANCE if are_trades else PRICE_TOLERANCE, 3 * volatility.to_numpy(float)
     )
     with np.errstate(all="ignore"):
         stated = value / (quantity * np.where(has_price, price, np.abs(close)))
@@ -112,9 +113,11 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         splits = _nearest(ratio, np.r_[_SPLITS, 1 / _SPLITS], tolerance / 2 if are_trades else 0.01)
         # Pence against pounds passes only if a value or a currency shows which the file means.
         hundredfold = _nearest(ratio, np.array([100, 0.01]), tolerance)
-        splits = np.where(
-            np.isnan(splits) & (has_value | rows["has_currency"]), hundredfold, splits
-        )
+        has_pence = rows["currency"].isin(["", *vocabulary.WITH_MINOR_UNITS])
+        is_shown = has_pence & (has_value | rows["has_currency"])
+        splits = np.where(np.isnan(splits) & is_shown, hundredfold, splits)
+        # A ratio that is the exchange rate shows data that were converted already, and no split.
+        splits = np.where(np.abs(np.log(ratio * rows["rate"])) < VALUE_TOLERANCE, np.nan, splits)
         split = np.where(np.abs(np.log(ratio)) <= tolerance, 1, splits)
     counted = ~np.isnan(quantity)
     contract, split = np.where(counted, contract, 1), np.where(counted, split, 1)
@@ -144,10 +147,9 @@ def _material(rows: pd.DataFrame) -> pd.Series:
         (rows["ours"] - rows["theirs"]).abs(),
         (inconsistent - rows["theirs"]).abs().where(inconsistent > 0),
     )
-    gross = rows["theirs"].groupby(rows["date"]).transform("sum")
-    return unexplained & (
-        gaps.where(unexplained, 0).groupby(rows["date"]).transform("sum") > IMMATERIAL * gross
-    )
+    gross = (rows["theirs"] * rows["rate"]).groupby(rows["date"]).transform("sum")
+    missed = (gaps * rows["rate"]).where(unexplained, 0).groupby(rows["date"]).transform("sum")
+    return unexplained & (missed > IMMATERIAL * gross)
 
 
 def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
@@ -163,6 +165,10 @@ def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
             f"a value of {row['value']:,.2f}, but at the data's price on {date} its quantity is "
             f"worth {row['ours']:,.2f}"
         )
+    rates = ""
+    if row["rate"] != 1:
+        cause += f", in {row['currency']} at a rate of {row['rate']:.6g}"
+        rates = f" in {row['currency']}, and that --fx is quoted the right way round"
     others = [name for name in rows["name"].unique() if name != row["name"]]
     quantity, remedy = ("quantity", columns.roles["quantity"]), "Correct one of them."
     if row["price"] > 0 and not np.isnan(row["contract"]):
@@ -175,5 +181,5 @@ def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
         f"{columns.table.name}, row {row['line']}: {row['name']} has {cause}. No multiplier, quote "
         f"in percent or split explains that{f', nor {listing(others, 4)}' if others else ''}. "
         "Check that all figures are of the same instrument, date and currency, and that the data "
-        f"hold the traded close. {remedy}"
+        f"hold the traded close{rates}. {remedy}"
     )

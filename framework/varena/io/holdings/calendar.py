@@ -1,6 +1,6 @@
 """Puts a book's assets on one calendar, from which no holding takes a day that the others have."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from varena.core.contracts.plugin import Array
+from varena.core.dataset import of_own_currency
 from varena.core.proxies import LONGEST_CARRY
 from varena.core.settings.data import DataSettings
 from varena.io.holdings.prices import PriceHistory
-from varena.io.portfolios.align import Aligned, align, own_unit, period
+from varena.io.portfolios.align import Aligned, align, own_unit, period, unit
 from varena.io.portfolios.asset import Asset
 
 WEEKDAY_SHARE, WEEKEND_SHARE = 0.05, 0.5
@@ -33,18 +34,34 @@ class BookReturns:
     """Where the return is that of the proxy that the user named."""
 
 
-def all_days(histories: Sequence[PriceHistory], settings: DataSettings) -> NDArray[Any]:
+def book_days(
+    histories: Sequence[PriceHistory],
+    is_currency: NDArray[np.bool_],
+    values_on: Callable[[NDArray[Any]], Array],
+    settings: DataSettings,
+) -> NDArray[Any]:
+    """Return the book's trading days. Exchange rates set them only if it holds nothing but cash.
+
+    ``values_on`` gives the holdings' values for some days, by asset, or by day and asset.
+    """
+    counted = np.flatnonzero(~is_currency | is_currency.all())
+    traded = [histories[column] for column in counted]
+    days = _all_days(traded, settings)
+    return _trading_days(days, _priced_on(traded, days), values_on(days)[..., counted])
+
+
+def _all_days(histories: Sequence[PriceHistory], settings: DataSettings) -> NDArray[Any]:
     """The days on which any of the assets has a value, up to --end."""
     days = np.sort(pd.unique(np.concatenate([history.dates for history in histories])))
     end = period(settings, days.dtype.kind == "M")[1]
     return days if end is None else days[days <= end]
 
 
-def priced_on(histories: Sequence[PriceHistory], days: NDArray[Any]) -> NDArray[np.bool_]:
+def _priced_on(histories: Sequence[PriceHistory], days: NDArray[Any]) -> NDArray[np.bool_]:
     return np.column_stack([history.dates[history.row_on(days)] == days for history in histories])
 
 
-def trading_days(days: NDArray[Any], priced: NDArray[np.bool_], values: Array) -> NDArray[Any]:
+def _trading_days(days: NDArray[Any], priced: NDArray[np.bool_], values: Array) -> NDArray[Any]:
     """The days on which enough of the book has a price. ``values`` are by asset, or by day too."""
     sizes = np.abs(values) + 1e-300  # While nothing is held, all assets count alike.
     share = (priced * sizes).sum(axis=-1) / sizes.sum(axis=-1)
@@ -55,9 +72,16 @@ def trading_days(days: NDArray[Any], priced: NDArray[np.bool_], values: Array) -
 
 
 def book_returns(
-    histories: Sequence[PriceHistory], days: NDArray[Any], settings: DataSettings
+    histories: Sequence[PriceHistory],
+    days: NDArray[Any],
+    settings: DataSettings,
+    rate_columns: NDArray[np.intp] | None,
 ) -> BookReturns:
     aligned = align([_carried_forward(history, days, settings) for history in histories], settings)
+    if rate_columns is not None:
+        scale = unit([history.asset for history in histories], settings) or np.nan
+        appreciation = of_own_currency(aligned.returns, rate_columns) / scale
+        aligned = replace(aligned, returns=aligned.returns * (1 + appreciation))
     found = np.zeros((3, len(days), len(histories)), bool)
     for column, history in enumerate(histories):
         rows = history.row_on(days)

@@ -39,7 +39,7 @@ class Columns:
             elif role == "currency":
                 columns.currencies += found
             else:
-                columns.roles[role] = found[0]
+                columns.roles[role.removeprefix("base-")] = found[0]
         columns.declared = set(given)
         return columns
 
@@ -91,7 +91,7 @@ def find_asset_column(columns: Columns, market: Market) -> None:
 
 def find_currency_columns(columns: Columns, held: Mask) -> None:
     table = columns.table
-    for header in columns.unused:
+    for header in columns.unused if "currency" not in columns.declared else ():
         if _repeats_the_asset(columns, header, held):
             continue
         texts = set(table.texts(header)[held]) - {""}
@@ -239,6 +239,10 @@ def _date_meaning(table: HoldingsTable, header: str) -> str | None:
     return "plain" if header in ("1", "index") else vocabulary.date_meaning(header)
 
 
+def date_columns(table: HoldingsTable) -> set[str]:
+    return {h for h in table.headers if _has_dates(table, h, np.ones(len(table.lines), bool))}
+
+
 def _has_dates(table: HoldingsTable, header: str, held: Mask) -> bool:
     texts = [text for text in pd.unique(table.texts(header)[held])[:200] if text]
     if header == HEADING:
@@ -250,17 +254,21 @@ def _has_dates(table: HoldingsTable, header: str, held: Mask) -> bool:
     return 2 * sum(map(table.is_date, texts)) >= len(texts) > 0
 
 
-def find_portfolio_column(columns: Columns, held: Mask) -> None:
-    """A column of owners or desks. One that may be such a column stops the run."""
+def find_portfolio_column(columns: Columns, held: Mask, cash: Mask) -> None:
+    """A column of owners or desks. One that may be such a column stops the run.
+
+    ``cash`` marks the rows that may be foreign cash, which can be all that a desk holds.
+    """
     table = columns.table
     assets = table.texts(columns.roles["asset"])[held]
     labels = {header: table.texts(header)[held] for header in columns.unused}
     labels = {header: texts for header, texts in labels.items() if len(set(texts)) > 1}
-    owners = [header for header in labels if vocabulary.names_an_owner(header)]
+    named = {h: table.texts(h)[held | cash] for h in columns.unused if vocabulary.names_an_owner(h)}
+    owners = [h for h, texts in named.items() if h in labels or len(set(texts) - {""}) > 1]
     headings = set(labels.pop(HEADING, ()))
     if "portfolio" in columns.roles:
         return
-    if rivals := [h for h in owners[1:] if not _group_alike(labels[h], labels[owners[0]])]:
+    if rivals := [h for h in owners[1:] if not _group_alike(named[h], named[owners[0]])]:
         columns.ask(
             f"{listing(map(words.quoted, [owners[0], *rivals]))} divide the rows differently.",
             *(("portfolio", h, "for a portfolio of each") for h in (owners[0], *rivals)),

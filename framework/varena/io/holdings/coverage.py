@@ -1,6 +1,9 @@
-"""How much of a book rests on carried prices and on proxies, and when that is too much."""
+"""How much of a book rests on carried prices and on proxies, and when that is too much.
 
-from collections.abc import Mapping, Sequence
+``shares`` are the shares of today's gross value that depend on each price or exchange rate.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,20 +27,29 @@ MOST_CARRIED = 0.2
 ENOUGH_HISTORY = 1000
 
 
+def refuse_ended_prices(
+    histories: Sequence[PriceHistory], found: BookReturns, shares: Array, market: Market
+) -> None:
+    """Stop if a price or a rate that today's book needs is too old to be carried forward."""
+    for history, share, age in zip(histories, shares, _ages(histories, found), strict=True):
+        if share and age > LONGEST_CARRY:
+            raise InputError(_too_old(history, found.aligned.dates[-1], market))
+
+
 def first_covered_day(
-    name: str, assets: Sequence[str], found: BookReturns, values: Array, warnings: list[str]
+    name: str, assets: Sequence[str], found: BookReturns, shares: Array, warnings: list[str]
 ) -> Any:
     """The day from which enough of today's book has its own returns; None if it is the first."""
-    shares, dates = _shares(values), found.aligned.dates
+    dates = found.aligned.dates
     uncovered = np.flatnonzero(found.missing @ shares > MOST_FILLED)
     if not len(uncovered):
         return None
     row = uncovered[-1]
     lacking = _largest_first(assets, shares * found.missing[row])
     cause = (
-        f"{name}: on {format_day(dates[row])}, {found.missing[row] @ shares:.0%} of today's gross "
-        f"value ({listing(lacking, 4)}) has no return, and a regression may fill at most "
-        f"{MOST_FILLED:.0%}."
+        f"{name}: on {format_day(dates[row])}, {min(found.missing[row] @ shares, 1):.0%} of "
+        f"today's gross value ({listing(lacking, 4)}) has no return, and a regression may fill "
+        f"at most {MOST_FILLED:.0%}."
     )
     kept = len(dates) - row - 1
     if kept < min(ENOUGH_HISTORY, 0.9 * len(dates)):
@@ -58,17 +70,14 @@ def check(
     name: str,
     histories: Sequence[PriceHistory],
     found: BookReturns,
-    values: Array,
-    proxies: Mapping[str, str],
+    shares: Array,
+    market: Market,
     warnings: list[str],
 ) -> None:
-    """Say what is filled or carried, and stop if it is too much."""
-    assets, shares = [history.asset.name for history in histories], _shares(values)
+    """Say what is filled, and stop if too much is filled or carried."""
+    assets = [history.asset.name for history in histories]
     missing, days = whole_gaps(found.missing), len(found.missing)
     carried = found.carried & ~missing
-    for history, share, age in zip(histories, shares, _ages(histories, found), strict=True):
-        if share and age > LONGEST_CARRY:
-            raise InputError(_too_old(history, found.aligned.dates[-1]))
     new = shares * (missing.any(axis=0) & ((~missing).sum(axis=0) < FEWEST_RETURNS))
     if new.sum() > MOST_WITHOUT_REGRESSION:
         names = _largest_first(assets, new)
@@ -88,17 +97,22 @@ def check(
     for column in np.argsort(-shares, kind="stable"):
         for rows, source in (
             (missing, "a regression on the rest of the book"),
-            (found.borrowed, proxies.get(assets[column])),
+            (found.borrowed, market.proxies.get(assets[column])),
         ):
             if shares[column] and (count := rows[:, column].sum()):
                 filled.append(f"{assets[column]} on {count:,} of {days:,} days, from {source}")
     if filled:
-        share = shares @ (missing | found.borrowed).any(axis=0)
+        share = min(shares @ (missing | found.borrowed).any(axis=0), 1)
         warnings.append(
             f"{name}: {100 * share:.3g}% of the gross value rests in part on proxies: "
             f"{'; '.join(filled[:3])}{f'; and {len(filled) - 3} more' if filled[3:] else ''}."
         )
-    if (counts := carried.sum(axis=0)).any():
+
+
+def warn_of_carried_prices(
+    name: str, assets: Sequence[str], found: BookReturns, warnings: list[str]
+) -> None:
+    if (counts := (found.carried & ~whole_gaps(found.missing)).sum(axis=0)).any():
         named = (
             f"{a} on {counted(counts[assets.index(a)], 'day')}"
             for a in _largest_first(assets, counts)
@@ -107,13 +121,17 @@ def check(
 
 
 def last_prices(
-    book: Statements, histories: Sequence[PriceHistory], last_day: Any, market: Market
+    book: Statements,
+    histories: Sequence[PriceHistory],
+    shares: Array,
+    last_day: Any,
+    market: Market,
 ) -> tuple[str, str]:
     """The forecast's note on prices that are carried forward, and why they are too old, if so."""
     today = max(
         market.universe.last_day, book.dates[-1] if market.settings.end is None else last_day
     )
-    held = [history for history, units in zip(histories, book.units[-1], strict=True) if units]
+    held = [history for history, share in zip(histories, shares, strict=True) if share]
     ends = [history.dates[max(history.row_on(last_day), 0)] for history in held]
     early = [
         f"{h.asset.name} ({format_day(end)})"
@@ -124,7 +142,9 @@ def last_prices(
         return "", ""
     note = f"the last price is carried forward to {format_day(today)} for {listing(early, 4)}"
     oldest = held[int(np.argmin(ends))]
-    return note, _too_old(oldest, today) if _weekdays(min(ends), today) > LONGEST_CARRY else ""
+    return note, _too_old(oldest, today, market) if _weekdays(
+        min(ends), today
+    ) > LONGEST_CARRY else ""
 
 
 def _weekdays(first: Any, last: Any) -> int:
@@ -145,8 +165,15 @@ def _ages(histories: Sequence[PriceHistory], found: BookReturns) -> list[int]:
     return [len(dates) - int(np.searchsorted(dates, end, side="right")) for end in ends]
 
 
-def _too_old(history: PriceHistory, today: Any) -> str:
+def _too_old(history: PriceHistory, today: Any, market: Market) -> str:
     name, row = history.asset.name, history.row_on(today)
+    if code := market.currencies.get(name):
+        since = f"after {format_day(history.dates[row])}" if row >= 0 else "yet"
+        return (
+            f"{history.asset.source} has no rate of {code} {since}, which is too old for the book "
+            f"of {format_day(today)}: a rate is carried forward for at most {LONGEST_CARRY} "
+            f"weekdays. Give newer rates, or pass --leave-out {code}."
+        )
     remedies = (
         f"name a stand-in with {_proxy_flag(name)}; or pass --leave-out "
         f"{words.shell_argument(name)}"
@@ -161,10 +188,6 @@ def _too_old(history: PriceHistory, today: Any) -> str:
         f"{format_day(today)}: a price is carried forward for at most {LONGEST_CARRY} weekdays. "
         f"Give newer prices; {remedies}. For the book as it stood then, pass --end {_typed(last)}."
     )
-
-
-def _shares(values: Array) -> Array:
-    return np.abs(values) / (np.abs(values).sum() or 1)
 
 
 def _largest_first(assets: Sequence[str], sizes: Array) -> list[str]:

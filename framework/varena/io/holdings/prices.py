@@ -1,6 +1,7 @@
 """A holding's prices: the adjusted ones give its returns, and the traded ones its value."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from varena.core.contracts.plugin import Array
 from varena.core.errors import InputError
+from varena.io.holdings.exchange_rates import ExchangeRates
 from varena.io.portfolios.align import own_unit
 from varena.io.portfolios.asset import Asset
 from varena.io.portfolios.fields import adjusted_returns, group_fields
@@ -60,11 +62,16 @@ class PriceHistory:
 
 
 class Market:
-    """The price history of each asset, with the days that ``--proxy`` fills."""
+    """The price history of each asset, with the days that ``--proxy`` fills.
+
+    A foreign currency is an asset too, whose price is its exchange rate in the base currency.
+    """
 
     def __init__(self, universe: Universe) -> None:
         self.universe, self.settings = universe, universe.settings
         self._histories: dict[str, PriceHistory] = {}
+        self.currencies: dict[str, str] = {}
+        """The code of each currency that ``rate_name`` has named."""
         self._folded: dict[str, str | None] = {}
         for name in universe.names:
             self._folded[words.fold(name)] = None if words.fold(name) in self._folded else name
@@ -72,6 +79,15 @@ class Market:
             self.match(name) or name: universe.find(proxy)
             for name, proxy in self.settings.proxy.items()
         }
+
+    @cached_property
+    def rates(self) -> ExchangeRates:
+        return ExchangeRates(self.settings, self.universe.last_day)
+
+    def rate_name(self, code: str) -> str:
+        """Return the name under which a foreign currency is held, which no ticker has."""
+        self.currencies[name := f"{code} (currency)"] = code
+        return name
 
     def match(self, label: str) -> str | None:
         """The asset of this name, or the only one whose name differs just in case or marks."""
@@ -88,7 +104,11 @@ class Market:
         return self._histories[name]
 
     def _own(self, name: str) -> PriceHistory:
-        asset, traded = self._adjusted_and_traded(self.universe[name])
+        if name in self.currencies:
+            rate = self.rates.rate(self.currencies[name], str(self.settings.base_currency))
+            asset, traded = replace(rate, name=name), None
+        else:
+            asset, traded = self._adjusted_and_traded(self.universe[name])
         dates, levels = asset.observed()
         if not len(dates):
             raise InputError(

@@ -21,19 +21,26 @@ def reconciliation(
 ) -> Reconciliation:
     """``held`` are the rows that agree with the data, and ``date`` is the latest one, if any."""
     are_trades = "trade-date" in columns.roles
+    is_converted = bool((held["rate"] != 1).any())
     earlier = (rows["date"] < date) & (not are_trades) if date is not None else rows["line"] < 0
     latest, today = rows[~earlier], held[~earlier[held.index]]
-    values = (today["shares"] * today["close"]).groupby([today["portfolio"], today["asset"]]).sum()
-    lines = [(HELD, len(today), values.abs().sum(), values.sum(), today["value"].sum(skipna=False))]
+    cash, today = today[today["kind"] == CASH], today[today["kind"] == HELD]
+    values, stated = _values(today), (today["value"] * today["rate"]).sum(skipna=False)
+    lines = [(HELD, len(today), values.abs().sum(), values.sum(), stated)]
     if are_trades:  # What they add up to is in the line on the book, at the last close.
         lines = [("Trades", len(today), None, None, None)]
+    stated = (cash["value"] * cash["rate"]).sum(skipna=False)
+    lines.append(
+        ("Foreign cash", len(cash), _values(cash).abs().sum(), _values(cash).sum(), stated)
+    )
+    latest = latest.drop(cash.index)
     for kind in (CASH, LEFT_OUT, LOT, TOTAL, EMPTY, TEXT, LATER):
         own, stated = latest[latest["kind"] == kind], None
         if kind == CASH and not are_trades:
             stated = own["value"].fillna(own["quantity"]).sum(min_count=1)
-        elif kind == LEFT_OUT:
+        elif kind == LEFT_OUT and not is_converted:  # Else its currency is not known.
             stated = own["value"].sum(skipna=False)
-        elif kind == TOTAL:
+        elif kind == TOTAL and not is_converted:
             stated = max(own["market_value"].dropna(), key=abs, default=None)
         lines.append((kind, len(own), None, None, stated))
     lines.append(("Earlier statements", int(earlier.sum()), None, None, None))
@@ -45,7 +52,28 @@ def reconciliation(
     ]
     title = columns.table.name + (f", as of {format_day(date)}" if date is not None else "")
     notes = (*_on_columns(columns), *_on_rows(latest, held), *_on_other_tables(columns))
+    notes += tuple(_on_currencies(held, currency, are_trades))
     return Reconciliation(title + (f", in {currency}" if currency else ""), HEADER, shown, notes)
+
+
+def _values(rows: pd.DataFrame) -> pd.Series:
+    """Each position's value in the book's currency."""
+    values = rows["shares"] * rows["close"] * rows["rate"]
+    return values.groupby([rows["portfolio"], rows["asset"]]).sum()
+
+
+def _on_currencies(held: pd.DataFrame, base: str, are_trades: bool) -> Iterator[str]:
+    """The rates are shown, so that a reader can see that they are the right way round."""
+    foreign = held[held["currency"] != base].sort_values("date", kind="stable")
+    if foreign.empty:
+        return
+    if are_trades:
+        yield "Trades show no balance of cash, so the book has no foreign cash."
+    else:
+        rates = foreign.groupby("currency")["rate"].last()
+        yield f"Rates: {listing((f'1 {code} = {x:.5g} {base}' for code, x in rates.items()), 12)}."
+    if len(futures := foreign["name"][foreign["contract"] > 1].unique()):
+        yield f"Futures, of which only the P&L has currency risk: {listing(futures, 4)}."
 
 
 def _on_columns(columns: Columns) -> Iterator[str]:

@@ -71,7 +71,7 @@ def row_dates(columns: Columns, rows: pd.DataFrame) -> NDArray[Any] | None:
 
 
 def classify(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.DataFrame:
-    """Give each row its signed amounts and its ``kind``, and refuse one that has no kind."""
+    """Give each row its signed amounts and find the cash and the lots among them."""
     table = columns.table
     for role in _AMOUNTS:
         header = columns.roles.get(role)
@@ -84,10 +84,14 @@ def classify(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.DataFra
     _mark_cash(rows, columns, market)
     _apply_sides(rows, columns)
     mark_lots(rows, columns)
+    return rows
+
+
+def account_for_the_rest(rows: pd.DataFrame, columns: Columns, market: Market) -> None:
+    """Find the totals, and refuse any row that still has no kind or cannot be revalued."""
     mark_totals(rows, columns)
     refuse_unknown(rows, columns, market)
     _refuse_what_has_no_linear_value(rows, columns)
-    return rows
 
 
 def _exposure(rows: pd.DataFrame, columns: Columns) -> pd.Series:

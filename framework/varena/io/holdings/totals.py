@@ -119,15 +119,19 @@ def mark_totals(rows: pd.DataFrame, columns: Columns) -> None:
         others = rows.loc[by_date.get(row["date"], rows.index[counted])]
         sums, gross = _possible_totals(others, key, place), others[key].abs().sum()
         is_checked = key == "market_value" and others[key][others["kind"] == HELD].notna().all()
-        if _near(np.array([row[key]]), sums, gross if labelled[place] else 0).any():
+        adds_up = _near(np.array([row[key]]), sums, gross if labelled[place] else 0).any()
+        if labelled[place] and (others["rate"] != 1).any():  # It may total values once converted.
+            converted = others.assign(**{key: others[key] * others["rate"]})
+            sums, gross = _possible_totals(converted, key, place), converted[key].abs().sum()
+            adds_up |= _near(np.array([row[key]]), sums, gross).any()
+        if adds_up:
             rows.loc[place, "kind"] = TOTAL
         elif labelled[place] and (nameless[place] or is_plain[place]):
             if is_checked and not (rows["kind"][counted] == UNKNOWN).any():
                 raise InputError(
                     f"{columns.table.name}, row {row['line']}, gives a total of {row[key]:,.2f}, "
                     f"but the rows add up to {others[key].sum():,.2f}. Check that none is missing; "
-                    "to "
-                    f'disregard the total, pass --leave-out "row {row["line"]}".'
+                    f'to disregard the total, pass --leave-out "row {row["line"]}".'
                 )
             rows.loc[place, "kind"] = TOTAL
 

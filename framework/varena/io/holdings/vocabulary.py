@@ -70,6 +70,7 @@ _TOTAL = _set("total totals subtotal grandtotal summe gesamt totaal totale total
 _MINOR_UNITS = {"GBp": "GBP", "GBX": "GBP", "GBx": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS"}
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "₹": "INR"}
 
+WITH_MINOR_UNITS = frozenset(_MINOR_UNITS.values())
 ASSET_CLASSES = _set(
     "equity equities stock stocks etf etfs funds bond bonds fixed income futures options cash "
     "commodities securities"

@@ -2,6 +2,9 @@
 
 A writer holds a lock, and puts a longer copy in the file's place. So a reader, and the next writer
 after a kill, find either all of a morning's rows or none.
+
+A day's positions are written once, on the first row of their portfolio. A log of version 0.2 gains
+the newer columns, with empty cells, when a row first needs them.
 """
 
 import csv
@@ -10,7 +13,7 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,11 +30,18 @@ from varena.core.errors import InputError
 from varena.core.forecast_table import BOARD, ENTRANT, STATUSES
 from varena.core.prose import listing
 from varena.core.settings.data import Kind
+from varena.io.holdings.prices import Market
 from varena.io.runs.files import FORMULA
 
 KEY = ["as_of", *BOARD, "horizon", *ENTRANT]
 FIGURES = ["var", "es", "mean", "sigma", "var_money", "es_money"]
-COLUMNS = [*KEY, *FIGURES, "status", "note", "position", "issued_at"]
+BOOK_COLUMNS = [
+    *("currency", "stressed_var_money", "stressed_es_money", "stressed_from", "stressed_to"),
+    *("stressed_es_from", "stressed_es_to"),
+    *("previous_as_of", "var_change_market", "var_change_trades"),
+]
+"""The rest of the morning's sheet, which is kept for the record and not scored."""
+COLUMNS = [*KEY, *FIGURES, *BOOK_COLUMNS, "status", "note", "position", "issued_at"]
 MARKS = {"as_of", "position", "issued_at"}
 """The columns by which a log is told from other files."""
 LOCK_WAIT = 60.0
@@ -62,6 +72,13 @@ class Position(BaseModel):
     field: str | None = None
     asset_column: str | None = None
     proxy: dict[str, str] = {}
+    currency: str = ""
+    """The code of the currency that the values and forecasts are in, if that is known."""
+    currencies: dict[str, str] = {}
+    """The code of each foreign asset's currency."""
+    rates: dict[str, str] = {}
+    """The assets that are exchange rates, as in ``Panel.currencies``."""
+    futures: list[str] = []
     last_return: float
     """That of these weights on the data's last day. Later data should give the same."""
 
@@ -87,6 +104,19 @@ class Position(BaseModel):
         ):
             raise ValueError("give a weight for each asset")
         return self
+
+    def names_in(self, market: Market) -> list[str]:
+        """Return the names that the assets have in data that were read later."""
+        priced = iter(market.universe.find_all([a for a in self.assets if a not in self.rates]))
+        return [
+            market.rate_name(self.rates[asset]) if asset in self.rates else next(priced)
+            for asset in self.assets
+        ]
+
+    def currencies_of(self, names: list[str]) -> dict[str, str]:
+        """Return each asset's foreign currency or "", under the names from ``names_in``."""
+        codes = (self.currencies.get(asset, "") for asset in self.assets)
+        return dict(zip(names, codes, strict=True))
 
     def holds_the_same(self, other: "Position") -> bool:
         same = (self.assets, self.returns, self.value) == (other.assets, other.returns, other.value)
@@ -121,7 +151,7 @@ def read_log(source: Any) -> list[Row]:
 
 
 def add_to_log(name: str, rows: list[Row]) -> Added:
-    """Add the rows that are new. What the file holds already is kept byte for byte."""
+    """Add the rows that are new. No cell that the file holds already is changed."""
     path = Path(os.path.realpath(os.path.expanduser(name)))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -135,9 +165,10 @@ def add_to_log(name: str, rows: list[Row]) -> Added:
                 pass
             old = _content(path)
             header, logged = _parse(old, name)
-            new, added = _sort_out(rows, logged, name)
+            new, added = _find_new_rows(rows, logged, name)
             if new:
-                _replace(path, old, _lengthened(old, header, new), lock.is_locked)
+                content = _with_rows(old, header, _with_positions_once(new, logged))
+                _replace_atomically(path, old, content, lock.is_locked)
     except Timeout:
         raise InputError(
             f"Another process has held {name} for {LOCK_WAIT:.0f} seconds. Run this again."
@@ -150,13 +181,20 @@ def add_to_log(name: str, rows: list[Row]) -> Added:
     return added
 
 
-def _sort_out(rows: list[Row], logged: list[Row], name: str) -> tuple[list[Row], Added]:
+def _find_new_rows(rows: list[Row], logged: list[Row], name: str) -> tuple[list[Row], Added]:
     if logged and type(logged[0]["as_of"]) is not type(rows[0]["as_of"]):
         raise InputError(f"Only one of {name} and the data has dates. Choose another --log.")
     standing = {_key(row): row for row in logged}
     held = {(row["as_of"], row["portfolio"]): row["position"] for row in logged}
+    currencies = {row["portfolio"]: row["position"].currency for row in logged}
     new = []
     for row in rows:
+        then, now = currencies.get(row["portfolio"]), row["position"].currency
+        if then and now and then != now:
+            raise InputError(
+                f"{name} has the forecasts of '{row['portfolio']}' in {then}, and these are in "
+                f"{now}, so nothing was logged. Give each currency its own --log."
+            )
         position = held.get((row["as_of"], row["portfolio"]))
         if position and not position.holds_the_same(row["position"]):
             raise InputError(
@@ -191,13 +229,34 @@ def _content(path: Path) -> bytes:
         raise InputError(f"Cannot read {path} ({error.strerror or error}).") from None
 
 
-def _lengthened(old: bytes, header: list[str], rows: Iterable[Row]) -> bytes:
+def _with_positions_once(rows: list[Row], logged: list[Row]) -> list[Row]:
+    """Leave out each position that the first row of its day and portfolio has already."""
+    written = {(row["as_of"], row["portfolio"]): row["position"] for row in reversed(logged)}
+    shortened = []
+    for row in rows:
+        day = row["as_of"], row["portfolio"]
+        shortened.append(row | {"position": None} if written.get(day) == row["position"] else row)
+        written.setdefault(day, row["position"])
+    return shortened
+
+
+def _with_rows(old: bytes, header: list[str], rows: list[Row]) -> bytes:
+    """Return the file's content with the rows added, and with any columns that they need."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\r\n" if old.endswith(b"\r\n") else "\n")
+    lacking = [column for column in BOOK_COLUMNS if column not in header]
     if not header:
         writer.writerow(header := COLUMNS)
+    elif any(pd.notna(row.get(column)) for row in rows for column in lacking):
+        lines = csv.reader(io.StringIO(old.decode("utf-8-sig"), newline=""))
+        _, *kept = (cells for cells in lines if any(map(str.strip, cells)))
+        writer.writerow(header := header + lacking)
+        writer.writerows(cells + [""] * len(lacking) for cells in kept)
+        old = b""
     writer.writerows([_cell(row.get(column)) for column in header] for row in rows)
-    return old + b"\n" * (old[-1:] not in b"\n") + text.getvalue().encode()
+    if old and not old.endswith(b"\n"):
+        old += b"\n"
+    return old + text.getvalue().encode()
 
 
 def _cell(value: Any) -> Any:
@@ -207,13 +266,14 @@ def _cell(value: Any) -> Any:
     if isinstance(value, pd.Timestamp):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, str):
-        return "'" * value.startswith(FORMULA) + value.replace("\r", " ")
-    return value if value == value else None
+        text = value.replace("\r", " ")
+        return f"'{text}" if value.startswith(FORMULA) else text
+    return None if pd.isna(value) else value
 
 
-def _replace(path: Path, old: bytes, content: bytes, alone: bool) -> None:
+def _replace_atomically(path: Path, old: bytes, content: bytes, has_lock: bool) -> None:
     """Where the file system has no locks, a change by another writer is at least looked for."""
-    partial = path.with_name(f".{path.name}.{'' if alone else f'{os.getpid()}.'}partial")
+    partial = path.with_name(f".{path.name}.{'' if has_lock else f'{os.getpid()}.'}partial")
     try:
         partial.unlink(missing_ok=True)
         with open(partial, "xb") as file:
@@ -242,17 +302,24 @@ def _parse(content: bytes, name: str) -> tuple[list[str], list[Row]]:
             f"{name} is not a log of forecasts: it is no UTF-8 text. {remedy}"
         ) from None
     header = [cell.strip() for cell in lines[0][1]] if lines else []
-    if lines and (lacking := [column for column in COLUMNS if column not in header]):
+    if lines and (lacking := [c for c in COLUMNS if c not in (*header, *BOOK_COLUMNS)]):
         raise InputError(
             f"{name} is not a log of forecasts: its first line lacks {listing(lacking, 3)}. "
             f"{remedy} To start a log, give --log a new name."
         )
     standing: dict[tuple[Any, ...], Row] = {}
-    for line, cells in lines[1:]:
+    records = [dict(zip(header, cells, strict=False)) for _, cells in lines[1:]]
+    day_of = itemgetter("as_of", "portfolio")
+    complete = [record for record in records if len(record) == len(set(header))]
+    positions = {day_of(r): r["position"] for r in reversed(complete) if r["position"].strip()}
+    for (line, cells), record in zip(lines[1:], records, strict=True):
         try:
             if len(cells) != len(header):
                 raise ValueError(f"it has {len(cells)} cells, and the header {len(header)}")
-            row = _row(tuple(header), tuple(cells))
+            record["position"] = record["position"].strip() or positions.get(day_of(record), "")
+            if not record["position"]:
+                raise ValueError("no line of its day and portfolio has the position")
+            row = _row(tuple(record), tuple(record.values()))
             if standing and type(row["as_of"]) is not type(next(iter(standing))[0]):
                 raise ValueError("only some lines have dates")
         except ValueError as error:

@@ -27,6 +27,8 @@ def input_paths(info: dict[str, Any]) -> list[str]:
     """Each file that the run's record says was read."""
     study = info.get("study", {})
     paths = [*info.get("sources", ()), *(path for key in _LIST_KEYS for path in study.get(key, ()))]
+    if isinstance(study.get("fx"), str):
+        paths.append(study["fx"])
     return [*paths, *(options[key] for _, options, key in position_files(study))]
 
 

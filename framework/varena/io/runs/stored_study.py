@@ -51,6 +51,8 @@ def write_study_file(options: dict[str, Any] | None, folder: Path, staging: Path
                 options[key] = [_from(folder, path) for path in paths]
         for _, holder, key in position_files(options):
             holder[key] = _from(folder, holder[key])
+        if isinstance(options.get("fx"), str):
+            options["fx"] = _from(folder, options["fx"])
         text = _HEAD + tomli_w.dumps({key.replace("_", "-"): v for key, v in options.items()})
     (staging / STUDY_FILE).write_bytes(text.encode(errors="backslashreplace"))
 

@@ -125,7 +125,7 @@ const CHARTS = {
     const bars = data.fine.map((day, i) => low[i] === null ? "" :
       `M${plot.x(day)} ${plot.y(Math.min(low[i], 0))}V${plot.y(Math.max(high[i], 0))}`);
     svg(plot.area, "path", {d: bars.join(""), stroke: GREY});
-    plot.key(data.money ? "P&L in money" : "Return", {d: "M8 3v8M14 0v14M20 5v6", stroke: GREY});
+    plot.key(data.money ? `P&L in ${data.money}` : "Return", {d: "M8 3v8M14 0v14M20 5v6", stroke: GREY});
     if (es.length) plot.line(data.fine, es, {width: 1, dash: "3 3", name: "Expected shortfall"});
     plot.line(data.fine, limit, {colour: BLUE, name: `VaR of ${entrant.name}`});
     for (const hit of entrant.hits) {

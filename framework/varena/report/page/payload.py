@@ -106,7 +106,7 @@ class Payload:
         zones = series.zone_ranges(view.roles.zones(position.level))
         return {
             "level": position.level,
-            "money": view.money.is_pnl(position),
+            "money": view.money.is_pnl(position) and view.money.currency(position.portfolio),
             "zones": [
                 [plain(name), low, high, fill]
                 for (name, low, high), fill in zip(zones, ZONE_FILLS, strict=False)

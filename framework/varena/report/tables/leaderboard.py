@@ -276,7 +276,8 @@ def _conventions(view: View, board: BoardKey) -> Iterator[str]:
     yield from p_value_notes(view, [board], "superiority", "wins", "confidence-set")
     yield from loss_note(view, board.loss)
     if view.money.is_pnl(board.position):
-        yield "P&L, VaR and ES are in the prices' currency, and the losses are computed from them."
+        currency = view.money.currency(board.portfolio).replace("money", "the prices' currency")
+        yield f"P&L, VaR and ES are in {currency}, and the losses are computed from them."
     benchmark = view.benchmark and entrant_label(*view.benchmark)
     baseline = "relative_loss" not in _empty_columns(view, board) and rows[0]["baseline"]
     if benchmark:

@@ -32,7 +32,10 @@ class Amounts:
         self._format = number_format(self.var.tolist(), 3)
 
     def text(self, amount: float) -> str:
-        return f"{amount:{self._format}}{'%' * (self.unit == '%')}"
+        currency = self.view.money.currency(self.position.portfolio)
+        if self.unit == "money" and currency != "money":
+            return f"{amount:{self._format}} {currency}"
+        return f"{amount:{self._format}}{'%' if self.unit == '%' else ''}"
 
     def by_asset(self, days: np.ndarray) -> pd.DataFrame:
         """(days, assets): each asset's share of the day's loss; no columns if that is unknown."""

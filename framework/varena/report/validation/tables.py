@@ -172,7 +172,11 @@ def holdings(conclusion: Conclusion, most: int) -> Sheet | None:
         return None
     known = {
         "quantity": Column("quantity", "Quantity", "number"),
-        "value": Column("value", "Value", "number"),
+        "value": Column(
+            "value",
+            f"Value in {view.money.currency(portfolio)}".removesuffix(" in money"),
+            "number",
+        ),
         "weight": Column("weight", "Weight", "share"),
         "share": Column("share", "VaR share", "share"),
     }
