@@ -154,4 +154,5 @@ def _hold_the_same(first: Panel, second: Panel) -> bool:
     values = [
         pd.Series(p.portfolios[0].positions(p).values, list(p.assets)) for p in (first, second)
     ]
-    return bool(np.allclose(*values[0].align(values[1], fill_value=0), rtol=1e-9, atol=0))
+    before, after = values[0].align(values[1], fill_value=0)
+    return bool(np.allclose(before, after, rtol=1e-9, atol=0))

@@ -166,7 +166,8 @@ def after_run(
         study = study.model_copy(update=own)
     plan = make_plan(study, plan.dataset, registry, tomorrow=True)
     daily = study.refit_every == 1 and not any(entry.schedule for entry in plan.entered.values())
-    if daily and study.window and not (study.expanding or plan.learns):  # Then one fit will do.
+    has_memory = study.expanding or plan.learns or plan.trained_models
+    if daily and study.window and not has_memory:  # Then one fit will do.
         study = study.model_copy(update={"test_days": 0, "test_start": None})
         plan = make_plan(study, plan.dataset, registry, tomorrow=True)
     rows = forecast_last_day(plan, where, Aside(progress, "Tomorrow"), folder, save=True)
@@ -187,17 +188,13 @@ def _shortest_plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
 def _describe_window(plan: Plan) -> str:
     """Say on which days the first model was last estimated."""
     label, portfolio = plan.tasks[0].label, plan.dataset.panels[0].portfolios[0]
-    study, days = plan.own(label, 0)
-    test_days = days.stop - 1 - days.first
-    days_since_refit = test_days % study.refit_every if study.refit_every else test_days
-    if portfolio.revalues_history and plan.models[label].kind != "covariance":
-        days_since_refit = 0  # It is refitted as the book drifts.
-    window = days.window
-    if study.expanding:
-        window += test_days - days_since_refit
+    days = plan.schedule_of(label, 0)
+    days_since_refit, window = days.age_of_last_fit, days.window
+    if days.expanding:
+        window += days.stop - 1 - days.first - days_since_refit
     subject = "The estimates"
-    models_differ = study.refit_every != 1 and portfolio.revalues_history and len(plan.models) > 1
-    if models_differ or any(entry.schedule for entry in plan.entered.values()):
+    cadences = {plan.schedule_of(task.label, 0).days_between_refits for task in plan.tasks}
+    if len(cadences) > 1 or any(entry.schedule for entry in plan.entered.values()):
         subject += f" of {label}"
     if len(plan.schedules) > 1:
         subject += f" for {portfolio.name}"

@@ -287,7 +287,7 @@ class _ForecastRunSimulate(TypedDict, total=False):
 class _ForecastRun(TypedDict, total=False):
     test_start: Label | None
     """Forecast from this date on."""
-    recommender: Text | None
+    recommender: Plugins | None
     """The plugin that chooses and weighs the recommendation's members. Default: evidence."""
     show: Several | None
     """Tables to print before the leaderboards, each as options of a report."""

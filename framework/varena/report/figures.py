@@ -17,6 +17,7 @@ from varena.core.forecast_table import entrant_label
 from varena.core.prose import counted
 from varena.core.scoring.roles import STABILITY, base_name
 from varena.report import daily as series
+from varena.report import in_sample
 from varena.report.console import plain
 from varena.report.options import FIGURES, PAIRWISE_TABLES
 from varena.report.palette import BLUE, COLOURS, GREY, PALE, RED, ZONE_FILLS
@@ -155,6 +156,9 @@ class _Painter:
         if named := [line for line in lines if line.get_gid()]:
             labels = [str(line.get_label()) for line in named]
             self.figure.legend(named, labels, loc="outside lower center", ncols=3)
+        if seen := in_sample.caution(self.view, self.entrants):
+            note = _text(f"Possibly in sample: {seen}")
+            self.figure.axes[0].set_title(note, fontsize=8, loc="left", wrap=True)
         return self.figure
 
     def _title(self, kind: str) -> str:

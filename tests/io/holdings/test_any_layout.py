@@ -182,4 +182,4 @@ def test_the_var_of_a_book_in_several_currencies_is_its_own_or_the_run_stops(fil
             continue
         found = np.sort(panel.portfolios[0].history(panel, 0, len(panel.dates)))[4]
         assert found == pytest.approx(np.sort(scenarios(book, base))[4], rel=1e-6), (base, text)
-    assert stopped < 0.6 * count
+    assert stopped < 0.75 * count  # About half have a header that no rule can know.

@@ -175,6 +175,7 @@ def test_values_alone_need_their_currency_settled(file):
         ("asset,quantity,currency\nA,10,USD\nA,5,EUR\n", "A in USD and EUR"),
         ("asset,quantity,Currency,Market Currency\nH,10,USD,JPY\n", "currency=Currency"),
         ("asset,quantity,currency\nA,10,USD\nJPY cash,99,EUR\n", "says JPY"),
+        ("asset,quantity,Ccy,Waarde\nA,10,USD,213\nCash,,JPY,99\n", "cash in JPY has no amount"),
     ],
 )
 def test_a_row_of_doubtful_currency_stops_the_run(file, text, message):

@@ -95,7 +95,7 @@ def book_panel(
     in_force = _in_force(book.dates, eves)
     # Before its first price a holding has no value, so it adds nothing to a day's P&L or VaR.
     is_listed = np.column_stack([_is_listed(history, eves) for history in histories])
-    lacks_rate = of_own_currency(~is_listed, rate_columns) > 0
+    lacks_rate = of_own_currency(np.where(is_listed, 0.0, 1.0), rate_columns) > 0
     units = book.units[np.maximum(in_force, 0)] * (is_listed & ~lacks_rate)
     values = units * _worth(histories, eves, rate_columns)
     futures = None if rate_columns is None else np.isin(book.assets, list(book.contracts))

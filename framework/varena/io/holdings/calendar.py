@@ -45,7 +45,7 @@ def book_days(
     ``values_on`` gives the holdings' values for some days, by asset, or by day and asset.
     """
     counted = np.flatnonzero(~is_currency | is_currency.all())
-    traded = [histories[column] for column in counted]
+    traded = [histories[column] for column in counted.tolist()]
     days = _all_days(traded, settings)
     return _trading_days(days, _priced_on(traded, days), values_on(days)[..., counted])
 

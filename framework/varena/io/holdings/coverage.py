@@ -102,7 +102,7 @@ def check(
             if shares[column] and (count := rows[:, column].sum()):
                 filled.append(f"{assets[column]} on {count:,} of {days:,} days, from {source}")
     if filled:
-        share = min(shares @ (missing | found.borrowed).any(axis=0), 1)
+        share = min(float(shares @ (missing | found.borrowed).any(axis=0)), 1)
         warnings.append(
             f"{name}: {100 * share:.3g}% of the gross value rests in part on proxies: "
             f"{'; '.join(filled[:3])}{f'; and {len(filled) - 3} more' if filled[3:] else ''}."

@@ -13,6 +13,7 @@ from varena.core.errors import InputError, suggest
 from varena.core.prose import listing
 from varena.io.holdings import vocabulary
 from varena.io.holdings.columns import Columns, sides_in
+from varena.io.holdings.currencies import codes_in
 from varena.io.holdings.kinds import CASH, EMPTY, HELD, LEFT_OUT, TEXT, UNKNOWN
 from varena.io.holdings.prices import Market
 from varena.io.holdings.sections import HEADING
@@ -110,7 +111,11 @@ def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
     filled = np.sum([table.texts(h) != "" for h in table.headers if h != HEADING], axis=0)
     is_ticker = table.map(columns.roles["asset"], _is_ticker, bool)
     below = np.arange(len(rows)) > np.flatnonzero(np.r_[True, ~blank]).max() - 1
-    text = blank & ~held & ~is_ticker & ((filled <= 1) | below)
+    # A footnote has no currency. Such a row is a position, whose amount is in another column.
+    has_currency = table.map(columns.roles["asset"], _is_cash_with_code, bool)
+    for header in columns.currencies:
+        has_currency |= table.map(header, vocabulary.currency_of, bool)
+    text = blank & ~held & ~is_ticker & ((filled <= 1) | (below & ~has_currency))
     for header in used:
         if (
             unreadable := table.numbers(header).unreadable & is_open & ~text & (held | blank)
@@ -133,6 +138,10 @@ def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
         raise InputError(
             f"{table.where(wrong)}, has a multiplier that is not positive. Correct it."
         )
+
+
+def _is_cash_with_code(text: str) -> bool:
+    return bool(codes_in(text)) and (vocabulary.means_cash(text) or _is_currency_code(text))
 
 
 def _is_ticker(text: str) -> bool:
@@ -170,6 +179,9 @@ def _mark_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> None:
     cash = at_par & (mentions | unnamed | is_currency)
     cash |= one_amount & (means | (is_currency & bool(columns.currencies)))
     cash |= (named_cash | is_currency) & mentions & (np.isnan(price) | (price < 2))
+    if market.settings.fx:  # Its quantity must then agree with its value at the day's rate.
+        is_foreign = table.texts(columns.roles["asset"]) != market.settings.base_currency
+        cash |= is_currency & is_foreign & np.isnan(price) & bool(columns.currencies)
     is_total = table.map(columns.roles["asset"], vocabulary.means_total, bool)
     rows.loc[(rows["kind"] == UNKNOWN) & cash & ~is_total, "kind"] = CASH
     # The data may have a column named as a currency, which a row of that currency's cash is not.

@@ -13,7 +13,7 @@ from varena.core.scoring.pivot import EntrantName
 from varena.core.scoring.relative import significance_in_words
 from varena.core.scoring.roles import YEAR
 from varena.core.scoring.verdict import FEW_EXCEPTIONS
-from varena.report import desks
+from varena.report import desks, in_sample
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.evidence import BacktestResult, ranking, standing, tests_of
 from varena.report.validation.record import TrackRecord
@@ -94,6 +94,7 @@ class Conclusion:
             "Other tests": self._cited("", only_rejections=True),
             "Challenger": self._challenger(),
             "Recommended": self._recommended(),
+            "Possibly in sample": [in_sample.caution(self.view, [self.entrant])],
             "Caution": self._cautions(),
         }
         texts = {about: " ".join(sentences) for about, sentences in found.items()}
