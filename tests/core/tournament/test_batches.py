@@ -420,3 +420,22 @@ def test_weights_are_loaded_afresh_and_outdate_the_tasks_when_their_file_changes
     file.write_text("2")
     after = in_workers(Shipped, {"a": RETURNS["a"]}, tmp_path)
     np.testing.assert_allclose(after["var"], 2 * before["var"])
+
+
+def test_tomorrows_forecast_is_the_one_that_a_later_run_makes_for_that_day():
+    options = {"kind": "returns", "models": Pooled, "window": 200, "test_start": "2011-03-01"}
+    later = varena.run(RETURNS, **options, recommend=False, tests="none").forecasts
+    assert varena.forecast(RETURNS[:-1], **options)["var"][0] == later["var"].iloc[-1]
+
+
+def test_a_window_has_its_dates_and_regressors_and_follows_weights_that_change():
+    dates, weights = DAYS.to_numpy("datetime64[ns]"), np.random.default_rng(1).random((421, 3))
+    held, regressors = Portfolio("dated", weights), {"x": np.arange(420.0)}
+    panel = Panel(tuple("abc"), dates, RETURNS.to_numpy().copy(), (held,), regressors=regressors)
+    seen = []
+    in_process(model_of(lambda ws, p: seen.extend(ws) or normal(ws, p)), (panel,))
+    assert len(seen) >= 120
+    for window in seen:
+        row = int(window.regressors["x"][-1]) + 1
+        np.testing.assert_array_equal(window.dates, dates[row - 200 : row])
+        np.testing.assert_allclose(window.returns, RETURNS[row - 200 : row] @ weights[row])
