@@ -78,6 +78,7 @@ def test_external_forecasts_in_memory_enter_on_their_own_days(external):
     ("external", "options", "message"),
     [
         ({"mine": VAR.to_numpy()[1:]}, {}, "199 rows and no dates"),
+        ({"mine": VAR / 100}, {}, "another unit"),
         ({"mine": VAR}, {"sides": "long,short"}, "has no returns"),
         ({"return": RETURNS.to_numpy()[-201:-1], "mine": VAR.to_numpy()}, {}, "no forecast of it"),
         ({"return": RETURNS.to_numpy(), "mine": VAR.to_numpy()}, {}, "do not line up"),
@@ -87,6 +88,11 @@ def test_external_forecasts_in_memory_enter_on_their_own_days(external):
 def test_external_forecasts_that_cannot_be_placed_are_refused(external, options, message):
     with pytest.raises(varena.InputError, match=message):
         varena.run(RETURNS, models="historical", external=external, **QUICK | options)
+
+
+def test_a_bare_array_is_the_var_of_each_test_day():
+    rows = varena.run(RETURNS, models="historical", external=VAR.to_numpy(), **QUICK).forecasts
+    np.testing.assert_allclose(rows.query("model == 'forecasts'")["var"], VAR)
 
 
 def test_a_run_with_forecasts_in_memory_is_stored_and_opens(tmp_path):

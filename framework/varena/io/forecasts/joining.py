@@ -130,6 +130,8 @@ def _read_for(
 ) -> pd.DataFrame:
     """Read a source. If it has no returns and the run has one position, it is given that one's."""
     returns = next(iter(boards.values()))
+    if isinstance(source, np.ndarray) and source.ndim == 1:
+        source = pd.Series(source, name="var")
     if isinstance(source, pd.DataFrame | pd.Series) and not read_table(source).dated:
         source = _on_test_days(source, boards)
     try:
