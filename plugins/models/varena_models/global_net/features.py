@@ -91,13 +91,15 @@ def scan(
     """Fill ``states`` (wanted, STATE), all zero, as of the close of each row in ``wanted``.
 
     ``days`` numbers the dates, and must rise. A range counts as missing if it is not positive or
-    repeats the last.
+    repeats the last. ``ranges`` is empty if the bars' features are not wanted.
     """
-    sums, today = np.zeros((_SIGNALS, _LIVES)), np.zeros(_SIGNALS)
+    sums, today = np.zeros((_LIVES, _SIGNALS)), np.zeros(_SIGNALS)
     # A surprise is filed under the date before it, since tomorrow's date is not known.
     diary = np.zeros((2, days[-1] - days[0] + _LONGEST_LAG + 1))
     scale = last = before = 0.0
     row = 0
+    # A count that is known only at run time also makes the compiler vectorise the averages.
+    signals = _SIGNALS if len(ranges) else BAR_SIZE
     for t in range(len(returns)):
         r, size = returns[t], abs(returns[t])
         for signal in range(_SIGNALS):
@@ -105,44 +107,44 @@ def scan(
         today[ONE], today[SIZE], today[SQUARE], today[ROOT] = 1.0, size, r * r, np.sqrt(size)
         today[RETURN], today[FALL_SQUARE] = r, r * r * (r < 0)
         today[ZERO], today[BAR_SIZE] = r == 0, size
-        if ranges[t] > 0 and (t == 0 or ranges[t] != ranges[t - 1]):
+        if len(ranges) and ranges[t] > 0 and (t == 0 or ranges[t] != ranges[t - 1]):
             root = np.sqrt(np.sqrt(ranges[t]))
-            if sums[BAR_GOOD, _YEAR] > 5 and sums[BAR_RETURN_ROOT, _YEAR] > 0:
+            if sums[_YEAR, BAR_GOOD] > 5 and sums[_YEAR, BAR_RETURN_ROOT] > 0:
                 # A mistyped high or low must not shrink all the other bars.
-                usual = sums[BAR_ROOT, _YEAR] / sums[BAR_RETURN_ROOT, _YEAR]
+                usual = sums[_YEAR, BAR_ROOT] / sums[_YEAR, BAR_RETURN_ROOT]
                 root = min(root, usual * np.sqrt(5 * max(size, scale)))
             today[BAR_GOOD], today[BAR_ROOT], today[BAR_RETURN_ROOT] = 1.0, root, today[ROOT]
             # The range is put in the returns' unit, and believed only within limits.
-            unit = (sums[BAR_RETURN_ROOT, _YEAR] + today[ROOT]) / (sums[BAR_ROOT, _YEAR] + root)
+            unit = (sums[_YEAR, BAR_RETURN_ROOT] + today[ROOT]) / (sums[_YEAR, BAR_ROOT] + root)
             today[BAR_SIZE] = min(max(1.1 * (unit * root) ** 2, 0.4 * size), 4 * max(size, scale))
         if scale > 0 and t >= 10:
             z = min(max(r / scale, -10.0), 10.0)
             surprise = min(abs(z), 5.0) - 1
-            fast = 1 / (scale * sums[ONE, _FAST])
-            trend = 3 * sums[RETURN, 2] / (scale * sums[ONE, 2])
-            slow = sums[SIZE, _YEAR] / (scale * sums[ONE, _YEAR])
-            bar_gap = (sums[BAR_SIZE, _FAST] - sums[SIZE, _FAST]) * fast
+            fast = 1 / (scale * sums[_FAST, ONE])
+            trend = 3 * sums[2, RETURN] / (scale * sums[2, ONE])
+            slow = sums[_YEAR, SIZE] / (scale * sums[_YEAR, ONE])
+            bar_gap = (sums[_FAST, BAR_SIZE] - sums[_FAST, SIZE]) * fast
             today[SURPRISE], today[SIGN] = surprise + 1, min(max(2 * z, -1.0), 1.0)
             today[LOW_TAIL], today[HIGH_TAIL] = max(-z - 2, 0.0), max(z - 2, 0.0)
             today[JUMP] = min(max(abs(z) - 3.5, 0.0), 1.0)
             today[LEVERAGE] = min(max(trend, -2.0), 2.0) * surprise
             today[AUTOCORRELATION] = min(max(last, -3.0), 3.0) * min(max(z, -3.0), 3.0)
-            today[SHORT_MEMORY] = (min(sums[SIZE, _FAST] * fast, 3.0) - 1) * surprise
+            today[SHORT_MEMORY] = (min(sums[_FAST, SIZE] * fast, 3.0) - 1) * surprise
             today[LONG_MEMORY] = (min(slow, 2.0) - 1) * surprise
             today[BAR_NEWS] = min(abs(today[BAR_SIZE] - size) / scale, 2.0)
             today[BAR_WORTH] = min(max(bar_gap, -1.0), 1.0) * surprise
             eve = days[t - 1] - days[0] + _LONGEST_LAG
             diary[0, eve], diary[1, eve] = min(surprise, 2.0) + 0.04, max(abs(z) - 2.5, 0.0)
             before, last = last, z
-        for signal in range(_SIGNALS):
-            for life in range(_LIVES):
-                sums[signal, life] = sums[signal, life] * _DECAYS[life] + today[signal]
+        for life in range(_LIVES):
+            for signal in range(signals):
+                sums[life, signal] = sums[life, signal] * _DECAYS[life] + today[signal]
         scale = 0.0
         for life in range(1, _LIVES - 1):
-            scale += _SCALE_BLEND[life] * sums[SIZE, life] / sums[ONE, life]
+            scale += _SCALE_BLEND[life] * sums[life, SIZE] / sums[life, ONE]
         if row < len(wanted) and wanted[row] == t:
             for k in range(_AVERAGES):
-                states[row, k] = sums[k // _LIVES, k % _LIVES]
+                states[row, k] = sums[k % _LIVES, k // _LIVES]
             now = days[t] - days[0] + _LONGEST_LAG
             for k in range(len(_LAGS)):
                 states[row, _AVERAGES + _LAGS[k, 0]] += diary[_LAGS[k, 1], now - _LAGS[k, 2]]

@@ -8,6 +8,7 @@ docs/global-net.md gives the training data, the results and the weak spots.
 """
 
 import os
+from bisect import bisect_left
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -59,7 +60,7 @@ class GlobalNet(varena.BatchModel):
             raise varena.InputError(
                 f"it needs {FEWEST_DAYS} days, and has {len(window.returns)}. Lengthen --window."
             )
-        self._vintage_for(window)
+        self._vintages_for([window])
         if self.x and (window.regressors[self.x] < 0).any():
             raise varena.InputError(f"'{self.x}' is negative, so it is no variance. Give x=range.")
 
@@ -75,7 +76,7 @@ class GlobalNet(varena.BatchModel):
         for row, window in enumerate(windows):
             self._scan(window, states[row : row + 1])
         inputs, scale = features(states, bars=bool(self.x))
-        names = np.array([self._vintage_for(window) for window in windows])
+        names = np.array(self._vintages_for(windows))
         shapes = np.empty((len(windows), OUTPUTS))
         for name in set(names.tolist()):
             rows = names == name
@@ -87,22 +88,17 @@ class GlobalNet(varena.BatchModel):
         returns = np.array(window.returns[-MOST_DAYS:], float)
         if len(returns) < FEWEST_DAYS:
             raise varena.FitError(f"it needs {FEWEST_DAYS} days, and has {len(returns)}")
-        ranges = np.zeros(len(returns))
+        ranges = np.zeros(len(returns) if self.x else 0)
         if self.x:
             ranges[:] = window.regressors[self.x][-MOST_DAYS:]
         dates = None if window.dates is None else window.dates[-MOST_DAYS:]
         scan(returns, ranges, day_numbers(dates, len(returns)), np.array([len(returns) - 1]), state)
 
-    def _vintage_for(self, window: Window) -> str:
-        """Days with no dates might be any days, so they get the weights that have seen none."""
+    def _vintages_for(self, windows: Sequence[Window]) -> list[str]:
         if self.vintage:
-            return self._named_vintage()
-        is_dated = window.dates is not None and window.dates.dtype.kind == "M"
-        today = str(window.dates[-1])[:10] if is_dated else ""  # type: ignore[index]
-        return max((name for name in self._dated() if name < today), default=SIMULATED)
-
-    def _dated(self) -> list[str]:
-        return [name for name in self.loaded if name != SIMULATED]
+            return [self._named_vintage()] * len(windows)
+        names = list(self.loaded)
+        return [names[bisect_left(names, _last_date(window), lo=1) - 1] for window in windows]
 
     def _named_vintage(self) -> str:
         by_year = {name.partition("-")[0]: name for name in self.loaded}
@@ -111,6 +107,13 @@ class GlobalNet(varena.BatchModel):
                 f"there is no vintage {self.vintage}. Give one of {', '.join(by_year)}."
             )
         return by_year[self.vintage]
+
+
+def _last_date(window: Window) -> str:
+    """Days with no dates might be any days, so they count as earlier than every vintage."""
+    if window.dates is None or window.dates.dtype.kind != "M":
+        return ""
+    return str(window.dates[-1])[:10]
 
 
 @varena.hookimpl
