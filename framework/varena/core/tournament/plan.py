@@ -77,11 +77,6 @@ class Plan:
         entry = self.entered.get(label) or ModelEntry(self.models[label], named=True)
         return entrant_schedule(self.schedules[place], entry, self.dataset.panels[place])
 
-    def own(self, label: str, place: int) -> tuple[Study, Schedule]:
-        days = self.schedule_of(label, place)
-        own = {"refit_every": days.refit_every, "expanding": days.expanding}
-        return self.study.model_copy(update=own), days
-
     def entrants_of(self, tasks: list[Task]) -> set[tuple[str, str]]:
         """Find each (model, dist) that these tasks forecast, or that is made of their forecasts."""
         found = {(task.label, entered.label) for task in tasks for entered in task.dists}
