@@ -81,7 +81,7 @@ def load_plugins(options: dict[str, Any], progress: Progress) -> Registry:
     """Load the registry, and replace the classes and objects among the options by their names."""
     refresh_kernels()
     forget_loaded()
-    for key in ("plugin", "external"):
+    for key in ("plugin", "external", "with_"):
         if key in options:
             options[key] = [
                 os.fspath(v) if isinstance(v, os.PathLike) else v for v in listed(options[key])

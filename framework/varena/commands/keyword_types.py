@@ -20,13 +20,25 @@ Plugins = Text | Plugin | Callable[..., Any] | Iterable[Any]
 
 class _Bench(TypedDict, total=False):
     models: Plugins | None
-    """Models to place among the suite's. Default: those of --plugin."""
+    """Models to place among the suite's, or recommended. Default: those of --plugin."""
     dists: Plugins | None
     """Their distributions. Default: the suite's, and those of --plugin."""
+    external: Several | None
+    """A filled template of --export-tasks, to place too; may be a list."""
+    with_: Several | None
+    """Another benchmark's result.parquet, to place too; may be a list."""
+    horizon: Number | None
+    """Days over which returns are summed. Default: the suite's."""
     baseline: Text | None
     """The entrant against which skill is measured. Default: the suite's."""
+    losses: Plugins | None
+    """Losses, of which the first ranks the entrants. Default: the suite's."""
+    ranking_p: Literal["calibrated", "textbook"] | str | None
+    """The p-value of the confidence set. Default: the suite's."""
     recompute: Switch | None
     """Compute the suite's own entrants too, instead of reading its results."""
+    export_tasks: Text | None
+    """Only write the suite's data, dates and a template to this folder."""
 
 
 class _BenchEvaluateFitForecastRescoreRunSimulate(TypedDict, total=False):

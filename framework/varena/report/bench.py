@@ -16,14 +16,20 @@ from varena.report.view import Row, records
 
 LEADERS = 10
 """Rows that a terminal shows beside those of the entrants placed and the baseline."""
+MARKS = {"source": "†", "in_sample_share": "‡"}
+"""The mark of an entrant that has a value in each of these columns."""
+DIVISIONS = {"group": "Kind of asset", "side": "Side", "level": "Level", "period": "Period"}
 
 
 @dataclass(frozen=True)
 class Table:
     """The entrants of one scope."""
 
+    scope: str
     title: str
     frame: pd.DataFrame
+    parts: pd.DataFrame
+    """Each entrant's skill by kind of asset, side, level and period."""
     baseline: tuple[str, str]
     placed: Collection[tuple[str, str]]
     """The entrants that the user added to the suite's own."""
@@ -56,33 +62,86 @@ class Table:
             ),
             Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]
+        name = "bench" if self.scope == "all" else f"bench-{self.scope}"
         sheet = Sheet(
-            "bench", f"{self.title}, {loss} loss", columns, keys=2, optional_column="win_rate"
+            name, f"{self.title}, {loss} loss", columns, keys=2, optional_column="win_rate"
         )
         sheet.days = Days(self.frame.attrs["first_day"], self.frame.attrs["last_day"])
-        rows = records(self.frame)
-        for number, row in enumerate(rows):
-            own = _name(row) in self.placed
-            wanted = own or _name(row) == self.baseline or not (narrow and self.placed)
-            if wanted or number < LEADERS:
-                cells = row | {"entrant": Cell(entrant_label(*_name(row)), strong=own)}
-                sheet.add(*(cells[column.key] for column in columns))
-        sheet.notes = [f"The baseline is {entrant_label(*self.baseline)}."]
-        sheet.notes += filter(None, map(_in_sample_caution, rows))
-        if len(sheet.rows) < len(rows):
-            sheet.notes.append(f"These are {len(sheet.rows)} of the {len(rows)} entrants.")
+        rows = [row for row in records(self.frame) if self._has_a_line(row)]
+        shown = [
+            row
+            for number, row in enumerate(rows)
+            if not (narrow and self.placed)
+            or number < LEADERS
+            or _name(row) in (*self.placed, self.baseline)
+        ]
+        for row in shown:
+            marks = "".join(mark for key, mark in MARKS.items() if row[key])
+            label = Cell(f"{_label(row)} {marks}".rstrip(), strong=_name(row) in self.placed)
+            sheet.add(*((row | {"entrant": label})[column.key] for column in columns))
+        sheet.notes = [f"The baseline is {entrant_label(*self.baseline)}.", *self._notes(shown)]
+        if len(shown) < len(rows):
+            sheet.notes.append(f"These are {len(shown)} of the {len(rows)} entrants.")
         sheet.notes += filter(None, [self.frame.attrs["caution"]])
         return sheet
 
-    def verdicts(self) -> Iterator[str]:
-        """Give a verdict on the best entry of each of the user's models, or else on the leader."""
+    def _has_a_line(self, row: Row) -> bool:
+        """An entrant that is identical to another is only named in a note, unless it was placed."""
+        return not row["same_as"] or _name(row) in self.placed
+
+    def _notes(self, shown: list[Row]) -> Iterator[str]:
+        if sources := [row["source"] for row in shown if row["source"]]:
+            yield (
+                f"{MARKS['source']} Not computed here, but taken on trust from "
+                f"{listing(dict.fromkeys(sources))}."
+            )
+        for caution in filter(None, map(_in_sample_caution, shown)):
+            yield f"{MARKS['in_sample_share']} {caution}"
+        labels = set(map(_label, shown))
+        if twins := [row for row in records(self.frame) if row["same_as"] in labels]:
+            pairs = (f"{_label(row)} equals {row['same_as']}" for row in twins)
+            yield f"Identical entrants count once: {listing(pairs, 8)}."
+        for row in shown:
+            if row["rank"] == 1 or _name(row) in self.placed:
+                yield from self._decided_places(row)
+
+    def _decided_places(self, row: Row) -> Iterator[str]:
+        """Say by which losses one series decides the entrant's place."""
+        for number, spec in enumerate(self.logarithmic):
+            prefix = f"{spec}_" if number else ""
+            if series := row[f"{prefix}decided_by"]:
+                yield (
+                    f"By {spec} loss {_label(row)} ranks {row[f'{prefix}rank']:.0f}, but without "
+                    f"{series} it would rank {row[f'{prefix}rank_without']:.0f}."
+                )
+
+    def subjects(self) -> list[Row]:
+        """The best entry of each of the user's models, or else the leader."""
         rows = records(self.frame)
         best = {row["model"]: row for row in reversed(rows) if _name(row) in self.placed}
-        for row in sorted(best.values(), key=lambda row: row["rank"]) or rows[:1]:
-            yield f"{self._verdict(row, rows)} {_in_sample_caution(row)}".rstrip()
+        return sorted(best.values(), key=lambda row: row["rank"]) or rows[:1]
+
+    def breakdown(self) -> Sheet:
+        """The skill of the first subject, by kind of asset, side, level and period."""
+        subject = self.subjects()[0]
+        skill = skill_columns(self.significance, next(iter(self.logarithmic.values())))[:3]
+        columns = [Column("part", "Part"), Column("tasks", "Tasks", "count"), *skill]
+        title = f"Skill of {_label(subject)} against {entrant_label(*self.baseline)}, in parts"
+        sheet = Sheet(f"bench-{self.scope}-parts", title, columns)
+        for row in records(self.parts):
+            if _name(row) == _name(subject):
+                sheet.start_group(DIVISIONS[row["by"]])
+                sheet.add(*(row[column.key] for column in columns))
+        return sheet
+
+    def verdicts(self) -> Iterator[str]:
+        rows = [row for row in records(self.frame) if not row["same_as"]]
+        for row in self.subjects():
+            twin = row["same_as"] and f"It is identical to {row['same_as']}."
+            yield " ".join(filter(None, [self._verdict(row, rows), twin, _in_sample_caution(row)]))
 
     def _verdict(self, row: Row, rows: list[Row]) -> str:
-        label, leader = entrant_label(*_name(row)), entrant_label(*_name(rows[0]))
+        label, leader = _label(row), _label(rows[0])
         text = f"{label} ranks {row['rank']} of {len(rows)} on {counted(row['tasks'], 'task')}."
         if _name(row) != self.baseline and row["skill_low"] is not None:
             style = "+.4f" if next(iter(self.logarithmic.values())) else "+.2%"
@@ -97,8 +156,9 @@ class Table:
             return text
         if row["set_p"] <= self.significance:
             return f"{text} The data rule it out as the best; {leader} leads."
-        rivals = [r for r in rows if r is not row and r["set_p"] > self.significance]
-        names = listing([entrant_label(*_name(rival)) for rival in rivals], 3)
+        in_set = [_label(other) for other in rows if other["set_p"] > self.significance]
+        rivals = [other for other in in_set if other not in (label, row["same_as"])]
+        names = listing(rivals, 3)
         return (
             f"{text} It may be the best, as may {names}." if rivals else f"{text} It is the best."
         )
@@ -108,11 +168,15 @@ def _name(row: Row) -> tuple[str, str]:
     return row["model"], row["dist"]
 
 
+def _label(row: Row) -> str:
+    return entrant_label(*_name(row))
+
+
 def _in_sample_caution(row: Row) -> str:
-    if not (share := row.get("in_sample_share")):
+    if not (share := row["in_sample_share"]):
         return ""
     return (
-        f"{entrant_label(*_name(row))} is possibly in sample: its weights may have seen "
+        f"{_label(row)} is possibly in sample: its weights may have seen "
         f"{share:.1%} of the test days."
     )
 
@@ -121,23 +185,35 @@ def documented(tables: Sequence[Table], credits: Sequence[str]) -> list[Sheet]:
     """Build the sheets of an export, with every row, a legend and the credits for the data."""
     sheets = [table.sheet().unabbreviated() for table in tables]
     sheets[-1].notes += [" ".join(sheets[-1].legend()), *credits]
-    return sheets
+    return [*sheets, *_breakdowns(_of_interest(tables))]
 
 
-def show(tables: Sequence[Table]) -> None:
+def _breakdowns(tables: Sequence[Table]) -> list[Sheet]:
+    """The baseline has no skill against itself, and a short suite may have no parts."""
+    sheets = (table.breakdown() for table in tables if _name(table.subjects()[0]) != table.baseline)
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _of_interest(tables: Sequence[Table]) -> list[Table]:
     """Each table in which an entrant that was placed appears first; or else the first table."""
-    out, seen, shown = console(), set[tuple[str, str]](), list[Table]()
+    seen, shown = set[tuple[str, str]](), list[Table]()
     for table in tables:
         names = set(zip(table.frame["model"], table.frame["dist"], strict=True))
         if new := names.intersection(table.placed) - seen:
             shown.append(replace(table, placed=new))
         seen |= names
-    for table in shown or tables[:1]:
-        print_sheet(out, sheet := table.sheet(narrow=True))
+    return shown or [tables[0]]
+
+
+def show(tables: Sequence[Table]) -> None:
+    out, shown = console(), _of_interest(tables)
+    sheets = [table.sheet(narrow=True) for table in shown]
+    for sheet in (*sheets, *_breakdowns(shown)):
+        print_sheet(out, sheet)
         out.print()
-    print_text(out, " ".join(sheet.legend()), "dim", "  ")
+    print_text(out, " ".join(sheets[-1].legend()), "dim", "  ")
     out.print()
     print_text(out, "Verdict", "bold")
-    for table in shown or tables[:1]:
+    for table in shown:
         for verdict in table.verdicts():
             print_text(out, verdict, indent="  ")

@@ -10,9 +10,11 @@ from typer.testing import CliRunner
 
 import varena
 from varena.commands.cli.app import application
+from varena.commands.suite.code import plugin_code_digest
 from varena.commands.suite.definition import STANDARD, read_suite
+from varena.commands.suite.entrants import Field
 from varena.commands.suite.ranking import by_task
-from varena.commands.suite.results import plugin_code_digest, read_results
+from varena.commands.suite.results import read_results
 from varena.commands.suite.runner import BenchmarkRunner
 from varena.commands.suite.scorer import SuiteScorer
 from varena.core.dataset import Dataset
@@ -239,7 +241,7 @@ def test_the_digest_of_code_covers_what_the_plugins_import_but_not_prose(tmp_pat
         name = f"varena_distributions/{name}.py"
         (tmp_path / "edited.py").write_bytes(files[name].read_bytes() + addition)
         files[name] = tmp_path / "edited.py"
-        monkeypatch.setattr("varena.commands.suite.results.source_files", lambda package: files)
+        monkeypatch.setattr("varena.commands.suite.code.source_files", lambda package: files)
         return plugin_code_digest([varena.create("distribution", "skew-t")])
 
     before = digest_after("skew_t", b"")
@@ -252,14 +254,12 @@ def test_the_shipped_results_are_those_of_todays_code():
     """If this fails after a change to a model or the estimation, run docs/make_bench.py."""
     standard, registry = read_suite(None), Registry.load()
     run_settings, scorer = RunSettings(jobs=1), SuiteScorer(standard, registry)
-    stored = read_results(
-        standard.results, BenchmarkRunner(scorer, registry, run_settings, SILENT, None).stamps
-    )
+    stored = read_results(standard.results, Field(standard, registry).stamps)
     assert len(standard.tasks) >= 30 and len(stored) > 80
     shipped = by_task(scorer, stored)
     sample = {
         "IBM": (
-            ("historical", "caviar", "gjr", "egarch", "global-net"),
+            ("historical", "caviar", "gjr", "egarch", "global-net", "recommended"),
             ("skew-t", "nonparametric"),
         ),
         "stocks": (("ewma", "dcc"), ("normal", "t")),
@@ -269,8 +269,6 @@ def test_the_shipped_results_are_those_of_todays_code():
         part = SuiteScorer(replace(standard, dataset=Dataset(panels)), registry)
         runner = BenchmarkRunner(part, registry, run_settings, SILENT, None)
         runner.run(*entrants)
-        if name == "IBM":
-            runner.run_recommended()
         again = by_task(part, runner.results)
         keys = ["portfolio", "side", "level", "model", "dist"]
         expected = again[keys].merge(shipped)

@@ -6,16 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from varena.commands.cli.flags import flags, given
+from varena.core.runtime.shell import command_line
 from varena.core.settings.bench import BenchSettings
 from varena.core.settings.study import RunSettings
 
-EXAMPLE = "Example: varena bench --plugin mine.py --out my-bench"
+EXAMPLE = "Example: varena bench wide --plugin mine.py --out my-bench"
 
 
 @flags({"Entrants": BenchSettings, "Running": RunSettings})
 def bench(
     suite: Annotated[
-        str | None, typer.Argument(help="A suite's TOML file. Default: the standard suite.")
+        str | None, typer.Argument(help="standard, wide or a suite's TOML file. Default: standard.")
     ] = None,
     **options: Any,
 ) -> None:
@@ -24,7 +25,10 @@ def bench(
     from varena.report.bench import show
     from varena.report.progress import TerminalProgress
 
-    show(tables := run_bench(suite, given(options), TerminalProgress(), writes=True))
+    tables = run_bench(suite, given(options), TerminalProgress(), command_line())
+    if not isinstance(tables, list):  # The tasks were exported.
+        return
+    show(tables)
     rows = overall(tables).set_index(["model", "dist"])
     own = rows["failed_share"].reindex(list(tables[0].placed))
     if len(own) and not (own < 1).any():

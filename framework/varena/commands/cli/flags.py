@@ -10,7 +10,7 @@ from varena.core.settings.base import Settings
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-REPEATABLE = {"plugin", "external"}
+REPEATABLE = {"plugin", "external", "with_"}
 
 
 def flags(
@@ -39,7 +39,8 @@ def flags(
 
 
 def _parameter(settings: type[Settings], name: str, panel: str, repeat: bool) -> inspect.Parameter:
-    flag, field = "--" + name.replace("_", "-"), settings.model_fields[name]
+    # A field that would be one of Python's keywords ends in an underscore, and its flag does not.
+    flag, field = "--" + name.rstrip("_").replace("_", "-"), settings.model_fields[name]
     switch = field.annotation is bool
     number = {int, float} & {field.annotation, *get_args(field.annotation)}
     option = typer.Option(

@@ -26,17 +26,12 @@ from varena.core.tournament.schedule import Schedule, schedule, settle
 from varena.io.load import load_dataset
 from varena.io.study_file import locate_positions, read_study_file
 
-STANDARD = Path(__file__).with_name("standard") / "suite.toml"
+SHIPPED = {name: Path(__file__).with_name(name) / "suite.toml" for name in ("standard", "wide")}
+STANDARD = SHIPPED["standard"]
 DEFAULTS = {"losses": ("tick", "fz0"), "levels": (0.01, 0.025), "sides": ("long", "short")}
 NOT_TAKEN = (
-    "plugin",
-    "external",
-    "recommend",
-    "recommender",
-    "covariances",
-    "benchmark",
-    "periods",
-    "tests",
+    *("plugin", "external", "recommend", "recommender"),
+    *("covariances", "benchmark", "periods", "tests"),
 )
 """Keys of a study that a suite does not have. So a suite from anyone runs no code."""
 
@@ -58,7 +53,8 @@ class Suite:
     baseline: str
     results: Path | None
     credits: tuple[str, ...]
-    recommend: bool
+    groups: dict[str, str]
+    """The kind of asset of each portfolio for which the suite states one."""
 
     @cached_property
     def schedules(self) -> list[Schedule]:
@@ -81,7 +77,8 @@ class Suite:
     @cached_property
     def digest(self) -> str:
         """A digest of all that decides a result: the settings, the tasks and every datum."""
-        settings = self.study.model_dump(mode="json", exclude=_NOT_DECISIVE)
+        # Defaults are left out, so that a later version's new settings do not change the digest.
+        settings = self.study.model_dump(mode="json", exclude=_NOT_DECISIVE, exclude_defaults=True)
         parts: list[Any] = [sorted(settings.items()), self.tasks]
         for panel in self.dataset.panels:
             parts += [panel.assets, panel.dates, panel.unit, panel.compounding]
@@ -115,16 +112,32 @@ def _checksum(values: NDArray[Any] | None) -> tuple[Any, ...]:
     return values.shape, f"{size:.8g}", weighted, digest([is_missing])
 
 
-def read_suite(path: str | os.PathLike[str] | None) -> Suite:
-    """Read a suite's file and its data. None stands for the standard suite."""
-    path = Path(os.path.expanduser(path or STANDARD))
+def read_suite(source: str | os.PathLike[str] | None, horizon: int | None = None) -> Suite:
+    """Read a suite's file, or a shipped suite's name, and its data. None is the standard suite."""
+    source = source or "standard"
+    path = SHIPPED[source] if source in SHIPPED else Path(os.path.expanduser(source))
+    if not (path.suffix or path.exists()):
+        raise InputError(
+            f"There is no suite '{source}'. Give {', '.join(SHIPPED)} or a suite's TOML file."
+        )
     known = [*SuiteSettings.model_fields, *(k for k in Study.model_fields if k not in NOT_TAKEN)]
     options = read_study_file(path, known)
     try:
         with TemporaryDirectory(prefix="varena-") as scratch:
-            return _suite(path, options, Path(scratch))
+            return _suite(path, _at_horizon(options, horizon), Path(scratch))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def _at_horizon(options: dict[str, Any], horizon: int | None) -> dict[str, Any]:
+    """Return a suite's keys at another horizon, where its own stored results do not hold."""
+    if horizon in (None, options.get("horizon", 1)):
+        return options
+    own = SuiteSettings.read({"horizons": options.get("horizons")}).horizons.get(horizon or 1, {})
+    changes = {key.replace("-", "_"): value for key, value in own.items()}
+    if refused := sorted(changes.keys() & set(NOT_TAKEN)):
+        raise InputError(f"there is no key '{refused[0]}' in a suite. Remove it.")
+    return options | {"results": None} | changes | {"horizon": horizon}
 
 
 def _suite(path: Path, options: dict[str, Any], scratch: Path) -> Suite:
@@ -134,27 +147,31 @@ def _suite(path: Path, options: dict[str, Any], scratch: Path) -> Suite:
         key: options.pop(key) for key in ("data", *DataSettings.model_fields) if key in options
     }
     study = Study.read(DEFAULTS | options | {"tests": "none", "recommend": False})
-    panels, warnings = list[Panel](), list[str]()
+    panels, warnings, groups = list[Panel](), list[str](), dict[str, str]()
     for name, given in (own.series or {"": {}}).items():
+        group = given.pop("group", None)
         try:
             dataset = _series(path, files, shared, given)
         except InputError as error:
             raise InputError(f"in the series '{name}': {error}" if name else str(error)) from None
-        panels += _named(name, dataset)
+        panels += (named := _named(name, dataset))
+        groups |= {held.name: str(group) for panel in named for held in panel.portfolios if group}
         warnings += dataset.warnings
     if len({panel.dates.dtype.kind for panel in panels}) > 1:
         raise InputError("only some series have dates, so they share no calendar. Date them all.")
     names = [held.name for panel in panels for held in panel.portfolios]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two series are named '{repeated[0]}'. Rename one.")
+    title = (own.name or path.stem) + (f", version {own.version}" if own.version else "")
+    unchecked = () if path in SHIPPED.values() else tuple(dict.fromkeys(warnings))
     return Suite(
-        (own.name or path.stem) + (f", version {own.version}" if own.version else ""),
+        title + (f", {study.horizon} days ahead" if study.horizon > 1 else ""),
         settle(study, tuple(panels)),
-        Dataset(tuple(panels), warnings=() if path == STANDARD else tuple(dict.fromkeys(warnings))),
+        Dataset(tuple(panels), warnings=unchecked),
         own.baseline,
         path.parent / own.results if own.results else None,
         tuple(file.credit for file in own.files.values() if file.credit),
-        own.recommend,
+        groups,
     )
 
 

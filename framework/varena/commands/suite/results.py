@@ -1,25 +1,31 @@
 """What is kept of each entrant's run of a suite, and the file that holds it."""
 
-import ast
 import io
 import json
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from varena.core.contracts.plugin import Array, Plugin
-from varena.core.digests import source_digest
-from varena.core.registry import parts_of
-from varena.core.runtime.installation import own_packages, source_files
-from varena.core.runtime.plugin_files import imported_names
+from varena.core.contracts.plugin import Array
 from varena.core.scoring.pooling import LossSums
 from varena.version import __version__
 
 EntrantName = tuple[str, str]
+
+
+class Origin(NamedTuple):
+    """Where an entrant's result comes from."""
+
+    varena: str = __version__
+    command: str = ""
+    plugin_hash: str = ""
+    """The digest of its plugins' code and declared inputs, or else of its file of forecasts."""
+    trained_until: str = ""
+    source: str = ""
+    """The file that brought it, if it was not computed here and is not one of the suite's own."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class EntrantResult:
     """By scope and loss, as in ``all/tick``, where it has a loss on every task."""
     in_sample_share: float = 0.0
     """The share of its forecasts whose day its model's shipped weights may have seen."""
+    origin: Origin = field(default_factory=Origin)
 
     @classmethod
     def as_stored(
@@ -56,7 +63,8 @@ def pack_results(results: dict[EntrantName, EntrantResult], stamps: dict[str, st
         parts = (part for s in one.summed.values() for part in (s.totals, s.influence))
         arrays |= {f"{number}.{n}": x for n, x in enumerate([one.accurate, one.failed, *parts])}
     shares = [one.in_sample_share for one in results.values()]
-    text = json.dumps({"varena": __version__, **stamps, "entrants": entrants, "in_sample": shares})
+    origins = [one.origin._replace(command="") for one in results.values()]
+    text = json.dumps({**stamps, "entrants": entrants, "in_sample": shares, "origins": origins})
     np.savez_compressed(file := io.BytesIO(), text=np.frombuffer(text.encode(), np.uint8), **arrays)
     return file.getvalue()
 
@@ -76,40 +84,10 @@ def read_results(path: Path, stamps: dict[str, str]) -> dict[EntrantName, Entran
                     stored[f"{number}.{n}"] for n in range(2 + 2 * len(keys))
                 )
                 summed = dict(zip(keys, map(LossSums, parts[::2], parts[1::2]), strict=True))
-                share = text["in_sample"][number] if "in_sample" in text else 0.0
+                share, origin = text["in_sample"][number], Origin(*text["origins"][number])
                 found[str(model), str(dist)] = EntrantResult(
-                    accurate, failed, float(seconds), summed, float(share)
+                    accurate, failed, float(seconds), summed, float(share), origin
                 )
     except Exception:  # An archive can be damaged in many ways, and is then made again.
         return {}
     return found
-
-
-def plugin_code_digest(plugins: Iterable[Plugin]) -> str:
-    """A digest of the built-in plugins' modules, and of those beside them that they import.
-
-    Comments and docstrings do not count, and nor do the modules of plugins that are not given.
-    """
-    packages = own_packages() - {"varena"}
-    files = {
-        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): file
-        for package in packages
-        for name, file in source_files(package).items()
-    }
-    waiting = [type(part).__module__ for plugin in plugins for part in parts_of(plugin)]
-    sources: dict[str, bytes] = {}
-    while waiting:
-        if (name := waiting.pop()) in files and name not in sources:
-            sources[name] = files[name].read_bytes()
-            waiting += imported_names(name, files[name].as_posix(), sources[name])
-    return source_digest(_code(sources[name]) for name in sorted(sources))
-
-
-def _code(source: bytes) -> bytes:
-    """Source code without its docstrings, comment lines and blank lines."""
-    lines = source.splitlines()
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            last = node.end_lineno or node.lineno
-            lines[node.lineno - 1 : last] = [b""] * (last - node.lineno + 1)
-    return b"\n".join(line for line in lines if line.strip()[:1] not in (b"", b"#"))

@@ -20,25 +20,29 @@ from varena.core.scoring import accuracy
 from varena.core.scoring.boards import Board, Boards, Entrant
 from varena.core.scoring.judges import ScoringPlugins
 from varena.core.scoring.measuring import Measured, measure
-from varena.core.scoring.pooling import LossSums, PooledCalendar
+from varena.core.scoring.pooling import PooledCalendar
 from varena.core.tournament.screening import WindowStatistics, var_limit
 
-ALL, PORTFOLIOS = "all", "portfolios"
-"""The scopes: every task, and those with several assets, which covariance models can enter."""
+ALL, PORTFOLIOS, REGRESSORS = "all", "portfolios", "regressors"
+SCOPES = {ALL: "tasks", PORTFOLIOS: "tasks of several assets", REGRESSORS: "tasks with regressors"}
+"""The sets of tasks that have a table, since some models can enter only those, and their titles."""
 
 
 class SuiteScorer:
     """Scores forecasts by a suite's losses and gate, and pools the losses over its tasks."""
 
-    def __init__(self, suite: Suite, registry: Registry) -> None:
+    def __init__(self, suite: Suite, registry: Registry, ranked_by: str = "") -> None:
         self.suite, self.judges = suite, ScoringPlugins.of(suite.study, registry)
-        self.loss = next(iter(self.judges.losses))
-        """The loss of the skill; the others add a column each."""
-        tasks, panels = suite.tasks, suite.dataset.panels
-        several = [n for n, task in enumerate(tasks) if len(panels[task.panel].assets) > 1]
+        self.loss = ranked_by or next(iter(self.judges.losses))
+        """The loss that ranks the entrants; the others add columns."""
+        tasks = suite.tasks
+        panels = [suite.dataset.panels[task.panel] for task in tasks]
+        parts = {
+            PORTFOLIOS: [n for n, panel in enumerate(panels) if len(panel.assets) > 1],
+            REGRESSORS: [n for n, panel in enumerate(panels) if panel.regressors],
+        }
         self.scopes = {ALL: list(range(len(tasks)))}
-        if 0 < len(several) < len(tasks):
-            self.scopes[PORTFOLIOS] = several
+        self.scopes |= {scope: own for scope, own in parts.items() if 0 < len(own) < len(tasks)}
         self.pools = {}
         for spec, loss in self.judges.losses.items():
             for scope, numbers in self.scopes.items():
@@ -72,11 +76,7 @@ class SuiteScorer:
                 losses = [daily.get((name, spec, number)) for number in self.scopes[scope]]
                 if len(known := [values for values in losses if values is not None]) == len(losses):
                     with suppress(NotApplicable):
-                        one = pool.summed(known)
-                        whole = spec == self.loss  # Only that has a confidence set.
-                        summed[f"{scope}/{spec}"] = (
-                            one if whole else LossSums(one.totals, np.empty(0))
-                        )
+                        summed[f"{scope}/{spec}"] = pool.summed(known)
             found[name] = EntrantResult.as_stored(accurate, failed, seconds.get(name, 0.0), summed)
         if IN_SAMPLE in forecasts:
             for name, share in forecasts.groupby(ENTRANT, observed=True)[IN_SAMPLE].mean().items():

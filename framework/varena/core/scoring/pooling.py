@@ -10,6 +10,7 @@ pooled loss, summed over the tasks, as in the pooled test of Qu, Timmermann and 
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -54,7 +55,8 @@ class PooledCalendar:
             raise NotApplicable(f"each task needs {MIN_DAYS} days, and one has {shortest}")
         calendar = np.unique(np.concatenate(dates))
         self.loss, self.days = loss, len(calendar)
-        self.span = span_of(pd.Index(calendar))
+        self.calendar = pd.Index(calendar)
+        self.span = span_of(self.calendar)
         self.by_difference = loss.role == "logarithmic"
         self.places = [calendar.searchsorted(own) for own in dates]
         self.groups_per_task = SLOW_PERIODS if loss.persistent else PERIODS
@@ -74,6 +76,21 @@ class PooledCalendar:
                 for places, values in zip(self.places, daily, strict=True)
             ]
         )
+
+    def part(self, tasks: Sequence[int], groups: slice = slice(None)) -> "PooledCalendar":
+        """Narrow it, for the skill of ``totals[tasks, groups]``. An interval needs all groups."""
+        part = copy(self)
+        part.counts = self.counts[tasks, groups]
+        return part
+
+    def periods(self, count: int) -> dict[tuple[Any, Any], slice]:
+        """Cut the jackknife's groups into periods, each known by its first and last day."""
+        group_of_day = np.arange(self.days) * self.jackknife_groups // self.days
+        found = {}
+        for groups in np.array_split(np.arange(self.jackknife_groups), count):
+            days = self.calendar[np.isin(group_of_day, groups)]
+            found[days[0], days[-1]] = slice(groups[0], groups[-1] + 1)
+        return found
 
     def summed(self, daily: Sequence[Array]) -> LossSums:
         """Reduce an entrant's daily losses, which are given for each task, to their sums."""

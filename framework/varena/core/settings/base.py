@@ -93,4 +93,5 @@ class Settings(BaseModel):
             if not option:
                 raise InputError(f"{reason}.") from None
             value = shorten(repr(refused), 80, placeholder=" ...")
-            raise InputError(f"--{option.replace('_', '-')} cannot be {value}: {reason}.") from None
+            flag = option.rstrip("_").replace("_", "-")
+            raise InputError(f"--{flag} cannot be {value}: {reason}.") from None

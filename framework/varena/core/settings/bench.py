@@ -1,25 +1,49 @@
 """A benchmark: what a suite's file holds, and who enters it."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
-from varena.core.settings.base import Names, Settings
+from varena.core.settings.base import Distinct, Listed, Names, Settings
 from varena.core.settings.data import Text
 from varena.core.settings.study import PluginFiles
+
+Files = Annotated[tuple[str, ...], Listed, Distinct]
 
 
 class BenchSettings(Settings):
     models: Names = Field(
-        (), description="Models to place among the suite's. Default: those of --plugin."
+        (),
+        description="Models to place among the suite's, or recommended. Default: those of "
+        "--plugin.",
     )
     dists: Names = Field(
         (), description="Their distributions. Default: the suite's, and those of --plugin."
     )
     plugin: PluginFiles = ()
+    external: Files = Field(
+        (), description="A filled template of --export-tasks, to place too; may be repeated."
+    )
+    with_: Files = Field(
+        (), description="Another benchmark's result.parquet, to place too; may be repeated."
+    )
+    horizon: int | None = Field(
+        None, ge=1, le=1000, description="Days over which returns are summed. Default: the suite's."
+    )
     baseline: str | None = Field(
         None, description="The entrant against which skill is measured. Default: the suite's."
     )
+    losses: Names = Field(
+        (), description="Losses, of which the first ranks the entrants. Default: the suite's."
+    )
+    ranking_p: Literal["calibrated", "textbook"] | None = Field(
+        None, description="The p-value of the confidence set. Default: the suite's."
+    )
     recompute: bool = Field(
         False, description="Compute the suite's own entrants too, instead of reading its results."
+    )
+    export_tasks: str | None = Field(
+        None, description="Only write the suite's data, dates and a template to this folder."
     )
 
 
@@ -44,7 +68,7 @@ class SuiteSettings(Settings):
     version: Text = None
     baseline: str = "garch/normal"
     results: str | None = None
-    recommend: bool = False
-    """Whether the recommended forecast of a default run is one of the rows."""
     files: dict[str, SuiteFile] = Field({})
     series: dict[str, dict[str, object]] = Field({})
+    horizons: dict[int, dict[str, object]] = Field({})
+    """For each horizon that ``--horizon`` may choose, the keys that differ there."""

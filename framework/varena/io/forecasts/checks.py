@@ -223,7 +223,7 @@ def _check_units(file: ForecastFile, entrants: list[Entrant]) -> list[Entrant]:
     unsettled = [
         entrant
         for entrant in odd
-        if not smallest / 2 < entrant.size_ratio < 3 * largest
+        if not evidence.may_share_unit(entrant.size_ratio)
         and not entrant.var.option("scale")
         and len(entrant.rows) >= MIN_DAYS
         and entrant.level <= 0.1

@@ -35,6 +35,11 @@ def plausible(var: Array, returns: Array) -> bool:
     return PLAUSIBLE[0] < size_ratio(var, returns) < PLAUSIBLE[1]
 
 
+def may_share_unit(ratio: float) -> bool:
+    """Whether a ``size_ratio`` can be put down to a bad model, and not only to another unit."""
+    return PLAUSIBLE[0] / 2 < ratio < 3 * PLAUSIBLE[1]
+
+
 def looks_like_var(values: Array, returns: Array) -> bool:
     """Whether the values have one sign and a VaR's size, and lie beyond most returns."""
     if not sign_of(values) or not plausible(values, returns):
@@ -76,6 +81,23 @@ def looks_ahead(var: Array, returns: Array) -> bool:
     growth, moves = np.diff(np.abs(var)), np.abs(returns)
     today, yesterday = (rank_correlation(growth, m) for m in (moves[1:], moves[:-1]))
     return today > max(yesterday, 0.25, 4 / np.sqrt(len(var)))
+
+
+def days_seen_ahead(var: Array, returns: Array) -> int:
+    """Return how many days after its own date lies the return to which a VaR reacts, or else -1.
+
+    It is 0 for a VaR that is dated a day early, and more for one from a window centred on its date.
+    """
+    growth, moves = (
+        pd.Series(values).rank().to_numpy() - (len(values) + 1) / 2
+        for values in (np.diff(np.abs(var)), np.abs(returns[1:]))
+    )
+    size = 2 * len(growth)
+    products = np.fft.irfft(np.fft.rfft(growth, size).conj() * np.fft.rfft(moves, size), size)
+    for lead in dict.fromkeys([0, int(products[: 1 + len(var) // 30].argmax())]):
+        if looks_ahead(var[: len(var) - lead], returns[lead:]):
+            return lead
+    return -1
 
 
 def widens_only_after_gains(var: Array, returns: Array) -> bool:

@@ -54,7 +54,7 @@ def key_columns(table: Table, given: Mapping[str, str]) -> dict[str, str]:
     if "level" in keys and frame[keys["level"]].nunique() > MAX_LEVELS:
         del keys["level"]  # A price level, or a model's alpha.
     if "status" in keys:
-        statuses = set(map(str.lower, _text(table, keys["status"])))
+        statuses = set(map(str.lower, text(table, keys["status"])))
         if not statuses <= set(STATUSES) and not statuses & set(STATUSES) - {"ok"}:
             del keys["status"]  # The file's own verdicts, such as OK and BREACH.
     keys |= {role: column for column, role in given.items() if role in SERIES_KEYS}
@@ -92,7 +92,7 @@ def _unnamed_key(table: Table, column: str, keys: Mapping[str, str]) -> str | No
 def read_labels(table: Table, keys: dict[str, str], progress: Progress) -> dict[str, np.ndarray]:
     """Return each key's checked values. ``upper`` marks the levels written above one half."""
     found = {
-        key: _text(table, column) if key in (*TEXT, IN_SAMPLE) else numbers(table, column)
+        key: text(table, column) if key in (*TEXT, IN_SAMPLE) else numbers(table, column)
         for key, column in keys.items()
     }
     if IN_SAMPLE in found:
@@ -144,6 +144,6 @@ def _levels_in_names(table: Table, models: np.ndarray) -> dict[str, np.ndarray]:
     return {"level": np.array([header.level for header in parsed])[codes]}
 
 
-def _text(table: Table, column: str) -> np.ndarray:
+def text(table: Table, column: str) -> np.ndarray:
     codes, values = pd.factorize(table.frame[column], use_na_sentinel=False)
     return np.array([table.label(column, value) for value in values], object)[codes]
