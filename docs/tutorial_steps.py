@@ -1,6 +1,6 @@
 """Follows a tutorial as a reader would: saves its files, and runs its commands in one folder.
 
-A ``csv`` block is saved under the last name before it, and a ``python`` block under the name in
+A ``csv`` block is saved under the last name before it, and ``python`` or ``toml`` under the name in
 its first line. A block after ``<!-- output -->`` shows what the last command printed;
 ``<!-- output from A to B -->`` shows it from the line that starts with A to just before B's.
 """
@@ -29,7 +29,7 @@ def follow(page: Path, folder: Path, programs: Path) -> Iterator[tuple[re.Match[
             start = printed.index(f"\n{block['first']}") + 1 if block["first"] else 0
             stop = printed.index(f"\n{block['stop']}", start) + 1 if block["stop"] else None
             yield block, printed[start:stop].strip("\n") + "\n"
-        elif block["language"] == "python":
+        elif block["language"] in ("python", "toml") and block["text"].startswith("# file:"):
             (folder / block["text"].split()[2]).write_text(block["text"])
         elif block["language"] == "csv":
             name = re.findall(r"`(\w+\.csv)`", text[: block.start()])[-1]

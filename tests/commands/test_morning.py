@@ -84,6 +84,14 @@ def test_a_desks_part_is_the_derivative_of_the_firms_var_by_its_size():
         assert part == pytest.approx(change / 1e-6, rel=1e-4)
 
 
+def test_the_desks_parts_sum_to_the_whole_on_a_holiday_of_one_desk():
+    prices = PRICES.copy()
+    prices.loc[prices.index[-1], list("HIJ")] = np.nan
+    rows = forecast(prices=prices, models="ewma-cov")
+    assert rows["as_of"].nunique() == 2
+    assert sum(rows["desk_contributions"].iloc[-1].values()) == pytest.approx(rows["var"].iloc[-1])
+
+
 def test_several_horizons_equal_a_forecast_of_each():
     options = {"models": "ewma-cov", "levels": "0.01,0.025", "paths": 1000}
     together = forecast(ONE_BOOK, horizon="1,10", **options)

@@ -115,7 +115,15 @@ def _portfolios(
             latest = dict(zip(panel.assets, held.tolist(), strict=True))
             name, days = portfolio.name, len(panel.dates)
             facts.append(
-                PortfolioFacts(name, days, latest, changing, portfolio.value, portfolio.in_money)
+                PortfolioFacts(
+                    name,
+                    days,
+                    latest,
+                    changing,
+                    portfolio.value,
+                    portfolio.in_money,
+                    portfolio.currency,
+                )
             )
             returns = portfolio.realised(panel, 0, days)
             if name in panel.assets:

@@ -17,7 +17,7 @@ from varena.core.execution.guard import guard_plugins
 from varena.core.progress import Progress
 from varena.core.registry import Registry
 from varena.core.settings.base import Settings
-from varena.core.settings.data import RANGE, DataSettings
+from varena.core.settings.data import HOLDINGS_OPTIONS, RANGE, DataSettings
 from varena.core.settings.study import LimitSettings, RunSettings, Study
 from varena.core.tournament.entrants import enter_models
 from varena.estimation.kernels import refresh_kernels
@@ -59,7 +59,7 @@ def merge_options(
     if "holdings" in given:
         unused = {*unused, "weights", "value"}
     elif "weights" in given:
-        unused = {*unused, "holdings", "holdings_columns", "leave_out", "proxy"}
+        unused = {*unused, "holdings", *HOLDINGS_OPTIONS}
     return {key: value for key, value in written.items() if key not in unused} | given
 
 

@@ -140,14 +140,25 @@ def _by_desk(
         derivatives = _parts(row, figure, total) / _weights(total)
         parts = {}
         for name, desk in zip(names, desks, strict=True):
-            held = _weights(desk).loc[lambda weights: weights != 0]
-            in_totals_unit = (desk.unit or 1) / (total.unit or 1)
-            parts[name] = float(held @ derivatives[held.index] * in_totals_unit)
+            held = _weights_within(total, desk).loc[lambda weights: weights != 0]
+            parts[name] = float(held @ derivatives[held.index])
         columns[f"desk_{column}"] = parts if row[column] else {}
         columns[f"diversification_{figure}"] = row[figure] - sum(
             own.get(figure, math.nan) for own in alone
         )
     return columns
+
+
+def _weights_within(total: Panel, desk: Panel) -> pd.Series:
+    """The desk's weights in the total's unit and at its last close, which a holiday may part."""
+    firm, book = total.portfolios[0], desk.portfolios[0]
+    assert isinstance(firm, Book) and isinstance(book, Book)
+    forward = pd.Series(firm.growth_after(total, desk.dates[-1]), list(total.assets))
+    growth = forward[list(desk.assets)].to_numpy() / book.growth_after(desk, total.dates[-1])
+    values = book.values * growth
+    exposures = values + currency_exposures(values, desk.rate_columns, book.futures)
+    money = np.where(desk.is_currency, exposures, book.weights[-1] * growth * (desk.unit or 1))
+    return pd.Series(money / (total.unit or 1), list(desk.assets))
 
 
 def _row_of_desk(name: str, total: dict[Any, Any], records: list[dict[Any, Any]]) -> dict[Any, Any]:

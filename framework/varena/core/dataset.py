@@ -209,6 +209,14 @@ class Book(Portfolio):
         gross = np.abs(self.values).sum()
         return Positions(self.quantities, self.values, self.values / (gross or 1))
 
+    def growth_after(self, panel: Panel, day: Any) -> Array:
+        """(assets,): the factor by which a position's value has grown since the day's close."""
+        later, rates = panel.returns[panel.dates > day], self._growth_rates(panel)
+        if not len(later):
+            return np.ones(len(rates))
+        gains = period_returns(later, rates, panel.rate_columns) * rates
+        return 1 + gains + of_own_currency(gains, panel.rate_columns)
+
     def _holdings_on(self, panel: Panel, rows: Any) -> Array:
         """A currency's weight includes the holdings that are priced in it, and here only cash."""
         weights = self.weights_on(rows)

@@ -8,6 +8,7 @@ row. Text columns may be categorical. Beside ``COLUMNS`` a table may have:
 ``scaling``                       how a longer horizon was reached: simulate or sqrt
 ``daily_return``, ``daily_var``   the first day of a longer horizon, alone
 ``var_money``, ``es_money``       with a position's value
+``currency``                      the code of the currency of a book's figures, if it is known
 ``desk``, ``pnl_kind``            where portfolios are one desk's actual and hypothetical P&L
 ``in_sample``                     whether a model's shipped weights may have seen the day
 ``true_var``, ``true_es``         in a simulation, those of the process that made the returns

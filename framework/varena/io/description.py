@@ -27,6 +27,7 @@ class PortfolioFacts:
     value: float | None
     in_money: bool = False
     """Whether ``weights`` are the values of holdings."""
+    currency: str = ""
 
 
 @dataclass(frozen=True)

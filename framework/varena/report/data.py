@@ -78,7 +78,9 @@ def _print_tables(out: Console, description: Description) -> None:
 def _weights(portfolio: PortfolioFacts) -> str:
     if portfolio.in_money:
         held = sorted(portfolio.weights.items(), key=lambda item: -abs(item[1]))
-        return "in money: " + listing((f"{name} {value:,.0f}" for name, value in held if value), 10)
+        return f"in {portfolio.currency or 'money'}: " + listing(
+            (f"{name} {value:,.0f}" for name, value in held if value), 10
+        )
     weights = list(portfolio.weights.values())
     if len(weights) > 4 and len(set(weights)) == 1:
         text = f"{weights[0]:.4g} on each of {len(weights)} assets"

@@ -30,6 +30,7 @@ from varena.report.tables.leaderboard import leaderboard
 from varena.report.tables.periods import by_period
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
+from varena.report.validation.page import printed_positions
 from varena.report.validation.page import slots as validation_slots
 from varena.report.validation.summary import Validation
 from varena.report.validation.tables import positions as positions_table
@@ -81,6 +82,7 @@ def render(result: Run, **options: Any) -> str:
         facts=list(_facts(view)),
         validation=validation,
         positions=positions_table(conclusions) if len(conclusions) > 1 else None,
+        printed=printed_positions(validation, load_template("parts").module) if validation else [],
         verdicts=verdicts.of_run(view, standalone_page=True),
         warnings=list(result.info.get("warnings") or []),
         summaries=[across.summary(view, boards) for boards in view.main_boards.values() if ranked],

@@ -197,6 +197,9 @@ def test_a_runs_folder_keeps_the_conversion_and_its_study_repeats_it(tmp_path):
     run = varena.run(prices, test_days=5, out=tmp_path / "run", **RUN, **options)
     again = varena.run(tmp_path / "run/study.toml", out=tmp_path / "again")
     np.testing.assert_allclose(again.forecasts["var"], run.forecasts["var"], rtol=1e-12)
+    judged = varena.evaluate(tmp_path / "run/forecasts.parquet", losses="tick", draws=99)
+    assert set(run.forecasts["currency"]) == set(judged.forecasts["currency"]) == {"EUR"}
+    assert "1% VaR in EUR" in (tmp_path / "run/report.html").read_text("utf-8")
     direct = varena.forecast(prices, models="historical", window=200, **options)
     stored = varena.forecast(tmp_path / "run")
     assert stored["var"].tolist() == direct["var"].tolist()

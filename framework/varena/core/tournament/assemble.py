@@ -109,7 +109,9 @@ def _money(grid: Grid) -> dict[str, Any]:
         enumerate(panel.portfolios), enumerate(grid.study.sides)
     ):
         money[p, s] = money_of(grid.at((p, s)), panel, portfolio, side, rows)
-    return {"var_money": money[..., 0].ravel(), "es_money": money[..., 1].ravel()}
+    columns = {"var_money": money[..., 0].ravel(), "es_money": money[..., 1].ravel()}
+    currency = panel.portfolios[0].currency
+    return columns | {"currency": currency} if currency else columns
 
 
 def money_of(

@@ -27,6 +27,7 @@ KEYS = {
     "tails": ("tails",),
     "scaling": ("scaling",),
     "in_sample": ("insample",),
+    "currency": ("currency",),
     "daily_return": ("dailyreturn",),
     "daily_var": ("dailyvar",),
     "var_money": ("varmoney",),
@@ -194,8 +195,8 @@ def named_keys(columns: Iterable[str]) -> dict[str, str]:
         found |= {key: [] for key in ("daily_return", "daily_var", "var_money", "es_money")}
     if not {"portfolio", "desk", "pnlkind"} <= folded.keys():  # Then a desk is a portfolio.
         found |= {"desk": [], "pnl_kind": []}
-    if not {"model", "status"} <= folded.keys():  # Only a forecast table has varena's own mark.
-        found["in_sample"] = []
+    if not {"model", "status"} <= folded.keys():  # Only a forecast table has varena's own marks.
+        found |= {"in_sample": [], "currency": []}
     if "return" not in folded:
         found["daily_return"] = []
     return {key: columns[0] for key, columns in found.items() if columns}

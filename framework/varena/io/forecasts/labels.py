@@ -24,6 +24,7 @@ TEXT = (
     "scaling",
     "desk",
     "pnl_kind",
+    "currency",
 )
 SERIES_KEYS = ("portfolio", "side", "level", "horizon", "model", "dist")
 CHOICES = {"side": ("long", "short"), "status": STATUSES}

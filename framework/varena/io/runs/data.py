@@ -12,7 +12,7 @@ import pandas as pd
 from varena.core.dataset import Book, Dataset, Panel, Portfolio
 from varena.core.errors import InputError
 from varena.core.settings.study import Study
-from varena.io.runs.files import checked, read_record
+from varena.io.runs.files import read_record, verified_path
 from varena.io.runs.paths import position_files
 from varena.io.runs.run import Run
 from varena.io.runs.upgrade import compounding
@@ -21,24 +21,26 @@ _FAULTS = (OSError, EOFError, ValueError, KeyError, TypeError, BadZipFile)
 
 
 def pack_data(dataset: Dataset, study: dict[str, Any]) -> bytes:
-    """The clean returns and positions, and the weights that were read from each file of them."""
+    """Serialise the returns and positions, and the weights that were read from each file."""
     arrays: dict[str, Any] = {}
 
     def set_aside(array: Any) -> dict[str, str]:
         arrays[f"a{len(arrays)}"] = array
         return {"array": f"a{len(arrays) - 1}"}
 
-    panels = [vars(p) | {"portfolios": list(map(_record, p.portfolios))} for p in dataset.panels]
+    panels = [
+        vars(p) | {"portfolios": list(map(_portfolio_record, p.portfolios))} for p in dataset.panels
+    ]
     layout = json.dumps({"panels": panels, "summary": dataset.summary}, default=set_aside).encode()
     for portfolio, _, key in position_files(study):
         if key == "weights":
             table = pd.DataFrame(dataset.parsed_positions[portfolio or ""]).to_csv(index=False)
-            arrays[_copy_name(portfolio)] = np.frombuffer(table.encode(), np.uint8)
+            arrays[_weights_array_name(portfolio)] = np.frombuffer(table.encode(), np.uint8)
     np.savez(packed := BytesIO(), layout=np.frombuffer(layout, np.uint8), **arrays)
     return packed.getvalue()
 
 
-def _record(portfolio: Portfolio) -> dict[str, Any]:
+def _portfolio_record(portfolio: Portfolio) -> dict[str, Any]:
     """What a book has beyond any portfolio is stored under ``book``."""
     own = dict(vars(portfolio))
     common = {key: own.pop(key) for key in ("name", "weights", "value")}
@@ -68,15 +70,15 @@ def with_parsed_holdings(study: Study, dataset: Dataset) -> Study:
     return study.model_copy(update=parsed.get("", {}) | {"portfolios": portfolios} | spent)
 
 
-def _copy_name(portfolio: str | None) -> str:
+def _weights_array_name(portfolio: str | None) -> str:
     return "weights" if portfolio is None else f"weights-{portfolio.encode().hex()}"
 
 
 def packed_data(folder: Path) -> bytes:
-    """A folder's data as they are stored; empty if it has none."""
+    """Return the bytes of a folder's ``data.npz``, or none if it has no such file."""
     record = read_record(folder)
     try:
-        return checked(folder, "data.npz", record).read_bytes()
+        return verified_path(folder, "data.npz", record).read_bytes()
     except FileNotFoundError:
         return b""
     except _FAULTS as error:
@@ -102,7 +104,7 @@ def _unpack(file: Path | BytesIO) -> Dataset:
 
 
 def data_of(run: Run) -> Dataset:
-    """It has no portfolios if the run kept no data, or if they cannot be read."""
+    """Return a run's dataset, which is empty if it kept no data or they cannot be read."""
     try:
         if run._data is None and run.folder:
             return read_data(run.folder)
@@ -113,7 +115,7 @@ def data_of(run: Run) -> Dataset:
 
 def read_data(folder: Path) -> Dataset:
     try:
-        return _unpack(checked(folder, "data.npz", read_record(folder)))
+        return _unpack(verified_path(folder, "data.npz", read_record(folder)))
     except _FAULTS as error:
         raise InputError(
             f"The data of {folder} cannot be read ({error}). Give the data files after the folder."
@@ -123,7 +125,7 @@ def read_data(folder: Path) -> Dataset:
 def read_weights(folder: Path, portfolio: str | None) -> bytes | None:
     """The weights that the run read from a file, as the content of a file; None if it has none."""
     try:
-        with np.load(checked(folder, "data.npz", read_record(folder))) as stored:
-            return bytes(stored[_copy_name(portfolio)].tobytes())
+        with np.load(verified_path(folder, "data.npz", read_record(folder))) as stored:
+            return bytes(stored[_weights_array_name(portfolio)].tobytes())
     except _FAULTS:
         return None

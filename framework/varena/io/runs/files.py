@@ -18,7 +18,7 @@ from varena.io.runs.folder import (
     PARQUET,
     RECOMMENDED_FILE,
     TASKS,
-    current,
+    latest_path,
     refuse_links,
 )
 from varena.io.runs.paths import input_paths
@@ -33,7 +33,7 @@ FORMULA = tuple("=+-@\t\r'")
 
 
 def write_tables(result: Run, folder: Path) -> None:
-    """With ``run.json``, which also vouches for the data that the folder already holds."""
+    """Write the tables and ``run.json``, which holds their checksums and that of the data."""
     types = {}
     for name in PARQUET:
         getattr(result, name).to_parquet(
@@ -45,7 +45,7 @@ def write_tables(result: Run, folder: Path) -> None:
     for name in OPTIONAL_CSV:
         (folder / f"{name}.csv").touch()
     for name, frame in ({name: getattr(result, name) for name in CSV} | result._optional).items():
-        types[name] = {column: _type(frame[column]) for column in frame}
+        types[name] = {column: _type_name(frame[column]) for column in frame}
         (folder / f"{name}.csv").write_bytes(csv_text(frame).encode())
     written = (folder / name for name in FILES if name not in ("report.html", "run.json"))
     sums = {file.name: _checksum(file) for file in written if file.exists() and file.stat().st_size}
@@ -55,25 +55,25 @@ def write_tables(result: Run, folder: Path) -> None:
 
 def csv_text(frame: pd.DataFrame) -> str:
     frame = frame.copy()
-    for column in [name for name, values in frame.items() if not _is_inert(values)]:
+    for column in [name for name, values in frame.items() if not _needs_no_escaping(values)]:
         text = frame[column].astype("string").fillna("")
         frame[column] = text.mask(text.str.startswith(FORMULA), "'" + text)
     return frame.to_csv(index=False, lineterminator="\r\n")
 
 
-def _is_inert(column: pd.Series) -> bool:
+def _needs_no_escaping(column: pd.Series) -> bool:
     """Whether it can be written as it is: numbers, or text of which none starts like a formula."""
     if not isinstance(column.dtype, pd.StringDtype):
-        return _type(column) != "text"
+        return _type_name(column) != "text"
     return not any(str(text).startswith(FORMULA) for text in column.unique().tolist())
 
 
-def _type(column: pd.Series) -> str:
+def _type_name(column: pd.Series) -> str:
     return str(column.dtype) if pd.api.types.is_numeric_dtype(column) else "text"
 
 
 def _checksum(path: Path) -> str:
-    """That of a CSV file ignores carriage returns, which git and mail may add or drop."""
+    """Hash a file. In a CSV file, carriage returns are ignored, since git and mail change them."""
     digest = sha256()
     with open(path, "rb") as file:
         while block := file.read(2**20):
@@ -81,32 +81,32 @@ def _checksum(path: Path) -> str:
     return digest.hexdigest()
 
 
-def checked(folder: Path, name: str, record: dict[str, Any]) -> Path:
-    """Where a file is. It raises ValueError unless the file is as the run wrote it."""
-    path = current(folder, name)
+def verified_path(folder: Path, name: str, record: dict[str, Any]) -> Path:
+    """Return a file's path, or raise ValueError if its checksum is not the one recorded."""
+    path = latest_path(folder, name)
     if name in record.get("sha256", {}) and _checksum(path) != record["sha256"][name]:
         raise ValueError("it was cut or changed after the run wrote it")
     return path
 
 
-def is_own(folder: Path, name: str) -> bool:
+def was_written_by_run(folder: Path, name: str) -> bool:
     """Whether the folder's file of this name is as a run wrote it, and so no user's."""
     try:
-        record = json.loads(current(folder, "run.json").read_bytes())
-        return bool(_checksum(current(folder, name)) == record["sha256"][name])
+        record = json.loads(latest_path(folder, "run.json").read_bytes())
+        return bool(_checksum(latest_path(folder, name)) == record["sha256"][name])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return False
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    """``run.json``."""
+    """Read and validate ``run.json``."""
     refuse_links(folder)
-    if not os.path.isfile(current(folder, "run.json")):
+    if not os.path.isfile(latest_path(folder, "run.json")):
         unfinished = os.path.isdir(folder / TASKS)
         remedy = "Run its command again to resume it." if unfinished else "Give a run's folder."
         raise InputError(f"{folder} holds no finished varena run. {remedy}")
     try:
-        record = json.loads(current(folder, "run.json").read_bytes())
+        record = json.loads(latest_path(folder, "run.json").read_bytes())
         if record["format"] > FORMAT:
             raise InputError(
                 f"{folder} has format {record['format']}, from varena {record['varena']}, and this "
@@ -125,38 +125,40 @@ def read_record(folder: Path) -> dict[str, Any]:
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise _damaged(folder, "run.json", error) from None
+        raise _damaged_file_error(folder, "run.json", error) from None
     return record
 
 
 def read_tables(folder: Path, scores: bool = True) -> Run:
-    """Without ``scores``, the CSV tables are left empty, and so may be damaged."""
+    """Read a run. Without ``scores`` the CSV tables are not opened, so they may be damaged."""
     record = read_record(folder)
     tables, optional = dict.fromkeys(CSV, pd.DataFrame()), {}
     try:
         for table in PARQUET:
             name = f"{table}.parquet"
-            tables[table] = pd.read_parquet(checked(folder, name, record))
+            tables[table] = pd.read_parquet(verified_path(folder, name, record))
         if record.get("recommendation"):
             name = RECOMMENDED_FILE
-            tables["recommended"] = pd.read_parquet(checked(folder, name, record))
+            tables["recommended"] = pd.read_parquet(verified_path(folder, name, record))
         for table in CSV if scores else ():
             name = f"{table}.csv"
-            tables[table] = _read_csv(checked(folder, name, record), record["columns"][table])
+            tables[table] = _read_csv(verified_path(folder, name, record), record["columns"][table])
         for table in (name for name in OPTIONAL_CSV if scores and name in record["columns"]):
             name = f"{table}.csv"
-            optional[table] = _read_csv(checked(folder, name, record), record["columns"][table])
+            optional[table] = _read_csv(
+                verified_path(folder, name, record), record["columns"][table]
+            )
         if scores and "sha256" not in record and (short := incomplete_table(tables, record)):
             name = f"{short}.csv"
             raise ValueError("it lacks some rows")
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise _damaged(folder, name, error) from None
+        raise _damaged_file_error(folder, name, error) from None
     upgrade_scores(tables)
     info = {key: value for key, value in record.items() if key not in ("columns", "sha256")}
     return Run(**tables, info=info, folder=folder, _optional=optional)
 
 
-def _damaged(folder: Path, name: str, error: Exception) -> InputError:
+def _damaged_file_error(folder: Path, name: str, error: Exception) -> InputError:
     remedy = "Run the command that made the folder again; finished work is reused."
     if name.endswith(".csv"):
         remedy = "'varena rescore' on the folder makes it again from the forecasts."

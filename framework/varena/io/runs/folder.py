@@ -43,12 +43,12 @@ _CLUTTER = {".ds_store", "thumbs.db", "desktop.ini", ".directory", ".gitkeep", "
 def claim(
     path: str | os.PathLike[str], warn: Callable[[str], None] = warnings.warn
 ) -> Iterator[Path]:
-    """Hold a folder for one run. It must be new, empty or an earlier run's."""
+    """Lock a folder for one run. It must be new, empty or an earlier run's."""
     folder = Path(os.path.expanduser(path))
     if "\0" in str(folder):
         raise InputError(f"{str(folder)!r} cannot be a folder's name. Choose another --out.")
     refuse_links(folder)
-    if os.path.exists(folder) and not _is_ours(folder):
+    if os.path.exists(folder) and not _is_run_folder(folder):
         raise InputError(
             f"{folder} holds something other than a varena run, and is left alone. "
             "Give a new or empty folder with --out."
@@ -60,13 +60,13 @@ def claim(
         if not exclusive:
             warn(f"{folder} cannot be locked, so take care that no other run uses it meanwhile.")
         with explaining_write_errors(folder):
-            _install(folder)
+            _move_into_place(folder)
         yield folder
 
 
 @contextmanager
 def holding(folder: Path) -> Iterator[bool]:
-    """Keep other runs out of a run's folder. It gives False if the folder cannot be locked."""
+    """Lock a run's folder against other runs. It yields False if no lock can be taken."""
     # A soft lock is a marker file, which a killed run would leave behind.
     lock = FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False)
     with ExitStack() as stack:
@@ -97,7 +97,7 @@ def refuse_links(folder: Path) -> None:
                 )
 
 
-def _is_ours(folder: Path) -> bool:
+def _is_run_folder(folder: Path) -> bool:
     try:
         names = {path.name.lower() for path in folder.iterdir() if not path.name.startswith("._")}
         if MARK in names or names <= _CLUTTER:
@@ -126,7 +126,7 @@ def replacing(folder: Path) -> Iterator[Path]:
                     os.fsync(written.fileno())
             staging.rename(ready)
             try:
-                _install(folder)
+                _move_into_place(folder)
             except _InUse:
                 ready.rename(staging)
                 raise
@@ -138,12 +138,12 @@ class _InUse(InputError):
     """A file cannot be replaced, and none was."""
 
 
-def _install(folder: Path) -> None:
+def _move_into_place(folder: Path) -> None:
     """Move finished files into place. If this is cut short, the next claim finishes it."""
     ready, old = folder / _READY, folder / _OLD
     if ready.is_dir():
         names = [name for name in FILES if (ready / name).exists()]
-        _set_aside([folder / name for name in names if (folder / name).exists()], old)
+        _move_old_files_away([folder / name for name in names if (folder / name).exists()], old)
         for name in names:
             if (ready / name).stat().st_size:
                 (ready / name).replace(folder / name)
@@ -151,7 +151,7 @@ def _install(folder: Path) -> None:
     shutil.rmtree(old, ignore_errors=True)
 
 
-def _set_aside(files: list[Path], old: Path) -> None:
+def _move_old_files_away(files: list[Path], old: Path) -> None:
     """Move all the files away or none, since Windows will not move one that a program has open."""
     shutil.rmtree(old, ignore_errors=True)
     old.mkdir()
@@ -169,14 +169,14 @@ def _set_aside(files: list[Path], old: Path) -> None:
             ) from None
 
 
-def current(folder: Path, name: str) -> Path:
-    """Where a file's latest version is, even if its move into place was cut short."""
+def latest_path(folder: Path, name: str) -> Path:
+    """Return the path of a file's latest version, even if its move into place was interrupted."""
     ready = folder / _READY / name
     return ready if os.path.exists(ready) else folder / name
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """All of it or nothing."""
+    """Write a file atomically, so that a reader finds all of it or none."""
     try:
         write_atomically(path, content)
     except OSError as error:

@@ -16,7 +16,7 @@ _LIST_KEYS = ("plugin", "external")
 
 
 def position_files(study: dict[str, Any]) -> Iterator[tuple[str | None, dict[str, Any], str]]:
-    """For each: the portfolio's name or None, the options that name the file, and their key."""
+    """Yield each file of positions as its portfolio (or None), its options, and its key in them."""
     for portfolio, options in ((None, study), *study.get("portfolios", {}).items()):
         for key in POSITION_KEYS:
             if isinstance(options.get(key), str):
@@ -70,7 +70,7 @@ def _is_absolute(path: str) -> bool:
 
 
 def refuse_inputs_in(folder: Path, info: dict[str, Any]) -> None:
-    """Before a run writes its folder."""
+    """Stop if writing a run to this folder would overwrite one of its inputs."""
     outputs = [folder / name for name in FILES if os.path.exists(folder / name)]
     for path in filter(os.path.exists, map(os.path.expanduser, input_paths(info))):
         if any(output.samefile(path) for output in outputs):
@@ -81,7 +81,7 @@ def refuse_inputs_in(folder: Path, info: dict[str, Any]) -> None:
 
 
 def refuse_inputs_among(outputs: Iterable[Path], info: dict[str, Any]) -> None:
-    """Before a report is written. A folder knows its inputs by name alone, wherever they lie."""
+    """Stop if a report would overwrite a file that has the name of one of the run's inputs."""
     names = {file_name(path).casefold() for path in (*info.get("inputs", ()), *input_paths(info))}
     for path in outputs:
         if path.name.casefold() in names and os.path.exists(path):

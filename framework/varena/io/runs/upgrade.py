@@ -19,6 +19,6 @@ def upgrade_scores(tables: dict[str, pd.DataFrame]) -> None:
 
 
 def compounding(summary: str) -> str | None:
-    """``Panel.compounding``, from the line that says how the data were read."""
+    """Derive ``Panel.compounding`` from the summary of a folder that does not store it."""
     made = set(re.findall(r"\((?:prices, as (log|simple) |returns, as|rates, as)", summary))
     return made.pop() or None if len(made) == 1 else None

@@ -67,7 +67,7 @@ class Conclusion:
                 return f"{_OUTCOMES[gate]}, but its desk is in the {row['zone']} zone of {rules}"
         zones, recent = self.view.roles.zones(self.position.level), self.record.recent
         if gate in accuracy.ACCURATE and len(zones) > 1 and np.isfinite(recent).all():
-            now, worst = (self._zone_name(count) for count in (recent[-1], recent.max()))
+            now, worst = (self.zone_name(count) for count in (recent[-1], recent.max()))
             if now != next(iter(zones)):
                 return f"{_OUTCOMES[gate]}, but is now in the {now} zone"
             if worst == list(zones)[-1]:
@@ -206,13 +206,13 @@ class Conclusion:
                     if part["note"] and self.view.p_value(part) is not None:
                         yield f"{part['test']}: {part['note']}."
 
-    def _zone_name(self, count: float) -> str:
+    def zone_name(self, count: float) -> str:
         zones = self.view.roles.zones(self.position.level)
         return next((name for name, least in reversed(zones.items()) if count >= least), "")
 
     def zone(self, count: float) -> str:
         """Name the zone and multiplier of a year with this many exceptions, if there are zones."""
-        name, steps = self._zone_name(count), self.view.roles.multipliers(self.position.level)
+        name, steps = self.zone_name(count), self.view.roles.multipliers(self.position.level)
         if not (name and steps):
             return name
         return f"{name}, multiplier {steps[min(int(count), len(steps) - 1)]:.2f}"
@@ -249,7 +249,7 @@ class Conclusion:
         if len(own.spell) > 1 and self.horizon == 1:
             within = np.count_nonzero((own.spell[0] <= other.hits) & (other.hits <= own.spell[-1]))
             facts[0] += f" ({within} in that spell)"
-        if zone := self._zone_name(other.recent.max()):
+        if zone := self.zone_name(other.recent.max()):
             facts.append(f"at worst in the {zone} zone")
         yield f"{name} {result}, with {', '.join(facts)}."
         if len(own.hits) and other.forecast[day := own.worst_day]:

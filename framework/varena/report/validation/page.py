@@ -10,7 +10,20 @@ from varena.report.validation.summary import Validation, lines
 from varena.report.view import Position
 
 MOST_EXCEPTIONS = 30
+MOST_PRINTED_EXCEPTIONS = 10
 MOST_HOLDINGS = 20
+
+
+def printed_positions(validation: Validation, parts: Any) -> list[Markup]:
+    """Each position's conclusion and worst exceptions, since paper cannot choose among them."""
+    if len(validation.conclusions) == 1:
+        return []
+    view, found = validation.view, []
+    for position, conclusion in validation.conclusions.items():
+        sheet = tables.exceptions(view, position, validation.entrant, MOST_PRINTED_EXCEPTIONS)
+        text = parts.conclusion(view.title(position), conclusion, lines(conclusion))
+        found.append(text + Markup(table(sheet) if sheet.rows else ""))
+    return found
 
 
 def slots(validation: Validation, position: Position, parts: Any) -> dict[str, str]:

@@ -115,8 +115,12 @@ def positions(conclusions: list[Conclusion]) -> Sheet:
         Column("worst_zone", "At worst"),
         Column("outcome", "Conclusion"),
     ]
-    sheet = Sheet("positions", f"{conclusions[0].label}, by position", columns)
     view = conclusions[0].view
+    subjects = {view.subject(one.position) for one in conclusions}
+    title = f"{conclusions[0].label}, by position"
+    if len(subjects) == 1:  # Then a desk's name is enough, and its row fits on one line.
+        title += f" ({min(subjects)})"
+    sheet = Sheet("positions", title, columns)
     sheet.days = view.days(*(one.position for one in conclusions))
     rules = {view.roles.zone_rules(one.position.level) for one in conclusions} - {""}
     if rules:
@@ -129,8 +133,9 @@ def positions(conclusions: list[Conclusion]) -> Sheet:
         recent = one.record.recent
         graded = len(recent) >= YEAR
         counts = (recent[-1], recent.max()) if rules else ()
-        zones = ((graded and one.zone(count)) or None for count in counts)
-        sheet.add(view.title(one.position), one.exceptions, one.expected, *zones, one.outcome)
+        zones = ((graded and one.zone_name(count)) or None for count in counts)
+        name = one.position.portfolio if len(subjects) == 1 else view.title(one.position)
+        sheet.add(name, one.exceptions, one.expected, *zones, one.outcome)
     return sheet
 
 
@@ -186,6 +191,8 @@ def holdings(conclusion: Conclusion, most: int) -> Sheet | None:
         sheet.add(asset, *values)
     if find_portfolio(view.dataset, portfolio)[1].in_money:
         sheet.notes.append("A weight is a share of the gross value, long plus short.")
+    if find_portfolio(view.dataset, portfolio)[0].currencies:
+        sheet.notes.append("A currency's value is its cash, and its VaR is that of all held in it.")
     if len(held) > most:
         sheet.notes.append(f"These are the {most} largest of {len(held):,}.")
     return sheet
