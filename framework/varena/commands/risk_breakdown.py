@@ -74,9 +74,9 @@ def with_infinitesimal_positions(dataset: Dataset) -> Dataset:
     """
     panels = []
     for panel in dataset.panels:
-        book, desks = panel.portfolios[0], _desks_of(panel, dataset)
-        in_desks = {asset for desk in desks for asset in _weights(desk).loc[lambda w: w != 0].index}
-        if book.in_money:
+        if (book := panel.portfolios[0]).in_money:
+            desks = map(_weights, _desks_of(panel, dataset))
+            in_desks = {asset for weights in desks for asset in weights.index[weights != 0]}
             is_needed = panel.is_currency | np.isin(panel.assets, list(in_desks))
             if (cancelled := is_needed & (book.weights[-1] == 0)).any():
                 weights = book.weights.copy()
@@ -89,13 +89,14 @@ def with_infinitesimal_positions(dataset: Dataset) -> Dataset:
 def with_book_breakdown(rows: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """Add what only a book has: marginal VaR, and the parts of its currencies and its desks."""
     records, added = rows.to_dict("records"), []
+    panels = {held.name: panel for panel in dataset.panels for held in panel.portfolios}
     for row in records:
-        panel, book = find_portfolio(dataset, row["portfolio"])
-        if isinstance(book, Book):
+        panel = panels[row["portfolio"]]
+        if isinstance(book := panel.portfolios[0], Book):
             columns = _by_holding(row, panel, book)
             if desks := _desks_of(panel, dataset):
                 columns |= _by_desk(row, records, panel, desks)
-            is_held = _weights(panel).abs() > INFINITESIMAL
+            is_held = (_weights(panel).abs() > INFINITESIMAL).to_dict()
             for name in _CONTRIBUTIONS.values():
                 columns[name] = {a: part if is_held[a] else 0.0 for a, part in row[name].items()}
         else:

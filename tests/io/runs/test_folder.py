@@ -182,7 +182,7 @@ def test_the_files_change_together_or_not_at_all(tmp_path, monkeypatch):
 
     for module, name, fault, kept in [
         (files, "write_tables", interrupt, "ewma"),
-        (folder, "_install", move_one, "historical"),
+        (folder, "_move_into_place", move_one, "historical"),
     ]:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(module, name, fault)
