@@ -9,36 +9,12 @@ import pytest
 from typer.testing import CliRunner
 
 import varena
+from small_suite import PRICES, SUITE
 from varena.commands.cli.app import application
 from varena.commands.suite.code import plugin_code_digest
-from varena.commands.suite.definition import STANDARD, read_suite
-from varena.commands.suite.entrants import Field
-from varena.commands.suite.ranking import by_task
-from varena.commands.suite.results import read_results
-from varena.commands.suite.runner import BenchmarkRunner
-from varena.commands.suite.scorer import SuiteScorer
+from varena.commands.suite.definition import read_suite
 from varena.core.dataset import Dataset
-from varena.core.progress import SILENT
-from varena.core.registry import Registry
 from varena.core.runtime.installation import source_files
-from varena.core.settings.study import RunSettings
-
-PRICES = pd.read_csv(STANDARD.with_name("ecb.csv.gz"), index_col=0).loc["2006":"2009"]
-SUITE = """
-name = "small"
-version = 2
-window = 250
-refit-every = 50
-draws = 99
-levels = [0.05]
-models = ["historical", "ewma", "sma", "ewma-cov"]
-dists = ["normal"]
-baseline = "sma/normal"
-[series]
-USD = { data = "rates.csv", columns = "USD" }
-JPY = { data = "rates.csv", columns = "JPY", start = "2007" }
-both = { data = "rates.csv", columns = "USD,GBP" }
-"""
 
 
 class Steady(varena.QuantileFit):
@@ -62,13 +38,6 @@ class Flat(varena.QuantileModel):
 
     def fit(self, window, previous, level):
         return Steady(self, window)
-
-
-@pytest.fixture
-def suite(tmp_path):
-    PRICES.to_csv(tmp_path / "rates.csv")
-    (tmp_path / "suite.toml").write_text(SUITE)
-    return tmp_path / "suite.toml"
 
 
 def test_the_table_is_that_of_separate_runs(suite):
@@ -248,31 +217,3 @@ def test_the_digest_of_code_covers_what_the_plugins_import_but_not_prose(tmp_pat
     assert digest_after("skew_t", b'# Why.\n\n"""Said\ntwice."""\n') == before
     assert digest_after("cornish_fisher", b"x = 2\n") == before
     assert digest_after("skew_t", b"x = 2\n") != before != digest_after("_hansen", b"x = 2\n")
-
-
-def test_the_shipped_results_are_those_of_todays_code():
-    """If this fails after a change to a model or the estimation, run docs/make_bench.py."""
-    standard, registry = read_suite(None), Registry.load()
-    run_settings, scorer = RunSettings(jobs=1), SuiteScorer(standard, registry)
-    stored = read_results(standard.results, Field(standard, registry).stamps)
-    assert len(standard.tasks) >= 30 and len(stored) > 80
-    shipped = by_task(scorer, stored)
-    sample = {
-        "IBM": (
-            ("historical", "caviar", "gjr", "egarch", "global-net", "recommended"),
-            ("skew-t", "nonparametric"),
-        ),
-        "stocks": (("ewma", "dcc"), ("normal", "t")),
-    }
-    for name, entrants in sample.items():
-        panels = tuple(p for p in standard.dataset.panels if p.portfolios[0].name == name)
-        part = SuiteScorer(replace(standard, dataset=Dataset(panels)), registry)
-        runner = BenchmarkRunner(part, registry, run_settings, SILENT, None)
-        runner.run(*entrants)
-        again = by_task(part, runner.results)
-        keys = ["portfolio", "side", "level", "model", "dist"]
-        expected = again[keys].merge(shipped)
-        assert len(expected) == len(again) >= 16
-        np.testing.assert_allclose(again["mean_tick"], expected["mean_tick"], rtol=2e-4)
-        assert again["failed_days"].equals(expected["failed_days"])
-        assert (again["accurate"] != expected["accurate"]).sum() <= 1

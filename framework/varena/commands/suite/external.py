@@ -52,7 +52,7 @@ def read_filled_template(
 
 def _rows(table: Table, stem: str, progress: Progress) -> pd.DataFrame:
     """Return the rows that have a VaR, with varena's own columns."""
-    columns = {fold(name).strip(): name for name in table.frame}
+    columns = {fold(name): name for name in table.frame}
     if lacking := [name for name in REQUIRED if name not in columns]:
         raise InputError(
             f"{table.name} has no column {listing(lacking)}. Fill in the template that "
@@ -62,8 +62,8 @@ def _rows(table: Table, stem: str, progress: Progress) -> pd.DataFrame:
     found: dict[str, Any] = {"model": stem, "dist": NO_DIST, "es": np.nan, "trained_until": ""}
     found |= labels.read_labels(table, keys, progress)
     found |= {key: labels.numbers(table, columns[key]) for key in ("var", "es") if key in columns}
-    if "trained_until" in columns:
-        found["trained_until"] = labels.text(table, columns["trained_until"])
+    if column := columns.get(fold("trained_until")):
+        found["trained_until"] = labels.text(table, column)
     has_own_numbers = not table.dated and "date" in columns
     found["date"] = labels.numbers(table, columns["date"]) if has_own_numbers else table.frame.index
     rows = pd.DataFrame(found).dropna(subset="var").replace({"dist": {"": NO_DIST}})
