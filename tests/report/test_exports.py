@@ -1,8 +1,6 @@
 import html
 import json
 import re
-import shutil
-import subprocess
 
 import openpyxl
 import pytest
@@ -10,28 +8,13 @@ from markdown_it import MarkdownIt
 
 import varena
 from report_runs import AWKWARD, LONG, awkward, forecasts, result_of, several, troubled
+from typesetting import compiled, needs_latex, pdf_text
 from varena.report.formats import latex
 from varena.report.options import TABLES
 from varena.report.sheet import Column, Sheet
 
-ABSENT = "desks true-var wins recommended members exceptions pooled periods period-backtests"
+ABSENT = "rivals desks true-var wins recommended members exceptions pooled periods period-backtests"
 OF_A_RUN = [name for name in TABLES if name not in ABSENT.split()]
-
-needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-
-
-def compiled(file):
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", file.name]
-    run = subprocess.run(command, cwd=file.parent, capture_output=True, timeout=120)
-    log = run.stdout.decode(errors="replace")
-    assert run.returncode == 0, log[-1500:]
-    return log
-
-
-def pdf_text(file):
-    if not shutil.which("pdftotext"):
-        pytest.skip("pdftotext is not installed")
-    return subprocess.check_output(["pdftotext", "-layout", file, "-"], text=True)
 
 
 def test_json_has_every_table_and_every_digit(tmp_path):
@@ -124,7 +107,7 @@ def test_latex_can_be_input_and_keeps_names_as_text(tmp_path):
 def test_figures_go_to_one_pdf_with_the_names_as_text(tmp_path):
     (file,) = awkward().export(tmp_path / "figures.pdf", losses="mrc")
     pages = pdf_text(file).split("\f")[:-1]
-    assert len(pages) == 10
+    assert len(pages) == 11
     assert all(page.count(name) >= 1 for page in pages for name in AWKWARD)
     assert all(pages[1].count(name) == 2 for name in AWKWARD)  # In the title, and on an axis.
 

@@ -195,3 +195,14 @@ def test_a_validation_opens_on_its_conclusion_and_has_no_empty_section(visit):
         "The tests",
         "How to reproduce this run",
     ]
+
+
+def test_murphy_diagrams_draw_each_rival_with_a_band(visit):
+    page = visit(troubled())
+    titles = page.locator("[data-chart=murphy] h4").all_text_contents()
+    assert titles[0].startswith("VaR") and titles[4].startswith("ES")
+    assert all(title.endswith(" less ewma / t") for title in titles[1:4])
+    bands = page.eval_on_selector_all(
+        "[data-chart=murphy] polygon", "bands => bands.map(band => band.getBBox().height)"
+    )
+    assert len(bands) == 6 and min(bands) > 20

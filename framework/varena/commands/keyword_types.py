@@ -173,15 +173,15 @@ class _ExportPlotShowTable(TypedDict, total=False):
 
 class _ExportShow(TypedDict, total=False):
     tables: Several | None
-    """Tables: leaderboard, recommended, members, summary, pooled, periods, period-backtests,
-    winners, backtests, desks, exceptions, passes, grid, portfolios, gw, dm, capital, status,
-    true-var, wins; or all."""
+    """Tables: leaderboard, recommended, members, summary, rivals, pooled, periods,
+    period-backtests, winners, backtests, desks, exceptions, passes, grid, portfolios, gw, dm,
+    capital, status, true-var, wins; or all."""
 
 
 class _Export(TypedDict, total=False):
     figures: Several | None
-    """Figures for a PDF or PNG file: var, exceptions, zone, capital, loss, gw, dm, pit, parameters,
-    correlation, true-var."""
+    """Figures for a PDF or PNG file: var, exceptions, zone, capital, loss, murphy, gw, dm, pit,
+    parameters, correlation, true-var."""
 
 
 class _ExportShowTable(TypedDict, total=False):

@@ -17,7 +17,7 @@ from varena.core.forecast_table import entrant_label
 from varena.core.prose import counted
 from varena.core.scoring.roles import STABILITY, base_name
 from varena.report import daily as series
-from varena.report import in_sample
+from varena.report import in_sample, murphy_figure
 from varena.report.console import plain
 from varena.report.options import FIGURES, PAIRWISE_TABLES
 from varena.report.palette import BLUE, COLOURS, GREY, PALE, RED, ZONE_FILLS
@@ -252,6 +252,9 @@ class _Painter:
         self._leaders(self.dates, rivals, "it needs the daily losses of two entrants.")
         for _, line in rivals[5:]:
             self.axes.plot(self.dates, line, color=PALE, linewidth=0.7, zorder=0)
+
+    def _murphy(self) -> None:
+        murphy_figure.paint(self.figure, self.view, self.board, lambda e: _text(entrant_label(*e)))
 
     def _matrix(self, test: str) -> None:
         if (sheet := next(matrices(self.view, self.board, test, 60), None)) is None:

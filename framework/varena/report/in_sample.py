@@ -11,12 +11,12 @@ from varena.report.view import View
 
 
 def last_days(view: View) -> dict[EntrantName, str]:
-    """The last test day that may be in sample, for each chosen entrant that has one."""
+    """The last test day that may be in sample, for each entrant that has one."""
     forecasts = view.result.forecasts
     if IN_SAMPLE not in forecasts:
         return {}
     days = forecasts[forecasts[IN_SAMPLE] == 1].groupby(ENTRANT, observed=True)["date"].max()
-    return {entrant: format_day(day) for entrant, day in days.items() if entrant in view.chosen}
+    return {entrant: format_day(day) for entrant, day in days.items()}
 
 
 def caution(view: View, entrants: Iterable[EntrantName]) -> str:
@@ -32,11 +32,11 @@ def caution(view: View, entrants: Iterable[EntrantName]) -> str:
 
 
 def with_caution(view: View, sheet: Sheet) -> Sheet:
-    """Add a note to a table that shows such an entrant. A leaderboard has a note of its own."""
-    if (days := last_days(view)) and sheet.name != "leaderboard":
+    """Add a note to a table that shows such an entrant, unless it has a note of its own."""
+    if (days := last_days(view)) and sheet.name not in ("leaderboard", "rivals"):
         texts = [sheet.title, *(column.header for column in sheet.columns)]
         texts += [cell.value for row in sheet.rows for cell in row if isinstance(cell.value, str)]
-        shown = [entrant for entrant in days if any(entrant[0] in text for text in texts)]
+        shown = [e for e in days if e in view.chosen and any(e[0] in text for text in texts)]
         if shown:
             sheet.notes.append(f"Possibly in sample: {caution(view, shown)}")
     return sheet

@@ -82,11 +82,13 @@ _MARKS = {"": "", REJECTED: "$^{*}$", ROW_WINS: r"$\leftarrow$", COLUMN_WINS: r"
 
 
 def escape(text: str) -> str:
-    words = [
-        (r"\allowbreak{}" if len(word) > _LONG_WORD else "").join(map(_character, word))
-        for word in plain(text).split(" ")
-    ]
-    return re.sub(r"-(?=-)", "-{}", " ".join(words))
+    return re.sub(r"-(?=-)", "-{}", " ".join(map(_word, plain(text).split(" "))))
+
+
+def _word(word: str) -> str:
+    pieces = list(map(_character, word))
+    length = sum(len("[U+0000]") if "U+" in piece else 1 for piece in pieces)
+    return (r"\allowbreak{}" if length > _LONG_WORD else "").join(pieces)
 
 
 def _character(character: str) -> str:

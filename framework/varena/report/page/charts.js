@@ -58,7 +58,7 @@ function dateTicks(dates, count) {
 
 class Plot {
   constructor(host, {label, height = 260, dates, x = extent([0, dates.length - 1], 0.005), y,
-                     yTicks = numberTicks(y, Math.max(height / 55, 3.5)), right = 16,
+                     yTicks = numberTicks(y, Math.max(height / 55, 3.5)), right = 16, xTicks,
                      left = Math.max(48, ...yTicks.map(([, text]) => 7 * text.length + 12))}) {
     const width = Math.max(host.clientWidth, 280), top = 8;
     this.host = host;
@@ -70,7 +70,7 @@ class Plot {
     const root = svg(host, "svg", {viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label});
     this.axes = svg(root, "g", {transform: `translate(${left} ${top})`});
     const count = Math.max(2, Math.floor(this.width / 90));
-    for (const [value, text] of dates ? dateTicks(dates, count) : numberTicks(x, count + 1)) {
+    for (const [value, text] of dates ? dateTicks(dates, count) : xTicks ?? numberTicks(x, count + 1)) {
       const at = this.x(value);
       svg(this.axes, "path", {d: `M${at} 0V${this.height + 4}`, class: "grid"});
       svg(this.axes, "text", {x: at, y: this.height + 17, "text-anchor": "middle"}, text);
@@ -197,6 +197,35 @@ const CHARTS = {
     named.forEach(([e, ys], i) => plot.line(data.coarse, ys,
       {colour: RUN.colours[i], dash: DASHES[i], width: e === entrant ? 3 : 1.8, name: e.name}));
     if (lines.length > named.length) plot.key("Others", {d: "M0 7H28", stroke: PALE, "stroke-width": 2});
+  },
+
+  murphy(host, {data}) {
+    const columns = data.murphy.map(() => html(host, "div", ""));
+    data.murphy.forEach(({measure, span, ticks, curves}, column) => {
+      const means = curves.map(curve => values(curve.mean));
+      const xs = means[0].map((_, i) => span[0] + (span[1] - span[0]) * i / (means[0].length - 1));
+      const panel = (label, ys, height) => {
+        const part = html(columns[column], "div", "");
+        html(part, "h4", label);
+        return new Plot(part, {label, x: span, xTicks: ticks, y: extent(ys), height, left: 64});
+      };
+      const order = data.murphy[0].curves.map(curve => curve.name);
+      const colour = name => [INK, ...RUN.colours][order.indexOf(name)];
+      const top = panel(`${measure}: mean score by threshold${ticks ? " (logarithmic axis)" : ""}`,
+                        means.flat(), 220);
+      curves.forEach(({name}, i) =>
+        top.line(xs, means[i], {colour: colour(name), dash: DASHES[order.indexOf(name)], name}));
+      for (const {name, difference, margin} of curves.slice(1)) {
+        const ys = values(difference), half = values(margin);
+        const [low, high] = [-1, 1].map(sign => half.map((width, i) => ys[i] + sign * width));
+        const plot = panel(`${name} less ${curves[0].name}`, [0, ...ys, ...low, ...high], 140);
+        const edge = band => band.map((y, i) => `${plot.x(xs[i])},${plot.y(y)}`);
+        const points = [...edge(low), ...edge(high).reverse()].join(" ");
+        svg(plot.area, "polygon", {points, fill: colour(name), opacity: 0.2});
+        plot.line(span, [0, 0], {width: 1});
+        plot.line(xs, ys, {colour: colour(name)});
+      }
+    });
   },
 
   pit(host, {entrant}) {

@@ -10,9 +10,11 @@ import numpy as np
 
 from varena.core.contracts.plugin import Array
 from varena.core.contracts.series import exceptions
+from varena.core.errors import NotApplicable
 from varena.core.forecast_table import CORRELATION, entrant_label
 from varena.core.scoring.pivot import EntrantName
 from varena.report import daily as series
+from varena.report import murphy
 from varena.report.console import plain
 from varena.report.daily import MOST_PATHS, Daily
 from varena.report.palette import ZONE_FILLS
@@ -22,6 +24,9 @@ POINTS = 1_200_000
 """Of all the VaR lines together. Beyond it, lines are thinned; exceptions never are."""
 BYTES = 8_000_000
 _FEWEST = 60
+MURPHY_RIVALS, MURPHY_POINTS = 3, 150
+MURPHY_POSITIONS = 24
+"""A run with more positions has Murphy diagrams only as figures."""
 
 
 def pack(data: Any) -> str:
@@ -121,6 +126,7 @@ class Payload:
                 | {name: values[place] for name, values in drawn.items()}
                 for place, entrant in enumerate(entrants)
             ],
+            "murphy": self._murphy(boards),
             "rival": entrants.index(rival) if rival in entrants else None,
             "losses": losses
             or [{"name": "", "order": list(range(len(entrants))), "cumulative": []}],
@@ -135,6 +141,15 @@ class Payload:
             "leader": _name(leader["entrant"]),
             "cumulative": lines(series.cumulative_excess(daily.loss(board.loss), bar)[days]),
         }
+
+    def _murphy(self, boards: list[BoardKey]) -> list[dict[str, Any]]:
+        if not boards or len(self.view.daily_positions) > MURPHY_POSITIONS:
+            return []
+        try:
+            diagrams = murphy.diagrams(self.view, boards[0], MURPHY_RIVALS, MURPHY_POINTS)
+        except NotApplicable:
+            return []
+        return [_diagram(diagram) for diagram in diagrams if diagram.differences]
 
     def of_estimates(self, portfolio: str, entrants: Collection[EntrantName]) -> dict[str, Any]:
         dates, paths = series.estimate_paths(self.view.estimates, portfolio)
@@ -157,6 +172,24 @@ class Payload:
 def _name(entrant: EntrantName) -> str:
     """As the tables spell it."""
     return plain(entrant_label(*entrant))
+
+
+def _diagram(diagram: murphy.Diagram) -> dict[str, Any]:
+    """The thresholds are drawn at even steps, so a logarithmic axis brings its own ticks."""
+    thresholds, ticks = diagram.thresholds, None
+    if diagram.linear_up_to:
+        steps = np.linspace(thresholds[0], thresholds[-1], len(thresholds))
+        ticks = [(np.interp(x, thresholds, steps), text) for x, text in diagram.ticks().items()]
+    curves = []
+    for entrant, means in diagram.means.items():
+        columns = {"mean": means}
+        if entrant in diagram.differences:
+            columns["difference"], margin = diagram.differences[entrant]
+            columns |= {} if margin is None else {"margin": margin}
+        drawn = {key: lines(y[:, None], np.abs(y).max() / 500)[0] for key, y in columns.items()}
+        curves.append({"name": _name(entrant)} | drawn)
+    span = thresholds[[0, -1]].tolist()
+    return {"measure": diagram.measure, "span": span, "ticks": ticks, "curves": curves}
 
 
 def _exceptions(returns: Array, var: Array) -> list[tuple[int, float, float]]:

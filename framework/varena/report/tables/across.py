@@ -14,6 +14,36 @@ from varena.report.sheet import Cell, Column, Sheet
 from varena.report.tables.leaderboard import ENTRANT, is_compared, loss_note
 from varena.report.view import BoardKey, Position, Row, View
 
+STANDING_COLUMNS = [
+    Column("boards", "Boards", "count", "Boards that it entered."),
+    Column("mean_rank", "Mean rank", "average", "By loss alone; no rank counts as last."),
+    Column(
+        "in_set",
+        "In MCS",
+        "count",
+        "Boards on which it was in the confidence set of all the entrants.",
+    ),
+    Column("accurate", "Accurate", "count", "Boards on which no test of the gate rejected it."),
+    Column(
+        "wins",
+        "Gated wins",
+        "count",
+        "Boards on which it had the lowest loss of the accurate entrants.",
+    ),
+    Column(
+        "gated_mean_rank",
+        "Gated rank",
+        "average",
+        "Its mean rank when accurate entrants come first. This orders the rows.",
+    ),
+    Column(
+        "in_gated_set",
+        "In gated MCS",
+        "count",
+        "Boards on which it was in the confidence set of the accurate entrants.",
+    ),
+]
+
 
 class Standing(NamedTuple):
     """One entrant's record over several boards.
@@ -31,18 +61,26 @@ class Standing(NamedTuple):
     wins: int
     gated_mean_rank: float
     in_gated_set: int | None
+    pairs: int
+    """Its tests of equal loss: one against each other compared entrant on each board."""
+    pairs_won: int
+    pairs_lost: int
 
 
 def standings(view: View, boards: Sequence[BoardKey]) -> list[Standing]:
     """Every entrant of these boards, by gated mean rank. Without a rank it counts as last."""
     sets = view.roles.having("confidence-set")
+    tests = view.roles.having("equal-loss")
+    won, lost = (tests[0].column(outcome) if tests else "" for outcome in ("wins", "losses"))
     entered: dict[EntrantName, list[Row]] = {}
     for board in boards:
         rows = view.boards[board]
+        tested = sum(row.get(won) is not None for row in rows)
         for row, loss_rank in zip(rows, _ranks_by_loss(rows), strict=True):
             ranks = {"loss_rank": loss_rank, "gated_rank": row["rank"] or len(rows)}
             p_value = row.get(sets[0].column("p")) if sets else None
-            entered.setdefault(row["entrant"], []).append(row | ranks | {"all_set_p": p_value})
+            more = {"all_set_p": p_value, "pairs": 0 if row.get(won) is None else tested - 1}
+            entered.setdefault(row["entrant"], []).append(row | ranks | more)
 
     def times_in_set(rows: list[Row], column: str) -> int | None:
         if all(row[column] is None for own in entered.values() for row in own):
@@ -60,6 +98,9 @@ def standings(view: View, boards: Sequence[BoardKey]) -> list[Standing]:
             wins=sum(row["rank"] == 1 and row["accurate"] for row in rows),
             gated_mean_rank=fmean(row["gated_rank"] for row in rows),
             in_gated_set=times_in_set(rows, "set_p"),
+            pairs=sum(row["pairs"] for row in rows),
+            pairs_won=sum(row.get(won) or 0 for row in rows),
+            pairs_lost=sum(row.get(lost) or 0 for row in rows),
         )
         for entrant, rows in entered.items()
     ]
@@ -88,37 +129,15 @@ def rivals(view: View, board: BoardKey) -> int | None:
 def summary(
     view: View, boards: Sequence[BoardKey], most: int | None = None, narrow: bool = False
 ) -> Sheet:
-    """If ``narrow``, the count for each test of the gate is left to the table of passes."""
+    """If ``narrow``, it leaves out the counts of pairs, and those for each test of the gate."""
     ranked = [s for s in standings(view, boards) if s.entrant in view.chosen]
     columns = [
-        Column("boards", "Boards", "count", "Boards that it entered."),
-        Column("mean_rank", "Mean rank", "average", "By loss alone; no rank counts as last."),
-        Column(
-            "in_set",
-            "In MCS",
-            "count",
-            "Boards on which it was in the confidence set of all the entrants.",
-        ),
-        Column("accurate", "Accurate", "count", "Boards on which no test of the gate rejected it."),
-        Column(
-            "wins",
-            "Gated wins" if view.gate_tests else "Wins",
-            "count",
-            "Boards on which it had the lowest loss of the accurate entrants.",
-        ),
-        Column(
-            "gated_mean_rank",
-            "Gated rank",
-            "average",
-            "Its mean rank when accurate entrants come first. This orders the rows.",
-        ),
-        Column(
-            "in_gated_set",
-            "In gated MCS",
-            "count",
-            "Boards on which it was in the confidence set of the accurate entrants.",
-        ),
+        column._replace(header="Wins") if column.key == "wins" and not view.gate_tests else column
+        for column in STANDING_COLUMNS
     ]
+    has_pairs = not narrow and any(standing.pairs for standing in ranked)
+    if has_pairs:
+        columns += _pair_columns(view)
     idle = {"boards"} if all(s.boards == len(boards) for s in ranked) else set()
     idle |= {k for k in ("in_set", "in_gated_set") if all(getattr(s, k) is None for s in ranked)}
     if not view.gate_tests:
@@ -130,7 +149,8 @@ def summary(
     title = f"Summary of {counted(len(boards), 'board')}, {loss} loss"
     sheet = Sheet("summary", title, [ENTRANT, *columns, *tests], about={"loss": loss})
     sheet.days = view.days(*boards)
-    sheet.notes = [*p_value_notes(view, list(boards), "confidence-set"), *loss_note(view, loss)]
+    roles = ["equal-loss", "confidence-set"] if has_pairs else ["confidence-set"]
+    sheet.notes = [*p_value_notes(view, list(boards), *roles), *loss_note(view, loss)]
     positions = [board.position for board in boards]
     for standing in ranked[: view.options.top][:most]:
         sheet.add(
@@ -139,6 +159,19 @@ def summary(
             *(_passed(view, positions, standing.entrant, test) for test in gate),
         )
     return sheet
+
+
+def _pair_columns(view: View) -> list[Column]:
+    test = view.roles.having("equal-loss")[0]
+    name, size = test.name.upper(), percent(view.significance)
+    tested = f"Its {test.title} tests: one against each other entrant on each board."
+    won = f"Those in which its loss was lower, with a p-value of at most {size}."
+    lost = "Those in which its loss was higher, likewise. Among many, some reject by chance."
+    return [
+        Column("pairs", f"{name} pairs", "count", tested),
+        Column("pairs_won", f"{name} wins", "count", won),
+        Column("pairs_lost", f"{name} losses", "count", lost),
+    ]
 
 
 def winners(view: View) -> Sheet:

@@ -12,6 +12,7 @@ from varena.report.tables import across, desks, grids, pooled, recommended, simu
 from varena.report.tables.capital import capital
 from varena.report.tables.leaderboard import compact, leaderboard
 from varena.report.tables.periods import by_period
+from varena.report.tables.rivals import rivals
 from varena.report.tables.status import status
 from varena.report.tables.tests import backtests, matrices
 from varena.report.validation.summary import Validation
@@ -25,6 +26,8 @@ def sheets(view: View, names: Sequence[str], narrow: bool = False) -> list[Sheet
         names = _of_periods(names)
     if "all" in names:
         every = [name for name in TABLES if name != "exceptions" or Validation.of(view)]
+        if "rivals" not in names:  # It repeats some rows of other tables.
+            every.remove("rivals")
         if len(view.all_entrants) == 1:  # A single entrant has no rank to summarise.
             every = [name for name in every if name not in ("summary", "winners")]
         return available(view, list(dict.fromkeys([*every, *view.pairwise])), narrow)
@@ -113,6 +116,8 @@ def _make(view: View, name: str, narrow: bool) -> Iterable[Sheet]:
             return recommended.members(view)
         case "summary":
             return (across.summary(view, boards) for boards in view.by_loss().values())
+        case "rivals":
+            return rivals(view, narrow)
         case "pooled":
             return (pooled.pooled(view, rows) for rows in pooled.comparisons(view, by_level=True))
         case "periods":

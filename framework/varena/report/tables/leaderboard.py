@@ -102,7 +102,7 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
         row
         | {
             "fails": Cell(_lettered(view, row), full=", ".join(row["fails"])),
-            "relative_loss": _with_interval(row),
+            "relative_loss": with_interval(row),
         }
         for row in view.rows(board)[:most]
     ]
@@ -163,7 +163,7 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
     return replace(_sheet(view, board, columns, values), optional_column="relative_loss")
 
 
-def _with_interval(row: Row) -> str | None:
+def with_interval(row: Row) -> str | None:
     if row["relative_loss"] is None or row["label"] == row["baseline"]:
         return None
     estimate = 100 * row["relative_loss"]
