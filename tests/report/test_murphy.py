@@ -108,5 +108,5 @@ def test_forecasts_of_zero_with_no_es_give_one_column(tmp_path):
     table = forecasts(["a", "b"]).assign(var=0.0, es=np.nan)
     result = result_of(table, losses="tick", comparisons="none")
     top, below = result.plot("murphy").axes
-    assert top.get_title().startswith("VaR") and not below.lines[1].get_ydata().any()
+    assert top.get_ylabel().endswith("VaR") and not below.lines[1].get_ydata().any()
     assert result.export(tmp_path / "page.html")

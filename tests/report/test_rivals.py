@@ -7,6 +7,7 @@ import pytest
 import varena
 from report_runs import AWKWARD, forecasts, result_of, troubled
 from typesetting import compiled, needs_latex, pdf_text
+from varena.core.forecast_table import IN_SAMPLE
 from varena.report.tables.rivals import nearest_rivals
 
 MODELS = [f"m{number:02}" for number in range(12)]
@@ -110,3 +111,11 @@ def test_the_table_fits_one_page_whatever_the_names(tmp_path, filters):
     assert "Overfull" not in compiled(file)
     text = pdf_text(file.with_suffix(".pdf"))
     assert text.count("\f") == 1 and "among its nearest rivals" in " ".join(text.split())
+
+
+def test_a_rival_that_may_be_in_sample_is_named_though_the_filters_leave_it_out():
+    table = forecasts(["seen", "mine"])
+    table[IN_SAMPLE] = (table["model"] == "seen").astype(float)
+    result, note = result_of(table, losses="tick", benchmark="seen"), "Possibly in sample: seen"
+    assert any(map(re.compile(note).match, result.table("rivals", models="mine").attrs["notes"]))
+    assert result.plot("murphy", models="mine").axes[0].get_title("left").startswith(note)

@@ -254,7 +254,9 @@ class _Painter:
             self.axes.plot(self.dates, line, color=PALE, linewidth=0.7, zorder=0)
 
     def _murphy(self) -> None:
-        murphy_figure.paint(self.figure, self.view, self.board, lambda e: _text(entrant_label(*e)))
+        self.entrants = murphy_figure.paint(
+            self.figure, self.view, self.board, lambda e: _text(entrant_label(*e))
+        )
 
     def _matrix(self, test: str) -> None:
         if (sheet := next(matrices(self.view, self.board, test, 60), None)) is None:

@@ -17,7 +17,10 @@ POINTS = 500
 _DASHES = ("--", ":", "-.", (0, (6, 2)))
 
 
-def paint(figure: Figure, view: View, board: BoardKey, name: Callable[[EntrantName], str]) -> None:
+def paint(
+    figure: Figure, view: View, board: BoardKey, name: Callable[[EntrantName], str]
+) -> list[EntrantName]:
+    """Fill the figure, and return the entrants that it shows."""
     diagrams = murphy.diagrams(view, board, RIVALS, POINTS)
     reference, *rivals = diagrams[0].means
     figure.set_figheight(3.6 + 1.35 * len(rivals))
@@ -36,7 +39,7 @@ def paint(figure: Figure, view: View, board: BoardKey, name: Callable[[EntrantNa
         for entrant, means in diagram.means.items():
             label = name(entrant) + (f" ({role})" if entrant == reference else "")
             top.plot(diagram.thresholds, means, label=label, gid="named", **styles[entrant])
-        top.set_title(f"{diagram.measure}: mean elementary score (lower is better)")
+        top.set_ylabel(f"Mean score of {diagram.measure}")
         for rival, axes in zip(rivals, below, strict=True):
             axes.set_title(fill(f"{name(rival)} less the {role}", 100 // len(diagrams)), size=8)
             _difference(axes, diagram, rival, styles[rival]["color"])
@@ -45,6 +48,7 @@ def paint(figure: Figure, view: View, board: BoardKey, name: Callable[[EntrantNa
         band = f"Shaded: a pointwise {percent(1 - view.significance)} band."
         band = "The days are too few for a band." if differences[0].margin is None else band
         figure.supylabel(f"Below 0, the rival is better. {band}", size=8)
+    return [reference, *rivals]
 
 
 def _difference(axes: Any, diagram: murphy.Diagram, rival: EntrantName, colour: str) -> None:
@@ -61,7 +65,7 @@ def _difference(axes: Any, diagram: murphy.Diagram, rival: EntrantName, colour: 
 
 
 def _threshold_axis(axes: Any, diagram: murphy.Diagram, in_money: bool) -> None:
-    label = f"Threshold, {'in money' if in_money else 'as a return'}"
+    label = f"{diagram.measure} threshold{' in money' if in_money else ''}"
     if diagram.linear_up_to:
         axes.set_xscale("asinh", linear_width=diagram.linear_up_to)
         ticks = diagram.ticks()
