@@ -110,3 +110,11 @@ def test_forecasts_of_zero_with_no_es_give_one_column(tmp_path):
     top, below = result.plot("murphy").axes
     assert top.get_ylabel().endswith("VaR") and not below.lines[1].get_ydata().any()
     assert result.export(tmp_path / "page.html")
+
+
+def test_a_forecast_that_has_diverged_does_not_cost_the_page(tmp_path):
+    table = forecasts(["a", "b"])
+    table.loc[5, ["var", "es"]] = -1e200
+    result = result_of(table, losses="tick", comparisons="none")
+    assert result.export(tmp_path / "page.html")
+    assert len(result.plot("murphy").axes[0].lines) == 2

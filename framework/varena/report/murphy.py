@@ -36,7 +36,7 @@ class Difference(NamedTuple):
 
     mean: Array
     margin: Array | None
-    """Half the width of the pointwise band; None if the days are too few for one."""
+    """Half the width of the pointwise band; None if the days are too few, or it overflows."""
 
 
 class ElementaryScores(ABC):
@@ -58,6 +58,7 @@ class ElementaryScores(ABC):
     def mean(self, forecast: Forecast) -> Array:
         return self.totals(forecast).sum(axis=0) / len(self.returns)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def difference(self, one: Forecast, reference: Forecast, significance: float) -> Difference:
         """The band comes from the spread of a few long periods, which allows for autocorrelation.
 
@@ -76,7 +77,7 @@ class ElementaryScores(ABC):
             stdtrit(PERIODS - 1, probability) * np.sqrt(observed),
             ndtri(probability) * np.sqrt(by_chance),
         )
-        return Difference(mean, margin / days)
+        return Difference(mean, margin / days if np.isfinite(margin).all() else None)
 
     def _overlap_factor(self) -> float:
         """How much overlap raises the variance of a count of exceptions, for normal returns."""

@@ -46,7 +46,7 @@ def paint(
         _threshold_axis([top, *below][-1], diagram, view.money.is_pnl(board.position))
     if differences := list(diagrams[0].differences.values()):
         band = f"Shaded: a pointwise {percent(1 - view.significance)} band."
-        band = "The days are too few for a band." if differences[0].margin is None else band
+        band = band if any(one.margin is not None for one in differences) else "There is no band."
         figure.supylabel(f"Below 0, the rival is better. {band}", size=8)
     return [reference, *rivals]
 
