@@ -95,7 +95,7 @@ def test_the_desks_parts_sum_to_the_whole_on_a_holiday_of_one_desk():
 def test_several_horizons_equal_a_forecast_of_each():
     options = {"models": "ewma-cov", "levels": "0.01,0.025", "paths": 1000}
     together = forecast(ONE_BOOK, horizon="1,10", **options)
-    apart = pd.concat([forecast(ONE_BOOK, horizon=days, **options) for days in (1, 10)])
+    apart = pd.concat([forecast(ONE_BOOK, horizon=days, **options) for days in np.array([1, 10])])
     assert (
         together[["horizon", "var", "es"]].values.tolist()
         == apart[["horizon", "var", "es"]].values.tolist()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from varena.core.days import format_day
 from varena.core.forecast_table import ENTRANT, entrant_label
-from varena.core.prose import percent
+from varena.core.prose import listing, percent
 from varena.core.tournament.stress import STRESS_DAYS
 from varena.report.sheet import Cell, Column, Sheet
 
@@ -114,6 +114,11 @@ class MorningSheet:
             sums = (sum(part.values()) if part else nan for part in parts)
             sheet.add(total["portfolio"], *self._amounts([total["var"], total["es"], *sums]))
         sheet.notes.append("VaR and ES are each desk's on its own. The parts sum to the total's.")
+        if without := sorted({_entrant(row) for row in self.leading if not row["contributions"]}):
+            sheet.notes.append(
+                f"There are no parts from {listing(without)}. The recommendation, historical "
+                "simulation and the covariance models give them."
+            )
         return sheet
 
     def _change(self) -> Sheet:

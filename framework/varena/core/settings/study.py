@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from varena.core.settings.base import Distinct, Level, Listed, Names, Settings
 from varena.core.settings.data import DataSettings, Holdings, Text
@@ -125,13 +125,26 @@ def _period(text: str) -> str:
     return text
 
 
+def _plain_numbers(value: Any) -> Any:
+    """A numpy number or array stands for its Python twin."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+Horizons = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=1000)], ...],
+    Listed,
+    BeforeValidator(_plain_numbers),
+    Distinct,
+]
+
+
 class ForecastSettings(Settings):
     """What tomorrow's forecast is made from, and where it is kept."""
 
     recommended: bool = Field(
         False, description="Give the recommended forecast, with its members and their weights."
     )
-    horizon: Annotated[tuple[Annotated[int, Field(ge=1, le=1000)], ...], Listed, Distinct] = Field(
+    horizon: Horizons = Field(
         (), description="Days over which returns are summed, or several such as 1,10. Default: 1."
     )
     stress: Annotated[str, AfterValidator(_period)] | None = Field(

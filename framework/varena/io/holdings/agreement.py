@@ -113,7 +113,7 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         splits = _nearest(ratio, np.r_[_SPLITS, 1 / _SPLITS], tolerance / 2 if are_trades else 0.01)
         # Pence against pounds passes only if a value or a currency shows which the file means.
         hundredfold = _nearest(ratio, np.array([100, 0.01]), tolerance)
-        has_pence = rows["currency"].isin(["", *vocabulary.WITH_MINOR_UNITS])
+        has_pence = (rows["rate"] == 1) | rows["currency"].isin(vocabulary.WITH_MINOR_UNITS)
         is_shown = has_pence & (has_value | rows["has_currency"])
         splits = np.where(np.isnan(splits) & is_shown, hundredfold, splits)
         # A ratio that is the exchange rate shows data that were converted already, and no split.

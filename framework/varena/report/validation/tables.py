@@ -109,11 +109,11 @@ def positions(conclusions: list[Conclusion]) -> Sheet:
     """A row for each portfolio, side and level."""
     columns = [
         Column("position", "Position"),
+        Column("outcome", "Conclusion"),
         Column("exceptions", "Exc.", "count"),
         Column("expected", "Expected", "average"),
         Column("zone", "Zone now", help=f"By the exceptions of the last {YEAR} days."),
         Column("worst_zone", "At worst"),
-        Column("outcome", "Conclusion"),
     ]
     view = conclusions[0].view
     subjects = {view.subject(one.position) for one in conclusions}
@@ -135,7 +135,7 @@ def positions(conclusions: list[Conclusion]) -> Sheet:
         counts = (recent[-1], recent.max()) if rules else ()
         zones = ((graded and one.zone_name(count)) or None for count in counts)
         name = one.position.portfolio if len(subjects) == 1 else view.title(one.position)
-        sheet.add(name, one.exceptions, one.expected, *zones, one.outcome)
+        sheet.add(name, one.outcome, one.exceptions, one.expected, *zones)
     return sheet
 
 
