@@ -15,7 +15,7 @@ from varena.core.prose import counted, listing
 from varena.core.settings.data import DataSettings, PortfolioSettings
 from varena.io.holdings import book
 from varena.io.holdings.prices import Market
-from varena.io.holdings.statements import HoldingsFile, read_holdings, with_proposed_trades
+from varena.io.holdings.reading import HoldingsFile, read_holdings, with_proposed_trades
 from varena.io.portfolios import checks
 from varena.io.portfolios.align import Aligned, align, scarcest, unit
 from varena.io.portfolios.asset import Asset

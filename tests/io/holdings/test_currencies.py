@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import varena
-from books import FIRM, PRICES, RATES, converted, in_base, read, scenarios
+from books import FIRM, NAMES, PRICES, RATES, converted, in_base, read, scenarios
 from varena import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -54,6 +54,37 @@ def test_the_realised_pnl_is_the_change_in_the_books_value(horizon):
     found = run.forecasts.set_index("date")["return"].dropna()
     right = in_base(FIRM, "EUR").sum(axis=1).diff(horizon).shift(1 - horizon)
     np.testing.assert_allclose(found, right[found.index], rtol=1e-9)
+
+
+def test_markets_with_their_own_holidays_are_revalued_at_their_last_close_and_the_days_rate():
+    rng, prices = np.random.default_rng(1), PRICES.copy()
+    for market in ("ABCD", "EFG", "HIJ"):
+        prices.iloc[rng.integers(1, 410, 12), [*map(NAMES.index, market)]] = np.nan
+    rates = RATES.drop(RATES.index[rng.integers(1, 410, 8)])
+    found = history(read(ONE_BOOK, prices, **converted("USD", rates)))
+    prices = prices.dropna(how="all").ffill()
+    right = scenarios(FIRM, "USD", prices, rates.reindex(PRICES.index).ffill())
+    np.testing.assert_allclose(found, right, atol=1e-8)
+
+
+def test_an_asset_that_trades_on_weekends_needs_no_weekend_rates():
+    prices = PRICES[["A"]].set_axis(pd.date_range("2019-01-01", periods=len(PRICES)))
+    found = history(read(ONE_BOOK[:1], prices, **converted()))
+    right = scenarios(FIRM[:1], "EUR", prices, RATES.reindex(prices.index).ffill())
+    np.testing.assert_allclose(found, right, atol=1e-8)
+
+
+def test_dated_statements_in_the_base_currency_are_converted_at_their_own_days_rates():
+    first, second = PRICES.index[[380, 400]]
+    values = in_base(FIRM, "EUR")
+    book = pd.concat(
+        FIRM[["asset", "currency"]].assign(**{"As of": day, "Value (EUR)": size * values.loc[day]})
+        for day, size in ((first, 1), (second, 2))
+    )
+    run = varena.run(PRICES, holdings=book.reset_index(drop=True), **RUN, **converted())
+    found = run.forecasts.set_index("date")["return"]
+    right = values.sum(axis=1).diff() * np.where(PRICES.index > second, 2, 1)
+    np.testing.assert_allclose(found, right[381:], rtol=1e-9)
 
 
 def test_simulated_sums_compound_to_the_pnl_of_the_period():

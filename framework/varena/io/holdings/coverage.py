@@ -78,6 +78,9 @@ def check(
     assets = [history.asset.name for history in histories]
     missing, days = whole_gaps(found.missing), len(found.missing)
     carried = found.carried & ~missing
+    if (dates := found.aligned.dates).dtype.kind == "M":  # No currency trades on a weekend.
+        is_weekend = ~np.is_busday(dates.astype("datetime64[D]"))
+        carried &= ~np.outer(is_weekend, np.isin(assets, list(market.currencies)))
     new = shares * (missing.any(axis=0) & ((~missing).sum(axis=0) < FEWEST_RETURNS))
     if new.sum() > MOST_WITHOUT_REGRESSION:
         names = _largest_first(assets, new)
