@@ -1,6 +1,6 @@
 """Replays varena's advice on real series, out of sample.
 
-    python benchmarks/advice.py design|hold-out [one-day] [ten-days] [dated] [short] [bars]
+    python benchmarks/advice.py design|hold-out [one-day] [ten-days] [dated] [weekly] [short] [bars]
 
 Each case is long and short, on a window of 1000 days with refits every 20. All rules are judged on
 the days that each of them forecast, after the first 1000 test days.
@@ -10,6 +10,7 @@ one-day     A default tournament at three levels, against the recommendation of 
             1000 test days, gate included, used for the next 500.
 ten-days    Against gjr / skew-t, simulated with 2000 paths. That is also the only entrant.
 dated       The portfolios, with random long and short weights that change every 21 days.
+weekly      Weekly returns on a window of 300 weeks, against 0.2.0. Every test week is judged.
 short       global-net on short windows, and with the weights that undated data get.
 bars        global-net:x=range on stocks, also with a third of the bars blank or flat.
 """
@@ -116,6 +117,15 @@ def dated(half):
             yield group, name, [*tables, entrants]
 
 
+def weekly(half):
+    for group, name, daily in cases(half):
+        returns = daily.resample("W").sum()
+        options = {"window": 300, "test_days": len(returns) - 300}
+        entrants = entrants_of(returns, models="garch", **options)
+        rules = (RELEASED, "recommended")
+        yield group, name, [recommendation(returns, entrants, rule, **options) for rule in rules]
+
+
 def short(half):
     models = "global-net,global-net:window=250,global-net:window=60,global-net:vintage=simulated"
     for group, name, returns in cases(half):
@@ -149,7 +159,8 @@ def judged(tables):
     table, rival = pd.concat(tables), tables[0]["rule"].iloc[0]
     for (side, level), board in table.groupby(BOARD):
         wide = board.pivot(index="date", columns="rule", values=["return", "var", "es"])
-        wide = wide.iloc[RECORD:][lambda days: days["var"].notna().all(axis=1)]
+        wide = wide.iloc[RECORD:] if len(wide) > RECORD else wide
+        wide = wide[wide["var"].notna().all(axis=1)]
         r, var, es = wide["return"], wide["var"], wide["es"].where(wide["es"] < 0)
         tick = (r - var) * (level - (r < var))
         fz0 = -(var - r).clip(lower=0) / (level * es) + var / es + np.log(-es) - 1
@@ -191,8 +202,8 @@ def report(part, half):
 
 
 if __name__ == "__main__":
-    parts = {"one-day": one_day, "ten-days": ten_days, "dated": dated, "short": short}
-    parts["bars"] = with_bars
+    parts = {"one-day": one_day, "ten-days": ten_days, "dated": dated, "weekly": weekly}
+    parts |= {"short": short, "bars": with_bars}
     for chosen in sys.argv[2:] or parts:
         print(f"\n## {chosen}")
         report(parts[chosen], sys.argv[1])

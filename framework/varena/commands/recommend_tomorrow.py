@@ -35,7 +35,7 @@ def plan_recommended(study: Study, dataset: Dataset, registry: Registry) -> Plan
     if study.test_days is not None or study.test_start:
         return make_plan(study, dataset, registry, tomorrow=True)
     days = min(len(panel.returns) for panel in dataset.panels)
-    if study.models or study.dists or registry.own("model") or registry.own("distribution"):
+    if study.models or study.dists or _has_own_entrants(study, registry):
         spare = days - (study.window or max(FEWEST_DAYS, days * 2 // 3))
         test_days = min(RECORD_DAYS, max(spare, 0) // RECORD_REFIT_EVERY * RECORD_REFIT_EVERY)
         record: dict[str, Any] = {"test_days": test_days}
@@ -49,6 +49,12 @@ def plan_recommended(study: Study, dataset: Dataset, registry: Registry) -> Plan
         window = days
     study = settle(study.model_copy(update={"test_days": 0, "window": window}), dataset.panels)
     return Plan(study, dataset, [schedule(study, panel, True) for panel in dataset.panels], {}, {})
+
+
+def _has_own_entrants(study: Study, registry: Registry) -> bool:
+    """Whether the user's files or code offer a distribution, or a model besides the recommender."""
+    models = set(registry.own("model")) - {recommender_of(study, registry).name}
+    return bool(models or registry.own("distribution"))
 
 
 def recommended_tomorrow(
