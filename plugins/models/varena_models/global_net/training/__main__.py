@@ -75,7 +75,9 @@ def _train(options: argparse.Namespace) -> Vintages:
         draw, count = sampler(examples, None if name == SIMULATED else name, rng)
         if name != SIMULATED and not count:
             raise varena.InputError(f"No series has 70 days by {name}. Give a later --until.")
-        print(f"Training the vintage {name} on {count:,} real days.", file=sys.stderr, flush=True)
+        print(
+            f"Training the vintage {name} on {count:,} real examples.", file=sys.stderr, flush=True
+        )
         if bars and options.corpus:  # It goes on from the same vintage without bars.
             plain = read_vintages(shipped_file(bars=False), bars=False)
             start = widened(plain[max((n for n in plain if n <= name), default=SIMULATED)], inputs)
