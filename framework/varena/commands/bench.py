@@ -28,7 +28,7 @@ from varena.core.settings.keywords import takes
 from varena.core.settings.study import RunSettings
 from varena.io.runs.files import csv_text
 from varena.io.runs.folder import claim, write_whole
-from varena.report.bench import Table, documented
+from varena.report.bench import Table, documented, of_interest
 from varena.report.formats import latex, markdown
 
 NOT_TAKEN = ("show",)
@@ -150,6 +150,7 @@ def _write(folder: Path, scorer: SuiteScorer, entrants: Entrants, tables: list[T
         "breakdown.csv": csv_text(parts),
         "tasks.csv": csv_text(by_task(scorer, entrants.results)),
         "bench.tex": latex.render(sheets),
+        "rivals.tex": latex.render([of_interest(tables)[0].rivals()]),
         "bench.md": markdown.render(sheets),
     }
     for name, text in texts.items():

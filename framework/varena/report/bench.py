@@ -12,7 +12,10 @@ from varena.report.formats.text import print_sheet, print_text
 from varena.report.sheet import Cell, Column, Days, Sheet
 from varena.report.tables.leaderboard import COLUMNS, ENTRANT
 from varena.report.tables.pooled import set_column, skill_columns
+from varena.report.tables.rivals import nearest_rivals
 from varena.report.view import Row, records
+
+Name = tuple[str, str]
 
 LEADERS = 10
 """Rows that a terminal shows beside those of the entrants placed and the baseline."""
@@ -30,15 +33,15 @@ class Table:
     frame: pd.DataFrame
     parts: pd.DataFrame
     """Each entrant's skill by kind of asset, side, level and period."""
-    baseline: tuple[str, str]
-    placed: Collection[tuple[str, str]]
+    baseline: Name
+    placed: Collection[Name]
     """The entrants that the user added to the suite's own."""
     significance: float
     logarithmic: dict[str, bool]
     """Whether each loss is logarithmic. The skill is measured by the first."""
 
-    def sheet(self, narrow: bool = False) -> Sheet:
-        """If ``narrow``, it leaves out the win rate, and rows that are of little interest."""
+    def sheet(self, narrow: bool = False, only: Collection[Name] = ()) -> Sheet:
+        """The rows of ``only`` some entrants, or of all. If ``narrow``, it has fewer columns."""
         (loss, by_difference), *others = self.logarithmic.items()
         columns = [
             COLUMNS["rank"]._replace(help="The rank by skill alone, whether accurate or not."),
@@ -67,14 +70,8 @@ class Table:
             name, f"{self.title}, {loss} loss", columns, keys=2, optional_column="win_rate"
         )
         sheet.days = Days(self.frame.attrs["first_day"], self.frame.attrs["last_day"])
-        rows = [row for row in records(self.frame) if self._has_a_line(row)]
-        shown = [
-            row
-            for number, row in enumerate(rows)
-            if not (narrow and self.placed)
-            or number < LEADERS
-            or _name(row) in (*self.placed, self.baseline)
-        ]
+        rows = self._rows()
+        shown = [row for row in rows if not only or _name(row) in only]
         for row in shown:
             marks = "".join(mark for key, mark in MARKS.items() if row[key])
             label = Cell(f"{_label(row)} {marks}".rstrip(), strong=_name(row) in self.placed)
@@ -85,9 +82,21 @@ class Table:
         sheet.notes += filter(None, [self.frame.attrs["caution"]])
         return sheet
 
-    def _has_a_line(self, row: Row) -> bool:
+    def for_terminal(self) -> Sheet:
+        """The leaders and the entrants that were placed; or every entrant, if none was."""
+        leaders = map(_name, self._rows()[:LEADERS])
+        return self.sheet(True, {*leaders, *self.placed, self.baseline} if self.placed else ())
+
+    def rivals(self) -> Sheet:
+        """The first subject among its nearest rivals, which fits on a page."""
+        names, subject = list(map(_name, self._rows())), _name(self.subjects()[0])
+        sheet = self.sheet(True, nearest_rivals(names, subject, self.baseline)).unabbreviated()
+        return replace(sheet, name="bench-rivals", notes=[*sheet.notes, " ".join(sheet.legend())])
+
+    def _rows(self) -> list[Row]:
         """An entrant that is identical to another is only named in a note, unless it was placed."""
-        return not row["same_as"] or _name(row) in self.placed
+        rows = records(self.frame)
+        return [row for row in rows if not row["same_as"] or _name(row) in self.placed]
 
     def _notes(self, shown: list[Row]) -> Iterator[str]:
         if sources := [row["source"] for row in shown if row["source"]]:
@@ -164,7 +173,7 @@ class Table:
         )
 
 
-def _name(row: Row) -> tuple[str, str]:
+def _name(row: Row) -> Name:
     return row["model"], row["dist"]
 
 
@@ -185,7 +194,7 @@ def documented(tables: Sequence[Table], credits: Sequence[str]) -> list[Sheet]:
     """Build the sheets of an export, with every row, a legend and the credits for the data."""
     sheets = [table.sheet().unabbreviated() for table in tables]
     sheets[-1].notes += [" ".join(sheets[-1].legend()), *credits]
-    return [*sheets, *_breakdowns(_of_interest(tables))]
+    return [*sheets, *_breakdowns(of_interest(tables))]
 
 
 def _breakdowns(tables: Sequence[Table]) -> list[Sheet]:
@@ -194,9 +203,9 @@ def _breakdowns(tables: Sequence[Table]) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def _of_interest(tables: Sequence[Table]) -> list[Table]:
+def of_interest(tables: Sequence[Table]) -> list[Table]:
     """Each table in which an entrant that was placed appears first; or else the first table."""
-    seen, shown = set[tuple[str, str]](), list[Table]()
+    seen, shown = set[Name](), list[Table]()
     for table in tables:
         names = set(zip(table.frame["model"], table.frame["dist"], strict=True))
         if new := names.intersection(table.placed) - seen:
@@ -206,8 +215,8 @@ def _of_interest(tables: Sequence[Table]) -> list[Table]:
 
 
 def show(tables: Sequence[Table]) -> None:
-    out, shown = console(), _of_interest(tables)
-    sheets = [table.sheet(narrow=True) for table in shown]
+    out, shown = console(), of_interest(tables)
+    sheets = [table.for_terminal() for table in shown]
     for sheet in (*sheets, *_breakdowns(shown)):
         print_sheet(out, sheet)
         out.print()

@@ -94,6 +94,7 @@ def test_the_command_writes_its_tables_and_resumes(suite, tmp_path):
         "model,dist,skill,skill_low,skill_high,win_rate,accurate_share,failed_share,seconds"
     )
     assert r"\label{tab:bench}" in (tmp_path / "out/bench.tex").read_text()
+    assert r"\textbf{ewma:" in (tmp_path / "out/rivals.tex").read_text()
     assert len(pd.read_csv(tmp_path / "out/portfolios.csv")) == 5
 
 
