@@ -131,6 +131,12 @@ def test_with_dated_weights_it_forecasts_the_position_as_it_stands():
     assert changed["var"][0] == pytest.approx(fixed["var"][0], rel=0.05)
 
 
+def test_under_a_hard_peg_it_says_that_its_var_is_no_loss():
+    pegged = RETURNS["USD"].where(np.arange(len(RETURNS)) < 100, 0)
+    [row] = varena.forecast(pegged, kind="returns", window=250, recommended=True).itertuples()
+    assert row.var == 0 and "the VaR is no loss" in row.note
+
+
 class Simple(varena.Recommender):
     """Weighs its members by their priors alone."""
 

@@ -56,6 +56,8 @@ class _Candidates:
         self.own = own
         parts = [of_own.assign(own=True), of_entrants.assign(own=False)]
         both = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+        if own.plan.study.horizon == 1:  # The table has this column only at longer horizons.
+            both["daily_var"] = both["var"]
         note, notes = pd.factorize(pd.concat([pd.Series([""]), both["note"].fillna("")]))
         self.forecasts = Output(
             both.reindex(columns=FIELDS).to_numpy(float, na_value=np.nan),
