@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo check test lint docs benchmark
 
 demo: .venv/.installed
 	$(BIN)/varena demo
@@ -12,6 +12,9 @@ demo: .venv/.installed
 test: .venv/.developing
 	$(BIN)/python -m compileall -q framework plugins
 	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
+
+check: .venv/.developing
+	$(BIN)/pytest -n auto --dist loadfile -m 'not slow'
 
 lint: .venv/.developing
 	$(BIN)/ruff check .
