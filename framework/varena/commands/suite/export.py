@@ -112,11 +112,12 @@ def _instructions(suite: Suite) -> str:
     target = "the return on its `date`"
     if study.horizon > 1:
         target = f"the sum of the {study.horizon} returns from its `date` on"
+    every = study.refit_every
     rolls = study.window and not study.expanding
     return INSTRUCTIONS.format(
         title=suite.title,
         target=target,
         window=f"a rolling window of {study.window} days" if rolls else "all earlier days",
-        refits=f"refitted every {study.refit_every}" if study.refit_every else "fitted once",
+        refits={0: "fitted once", 1: "refitted daily"}.get(every, f"refitted every {every} days"),
         credits="\n\n".join(suite.credits),
     )

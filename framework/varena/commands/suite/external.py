@@ -36,8 +36,15 @@ def read_filled_template(
     source: str, scorer: SuiteScorer, progress: Progress
 ) -> Iterator[ExternalEntrant]:
     """Yield each entrant of the file."""
-    table, path = read_table(source), Path(source).expanduser()
-    rows = _rows(table, printable(path.name.partition(".")[0]), progress)
+    path = Path(source).expanduser()
+    try:
+        table = read_table(source)
+        rows = _rows(table, printable(path.stem.removesuffix(".csv")), progress)
+    except InputError as error:
+        raise InputError(
+            f"{error} (varena bench has no flags for reading a file. Keep the template's columns, "
+            "and save it as CSV in UTF-8 or as Parquet.)"
+        ) from None
     origin = Origin(plugin_hash=file_digest(path), source=printable(path.name))
     for name, own in rows.groupby(ENTRANT, sort=False):
         what = f"{table.name}: '{entrant_label(*name)}'"
@@ -54,10 +61,7 @@ def _rows(table: Table, stem: str, progress: Progress) -> pd.DataFrame:
     """Return the rows that have a VaR, with varena's own columns."""
     columns = {fold(name): name for name in table.frame}
     if lacking := [name for name in REQUIRED if name not in columns]:
-        raise InputError(
-            f"{table.name} has no column {listing(lacking)}. Fill in the template that "
-            "--export-tasks writes."
-        )
+        raise InputError(f"{table.name} has no column {listing(lacking)}.")
     keys = {key: columns[key] for key in (*BOARD, *ENTRANT) if key in columns}
     found: dict[str, Any] = {"model": stem, "dist": NO_DIST, "es": np.nan, "trained_until": ""}
     found |= labels.read_labels(table, keys, progress)
@@ -85,8 +89,8 @@ def _tasks(rows: pd.DataFrame, scorer: SuiteScorer, what: str, until: Any) -> li
     for board, own in rows.groupby(BOARD, sort=False):
         if board not in numbers:
             raise InputError(
-                f"{what} has rows for {_named(*board)}, which is no task of {suite.title}. Give "
-                "the suite and the --horizon from which the template was exported."
+                f"{what} has rows for {_named(*board)}, which is no task of {suite.title}. Keep "
+                "the template's names, and give the suite from which it was exported."
             )
         given[numbers[board]] = own
     if not any(given.keys() == set(scope) for scope in scorer.scopes.values()):
