@@ -6,6 +6,7 @@ from importlib.metadata import EntryPoint
 
 import pytest
 
+import varena
 from varena.commands.cli import main
 from varena.core import registry
 from varena.devkit.scaffold import MODELS
@@ -45,7 +46,8 @@ def test_the_list_has_origin_version_and_options_and_names_what_failed(varena, m
     monkeypatch.setattr(registry, "installed_plugins", lambda: points)
     status, out = varena("--plugin", "mine.py")
     assert status == 0 and "mine mine.py power=1" in out and "Not loaded: 'lost'" in out
-    assert "dcc varena 0.2.0 steps=2 margins=garch" in out and "Plugin contract 3" in out
+    assert f"dcc varena {varena.__version__} steps=2 margins=garch" in out
+    assert "Plugin contract 3" in out
     status, out = varena("check", "lost")
     assert status == 2 and "No module named 'no_such'" in out
 
