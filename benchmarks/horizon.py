@@ -1,12 +1,11 @@
-"""Ten days ahead, beside arch and an earlier release: python benchmarks/horizon.py RELEASE_PYTHON
+"""Ten days ahead, beside arch: python benchmarks/horizon.py
 
 Speed is CPU time a day on one thread, with daily refits on 1000 days and 10,000 paths. Compilation
-is left out. This version's is a whole ``varena.run``, scoring included. The release runs only the
-last of those days, and its time is what they add to a run of one day. arch's is a warm refit, a
+is left out. varena's is a whole ``varena.run``, scoring included. arch's is a warm refit, a
 simulation and a sort, on four stretches of the same days.
 
 Accuracy is for one fit. The reference is a million plain paths: the fit's own, with independent
-draws, as the release ran them. Its hundred batches give the noise of 10,000 plain paths. The
+draws. Its hundred batches give the noise of 10,000 plain paths. The
 simulation is then run as on 400 different days: its noise is the standard deviation over those, and
 its bias their mean less the reference, with the standard error of that difference.
 """
@@ -33,24 +32,24 @@ WINDOW, HORIZON, PATHS, LEVEL = 1000, 10, 10_000, 0.01
 RUN = """
 import pickle, resource, sys, time, warnings
 import pandas, varena
-from varena.core.settings.study import Study
 warnings.simplefilter("ignore")
 values, model, counts = pickle.load(sys.stdin.buffer)
 data, spent = pandas.DataFrame(values), []
-more = {"recommend": False} if "recommend" in Study.model_fields else {}
 for days in counts:
     start = time.process_time()
     varena.run(data, kind="returns", models=model, dists="t", window=1000, horizon=10,
-               test_days=days + 9, jobs=1, **more)
+               test_days=days + 9, jobs=1, recommend=False)
     spent.append(time.process_time() - start)
 print(*spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 
 
-def runs(python, returns, model, *counts):
+def runs(returns, model, *counts):
     """The seconds of a run of each number of days, after the same to compile; then the peak MB."""
     job = pickle.dumps((returns.to_numpy().tolist(), model, counts * 2))
-    done = subprocess.run([python, "-c", RUN], input=job, stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", RUN], input=job, stdout=subprocess.PIPE, check=True
+    )
     return [float(word) for word in done.stdout.split()[len(counts) :]]
 
 
@@ -71,22 +70,20 @@ def arch_seconds(returns, days, stretch=25):
     return np.mean(spent)
 
 
-def speed(release, index, stocks):
-    heading("Ten days ahead", "ms a day", "Against", "Its ms", "Times faster")
-    for name, returns, model, days, few in (
-        ("`garch / t`", index, "garch", 1000, 200),
-        ("`dcc / t`, 5 assets", stocks.iloc[:, :5], "dcc", 500, 50),
-        ("`dcc / t`, 20 assets", stocks, "dcc", 250, 15),
+def speed(index, stocks):
+    heading("Ten days ahead", "ms a day", "arch, ms", "Times faster")
+    for name, returns, model, days in (
+        ("`garch / t`", index, "garch", 1000),
+        ("`dcc / t`, 5 assets", stocks.iloc[:, :5], "dcc", 500),
+        ("`dcc / t`, 20 assets", stocks, "dcc", 250),
     ):
-        own = runs(sys.executable, returns, model, days)[0] / days
-        short, longer, _ = runs(release, returns, model, 1, 1 + few)
-        others = {"the release": (longer - short) / few}
+        own, against = runs(returns, model, days)[0] / days, ("", "")
         if model == "garch":
-            others["arch"] = arch_seconds(returns.to_numpy().ravel(), days)
-        for other, theirs in others.items():
-            row(name, f"{1e3 * own:.3g}", other, f"{1e3 * theirs:.3g}", f"{theirs / own:.1f}")
+            theirs = arch_seconds(returns.to_numpy().ravel(), days)
+            against = f"{1e3 * theirs:.3g}", f"{theirs / own:.0f}"
+        row(name, f"{1e3 * own:.3g}", *against)
     wide = log_returns("us_stocks_504.csv.gz").iloc[-WINDOW - 20 :, :100]
-    seconds, peak = runs(sys.executable, wide, "dcc", 10)
+    seconds, peak = runs(wide, "dcc", 10)
     print(f"\n`dcc / t` on 100 assets: {100 * seconds:.0f} ms a day, and {peak:.0f} MB at most.")
 
 
@@ -151,8 +148,6 @@ def accuracy(index, stocks, days=400):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__.splitlines()[0])
     sp500, twenty = log_returns("sp500_nasdaq.csv")[["SP500"]], log_returns("us_stocks_20.csv")
-    speed(sys.argv[1], sp500[-2100:], twenty[-1600:])
+    speed(sp500[-2100:], twenty[-1600:])
     accuracy(sp500, twenty)

@@ -67,8 +67,8 @@ def wide():
 
 
 def in_turns(label, run):
-    """One worker and two take three turns each, since a machine's speed drifts."""
-    runs = [run(jobs) for jobs in (1, 2) * 3]
+    """One worker and two take two turns each, since a machine's speed drifts."""
+    runs = [run(jobs) for jobs in (1, 2) * 2]
     one, two = (np.array([found[:4] for found in runs[first::2]]) for first in (0, 1))
     sizes = [task.stat().st_size for task in runs[0][-1].glob("*/*/tasks/*.npz")]
     tasks = f"{len(sizes)} tasks of {sum(sizes) / len(sizes) / 1024:.0f} kB"

@@ -6,10 +6,10 @@ from importlib.metadata import EntryPoint
 
 import pytest
 
-import varena
 from varena.commands.cli import main
 from varena.core import registry
 from varena.devkit.scaffold import MODELS
+from varena.version import __version__
 
 LOSS = '''
 import varena
@@ -46,7 +46,7 @@ def test_the_list_has_origin_version_and_options_and_names_what_failed(varena, m
     monkeypatch.setattr(registry, "installed_plugins", lambda: points)
     status, out = varena("--plugin", "mine.py")
     assert status == 0 and "mine mine.py power=1" in out and "Not loaded: 'lost'" in out
-    assert f"dcc varena {varena.__version__} steps=2 margins=garch" in out
+    assert f"dcc varena {__version__} steps=2 margins=garch" in out
     assert "Plugin contract 3" in out
     status, out = varena("check", "lost")
     assert status == 2 and "No module named 'no_such'" in out
