@@ -8,6 +8,7 @@ from rich import progress as bars
 from varena.core.progress import Advance, Progress
 from varena.report.console import console
 from varena.report.formats.text import print_rows
+from varena.report.messages import print_message
 
 
 class TerminalProgress(Progress):
@@ -28,12 +29,10 @@ class TerminalProgress(Progress):
         )
 
     def say(self, message: str) -> None:
-        self._console.print(message, style="dim", soft_wrap=not self._console.is_terminal)
+        print_message(message, "dim", self._console)
 
     def warn(self, message: str) -> None:
-        self._console.print(
-            f"Warning: {message}", style="yellow", soft_wrap=not self._console.is_terminal
-        )
+        print_message(f"Warning: {message}", "yellow", self._console)
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         print_rows(self._console, title, header, rows)

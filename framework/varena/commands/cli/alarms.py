@@ -7,8 +7,8 @@ ALARM = 3
 
 def stop_on_alarms(reasons: list[str]) -> None:
     if reasons:
-        from varena.report.console import console
+        from varena.report.messages import print_message
 
         for reason in reasons:
-            console(stderr=True).print(f"Alarm: {reason}", soft_wrap=True)
+            print_message(f"Alarm: {reason}")
         raise typer.Exit(ALARM)

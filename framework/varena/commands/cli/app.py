@@ -98,5 +98,7 @@ def _interrupted() -> int:
 
 
 def _stop(message: str) -> None:
-    print(f"Error: {message}", file=sys.stderr)
+    from varena.report.messages import print_message
+
+    print_message(f"Error: {message}")
     sys.exit(2)

@@ -1,6 +1,5 @@
 """varena bench"""
 
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -23,6 +22,7 @@ def bench(
     """Place a model among the built-in ones, on a fixed suite of tasks."""
     from varena.commands.bench import overall, run_bench
     from varena.report.bench import show
+    from varena.report.messages import print_message
     from varena.report.progress import TerminalProgress
 
     tables = run_bench(suite, given(options), TerminalProgress(), command_line())
@@ -32,7 +32,7 @@ def bench(
     rows = overall(tables).set_index(["model", "dist"])
     own = rows["failed_share"].reindex(list(tables[0].placed))
     if len(own) and not (own < 1).any():
-        print("Error: the models given made no forecast. The warnings say why.", file=sys.stderr)
+        print_message("Error: the models given made no forecast. The warnings say why.")
         raise typer.Exit(1)
 
 

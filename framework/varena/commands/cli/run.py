@@ -1,6 +1,5 @@
 """varena run"""
 
-import sys
 from typing import Annotated, Any
 
 import typer
@@ -39,12 +38,13 @@ def run_and_show(data: Any, options: dict[str, Any]) -> None:
 
 def show_result(result: Any) -> None:
     """Print a result. Exit with 1 if no entrant has a loss, so that a scheduled job notices."""
+    from varena.report.messages import print_message
     from varena.report.terminal import show
 
     show(result)
     if result.leaderboard["mean_loss"].isna().all():
         what = "forecast" if result.forecasts["var"].isna().all() else "loss"
-        print(f"Error: no {what} could be computed. The warnings say why.", file=sys.stderr)
+        print_message(f"Error: no {what} could be computed. The warnings say why.")
         raise typer.Exit(1)
 
 
