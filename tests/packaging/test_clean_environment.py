@@ -128,7 +128,7 @@ def test_each_package_takes_part_in_a_tournament(clean):
     assert "arch-figarch" in (clean.home / "run" / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("name", ["book", "model", "validate"])
+@pytest.mark.parametrize("name", ["book", "model", "across-series", "validate"])
 def test_a_tutorial_runs_and_prints_what_it_shows(clean, tmp_path, name):
     """Numbers may differ in their last digits on another processor, and so may close ranks."""
     follow = runpy.run_path(str(ROOT / "docs" / "tutorial_steps.py"))["follow"]
