@@ -33,7 +33,7 @@ def stored(name, horizon):
     [
         ("standard", 1, "IBM", ("historical", "caviar", "egarch", *BEST), ("nonparametric",)),
         ("standard", 1, "stocks", ("ewma", "gjr", "dcc"), ("normal", "t", "skew-t")),
-        ("wide", 1, "MSFT-bars", ("component-garch", *BEST), ("skew-t",)),
+        ("wide", 1, "MSFT-bars", ("garch", *BEST), ("skew-t",)),
         ("wide", 1, "bank-pair", ("gjr", "dcc"), ("nonparametric",)),
         ("wide", 10, "IBM-bars", ("garch", "global-net"), ("nonparametric",)),
     ],
