@@ -197,7 +197,7 @@ def test_the_verdict_says_once_what_to_use_and_how():
     lines = varena.run(RETURNS, **OPTIONS | one).verdict.splitlines()
     about = [line.partition(":")[0] for line in lines if not line.startswith("Ruled out")]
     assert about == ["Use", "Backtests", "By tick loss", "Other losses", "Basis", "Tomorrow"]
-    assert "A true model fails this gate up to 5% of the time" in lines[1]
+    assert "A correct model fails up to 5% of the time" in lines[1]
 
 
 class Foresight(varena.QuantileModel):

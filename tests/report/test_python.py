@@ -16,7 +16,8 @@ def test_the_verdict_is_said_once_and_names_the_leaders_by_other_losses():
     tick, mrc = (board for _, board in troubled(None).leaderboard.groupby("loss", sort=False))
     assert first == f"By tick loss: {verdict(tick, 0.05, calibrated=True)}"
     assert ruled_out == "Ruled out: ewma / t, by the accuracy tests."
-    assert others == f"Other losses: {mrc['model'].iloc[0]} / {mrc['dist'].iloc[0]} leads by mrc."
+    leader = f"{mrc['model'].iloc[0]} / {mrc['dist'].iloc[0]}"
+    assert others == f"Other losses: {leader} leads by mrc (the Basel 1996 capital charge)."
     assert basis.startswith("Basis: the test days from 2010-01-04 to 2011-02-25. MCS uses varena's")
 
 
@@ -24,7 +25,7 @@ def test_a_notebook_gets_the_verdict_and_tables_with_names_as_text():
     page = awkward()._repr_html_()
     assert page.index("By tick loss") < page.index("<table")
     assert "&lt;b&gt;x&lt;/b&gt;" in page and "<b>x</b>" not in page and "<script" not in page
-    assert "Summary of 6 boards" in several()._repr_html_()
+    assert "Summary of 6 leaderboards" in several()._repr_html_()
 
 
 def test_the_var_figure_draws_the_chosen_entrant_and_its_exceptions():

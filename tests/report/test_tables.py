@@ -31,7 +31,7 @@ def test_first_place_without_passing_is_no_win():
     result = result_of(table.assign(var=table["var"] / 4), losses="tick")
     assert result.table("summary")["wins"].tolist() == [0, 0]
     assert set(result.table("winners")["winner"]) == {"(none passed)"}
-    assert "No entrant passed the accuracy tests on any of the 3 boards" in result.verdict
+    assert "No entrant passed the accuracy tests on any of the 3 leaderboards" in result.verdict
 
 
 def test_an_accurate_entrant_without_the_loss_is_not_counted_among_those_that_passed():

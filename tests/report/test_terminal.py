@@ -47,7 +47,7 @@ def test_the_accurate_come_first_and_the_verdict_last(shown):
     assert text.index("Accurate:") < text.index("garch / t") < text.index("Not accurate")
     assert text.index("Not accurate") < text.index("ewma / t ") < text.index("Not compared")
     said = verdict(troubled(None).leaderboard.query("loss == 'mrc'"), 0.05, calibrated=True)
-    assert f"{said} Ruled out: ewma / t, by the accuracy tests. Basis:" in words(text)
+    assert f"{said} Ruled out: ewma / t, by the accuracy tests." in words(text)
 
 
 def test_letters_name_the_tests_that_failed(shown):
@@ -83,18 +83,39 @@ def test_two_hundred_entrants_show_the_leaders_and_how_to_see_the_rest(shown):
     assert len(re.findall(r"^ *\d+ +m\d+ ", shown(result, tables="leaderboard"), re.M)) == 200
 
 
-def test_many_boards_get_a_summary_and_a_filter_opens_one(shown):
-    assert "Summary of 6 boards, tick loss" in shown(several())
+def test_many_boards_are_compared_in_one_table_and_a_filter_opens_one(shown):
+    text = shown(several())
+    assert "Pooled over 6 tasks, tick loss" in text and "Summary" not in text
+    assert len(re.findall(r"% +tick ", text)) == 6 and not re.search(r"% +mrc ", text)
+    of_one_portfolio = result_of(forecasts(["a", "b"], levels=(0.01, 0.025, 0.05)))
+    assert "Summary of 3 leaderboards, tick loss" in shown(of_one_portfolio)
     text = shown(several(), portfolios="r,s", levels=0.95)
-    assert "r,s, long, 5% VaR, tick loss" in text and "Summary" not in text
+    assert "r,s, long, 5% VaR, tick loss" in text and "Pooled" not in text
 
 
-def test_of_many_losses_two_are_shown_and_the_rest_have_their_winners_named(shown):
+def test_of_many_losses_the_verdicts_is_shown_and_a_command_gives_the_rest(shown):
     result = result_of(forecasts(["a", "b"]), losses="binary,lopez,fz0,mrc,tick")
     text = shown(result)
-    assert re.findall(r"VaR, (\w+) loss \(", text) == ["tick", "mrc"]
-    assert re.search(r"1% +lopez +a ", text)
-    assert "Other losses: see the boards of binary, lopez, fz0 and mrc.\n" in result.verdict
+    assert re.findall(r"VaR, (\w+) loss \(", text) == ["tick"]
+    assert 'result.show(tables="leaderboard")' in text
+    assert shown(result, tables="leaderboard").count(" loss (300 days") == 5
+    assert "Other losses: see the leaderboards of binary, lopez, fz0 and mrc.\n" in result.verdict
+
+
+@pytest.mark.parametrize("portfolios", [("p",), ("p", "q", "r", "s")])
+def test_nineteen_entrants_fit_two_screens(shown, portfolios):
+    table = forecasts([f"m{number}" for number in range(19)], days=100, portfolios=portfolios)
+    assert len(shown(result_of(table, draws=99)).splitlines()) <= 55
+
+
+def test_the_best_mean_rank_is_among_the_entrants_on_most_boards():
+    table = forecasts(["a", "b", "c"], portfolios=("p", "q", "r"))
+    leaders = result_of(table, losses="tick").leaderboard.query("portfolio == 'p' and rank == 1")
+    leader = leaders["model"].iloc[0]
+    partial = table[(table["model"] != leader) | (table["portfolio"] == "p")]
+    said = result_of(partial, losses="tick").verdict
+    assert "of the 2 entrants on 3 leaderboards" in said
+    assert f"{leader} has the best mean rank" not in said
 
 
 def test_awkward_names_stay_text(shown):

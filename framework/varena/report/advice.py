@@ -43,7 +43,7 @@ def backtests(view: View) -> str:
     """Say whether the recommendation passed its backtests, and how often a true model fails."""
     records = list(view.advice.values())
     if all(advice.gate == accuracy.OFF for advice in records):
-        return "it faced none, since there is no gate."
+        return "it was not tested, since the run has no accuracy tests (--gate)."
     if all(advice.gate == accuracy.UNTESTED for advice in records):
         return "none could be applied to it."
     if len(records) == 1:
@@ -67,7 +67,9 @@ def after_failure(view: View) -> str:
         return "".join(_remedy(view, position) for position in failed)
     sentences = [f"For {view.title(p)}, {_remedy(view, p)}" for p in failed[:MOST_NAMED]]
     if rest := len(failed[MOST_NAMED:]):
-        sentences.append(f"For the other {rest}, choose each with --portfolios and --levels.")
+        sentences.append(
+            f"To see the other {rest}, filter varena report by --portfolios and --levels."
+        )
     return " ".join(sentences)
 
 
@@ -90,7 +92,7 @@ def _remedy(view: View, position: Position) -> str:
         return (
             f"until it passes, take the larger loss of its VaR and that of {passed['label']}, "
             f"which passed. That would have had {counted(together, 'exception')} on these days. "
-            "Without --recommended, varena forecast serves the best entrant that it can run."
+            "Without --recommended, varena forecast uses the best entrant that it can run."
         )
     if count > expected and "frequency" in roles and (var < 0).all():
         factor = np.quantile(returns / var, 1 - position.level, method="higher")
@@ -114,7 +116,7 @@ def tomorrow(view: View, standalone_page: bool) -> str:
 
 def _outcome(view: View, position: Position) -> str:
     advice, (found, expected) = view.advice[position], view.recommended_exceptions(position)
-    count = f"{counted(found, 'exception')} for {round(expected, 1):,.10g} expected"
+    count = f"{counted(found, 'exception')} against {round(expected, 1):,.10g} expected"
     if view.horizon(position) > 1:
         count += " in the periods that do not overlap"
     if advice.fails:
@@ -132,8 +134,8 @@ def _false_alarms(view: View) -> str:
     """The default gate's rate was simulated (``docs/leaderboard.md``); any other is bounded."""
     default = ScoringSettings.read({})
     if view.gate_p != default.gate_p:
-        return "With textbook p-values, a true model may fail more often than the tests' size says."
+        return "With textbook p-values, a correct model may fail more often than the nominal rate."
     if (set(view.gate), view.significance) == (set(default.gate), default.significance):
-        return "A true model fails this gate about 1 time in 10."
+        return "A correct model fails about 1 time in 10."
     bound = min(len(view.gate_tests) * view.significance, 1)
-    return f"A true model fails this gate up to {percent(bound)} of the time."
+    return f"A correct model fails up to {percent(bound)} of the time."

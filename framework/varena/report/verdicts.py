@@ -14,6 +14,9 @@ from varena.report.view import BoardKey, View
 
 FEW_POSITIONS = 2
 MOST_LEADERS = 3
+BASIS, TOMORROW = "Basis", "Tomorrow"
+ADVICE = ("Use", "Backtests", "What to do", TOMORROW)
+"""The labels of the lines that are about the recommendation."""
 
 
 def many(view: View) -> bool:
@@ -60,9 +63,9 @@ def of_run(view: View, standalone_page: bool = False) -> list[tuple[str, str]]:
         )
         lines.append(("Possibly in sample", f"{seen} {remedy}"))
     if lines and (basis := _basis(view)):
-        lines.append(("Basis", basis))
+        lines.append((BASIS, basis))
     if view.advice:
-        lines.append(("Tomorrow", advice.tomorrow(view, standalone_page)))
+        lines.append((TOMORROW, advice.tomorrow(view, standalone_page)))
     return lines
 
 
@@ -94,36 +97,47 @@ def _of_entrants(view: View) -> list[tuple[str, str]]:
         found.append(("Across portfolios", across_portfolios))
     others = {name: boards for name, boards in view.by_loss().items() if name != loss}
     leaders = [
-        f"{top['label']} leads by {name}"
+        f"{top['label']} leads by {_with_title(view, name)}"
         for name, boards in others.items()
         if len(boards) == 1 and (top := view.boards[boards[0]][0])["accurate"] and top["rank"]
     ]
     if others and len(view.all_entrants) > 1:
         few = len(leaders) == len(others) <= MOST_LEADERS
-        text = listing(leaders) if few else f"see the boards of {listing(others, 4)}"
+        text = listing(leaders) if few else f"see the leaderboards of {listing(others, 4)}"
         found.append(("Other losses", f"{text}."))
     return found
+
+
+def _with_title(view: View, loss: str) -> str:
+    declared = view.roles.of("loss", loss)
+    return f"{loss} (the {declared.title})" if declared.title != declared.name else loss
 
 
 def _across(view: View, boards: list[BoardKey]) -> str:
     tops = [view.boards[board][0] for board in boards]
     total, open_boards = len(boards), sum(not top["accurate"] for top in tops)
     if open_boards == total:
-        return f"No entrant passed the accuracy tests on any of the {total} boards."
-    ranked = standings(view, boards)
+        return f"No entrant passed the accuracy tests on any of the {total} leaderboards."
+    everyone = standings(view, boards)
+    # A mean rank over a few of the boards cannot be compared with one over all.
+    entered = max(standing.boards for standing in everyone)
+    ranked = [standing for standing in everyone if standing.boards == entered]
     best, gated = ranked[0], tops[0]["gate"] != accuracy.OFF
     passed = f"passed the accuracy tests on {best.accurate} and " if gated else ""
     level = [other.label for other in ranked[1:] if other.gated_mean_rank == best.gated_mean_rank]
-    rank = "mean rank with accurate entrants first" if gated else "mean rank"
     sentences = [
-        f"{best.label} has the best {rank}, {best.gated_mean_rank:.1f} of {len(ranked)}"
-        + (f", level with {listing(level, 3)}" if level else "")
-        + f". Of {counted(best.boards, 'board')}, it {passed}won {best.wins}."
+        f"{best.label} has the best mean rank, {best.gated_mean_rank:.1f}, of the "
+        f"{counted(len(ranked), 'entrant')} on {counted(entered, 'leaderboard')}"
+        + (" (accurate entrants rank first)" if gated else "")
+        + (f", tied with {listing(level, 3)}" if level else "")
+        + f". It {passed}won {best.wins}."
     ]
-    if (most := max(ranked, key=lambda standing: standing.wins)).wins > best.wins:
-        sentences.append(f"{most.label} won most often ({most.wins}).")
+    most_wins = max(standing.wins for standing in everyone)
+    top_winners = [standing.label for standing in everyone if standing.wins == most_wins]
+    if most_wins > best.wins and len(top_winners) == 1:
+        sentences.append(f"{top_winners[0]} won the most, {most_wins}.")
     if unclear := sum(bool(rivals(view, board)) for board in boards):
-        sentences.append(f"On {unclear} the data cannot tell the winner from a rival.")
+        sentences.append(f"On {unclear} of {total} the data cannot tell the winner from a rival.")
     if open_boards:
         sentences.append(f"On {open_boards} no entrant passed.")
     if not pooled.conclusion(view, boards[0].loss):

@@ -15,20 +15,25 @@ from varena.report.tables.leaderboard import ENTRANT, is_compared, loss_note
 from varena.report.view import BoardKey, Position, Row, View
 
 STANDING_COLUMNS = [
-    Column("boards", "Boards", "count", "Boards that it entered."),
-    Column("mean_rank", "Mean rank", "average", "By loss alone; no rank counts as last."),
+    Column("boards", "Boards", "count", "The number of leaderboards that it is on."),
+    Column(
+        "mean_rank",
+        "Mean rank",
+        "average",
+        "Its mean rank by loss alone. Where it has no rank, it counts as last.",
+    ),
     Column(
         "in_set",
         "In MCS",
         "count",
-        "Boards on which it was in the confidence set of all the entrants.",
+        "How often it was in the model confidence set of all the entrants.",
     ),
-    Column("accurate", "Accurate", "count", "Boards on which no test of the gate rejected it."),
+    Column("accurate", "Accurate", "count", "How often it passed the accuracy tests."),
     Column(
         "wins",
         "Gated wins",
         "count",
-        "Boards on which it had the lowest loss of the accurate entrants.",
+        "How often it had the lowest loss of the accurate entrants.",
     ),
     Column(
         "gated_mean_rank",
@@ -40,7 +45,7 @@ STANDING_COLUMNS = [
         "in_gated_set",
         "In gated MCS",
         "count",
-        "Boards on which it was in the confidence set of the accurate entrants.",
+        "How often it was in the model confidence set of the accurate entrants.",
     ),
 ]
 
@@ -146,7 +151,7 @@ def summary(
     gate = [] if narrow else view.gate_tests
     tests = [Column(test, f"Passes {test}", "count") for test in gate]
     loss = boards[0].loss
-    title = f"Summary of {counted(len(boards), 'board')}, {loss} loss"
+    title = f"Summary of {counted(len(boards), 'leaderboard')}, {loss} loss"
     sheet = Sheet("summary", title, [ENTRANT, *columns, *tests], about={"loss": loss})
     sheet.days = view.days(*boards)
     roles = ["equal-loss", "confidence-set"] if has_pairs else ["confidence-set"]
@@ -164,7 +169,7 @@ def summary(
 def _pair_columns(view: View) -> list[Column]:
     test = view.roles.having("equal-loss")[0]
     name, size = test.name.upper(), percent(view.significance)
-    tested = f"Its {test.title} tests: one against each other entrant on each board."
+    tested = f"Its {test.title} tests: one against each other entrant on each leaderboard."
     won = f"Those in which its loss was lower, with a p-value of at most {size}."
     lost = "Those in which its loss was higher, likewise. Among many, some reject by chance."
     return [
@@ -174,17 +179,30 @@ def _pair_columns(view: View) -> list[Column]:
     ]
 
 
-def winners(view: View) -> Sheet:
+def winners(view: View, boards: Sequence[BoardKey] = ()) -> Sheet:
+    """A row for each of these boards, or for every board."""
+    boards = boards or list(view.boards)
     columns = [
         *(Column(k, k.capitalize(), "level" if k == "level" else "text") for k in BoardKey._fields),
         Column("winner", "Winner", "text", "The accurate entrant with the lowest loss."),
-        Column("passed", "Passed", "count", "Entrants that passed the gate and have this loss."),
-        Column("rivals", "Rivals", "count", "Accurate entrants that may be as good as the winner."),
+        Column(
+            "passed",
+            "Passed",
+            "count",
+            "The number of ranked entrants that passed the accuracy tests.",
+        ),
+        Column(
+            "rivals",
+            "Rivals",
+            "count",
+            "The number of other accurate entrants that may be as good as the winner.",
+        ),
     ]
-    sheet = Sheet("winners", "The winner of each board", columns, keys=4)
-    sheet.days = view.days(*view.boards)
-    sheet.notes = p_value_notes(view, list(view.boards), "confidence-set")
-    for board, rows in view.boards.items():
+    sheet = Sheet("winners", "The winner of each leaderboard", columns, keys=4)
+    sheet.days = view.days(*boards)
+    sheet.notes = p_value_notes(view, list(boards), "confidence-set")
+    for board in boards:
+        rows = view.boards[board]
         first = [row["label"] for row in rows if row["rank"] == 1 and row["accurate"]]
         sheet.add(
             *board,

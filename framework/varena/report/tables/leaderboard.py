@@ -13,7 +13,7 @@ from varena.report.view import BoardKey, Row, View
 
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
-    Column("rank", "#", "count", "Accurate entrants come first, and then the lower loss.", "Rank"),
+    Column("rank", "#", "count", "Accurate entrants come first, each group by mean loss.", "Rank"),
     ENTRANT,
     Column(
         "tails",
@@ -31,17 +31,33 @@ _COLUMNS = [
         "Exceptions in the periods that do not overlap, which the backtests count.",
         "Tested exceptions",
     ),
-    Column("rate", "Failure rate", "rate", "Exceptions per day; it should be near the level."),
-    Column("mean_var", "Mean VaR", "number", "In the returns' unit; further from 0 is more wary."),
+    Column(
+        "rate",
+        "Failure rate",
+        "rate",
+        "The share of days with an exception. It should be near the level.",
+    ),
+    Column(
+        "mean_var",
+        "Mean VaR",
+        "number",
+        "In the unit of the returns. Further from 0 is more conservative.",
+    ),
     Column("mean_var_money", "Mean VaR, money", "number", "The same in money, at the value given."),
-    Column("mean_loss", "Mean loss", "loss", "Lower is better. It orders each group."),
+    Column("mean_loss", "Mean loss", "loss", "Lower is better. Each group is sorted by it."),
     Column(
         "relative_loss",
         "Relative loss",
         "change",
-        "Its loss against the baseline's, which the note names. Above 0 is worse.",
+        "Its mean loss relative to that of the baseline, which is named under the table. "
+        "Above 0 is worse.",
     ),
-    Column("relative_low", "From", "change", "The confidence interval of the relative loss."),
+    Column(
+        "relative_low",
+        "From",
+        "change",
+        "From and To bound the relative loss's confidence interval.",
+    ),
     Column("relative_high", "To", "change"),
     Column(
         "below_benchmark",
@@ -49,7 +65,7 @@ _COLUMNS = [
         "share",
         "The share of days on which its loss was below the benchmark's.",
     ),
-    Column("failed_days", "Failed days", "count", "Days with no forecast, or on old estimates."),
+    Column("failed_days", "Failed days", "count", "Days with no forecast, or whose refit failed."),
     Column("accurate", "Accurate"),
     Column("fails", "Fails", "text", "The accuracy tests that reject it."),
 ]
@@ -69,9 +85,11 @@ def comparison_columns(view: View) -> dict[str, Column]:
         found.append(Column(test.column("losses"), f"{name} losses", "count", losses))
     for test in view.roles.having("confidence-set"):
         name = test.name.upper()
-        meaning = "Above the significance level, it is in the confidence set: it may be the best."
+        meaning = (
+            "The model confidence set. An entrant above the significance level may be the best."
+        )
         found.append(Column(test.column("p"), f"{name} p", "p", meaning))
-        meaning = "The same among the accurate entrants alone. The verdict reads this one."
+        meaning = "The same among the accurate entrants alone. The verdict uses this one."
         found.append(Column(test.column("accurate_p"), f"{name} p, accurate", "p", meaning))
     return {column.key: column for column in found}
 
@@ -108,12 +126,12 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
     ]
     confidence = percent(1 - view.significance)
     for test in view.roles.having("superiority"):
-        meaning = "small if some rival is better."
+        meaning = "superior predictive ability test; a small p means that a rival is better."
         tests.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
     for test in view.roles.having("wins"):
         wins, losses = test.column("wins"), test.column("losses")
         if wins not in empty:
-            meaning = f"{test.title} pairs won and lost."
+            meaning = f"rivals that it beats and loses to in the {test.title} test."
             tests.append(
                 Column(
                     test.name,
@@ -127,16 +145,20 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
                 row[test.name] = None if row[wins] is None else f"{row[wins]}-{row[losses]}"
     for test in view.roles.having("confidence-set"):
         name, of_all, of_accurate = test.name.upper(), test.column("p"), test.column("accurate_p")
-        meaning = f"above {percent(view.significance)} it may be the best."
+        meaning = (
+            f"model confidence set; an entrant above {percent(view.significance)} may be the best."
+        )
         tests.append(Column(of_all, f"{name} p", "p", meaning))
         if any(_sets_differ(view, row, of_all, of_accurate) for row in view.boards[board]):
-            meaning = "the same among the accurate alone."
+            meaning = "the same among the accurate entrants alone."
             tests.append(Column(of_accurate, f"{name} acc.", "p", meaning, f"{name} p, accurate"))
     columns = [
-        COLUMNS["rank"]._replace(help="accurate entrants first, then by loss."),
+        COLUMNS["rank"]._replace(help=""),
         ENTRANT,
-        Column("exceptions", "Exc.", "count", "returns below the VaR.", "Exceptions"),
-        COLUMNS["period_exceptions"]._replace(help="those that the backtests count."),
+        Column(
+            "exceptions", "Exc.", "count", "exceptions, or returns below the VaR.", "Exceptions"
+        ),
+        COLUMNS["period_exceptions"]._replace(help="exceptions in periods that do not overlap."),
         COLUMNS["mean_var"]._replace(help="")
         if "mean_var_money" in empty
         else Column("mean_var_money", "Mean VaR", "number", "in money, at the value given."),
@@ -145,7 +167,7 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
             "relative_loss",
             "Rel. %",
             "count",
-            f"loss above the baseline's, ± its {confidence} interval.",
+            f"mean loss relative to the baseline's, ± its {confidence} interval; lower is better.",
             "Relative loss, %",
         ),
         *tests,
@@ -153,10 +175,10 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
             "below_benchmark",
             "Below bench.",
             "share",
-            "days with less loss than the benchmark.",
+            "share of days with a lower loss than the benchmark's.",
             "Below benchmark",
         ),
-        Column("failed_days", "Bad days", "count", "no forecast, or old estimates."),
+        Column("failed_days", "Bad days", "count", "days with no forecast, or whose refit failed."),
         Column("fails", "Fails", "text", f"{_key_to_letters(view)}."),
     ]
     columns = [column for column in columns if column.key not in empty]

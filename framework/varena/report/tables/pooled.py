@@ -25,13 +25,16 @@ def skill_columns(significance: float, by_difference: bool = False) -> list[Colu
             "skill_low",
             "From",
             kind,
-            f"With To, the {percent(1 - significance)} interval of the skill.",
+            f"From and To bound the skill's {percent(1 - significance)} confidence interval.",
         ),
         Column("skill_high", "To", kind),
+        Column("win_rate", "Win rate", "share", "How often its loss on a task is below a rival's."),
         Column(
-            "win_rate", "Win rate", "share", "How often it has a lower loss than a rival on a task."
+            "accurate_share",
+            "Accurate",
+            "share",
+            "The share of tasks on which it passed the accuracy tests.",
         ),
-        Column("accurate_share", "Accurate", "share", "Tasks on which it passes the gate."),
     ]
 
 
@@ -40,8 +43,8 @@ def set_column(significance: float, p_kind: str) -> Column:
         "set_p",
         "Set p",
         "p",
-        f"The {p_kind} p-value of the confidence set. Above {percent(significance)} it may be the "
-        "best.",
+        f"The {p_kind} p-value of the model confidence set. An entrant above "
+        f"{percent(significance)} may be the best.",
         "Confidence set p",
     )
 

@@ -57,7 +57,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
         for position, advice in view.advice.items()
     )
     if any(view.horizon(position) > 1 for position in view.advice):
-        sheet.notes.append("Exceptions are those tested: of the periods that do not overlap.")
+        sheet.notes.append("Exceptions are counted in periods that do not overlap, as tested.")
     sheet.notes += filter(None, [backtest_p_values(view, view.advice, view.gate_tests)])
     return sheet
 
@@ -75,7 +75,10 @@ def _outcome(advice: Advice) -> str:
 
 def members(view: View, positions: list[Position] | None = None) -> Iterator[Sheet]:
     columns = [
-        ENTRANT._replace(header="Member", help=f"({OWN}) marks those that it fits itself."),
+        ENTRANT._replace(
+            header="Member",
+            help=f"({OWN}) marks a model that the recommendation fits for itself.",
+        ),
         Column("weight", "Weight", "share"),
         Column("var", "VaR", "number"),
         Column("es", "ES", "number"),
