@@ -5,10 +5,18 @@ from typing import Any
 import pandas as pd
 
 from varena.core.forecast_table import entrant_label
+from varena.core.prose import listing
 from varena.report.console import console
 from varena.report.fit_summary import FitSummary
 from varena.report.formats.json import strict
 from varena.report.formats.text import print_rows
+
+NULLS = {
+    "ljung-box": "no autocorrelation",
+    "nyblom": "constant parameters",
+    "likelihood-ratio": "the restricted model",
+}
+"""The null hypothesis of each diagnostic test."""
 
 
 def _text(value: Any, form: str = ".6g") -> str:
@@ -60,7 +68,12 @@ def show_fit(fit: FitSummary) -> None:
             for row in fit.diagnostics.itertuples()
         ]
         out.print()
-        print_rows(out, "", ("Test", "Of", "Statistic", "df", "Asymptotic p"), tests, words=2)
+        print_rows(
+            out, "", ("Test", "Applied to", "Statistic", "df", "Asymptotic p"), tests, words=2
+        )
+        nulls = [f"{NULLS[t]} ({t})" for t in fit.diagnostics["test"].unique() if t in NULLS]
+        if nulls:
+            notes.append(f"The null hypotheses are {listing(nulls)}.")
         notes += dict.fromkeys(
             f"{r.test}: {r.note}." for r in fit.diagnostics.itertuples() if r.note
         )

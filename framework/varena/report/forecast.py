@@ -23,7 +23,7 @@ from varena.report.morning import (
 )
 from varena.report.sheet import Column, Sheet, number_format
 from varena.report.tables.leaderboard import grouped_notes
-from varena.report.tables.recommended import member_label
+from varena.report.tables.recommended import OWN_NOTE, member_label
 
 MOST_MEMBERS = 6
 _DATES = (
@@ -204,6 +204,8 @@ def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series, 
     if rest := members[len(shown) :]:
         rows.append([f"{len(rest)} more in --json", f"{sum(m.weight for m in rest):.1%}", "", ""])
     print_rows(out, title, ["Member", "Weight", "VaR", "ES"], rows)
+    if any(member.own for member in shown):
+        print_text(out, OWN_NOTE, "dim")
 
 
 def _print_shares(out: Console, board: pd.DataFrame, labels: list[str]) -> None:

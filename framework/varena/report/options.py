@@ -63,7 +63,9 @@ class Filters(Settings):
     losses: Texts = Field((), description="Only these losses.", json_schema_extra=_REPEAT)
     models: Texts = Field((), description="Only these models.", json_schema_extra=_REPEAT)
     dists: Texts = Field((), description="Only these distributions.", json_schema_extra=_REPEAT)
-    top: int | None = Field(None, ge=1, description="Only this many leaders of each board.")
+    top: int | None = Field(
+        None, ge=1, description="Only the first N entrants of each leaderboard."
+    )
 
 
 class Contents(Settings):
@@ -76,9 +78,7 @@ class Contents(Settings):
         description="What the cells hold: a leaderboard column for grid and portfolios; "
         "statistic or a kind of p-value for backtests and pairwise tests.",
     )
-    periods: Periods = Field(
-        {}, description=f"Rank on each of these spans, from the stored forecasts: {PERIODS}."
-    )
+    periods: Periods = Field({}, description=f"Rank on sub-periods, such as {PERIODS}.")
     benchmark: str | None = Field(
         None, description="The entrant to validate and compare with, such as ewma/normal."
     )

@@ -19,7 +19,7 @@ def bench(
     ] = None,
     **options: Any,
 ) -> None:
-    """Place a model among the built-in ones, on a fixed suite of tasks."""
+    """Rank your model against the built-in ones, on a fixed suite of data sets."""
     from varena.commands.bench import overall, run_bench
     from varena.report.bench import show
     from varena.report.messages import print_message

@@ -11,7 +11,7 @@ STUDY = Path(__file__).parents[2] / "demo" / "demo.toml"
 
 
 def demo(out: Annotated[str, typer.Option(help="The run's folder.")] = "varena-runs/demo") -> None:
-    """Run a tournament on the European Central Bank's exchange rates."""
+    """Try varena run on the European Central Bank's exchange rates."""
     run_and_show(STUDY, {"out": out})
 
 

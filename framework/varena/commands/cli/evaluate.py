@@ -17,15 +17,16 @@ def evaluate(
     files: Annotated[
         list[str],
         typer.Argument(
-            help="Files of VaR and of returns, P&L or prices; a log and prices; or a study file."
+            help="Files of VaR forecasts, with the returns, P&L or prices that followed. A log of "
+            "varena forecast or a TOML study file will also do."
         ),
     ],
     fail_on_alarm: Annotated[
         bool,
         typer.Option(
             "--fail-on-alarm",
-            help="Exit with status 3 if the benchmark, or else any entrant, fails the gate, "
-            "which is then e-backtest unless given.",
+            help="Exit with status 3 if a model fails the accuracy tests; with --benchmark, only "
+            "that model counts. --gate then defaults to e-backtest.",
         ),
     ] = False,
     **options: Any,

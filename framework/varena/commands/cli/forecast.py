@@ -17,7 +17,7 @@ EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 
 @flags(
     {
-        "What to serve": ForecastSettings,
+        "What to report": ForecastSettings,
         "Forecast": TournamentSettings,
         "Running": RunSettings,
         "Data": DataSettings,
@@ -26,7 +26,7 @@ EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 )
 def forecast(
     data: Annotated[
-        list[str], typer.Argument(help="Data files; or a run's folder, which new data may follow.")
+        list[str], typer.Argument(help="Data files, or a run's folder and optionally newer data.")
     ],
     json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
     seed: Annotated[int | None, typer.Option(help="Seed of the simulated paths.")] = None,
@@ -40,7 +40,7 @@ def forecast(
     ] = None,
     **options: Any,
 ) -> None:
-    """Give tomorrow's VaR and ES, recommended or from named models."""
+    """Forecast tomorrow's VaR and ES."""
     from varena.commands.forecast import forecast_tomorrow
     from varena.commands.scheduled import too_old
     from varena.report.forecast import as_json, show_forecasts

@@ -21,10 +21,12 @@ PANELS: dict[str, Any] = {
 
 @flags(PANELS)
 def run(
-    data: Annotated[list[str], typer.Argument(help="Data files, or a study file and its data.")],
+    data: Annotated[
+        list[str], typer.Argument(help="Files of prices or returns, or a TOML study file.")
+    ],
     **options: Any,
 ) -> None:
-    """Run a tournament, and show its leaderboards."""
+    """Backtest and rank VaR models on your data, and recommend a forecast."""
     run_and_show(data, given(options))
 
 

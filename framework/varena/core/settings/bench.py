@@ -14,7 +14,7 @@ Files = Annotated[tuple[str, ...], Listed, Distinct]
 class BenchSettings(Settings):
     models: Names = Field(
         (),
-        description="Models to place among the suite's, or recommended. Default: those of "
+        description="Models to rank against the suite's own, or recommended. Default: those of "
         "--plugin.",
     )
     dists: Names = Field(
@@ -22,10 +22,14 @@ class BenchSettings(Settings):
     )
     plugin: PluginFiles = ()
     external: Files = Field(
-        (), description="A filled template of --export-tasks, to place too; may be repeated."
+        (),
+        description="Forecasts to rank too, in the template that --export-tasks writes; may be "
+        "repeated.",
     )
     with_: Files = Field(
-        (), description="Another benchmark's result.parquet, to place too; may be repeated."
+        (),
+        description="The result.parquet of another varena bench, whose entrants are ranked too; "
+        "may be repeated.",
     )
     horizon: int | None = Field(
         None, ge=1, le=1000, description="Days over which returns are summed. Default: the suite's."
@@ -37,7 +41,7 @@ class BenchSettings(Settings):
         (), description="Losses, of which the first ranks the entrants. Default: the suite's."
     )
     ranking_p: Literal["calibrated", "textbook"] | None = Field(
-        None, description="The p-value of the confidence set. Default: the suite's."
+        None, description="The kind of p-value of the model confidence set. Default: the suite's."
     )
     recompute: bool = Field(
         False, description="Compute the suite's own entrants too, instead of reading its results."

@@ -224,12 +224,16 @@ class ReadSettings(Settings):
     )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: . or ,")
     date_format: Annotated[str, AfterValidator(_date_format)] | None = Field(
-        None, description="The order in dates: dmy, mdy, ymd, or a pattern such as %d/%m/%Y."
+        None,
+        description="The order of day, month and year: dmy, mdy, ymd, or a pattern such as "
+        "%d/%m/%Y.",
     )
     date_column: Text = Field(None, description="The dates' column, by name or number, or none.")
     sheet: Text = Field(None, description="The workbook's sheet, by name or number.")
     block: int | None = Field(None, ge=1, description="Which table to read, in a file of several.")
-    missing: Words = Field((), description="More marks for a missing value, such as 0,closed.")
+    missing: Words = Field(
+        (), description="Further cell values that mean missing, such as 0,closed."
+    )
 
 
 class RateSettings(ReadSettings):
@@ -240,7 +244,8 @@ class RateSettings(ReadSettings):
     )
     fx_per: Currency | None = Field(
         None,
-        description="The currency per unit of which --fx quotes bare codes: EUR for the ECB's.",
+        description="If --fx has columns such as USD, the currency that they are quoted against: "
+        "EUR means dollars per euro, as in the ECB's file.",
     )
 
 
@@ -278,8 +283,8 @@ class DataSettings(RateSettings):
     columns: Words = Field((), description="The assets to use, such as A,B. Default: all.")
     regressors: Words = Field(
         (),
-        description="Columns or data files that explain and are not held, such as rv,vix; range "
-        "is made from open, high and low.",
+        description="Explanatory series that are not in the portfolio: columns or data files, such "
+        "as rv,vix. The name range is computed from open, high and low prices.",
     )
     weights: Weights = Field(
         (),
@@ -299,22 +304,22 @@ class DataSettings(RateSettings):
     base_currency: Currency | None = Field(
         None, description="The currency of the results, to which --fx converts the holdings."
     )
-    leave_out: Words = Field(
-        (), description="Holdings that are knowingly not forecast, such as A,B."
-    )
+    leave_out: Words = Field((), description="Holdings to exclude from the forecast, such as A,B.")
     proxy: Annotated[dict[str, str], BeforeValidator(by_name)] = Field(
         {},
         description="A stand-in for the days on which a holding has no price, such as NEW=INDEX. "
         "Default: a regression on the rest of the book.",
     )
-    kind: Kind | None = Field(None, description="What the values are: prices, returns or rates.")
+    kind: Kind | None = Field(
+        None, description="Whether the data are prices, returns or interest rates."
+    )
     kinds: Annotated[dict[str, Kind], BeforeValidator(by_name)] = Field(
-        {}, description="The kinds of single columns, such as DTB3=rates,USD=prices."
+        {}, description="Like --kind, for single columns, such as DTB3=rates,USD=prices."
     )
     returns: Literal["log", "simple", "changes"] = Field(
         "log",
-        description="Returns from prices: log, simple, or changes in money, with quantities as "
-        "weights.",
+        description="How prices become returns: log, simple, or changes (price differences, with "
+        "quantities as weights).",
     )
     unit: Literal["percent", "decimal", "bp"] | None = Field(
         None, description="The unit of returns or rates in the data: percent, decimal or bp."
@@ -322,21 +327,29 @@ class DataSettings(RateSettings):
     start: Text = Field(None, description="Date of the first return used.")
     end: Text = Field(None, description="Date of the last return used.")
     field: Text = Field(
-        None, description="Which of an asset's columns to use. Default: adjusted close, else close."
+        None,
+        description="Which price to use if an asset has several columns. Default: adjusted close, "
+        "else close.",
     )
     asset_column: Text = Field(
-        None, description="The column that names the asset in a long file, or none."
+        None,
+        description="The column that names the asset, in a file with a row for each date and "
+        "asset; or none.",
     )
     maturities: Maturities = Field(
-        {}, description="Hold rates as bonds of so many years, such as DTB3=0.25."
+        {},
+        description="Treat a rate as a zero-coupon bond of this maturity in years, such as "
+        "DTB3=0.25.",
     )
     value: Positive | None = Field(None, description="The position's value, for VaR in money.")
     each: bool = Field(False, description="Add each asset as a portfolio of its own.")
     each_only: bool = Field(
-        False, description="Hold each asset on its own, with no equal-weight portfolio."
+        False, description="Make each asset a portfolio of its own, with no equal-weight portfolio."
     )
     pairs: Annotated[tuple[float, ...], Listed, Distinct] = Field(
-        (), description="Hold every pair of assets, the first at each of these weights: 0.25,0.5."
+        (),
+        description="Make a portfolio of every pair of assets, for each of these weights of the "
+        "first asset, such as 0.25,0.5.",
     )
     portfolios: dict[str, PortfolioSettings] = Field(
         {}, description="Named portfolios.", json_schema_extra={"flag": False}

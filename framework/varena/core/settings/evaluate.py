@@ -81,12 +81,14 @@ class ExternalSettings(RateSettings):
     var_sign: Literal["negative", "positive"] | None = Field(
         None, description="VaR and ES are written as returns (negative) or as losses (positive)."
     )
-    return_column: Text = Field(None, description="The column of returns or P&L, or several.")
+    return_column: Text = Field(
+        None, description="The column, or columns, of realised returns or P&L."
+    )
     columns: Words = Field((), description="The VaR columns to use. Default: all.")
     roles: Annotated[dict[str, ColumnRole], BeforeValidator(_by_column)] = Field(
         {},
-        description="What columns hold, such as Perte=loss,q5=var:level=0.05,RV=ignore. "
-        "May be repeated.",
+        description="What each column holds, such as Perte=loss,q5=var:level=0.05,RV=ignore. May "
+        "be repeated.",
         json_schema_extra={"repeat": True},
     )
     start: Text = Field(None, description="The first day to judge.")

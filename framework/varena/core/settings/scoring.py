@@ -30,32 +30,45 @@ Periods = Annotated[dict[str, str], BeforeValidator(_spans)]
 class ScoringSettings(Settings):
     tests: Names = Field(
         ("kupiec", "independence", "christoffersen", "dq", "traffic-light"),
-        description="Backtests to run beside those of the gate, or all.",
+        description="Backtests to report in addition to those of --gate, or all.",
     )
     losses: Names = Field(
-        ("tick", "mrc"), min_length=1, description="Losses, or all; each gets a leaderboard."
+        ("tick", "mrc"),
+        min_length=1,
+        description="Loss functions that score the forecasts, or all. Each gets a leaderboard. "
+        "tick is the quantile loss, and mrc the Basel capital charge.",
     )
     comparisons: Names = Field(
-        ("spa", "gw", "dm", "mcs"), description="Tests that rank the entrants, or all, or none."
+        ("spa", "gw", "dm", "mcs"),
+        description="Tests that compare the entrants' losses, or all, or none.",
     )
     gate: Names = Field(
         ("kupiec", "christoffersen", "dq"),
-        description="Backtests that an accurate entrant passes, or none.",
+        description="The accuracy tests: backtests that an entrant must pass to be ranked among "
+        "the accurate, or none.",
     )
     gate_p: Literal["simulated", "textbook"] = Field(
-        "simulated", description="The p-value of each backtest that the gate reads."
+        "simulated",
+        description="The p-values that the accuracy tests use: finite-sample (simulated), or as "
+        "published (textbook).",
     )
     ranking_p: Literal["calibrated", "textbook"] = Field(
-        "calibrated", description="The p-value of each comparison that the leaderboard reads."
+        "calibrated",
+        description="The p-values that the leaderboard uses: calibrated for rare exceptions, or as "
+        "published (textbook).",
     )
-    significance: float = Field(0.05, gt=0, lt=0.5, description="Size of the tests.")
+    significance: float = Field(
+        0.05, gt=0, lt=0.5, description="The significance level of the tests."
+    )
     benchmark: str | None = Field(
-        None, description="An entrant, such as ewma/normal, to validate against the others."
+        None,
+        description="An entrant to validate, such as ewma/normal. The others are compared with it.",
     )
     common_days: bool = Field(
-        False, description="Rank on the days that all entrants forecast, if some have gaps."
+        False,
+        description="If some entrants have gaps, rank on the days for which all have a forecast.",
     )
-    periods: Periods = Field({}, description=f"Also rank on each of these spans: {PERIODS}.")
+    periods: Periods = Field({}, description=f"Also rank on sub-periods, such as {PERIODS}.")
     draws: int = Field(
         9999, ge=99, le=100_000, description="Draws behind each simulated p-value (99 to 100000)."
     )

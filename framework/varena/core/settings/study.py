@@ -22,7 +22,10 @@ TimeLimit = Annotated[
 ]
 Tails = Annotated[
     Literal["joint", "residuals"],
-    Field(description="Fit each shape inside the model's likelihood, or to its residuals."),
+    Field(
+        description="Estimate the distribution's shape together with the model (joint), or "
+        "afterwards from its standardised residuals."
+    ),
 ]
 
 
@@ -31,45 +34,58 @@ class TournamentSettings(Settings):
 
     models: Names = Field(
         (),
-        description="Models, such as garch,dcc:steps=1, or a line-up such as quick or all. "
-        "Default: quick.",
+        description="Models, such as garch,dcc:steps=1 (options follow colons), or a preset list "
+        "such as quick or all. varena plugins lists the models. Default: quick.",
     )
     dists: Names = Field(
-        (), description="Distributions, such as normal,t, or all. Default: normal,t,nonparametric."
+        (),
+        description="Distributions of the shocks, such as normal,t, or all. A model with a "
+        "distribution is an entrant. Default: normal,t,nonparametric.",
     )
     tails: Tails = "joint"
     levels: Annotated[tuple[Level, ...], Listed, Distinct] = Field(
-        (0.01,), min_length=1, description="Tail probabilities; 0.99 is read as 0.01."
+        (0.01,),
+        min_length=1,
+        description="The VaR's tail probabilities, such as 0.01,0.05; 0.99 is read as 0.01.",
     )
     sides: Annotated[tuple[Literal["long", "short"], ...], Listed, Distinct] = Field(
         ("long",), min_length=1, description="Positions: long, short or long,short."
     )
     horizon: int = Field(1, ge=1, le=1000, description="Days over which returns are summed.")
     scaling: Literal["simulate", "sqrt"] = Field(
-        "simulate", description="Reach a longer horizon by simulation or by square root of time."
+        "simulate",
+        description="How to forecast beyond one day: by simulation, or by the square root of time.",
     )
     paths: int = Field(
         10_000, ge=100, le=1_000_000, description="Simulated paths for a longer horizon."
     )
     window: int | None = Field(
-        None, ge=20, description="Days to estimate on. Default: 1000, or as many as the data allow."
+        None,
+        ge=20,
+        description="Days in the rolling estimation window. Default: 1000, or as many as the data "
+        "allow.",
     )
-    expanding: bool = Field(False, description="Keep the window's first day fixed.")
+    expanding: bool = Field(False, description="Use an expanding window instead of a rolling one.")
     plugin: PluginFiles = ()
-    test_days: int | None = Field(None, ge=1, description="Forecast this many last days.")
-    test_start: Text = Field(None, description="Forecast from this date on.")
+    test_days: int | None = Field(None, ge=1, description="Test on the last N days of the data.")
+    test_start: Text = Field(None, description="Test on the days from this date on.")
     refit_every: int = Field(1, ge=0, description="Days between refits; 0 fits once.")
     covariances: bool = Field(
         False, description="Store covariance forecasts even if no test or loss needs them."
     )
     recommend: bool = Field(
-        True, description="End with a recommended forecast, which fits a few models of its own."
+        True,
+        description="Also make a recommended forecast: a weighted mean of the entrants and a few "
+        "further models.",
     )
     recommender: str = Field(
-        "evidence", description="The plugin that chooses and weighs the recommendation's members."
+        "evidence",
+        description="The plugin that chooses the recommended forecast's models and their weights.",
     )
     external: Annotated[tuple[str, ...], Listed] = Field(
-        (), description="A file of forecasts made elsewhere, to enter too; may be repeated."
+        (),
+        description="A file of forecasts made elsewhere, to rank with the entrants; may be "
+        "repeated.",
     )
 
     @model_validator(mode="after")
@@ -107,7 +123,11 @@ class LimitSettings(Settings):
 class RunSettings(Settings):
     """Where a study runs. None of this changes its numbers."""
 
-    out: str | None = Field(None, description="The run's folder; the same command resumes in it.")
+    out: str | None = Field(
+        None,
+        description="The folder for the results. An interrupted run resumes if the same command is "
+        "given again.",
+    )
     jobs: int | None = Field(None, ge=1, description="Worker processes. Default: as needed.")
     scheduler: str | None = Field(None, description="Address of a dask scheduler to run on.")
     time_limit: TimeLimit = None
@@ -149,7 +169,7 @@ class ForecastSettings(Settings):
     )
     stress: Annotated[str, AfterValidator(_period)] | None = Field(
         None,
-        description="The period of the stressed figures, such as 2008-01:2008-12. Default: the "
+        description="The period for stressed VaR and ES, such as 2008-01:2008-12. Default: the "
         "worst 250 days.",
     )
     what_if: Holdings = Field(
@@ -168,9 +188,13 @@ class FitSettings(Settings):
     tails: Tails = "joint"
     level: Level = Field(0.01, description="The tail probability of the next day's VaR.")
     errors: Literal["robust", "hessian", "opg"] = Field(
-        "robust", description="The standard errors in std_errors: robust, hessian or opg."
+        "robust",
+        description="The kind of standard error that --json and std_errors give. The table shows "
+        "all three.",
     )
     against: str | None = Field(
-        None, description="The nested model of the likelihood-ratio test. Default: the nearest."
+        None,
+        description="The restricted model of the likelihood-ratio test. Default: the nearest "
+        "nested model.",
     )
     plugin: PluginFiles = ()

@@ -13,6 +13,7 @@ from varena.report.view import Position, View
 
 MOST_NOTES = 3
 OWN = "own"
+OWN_NOTE = f"({OWN}) marks a model that the recommendation fits for itself."
 
 
 def member_label(member: Member) -> str:
@@ -77,7 +78,7 @@ def members(view: View, positions: list[Position] | None = None) -> Iterator[She
     columns = [
         ENTRANT._replace(
             header="Member",
-            help=f"({OWN}) marks a model that the recommendation fits for itself.",
+            help=OWN_NOTE,
         ),
         Column("weight", "Weight", "share"),
         Column("var", "VaR", "number"),

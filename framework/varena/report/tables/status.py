@@ -12,7 +12,12 @@ _COLUMNS = [
     COLUMNS["tails"],
     Column("scaling", "Horizon by", "text", "Simulation, or the square root of time (sqrt)."),
     Column("days", "Days", "count"),
-    Column(REPAIRED, "Repaired", "count", "The covariance was mended to be positive definite."),
+    Column(
+        REPAIRED,
+        "Repaired",
+        "count",
+        "The covariance matrix had to be adjusted to be positive definite.",
+    ),
     Column(STALE, "Stale", "count", "The refit failed, so the last good estimates were used."),
     Column(FAILED, "Failed", "count", "There was no forecast, or an invalid or implausible one."),
     Column("noted", "Noted", "count", "There was a forecast, but it may be unreliable."),
