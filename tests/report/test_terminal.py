@@ -87,10 +87,11 @@ def test_many_boards_are_compared_in_one_table_and_a_filter_opens_one(shown):
     text = shown(several())
     assert "Pooled over 6 tasks, tick loss" in text and "Summary" not in text
     assert len(re.findall(r"% +tick ", text)) == 6 and not re.search(r"% +mrc ", text)
+    assert "Summary of 4 leaderboards" in shown(several(), portfolios=["p", "q"])
     of_one_portfolio = result_of(forecasts(["a", "b"], levels=(0.01, 0.025, 0.05)))
     assert "Summary of 3 leaderboards, tick loss" in shown(of_one_portfolio)
     text = shown(several(), portfolios="r,s", levels=0.95)
-    assert "r,s, long, 5% VaR, tick loss" in text and "Pooled" not in text
+    assert "r,s, long, 5% VaR, tick loss" in text and "The winner of" not in text
 
 
 def test_of_many_losses_the_verdicts_is_shown_and_a_command_gives_the_rest(shown):

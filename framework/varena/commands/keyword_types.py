@@ -20,13 +20,13 @@ Plugins = Text | Plugin | Callable[..., Any] | Iterable[Any]
 
 class _Bench(TypedDict, total=False):
     models: Plugins | None
-    """Models to place among the suite's, or recommended. Default: those of --plugin."""
+    """Models to rank against the suite's own, or recommended. Default: those of --plugin."""
     dists: Plugins | None
     """Their distributions. Default: the suite's, and those of --plugin."""
     external: Several | None
-    """A filled template of --export-tasks, to place too; may be a list."""
+    """Forecasts to rank too, in the template that --export-tasks writes; may be a list."""
     with_: Several | None
-    """Another benchmark's result.parquet, to place too; may be a list."""
+    """The result.parquet of another varena bench, whose entrants are ranked too; may be a list."""
     horizon: Number | None
     """Days over which returns are summed. Default: the suite's."""
     baseline: Text | None
@@ -34,7 +34,7 @@ class _Bench(TypedDict, total=False):
     losses: Plugins | None
     """Losses, of which the first ranks the entrants. Default: the suite's."""
     ranking_p: Literal["calibrated", "textbook"] | str | None
-    """The p-value of the confidence set. Default: the suite's."""
+    """The kind of p-value of the model confidence set. Default: the suite's."""
     recompute: Switch | None
     """Compute the suite's own entrants too, instead of reading its results."""
     export_tasks: Text | None
@@ -50,7 +50,7 @@ class _BenchEvaluateFitForecastRescoreRunSimulate(TypedDict, total=False):
 
 class _BenchRunSimulate(TypedDict, total=False):
     out: Text | None
-    """The run's folder; the same command resumes in it."""
+    """The folder for the results. An interrupted run resumes if the same command is given again."""
 
 
 class _BenchForecastRunSimulate(TypedDict, total=False):
@@ -70,7 +70,7 @@ class _EvaluateFitForecastRunSimulate(TypedDict, total=False):
     decimal: Literal[".", ","] | str | None
     """The decimal mark: . or ,"""
     date_format: Text | None
-    """The order in dates: dmy, mdy, ymd, or a pattern such as %d/%m/%Y."""
+    """The order of day, month and year: dmy, mdy, ymd, or a pattern such as %d/%m/%Y."""
     date_column: Label | None
     """The dates' column, by name or number, or none."""
     sheet: Label | None
@@ -78,14 +78,15 @@ class _EvaluateFitForecastRunSimulate(TypedDict, total=False):
     block: Number | None
     """Which table to read, in a file of several."""
     missing: Several | None
-    """More marks for a missing value, such as 0,closed."""
+    """Further cell values that mean missing, such as 0,closed."""
 
 
 class _EvaluateFitForecastRun(TypedDict, total=False):
     fx: Several | None
     """A file of daily exchange rates. A column EURUSD is dollars per euro."""
     fx_per: Text | None
-    """The currency per unit of which --fx quotes bare codes: EUR for the ECB's."""
+    """If --fx has columns such as USD, the currency that they are quoted against: EUR means dollars
+    per euro, as in the ECB's file."""
 
 
 class _Evaluate(TypedDict, total=False):
@@ -96,11 +97,11 @@ class _Evaluate(TypedDict, total=False):
     var_sign: Literal["negative", "positive"] | str | None
     """VaR and ES are written as returns (negative) or as losses (positive)."""
     return_column: Label | None
-    """The column of returns or P&L, or several."""
+    """The column, or columns, of realised returns or P&L."""
     columns: Several | None
     """The VaR columns to use. Default: all."""
     roles: Several | None
-    """What columns hold, such as Perte=loss,q5=var:level=0.05,RV=ignore. May be a list."""
+    """What each column holds, such as Perte=loss,q5=var:level=0.05,RV=ignore. May be a list."""
     start: Label | None
     """The first day to judge."""
     end: Label | None
@@ -109,34 +110,38 @@ class _Evaluate(TypedDict, total=False):
 
 class _EvaluateRunSimulate(TypedDict, total=False):
     tests: Plugins | None
-    """Backtests to run beside those of the gate, or all. Default:
+    """Backtests to report in addition to those of --gate, or all. Default:
     kupiec,independence,christoffersen,dq,traffic-light."""
     losses: Plugins | None
-    """Losses, or all; each gets a leaderboard. Default: tick,mrc."""
+    """Loss functions that score the forecasts, or all. Each gets a leaderboard. tick is the
+    quantile loss, and mrc the Basel capital charge. Default: tick,mrc."""
     comparisons: Plugins | None
-    """Tests that rank the entrants, or all, or none. Default: spa,gw,dm,mcs."""
+    """Tests that compare the entrants' losses, or all, or none. Default: spa,gw,dm,mcs."""
     gate: Plugins | None
-    """Backtests that an accurate entrant passes, or none. Default: kupiec,christoffersen,dq."""
+    """The accuracy tests: backtests that an entrant must pass to be ranked among the accurate, or
+    none. Default: kupiec,christoffersen,dq."""
     gate_p: Literal["simulated", "textbook"] | str | None
-    """The p-value of each backtest that the gate reads. Default: simulated."""
+    """The p-values that the accuracy tests use: finite-sample (simulated), or as published
+    (textbook). Default: simulated."""
     ranking_p: Literal["calibrated", "textbook"] | str | None
-    """The p-value of each comparison that the leaderboard reads. Default: calibrated."""
+    """The p-values that the leaderboard uses: calibrated for rare exceptions, or as published
+    (textbook). Default: calibrated."""
     significance: Number | None
-    """Size of the tests. Default: 0.05."""
+    """The significance level of the tests. Default: 0.05."""
     draws: Number | None
     """Draws behind each simulated p-value (99 to 100000). Default: 9999."""
 
 
 class _EvaluateRescoreRunSimulate(TypedDict, total=False):
     benchmark: Text | None
-    """An entrant, such as ewma/normal, to validate against the others."""
+    """An entrant to validate, such as ewma/normal. The others are compared with it."""
     common_days: Switch | None
-    """Rank on the days that all entrants forecast, if some have gaps."""
+    """If some entrants have gaps, rank on the days for which all have a forecast."""
 
 
 class _EvaluateRescoreRun(TypedDict, total=False):
     periods: Several | None
-    """Also rank on each of these spans: crisis=2007-08:2009-03,calm=2012:2014."""
+    """Also rank on sub-periods, such as crisis=2007-08:2009-03,calm=2012:2014."""
 
 
 class _EvaluateForecastRunSimulate(TypedDict, total=False):
@@ -163,10 +168,9 @@ class _ExportPlotShowTable(TypedDict, total=False):
     dists: Several | None
     """Only these distributions."""
     top: Number | None
-    """Only this many leaders of each board."""
+    """Only the first N entrants of each leaderboard."""
     periods: Several | None
-    """Rank on each of these spans, from the stored forecasts:
-    crisis=2007-08:2009-03,calm=2012:2014."""
+    """Rank on sub-periods, such as crisis=2007-08:2009-03,calm=2012:2014."""
     benchmark: Text | None
     """The entrant to validate and compare with, such as ewma/normal."""
 
@@ -198,19 +202,21 @@ class _Fit(TypedDict, total=False):
     level: Number | None
     """The tail probability of the next day's VaR. Default: 0.01."""
     errors: Literal["robust", "hessian", "opg"] | str | None
-    """The standard errors in std_errors: robust, hessian or opg. Default: robust."""
+    """The kind of standard error that --json and std_errors give. The table shows all three.
+    Default: robust."""
     against: Plugins | None
-    """The nested model of the likelihood-ratio test. Default: the nearest."""
+    """The restricted model of the likelihood-ratio test. Default: the nearest nested model."""
 
 
 class _FitForecastRunSimulate(TypedDict, total=False):
     tails: Literal["joint", "residuals"] | str | None
-    """Fit each shape inside the model's likelihood, or to its residuals. Default: joint."""
+    """Estimate the distribution's shape together with the model (joint), or afterwards from its
+    standardised residuals. Default: joint."""
     columns: Several | None
     """The assets to use, such as A,B. Default: all."""
     regressors: Several | None
-    """Columns or data files that explain and are not held, such as rv,vix; range is made from open,
-    high and low."""
+    """Explanatory series that are not in the portfolio: columns or data files, such as rv,vix. The
+    name range is computed from open, high and low prices."""
     weights: Several | None
     """Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. Default: equal."""
     holdings_columns: Several | None
@@ -218,17 +224,17 @@ class _FitForecastRunSimulate(TypedDict, total=False):
     quantity, value, notional, price, multiplier, date, trade-date, base-value, side, currency,
     portfolio, ignore."""
     leave_out: Several | None
-    """Holdings that are knowingly not forecast, such as A,B."""
+    """Holdings to exclude from the forecast, such as A,B."""
     proxy: Several | None
     """A stand-in for the days on which a holding has no price, such as NEW=INDEX. Default: a
     regression on the rest of the book."""
     kind: Literal["prices", "returns", "rates"] | str | None
-    """What the values are: prices, returns or rates."""
+    """Whether the data are prices, returns or interest rates."""
     kinds: Several | None
-    """The kinds of single columns, such as DTB3=rates,USD=prices."""
+    """Like --kind, for single columns, such as DTB3=rates,USD=prices."""
     returns: Literal["log", "simple", "changes"] | str | None
-    """Returns from prices: log, simple, or changes in money, with quantities as weights. Default:
-    log."""
+    """How prices become returns: log, simple, or changes (price differences, with quantities as
+    weights). Default: log."""
     unit: Literal["percent", "decimal", "bp"] | str | None
     """The unit of returns or rates in the data: percent, decimal or bp."""
     start: Label | None
@@ -236,11 +242,11 @@ class _FitForecastRunSimulate(TypedDict, total=False):
     end: Label | None
     """Date of the last return used."""
     field: Label | None
-    """Which of an asset's columns to use. Default: adjusted close, else close."""
+    """Which price to use if an asset has several columns. Default: adjusted close, else close."""
     asset_column: Label | None
-    """The column that names the asset in a long file, or none."""
+    """The column that names the asset, in a file with a row for each date and asset; or none."""
     maturities: Several | None
-    """Hold rates as bonds of so many years, such as DTB3=0.25."""
+    """Treat a rate as a zero-coupon bond of this maturity in years, such as DTB3=0.25."""
     value: Number | None
     """The position's value, for VaR in money."""
     portfolios: Several | None
@@ -255,9 +261,10 @@ class _FitForecastRun(TypedDict, total=False):
     each: Switch | None
     """Add each asset as a portfolio of its own."""
     each_only: Switch | None
-    """Hold each asset on its own, with no equal-weight portfolio."""
+    """Make each asset a portfolio of its own, with no equal-weight portfolio."""
     pairs: Several | None
-    """Hold every pair of assets, the first at each of these weights: 0.25,0.5."""
+    """Make a portfolio of every pair of assets, for each of these weights of the first asset, such
+    as 0.25,0.5."""
 
 
 class _Forecast(TypedDict, total=False):
@@ -266,7 +273,7 @@ class _Forecast(TypedDict, total=False):
     horizon: Several | None
     """Days over which returns are summed, or several such as 1,10. Default: 1."""
     stress: Text | None
-    """The period of the stressed figures, such as 2008-01:2008-12. Default: the worst 250 days."""
+    """The period for stressed VaR and ES, such as 2008-01:2008-12. Default: the worst 250 days."""
     what_if: Several | None
     """A file of trades, to give the change in VaR and ES that they would make."""
     log: Label | None
@@ -275,51 +282,59 @@ class _Forecast(TypedDict, total=False):
 
 class _ForecastRunSimulate(TypedDict, total=False):
     models: Plugins | None
-    """Models, such as garch,dcc:steps=1, or a line-up such as quick or all. Default: quick."""
+    """Models, such as garch,dcc:steps=1 (options follow colons), or a preset list such as quick or
+    all. varena plugins lists the models. Default: quick."""
     dists: Plugins | None
-    """Distributions, such as normal,t, or all. Default: normal,t,nonparametric."""
+    """Distributions of the shocks, such as normal,t, or all. A model with a distribution is an
+    entrant. Default: normal,t,nonparametric."""
     levels: Several | None
-    """Tail probabilities; 0.99 is read as 0.01. Default: 0.01."""
+    """The VaR's tail probabilities, such as 0.01,0.05; 0.99 is read as 0.01. Default: 0.01."""
     sides: Literal["long", "short"] | Several | None
     """Positions: long, short or long,short. Default: long."""
     scaling: Literal["simulate", "sqrt"] | str | None
-    """Reach a longer horizon by simulation or by square root of time. Default: simulate."""
+    """How to forecast beyond one day: by simulation, or by the square root of time. Default:
+    simulate."""
     paths: Number | None
     """Simulated paths for a longer horizon. Default: 10000."""
     window: Number | None
-    """Days to estimate on. Default: 1000, or as many as the data allow."""
+    """Days in the rolling estimation window. Default: 1000, or as many as the data allow."""
     expanding: Switch | None
-    """Keep the window's first day fixed."""
+    """Use an expanding window instead of a rolling one."""
     test_days: Number | None
-    """Forecast this many last days."""
+    """Test on the last N days of the data."""
     refit_every: Number | None
     """Days between refits; 0 fits once. Default: 1."""
 
 
 class _ForecastRun(TypedDict, total=False):
     test_start: Label | None
-    """Forecast from this date on."""
+    """Test on the days from this date on."""
     recommender: Plugins | None
-    """The plugin that chooses and weighs the recommendation's members. Default: evidence."""
+    """The plugin that chooses the recommended forecast's models and their weights. Default:
+    evidence."""
     show: Several | None
     """Tables to print before the leaderboards, each as options of a report."""
 
 
 class _Rescore(TypedDict, total=False):
     tests: Plugins | None
-    """Backtests to run beside those of the gate, or all."""
+    """Backtests to report in addition to those of --gate, or all."""
     losses: Plugins | None
-    """Losses, or all; each gets a leaderboard."""
+    """Loss functions that score the forecasts, or all. Each gets a leaderboard. tick is the
+    quantile loss, and mrc the Basel capital charge."""
     comparisons: Plugins | None
-    """Tests that rank the entrants, or all, or none."""
+    """Tests that compare the entrants' losses, or all, or none."""
     gate: Plugins | None
-    """Backtests that an accurate entrant passes, or none."""
+    """The accuracy tests: backtests that an entrant must pass to be ranked among the accurate, or
+    none."""
     gate_p: Literal["simulated", "textbook"] | str | None
-    """The p-value of each backtest that the gate reads."""
+    """The p-values that the accuracy tests use: finite-sample (simulated), or as published
+    (textbook)."""
     ranking_p: Literal["calibrated", "textbook"] | str | None
-    """The p-value of each comparison that the leaderboard reads."""
+    """The p-values that the leaderboard uses: calibrated for rare exceptions, or as published
+    (textbook)."""
     significance: Number | None
-    """Size of the tests."""
+    """The significance level of the tests."""
     draws: Number | None
     """Draws behind each simulated p-value (99 to 100000)."""
     seed: Number | None
@@ -335,9 +350,10 @@ class _RunSimulate(TypedDict, total=False):
 
 class _Run(TypedDict, total=False):
     recommend: Switch | None
-    """End with a recommended forecast, which fits a few models of its own. Default: on."""
+    """Also make a recommended forecast: a weighted mean of the entrants and a few further models.
+    Default: on."""
     external: Several | None
-    """A file of forecasts made elsewhere, to enter too; may be a list."""
+    """A file of forecasts made elsewhere, to rank with the entrants; may be a list."""
 
 
 class _Simulate(TypedDict, total=False):
@@ -346,15 +362,15 @@ class _Simulate(TypedDict, total=False):
     true_dist: Plugins | None
     """The distribution of its shocks. Default: normal."""
     params: Several | None
-    """Its parameters, such as omega=0.05,alpha=0.1. Else it is fitted to data."""
+    """Its parameters, such as omega=0.05,alpha=0.1. Without them it is fitted to the data."""
     replications: Number | None
-    """Simulated tournaments. Default: 100."""
+    """The number of simulated tournaments. Default: 100."""
     days: Number | None
-    """Days of each, with the test days. Default: 2000."""
+    """Days in each replication, including the test days. Default: 2000."""
     burn_in: Number | None
     """Days simulated first, which no entrant sees. Default: 500."""
     keep: Number | None
-    """Replications whose daily forecasts and losses are kept. Default: 10."""
+    """The number of replications whose daily forecasts and losses are kept. Default: 10."""
 
 
 class BenchOptions(

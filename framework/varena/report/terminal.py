@@ -107,7 +107,9 @@ def _rankings(view: View) -> Iterator[Sheet]:
     if not (summarised := verdicts.many(view) and len(boards) > 1):
         sheets = [*(_with_few_notes(compact(view, board, most)) for board in boards), *sheets]
     elif has_rivals:
-        if all(rows[0]["period"] for rows in comparisons):
+        # The pooled comparison is of the whole run, so it cannot stand for a filtered part.
+        filtered = view.options.portfolios or view.options.sides
+        if filtered or all(rows[0]["period"] for rows in comparisons):
             sheets.insert(0, across.summary(view, boards, most, narrow=True))
         sheets[0].notes += _failures(view, loss)
     for sheet in sheets:
