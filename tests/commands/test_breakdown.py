@@ -131,7 +131,7 @@ def test_stressed_es_comes_from_the_year_of_the_worst_es():
     assert row["stressed_to"] < 701 <= row["stressed_es_to"]
 
 
-@pytest.mark.filterwarnings("ignore:Not daily")
+@pytest.mark.filterwarnings("ignore:.*not daily")
 def test_data_that_are_not_daily_give_no_stressed_figures():
     monthly = PRICES.set_axis(pd.date_range("1980-01-31", periods=len(PRICES), freq="ME"))
     row = varena.forecast(monthly, columns="A", value=1e6, models="historical").iloc[0]

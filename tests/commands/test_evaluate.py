@@ -36,7 +36,7 @@ def test_the_command_writes_a_run_and_the_verdict(tmp_path):
 
 def test_entrants_with_different_returns_are_refused():
     other = normal_forecasts({"other": 1}, days=120, level=0.01, seed=2)
-    with pytest.raises(varena.InputError, match="'other' has other returns"):
+    with pytest.raises(varena.InputError, match="'other' does not have the same returns"):
         varena.evaluate([TABLE, other], **QUICK)
 
 

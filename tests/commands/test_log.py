@@ -166,13 +166,13 @@ def test_the_first_forecast_issued_stands(prices, path):
     mornings(prices, path, [300])
     first, revised = path.read_bytes(), prices.copy()
     revised.iloc[299, 0] *= 0.9
-    with pytest.raises(InputError, match="issued first and stand, so nothing was logged"):
+    with pytest.raises(InputError, match="is never replaced, so nothing was logged"):
         mornings(revised, path, [300])
     for other in ({"weights": "USD=1,GBP=1"}, {"value": 1e6}, {"weights": "1,2", "levels": 0.05}):
         with pytest.raises(InputError, match=r"other positions.* its own --log"):
             mornings(prices, path, [300], **other)
     assert path.read_bytes() == first
-    with pytest.warns(UserWarning, match="the prices give another return"):
+    with pytest.warns(UserWarning, match="the prices give a different return"):
         scored(path, revised[:301])
 
 
@@ -248,7 +248,7 @@ def test_a_damaged_log_or_another_file_is_refused_and_left_alone(prices, path, s
 def test_an_altered_log_is_never_scored_a_day_early(prices, path, alter):
     mornings(prices, path, range(300, 305))
     alter(pd.read_csv(path)).to_csv(path, index=False)
-    with pytest.raises(InputError, match="is not the day forecast"):
+    with pytest.raises(InputError, match="is not the day that each is for"):
         scored(path, prices)
 
 

@@ -80,7 +80,7 @@ def test_external_forecasts_in_memory_enter_on_their_own_days(external):
         ({"mine": VAR.to_numpy()[1:]}, {}, "199 rows and no dates"),
         ({"mine": VAR / 100}, {}, "another unit"),
         ({"mine": VAR}, {"sides": "long,short"}, "has no returns"),
-        ({"return": RETURNS.to_numpy()[-201:-1], "mine": VAR.to_numpy()}, {}, "no forecast of it"),
+        ({"return": RETURNS.to_numpy()[-201:-1], "mine": VAR.to_numpy()}, {}, "it looks ahead"),
         ({"return": RETURNS.to_numpy(), "mine": VAR.to_numpy()}, {}, "do not line up"),
         ({"mine": np.ones((200, 2))}, {}, "an array or a Series"),
     ],

@@ -134,7 +134,7 @@ def test_with_dated_weights_it_forecasts_the_position_as_it_stands():
 def test_under_a_hard_peg_it_says_that_its_var_is_no_loss():
     pegged = RETURNS["USD"].where(np.arange(len(RETURNS)) < 100, 0)
     [row] = varena.forecast(pegged, kind="returns", window=250, recommended=True).itertuples()
-    assert row.var == 0 and "the VaR is no loss" in row.note
+    assert row.var == 0 and "the VaR is zero or a gain" in row.note
 
 
 class Simple(varena.Recommender):
@@ -161,7 +161,7 @@ class Simple(varena.Recommender):
 def test_another_recommender_brings_its_own_members():
     found = weights_of(RETURNS, plugin=[Simple], recommender="simple")
     assert found == pytest.approx({"historical": 0.75, "ewma": 0.25})
-    with pytest.raises(varena.InputError, match="'garch' is no recommender"):
+    with pytest.raises(varena.InputError, match="'garch' is not a recommender"):
         weights_of(RETURNS, recommender="garch")
 
 
@@ -264,5 +264,5 @@ def test_a_damaged_record_is_named(result, tmp_path):
     record = json.loads((folder / "run.json").read_text())
     record["recommendation"][0]["members"] = "none"
     (folder / "run.json").write_text(json.dumps(record))
-    with pytest.raises(varena.InputError, match="recommendation's record is not whole"):
+    with pytest.raises(varena.InputError, match="recommendation's record is incomplete"):
         varena.load(folder)

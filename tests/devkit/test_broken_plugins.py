@@ -344,10 +344,10 @@ class Remembering(Many):
 
 BROKEN = [
     ("runs", "shape (windows, probabilities)", variant(Many, tail=lambda self, p: ndtri(p[:3]))),
-    ("runs", "no date", variant(Many, trained_until="recently")),
+    ("runs", "not a date", variant(Many, trained_until="recently")),
     (
         "alone",
-        "hold its future",
+        "it may look ahead",
         variant(Many, sigmas=lambda s, ws, t: [ws[-1].returns.std()] * len(ws)),
     ),
     ("state", "Learn in train", Remembering),
@@ -438,7 +438,11 @@ BROKEN = [
     ("reuse", "no file or folder", variant(Smooth, inputs=lambda self: ["absent.safetensors"])),
     ("state", "a refit keeps the 0.99", Tuned),
     ("state", "fitted to other days", variant(Tuned, shows_decay=False)),
-    ("draws", "Mend draw", variant(StudentT, draw=lambda s, rng, n, nu: rng.standard_t(nu[0], n))),
+    (
+        "draws",
+        "Correct draw",
+        variant(StudentT, draw=lambda s, rng, n, nu: rng.standard_t(nu[0], n)),
+    ),
     ("mirror", "short positions", variant(SkewT, mirror=lambda self, shape: shape)),
     ("degenerate", "no exceptions", backtest(lambda s: Outcome(1 / int(s.hits.sum()), 0.5))),
     ("degenerate", "no note", backtest(lambda s: Outcome(s.hits.sum() / s.hits.sum(), 0.5))),

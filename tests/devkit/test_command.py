@@ -76,7 +76,7 @@ def test_check_exits_with_1_and_a_remedy_if_the_options_break_a_property(varena)
         (["new", "garch"], "already used by varena"),
         (["new", "models"], "varena_models is already installed"),
         (["new", "all"], "a set of plugins"),
-        (["new", "x", "--kind", "test"], "no kind of plugin"),
+        (["new", "x", "--kind", "test"], "not a kind of plugin"),
         (["new", "x", "--out", "."], "not empty"),
         (["new", "x", "--out", "mine.py"], "cannot be written"),
     ],

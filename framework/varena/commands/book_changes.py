@@ -76,7 +76,10 @@ def with_change_since_last_logged(
         try:
             untraded = _at_todays_prices(morning[0], read_market())
         except InputError as error:
-            progress.warn(f"{name}: the change since the last morning cannot be split. {error}")
+            progress.warn(
+                f"{name}: the change since the last morning cannot be split into its causes. "
+                f"{error}"
+            )
             unknown.append(name)
             continue
         if not _hold_the_same(untraded, panel):
@@ -118,7 +121,9 @@ def _at_todays_prices(row: Row, market: Market) -> Panel:
     position: Position = row["position"]
     universe, day = market.universe, pd.Index([row["as_of"]]).to_numpy()
     if position.rates and position.currency != market.settings.base_currency:
-        raise InputError(f"It was logged in {position.currency}.")
+        raise InputError(
+            f"That morning's book was logged in another base currency, {position.currency}."
+        )
     assets = position.names_in(market)
     currencies = position.currencies_of(assets)
     units = []

@@ -77,7 +77,7 @@ def _describe(universe: Universe, settings: DescribeSettings) -> Description:
     else:
         shown = [universe[name] for name in spans]
         warnings = [*universe.warnings, *kind_warnings(shown), *value_warnings(shown, spans)]
-        warnings.append(f"These assets make no portfolio as they are. {refusal}")
+        warnings.append(f"These assets cannot form a portfolio as they are. {refusal}")
     if settings.out:
         _write(values, Path(os.path.expanduser(settings.out)), universe.paths)
     portfolios, mixed = _portfolios(dataset, settings.lags) if dataset else ([], [])

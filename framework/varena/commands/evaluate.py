@@ -83,7 +83,10 @@ def evaluate_files(
     settings, where = inputs.parse_settings(options, EvaluateSettings, Destination)
     scorer = Scorer(settings, registry, insist=True)
     if monitoring and not scorer.judges.gate:
-        raise InputError("An alarm is a failure of the gate, so leave out --gate none.")
+        raise InputError(
+            "Monitoring raises an alarm when a backtest of the gate fails, so it needs a gate. "
+            "Leave out --gate none."
+        )
     recorder = _WarningRecorder(progress)
     if not sources:
         raise InputError("There are no forecasts to evaluate. Give a file or a DataFrame.")

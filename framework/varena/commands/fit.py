@@ -40,7 +40,6 @@ from varena.report.fit_summary import FitSummary
 KINDS = ("hessian", "opg", "robust")
 LAGS = 10
 FEWEST_DAYS = 20
-IN_MONEY = "The next day's figures are in money, for the positions at the last close."
 
 
 @takes(FitSettings, DataSettings, LimitSettings)
@@ -86,7 +85,10 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
     )
     against = registry.create_alone("model", settings.against) if settings.against else None
     if model.kind in ("combination", "wrapper"):
-        raise InputError(f"{settings.model} has nothing to fit. Enter it in 'varena run'.")
+        raise InputError(
+            f"{settings.model} is built on other models' forecasts, so it has nothing to fit. "
+            "Give it to 'varena run' in --models."
+        )
     if model.kind == "batch":
         raise InputError(
             f"{settings.model} has no estimates for one series to show. Give it to 'varena run' "
@@ -109,8 +111,10 @@ def fit_model(data: Any, options: dict[str, Any], progress: Progress) -> FitSumm
             else:
                 summarise = guarded(_moment_summary, model, dist, against)
                 summary = summarise(model, dist, against, window, weights, settings)
-            if dataset.panels[0].portfolios[0].in_money:
-                summary = replace(summary, notes=(*summary.notes, IN_MONEY))
+            if (portfolio := dataset.panels[0].portfolios[0]).in_money:
+                unit = portfolio.currency or "money"
+                note = f"The next day's figures are in {unit}, for the positions at the last close."
+                summary = replace(summary, notes=(*summary.notes, note))
             return _screened(summary, dataset.panels[0], model.kind)
         except InputError:
             raise
@@ -133,7 +137,9 @@ def _window(model: Any, dataset: Dataset) -> tuple[Window, tuple[Array, ...]]:
     refuse_old_prices(dataset)
     days = len(panel.returns)
     if days < FEWEST_DAYS:
-        raise InputError(f"There are {days} returns, too few to fit a model. Use some hundreds.")
+        raise InputError(
+            f"There are {days} returns, too few to fit a model. Use at least a few hundred."
+        )
     weights = (panel.portfolios[0].weights_on(days),) if model.kind == "covariance" else ()
     if panel.portfolios[0].in_money and not panel.portfolios[0].weights_on(days).any():
         raise InputError("The book holds nothing on its last date. Give what you hold.")
@@ -215,8 +221,9 @@ def _moment_summary(
         converged = converged and tail.converged
         estimations.append(_tail_estimation(dist, residuals, tail.values))
         notes.append(
-            f"The shape of {settings.dist} is fitted to the standardised residuals, and "
-            "its errors take them as given. Any log-likelihood is the Gaussian one."
+            f"The shape of {settings.dist} is fitted to the standardised residuals, and its "
+            "standard errors treat those residuals as known. Any log-likelihood is the Gaussian "
+            "one."
         )
     errors: dict[str, dict[str, float | None]] = {kind: {} for kind in KINDS}
     on_bound: list[str] = []
@@ -231,9 +238,15 @@ def _moment_summary(
             tests += diagnostics.nyblom(inference.scores) if estimation is estimations[0] else []
     notes += [found.note for found in estimations if found is not None and found.note]
     if on_bound:
-        notes.append(f"On a bound or limit, which the errors hold fixed: {', '.join(on_bound)}.")
+        notes.append(
+            "These estimates are on a bound or constraint, which the standard errors treat as "
+            f"fixed: {', '.join(on_bound)}."
+        )
     if any(error is None and name not in on_bound for name, error in errors["hessian"].items()):
-        notes.append("An error is missing where the likelihood is flat, or nothing was estimated.")
+        notes.append(
+            "A standard error is missing where the likelihood is flat, or the parameter was not "
+            "estimated."
+        )
     if fitted.loglik is not None:
         tests += _ratio_tests(model, inner, against, window, fitted)
     sigma, size, days = math.sqrt(variance), _size(fitted), len(window.returns)
@@ -323,11 +336,16 @@ def _ratio_tests(
         if other.loglik is not None and other.converged and degrees > 0:
             gain = fitted.loglik - other.loglik
             if gain < -1e-2:
-                reason = f"the estimates lie {-gain:.4g} below its likelihood, so there is no test"
+                reason = (
+                    f"no test, as the log-likelihood is {-gain:.4g} below that of the simpler model"
+                )
                 found.append(Diagnostic("likelihood-ratio", subject, None, note=reason))
                 continue
             found.append(diagnostics.likelihood_ratio(subject, gain, degrees, note))
         else:
-            reason = "it has no converged likelihood with fewer parameters"
+            reason = (
+                "no test, as the other model has no likelihood, did not converge, or does not "
+                "have fewer parameters"
+            )
             found.append(Diagnostic("likelihood-ratio", subject, None, note=reason))
     return found

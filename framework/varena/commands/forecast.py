@@ -200,7 +200,7 @@ def _describe_window(plan: Plan) -> str:
         subject += f" for {portfolio.name}"
     end = "with the data"
     if days_since_refit:
-        end = f"{counted(days_since_refit, 'day')} before the data do"
+        end = f"{counted(days_since_refit, 'day')} before the last day of the data"
     return f"{subject} come from a window of {window:,} days that ends {end}."
 
 

@@ -65,7 +65,10 @@ def forecast_inputs_from_run(
         )
     stored = own_options(folder, result.info["study"])
     if stored.pop("plugin", None) and "plugin" not in options:  # A folder must not run code.
-        progress.warn("The run used plugin files. If it is to use them now, give --plugin again.")
+        progress.warn(
+            "The run used plugin files, which are not loaded automatically. To use them, give "
+            "--plugin again."
+        )
     if {"test_days", "test_start"} & options.keys():
         stored |= {"test_days": None, "test_start": None}
     winners = None
@@ -76,7 +79,8 @@ def forecast_inputs_from_run(
         winners = _winners(result.leaderboard, stored["models"], progress)
         for key in {"levels", "sides"} & options.keys():
             raise InputError(
-                f"The winners are for the run's own {key}. Add --models to change them."
+                f"The run's winners were chosen for its own {key}. To forecast other {key}, name "
+                "the models with --models."
             )
         names = set(winners["model"])
         needed = enter_models(tuple(names), registry).values()
@@ -102,7 +106,7 @@ def forecast_inputs_from_run(
     for key in (DataSettings.model_fields.keys() - {"value"}) & options.keys():
         raise InputError(f"To change '{key}', give the data files after the run's folder.")
     dataset = read_data(folder)
-    progress.say(f"From {folder}: {dataset.summary}")
+    progress.say(f"Using the data stored in {folder}.  {dataset.summary}")
     return stored | options, _with_position_value(dataset, options.get("value")), winners
 
 
@@ -124,7 +128,10 @@ def _installed_plugins(
             registry.create(kind, spec)
             found.append(spec)
         except InputError as error:
-            progress.warn(f"{spec} is left out, so the weights differ from the run's. {error}")
+            progress.warn(
+                f"{spec} is left out, so the recommendation's weights differ from the run's. "
+                f"{error}"
+            )
     return found
 
 
@@ -219,7 +226,7 @@ def _warn_of_other_assets(folder: Path, dataset: Dataset, progress: Progress) ->
         )
         for odd, text in ((old - new, "lack"), (new - old, "also hold")):
             if odd:
-                progress.warn(f"Unlike the run's, these data {text} {listing(sorted(odd))}.")
+                progress.warn(f"Unlike the run's data, these data {text} {listing(sorted(odd))}.")
 
 
 def _test_period_options(
@@ -237,7 +244,10 @@ def _test_period_options(
     ):
         text = str(starts.min()).removesuffix(" 00:00:00")
         return {"test_days": None, "test_start": study["test_start"] or text}
-    progress.say("These data do not hold the run's first window, so the refits start afresh.")
+    progress.say(
+        "These data do not include the run's first window, so the models are fitted afresh and "
+        "not on the run's refit schedule."
+    )
     return {"test_days": None, "test_start": None}
 
 

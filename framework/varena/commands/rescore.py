@@ -117,8 +117,9 @@ def _prepare(
     simulation = old.info.get("simulation")
     if simulation and simulation["keep"] < simulation["replications"]:
         raise InputError(
-            f"{old.folder} keeps the days of only some replications. Run 'varena simulate' again "
-            "with the new options and the same --out; it reuses the forecasts."
+            f"{old.folder} cannot be rescored, because it stores the daily forecasts of only some "
+            "replications. Run 'varena simulate' again with the new options and the same --out; "
+            "it reuses the forecasts."
         )
     kept = {key: study[key] for key in ScoringSettings.model_fields if key in study}
     settings, _ = inputs.parse_settings(kept | options, RescoreSettings, Destination)

@@ -55,7 +55,10 @@ def with_stress(rows: pd.DataFrame, dataset: Dataset, period: str | None = None)
     """The stressed figures belong to a position, so all its entrants' rows have the same."""
     if "var_money" not in rows:
         if period:
-            raise InputError("Stressed figures are in money. Give --holdings or --value too.")
+            raise InputError(
+                "--stress needs the size of the position, since its figures are in money. Give "
+                "--holdings or --value too."
+            )
         return rows
 
     @cache

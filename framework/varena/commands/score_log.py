@@ -57,7 +57,8 @@ def join_outcomes(
     for key in _FOR_OTHER_FILES:
         if getattr(settings, key):
             raise InputError(
-                f"A log says what its columns are. Leave out --{key.replace('_', '-')}."
+                "A log's columns are fixed, so they need no description. Leave out "
+                f"--{key.replace('_', '-')}."
             )
     if len(logs) > 1:
         raise InputError("Give one log at a time. A log may hold several models and portfolios.")
@@ -247,9 +248,9 @@ def _scored_days(
         )
     if revised:
         progress.warn(
-            f"{name}: on {listing(map(format_day, revised), 3)} the prices give another return "
-            "than they did when the forecast was made. If they were not corrected since, check the "
-            "file."
+            f"{name}: on {listing(map(format_day, revised), 3)} the prices give a different "
+            "return from the one logged with the forecast. Unless the prices have been corrected "
+            "since, check that this is the right file."
         )
     if unlogged > 0:
         progress.warn(
@@ -284,7 +285,7 @@ def _warn_of_hindsight(rows: list[Row], progress: Progress) -> None:
     if late:
         progress.warn(
             f"{late:,} of the {counted(len(dated), 'forecast')} entered the log after the day "
-            "forecast, when its return could be known."
+            "that they were for, when the return could already be known."
         )
 
 

@@ -120,7 +120,7 @@ def describe(plan: Plan) -> str:
         study.refit_every, f"refitted every {study.refit_every} days"
     )
     has_own_schedule = any(entry.schedule for entry in plan.entered.values())
-    own = ", or as a model's options say" if has_own_schedule else ""
+    own = ", unless a model's options say otherwise" if has_own_schedule else ""
     used = {key: plan.schedule_of(*key) for key in {(t.label, t.panel) for t in plan.tasks}}
     if any(own.days_between_refits != own.refit_every for own in used.values()):
         cadence += " (variance and quantile models daily, as the book drifts)"
@@ -131,10 +131,10 @@ def describe(plan: Plan) -> str:
         training += f" {label} is trained on every series, {when}."
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
     return (
-        f"Entrants: {len(plan.entrants)} ({', '.join(study.models)}"
-        f"{'; with ' + ', '.join(study.dists) if crossed else ''}), {cadence} on "
-        f"{'an expanding' if study.expanding else 'a'} window of {_span(windows)} days{own}. "
-        f"Test days: {_span(days)}.{training}"
+        f"Entrants: {len(plan.entrants)} "
+        f"({', '.join(study.models)}{'; with ' + ', '.join(study.dists) if crossed else ''}), "
+        f"{cadence} on {'an expanding' if study.expanding else 'a'} window of {_span(windows)} "
+        f"days{own}. Each is tested on {_span(days)} days.{training}"
     )
 
 

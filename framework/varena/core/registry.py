@@ -86,7 +86,7 @@ def create(kind: str, spec: str) -> Any:
     'gjr'
     """
     if kind not in KINDS:
-        raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, KINDS)}")
+        raise InputError(f"'{kind}' is not a kind of plugin. {suggest(kind, KINDS)}")
     return Registry.load().create_alone(kind, spec)
 
 
@@ -183,8 +183,9 @@ class Registry:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [f" at line {f.lineno}" for f in frames if f.filename == str(path.resolve())]
             raise InputError(
-                f"The plugin file {path} cannot be loaded ({type(error).__name__}"
-                f"{''.join(lines[-1:])}: {error}). Mend it, or leave out --plugin."
+                f"The plugin file {path} cannot be loaded "
+                f"({type(error).__name__}{''.join(lines[-1:])}: {error}). Correct it, or leave "
+                "out --plugin."
             ) from error
         if self.problems[known:]:
             problem = self.problems[known]
@@ -258,7 +259,7 @@ class Registry:
             if problem.name == name:
                 raise InputError(
                     f"Plugin '{name}' from {problem.origin} failed to load ({problem.message}). "
-                    "Mend or reinstall it."
+                    "Correct or reinstall it."
                 )
 
     def create(self, kind: str, spec: str) -> Any:
@@ -283,7 +284,7 @@ class Registry:
             with self._running(self._entries[kind, name].origin):
                 return cls(**options)
         except TimeoutError as error:
-            raise InputError(f"'{spec}' cannot be set up: {error}. Mend it.") from None
+            raise InputError(f"'{spec}' cannot be set up: {error}. Correct it.") from None
         except ValidationError as error:
             option, _, reason = refusal(error)
             where = f"option '{option}'" if option else "the options"
@@ -301,8 +302,8 @@ class Registry:
         """Build a plugin that is not a tournament's entrant, and so may have no ``schedule``."""
         if kind == "model" and (keys := self.schedule(spec)):
             raise InputError(
-                f"In '{spec}', {next(iter(keys))} is for an entrant of a tournament, as in "
-                "--models gjr:window=500 or dcc:margins=gjr:window=500. Leave it out here."
+                f"In '{spec}', {next(iter(keys))} can be set only for a model in a tournament, as "
+                "in --models gjr:window=500 or dcc:margins=gjr:window=500. Leave it out here."
             )
         return self.create(kind, spec)
 

@@ -27,7 +27,10 @@ def at_median_variance(
     _check_parameters(spec, space, params)
     mean = filter_on(Window(SIGNS)).mean.space().names
     if (slope := sum(params[name] for name in mean if name.startswith("phi"))) >= 1:
-        raise InputError(f"The phis of {spec} sum to {slope:g}. Keep their sum below 1.")
+        raise InputError(
+            f"The autoregressive coefficients (phi) of {spec} sum to {slope:g}. Keep their sum "
+            "below 1."
+        )
     x, centre = space.point(params), params.get("mu", 0.0) / (1 - slope)
     variance, rng = float(abs(x[space.units == 2]).sum()) or 1.0, np.random.default_rng(0)
 

@@ -96,7 +96,7 @@ class Space:
             *self.limits,
         ]
         if unknown := {name for row, _ in self.limits for name in row} - position.keys():
-            raise ValueError(f"a limit names '{min(unknown)}', which is no parameter")
+            raise ValueError(f"a limit names '{min(unknown)}', which is not a parameter")
         constraints = [(row, cap) for row, cap in constraints if isfinite(cap)]
         self.constraint_bounds = np.array([cap for _, cap in constraints], float)
         self._slack = 1e-9 * np.abs(self.constraint_bounds) + 1e-13

@@ -169,8 +169,9 @@ def _panel(
     for own in weightings:
         if own.value and (bare := rates - own.bonds.keys()):
             raise InputError(
-                f"A rate has no value in money. Hold {listing(sorted(bare))} as bonds, "
-                f"as in --maturities {min(bare)}=10."
+                "A rate has no value in money, so --value cannot apply to it. To hold "
+                f"{listing(sorted(bare))} as bonds, give each a maturity in years, as in "
+                f"--maturities {min(bare)}=10."
             )
         if own.value and settings.returns == "changes" and assets[0].kind == "prices":
             raise InputError(
@@ -207,7 +208,9 @@ def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
     count, label, assets = max(losses, key=lambda loss: loss[0])
     others = ""
     if len(losses) > 1:
-        others = f" This is the most, of {len(losses)} sets of assets that lose days."
+        others = (
+            f" In all, {len(losses)} sets of assets lose days, and none loses more than this one."
+        )
     return (
         f"{label}: dropped {counted(count, 'day')} on which not every asset has a value "
         f"({scarcest(assets)}).{others}"

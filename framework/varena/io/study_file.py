@@ -97,9 +97,11 @@ def _parse(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > MAX_BYTES:
-        raise InputError(f"{path.name} is over 16 MB, so it is no study file. Check the path.")
+        raise InputError(
+            f"{path.name} is over 16 MB, so it cannot be a study file. Check the path."
+        )
     if (encoding := detect_encoding(raw)) is None:
-        raise InputError(f"{path.name} is not text, so it is no study file. Check the path.")
+        raise InputError(f"{path.name} is not text, so it cannot be a study file. Check the path.")
     text = re.sub(r"\r+\n?", "\n", raw.decode(encoding)).replace("\ufeff", "").rstrip("\x1a")
     text = re.sub(r"^```.*", "", text, flags=re.M)
     text = _STRING_OR_SPACE.sub(lambda found: found[1] or " ", text)

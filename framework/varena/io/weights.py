@@ -142,8 +142,8 @@ def weighting(
     percents = dates is None and len(names) > 1 and settings.returns != "changes"
     if percents and np.isclose(weights.sum(), 100) and weights.min() >= 0:
         raise InputError(
-            f"{who} sums to 100, which would be a hundred times the portfolio. For shares of it, "
-            "write 25% or 0.25; for quantities or money, use --holdings."
+            f"{who} sums to 100, which would hold a hundred times the portfolio's value. For "
+            "percentages, write 25% or 0.25; for quantities or money, use --holdings."
         )
     if shares and gross > MAX_GROSS_WEIGHT:
         warnings.append(
@@ -166,11 +166,13 @@ def _at_risk(
     cash = [asset for asset in names if _is_cash(universe, asset)]
     if not weights[..., [asset not in cash for asset in names]].any():
         raise InputError(
-            f"Constant, so without risk to forecast: {listing(cash)}. Hold an asset that moves "
-            "too, with --columns or --weights."
+            f"There is no risk to forecast in {listing(cash)}, whose values are constant. Hold an "
+            "asset that moves too, with --columns or --weights."
         )
     if unnamed := [asset for asset in cash if "cash" not in words.tokens(asset)]:
-        warnings.append(f"Held as cash, with no risk, for never changing: {listing(unnamed)}.")
+        warnings.append(
+            f"Held as cash, with no risk, because the values never change: {listing(unnamed)}."
+        )
     return universe.in_order([asset for asset in names if asset not in cash])
 
 
@@ -179,7 +181,10 @@ def bond_years(universe: Universe, portfolio: PortfolioSettings) -> dict[str, fl
     years = {universe.find(asset): maturity for asset, maturity in given}
     for asset in years:
         if universe[asset].kind != "rates":
-            raise InputError(f"'{asset}' has a maturity but is no rate. Remove it or its kind.")
+            raise InputError(
+                f"'{asset}' has a maturity, but was not read as a rate. Remove the maturity, or "
+                "correct --kind or --kinds."
+            )
     return years
 
 
@@ -220,7 +225,8 @@ def _named_weights(given: Any, universe: Universe) -> tuple[list[str], Array, ND
     if table.dated != universe.readings[0].table.dated:
         raise InputError(
             f"The weights in {table.name} start at {format_day(weights.index.to_numpy()[0])}, "
-            "which the data cannot be matched with. Date both, or number both."
+            "which the data cannot be matched with. Give dates in both, or number the rows of "
+            "both."
         )
     return names, rows, weights.index.to_numpy()
 

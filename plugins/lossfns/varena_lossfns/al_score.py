@@ -12,7 +12,7 @@ import varena
 
 
 class AlScore(varena.LossFunction):
-    """Taylor's joint loss of VaR and ES, which the true pair makes smallest if the mean is zero."""
+    """Taylor's joint loss of VaR and ES, which their true values minimise if the mean is zero."""
 
     name = "al-score"
     title = "asymmetric Laplace log score of Taylor (2019)"

@@ -14,12 +14,15 @@ from varena_lossfns._summaries import positive_mean, positive_mean_terms
 
 
 class AverageDeviation(varena.LossFunction):
-    """The idle reserve: how far the VaR lies beyond the return."""
+    """Unused capital: how far the size of the VaR exceeds the size of the return."""
 
     name = "average-deviation"
     persistent = True
 
-    over: Literal["all", "covered"] = Field("all", description="The days to average over.")
+    over: Literal["all", "covered"] = Field(
+        "all",
+        description="Average over all days, or those on which the VaR is larger in size.",
+    )
 
     def loss(self, series: varena.Series) -> varena.Array:
         size = np.abs(series.returns)
@@ -29,7 +32,7 @@ class AverageDeviation(varena.LossFunction):
     def summarise(self, losses: varena.Array) -> float:
         if self.over == "all":
             return super().summarise(losses)
-        return positive_mean(losses, "the VaR covers no day")
+        return positive_mean(losses, "the VaR never exceeds the return in size")
 
     def linearise(self, losses: varena.Array) -> varena.Array:
         return losses if self.over == "all" else positive_mean_terms(losses)

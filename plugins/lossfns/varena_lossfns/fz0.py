@@ -9,7 +9,7 @@ import varena
 
 
 class Fz0(varena.LossFunction):
-    """The joint loss of VaR and ES, which the true pair makes smallest."""
+    """Fissler and Ziegel's joint loss of VaR and ES, which their true values minimise."""
 
     name = "fz0"
     role = "logarithmic"

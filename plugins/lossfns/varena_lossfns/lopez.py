@@ -13,7 +13,11 @@ class Lopez(varena.LossFunction):
 
     name = "lopez"
 
-    unit: float = Field(1, gt=0, description="The excess that counts as one: 0.01 for decimals.")
+    unit: float = Field(
+        1,
+        gt=0,
+        description="The loss beyond VaR that adds 1. Use 0.01 for returns in decimals.",
+    )
 
     def waivers(self) -> dict[str, str]:
         return {"unit": "it adds a count to a squared return; the option unit sets their ratio"}

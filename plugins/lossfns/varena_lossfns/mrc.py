@@ -31,13 +31,20 @@ class MarketRiskCapital(varena.LossFunction):
     persistent = True
 
     holding_days: int = Field(
-        10, ge=1, le=1000, description="Holding period; a one-day VaR grows by its square root."
+        10,
+        ge=1,
+        le=1000,
+        description="The holding period in days. A one-day VaR is scaled by its square root.",
     )
     value: float | None = Field(
         None, gt=0, description="The position's value on the first day, for capital in money."
     )
     unit: Literal["percent", "decimal"] | None = Field(
-        None, description="The unit of the log returns, with a value. Default: percent, if clear."
+        None,
+        description=(
+            "The unit of the log returns, used only if value is given. Default: percent; it must "
+            "be given if the VaR is small enough to be in decimals."
+        ),
     )
 
     def waivers(self) -> dict[str, str]:

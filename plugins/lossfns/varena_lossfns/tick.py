@@ -7,7 +7,7 @@ import varena
 
 
 class Tick(varena.LossFunction):
-    """The quantile loss, which the true VaR makes smallest."""
+    """The quantile loss, which the true VaR minimises."""
 
     name = "tick"
 

@@ -7,7 +7,7 @@ import varena
 
 
 class VarSd(varena.LossFunction):
-    """The standard deviation of the VaR: how unsteady the capital employed is."""
+    """The standard deviation of the VaR: how much the capital employed varies."""
 
     name = "var-sd"
     persistent = True

@@ -219,6 +219,6 @@ def _caution(losses: varena.Losses, degrees_of_freedom: int) -> str:
     else:
         return ""
     return (
-        f"{reason} too short for a sharp test: the p-values are conservative and may miss real "
+        f"{reason} too short for a powerful test: the p-values are conservative and may miss real "
         "differences."
     )

@@ -4,7 +4,7 @@ from varena import Array, NotApplicable, Series
 
 LARGE_SAMPLE = "not simulated: at this length the textbook p-value is the more precise"
 OVERDUE = "no exceptions, so the first is taken to come on the next day"
-TOO_EARLY = "no exceptions, and too few days for the first to be late"
+TOO_EARLY = "no exceptions, and too few days to show that the first is overdue"
 
 
 def counted(number: int, noun: str) -> str:

@@ -27,7 +27,7 @@ from varena_tests._null import simulated_p
 from varena_tests._tail import TailDistribution, shortfall
 
 # A large loss raises the next forecasts, which widens the very tail that it is judged against.
-_TOO_LENIENT = "rejects too seldom (as few as 2% at 5%) when ES grows after losses"
+_TOO_LENIENT = "rejects too seldom (as few as 2% of true models at 5%) when ES grows after losses"
 
 
 class AcerbiSzekely(Backtest):
@@ -39,7 +39,10 @@ class AcerbiSzekely(Backtest):
 
     law: Literal["matched", "normal", "t3"] = Field(
         "matched",
-        description="The tail under a true model: matched to the forecasts, or fixed as in tables.",
+        description=(
+            "The tail from which p-values are simulated: matched to the forecasts, normal, or "
+            "Student's t with 3 degrees of freedom."
+        ),
     )
 
     def test(self, series: Series, draws: Draws) -> list[Outcome]:
@@ -102,7 +105,7 @@ def _quantile(
     elif (gap > 0).all():
         excess = -np.partition((series.returns - var) / gap, lowest - 1)[:lowest]
     else:
-        raise NotApplicable("ES equals VaR, which leaves the tail no width")
+        raise NotApplicable("ES equals VaR, so there is no tail to test")
 
     def simulate(rng: np.random.Generator) -> Array:
         """The lowest of T uniforms are partial sums of exponentials over the sum of T + 1."""
@@ -121,7 +124,9 @@ def _quantile(
     key = (days, tail.level, tail.freedom)
     expected = draws.shared(("expected excess", *key), integrate)
     if (var - gap * expected >= 0).any():
-        raise NotApplicable("too few days for the worst of them to be a loss on average")
+        raise NotApplicable(
+            "too few days: the expected mean of the sample's worst returns is not a loss"
+        )
     slope = np.mean(gap / (gap * expected - var))
     null = draws.shared(("mean excess", *key), simulate)
     return slope * (expected - excess.mean(keepdims=True)), slope * (expected - null)

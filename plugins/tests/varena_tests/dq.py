@@ -30,10 +30,15 @@ class DynamicQuantile(Backtest):
     name = "dq"
     role = "coverage"
 
-    lags: int = Field(5, ge=0, le=20, description="Lags of the hit.")
+    lags: int = Field(
+        5, ge=0, le=20, description="Lags of the exception indicator in the regression."
+    )
     regressors: tuple[Literal["var", "squared-return"], ...] = Field(
         ("var",),
-        description="Beside the constant and the lags: the day's VaR, the last squared return.",
+        description=(
+            "Regressors besides the constant and the lags: the day's VaR (var), the previous "
+            "day's squared return (squared-return)."
+        ),
     )
 
     def test(self, series: Series, draws: Draws) -> Outcome:

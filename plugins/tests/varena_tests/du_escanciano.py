@@ -19,7 +19,7 @@ from varena_tests._null import simulated_p
 
 
 class DuEscanciano(Backtest):
-    """Are the tail's ranks right on average, and free of clusters?"""
+    """Do the cumulative violations have the right mean, and no autocorrelation?"""
 
     name = "du-escanciano"
     needs = ("pit",)

@@ -20,7 +20,7 @@ from varena_tests._search import argmax
 
 
 class Duration(Backtest):
-    """Do the waits between exceptions have no memory?"""
+    """Are the durations between exceptions memoryless, as they are without clustering?"""
 
     name = "duration"
     role = "clustering"
@@ -29,7 +29,7 @@ class Duration(Backtest):
         days, level = len(series.hits), series.level
         require(int(np.count_nonzero(series.hits)), 2, "exception")
         if series.hits.all():
-            raise NotApplicable("every day is an exception, so there are no waits to test")
+            raise NotApplicable("every day is an exception, so there are no durations to test")
         ratio, shape = (float(a[0]) for a in _weibull(Exceptions.observed(series.hits)))
         null = draws.shared(
             (self.name, days, level),

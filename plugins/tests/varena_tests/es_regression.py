@@ -40,7 +40,10 @@ class EsRegression(Backtest):
 
     version: Literal["strict", "auxiliary", "intercept"] = Field(
         "strict",
-        description="strict tests ES alone; auxiliary also uses the VaR; intercept is one-sided.",
+        description=(
+            "strict regresses on ES alone; auxiliary also uses the VaR; intercept is a one-sided "
+            "test that ES is understated."
+        ),
     )
 
     def test(self, series: Series, draws: Draws) -> Outcome:

@@ -33,11 +33,16 @@ class Fluctuation(varena.Comparison):
     role = "stability"
     title = "Giacomini-Rossi fluctuation"
 
-    share: float = Field(0.3, ge=0.05, le=0.95, description="The window, as a share of the days.")
+    share: float = Field(
+        0.3, ge=0.05, le=0.95, description="The rolling window, as a share of the days."
+    )
     lags: int | None = Field(
         None,
         ge=0,
-        description="Lags of the variance. Default: the overlap; on a slow loss, the days' root.",
+        description=(
+            "Lags of the long-run variance. Default: the horizon less one, or for a persistent "
+            "loss the square root of the number of days, if that is more."
+        ),
     )
 
     def band(self, significance: float) -> tuple[float, float]:

@@ -90,7 +90,7 @@ def _requirement(desk: Desk, level: float) -> Requirement:
     if len(counts) > 1:
         notes.append("the greater of " + " and ".join(f"{n} {kind}" for kind, n in counts.items()))
     if lacking := int(missing[-YEAR:].sum()):
-        notes.append(f"{lacking} of them for want of a P&L or a VaR")
+        notes.append(f"{lacking} of them because the P&L or the VaR is missing")
     if len(hits) < YEAR:
         note = joined(*notes, f"the rules need {YEAR} days")
         return Requirement(

@@ -30,7 +30,11 @@ class GiacominiWhite(PairComparison):
     signed = False
 
     guarded: bool = Field(
-        False, description="Reject only if a pooled variance agrees, as rare exceptions require."
+        False,
+        description=(
+            "Reject only if the test with a pooled variance rejects too. This curbs false "
+            "rejections when exceptions are rare."
+        ),
     )
 
     def caution(self, losses: varena.Losses) -> str:

@@ -38,7 +38,10 @@ class McNeilFrey(Backtest):
         require(int(np.count_nonzero(hits)), 2, "exception")
         sigma, notes = volatility(series) if self.standardise else np.ones(len(es)), []
         if sigma is None:
-            sigma, notes = np.ones(len(es)), ["not standardised, for want of a positive sigma"]
+            sigma, notes = (
+                np.ones(len(es)),
+                ["not standardised, as sigma is missing or not positive"],
+            )
 
         def scores(found: Exceptions, returns: Array) -> Array:
             residuals = (returns - es[found.day]) / sigma[found.day]

@@ -23,7 +23,9 @@ from varena_tests._tail import TailDistribution, shortfall, volatility
 
 # With few exceptions the variance in W is so small that a true model often gives a huge W.
 _FEW = 25
-_WEAK = f"below {_FEW} expected exceptions p_value rejects too often and p_simulated is weak"
+_WEAK = (
+    f"below {_FEW} expected exceptions p_value rejects too often and p_simulated has little power"
+)
 
 Moment = tuple[Array, Array]
 """Its value on each day if that day is calm, and what each exception adds to that."""
@@ -36,7 +38,11 @@ class NoldeZiegel(Backtest):
     needs = ("es",)
 
     two_sided: bool = Field(
-        True, description="False rejects only too small an ES or too large a VaR, as esback does."
+        True,
+        description=(
+            "If false, reject only an ES that is too small or a VaR that is too large, as R's "
+            "esback does."
+        ),
     )
 
     def test(self, series: Series, draws: Draws) -> list[Outcome]:

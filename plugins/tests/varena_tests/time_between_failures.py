@@ -20,7 +20,7 @@ _TOO_STRICT = "p_value rejects too often at any length, p_simulated does not"
 
 
 class TimeBetweenFailures(Backtest):
-    """Are the waits between exceptions as long as the level implies?"""
+    """Are the durations between exceptions as long as the level implies?"""
 
     name = "time-between-failures"
 

@@ -70,7 +70,7 @@ def _regression(realised: Array, forecast: Array, scale: Array, draws: Draws, pa
 
     observed = f_ratios(errors[None])
     if not len(observed) or not (scale > 0).all():
-        reason = "a forecast variance is zero" if len(observed) else "the regression has no error"
+        reason = "a forecast variance is zero" if len(observed) else "the regression fits exactly"
         return Outcome(None, note=reason, part=part)
     standard = errors / scale
     standard -= standard.mean()
@@ -83,7 +83,9 @@ def _regression(realised: Array, forecast: Array, scale: Array, draws: Draws, pa
         note = f"intercept {realised.mean() - slope * forecast.mean():.3g}, slope {slope:.3f}"
     warning = "p_value rejects too often when the variance moves" if varies else ""
     if days < _LONG_ENOUGH:
-        warning = joined(warning, f"below {_LONG_ENOUGH} days p_simulated rejects up to 11% at 5%")
+        warning = joined(
+            warning, f"below {_LONG_ENOUGH} days p_simulated rejects up to 11% of true models at 5%"
+        )
     ratio = float(observed[0])
     textbook = float(fdtrc(tested, days - tested, ratio))
     return Outcome(

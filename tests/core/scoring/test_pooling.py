@@ -101,4 +101,4 @@ def test_an_entrant_that_lacks_a_day_or_a_board_is_not_pooled(capsys):
     result = varena.evaluate(table[columns], losses="tick", draws=199)
     assert sorted(result.table("pooled")["entrant"]) == ["ewma", "historical"]
     result.show(tables="pooled")
-    assert "lacks forecasts or losses on 1 of 4 boards" in " ".join(capsys.readouterr().out.split())
+    assert "losses are missing on 1 of 4 boards" in " ".join(capsys.readouterr().out.split())

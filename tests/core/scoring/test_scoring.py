@@ -154,7 +154,7 @@ def test_stale_days_are_counted_and_still_ranked():
     forecasts.loc[7:9, "status"] = "repaired"
     row = board(forecasts).loc["true"]
     assert list(row[["days", "failed_days", "accurate"]]) == [500, 7, True]
-    assert row["note"] == "old estimates on 7 days (no convergence)"
+    assert row["note"] == "old estimates on 7 days, after failed refits (no convergence)"
 
 
 def test_ties_tie():
@@ -258,7 +258,7 @@ def test_the_verdict_claims_no_more_than_the_tests_show(factors, options, words)
 @pytest.mark.parametrize(
     ("entrants", "excess", "words"),
     [
-        (3, -0.05, "which is significant, but it is the best of 3, so this overstates it."),
+        (3, -0.05, "which is significant, but it is the best of 3, so the evidence is overstated."),
         (1, -0.05, "which is significant."),
         (3, 0.05, "which is significant."),
         (3, -0.03, "which may be chance."),

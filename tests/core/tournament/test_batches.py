@@ -153,7 +153,7 @@ def widens_only_before_a_crash(windows, probabilities):
 )
 def test_a_model_that_peeks_across_its_batch_is_caught_by_a_run_and_by_the_checks(peek):
     rows = in_process(model_of(peek))
-    assert rows["var"].isna().all() and rows["note"].str.contains("not the same alone").all()
+    assert rows["var"].isna().all() and rows["note"].str.contains("it may look ahead").all()
     with pytest.raises(AssertionError, match="fails 'alone'"):
         varena.testing.check(model_of(peek))
 
@@ -346,7 +346,7 @@ def test_without_dates_every_day_may_be_in_sample_and_a_wrong_date_is_refused():
     numbered = replace(panel_of("a", RETURNS["a"]), dates=np.arange(420))
     assert in_process(model_of(normal, trained_until="1990"), (numbered,))["in_sample"].all()
     assert "in_sample" not in in_process(model_of(normal, trained_until="1990"))
-    with pytest.raises(varena.InputError, match="no date"):
+    with pytest.raises(varena.InputError, match="not a date"):
         in_process(model_of(normal, trained_until="last year"))
 
 

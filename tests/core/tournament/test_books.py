@@ -60,6 +60,7 @@ def test_a_variance_and_a_covariance_model_agree_on_a_market_neutral_book():
     assert "var_percent" not in rows
     fit = varena.fit(PRICES, holdings=holdings(values, "value"), model="ewma", dist="normal")
     assert fit.var == pytest.approx(rows["var_money"][0], rel=1e-6)
+    assert "figures are in money, for" in " ".join(fit.notes)
 
 
 def test_a_forecast_is_judged_by_the_moves_of_the_book_that_it_is_for():

@@ -32,7 +32,7 @@ def test_an_entrants_own_schedule_gives_what_the_flags_would():
         name = label.partition(":")[0]
         alone = in_process(DATA, [name], **(study | flags))
         pd.testing.assert_frame_equal(of(together, label), of(alone, name))
-    assert "beyond the window" in of(together, own[1])["note"][0]
+    assert "the window is too short" in of(together, own[1])["note"][0]
 
 
 def test_test_days_that_are_left_open_start_after_the_longest_window():
@@ -46,7 +46,7 @@ def test_test_days_that_are_left_open_start_after_the_longest_window():
         ("ewma:window=850", "only 800 returns precede"),
         ("ewma:window=2", "In 'ewma:window=2', window cannot be"),
         ("ewma:windw=200", "Did you mean 'window'"),
-        ("dcc:margins=(gjr:window=200)", "for an entrant of a tournament"),
+        ("dcc:margins=(gjr:window=200)", "only for a model in a tournament"),
         ("combination:window=200", "to its members"),
         ("conformal:base=grj", "Did you mean 'gjr'"),
         ("conformal:base=(gjr:x=rv)", "no regressor 'rv'"),

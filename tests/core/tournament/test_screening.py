@@ -63,7 +63,7 @@ class Stated(varena.QuantileModel):
         (-4.9, -19, 0.005, "ok", ""),
         (-10.1, -11, 0.005, "failed", "VaR was over 10 times"),
         (-2, -1e34, 0.01, "failed", "ES was over 10 times"),
-        (0.1, 0, 0.01, "ok", "VaR is no loss"),
+        (0.1, 0, 0.01, "ok", "VaR is zero or a gain"),
         (1.1, 1, 0.01, "failed", "a gain larger than any move"),
     ],
 )
@@ -126,16 +126,19 @@ def test_one_residual_that_makes_a_figure_is_named_everywhere(franc, capsys):
     rows = tomorrow(franc, models="ewma", dists="t,nonparametric")
     assert rows["es"][1] == pytest.approx(-96.4, abs=0.1)
     assert list(rows["status"]) == ["ok", "ok"]
-    assert list(rows["note"]) == ["", "one residual, the window's worst, makes over half of the ES"]
+    assert list(rows["note"]) == [
+        "",
+        "over half of the ES comes from a single residual, the window's worst",
+    ]
     show_forecasts(rows)
-    assert "ewma / nonparametric: one residual" in capsys.readouterr().out
-    assert "one residual" in json.loads(as_json(rows))[1]["note"]
+    assert "ewma / nonparametric: over half of the ES" in capsys.readouterr().out
+    assert "a single residual" in json.loads(as_json(rows))[1]["note"]
     fit = varena.fit(franc[-1000:], kind="returns", model="ewma", dist="nonparametric")
-    assert "one residual" in json.loads(fit_report.as_json(fit))["notes"][-1]
+    assert "a single residual" in json.loads(fit_report.as_json(fit))["notes"][-1]
     later = ecb_returns(["CHF"], end="2017-06-30")
     row = tomorrow(later, models="ewma", dists="nonparametric", levels=0.001).iloc[0]
     assert row["var"] == pytest.approx(-42, abs=1)
-    assert "one residual, the window's worst, makes the VaR" in row["note"]
+    assert "the VaR rests on a single residual, the window's worst" in row["note"]
 
 
 def test_a_combination_takes_on_the_doubts_of_the_members_that_make_it(franc):
@@ -146,7 +149,11 @@ def test_a_combination_takes_on_the_doubts_of_the_members_that_make_it(franc):
         test_days=5,
     )
     notes = list(table.query("model == 'combination'")["note"])
-    assert notes == [""] * 3 + ["much of it comes from members that have notes"] * 2
+    assert (
+        notes
+        == [""] * 3
+        + ["much of the forecast comes from members whose forecasts may be unreliable"] * 2
+    )
 
 
 def pegged():
@@ -184,7 +191,7 @@ def test_a_t_on_its_bound_is_degenerate_without_any_zeros():
 
 def test_a_level_beyond_the_window_is_warned_of():
     dollar = ecb_returns(["USD"], end="2009-12-31")
-    with pytest.warns(UserWarning, match="0.01% level is beyond a window of 250 days"):
+    with pytest.warns(UserWarning, match="250 days is too short for the 0.01% level"):
         rows = tomorrow(
             dollar,
             models="historical,age-weighted,garch",
@@ -192,7 +199,7 @@ def test_a_level_beyond_the_window_is_warned_of():
             levels=0.0001,
             window=250,
         )
-    assert rows["note"].str.contains("beyond the window").all()
+    assert rows["note"].str.contains("the window is too short").all()
     short = tomorrow(dollar, models="historical:days=50,historical")
     assert list(short["note"]) == ["one return, the window's worst, makes the VaR", ""]
 
@@ -203,8 +210,8 @@ def test_a_simulated_es_that_does_not_settle_says_so():
         in_process(returns, ["garch"], ["t"], window=950, horizon=5, refit_every=0, paths=paths)
         for paths in (500, 100_000)
     )
-    assert few["note"].str.contains("does not settle").mean() > 1 / 3
-    assert many["note"].str.contains("does not settle").mean() < 0.1
+    assert few["note"].str.contains("ES is imprecise").mean() > 1 / 3
+    assert many["note"].str.contains("ES is imprecise").mean() < 0.1
 
 
 def test_levels_that_cross_are_both_noted():

@@ -57,7 +57,7 @@ def test_margins_that_are_no_recursion_give_the_same_count_and_errors(name, has_
     assert len(other.x) + other.targeted == len(own.x) + own.targeted
     assert other.report(other.x) == pytest.approx(own.report(own.x))
     assert not own.note
-    assert ("take the margins as known" in other.note) == name.endswith("cc")
+    assert ("estimates as known" in other.note) == name.endswith("cc")
     if not len(other.x):
         return
     expected, found = infer(own).errors["robust"], infer(other).errors["robust"]

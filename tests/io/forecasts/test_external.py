@@ -136,7 +136,7 @@ def test_a_sign_in_doubt_asks_for_the_flag(frame):
 
 
 def test_the_usual_slips_are_warned_of():
-    assert "ES milder" in read(WIDE.assign(es=WIDE["var"] / 2))[1]
+    assert "a smaller loss than its VaR" in read(WIDE.assign(es=WIDE["var"] / 2))[1]
 
 
 def test_a_var_of_zero_is_no_forecast_unless_the_sign_is_given():
@@ -204,7 +204,7 @@ def test_a_file_enters_on_the_test_days_of_the_board_with_its_returns():
     [
         ({"return": WIDE["return"] / 100, "var": WIDE["var"] / 100}, "0.01 times as large"),
         ({"return": -WIDE["return"]}, "opposite sign"),
-        ({"date": WIDE["date"] + pd.offsets.BDay()}, "one day off"),
+        ({"date": WIDE["date"] + pd.offsets.BDay()}, "one day apart"),
         ({"date": WIDE["date"] + pd.Timedelta(days=999)}, "share no day"),
         ({"return": WIDE["return"].where(WIDE.index != 5, 3)}, "on 2010-01-11 the return is 3 "),
     ],

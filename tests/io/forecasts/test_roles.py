@@ -186,9 +186,9 @@ def test_marked_exceptions_settle_the_sign_and_check_the_reading():
     table, _ = read({"Ergebnis": -R, "VaR": -VAR, "Ausnahme": R < VAR})
     assert_array_equal(table["return"], R)
     late = {"pnl": R, "var": VAR, "breach": np.roll(R < VAR, 1)}
-    assert "marked in 'breach' differ" in refused(late)
+    assert "marked in 'breach' do not match" in refused(late)
     assert follow("ignore", late)[1].warned == ""
-    assert "marked in 'breach' differ" in read(late | {"breach": R < VAR5})[1].warned
+    assert "marked in 'breach' do not match" in read(late | {"breach": R < VAR5})[1].warned
     assert read(late | {"breach": R < VAR})[1].warned == ""
 
 
@@ -233,7 +233,7 @@ def test_a_var_for_ten_days_is_named_even_after_an_exception():
     assert "longer horizon" in read({"return": crash, "var": VAR * 10**0.5})[1].warned
     columns = {"return": R, "VaR_1d": VAR, "VaR_10d": 1.2 * VAR, "hs_250d": SLOW}
     warned = read(columns)[1].warned
-    assert re.findall(r"'(\w+)' is named for", warned) == ["VaR_10d"]
+    assert re.findall(r"'(\w+)' has a name that suggests", warned) == ["VaR_10d"]
     table, _ = follow("10d=ignore", columns | {"VaR_10d": 10**0.5 * VAR})
     assert set(table["model"]) == {"1d", "hs_250d"}
 
@@ -505,7 +505,7 @@ def test_a_disguised_file_reads_the_same_or_says_what_is_in_doubt():
         wrong = misread(table, names)
         assert names["return"] not in wrong, seed
         # That a sign was turned is no doubt about anything else.
-        doubts = re.sub(r".*positive loss, so its sign was turned\.\n", "", heard.warned)
+        doubts = re.sub(r".*positive loss, so it was negated: .*\n", "", heard.warned)
         for name in wrong:
             assert f"'{name}'" in doubts, (seed, name, names, heard.warned)
         outcomes["warned" if wrong else "same"] += 1

@@ -206,7 +206,7 @@ def test_values_alone_need_their_currency_settled(file):
         ("asset,quantity,currency\nA,10,USD\nA,5,EUR\n", "A in USD and EUR"),
         ("asset,quantity,Currency,Market Currency\nH,10,USD,JPY\n", "currency=Currency"),
         ("asset,quantity,currency\nA,10,USD\nJPY cash,99,EUR\n", "says JPY"),
-        ("asset,quantity,Ccy,Waarde\nA,10,USD,213\nCash,,JPY,99\n", "cash in JPY has no amount"),
+        ("asset,quantity,Ccy,Waarde\nA,10,USD,213\nCash,,JPY,99\n", "cash in JPY has neither"),
     ],
 )
 def test_a_row_of_doubtful_currency_stops_the_run(file, text, message):
@@ -237,3 +237,8 @@ def test_a_runs_folder_keeps_the_conversion_and_its_study_repeats_it(tmp_path):
     assert stored["desk_contributions"].iloc[-1] == direct["desk_contributions"].iloc[-1]
     with pytest.raises(InputError, match="give the new exchange rates too"):
         varena.forecast([tmp_path / "run", prices], holdings=book)
+
+
+def test_a_fit_names_the_currency_of_its_figures():
+    fit = varena.fit(PRICES, holdings=ONE_BOOK, model="ewma", dist="normal", **converted("EUR"))
+    assert "figures are in EUR, for" in " ".join(fit.notes)

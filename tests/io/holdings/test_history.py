@@ -96,7 +96,10 @@ def test_a_filled_history_has_the_holdings_beta_and_its_own_risk():
     slope = np.polyfit(*filled.T, 1)[0]
     assert slope == pytest.approx(1.5, abs=0.2)
     assert np.std(filled[:, 1] - slope * filled[:, 0]) == pytest.approx(2, rel=0.08)
-    assert "30% of the gross value rests in part on proxies: N on 3,000 of 3,999 days" in warning
+    assert (
+        "30% of the gross value has some returns filled in from proxies: N on 3,000 of 3,999 days"
+        in warning
+    )
 
 
 def test_overwriting_later_days_moves_no_forecast():

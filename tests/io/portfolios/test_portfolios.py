@@ -172,7 +172,7 @@ def test_long_files_as_crsp_and_typists_write_them(prices, load):
     long.iloc[3] = ["a.", -long["PRC"].iloc[3]]
     dataset = load(long.assign(VOL=5.0))
     assert_array_equal(dataset.panels[0].returns, load(prices).panels[0].returns)
-    assert dataset.warnings == ("the data: 'a.' is taken for 'A'.",)
+    assert dataset.warnings == ("the data: 'a.' is treated as another spelling of 'A'.",)
     returns = prices["A"].pct_change().fillna(-66).to_frame("RET").assign(PERMNO=10145, PRC=5.5)
     (panel,) = load(returns, kind="returns").panels
     assert panel.assets == ("10145",)
@@ -231,8 +231,8 @@ def changed(frame, rows, column, value):
         (lambda p: changed(p, 3, 1, -5), {}, "cannot be -5.*--kind rates"),
         (lambda p: p.assign(C=p["A"]), {}, "Duplicated columns: 'A' and 'C'.*--columns"),
         (lambda p: p.assign(C=1 / p["B"]), {}, "Duplicated columns: 'B' and 'C'"),
-        (lambda p: p.assign(C=7.5), {"columns": "C"}, "Constant.*: C. .*--columns"),
-        (lambda p: changed(p, slice(9, None), 1, 52), {"start": "2020-02"}, "Constant over the"),
+        (lambda p: p.assign(C=7.5), {"columns": "C"}, "in C, whose .* constant.*--columns"),
+        (lambda p: changed(p, slice(9, None), 1, 52), {"start": "2020-02"}, "constant over the"),
         (lambda p: p.assign(C=p["A"].diff()), {}, "'C' holds returns and 'A' holds prices"),
         (lambda p: p.diff(), {"value": 100}, "--unit"),
         (lambda p: p, {"kind": "rates", "value": 100}, "--maturities A=10"),
@@ -269,7 +269,7 @@ def test_unusable_input_is_refused_with_a_remedy(change, options, message, price
         (lambda p: changed(p, slice(9, 22), 1, 52), "B (unchanged for 12 days after 2020-01-15)"),
         (lambda p: changed(p, slice(20), 0, p["A"][:20] * 4), "as they are: A on 2020-01-30"),
         (lambda p: changed(p, 20, 1, 5200), "as they are: B on 2020-01-30"),
-        (lambda p: p[::5], "Not daily but weekly: A and B"),
+        (lambda p: p[::5], "A and B are weekly, not daily"),
         (lambda p: p.drop(p.index[10:25]), "no values between 2020-01-15 and 2020-02-06"),
         (lambda p: p.assign(C=7.5), "a constant value: C"),
         (lambda p: p.assign(C=np.nan), "no values: C"),

@@ -106,7 +106,7 @@ def test_no_link_is_followed(run, tmp_path, name):
     (run / name).unlink(missing_ok=True)
     (run / name).symlink_to(mine / "leaderboard.csv" if "." in name[1:] else mine)
     for action in (varena.load, varena.rescore, lambda out: varena.run(DATA, out=out, **OPTIONS)):
-        with pytest.raises(varena.InputError, match="follows no link"):
+        with pytest.raises(varena.InputError, match="does not follow links"):
             action(run)
     assert contents(mine) == {"leaderboard.csv": b"precious"}
 
@@ -181,7 +181,7 @@ def test_a_report_never_replaces_an_input(tmp_path, monkeypatch):
     before = contents(tmp_path)
     monkeypatch.chdir("run")
     for name in before:
-        with pytest.raises(varena.InputError, match="left alone"):
+        with pytest.raises(varena.InputError, match="was not overwritten"):
             varena.load(".").export(f"../{name}")
     assert contents(tmp_path) == before
 

@@ -29,7 +29,7 @@ def test_frtb_counts_missing_days_of_the_last_year_as_exceptions():
     """Of 300 days, the last 250 start at day 50, which is the 49th with a forecast."""
     found = row("frtb", with_hits(296, [47, 48, 295], missing=(0, 49, 51, 299)))
     assert found.statistic == 4
-    assert "2 of them for want of a P&L or a VaR" in found.note
+    assert "2 of them because the P&L or the VaR is missing" in found.note
     assert "5 in the worst 250 days" in found.note
 
 

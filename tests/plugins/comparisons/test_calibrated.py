@@ -332,6 +332,6 @@ def test_a_short_sample_fills_the_leaderboard_with_calibrated_values_and_says_it
     scores = score(normal_forecasts({"bold": 0.8, "true": 1, "wide": 1.3}, level=0.01, days=60))
     board = scores.leaderboard.set_index(["loss", "model"]).sort_index()
     assert board[["spa_p", "gw_wins", "gw_losses", "mcs_p"]].notna().all(axis=None)
-    assert board["caution"].str.contains("too short for a sharp test").all()
+    assert board["caution"].str.contains("too short for a powerful test").all()
     rows = scores.comparisons.query("test == 'mcs'").set_index(["loss", "model"]).sort_index()
     assert list(board["mcs_p"]) == list(rows["p_calibrated"]) != list(rows["p_value"])

@@ -91,7 +91,10 @@ _BASES: dict[tuple[str, ...], type[Model]] = {
 def model_class_of(function: Callable[..., Any]) -> type[Model]:
     """Make a model's class that calls the function, and has its name."""
     if not inspect.isfunction(function):
-        raise InputError(f"{function!r} is no plugin or plain function. Wrap it with def.")
+        raise InputError(
+            f"{function!r} is neither a plugin nor a plain function. Call it from a function "
+            "written with def."
+        )
     parameters = list(inspect.signature(function).parameters.values())
     after_window = tuple(
         parameter.name

@@ -109,15 +109,15 @@ class Standings:
                 f"no forecast on {f'{total - days} of {total} days' if days else 'any day'}"
             )
         if entrant.stale:
-            notes.append(f"old estimates on {entrant.stale} days")
+            notes.append(f"old estimates on {entrant.stale} days, after failed refits")
         if entrant.cause and notes:
             notes[-1] += f" ({entrant.cause})"
         if unjudged:
             notes.append(f"no return or P&L on {counted(unjudged, 'day')}, which are not ranked")
         if entrant.in_sample is not None and (seen := entrant.in_sample & entrant.present).any():
             notes.append(
-                f"possibly in sample on {seen.sum():,} of {counted(days, 'day')}, as its weights "
-                f"may have seen those up to {format_day(self.board.dates[seen][-1])}"
+                f"possibly in sample on {seen.sum():,} of {counted(days, 'day')}, as its training "
+                f"data may include the days up to {format_day(self.board.dates[seen][-1])}"
             )
         cautions = Counter(entrant.cautions).most_common(MOST_CAUTIONS)
         notes += [f"on {counted(count, 'day')} {caution}" for caution, count in cautions]
@@ -125,7 +125,8 @@ class Standings:
             state = accuracy.INCOMPLETE
             if days:
                 notes.append(
-                    "not compared, and its mean loss is of its own days (see --common-days)"
+                    "not compared: its mean loss covers only the days that it forecast (see "
+                    "--common-days)"
                 )
         elif self.days.sum() < days:
             notes.append(f"ranked on the {self.days.sum()} days that the entrants share")
@@ -199,7 +200,7 @@ class Standings:
                 below = result.daily[both] < bar - TIE * np.abs(bar)
                 rows[entrant]["below_benchmark"] = below.mean()
             else:
-                _note(rows[entrant], "the benchmark has no loss on its days")
+                _note(rows[entrant], "the benchmark was not scored on any of this entrant's days")
 
 
 def _note(row: dict[str, Any], note: str, is_obvious: bool = False) -> None:

@@ -52,5 +52,8 @@ def significance_in_words(low: float, high: float, candidates: int) -> str:
     if low <= 0 <= high:
         return "which may be chance"
     if high < 0 and candidates > 1:
-        return f"which is significant, but it is the best of {candidates}, so this overstates it"
+        return (
+            f"which is significant, but it is the best of {candidates}, so the evidence is "
+            "overstated"
+        )
     return "which is significant"

@@ -27,7 +27,9 @@ def verdict(
     ranked = board[board["rank"].notna()].sort_values("rank", kind="stable")
     complete = ranked[ranked["gate"] != accuracy.INCOMPLETE]
     if complete.empty:
-        return "No entrant has a loss on all the days, so there is no ranking. The notes say why."
+        return (
+            "No entrant could be scored on all the days, so there is no ranking. The notes say why."
+        )
     passed = complete[complete["accurate"].astype(bool)]
     sentences = [
         _lead(passed, complete, significance, calibrated)
@@ -58,7 +60,7 @@ def _nobody(complete: pd.DataFrame, board: pd.DataFrame) -> str:
         outcome = "could not be tested" if untested else "did not pass the accuracy tests"
         return f"{_names(complete)} {outcome}: {_reason(complete.iloc[0])}."
     best = complete[complete["rank"] == complete["rank"].iloc[0]]
-    field = "No entrant with this loss" if board["accurate"].any() else "No entrant"
+    field = "No entrant scored by this loss" if board["accurate"].any() else "No entrant"
     opening = (
         "No accuracy test could be applied" if untested else f"{field} passed the accuracy tests"
     )
@@ -79,7 +81,7 @@ def _lead(
 ) -> str:
     gated = passed["gate"].iloc[0] != accuracy.OFF
     if len(complete) == 1:
-        outcome = "passed the accuracy tests" if gated else "faced no accuracy test"
+        outcome = "passed the accuracy tests" if gated else "was not tested for accuracy"
         return f"{_names(passed)} {outcome}. There is no other entrant to compare it with."
     if len(passed) == 1:
         return f"{_names(passed)} is the only one of {len(complete)} to pass the accuracy tests."
@@ -99,9 +101,7 @@ def _lead(
         them = "it" if len(leaders) == 1 else "them"
         return f"{lead}, but the data cannot tell {them} apart from {_names(rivals)}."
     if _caution(passed) and not calibrated:
-        return (
-            f"{lead}. The lead tests as significant at {100 * significance:g}%, but may be chance."
-        )
+        return f"{lead}. The lead is significant at {100 * significance:g}%, but may be chance."
     return f"{lead}, and the lead is significant at {100 * significance:g}%."
 
 

@@ -125,8 +125,8 @@ def money_of(
     money = portfolio.to_money(panel, figures, exposure[:, None])
     forecasts.annotate(
         ((np.isnan(money) & ~np.isnan(figures)).any(axis=-1),),
-        "as a simple return this is more than the whole position, so it is not given in "
-        "money (if the returns are logarithmic, give prices)",
+        "the forecast is not given in money, because as a simple return it would lose more than "
+        "the whole position (if the data are log returns, give prices instead)",
     )
     return money
 

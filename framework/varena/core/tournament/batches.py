@@ -28,8 +28,8 @@ SAME = 1e-4
 """Two predictions agree within this share of the window's largest move, or of their own size.
 That allows for single precision, whose rounding depends on the size of a batch."""
 PEEKS = (
-    "its forecast of a window is not the same alone as in a batch, whose other windows hold that "
-    "day's future. Compute each row from its own window, and draw with window.rng"
+    "it may look ahead: its forecast for a window changes with the other windows of the batch, "
+    "which include later days. Compute each row from its own window, and draw with window.rng"
 )
 UNTRAINED = Trained(pickle.dumps(None))
 

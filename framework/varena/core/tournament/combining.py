@@ -79,7 +79,10 @@ def combine(
     noted = (STATUSES.index(OK) == members.status.T) & (members.note.T > 0)
     for parts in map(np.abs, (var_parts, var_parts + gap_parts)):
         if (doubtful := (parts * noted).sum(axis=1) > DOUBTFUL_SHARE * parts.sum(axis=1)).any():
-            output.annotate((doubtful,), "much of it comes from members that have notes")
+            output.annotate(
+                (doubtful,),
+                "much of the forecast comes from members whose forecasts may be unreliable",
+            )
     return output, var_weights
 
 

@@ -85,7 +85,10 @@ def _create_entry(label: str, named: bool, registry: Registry) -> ModelEntry:
         raise InputError(f"In '{label}', {option} cannot be {shown}: {remedy}.") from None
     schedule = {key: getattr(given, key) for key in texts}
     if model.kind == "combination" and schedule:
-        raise InputError(f"'{label}' is not fitted. Give {min(schedule)} to its members instead.")
+        raise InputError(
+            f"'{label}' is a combination, which has no fit of its own. Give {min(schedule)} to "
+            "its members instead."
+        )
     if not isinstance(model, WrapperModel):
         return ModelEntry(model, named, schedule)
     base = ":".join([model.base, *(f"{key}={text}" for key, text in texts.items())])

@@ -103,7 +103,7 @@ class Grid(Output):
             note, crossed = screening.crossing(self.numbers[p, s, ..., VAR], study.levels)
             self.annotate((p, s, crossed), note)
         if self.stop > len(self.panel.returns) and self.in_sample[:, -1].any():
-            note = "possibly in sample, as its weights may have seen the day forecast"
+            note = "possibly in sample, as its training data may include the day that it forecasts"
             self.annotate((..., self.in_sample[:, -1], -1), note)
 
     def _window_statistics(self, p: int, side: str) -> dict[str, screening.WindowStatistics]:

@@ -26,8 +26,8 @@ CHUNK = 4_000_000
 MAX_ES_ERROR = 0.1
 """The standard error of a simulated ES, as a share of it, above which it gets a note."""
 UNSETTLED = (
-    f"the simulated ES does not settle, as its standard error is over {MAX_ES_ERROR:.0%} of it "
-    "(more --paths help, unless the process has no finite ES)"
+    f"the simulated ES is imprecise: its standard error is over {MAX_ES_ERROR:.0%} of its value "
+    "(raise --paths, which helps unless the model's ES is infinite)"
 )
 
 

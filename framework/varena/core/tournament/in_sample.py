@@ -28,8 +28,8 @@ def last_day_seen(name: str, given: Any) -> np.datetime64:
         return np.datetime64(pd.Period(text).end_time.date())
     except (ValueError, OverflowError):
         raise InputError(
-            f"trained_until of {name} is {given!r}, which is no date. Give the last day "
-            'that its weights have seen, as in "2009-12-31".'
+            f"trained_until of {name} is {given!r}, which is not a date. Give the last day "
+            'of its training data, as in "2009-12-31".'
         ) from None
 
 

@@ -35,8 +35,8 @@ def recommender_of(study: Study, registry: Registry) -> Recommender:
     recommender = registry.create("model", study.recommender)
     if not isinstance(recommender, Recommender):
         raise InputError(
-            f"'{study.recommender}' is no recommender. Give it in --models, or give --recommender "
-            "a subclass of varena.Recommender."
+            f"'{study.recommender}' is not a recommender. Give it in --models, or give "
+            "--recommender a subclass of varena.Recommender."
         )
     return recommender
 

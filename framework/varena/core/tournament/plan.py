@@ -146,8 +146,9 @@ def make_plan(study: Study, dataset: Dataset, registry: Registry, tomorrow: bool
         plan.warnings.append(plan.unsuited)
     if (window := min(task.window for task in plan.tasks)) * min(study.levels) < 1 - 1e-9:
         plan.warnings.append(
-            f"The {percent(min(study.levels))} level is beyond a window of {window:,} days, so "
-            "its VaR is the worst day or an extrapolation. Lengthen --window, or raise the level."
+            f"A window of {window:,} days is too short for the {percent(min(study.levels))} "
+            "level, so the VaR is the window's worst day or an extrapolation. Lengthen --window, "
+            "or raise the level."
         )
     plan.study = study.model_copy(update={"models": tuple(plan.models), "dists": dists})
     plan.tasks.sort(key=lambda task: task.first - plan.schedules[task.panel].first)
@@ -175,7 +176,7 @@ def _check_members(label: str, model: CombinationModel, entrants: list[tuple[str
         found = [pair for pair in entrants if guarded(model.includes)(*pair)]
     except Exception as error:
         raise InputError(
-            f"'{label}' cannot choose its members: {describe_error(error)}. Mend it."
+            f"'{label}' cannot choose its members: {describe_error(error)}. Correct it."
         ) from None
     if not found:
         raise InputError(f"'{label}' has no members in this study. Add them to --models.")
@@ -244,8 +245,9 @@ def _reason_to_refuse(plan: Plan, label: str, place: int) -> str:
     study, days = plan.study, plan.schedule_of(label, place)
     if is_stateful(model) and model.kind != "covariance" and panel.portfolios[0].revalues_history:
         return (
-            "its state is of one series, and a book's past changes with its positions. Give "
-            "--weights, or use a wrapper or a covariance model."
+            "it carries a state from day to day for one fixed series, but a book's past returns "
+            "are recomputed whenever its positions change. Give --weights, or use a wrapper or a "
+            "covariance model."
         )
     if days.window > days.first:
         return (

@@ -88,7 +88,7 @@ class _Candidates:
         share = (1 - each * entrants) / (sum(own.values()) or 1)
         priors = np.array([share * own[name] if name.own else each for name in names])
         if not (priors >= 0).all():
-            raise InputError(f"{recommender.spec} gives a member a negative prior. Mend it.")
+            raise InputError(f"{recommender.spec} gives a member a negative prior. Correct it.")
         return priors
 
 

@@ -175,8 +175,8 @@ def unreliable_forecasts(
     """Find the unreliable forecasts among ``figures`` (days, fields) of this kind of model."""
     var = figures[:, VAR]
     yield (
-        f"the {percent(level)} level is beyond the window, which would need "
-        f"{math.ceil(round(1 / level, 6)):,} days to hold one such loss",
+        f"the window is too short for the {percent(level)} level, at which one exception is "
+        f"expected in {math.ceil(round(1 / level, 6)):,} days",
         past.window * level < 1 - 1e-9,
     )
     if kind == "variance":
@@ -190,7 +190,7 @@ def unreliable_forecasts(
             past.asset_zero_share > MAX_ZERO_SHARE,
         )
     yield (
-        "the VaR is no loss, though the position does not always gain",
+        "the VaR is zero or a gain, though the position does not always gain",
         (figures[:, DAILY_VAR] >= 0) & (past.gain_share < 1 - level),
     )
     yield (
@@ -206,4 +206,4 @@ def crossing(var: Array, levels: tuple[float, ...]) -> Finding:
         found = var[rare] > var[common] + 1e-9 * np.abs(var[common])
         crossed[rare] |= found
         crossed[common] |= found
-    return "the levels cross: a rarer one has a smaller VaR", crossed
+    return "the levels cross: the VaR further in the tail is the smaller loss", crossed

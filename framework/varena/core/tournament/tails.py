@@ -54,13 +54,13 @@ class Innovation:
             return
         if days * level <= 1 + 1e-9:
             yield (
-                "one residual, the window's worst, makes the VaR",
+                "the VaR rests on a single residual, the window's worst",
                 (self.quantile(level / 4) == quantile),
             )
         else:
             excess = (self.shortfall(1 / days) - quantile) / (days * level)
             yield (
-                "one residual, the window's worst, makes over half of the ES",
+                "over half of the ES comes from a single residual, the window's worst",
                 ((excess < es / 2) & (es < 0)),
             )
 

@@ -132,9 +132,9 @@ def alone(case: BatchCase) -> None:
         ):
             expect(
                 together.agrees(place, single, window),
-                "A window's forecast changes with the other windows of its batch, which hold its "
-                "future. Compute each row from its own window: scale it by itself, put a network "
-                "in evaluation mode, and draw with window.rng.",
+                "A window's forecast changes with the other windows of its batch, which include "
+                "later days, so it may look ahead. Compute each row from its own window: scale "
+                "it by itself, put a network in evaluation mode, and draw with window.rng.",
             )
 
 

@@ -73,7 +73,7 @@ def reuse(case: Case) -> None:
         return
     has_tasks = isinstance(case.plugin, MomentModel | QuantileModel | BatchModel | Distribution)
     if not (has_tasks and outside_parts([case.plugin])):
-        raise NotApplicable("it need declare none")
+        raise NotApplicable("it does not need to declare its inputs")
     raise NotApplicable(
         "it has no inputs(), so its tasks are computed on every run. Return the files that it "
         "reads, or [] if there are none"
@@ -88,8 +88,9 @@ def unit(case: Case) -> None:
             case.answer(case.plugin, Inputs(factor)),
             case.usual,
             1e-3,
-            f"With the data multiplied by {factor:.3g}, {{}} beyond that scaling. Look "
-            "for a fixed floor, tolerance, bound or starting value, or a variance mistaken for a "
-            "standard deviation. Dividing the data by their standard deviation first mends most.",
+            f"With the data multiplied by {factor:.3g}, {{}} beyond that scaling. Look for a "
+            "fixed floor, tolerance, bound or starting value, or a variance mistaken for a "
+            "standard deviation. Dividing the data by their standard deviation first usually "
+            "corrects this.",
             floor=1e-3,
         )

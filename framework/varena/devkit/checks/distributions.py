@@ -109,7 +109,7 @@ def refits(case: LawCase) -> None:
 def ordered(case: LawCase) -> None:
     """Quantiles are ordered."""
     steps = np.diff(case.plugin.quantile(SHARES[1000:-1000:10], case.shape))
-    expect(steps >= 0, "A quantile falls as p rises. Give the z below which lies the chance p.")
+    expect(steps >= 0, "A quantile falls as p rises. Return the z for which P(Z <= z) = p.")
 
 
 @checks(LawCase)
@@ -133,7 +133,7 @@ def shortfall(case: LawCase) -> None:
         expect(
             found <= var and abs(found - wanted) < 2e-3 * max(abs(wanted), 1),
             f"At {p:.0%} the shortfall is {found:.5g}, the quantile {var:.5g} and the mean below "
-            f"it {wanted:.5g}. Mend shortfall, or leave it out: the default is that mean.",
+            f"it {wanted:.5g}. Correct shortfall, or leave it out: the default is that mean.",
         )
 
 
@@ -192,8 +192,8 @@ def draws(case: LawCase) -> None:
     errors = np.sqrt(CHANCES * (1 - CHANCES) / len(z))
     expect(
         np.abs(shares - CHANCES) < 5 * errors + case.slack,
-        "The draws do not fall below the quantiles as often as they should. Mend draw, or leave "
-        "it out: the default inverts the distribution function.",
+        "The draws do not fall below the quantiles as often as they should. Correct draw, or "
+        "leave it out: the default inverts the distribution function.",
     )
 
 
@@ -205,8 +205,8 @@ def mirror(case: LawCase) -> None:
         raise NotApplicable("short positions are derived from the upper tail")
     expect(
         gap(-case.plugin.quantile(1 - CHANCES, other), case.usual["the quantile"]) < 1e-6,
-        "The mirrored shape's quantile at 1 - p is not minus the quantile at p, so short positions "
-        "would be wrong. Mend mirror, or leave it out.",
+        "The mirrored shape's quantile at 1 - p is not minus the quantile at p, so short "
+        "positions would be wrong. Correct mirror, or leave it out.",
     )
 
 
@@ -219,7 +219,7 @@ def short(case: LawCase) -> None:
         expect(
             abs(found - wanted) < 5e-3 * max(abs(wanted), 1),
             f"At {p:.0%} a short position gets an ES of {found:.5g}, but the upper tail's mean is "
-            f"{wanted:.5g}. Mend quantile near 1, or mirror and shortfall.",
+            f"{wanted:.5g}. Correct quantile near 1, or mirror and shortfall.",
         )
 
 
@@ -267,7 +267,7 @@ def gradient(case: LawCase) -> None:
         _loglik(dist, theta, shocks, variances)[1],
         lambda x: _loglik(dist, *np.split(x, cuts))[0],
         np.concatenate([theta, shocks, variances]),
-        "Mend loglik, or leave it out: the default uses finite differences.",
+        "Correct loglik, or leave it out: the default uses finite differences.",
     )
     if isinstance(dist, EllipticalDistribution):
         expect_slopes(
@@ -275,7 +275,7 @@ def gradient(case: LawCase) -> None:
             _radial(dist, theta, 3, 3 * variances)[1],
             lambda x: float(dist.radial_terms(x[: len(own)], 3, x[len(own) :]).sum()),
             np.concatenate([theta, 3 * variances]),
-            "Mend radial_loglik.",
+            "Correct radial_loglik.",
         )
 
 

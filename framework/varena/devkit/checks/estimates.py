@@ -40,7 +40,7 @@ def _compare(stage: Stage, x: Array, names: tuple[str, ...]) -> None:
         np.array(stage.gradient(x)),
         total,
         x[own],
-        "Mend step_back or the gradient; a Recursion also works without step_back.",
+        "Correct step_back or the gradient; a Recursion also works without step_back.",
     )
 
 
@@ -79,8 +79,8 @@ def parameters(case: MomentCase) -> None:
     expect(
         gap(variances[-10:], fit.residuals().variances[-10:]) < 1e-3,
         "Run on the unscaled returns, the estimates shown do not give the fitted variances. Give "
-        "each Parameter its unit (2 for a variance, 1 for a return), or define rescale. Make a "
-        "constant of step that has a unit a Parameter whose bounds are equal.",
+        "each Parameter its unit (2 for a variance, 1 for a return), or define rescale. If step "
+        "uses a constant that has a unit, declare it as a Parameter with equal bounds.",
     )
 
 
@@ -96,7 +96,10 @@ def nested(case: MomentCase) -> None:
     )
     earlier = [i for stage in estimation.stages[:-1] for i in stage.own] if estimation else []
     if any(estimation.space.names[i] not in other.params for i in earlier):
-        raise NotApplicable("it differs in an early stage, which does not maximise the whole")
+        raise NotApplicable(
+            "it differs from the nested model in an early stage of estimation, which does not "
+            "maximise the full likelihood"
+        )
     short = other.loglik - case.fitted.loglik
     expect(
         short < 1e-3,

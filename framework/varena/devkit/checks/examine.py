@@ -71,7 +71,7 @@ def examine(plugin: Plugin, registry: Registry) -> Iterator[Finding]:
     names, waivers = [check.name for check in applicable], plugin.waivers()
     for name in waivers.keys() - names:
         raise InputError(
-            f"{plugin.name} waives '{name}', which is no check. {suggest(name, names)}"
+            f"{plugin.name} waives '{name}', which is not a check. {suggest(name, names)}"
         )
     blocked = ""
     for check in applicable:

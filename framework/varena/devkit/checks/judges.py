@@ -95,7 +95,7 @@ class LossCase(SeriesCase):
             expect(np.shape(terms) == daily.shape, "linearise() must give a value for each day.")
             expect(
                 np.isfinite([*daily, summary, *terms]),
-                "A loss or its summary is not finite. Mend the formula, or raise "
+                "A loss or its summary is not finite. Correct the formula, or raise "
                 "varena.NotApplicable with the reason.",
             )
             answer[f"the entrants' standing {part}".strip()] = summary
@@ -210,7 +210,7 @@ def _listed(found: Any, cls: type, method: str) -> list[Any]:
 
 
 def _expect_chances(p: Array) -> None:
-    expect(~((p < 0) | (p > 1 + 1e-9)), "A p-value lies outside 0 to 1. Mend its formula.")
+    expect(~((p < 0) | (p > 1 + 1e-9)), "A p-value lies outside 0 to 1. Correct its formula.")
 
 
 @checks(JudgeCase)
@@ -287,6 +287,6 @@ def direction(case: ComparisonCase) -> None:
     best, worst = samples.losses().mean(axis=0).argsort()[[0, -1]]
     expect(
         p[best, worst] < 0.05 if p.ndim == 2 else p[worst] < 0.05 < p[best],
-        "The worst entrant is not told from the best. Lower losses are better: give a small "
-        "p-value to an entrant that is beaten, or at [i, j] when i beats j.",
+        "The test does not distinguish the worst entrant from the best. Lower losses are better: "
+        "give a small p-value to an entrant that is beaten, or at [i, j] when i beats j.",
     )

@@ -117,7 +117,8 @@ def residuals(case: MomentCase) -> None:
         "residuals() must give a shock and a variance for each day, up to the window's last.",
     )
     expect(
-        np.isfinite(found.standardised), "A residual's variance is not positive. Mend its start."
+        np.isfinite(found.standardised),
+        "A residual's variance is not positive. Correct the recursion's starting value.",
     )
     expect(
         np.std(found.shocks - returns[-days:]) < 0.3 * returns.std(),
@@ -155,7 +156,7 @@ def positive(case: MomentCase) -> None:
                 least > 0,
                 f"After {what} the {'smallest eigenvalue' if case.weights else 'variance'} is "
                 f"{least:.3g}. Bound the parameters so that it stays positive"
-                + (", or mend the matrix and set repaired." if case.weights else "."),
+                + (", or repair the matrix and set repaired." if case.weights else "."),
             )
 
 

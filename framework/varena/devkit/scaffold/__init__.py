@@ -90,7 +90,7 @@ def scaffold(name: str, kind: str, folder: Path | None = None) -> Package:
 def _check(package: Package) -> None:
     name, kind = package.name, package.registered
     if kind not in KINDS:
-        raise InputError(f"'{kind}' is no kind of plugin. {suggest(kind, [*KINDS, *MODELS])}")
+        raise InputError(f"'{kind}' is not a kind of plugin. {suggest(kind, [*KINDS, *MODELS])}")
     if len(name) > LONGEST or not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name):
         raise InputError(
             f"{name!r} cannot name a plugin. Use up to {LONGEST} lower-case letters, digits and "

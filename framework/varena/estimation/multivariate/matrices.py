@@ -48,8 +48,8 @@ def check_rank(window: Window) -> None:
     if eigenvalues[0] < 1e-9:
         names = [labels[i] for i in np.flatnonzero(np.abs(eigenvectors[:, 0]) > 1e-3).tolist()]
         raise InputError(
-            f"the columns {', '.join(names)} repeat or determine each other, so their covariance "
-            "is singular. Leave one out with --columns."
+            f"the columns {', '.join(names)} are linearly dependent, so their covariance is "
+            "singular. Leave one out with --columns."
         )
 
 

@@ -47,8 +47,9 @@ def stack(
         stages += [second.stage(i, stage) for i, stage in enumerate(last.stages)]
         if last.stages and any(fit.params and not isinstance(fit, RecursionFit) for fit in fits):
             notes.append(
-                "The standard errors of the second step take the margins as known, since they "
-                "cannot be filtered again at other parameters. They may be too small."
+                "The standard errors of the second step may be too small. They treat the "
+                "margins' estimates as known, because these margins cannot be evaluated at other "
+                "parameters."
             )
 
     def report(x: Array) -> dict[str, float]:

@@ -77,9 +77,9 @@ def refuse_altered_log(file: ForecastFile, returns: list[ForecastColumn]) -> Non
     has_log_columns = {*BOARD, *ENTRANT} <= set(map(words.fold, table.frame))
     if has_log_columns and _may_be_dated_by_origin(file, returns):
         raise InputError(
-            f"{table.name} holds varena's own forecasts, whose '{table.date_header}' is not the "
-            "day forecast. Give the CSV log just as varena forecast --log wrote it, or date each "
-            "row by the day forecast, in a column named date."
+            f"{table.name} holds varena's own forecasts, and '{table.date_header}' is not the day "
+            "that each is for. Give the CSV log just as varena forecast --log wrote it, or date "
+            "each row by the day that it is for, in a column named date."
         )
 
 
@@ -97,7 +97,10 @@ def check_dating(
 
 def _lag_remedy(forecasts: list[ForecastColumn]) -> str:
     made, forecast = (roles_flag(var.entry("var", lag=lag) for var in forecasts) for lag in (1, 0))
-    return f"Pass {made} if it is dated the day it was made, or {forecast} for the day forecast."
+    return (
+        f"Pass {made} if it is the day on which it was made, or {forecast} if it is the day that "
+        "it is for."
+    )
 
 
 def standardise(
@@ -110,7 +113,8 @@ def standardise(
         rows = rows.assign(var=rows["var"].mask(placeholders))
         file.warn(
             f"{what} has a VaR of zero on {counted(placeholders.sum(), 'day')}, which count as "
-            "days with no forecast. If zero is the forecast, pass --var-sign."
+            "days with no forecast. If zero really is the forecast, pass --var-sign positive or "
+            "--var-sign negative, as the other days are written."
         )
     known = rows[rows["var"].notna()]
     if known.empty:
@@ -128,13 +132,13 @@ def standardise(
     if (rows["sigma"] < 0).any():
         sigma = var.companions["sigma"]
         raise InputError(
-            f"{sigma.source}: '{sigma.name}' is below zero, so it is no sigma. Correct it, or pass "
-            f"{sigma.hint('ignore')}."
+            f"{sigma.source}: '{sigma.name}' has negative values, so it cannot be a standard "
+            f"deviation. Correct it, or pass {sigma.hint('ignore')}."
         )
     if not given and (odd := int((rows["var"] > 0).sum())):
         file.warn(
-            f"{what} has a VaR of the other sign on {counted(odd, 'day')}. If those are no "
-            "forecasts, leave the cells empty."
+            f"{what} has a VaR that is a gain, not a loss, on {counted(odd, 'day')}. If those "
+            "values stand for missing forecasts, leave the cells empty."
         )
     return rows.assign(pit=_pit(file, var, rows))
 
@@ -152,8 +156,8 @@ def _written_as_loss(
     raise InputError(
         f"{file.table.name}: {what} has a VaR whose sign is in doubt: it is positive on "
         f"{np.mean(values > 0):.0%} of the days and above the return on {exceeded:.0%}. Give "
-        "--var-sign positive if a loss is written as a positive number, or --var-sign negative if "
-        f"VaR is a quantile of the return. If it is no VaR, pass {var.hint('ignore')}."
+        "--var-sign positive if a loss is written as a positive number, or --var-sign negative "
+        f"if VaR is a quantile of the return. If it is not a VaR, pass {var.hint('ignore')}."
     )
 
 
@@ -168,8 +172,8 @@ def _pit(file: ForecastFile, var: ForecastColumn, rows: pd.DataFrame) -> pd.Seri
         )
     if pit.any() and evidence.rank_correlation(pit.to_numpy(), rows["return"].to_numpy()) < -0.5:
         file.warn(
-            f"'{var.companions['pit'].name}' is the PIT of the loss, as it falls when the return "
-            "rises. It was read as one less that of the return."
+            f"'{var.companions['pit'].name}' was read as the PIT of the loss, because it falls "
+            "when the return rises. The PIT of the return was taken to be 1 minus this column."
         )
         return 1 - pit
     return pit
@@ -205,10 +209,15 @@ def _check_look_ahead(file: ForecastFile, entrants: list[Entrant]) -> None:
     if not suspects:
         return
     first = suspects[0]
-    problem = f"{first.label} moves with the return of its own row, so it is no forecast of it."
-    ignore = f"If it is no VaR, pass {first.var.hint('ignore')}."
+    problem = (
+        f"{first.label} reacts to the return in its own row, so it looks ahead and cannot be a "
+        "forecast of that return."
+    )
+    ignore = f"If it is not a VaR, pass {first.var.hint('ignore')}."
     if first.var.option("lag"):
-        raise file.refusal(f"{problem} Date each VaR by the day forecast, without lag. {ignore}")
+        raise file.refusal(
+            f"{problem} Date each VaR by the day that it is for, and leave out lag. {ignore}"
+        )
     if not first.var.stated:
         raise file.refusal(f"{problem} {ignore} {_lag_remedy([first.var])}")
     named = [entrant.var for entrant in suspects if entrant.var.stated]
@@ -274,7 +283,8 @@ def _check_es(file: ForecastFile, entrants: list[Entrant]) -> None:
                 close.append((ratios.median(), es.name))
         if milder := int((rows["es"] > rows["var"]).sum()):
             file.warn(
-                f"'{es.name}' is an ES milder than its VaR on {milder} days. Check both columns."
+                f"'{es.name}' is an ES, but is a smaller loss than its VaR on "
+                f"{counted(milder, 'day')}. Check both columns."
             )
     if close:
         ratio, name = min(close)
@@ -302,9 +312,10 @@ def _check_horizon(file: ForecastFile, entrant: Entrant) -> None:
     if not named or named == judged or var.given:
         return
     message = (
-        f"{entrant.label} is named for {counted(named, 'day')}, but the returns are taken to cover "
-        f"{counted(judged, 'day')}. Pass {var.hint('ignore')} to drop it, {var.hint('var')} if "
-        f"they cover the same days, or --horizon {named} if they do and the rows overlap."
+        f"{entrant.label} has a name that suggests a horizon of {counted(named, 'day')}, but the "
+        f"returns are taken to cover {counted(judged, 'day')}. Pass {var.hint('ignore')} to drop "
+        f"it, {var.hint('var')} if they cover the same days, or --horizon {named} if they do and "
+        "the rows overlap."
     )
     # This is halfway, in logarithms, between the sizes that the two horizons suggest.
     if (_width(entrant) > (named / judged) ** 0.25) == (named > judged):
@@ -324,14 +335,14 @@ def _coverage_warning(file: ForecastFile, entrant: Entrant) -> str:
             )
     if _width(entrant) > 2.5 and days >= MIN_DAYS_FOR_COVERAGE and count < level * days / 2:
         return (
-            f"{entrant.record}, and is over 2.5 times the VaR that these returns suggest. If it is "
-            f"for a longer horizon or other returns, pass {var.hint('ignore')}."
+            f"{entrant.record}, and its VaR is over 2.5 times what these returns suggest. If it "
+            f"is for a longer horizon or other returns, pass {var.hint('ignore')}."
         )
     far_too_many = entrant.rejects_level and count > max(4 * level, 0.12) * days
     if far_too_many and not (var.given or _other_level(file, entrant)):
         return (
-            f"{entrant.record}, far from {percent(level)}. If it is a volatility or otherwise no "
-            f"VaR, pass {var.hint('ignore')}."
+            f"{entrant.record}, far from {percent(level)}. If it is a volatility or anything else "
+            f"but a VaR, pass {var.hint('ignore')}."
         )
     return ""
 
@@ -373,7 +384,8 @@ def _check_levels(file: ForecastFile, entrants: list[Entrant]) -> None:
         flag = group[0].var.hint("var", level=fitting)
         file.warn(
             f"{listing((entrant.record for entrant in group), 12)}, far from {percent(level)}. "
-            f"Either the model fails, or it is a VaR at {percent(fitting)}, which fits: then pass "
+            f"Either the model is inaccurate, or the VaR is at the {percent(fitting)} level, "
+            "which fits that count. In that case pass "
             f"{flag}{', and likewise for the others' if len(group) > 1 else ''}."
         )
 
@@ -392,9 +404,9 @@ def check_marked_exceptions(file: ForecastFile, frame: pd.DataFrame) -> None:
             comparisons.append((int(((marks != hits) & ~ties).sum()), int((marks & hits).sum())))
         differing, shared = min(comparisons)
         problem = (
-            f"the exceptions marked in '{column.name}' differ from those of every VaR as it was "
-            f"read, on {counted(differing, 'day')} or more. Check the returns, their sign and "
-            "their dates."
+            f"the exceptions marked in '{column.name}' do not match those that varena finds: for "
+            f"every VaR, they differ on at least {counted(differing, 'day')}. Check the returns, "
+            "their sign and their dates."
         )
         # Marks of another level share some days with the exceptions; misread returns share none.
         if differing > 2 and not shared and np.nansum(column.values):

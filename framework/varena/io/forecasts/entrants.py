@@ -50,8 +50,8 @@ def _reclaim_misnamed_vars(file: ForecastFile, returns: list[ForecastColumn]) ->
             if evidence.sign_of(column.values) < 0 and any(_could_be_var(column, r) for r in large):
                 column.stated, column.model = None, column.name
                 file.warn(
-                    f"'{column.name}' has a VaR's sign and size, so it is no mean or sigma. If it "
-                    f"is no VaR either, pass {column.hint('ignore')}."
+                    f"'{column.name}' was not read as a mean or sigma, because it has the sign "
+                    f"and size of a VaR. If it is not a VaR either, pass {column.hint('ignore')}."
                 )
 
 
@@ -68,8 +68,9 @@ def find_vars(file: ForecastFile, returns: list[ForecastColumn]) -> list[Forecas
         fitting = [c for c in fitting if c.level or not _is_a_setting(c, named)]
         if unsure := [column for column in fitting if not column.level]:
             file.warn(
-                f"{listing(repr(c.name) for c in unsure)} had a VaR's sign and size, though not "
-                f"its name, and was entered. If it is no VaR, pass {unsure[0].hint('ignore')}."
+                f"{listing(repr(c.name) for c in unsure)} was entered as a VaR because of its "
+                "sign and size, although its header does not say so. If it is not a VaR, pass "
+                f"{unsure[0].hint('ignore')}."
             )
     else:
         faulty = [name for name in file.unread if name in file.table.faults]

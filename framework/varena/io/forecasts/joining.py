@@ -44,7 +44,10 @@ def join_external(
 def combine(files: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     """Stack several named tables. The entrants of a leaderboard must have the same returns."""
     if len({(frame["date"].dtype.kind, frame["horizon"].iloc[0]) for _, frame in files}) > 1:
-        raise InputError("The files differ in horizon, or only some have dates. Make them alike.")
+        raise InputError(
+            "The files cannot be compared: their horizons differ, or only some have dates. Give "
+            "files of one horizon, either all with dates or all without."
+        )
     tables: list[pd.DataFrame] = []
     for name, frame in files:
         tables.append(_rename_clashing_models(frame, tables, name))
@@ -54,9 +57,9 @@ def combine(files: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
         returns, own = boards[tuple(board)], rows.set_index("date")["return"]
         if reason := _mismatch(own, returns):
             raise InputError(
-                f"'{table.entrant_label(model, dist)}' has other returns than the entrants before "
-                f"it: {reason}. Give all the same returns, or name each file's portfolio, as in "
-                "--roles FILE.COLUMN=return:portfolio=NAME."
+                f"'{table.entrant_label(model, dist)}' does not have the same returns as the "
+                f"entrants before it: {reason}. Give every entrant the same returns, or name each "
+                "file's portfolio, as in --roles FILE.COLUMN=return:portfolio=NAME."
             )
         joined.loc[rows.index, "return"] = returns[own.index].to_numpy()  # Rounding may differ.
     return _stacked([joined])
@@ -105,11 +108,16 @@ def _mismatch(theirs: pd.Series, ours: pd.Series) -> str | None:
     one, other = theirs[shared], ours[shared]
     factor = (one @ other) / (other @ other) if other.any() else 0
     if _agree(theirs, -ours):
-        return "they have the opposite sign, as of the other side or of losses"
+        return (
+            "they have the opposite sign, so they may be losses, or the returns of the other side"
+        )
     if factor and _agree(theirs / factor, ours):
-        return f"they are {factor:.4g} times as large, so in another unit"
+        return f"they are {factor:.4g} times as large, so they are in another unit"
     if any(_agree(theirs.shift(days).dropna(), ours) for days in (1, -1)):
-        return "they are dated one day off; a row's date is the day forecast"
+        return (
+            "their dates are one day apart; each row must be dated by the day that its forecast "
+            "is for"
+        )
     day = (one - other).abs().idxmax()
     return (
         f"on {format_day(day)} the return is {one[day]:.6g} against {other[day]:.6g}; check the "
@@ -139,7 +147,7 @@ def _read_for(
     except NoReturnsError:
         if len({key[:2] for key in boards}) > 1:
             raise InputError(
-                f"{source_name(source)} has no returns, which would say which of the run's "
+                f"{source_name(source)} has no returns, so varena cannot tell which of the run's "
                 "portfolios and sides it forecasts. Add them as a column named return."
             ) from None
         return _read([source, returns.rename("return").to_frame()], study, progress)

@@ -54,7 +54,9 @@ def read_sources(sources: list[Any], settings: ExternalSettings, progress: Progr
     for file in (*var_files, *support_files):
         warn_of_unused(file, roles, file in support_files)
         if file in support_files and not any(row["file"] == file.table.name for row in roles):
-            file.warn("the file was not used: it has no VaR, and the others have their returns.")
+            file.warn(
+                "the file was not used: it has no VaR, and the other files supply the returns."
+            )
         roles += ignored(file, roles)
     progress.say(format_roles(roles))
     for warning in dict.fromkeys(w for file in (*var_files, *support_files) for w in file.warnings):
@@ -185,7 +187,7 @@ def _standardise(
         remedy = f" If it is an upper quantile, pass {guessed[0].hint('var', side='short')}."
         file.warn(
             f"the VaR in {listing(repr(var.name) for var in guessed)} is written as a positive "
-            f"loss, so its sign was turned.{remedy if mixed else ''}"
+            f"loss, so it was negated: varena writes VaR as a return.{remedy if mixed else ''}"
         )
     frame = pd.concat(rows for _, rows, _ in entrants)
     if {var.name for var in found} == set(frame["column"]):

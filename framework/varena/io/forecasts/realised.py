@@ -128,8 +128,9 @@ def pair(
     if len(possible_returns) > 1 and (own := _returns_named_alike(var, fitting, possible_returns)):
         if file.settings.return_column and not set(own) & set(declared):
             file.warn(
-                f"'{var.name}' is judged on its own '{own[0].name}', and not on --return-column. "
-                f"To overrule that, pass {var.hint('var', against=declared[0].name)}."
+                f"'{var.name}' is tested against '{own[0].name}', whose name matches it, and not "
+                "against --return-column. To overrule that, pass "
+                f"{var.hint('var', against=declared[0].name)}."
             )
         return [column for column in own if column in declared] or own
     if declared and (file.settings.return_column or not actual_and_hypothetical(fitting)):
@@ -184,5 +185,8 @@ def _choose_returns(
             )
         best = whole[0]
     others = listing(f"'{column.name}'" for column in columns if column is not best)
-    file.warn(f"'{best.name}' was taken for the returns, not {others}. See --return-column.")
+    file.warn(
+        f"'{best.name}' was used as the returns, rather than {others}. To choose another column, "
+        "pass --return-column."
+    )
     return best

@@ -96,9 +96,9 @@ def warn_of_unused(
         names = [column.name for column in left] + file.unread
     if names:
         file.warn(
-            f"did not use {listing(map(repr, names), 12)}: found no VaR there, nor the returns, "
-            "ES, PIT, mean or sigma of one. Give a column its role with --roles, as in NAME=var or "
-            "NAME=ignore."
+            f"did not use {listing(map(repr, names), 12)}: not recognised as a VaR, or as the "
+            "returns, ES, PIT, mean or sigma that go with one. Give a column its role with "
+            "--roles, as in NAME=var or NAME=ignore."
         )
 
 

@@ -44,7 +44,7 @@ def _find_role(file: ForecastFile, column: ForecastColumn, forecasts: list[Forec
     var_sign = evidence.sign_of(np.concatenate([var.values for var in forecasts]))
     if marked := _role_from_marked_exceptions(file, column.values, forecasts):
         if marked != (named or "return"):
-            _report(file, column, marked, "the file's own exceptions are marked so")
+            _report(file, column, marked, "that reading matches the exceptions that the file marks")
         return marked
     if role := _role_from_single_sign(file, column, forecasts, named, var_sign):
         return role
@@ -53,7 +53,7 @@ def _find_role(file: ForecastFile, column: ForecastColumn, forecasts: list[Forec
         reading = "losses" if named == "loss" else "returns"
         raise _refusal(column, shown, f"read as {reading}, the VaR widens only after gains")
     if named == "loss" and var_sign < 0 and not shown:
-        raise _refusal(column, "loss", "it is named for losses, but the VaR is written as a return")
+        raise _refusal(column, "loss", "its header says losses, but the VaR is written as a return")
     # A file of its own, with a ticker as the header, holds market returns.
     if not named and var_sign > 0 and not shown and not column.origin:
         raise _refusal(column, "loss", "its header does not say, and the VaR is written as a loss")
@@ -97,10 +97,16 @@ def _role_from_single_sign(
             raise InputError(
                 f"{column.source}: '{column.name}' is hardly ever negative, so as a return it "
                 f"could not fall below the VaR. Pass {column.hint('loss')} if it holds losses, "
-                f"{column.hint('price')} for prices, or {column.hint('return')} if it is right."
+                f"{column.hint('price')} for prices, or {column.hint('return')} if it does hold "
+                "returns."
             )
     if sign < 0 and named != "return":
-        _report(file, column, "return", "it is hardly ever positive, so as a loss it holds none")
+        _report(
+            file,
+            column,
+            "return",
+            "it is hardly ever positive, so read as losses it would show almost no loss",
+        )
         return "return"
     return ""
 

@@ -81,7 +81,8 @@ def _move_to_next_day(
     if returns.skips_days:
         raise InputError(
             f"{var.source} lacks days that {returns.source} has, so the row after a VaR of "
-            f"'{var.name}' may not be the day forecast. Date each VaR by the day forecast."
+            f"'{var.name}' may not be the day that it is for. Date each VaR by the day that it is "
+            "for."
         )
     moved = [name for name in ("var", "es", "mean", "sigma", OTHER_ES, "status") if name in frame]
     pit, realised_returns = frame["pit"].to_numpy(), frame["return"].to_numpy()
@@ -109,7 +110,9 @@ def _level_of_file(file: ForecastFile, var: ForecastColumn, returns: ForecastCol
     days = int((np.isfinite(var.values) & np.isfinite(returns.values)).sum())
     count = int((returns.values < -np.abs(var.values)).sum())
     unsure = (
-        "" if var.stated and count < days / 5 else f" If it is no VaR, pass {var.hint('ignore')}."
+        ""
+        if var.stated and count < days / 5
+        else f" If it is not a VaR, pass {var.hint('ignore')}."
     )
     raise InputError(
         f"{file.table.name} does not say the level of '{var.name}', which has "

@@ -173,7 +173,7 @@ def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
     quantity, remedy = ("quantity", columns.roles["quantity"]), "Correct one of them."
     if row["price"] > 0 and not np.isnan(row["contract"]):
         flag = columns.flag(quantity, ("ignore", columns.roles["price"]))
-        remedy = f"If that column is no market price, pass {flag}."
+        remedy = f"If that column is not a market price, pass {flag}."
     elif "value" in columns.roles and abs(np.log(row["theirs"] / row["ours"] * 1000 + 1e-12)) < 0.1:
         flag = columns.flag(quantity, ("ignore", columns.roles["value"]))
         remedy = f"If the values are in thousands, pass {flag}."

@@ -47,7 +47,7 @@ def find_amount_columns(columns: Columns, held: Mask, closes: Array) -> None:
         if rivals and role != "price" and (role == "quantity" or "quantity" not in roles):
             columns.ask(
                 f"{listing(map(words.quoted, [best, *rivals]))} may each hold the {role}.",
-                *((role, header, "if that is it") for header in (best, *rivals)),
+                *((role, header, "if that is the right column") for header in (best, *rivals)),
             )
         roles.setdefault(role, best)
 

@@ -44,7 +44,8 @@ def book_panel(
     assets, settings = [history.asset for history in histories], revaluing(market.settings)
     if bare := [a.name for a in assets if a.kind == "rates" and a.name not in years]:
         raise InputError(
-            f"A rate has no value in money. Hold {listing(bare)} as bonds, as in --maturities "
+            "A rate has no value in money, so it cannot be held as it is. To hold "
+            f"{listing(bare)} as bonds, give each a maturity in years, as in --maturities "
             f"{bare[0]}=10; or pass --kind prices if they are prices."
         )
     if rate_columns is not None and settings.returns == "changes":
@@ -229,10 +230,12 @@ def _refuse_back_adjusted(contracts: Sequence[PriceHistory], last_day: Any) -> N
             continue
         if np.median(changes[low]) > 0.6 * np.median(changes[~low]):
             raise InputError(
-                f"{history.asset.name} is held as a contract, and moved by as many points at "
-                f"{np.median(levels[:-1][low]):g} as at {np.median(levels[:-1][~low]):g}. Its "
-                "prices may be back-adjusted, and then their percentage returns mean nothing. Pass "
-                "--returns changes if they are, or --returns simple if they are as traded."
+                f"{history.asset.name} may have back-adjusted futures prices, whose percentage "
+                "returns mean nothing: it is held as a contract, and its daily moves in points "
+                f"did not shrink with its price, which was near {np.median(levels[:-1][low]):g} "
+                f"at some times and near {np.median(levels[:-1][~low]):g} at others. Pass "
+                "--returns changes if the prices are back-adjusted, or --returns simple if they "
+                "are as traded."
             )
 
 

@@ -122,8 +122,9 @@ def find_side_column(columns: Columns, held: Mask) -> None:
         first, *others = found
         if rivals := [h for h in others if (found[h] != found[first]).any()]:
             columns.ask(
-                f"{words.quoted(first)} and {words.quoted(rivals[0])} disagree on the rows' sides.",
-                *(("side", header, "if that is right") for header in (first, rivals[0])),
+                f"{words.quoted(first)} and {words.quoted(rivals[0])} disagree on which rows are "
+                "short or sold.",
+                *(("side", header, "if that is the right column") for header in (first, rivals[0])),
             )
         columns.roles["side"] = first
         columns.ignored |= set(others)
@@ -164,7 +165,11 @@ def find_date_column(columns: Columns, held: Mask) -> None:
             columns.ask(
                 f"one asset has several values of {words.quoted(header)}, but one series of "
                 "prices.",
-                ("ignore", header, "to add those rows up; else name each contract apart"),
+                (
+                    "ignore",
+                    header,
+                    "to add those rows up; otherwise give each contract its own name and prices",
+                ),
             )
         if meanings[header] != "term":
             columns.lot_dates.append(header)
@@ -186,7 +191,7 @@ def _choose_date(
         columns.roles["trade-date"] = min(dating, key=lambda header: "settle" in header.lower())
     else:
         for header in headed(None):
-            _ask_what_dates(columns, header, "Its header does not say what they date")
+            _ask_what_dates(columns, header, "The header does not say what they are dates of")
         for header in headed("lot"):
             if (table.texts(header)[held] != "").all() and _assets_recur(columns, header, held):
                 _ask_what_dates(columns, header, "The same assets recur on each date")
@@ -194,7 +199,7 @@ def _choose_date(
 
 def _ask_what_dates(columns: Columns, header: str, reason: str) -> NoReturn:
     columns.ask(
-        f"{words.quoted(header)} holds dates. {reason}.",
+        f"{words.quoted(header)} holds dates, and their meaning is unclear. {reason}.",
         ("date", header, "if each date lists the whole book"),
         ("trade-date", header, "if the rows are trades"),
         ("ignore", header, "if the rows are all held today"),
@@ -215,9 +220,9 @@ def check_statements(columns: Columns, rows: pd.DataFrame) -> None:
         _ask_what_dates(columns, header, "The rows have fees, as trades do")
     has_sales = (wide < 0).any() and np.nancumsum(wide, axis=0).min() >= 0
     if has_sales and not (wide[1:] == wide[:-1]).any():
-        _ask_what_dates(columns, header, "Its negative amounts may be sales of earlier purchases")
+        _ask_what_dates(columns, header, "The negative amounts may be sales of earlier purchases")
     if _overlap(~np.isnan(wide)) <= 0.5 and not (wide[1:] == wide[:-1]).any():
-        _ask_what_dates(columns, header, "The assets differ much from one date to the next")
+        _ask_what_dates(columns, header, "Many of the assets change from one date to the next")
 
 
 def _assets_recur(columns: Columns, header: str, held: Mask) -> bool:
@@ -270,7 +275,8 @@ def find_portfolio_column(columns: Columns, held: Mask, cash: Mask) -> None:
         return
     if rivals := [h for h in owners[1:] if not _group_alike(named[h], named[owners[0]])]:
         columns.ask(
-            f"{listing(map(words.quoted, [owners[0], *rivals]))} divide the rows differently.",
+            f"{listing(map(words.quoted, [owners[0], *rivals]))} could each name the portfolios, "
+            "but they group the rows differently.",
             *(("portfolio", h, "for a portfolio of each") for h in (owners[0], *rivals)),
         )
     if owners:

@@ -48,8 +48,8 @@ def first_covered_day(
     lacking = _largest_first(assets, shares * found.missing[row])
     cause = (
         f"{name}: on {format_day(dates[row])}, {min(found.missing[row] @ shares, 1):.0%} of "
-        f"today's gross value ({listing(lacking, 4)}) has no return, and a regression may fill "
-        f"at most {MOST_FILLED:.0%}."
+        f"today's gross value ({listing(lacking, 4)}) has no return, and at most "
+        f"{MOST_FILLED:.0%} may be filled in by regression on the rest of the book."
     )
     kept = len(dates) - row - 1
     if kept < min(ENOUGH_HISTORY, 0.9 * len(dates)):
@@ -58,10 +58,10 @@ def first_covered_day(
             if kept
             else ""
         )
-        raise InputError(f"{cause} Name a stand-in, as in {_proxy_flag(lacking[0])}{later}.")
+        raise InputError(f"{cause} Name a proxy, as in {_proxy_flag(lacking[0])}{later}.")
     warnings.append(
-        f"{cause} So its history starts on the day after, and loses {counted(row + 1, 'day')}. To "
-        f"keep them, name a stand-in, as in {_proxy_flag(lacking[0])}."
+        f"{cause} The book's history therefore starts on the next day, which drops "
+        f"{counted(row + 1, 'day')}. To keep them, name a proxy, as in {_proxy_flag(lacking[0])}."
     )
     return dates[row + 1]
 
@@ -86,14 +86,14 @@ def check(
         names = _largest_first(assets, new)
         raise InputError(
             f"{name}: {new.sum():.0%} of the gross value ({listing(names, 4)}) has fewer than "
-            f"{FEWEST_RETURNS} daily returns, too few to judge its risk. Name a stand-in, as in "
+            f"{FEWEST_RETURNS} daily returns, too few to judge its risk. Name a proxy, as in "
             f"{_proxy_flag(names[0])}."
         )
     if (stale := shares * carried.mean(axis=0)).sum() > MOST_CARRIED:
         names = _largest_first(assets, stale)
         raise InputError(
             f"{name}: on an average day, {stale.sum():.0%} of the gross value "
-            f"({listing(names, 4)}) has no price. Give prices for the same days, or a stand-in, as "
+            f"({listing(names, 4)}) has no price. Give prices for the same days, or a proxy, as "
             f"in {_proxy_flag(names[0])}."
         )
     filled = []
@@ -107,7 +107,8 @@ def check(
     if filled:
         share = min(float(shares @ (missing | found.borrowed).any(axis=0)), 1)
         warnings.append(
-            f"{name}: {100 * share:.3g}% of the gross value rests in part on proxies: "
+            f"{name}: {100 * share:.3g}% of the gross value has some returns filled in from "
+            "proxies: "
             f"{'; '.join(filled[:3])}{f'; and {len(filled) - 3} more' if filled[3:] else ''}."
         )
 
@@ -178,8 +179,7 @@ def _too_old(history: PriceHistory, today: Any, market: Market) -> str:
             f"weekdays. Give newer rates, or pass --leave-out {code}."
         )
     remedies = (
-        f"name a stand-in with {_proxy_flag(name)}; or pass --leave-out "
-        f"{words.shell_argument(name)}"
+        f"name a proxy with {_proxy_flag(name)}; or pass --leave-out {words.shell_argument(name)}"
     )
     if row < 0:
         return (
@@ -187,7 +187,7 @@ def _too_old(history: PriceHistory, today: Any, market: Market) -> str:
         )
     last = history.dates[row]
     return (
-        f"The last price of {name} is of {format_day(last)}, which is too old for the book of "
+        f"The last price of {name} is dated {format_day(last)}, which is too old for the book of "
         f"{format_day(today)}: a price is carried forward for at most {LONGEST_CARRY} weekdays. "
         f"Give newer prices; {remedies}. For the book as it stood then, pass --end {_typed(last)}."
     )

@@ -130,7 +130,9 @@ class ExchangeRates:
             reading = self.settings.model_dump(include=flags) | {"kind": "prices"}
             file = Universe(source, DataSettings.read(reading))
         if file.readings[0].table.dated != (self.last_day.dtype.kind == "M"):
-            raise InputError("Only one of the prices and the exchange rates has dates. Date both.")
+            raise InputError(
+                "Only one of the prices and the exchange rates has dates. Give dates in both."
+            )
         return file
 
     @property

@@ -111,8 +111,8 @@ def _currency_of_values(
         for code in fitting
     ):
         columns.ask(
-            f"nothing shows in which currency {words.quoted(header)} is. If it is a third one, "
-            "add its code to the header.",
+            f"the currency of {words.quoted(header)} is unclear. If it is neither the base "
+            "currency nor each row's own, add its code to the header.",
             ("value", header, "if it is in each row's own currency"),
             ("base-value", header, f"if it is all in {base}"),
         )
@@ -142,9 +142,9 @@ def foreign_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.Dat
     cash = rows[is_foreign]
     if "trade-date" in columns.roles:  # Dividends and fees have no quantity.
         cash = cash[cash["quantity"].notna()]
-        _refuse_cash(cash, table.name, "is among trades, which do not show what is left of it")
+        _refuse_cash(cash, table.name, "is listed among trades, which do not show its balance")
     amounts = cash["quantity"].fillna(cash["value"])
-    _refuse_cash(cash[amounts.isna()], table.name, "has no amount in the quantities or the values")
+    _refuse_cash(cash[amounts.isna()], table.name, "has neither a quantity nor a value")
     differs = (cash["value"] / amounts).abs().sub(1).abs() > agreement.VALUE_TOLERANCE
     _refuse_cash(cash[differs], table.name, "has a quantity and a value that disagree")
     if header := columns.roles.get("side"):

@@ -166,7 +166,8 @@ def _find_roles(found: columns.Columns, rows: pd.DataFrame, market: Market) -> b
         dates = found.table.date_in_title()
     elif dates is not None and dates.dtype.kind != today.dtype.kind:
         raise InputError(
-            f"Only one of {found.table.name} and the data has dates. Date both, or number both."
+            f"Only one of {found.table.name} and the data has dates. Give dates in both, or "
+            "number the rows of both."
         )
     rows["date"] = today if dates is None else dates
     if today.dtype.kind == "M" and not has_times(np.array([today])):

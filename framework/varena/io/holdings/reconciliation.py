@@ -94,7 +94,7 @@ def _on_rows(latest: pd.DataFrame, held: pd.DataFrame) -> Iterator[str]:
         yield f"Cash, without risk: {listing(cash, 4)}."
     for changed, key, text in (
         (held["contract"] != held["multiplier"].fillna(1), "contract", "Value per unit of price"),
-        (held["split"] != 1, "split", "The file's price over the data's, as after a split"),
+        (held["split"] != 1, "split", "Ratio of the file's price to the data's, as after a split"),
     ):
         pairs = held[changed & held[key].notna() & held["quantity"].notna()][["name", key]]
         if len(pairs):

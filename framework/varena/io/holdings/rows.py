@@ -150,11 +150,11 @@ def _is_ticker(text: str) -> bool:
 
 def _no_number(columns: Columns, header: str, rows: Mask) -> str:
     text = columns.table.texts(header)[rows][0]
-    remedy = "Mend it."
+    remedy = "Correct it."
     if re.fullmatch(r"\D*\d{1,3}[.,]\d{3}\D*", text):
         remedy = (
-            "Its mark may be a decimal or a thousands mark. Write it without, or pass --decimal, "
-            "which holds for the prices too."
+            "Its comma or point may be a decimal mark or a thousands separator. Remove it if it "
+            "separates thousands, or pass --decimal, which applies to the prices too."
         )
     where = f"{columns.table.where(rows)}, column {words.quoted(header)}"
     return f"{where}: {words.quoted(text)} cannot be read as a number. {remedy}"
@@ -218,8 +218,8 @@ def refuse_unknown(rows: pd.DataFrame, columns: Columns, market: Market) -> None
     raise InputError(
         f"{source} holds {listing(map(words.quoted, names))} (row {listing(unknown['line'], 4)}), "
         f"for which the data have no prices. {near if near.endswith('?') else ''} Add the prices "
-        "or correct the name; name a stand-in, as in --proxy NAME=INDEX; or forecast the rest "
-        f"with --leave-out {words.shell_argument(','.join(shown))}.".replace("  ", " ")
+        "or correct the name; name a proxy, as in --proxy NAME=INDEX; or forecast the rest with "
+        f"--leave-out {words.shell_argument(','.join(shown))}.".replace("  ", " ")
     )
 
 
@@ -231,7 +231,7 @@ def _refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> No
         folded = pd.Series(table.map(header, words.fold))
         is_other_name = (table.texts(header) == rows["symbol"]).to_numpy()
         for said, rows_meant, cause in (
-            (_NOT_LINEAR, held, "is an option, and varena prices none"),
+            (_NOT_LINEAR, held, "is an option, which varena cannot price"),
             (_NOT_DONE, held, "is an order that was not filled"),
             (_NEEDS_A_SIZE, held & unsized, ""),
         ):
@@ -270,7 +270,10 @@ def _apply_sides(rows: pd.DataFrame, columns: Columns) -> None:
             )
         is_payment = (sides == vocabulary.BUY) & rows["quantity"].isna().to_numpy()
         if (wrong := held & up & (amounts < 0) & ~is_payment).any():
-            raise InputError(f"{table.where(wrong)}, is long by a negative amount. Correct one.")
+            raise InputError(
+                f"{table.where(wrong)}, is marked as long or bought, but its amount is negative. "
+                "Correct the side or the amount."
+            )
         signs = np.where(down, -1, np.where(up, 1, signs))
     else:
         wrong = held & (rows["quantity"] > 0) & (rows["value"] < 0) & ~(rows["price"] < 0)

@@ -60,7 +60,10 @@ def _role_by_drift(table: HoldingsTable, market: Market, first: str, others: lis
             moves_with_price += list(np.abs(own - price)[telling] < 0.1 * np.abs(price[telling]))
     sums = np.nansum([table.numbers(header).values for header in others], axis=0)
     if len(others) > 1 and (np.allclose(sums, 1, atol=0.01) or np.allclose(sums, 100, atol=1)):
-        raise InputError(f"The rows of {table.name} add up to a whole. Give it with --weights.")
+        raise InputError(
+            f"Each row of {table.name} adds up to 1 or 100, so it seems to hold weights. Give the "
+            "file with --weights."
+        )
     if len(moves_with_price) < 2 or np.mean(moves_with_price) <= 0.5:
         raise InputError(
             f"{table.name} has a column for each asset, which may hold quantities or money. Pass "

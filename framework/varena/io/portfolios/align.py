@@ -136,10 +136,11 @@ def _changes(asset: Asset, days: NDArray[Any], values: Array, settings: DataSett
     if asset.kind == "prices" and not differenced and (values <= 0).any():
         row = np.argmax(values <= 0)
         raise InputError(
-            f"{asset.where(days[row])}: a price cannot be {values[row]:g} in a percentage return. "
-            "If the column holds returns or P&L, pass --kind returns; if rates or spreads, --kind "
-            f"rates; if {values[row]:g} means no value, --missing={values[row]:g}. If it is a true "
-            "price, pass --returns changes to forecast price changes."
+            f"{asset.where(days[row])}: a price cannot be {values[row]:g}, since percentage "
+            "returns need positive prices. If the column holds returns or P&L, pass --kind "
+            f"returns; if rates or spreads, --kind rates; if {values[row]:g} means no value, "
+            f"--missing={values[row]:g}. If it is a true price, pass --returns changes to "
+            "forecast price changes."
         )
     with np.errstate(all="ignore"):
         if asset.kind == "returns":

@@ -56,9 +56,9 @@ def _shifted_week(assets: Sequence[Asset]) -> str:
         ):
             if week[has] and not week[lacks] and usual[lacks] and not usual[has]:
                 return (
-                    f"{name} has {text}, unlike {other}. Unless its market trades so, its dates "
-                    "are a day off, as after a conversion to UTC, and the correlations are wrong. "
-                    "Export it with its local dates."
+                    f"{name} has {text}, unlike {other}. Unless its market really trades on those "
+                    "days, its dates are off by one day, as happens after a conversion to UTC, "
+                    "and the correlations are wrong. Export it with its local dates."
                 )
     return ""
 

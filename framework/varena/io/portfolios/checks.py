@@ -40,9 +40,10 @@ def gap_warning(name: str, dates: NDArray[Any]) -> str:
     row = steps.argmax()
     return (
         f"{name}: no values between {format_day(dates[row])} and {format_day(dates[row + 1])} "
-        f"({counted((steps > GAP_DAYS).sum(), 'gap')} of over {GAP_DAYS} days). "
-        "A change across a gap is left out if the data have rows for over 10 days in it, unless it "
-        "is the latest. Otherwise the market is taken to have been closed, and it is one day's."
+        f"({counted((steps > GAP_DAYS).sum(), 'gap')} of over {GAP_DAYS} days). If the data have "
+        "rows for over 10 days within a gap, the return across it is left out, unless it is the "
+        "latest return. Otherwise the market is taken to have been closed, and the change counts "
+        "as one day's return."
     )
 
 
@@ -64,8 +65,8 @@ def value_warnings(assets: Sequence[Asset], spans: dict[str, tuple[Any, Any]]) -
                 jumps.append(f"{asset.name} on {format_day(dates[row + 1])} ({move})")
                 may_be_split |= not words.tokens(asset.header) & {"adj", "adjusted"}
     warnings = [
-        f"Not daily but {spacing}: {listing(names)}. A 'day' in the results is then a step "
-        "from one common date to the next."
+        f"The values of {listing(names)} are {spacing}, not daily. A 'day' in the results is then "
+        "a step from one common date to the next."
         for spacing, names in frequencies.items()
         if spacing not in ("daily", "undated")
     ]
@@ -119,8 +120,8 @@ def refuse_degenerate(names: Sequence[str], returns: Array) -> None:
     still = [name for name, r in zip(names, returns.T, strict=True) if not varies(r)]
     if still:
         raise InputError(
-            f"Constant over the days used, so without risk to forecast: {listing(still)}. "
-            "Leave such columns out with --columns, or change --start and --end."
+            f"There is no risk to forecast in {listing(still)}, whose returns are constant over "
+            "the days used. Leave such columns out with --columns, or change --start and --end."
         )
     # Columns that are multiples of each other project alike, so only neighbours need comparing.
     probe = np.sin(np.arange(len(returns)) ** 1.5)

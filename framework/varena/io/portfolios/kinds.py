@@ -59,13 +59,13 @@ GROSS_RETURNS = Ambiguity(
     matters_for_changes=True,
 )
 NEVER_NEGATIVE = Ambiguity(
-    "the values are never negative, which no risky asset's returns are",
-    (("prices", "prices or an index"), ("returns", "returns all the same")),
+    "the values are never negative, unlike the returns of a risky asset",
+    (("prices", "prices or an index"), ("returns", "returns nevertheless")),
     NOT_HELD,
 )
 SLOW_AND_SIGNED = Ambiguity(
     "the values are often negative, unlike prices, and change slowly, unlike daily returns",
-    (("returns", "returns or P&L"), ("rates", "levels whose changes are the risk")),
+    (("returns", "returns or P&L"), ("rates", "rates or spreads")),
 )
 ERRATIC = Ambiguity(
     "the values are never negative, and jump up and down as variances and counts do",
@@ -263,10 +263,10 @@ def _decide_by_neighbours(column: KindEvidence, rates: list[KindEvidence], price
     if among_prices:
         return PRICES
     if hints_at_a_rate(column.file_name):
-        return Ambiguity("the values are small, and the file is named for rates")
+        return Ambiguity("the values are small, and the file's name suggests rates")
     if column.moves_less_than_shares and not (column.is_ticker or prices > len(rates)):
         return Ambiguity(
-            "the values are small, and move less than those of a share, as a rate's do"
+            "the values are small and move less than a share's price, so they may be rates"
         )
     return Guess("prices", "a rate in percent could have such values too")
 
@@ -280,6 +280,6 @@ def kind_warnings(assets: Sequence[Asset]) -> list[str]:
     whole = len(doubted) == len(assets)
     correct, confirm = (_flag(names, kind, whole) for kind in ("rates", "prices"))
     return [
-        f"Taken for prices on weak evidence: {listing(names)} ({doubted[0].doubt}). The VaR "
+        f"Read as prices, on weak evidence: {listing(names)} ({doubted[0].doubt}). The VaR "
         f"depends on this: pass {correct} to correct it, or {confirm} to confirm it."
     ]

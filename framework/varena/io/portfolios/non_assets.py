@@ -61,8 +61,8 @@ def _leave_out_measures(reading: Reading, settings: DataSettings) -> None:
         if not settings.columns:
             reading.warnings.append(
                 f"{reading.table.name}: left out {listing(map(words.quoted, measures))}, whose "
-                "values are never negative, as those of a variance or a count. To hold such a "
-                "column, name it in --columns; to explain the returns with it, in --regressors."
+                "values are never negative, like those of a variance or a count. To hold such a "
+                "column, name it in --columns; to use it as a regressor, name it in --regressors."
             )
 
 
@@ -88,8 +88,9 @@ def _leave_out_parts_of_total(reading: Reading) -> None:
             if np.linalg.norm(unexplained) < 0.15 * sizes[column]:
                 reading.spare |= {part: reading.assets.pop(part) for part in parts}
                 reading.warnings.append(
-                    f"{reading.table.name}: '{name}' is made up of {listing(parts)}, so it is "
-                    "held alone. Choose other columns with --columns, or add --each."
+                    f"{reading.table.name}: '{name}' appears to be the total of {listing(parts)}, "
+                    "so it is held and they are left out. Choose other columns with --columns, "
+                    "or add --each."
                 )
                 return
         # No one part may be nearly all of it, or a large column's twin would pass for its total.

@@ -89,22 +89,22 @@ def _column(name: str, part: Asset, dates: NDArray[Any], warnings: list[str]) ->
         later = f"--start {_flag(dates[row + 1])}, or " if row + 1 < len(dates) else ""
         raise InputError(
             f"{title} has no value for {counted(ages[row], 'day')} after "
-            f"{format_day(known[latest[row]])}, too long to carry that one forward. Fill the gap, "
-            f"or give {later}--end {_flag(dates[row - ages[row]])}."
+            f"{format_day(known[latest[row]])}, which is too long to carry the last value "
+            f"forward. Fill the gap, or give {later}--end {_flag(dates[row - ages[row]])}."
         )
     if (column == column[0]).all():
         raise InputError(f"{title} never changes, so it explains nothing. Choose another.")
     if spacing > 1:
         warnings.append(
-            f"{title} has a value about every {spacing} days, which stands until the next. If it "
-            "is published later than its date or period, date it by its publication, or the "
-            "forecasts will look ahead."
+            f"{title} has a value about every {spacing} days, and each is carried forward until "
+            "the next. If it is published later than its date or period, date it by its "
+            "publication, or the forecasts will look ahead."
         )
     elif (carried := np.flatnonzero(known[latest] != dates)).size:
         last = ", and the last day" * bool(carried[-1] == len(dates) - 1 and len(carried) > 1)
         warnings.append(
             f"{title} has no value on {counted(len(carried), 'day')} (first "
-            f"{format_day(dates[carried[0]])}{last}), so the latest earlier value stands in."
+            f"{format_day(dates[carried[0]])}{last}), so the previous value is carried forward."
         )
     sizes = np.abs(column)
     if sizes.max() > OUTLIER * np.quantile(sizes, 0.99) > 0:

@@ -22,7 +22,7 @@ def join_spellings(table: Table, groups: Groups) -> list[str]:
         main = usual.setdefault(words.fold(name), name)
         if main != name and not np.isin(dates[groups[name]], dates[groups[main]]).any():
             groups[main] = np.sort(np.concatenate([groups[main], groups.pop(name)]))
-            warnings.append(f"{table.name}: '{name}' is taken for '{main}'.")
+            warnings.append(f"{table.name}: '{name}' is treated as another spelling of '{main}'.")
     return warnings
 
 
@@ -50,9 +50,9 @@ def join_renamed(table: Table, groups: Groups, prices: Array, key: str) -> list[
             (new,) = successors
             groups[new] = np.concatenate([groups.pop(old), groups[new]])
             warnings.append(
-                f"{table.name}: '{old}' is taken to be renamed '{new}' on "
-                f"{format_day(dates[following])}, as its prices go on there. To keep them apart, "
-                f"pass --asset-column {words.shell_argument(key)}."
+                f"{table.name}: '{old}' is taken to have been renamed '{new}' on "
+                f"{format_day(dates[following])}, because its prices continue under that name. To "
+                f"keep them apart, pass --asset-column {words.shell_argument(key)}."
             )
     return warnings
 

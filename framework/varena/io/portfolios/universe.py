@@ -123,7 +123,11 @@ class Universe:
                 series[name] = parts
             else:
                 without = listing(a.name for x, a in zip(own, assets, strict=True) if x is None)
-                what = f"column '{name}'" if found else "open, high and low that differ"
+                what = (
+                    f"column '{name}'"
+                    if found
+                    else "open, high and low prices that differ from each other"
+                )
                 warnings.append(f"There is no regressor '{name}' for {without}: no {what}.")
         return series
 

@@ -114,14 +114,14 @@ def read_record(folder: Path) -> dict[str, Any]:
             )
         for key, kind in _RECORD.items():
             if not isinstance(record[key], kind):
-                raise TypeError(f"'{key}' is no {kind.__name__}")
+                raise TypeError(f"'{key}' is not of type {kind.__name__}")
         texts = [*input_paths(record), *record.get("inputs", ()), record.get("command") or ""]
         if not all(isinstance(text, str) for text in texts):
-            raise TypeError("a path is no text")
+            raise TypeError("a path is not text")
         try:
             read_advice(record)
         except ValueError:
-            raise ValueError("the recommendation's record is not whole") from None
+            raise ValueError("the recommendation's record is incomplete") from None
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

@@ -92,8 +92,8 @@ def refuse_links(folder: Path) -> None:
             junction = getattr(found, "st_reparse_tag", 0) == 0xA0000003  # On Windows.
             if junction or not is_plain(found.st_mode):
                 raise InputError(
-                    f"{path} is a link, or otherwise no plain {kind}, and varena follows no link "
-                    f"in a run's folder. Remove it, or put the {kind} itself there."
+                    f"{path} is a link, or is not an ordinary {kind}, and varena does not follow "
+                    f"links in a run's folder. Remove it, or put the {kind} itself there."
                 )
 
 

@@ -171,12 +171,13 @@ def add_to_log(name: str, rows: list[Row]) -> Added:
                 _replace_atomically(path, old, content, lock.is_locked)
     except Timeout:
         raise InputError(
-            f"Another process has held {name} for {LOCK_WAIT:.0f} seconds. Run this again."
+            f"Another process has kept {name} locked for {LOCK_WAIT:.0f} seconds. Run this again "
+            "when it has finished."
         ) from None
     except OSError as error:
         raise InputError(
-            f"Cannot write {name} ({error.strerror or error}), so nothing was logged. "
-            "Mend that, or choose another --log."
+            f"Cannot write {name} ({error.strerror or error}), so nothing was logged. Correct "
+            "that, or choose another --log."
         ) from None
     return added
 
@@ -207,8 +208,8 @@ def _find_new_rows(rows: list[Row], logged: list[Row], name: str) -> tuple[list[
         elif not _has_same_figures(first, row):
             raise InputError(
                 f"{name} has other figures for '{row['portfolio']}' on this day, from other data "
-                "or settings. Those were issued first and stand, so nothing was logged. To see the "
-                "new ones, leave out --log; to keep both, give another --log."
+                "or settings. A forecast that has been issued is never replaced, so nothing was "
+                "logged. To see the new ones, leave out --log; to keep both, give another --log."
             )
     return new, Added(len(new), len(rows) - len(new))
 
@@ -299,7 +300,7 @@ def _parse(content: bytes, name: str) -> tuple[list[str], list[Row]]:
         lines = [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
     except (UnicodeError, csv.Error):
         raise InputError(
-            f"{name} is not a log of forecasts: it is no UTF-8 text. {remedy}"
+            f"{name} is not a log of forecasts: it is not UTF-8 text. {remedy}"
         ) from None
     header = [cell.strip() for cell in lines[0][1]] if lines else []
     if lines and (lacking := [c for c in COLUMNS if c not in (*header, *BOOK_COLUMNS)]):
@@ -318,13 +319,13 @@ def _parse(content: bytes, name: str) -> tuple[list[str], list[Row]]:
                 raise ValueError(f"it has {len(cells)} cells, and the header {len(header)}")
             record["position"] = record["position"].strip() or positions.get(day_of(record), "")
             if not record["position"]:
-                raise ValueError("no line of its day and portfolio has the position")
+                raise ValueError("'position' is empty on every line of this day and portfolio")
             row = _row(tuple(record), tuple(record.values()))
             if standing and type(row["as_of"]) is not type(next(iter(standing))[0]):
                 raise ValueError("only some lines have dates")
         except ValueError as error:
             raise InputError(
-                f"{name}, line {line}: {error}. Mend or delete the line. {remedy}"
+                f"{name}, line {line}: {error}. Correct or delete the line. {remedy}"
             ) from None
         if (key := _key(row)) not in standing or math.isnan(standing[key]["var"]):
             standing[key] = row

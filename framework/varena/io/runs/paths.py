@@ -86,6 +86,6 @@ def refuse_inputs_among(outputs: Iterable[Path], info: dict[str, Any]) -> None:
     for path in outputs:
         if path.name.casefold() in names and os.path.exists(path):
             raise InputError(
-                f"The run read a file named {path.name}, so {path} is left alone. "
+                f"{path} was not overwritten, because it has the name of one of the run's inputs. "
                 "Choose another --out."
             )

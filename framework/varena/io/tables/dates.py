@@ -254,7 +254,7 @@ def _parse_written_dates(grid: Grid, column: Coded, name: str, given: str | None
         and _share_out_of_order(stamps) > 0.02
     ):
         raise InputError(
-            f"{example} is spelt unlike other dates there, and together they are out of order: a "
+            f"{example} is not written like the other dates, and the dates are out of order: a "
             "spreadsheet may have swapped days and months. Export the dates again, as text."
         )
     grid.notes.append(f"dates have the {ORDERS[str(order)]}")

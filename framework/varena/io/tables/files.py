@@ -60,7 +60,7 @@ def file_grids(
 
 def _open_error_message(path: str, error: Exception) -> str:
     if "://" in path:
-        return f"{path} is an address, and varena reads only files. Download it first."
+        return f"{path} is a URL, and varena reads only files. Download it first."
     if os.path.isdir(path):
         return f"{path} is a folder. Give a file, or a folder with CSV, xlsx or Parquet files."
     folder = os.path.dirname(path) or "."
@@ -94,7 +94,9 @@ def _grids(
     if not start:
         raise InputError(f"{name} is empty. Download or export it again.")
     if depth > 2:
-        raise InputError(f"{name} is packed over and over. Unpack it first.")
+        raise InputError(
+            f"{name} is an archive nested too deeply in other archives. Unpack it first."
+        )
     for magic, compression in COMPRESSIONS.items():
         if start.startswith(magic):
             return _grids(

@@ -91,7 +91,7 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
             f"the later are called {repeated[0]}#2 and so on."
         )
     if index.dtype.kind != "M":
-        grid.notes.append("no dates: rows count as oldest first")
+        grid.notes.append("no dates, so the first row is taken to be the oldest")
     order = _order(grid, index)
     kept = [column for column in range(len(names)) if column not in keys]
     marks = decimal_marks(grid, [grid.columns[column] for column in kept], settings.decimal)
@@ -117,7 +117,9 @@ def _table(grid: Grid, settings: ReadSettings) -> Table:
         if "-99" in grid.remarks:
             grid.notes.append(f"{marks_found} counts as missing")
         else:
-            grid.warnings.append(f"{grid.name}: {marks_found} is taken as a mark for no value.")
+            grid.warnings.append(
+                f"{grid.name}: {marks_found} is treated as a code for a missing value."
+            )
     headers = {
         names[column]: (names[column],) if "#" in names[column] else grid.headers[column]
         for column in (kept if grid.headers else ())
