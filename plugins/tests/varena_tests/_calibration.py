@@ -211,14 +211,11 @@ def _setback_bounds(rows: varena.Array, losses: varena.Losses, window: int) -> v
 def _caution(losses: varena.Losses, degrees_of_freedom: int) -> str:
     days, expected = len(losses.values), expected_exceptions(losses)
     if losses.persistent and degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
-        reason = f"This loss moves so slowly that {days} days are"
+        reason = f"For a loss that moves so slowly, a sample of {days} days is"
     elif not losses.persistent and expected < SHARP_TEST_EXCEPTIONS:
         reason = f"With only {expected:.3g} exceptions expected, the sample is"
     elif degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
         reason = f"With only {days // losses.horizon} separate periods, the sample is"
     else:
         return ""
-    return (
-        f"{reason} too short for a powerful test: the p-values are conservative and may miss real "
-        "differences."
-    )
+    return f"{reason} so short that the tests have little power: they may miss real differences."

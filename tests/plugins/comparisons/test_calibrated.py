@@ -324,7 +324,7 @@ def test_the_caution_says_when_the_sample_is_too_short(spec):
     slow = ar1(np.random.default_rng(0), (600, 2), 1, 0.99)
     assert "only 6 exceptions" in compare(spec, values, level=0.01).caution_calibrated
     assert "only 30 separate periods" in compare(spec, values, horizon=20).caution_calibrated
-    assert "600 days are too short" in compare(spec, slow, persistent=True).caution_calibrated
+    assert "600 days is so short" in compare(spec, slow, persistent=True).caution_calibrated
     assert not compare(spec, values, level=0.05).caution_calibrated
 
 
@@ -332,6 +332,6 @@ def test_a_short_sample_fills_the_leaderboard_with_calibrated_values_and_says_it
     scores = score(normal_forecasts({"bold": 0.8, "true": 1, "wide": 1.3}, level=0.01, days=60))
     board = scores.leaderboard.set_index(["loss", "model"]).sort_index()
     assert board[["spa_p", "gw_wins", "gw_losses", "mcs_p"]].notna().all(axis=None)
-    assert board["caution"].str.contains("too short for a powerful test").all()
+    assert board["caution"].str.contains("the tests have little power").all()
     rows = scores.comparisons.query("test == 'mcs'").set_index(["loss", "model"]).sort_index()
     assert list(board["mcs_p"]) == list(rows["p_calibrated"]) != list(rows["p_value"])
