@@ -61,7 +61,7 @@ def test_the_stored_results_are_those_of_todays_code(name, horizon, series, mode
 def test_es_is_ranked_with_a_confidence_set(name, horizon):
     scorer, results = stored(name, horizon)
     by_fz0 = SuiteScorer(scorer.suite, Registry.load(), "fz0")
-    table = ranked(by_fz0, results, ALL, ("gjr", "skew-t"))
+    table = ranked(by_fz0, results, ALL, ("gjr", "nonparametric"))
     assert table["set_p"].between(0, 1).all() and table["set_p"].iloc[0] == 1
     assert (table["skill_low"] <= table["skill"]).all()
 
