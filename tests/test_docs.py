@@ -36,6 +36,7 @@ def files():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda p: p.stem)
 def test_every_sample_runs(page, files, tmp_path, monkeypatch, capsys):

@@ -99,6 +99,7 @@ def test_the_script_rewrites_only_its_own_places(script, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_the_gaussian_industry_estimates_are_within_a_published_standard_error(shared, script):
     data = [STUDIES / "santos_nogales_ruiz.toml", shared / "data" / script.INDUSTRIES]
     found = script.santos.estimates(varena.run(data, dists="normal", draws=99, jobs=1))
@@ -106,6 +107,7 @@ def test_the_gaussian_industry_estimates_are_within_a_published_standard_error(s
     assert found["gap"].abs().max() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*dropped")
 def test_su_and_hungs_two_step_models_are_reproduced(shared, script):
     data = [STUDIES / "su_hung.toml", shared / "data" / "indices.csv"]

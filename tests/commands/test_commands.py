@@ -25,6 +25,7 @@ def varena(monkeypatch, capsys, tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_the_demo_shows_a_leaderboard_and_writes_the_fixed_columns(varena, tmp_path):
     status, out, _ = varena("demo", "--out", "demo")
     assert status == 0 and max(map(len, out.splitlines())) <= 80

@@ -22,6 +22,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_run_and_the_verdict(tmp_path):
     wide = TABLE.pivot(index=["date", "return"], columns="model", values="var")
     (-wide).to_csv(tmp_path / "desk.csv")

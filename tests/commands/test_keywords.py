@@ -81,6 +81,7 @@ result.show(level=0.01)  # wrong
 """
 
 
+@pytest.mark.slow
 def test_mypy_passes_what_runs_and_finds_mistakes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MYPYPATH", str(ROOT / "framework"))

@@ -78,6 +78,7 @@ def killed_while_writing(work):
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_300_mornings_give_the_forecasts_of_a_tournament(prices, path):
@@ -99,6 +100,7 @@ def test_300_mornings_give_the_forecasts_of_a_tournament(prices, path):
     assert sorted(file.name for file in path.parent.iterdir()) == [".log.csv.lock", "log.csv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -32,6 +32,7 @@ def plain_var(book, prices=PRICES):
     return np.sort(scenarios(book, "EUR", prices)[-300:])[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trades", [TRADES, TRADES[:1], TRADES[2:]], ids=["all", "one", "cash"])
 def test_what_if_equals_two_separate_forecasts(trades):
     options = {"models": "historical,ewma-cov,ewma"}
@@ -60,6 +61,7 @@ def test_trades_for_an_unknown_desk_are_refused():
         forecast(what_if=TRADES.assign(desk="Rates"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "side"), [("historical", "long"), ("ewma-cov", "long"), ("sma-cov", "short")]
 )
@@ -142,6 +144,7 @@ def test_a_split_overnight_is_no_trade(tmp_path):
     assert row["var_change_trades"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_the_log_scores_a_converted_book_on_its_change_in_value(tmp_path, horizon):
     log = tmp_path / "log.csv"

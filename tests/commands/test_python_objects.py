@@ -31,6 +31,7 @@ def as_samples(window):
     return window.returns
 
 
+@pytest.mark.slow
 def test_each_form_of_function_is_a_model_that_sees_every_days_window():
     functions = [by_level, by_probabilities, as_distribution, as_samples]
     rows = varena.run(

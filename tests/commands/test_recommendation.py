@@ -109,6 +109,7 @@ def test_with_no_run_a_named_model_is_weighed_on_a_short_record():
     assert 0 < found["historical"] != 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"horizon": 11, "paths": 1000}, {"window": 59}])
 def test_where_the_network_does_not_reach_other_members_stand_in(options):
     found = weights_of(RETURNS, **options)
@@ -227,6 +228,7 @@ SIGMA = np.random.default_rng(0).choice([0.4, 1.6], 901)
 SPELLS = pd.DataFrame({"A": SIGMA[:-1] * np.random.default_rng(1).standard_normal(900)})
 
 
+@pytest.mark.slow
 def test_a_plugin_gains_weight_on_its_merits_and_one_that_fails_gets_none():
     models = [Foresight(), Foresight(breaks=True), "historical"]
     options = {"levels": 0.05, "expanding": True, "test_days": 500, "refit_every": 0}

@@ -61,6 +61,7 @@ def test_the_true_var_of_a_matrix_process_follows_a_plain_recursion(monkeypatch)
     assert entrant(result, 1, "ewma")["true_var"].tolist() == pytest.approx(expected[-200:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "dist"), [("gjr", "skew-t"), ("dcc", "t")])
 def test_the_true_var_of_a_fitted_process_is_exceeded_at_its_level(model, dist):
     options = {"true_model": model, "true_dist": dist, "models": "ewma", "levels": 0.1}
@@ -126,6 +127,7 @@ def test_a_folder_keeps_every_board_and_the_first_days(finished, tmp_path):
         varena.rescore(finished.folder, losses="tick")
 
 
+@pytest.mark.slow
 def test_numbers_do_not_depend_on_batches_workers_or_the_count(tmp_path, monkeypatch):
     whole = varena.simulate(**SMALL, replications=22, keep=22, jobs=1)
     apart = varena.simulate(**SMALL, replications=3, jobs=2, time_limit=100, out=tmp_path)
@@ -152,6 +154,7 @@ def test_results_scale_with_the_unit_and_change_with_the_seed():
     assert not np.allclose(first, other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "dist"), [("garch", "normal"), ("gas", "t")])
 @pytest.mark.parametrize("unit", [1, 0.01])
 def test_a_process_at_a_fits_estimates_starts_near_the_datas_volatility(model, dist, unit):

@@ -31,6 +31,7 @@ print(json.dumps([sorted(folders), dict(zip(board["model"], board["mean_loss"]))
 """
 
 
+@pytest.mark.slow
 def test_a_tournament_on_an_array_imports_only_the_core_and_the_models_toolkit():
     folders, losses = json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT]))
     assert folders == ["core", "estimation", "version"]

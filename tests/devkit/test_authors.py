@@ -50,6 +50,7 @@ class Own(varena.Recursion):
         state[0] = omega + news(alpha, shock) + beta * state[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dist", Registry.load().names("distribution"))
 def test_a_step_gets_every_distribution(dist):
     law = varena.create("distribution", dist)
@@ -164,6 +165,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_script_and_a_file_run_in_workers_and_then_from_the_cache(tmp_path):
     RETURNS["USD"].to_csv(tmp_path / "returns.csv")
     (tmp_path / "own.py").write_text(SCRIPT)

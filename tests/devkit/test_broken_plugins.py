@@ -476,6 +476,7 @@ def test_without_its_fault_each_passes(cls):
     assert [f for f in examine(cls(), REGISTRY) if f.status == "failed"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("check", "words", "cls"), BROKEN)
 def test_a_fault_fails_its_check(check, words, cls):
     finding = next(f for f in examine(cls(), REGISTRY) if f.check == check)

@@ -37,6 +37,7 @@ WAIVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [*(entry.cls.name for entry in ENTRIES), *VARIANTS.split()])
 def test_a_built_in_plugin_passes_every_check(spec):
     [plugin] = resolve(spec, REGISTRY)

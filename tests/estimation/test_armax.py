@@ -58,6 +58,7 @@ def test_likelihood_updates_and_gradient_follow_the_equation(term, power):
     assert found.filter.loglik(x, 0)[1] == pytest.approx(wanted, rel=1e-4, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_it_recovers_its_parameters():
     true = {"mu": -0.1, "phi": 0.5, "kappa_v": 0.2, "premium": 0.3, "theta1": 0.4, "theta2": 0.3}
     true |= {"omega": 0.05, "alpha": 0.08, "beta": 0.82, "gamma": 0.1}

@@ -79,6 +79,7 @@ CACHEABLE = [
 UNCACHEABLE = ["vectorised", "passed_on", "intrinsic", "overloaded", "method"]
 
 
+@pytest.mark.slow
 def test_cached_code_is_used_until_something_that_it_reads_changes(tmp_path):
     def run(value, comment="", docstring="pass"):
         for name, text in {
@@ -146,7 +147,8 @@ def test_every_built_in_kernel_can_be_cached():
         for module in pkgutil.walk_packages(
             importlib.import_module(package).__path__, package + "."
         ):
-            importlib.import_module(module.name)
+            if ".training." not in module.name:  # Training needs PyTorch, and has no kernels.
+                importlib.import_module(module.name)
     ours = [
         k for f, k in kernels._KERNELS.items() if re.match(r"varena(?!_file)", f.__module__ or "")
     ]
@@ -166,6 +168,7 @@ class Decay(varena.Recursion):
 """
 
 
+@pytest.mark.slow
 def test_a_fit_sees_a_notebooks_globals_as_they_are_now():
     exec(NOTEBOOK, notebook := {"__name__": "__main__"})
     data = noise(columns="A")

@@ -141,6 +141,7 @@ class Uncompilable(Bare):
         state[0] = theta[0] * float(Fraction(1)) + theta[1] * shock**2 + theta[2] * state[0]
 
 
+@pytest.mark.slow
 def test_a_bare_step_gets_the_same_estimates_and_errors():
     ours, bare = (model.fit(Window(USD), None, StudentT()) for model in (Garch(), Bare()))
     assert bare.params == pytest.approx(ours.params, rel=1e-4)
@@ -181,6 +182,7 @@ class ReciprocalGarch(Garch):
         return Parameter("omega", 0.02, 1e-3, 10, unit=2, reciprocal=True), *others
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("currency", ["USD", "CHF", "DKK"])
 @pytest.mark.parametrize(
     "model", [Garch(), Gjr(mean="zero"), ReciprocalGarch()], ids=["garch", "gjr", "reciprocal"]

@@ -21,6 +21,7 @@ def registry():
     return Registry.load([BOOSTING])
 
 
+@pytest.mark.slow
 def test_boosting_passes_every_check(registry):
     findings = examine(registry.create("model", "global-boosting"), registry)
     assert {finding.status for finding in findings} == {"passed"}

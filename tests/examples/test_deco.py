@@ -36,6 +36,7 @@ def test_it_uses_only_the_public_api():
     assert not re.search(r"varena_|\._[a-z]", source)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["deco", "deco:margins=ewma"])
 def test_it_passes_the_conformance_checks(spec, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["varena", "plugins", "check", spec, "--plugin", str(FILE)])
@@ -80,6 +81,7 @@ def test_on_three_assets_it_follows_the_plain_equations(create):
     assert deco.forecast()[1] == pytest.approx(expected[700])
 
 
+@pytest.mark.slow
 def test_its_ten_day_var_in_a_tournament_on_two_assets_is_that_of_dcc(monkeypatch):
     # On its plain paths, dcc makes the same draws.
     monkeypatch.setattr("varena_models.correlation._fit.TwoStepFit.outer_products", lambda _: None)

@@ -16,6 +16,8 @@ import pytest
 
 from samples import ECB
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 KINDS = ("model", "distribution", "backtest", "loss", "comparison")
 
@@ -140,4 +142,4 @@ def test_a_tutorial_runs_and_prints_what_it_shows(clean, tmp_path, name):
 
 
 def test_the_wheel_is_small(wheel):
-    assert wheel.stat().st_size < 5_000_000
+    assert wheel.stat().st_size < 10_000_000

@@ -47,6 +47,7 @@ def test_a_stored_run_can_be_rescored_and_continued(stored):
     pd.testing.assert_frame_equal(after.recommended, before.recommended)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["study.toml", "run/study.toml"])
 def test_a_stored_study_file_gives_the_stored_forecasts(file):
     old, new = varena.load(HERE / "run"), varena.run(HERE / file)

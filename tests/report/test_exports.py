@@ -53,6 +53,7 @@ def test_latex_compiles_alone_and_fits_the_page(tmp_path):
     assert re.search(r"\d±\d", text) and "U+" not in text
 
 
+@pytest.mark.slow
 @needs_latex
 @pytest.mark.parametrize("inside_a_paper", [False, True])
 def test_every_kind_of_table_fits_the_width_of_any_page(tmp_path, inside_a_paper):
@@ -104,6 +105,7 @@ def test_latex_can_be_input_and_keeps_names_as_text(tmp_path):
     assert re.search("S&P.500 %", text) and "The end." in text  # TeX draws "_" as a rule.
 
 
+@pytest.mark.slow
 def test_figures_go_to_one_pdf_with_the_names_as_text(tmp_path):
     (file,) = awkward().export(tmp_path / "figures.pdf", losses="mrc")
     pages = pdf_text(file).split("\f")[:-1]

@@ -10,6 +10,8 @@ from report_runs import AWKWARD, awkward, forecasts, result_of, several, trouble
 from varena.report.html import render
 from varena.report.page import payload
 
+pytestmark = pytest.mark.slow
+
 LEADERBOARD = "[data-loss]:not(.other) [data-table=leaderboard]"
 READ = """table => [...table.querySelectorAll("tbody tr:not(.group)")].map(row =>
     Object.fromEntries([...row.cells].map((cell, i) =>

@@ -9,6 +9,7 @@ import pytest
 import varena
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_it_covers_every_desk_even_one_without_exceptions(tmp_path):
     api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")

@@ -53,6 +53,7 @@ def renamed(text):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tables", [(), "leaderboard,summary,winners,capital,backtests"])
 def test_copies_get_the_same_columns_tables_and_verdict(runs, tables, capsys):
     printed = []

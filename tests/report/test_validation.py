@@ -112,9 +112,9 @@ def test_the_best_challenger_is_set_beside_the_production_model(capsys):
     text = text_of(result_of(table, losses="tick", gate="kupiec"), capsys, benchmark="house")
     tick = [((r := table["return"][:600]) - q) @ (0.01 - (r < q)) for q in (-2.0, alert)]
     assert (
-        "Challenger: alert, the best of 2, passes, with 7 exceptions (1 in that spell), at worst "
-        f"in the green zone. On {day(310)} its VaR was 6.00. Its mean VaR is 6.3% higher and its "
-        f"tick loss is {1 - tick[1] / tick[0]:.0%} lower."
+        "Challenger: alert, the best of 2, passes, with 7 exceptions (1 during the worst spell), "
+        f"at worst in the green zone. On {day(310)} its VaR was 6.00. Its mean VaR is 6.3% higher "
+        f"and its tick loss is {1 - tick[1] / tick[0]:.0%} lower."
     ) in text
 
 

@@ -61,7 +61,7 @@ class Table:
                 "failed_share",
                 "Failed",
                 "rate",
-                "The share of days with no forecast. Each is charged the largest loss.",
+                "The share of days with no forecast. Each is charged the largest possible loss.",
             ),
             Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]

@@ -70,6 +70,7 @@ def test_the_table_is_that_of_separate_runs(suite):
     assert table["tasks"].to_dict() == {"ewma": 6, "sma": 6, "historical": 6, "ewma-cov": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0.01, 8])
 def test_failing_never_helps_however_bad_the_model(suite, size):
     with pytest.warns(UserWarning, match=r"fails=true failed [\d,]+ forecasts; most often"):
@@ -187,6 +188,7 @@ def test_a_newer_package_may_append_days_and_otherwise_the_right_version_is_name
         read_suite(suite)
 
 
+@pytest.mark.slow
 def test_stored_results_never_stand_in_for_an_outside_entrant_of_the_suite(suite, tmp_path):
     def skill(size):
         class Sized(Flat):

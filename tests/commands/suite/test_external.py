@@ -35,6 +35,7 @@ def placed(suite, template, name="mine.csv", saved=None, **options):
     return varena.bench(suite, external=path, **options).set_index("model")
 
 
+@pytest.mark.slow
 def test_the_manuals_script_lands_beside_the_same_built_in_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pd.read_csv(ECB)[1500:2750].to_csv("prices.csv", index=False)
@@ -50,6 +51,7 @@ def test_the_manuals_script_lands_beside_the_same_built_in_model(tmp_path, monke
     assert theirs["fz0_skill"] == pytest.approx(ours["fz0_skill"], abs=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_the_losses_are_those_of_the_exported_returns(suite, tmp_path, horizon):
     suite.write_text(SUITE.replace('"historical", "ewma", "sma", "ewma-cov"', '"sma"'))
@@ -64,6 +66,7 @@ def test_the_losses_are_those_of_the_exported_returns(suite, tmp_path, horizon):
     assert tasks["mean_tick"].iloc[-1] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_file_as_users_save_it_gives_the_same_result(suite):
     template = filled(suite)
     expected = placed(suite, template).loc["mine", FIGURES]
@@ -89,6 +92,7 @@ def test_a_file_may_name_several_entrants_and_their_training(suite):
     assert np.isnan(table.loc["wide", "fz0_skill"]) and table.loc["part", "in_sample_share"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

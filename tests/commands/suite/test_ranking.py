@@ -10,6 +10,7 @@ from varena.core.scoring.relative import MIN_DAYS
 OPTIONS = {"window": 250, "refit_every": 50, "levels": 0.05, "sides": "long,short", "draws": 99}
 
 
+@pytest.mark.slow
 def test_any_loss_ranks_and_the_others_become_columns(suite):
     by_tick, by_fz0 = (
         varena.bench(suite, losses=loss).set_index("model").sort_index() for loss in ("tick", "fz0")
@@ -77,6 +78,7 @@ def test_a_series_is_named_only_if_it_decides_a_place():
     assert not any(place["decided_by"] for place in places[:1] + places[2:])
 
 
+@pytest.mark.slow
 def test_a_model_with_a_regressor_enters_the_series_that_have_it(suite, tmp_path):
     PRICES.assign(vix=PRICES["GBP"].diff().abs() + 0.01).to_csv(tmp_path / "rates.csv")
     suite.write_text(SUITE.replace('columns = "USD" }', 'columns = "USD", regressors = "vix" }'))
@@ -85,6 +87,7 @@ def test_a_model_with_a_regressor_enters_the_series_that_have_it(suite, tmp_path
     assert len(pd.read_csv(tmp_path / "out/regressors.csv")) == 4
 
 
+@pytest.mark.slow
 def test_the_recommended_row_is_a_runs_recommendation_without_its_entrants(suite, tmp_path):
     class WithoutEntrants(type(varena.create("model", "evidence"))):
         name = "without-entrants"

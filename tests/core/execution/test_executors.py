@@ -83,6 +83,7 @@ def test_workers_that_are_killed_at_any_moment_stall_no_other(pool):
     assert seen == {index: index for index in range(200)} and time.monotonic() - start < 55
 
 
+@pytest.mark.slow
 def test_the_clock_stops_for_compiling_and_for_nothing_else(pool):
     def sleep(is_compiling):
         with compiling():

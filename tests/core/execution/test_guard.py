@@ -58,6 +58,7 @@ def stuck(tmp_path):
     return {"plugin": tmp_path / "stuck.py", "time_limit": LIMIT}
 
 
+@pytest.mark.slow
 def test_a_hang_or_a_crash_of_any_kind_of_plugin_costs_only_its_own_results(stuck):
     options = {
         "models": "historical,stuck-check,stuck-step,stuck-weights",
@@ -135,6 +136,7 @@ class Loss(varena.LossFunction):
 """
 
 
+@pytest.mark.slow
 def test_what_a_plugin_prints_from_python_or_c_goes_to_stderr(tmp_path, capfd):
     (tmp_path / "loud.py").write_text(LOUD + "import atexit; atexit.register(shout, 'exit')")
     DATA.to_csv(tmp_path / "a.csv")

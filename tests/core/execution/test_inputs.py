@@ -75,6 +75,7 @@ def train(weight):
         os.utime(file, (1e9, 1e9))
 
 
+@pytest.mark.slow
 def test_a_run_follows_the_weights_and_says_what_it_reuses(capsys):
     for weight, announced in [(2.0, ""), (2.0, "Reusing 3 of 6 tasks from run.\n"), (3.0, "")]:
         train(weight)
@@ -84,6 +85,7 @@ def test_a_run_follows_the_weights_and_says_what_it_reuses(capsys):
     assert len(list(Path("run/tasks").iterdir())) == 6  # None is of an undeclared model.
 
 
+@pytest.mark.slow
 def test_a_benchmark_follows_the_weights_and_says_what_it_reuses(capsys):
     returns = noise(350, "A")
     returns.to_csv("returns.csv")

@@ -258,7 +258,7 @@ def test_the_verdict_claims_no_more_than_the_tests_show(factors, options, words)
 @pytest.mark.parametrize(
     ("entrants", "excess", "words"),
     [
-        (3, -0.05, "which is significant, but it is the best of 3, so the evidence is overstated."),
+        (3, -0.05, "which is significant, though choosing the best of 3 overstates the evidence."),
         (1, -0.05, "which is significant."),
         (3, 0.05, "which is significant."),
         (3, -0.03, "which may be chance."),

@@ -237,6 +237,7 @@ def in_workers(model, series, folder=None, jobs=1, **options):
     return assemble(plan, execute(plan, RunSettings.read({"jobs": jobs}), SILENT, folder)).forecasts
 
 
+@pytest.mark.slow
 @workflow_scope()
 def test_overwriting_a_series_from_a_day_on_moves_no_forecast_up_to_that_day():
     usual = in_workers(Pooled, ragged())
@@ -250,6 +251,7 @@ def test_overwriting_a_series_from_a_day_on_moves_no_forecast_up_to_that_day():
         assert (changed["var"] != usual["var"])[others].all()
 
 
+@pytest.mark.slow
 def test_results_are_the_same_on_two_workers_and_after_a_resume(tmp_path):
     model = Pooled(log=str(log := tmp_path / "log"))
     one = in_workers(model, ragged())
@@ -291,6 +293,7 @@ def test_training_sees_assets_and_portfolios_once_each_and_nothing_that_starts_l
     assert all(history.returns.base is None for history in found.values())
 
 
+@pytest.mark.slow
 def test_a_books_window_is_its_past_under_the_positions_of_the_day_forecast(tmp_path):
     prices = 100 * (1 + RETURNS / 100).cumprod()
     (holdings := tmp_path / "book.csv").write_text("asset,quantity\na,10\nb,-4\nc,7\n")
@@ -318,6 +321,7 @@ def pretrained(tmp_path_factory):
     return varena.run(RETURNS["a"], models=models, out=folder, **options)
 
 
+@pytest.mark.slow
 def test_days_up_to_trained_until_are_marked_also_in_a_wrapper(pretrained):
     rows = pretrained.forecasts
     assert rows["in_sample"].equals((rows["date"] <= "2011-03-31") & (rows["model"] != "ewma"))
@@ -350,6 +354,7 @@ def test_without_dates_every_day_may_be_in_sample_and_a_wrong_date_is_refused():
         in_process(model_of(normal, trained_until="last year"))
 
 
+@pytest.mark.slow
 def test_a_benchmark_trains_across_its_series_and_shows_the_mark(tmp_path):
     RETURNS.rename_axis("date").to_csv(tmp_path / "returns.csv")
     (suite := tmp_path / "suite.toml").write_text(
@@ -380,6 +385,7 @@ def test_a_trained_model_is_refused_where_it_has_no_meaning():
         varena.fit(RETURNS["a"], kind="returns", model=Pooled)
 
 
+@pytest.mark.slow
 def test_the_recommendation_gives_no_weight_on_days_that_may_be_in_sample():
     def recommended(width):
         model = model_of(lambda ws, p: width * normal(ws, p), trained_until="2011-05-31")
@@ -392,6 +398,7 @@ def test_the_recommendation_gives_no_weight_on_days_that_may_be_in_sample():
     assert (narrow["var"] != wide["var"])[~seen].all()
 
 
+@pytest.mark.slow
 def test_tomorrow_is_noted_if_the_weights_may_have_seen_it():
     models = [
         model_of(normal, trained_until="2030"),
@@ -401,6 +408,7 @@ def test_tomorrow_is_noted_if_the_weights_may_have_seen_it():
     assert ["in sample" in note for note in rows["note"]] == [True, False]
 
 
+@pytest.mark.slow
 def test_weights_are_loaded_afresh_and_outdate_the_tasks_when_their_file_changes(tmp_path):
     (file := tmp_path / "width.txt").write_text("1")
 
@@ -422,6 +430,7 @@ def test_weights_are_loaded_afresh_and_outdate_the_tasks_when_their_file_changes
     np.testing.assert_allclose(after["var"], 2 * before["var"])
 
 
+@pytest.mark.slow
 def test_tomorrows_forecast_is_the_one_that_a_later_run_makes_for_that_day():
     options = {"kind": "returns", "models": Pooled, "window": 200, "test_start": "2011-03-01"}
     later = varena.run(RETURNS, **options, recommend=False, tests="none").forecasts

@@ -107,6 +107,7 @@ def test_a_runs_folder_serves_its_book_only_with_its_own_prices(tmp_path):
     assert other["var_money"][0] == pytest.approx(2 * third_worst, rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "xlsx", "table", "weights"])
 def test_a_folder_stores_the_positions_and_nothing_else_of_the_file(tmp_path, form):
     held = holdings().assign(client="Ms Secret", secret_note="a secret")

@@ -18,6 +18,8 @@ from varena.core.execution import cluster
 from varena.core.runtime import installation
 from varena.core.tournament.store import TaskStore
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 TESTS = str(Path(__file__).parents[2])

@@ -21,6 +21,8 @@ from varena.core.tournament.execute import _in_order_of_work
 from varena.core.tournament.plan import make_plan
 from varena.io.load import load_dataset
 
+pytestmark = pytest.mark.slow
+
 FX = ecb_returns(start="2006", end="2008").iloc[:, :3]
 STUDY = "--kind returns --models garch,ccc --dists normal,t --window 400 --pairs 0.5 --draws 99"
 PERIODS = "--periods", "early=2007-01:2008-03"

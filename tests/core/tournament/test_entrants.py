@@ -97,6 +97,7 @@ def test_a_state_takes_each_test_day_once_across_blocks_and_failed_refits(refit_
         np.testing.assert_allclose(table["var"], SUMS[:-1], rtol=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_state_is_the_same_on_workers_after_more_days_and_tomorrow(tmp_path):
     options = {"plugin": [Count], "models": "count", "window": 200, "kind": "returns"}

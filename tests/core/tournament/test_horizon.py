@@ -25,6 +25,7 @@ def test_ten_day_variance_has_its_closed_form(model, tails):
     assert row._8 == pytest.approx(FX["GBP"][-10:].sum())
 
 
+@pytest.mark.slow
 def test_ten_day_var_of_a_true_model_has_the_right_coverage():
     rng, variance, returns = np.random.default_rng(3), 1.0, []
     for z in rng.standard_normal(26_000):
@@ -37,6 +38,7 @@ def test_ten_day_var_of_a_true_model_has_the_right_coverage():
     assert stats.kstest(table["pit"], "uniform").pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_a_covariance_model_keeps_its_variance_under_a_distribution_fitted_to_residuals():
     options = {"window": 900, "test_days": 5, "horizon": 5, "paths": 100_000, "tails": "residuals"}
     table = in_process(FX, ["ccc"], ["normal", "t"], weights=[1, -1, 0.5], **options)

@@ -31,6 +31,7 @@ def sample(seed, assets):
     return pd.DataFrame(returns).rename(columns=str)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "dist"), CASES)
 def test_es_is_beyond_var_and_neither_unit_nor_sign_matters(model, dist):
     assets = 2 if REGISTRY.create("model", model).kind == "covariance" else 1

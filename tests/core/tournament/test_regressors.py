@@ -50,6 +50,7 @@ def test_gjr_with_a_regressor_recovers_its_parameters_and_follows_its_equation()
     assert fit.forecast()[1] == pytest.approx(h, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_egarch_with_a_regressor_follows_its_equation(pair):
     r, x = pair["A"].to_numpy() / 100, 7 * pair["A.rv"].to_numpy().clip(0.05)
     window = varena.Window(r, regressors={"rv": x})

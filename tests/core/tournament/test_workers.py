@@ -20,6 +20,8 @@ from toys import QUIET, Flat, forecasts, noise
 from varena.core.execution import pool
 from varena.core.tournament.store import TaskStore
 
+pytestmark = pytest.mark.slow
+
 FX = ecb_returns(start="2006", end="2008")
 STUDY = {"models": ["garch", "dcc", "historical"], "dists": ["t", "nonparametric"], "window": 400}
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}

@@ -38,7 +38,7 @@ def test_a_sound_matrix_is_returned_itself_and_a_singular_one_becomes_definite(s
     [
         (lambda r: r[:3], "3 days for 3 assets"),
         (lambda r: r * [1, 0, 1] + 0.1, "2 does not vary"),
-        (lambda r: r @ [[1, 0, 2], [0, 1, 0], [0, 0, 0]], "columns 1, 3 repeat"),
+        (lambda r: r @ [[1, 0, 2], [0, 1, 0], [0, 0, 0]], "columns 1, 3 are linearly dependent"),
     ],
 )
 def test_a_singular_window_is_refused_with_its_cause(change, message):

@@ -492,6 +492,7 @@ def follow_the_messages(sources, names):
             roles.append(flag.replace("0.01", "0.05") if names["var_hs_95"] + "=" in flag else flag)
 
 
+@pytest.mark.slow
 def test_a_disguised_file_reads_the_same_or_says_what_is_in_doubt():
     outcomes = Counter()
     for seed in range(SEEDS):

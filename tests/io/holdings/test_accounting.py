@@ -82,6 +82,7 @@ SAME_BOOK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", SAME_BOOK)
 def test_each_layout_gives_the_same_book(file, layout):
     assert values(read(file(SAME_BOOK[layout]), PRICES)) == pytest.approx(BOOK)
@@ -120,6 +121,7 @@ NEEDS_A_FLAG = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", NEEDS_A_FLAG)
 def test_what_is_ambiguous_stops_and_the_first_flag_named_settles_it(file, layout):
     with pytest.raises(InputError) as refusal:
@@ -243,7 +245,7 @@ def test_the_reconciliation_counts_every_row(file):
         ("Held", "2", "14,000", "10,000", "10,000"),
         ("Cash", "1", "", "", "500"),
         ("Left out", "1", "", "", "300"),
-        ("Lots of another row", "1", "", "", ""),
+        ("Lots, already counted", "1", "", "", ""),
         ("Totals", "1", "", "", "10,800"),
         ("Zero positions", "1", "", "", ""),
         ("Text", "1", "", "", ""),

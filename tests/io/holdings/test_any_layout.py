@@ -10,6 +10,8 @@ import pytest
 from books import CURRENCIES, PRICES, QUANTITIES, RATES, read, revalued, scenarios
 from varena import InputError
 
+pytestmark = pytest.mark.slow
+
 HEADERS = {
     "asset": ["asset", "Symbol", "Ticker", "Fonds", "Titel", ""],
     "quantity": ["quantity", "Qty", "Shares Held", "Aantal", "Bestand"],

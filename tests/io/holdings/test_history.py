@@ -71,6 +71,7 @@ def tiny_histories():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("returns", ["simple", "changes"])
 @pytest.mark.parametrize("kind", tiny_histories())
 def test_a_tiny_holding_with_any_history_moves_no_figure(kind, returns):
@@ -156,6 +157,7 @@ def test_weights_keep_the_common_days():
     )
 
 
+@pytest.mark.slow
 def test_a_fifth_of_a_real_book_with_100_days_of_prices_changes_the_var_little(shared):
     stocks = pd.read_csv(shared / "data" / "us_stocks_100.csv", index_col=0, parse_dates=True)
     rng, errors = np.random.default_rng(0), []

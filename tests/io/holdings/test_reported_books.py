@@ -16,6 +16,7 @@ def forecast(shared, folder, prices="prices.csv", book="book.csv", **options):
     return varena.forecast(files / prices, holdings=files / book, models="historical", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "options"),
     [

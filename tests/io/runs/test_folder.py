@@ -247,6 +247,7 @@ class FromFile(Flat):
         return FlatFit(window.returns, float(np.loadtxt(self.path)))
 
 
+@pytest.mark.slow
 def test_a_task_that_gave_nothing_is_tried_again(tmp_path, computed):
     path = tmp_path / "variance"
     options = OPTIONS | {"models": ["ewma", FromFile(path=str(path))], "out": tmp_path / "run"}

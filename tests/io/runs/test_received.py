@@ -62,6 +62,7 @@ def test_a_folder_cannot_name_a_scheduler(run):
             listener.accept()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dated", [False, True])
 def test_a_forecast_takes_the_runs_own_weights_from_any_folder(tmp_path, monkeypatch, dated):
     def write(scale):
@@ -123,6 +124,7 @@ def test_links_among_the_tasks_and_strays_in_the_folder_harm_nothing(run, tmp_pa
     assert mine.read_text() == (run / "notes.txt").read_text() == "precious"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", folder.CSV)
 @pytest.mark.parametrize("old", [False, True])
 def test_a_table_cut_anywhere_is_refused_and_rescore_makes_it_again(run, table, old):

@@ -14,6 +14,8 @@ import pytest
 import varena
 from toys import QUIET, noise
 
+pytestmark = pytest.mark.slow
+
 DATA = noise(60, "A")
 OPTIONS = QUIET | {"dists": "normal", "window": 50, "jobs": 1, "comparisons": "none"}
 OPTIONS |= {"levels": 0.05}

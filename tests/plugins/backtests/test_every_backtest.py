@@ -118,6 +118,7 @@ def true_models():
     return [true_model(200, 0.05, seed, 5) for seed in range(250)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [

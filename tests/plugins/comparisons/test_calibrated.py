@@ -226,6 +226,7 @@ def another_slow_loss(rng):
     return varena.Losses(ar1(rng, (1000, 4), 1, 0.99), persistent=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulate", [rare_exceptions, overlapping, capital, another_slow_loss])
 def test_equal_entrants_are_seldom_separated_where_the_textbook_set_separates_them(simulate):
     rng, draws = np.random.default_rng(1), varena.Draws(0, 199)

@@ -168,6 +168,7 @@ def test_overlapping_losses_use_cosine_transforms_and_an_instrument_that_was_kno
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["spa", "gw", "dm", "mcs", "stepm"])
 @pytest.mark.parametrize("horizon", [1, 5])
 def test_equal_entrants_are_rejected_about_as_often_as_promised(spec, horizon):

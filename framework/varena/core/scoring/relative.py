@@ -53,7 +53,7 @@ def significance_in_words(low: float, high: float, candidates: int) -> str:
         return "which may be chance"
     if high < 0 and candidates > 1:
         return (
-            f"which is significant, but it is the best of {candidates}, so the evidence is "
-            "overstated"
+            f"which is significant, though choosing the best of {candidates} overstates the "
+            "evidence"
         )
     return "which is significant"

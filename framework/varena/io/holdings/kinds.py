@@ -3,7 +3,7 @@
 HELD = "Held"
 CASH = "Cash"
 LEFT_OUT = "Left out"
-LOT = "Lots of another row"
+LOT = "Lots, already counted"
 TOTAL = "Totals"
 EMPTY = "Zero positions"
 TEXT = "Text"

@@ -248,7 +248,7 @@ class Conclusion:
         facts = [self._tested(other.tested(self.horizon)[0])]
         if len(own.spell) > 1 and self.horizon == 1:
             within = np.count_nonzero((own.spell[0] <= other.hits) & (other.hits <= own.spell[-1]))
-            facts[0] += f" ({within} in that spell)"
+            facts[0] += f" ({within} during the worst spell)"
         if zone := self.zone_name(other.recent.max()):
             facts.append(f"at worst in the {zone} zone")
         yield f"{name} {result}, with {', '.join(facts)}."

@@ -65,6 +65,7 @@ def test_a_gaussian_copula_of_normal_margins_gives_a_normal_portfolio():
             assert getattr(fit.law, method)(level, fit.shape(WEIGHTS)) == pytest.approx(exact, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dist", ["skew-t", "evt"])
 def test_the_portfolio_distribution_equals_brute_force_simulation_of_the_copula(dist):
     fit, law = fitted("copula", dist=dist), create("distribution", dist)

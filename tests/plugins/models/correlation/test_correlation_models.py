@@ -70,6 +70,7 @@ def test_one_step_gradient_equals_finite_differences(name):
     assert stage.gradient(x) == pytest.approx(expected, rel=1e-4, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "truth"),
     [
@@ -144,6 +145,7 @@ def test_no_model_ends_below_one_that_it_nests(first):
         assert all(value > found[other] - 1e-4 for other in smaller), spec
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["ccc:steps=1", "dcc", "cdcc", "adcc:steps=1"])
 def test_daily_refits_through_2008_converge_to_the_cold_fit(spec):
     warm = None
@@ -180,6 +182,7 @@ def test_constant_correlation_has_the_textbook_error():
         assert errors["rho[USD,JPY]"] == pytest.approx((1 - rho**2) / 4000**0.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_two_step_errors_are_the_stacked_sandwich():
     returns = plain.simulate(400, 2, 0.1, 0.8, rho=0.8, seed=7)
     fitted = fit("dcc:mean=zero", returns)
@@ -252,8 +255,8 @@ def test_level_effect_is_recovered_for_the_rate_and_left_off_the_price(steps):
 @pytest.mark.parametrize(
     ("spec", "returns", "message"),
     [
-        ("dcc", FX[:300, [0, 1, 0]], "USD, JPY repeat"),
-        ("dcc:target=shrunk", FX[:300, [0, 1, 0]], "USD, JPY repeat"),
+        ("dcc", FX[:300, [0, 1, 0]], "USD, JPY are linearly dependent"),
+        ("dcc:target=shrunk", FX[:300, [0, 1, 0]], "USD, JPY are linearly dependent"),
         ("ccc", FX[:300] * [1, 0, 1], "GBP does not vary"),
         ("ccc:target=shrunk", FX[:300] * [1, 0, 1], "GBP does not vary"),
         ("adcc", FX[:300].reshape(18, 50), "adcc:target=shrunk"),

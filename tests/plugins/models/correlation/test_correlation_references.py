@@ -13,6 +13,8 @@ from varena_models.correlation import _process, adcc
 from varena_models.correlation.adcc import Adcc
 from varena_models.correlation.dcc import Dcc
 
+pytestmark = pytest.mark.slow
+
 DISTS = {"mvnorm": varena.Gaussian(), "mvt": StudentT()}
 
 

@@ -39,6 +39,7 @@ def short_blocks(monkeypatch):
     monkeypatch.setattr(blocked, "BLOCK", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", PROCESSES)
 @pytest.mark.parametrize(
     ("assets", "shrunk"), [(2, False), (3, False), (5, True), (8, False), (24, False), (28, True)]

@@ -131,7 +131,7 @@ def test_paths_draw_from_the_forecast_and_move_as_the_fit_would(spec):
 @pytest.mark.parametrize(
     ("spec", "returns", "words"),
     [
-        ("ogarch", RETURNS[:, [0, 1, 0]], "USD, JPY repeat"),
+        ("ogarch", RETURNS[:, [0, 1, 0]], "USD, JPY are linearly dependent"),
         ("copula", RETURNS[:3], "3 days for 3 assets"),
         ("copula", RETURNS[:, :1], "Use garch"),
         ("ogarch:factors=4", RETURNS, "factors=all"),

@@ -129,7 +129,7 @@ def test_paths_draw_from_the_forecast_and_advance_as_the_fit_does():
     ("returns", "message"),
     [
         (np.random.default_rng(0).standard_normal((100, 31)), "up to 30 assets.*Use dcc"),
-        (RETURNS[:, [0, 1, 0]], "columns 1, 3 repeat"),
+        (RETURNS[:, [0, 1, 0]], "columns 1, 3 are linearly dependent"),
         (RETURNS[:3], "more days than assets"),
     ],
 )

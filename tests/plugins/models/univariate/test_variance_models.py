@@ -191,6 +191,7 @@ def test_refits_find_a_maximum_that_was_not_there_at_the_cold_fit():
     assert fit.loglik > fitted("garch:p=2:q=2", returns[174:1174]).loglik - 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "chain",
     [
@@ -224,6 +225,7 @@ def simulated(spec, dist, truth, days):
     return np.array(returns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "dist", "truth"),
     [
@@ -364,6 +366,7 @@ def test_fits_agree_with_arch(spec, options):
 # log-likelihood; the next sigma. Its EGARCH has alpha and gamma the other way round.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec", ["egarch", "aparch", "component-garch", "figarch", "gas", "ms-garch", "(gjr:p=2)"]
 )

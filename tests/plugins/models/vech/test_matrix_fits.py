@@ -20,6 +20,7 @@ from varena_models.vech.gdc import Gdc
 # R's BEKKs package on returns less their mean, as C0, A and G; then polished by nlminb.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", range(2004, 2024, 2))
 def test_no_model_ends_below_one_that_it_nests(year):
     columns = ("USD", "GBP", "JPY") if year in (2004, 2012) else ("USD", "JPY")
@@ -138,7 +139,7 @@ BELOW_ZERO = varena.Window(RATES.returns, RATES.levels - 5, RATES.assets)
         (Bekk(form="scalar", targeting=True), noise(500, 51), "at most 50 assets.*Use dcc"),
         (Gdc(), noise(500, 7), "at most 6 assets"),
         (Dvec(), head(noise(500, 10), 8), "at least 175 days.*--window"),
-        (Dvec(), changed(lambda r: 2 * r[:, 0]), "S0, S2 repeat"),
+        (Dvec(), changed(lambda r: 2 * r[:, 0]), "S0, S2 are linearly dependent"),
         (Bekk(), changed(lambda r: 0.1), "S2 does not vary"),
         (Bekk(targeting=True), noise(300, 2), "form=diagonal"),
         (Bekk(mean="level"), noise(300, 2), "--kind rates"),

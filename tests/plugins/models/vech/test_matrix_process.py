@@ -36,6 +36,7 @@ TRUTHS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "truth"), TRUTHS, ids=spec)
 def test_parameters_are_recovered_within_their_standard_errors(model, truth):
     dist = StudentT() if "nu" in truth else NORMAL
