@@ -11,6 +11,7 @@ import sys
 import tempfile
 import tomllib
 import types
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -147,7 +148,7 @@ def test_every_built_in_kernel_can_be_cached():
         for module in pkgutil.walk_packages(
             importlib.import_module(package).__path__, package + "."
         ):
-            if ".training." not in module.name:  # Training needs PyTorch, and has no kernels.
+            with suppress(ModuleNotFoundError):  # Training global-net needs PyTorch.
                 importlib.import_module(module.name)
     ours = [
         k for f, k in kernels._KERNELS.items() if re.match(r"varena(?!_file)", f.__module__ or "")

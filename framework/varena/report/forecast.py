@@ -80,9 +80,7 @@ def _print_morning_sheet(out: Console, sheet: MorningSheet) -> None:
         print_sheet(out, table)
     if members := sheet.first.get("members"):
         out.print()
-        _print_members(
-            out, members, sheet.first, "Members of the recommended forecast in the first row"
-        )
+        _print_members(out, members, sheet.first, "Members of the first recommended forecast")
     out.print()
 
 
