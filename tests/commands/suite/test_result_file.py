@@ -61,6 +61,7 @@ def test_results_from_two_places_merge_into_the_table_of_one_run(suite, tmp_path
     shown = " ".join(CliRunner().invoke(application(), words).stdout.split())
     assert "mine †‡" in shown and "taken on trust from theirs" in shown
     assert "mine is possibly in sample" in shown
+    assert r"mine $\dagger$$\ddagger$" in (tmp_path / "shown/rivals.tex").read_text()
 
 
 @pytest.mark.slow

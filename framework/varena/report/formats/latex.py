@@ -48,6 +48,8 @@ _SYMBOLS = {
     ROW_WINS: r"$\leftarrow$",
     COLUMN_WINS: r"$\uparrow$",
     "\N{PLUS-MINUS SIGN}": r"$\pm$",
+    "\N{DAGGER}": r"$\dagger$",
+    "\N{DOUBLE DAGGER}": r"$\ddagger$",
     "\N{MINUS SIGN}": "$-$",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
     "\N{DIVISION SIGN}": r"$\div$",
