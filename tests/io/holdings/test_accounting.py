@@ -167,6 +167,12 @@ def test_what_is_ambiguous_stops_and_the_first_flag_named_settles_it(file, layou
         ("asset,quantity,expiry\nA,1,2021-03-19\nA,-2,2021-06-18\n", {}, "one series of prices"),
         ("date,asset,quantity\n2019-02-01,A,1\n2019-03-01,B,2\n", {}, "trade-date=date if"),
         ("date,asset,quantity\n2019-02-01,A,9\n2019-03-01,A,-2\n", {}, "may be sales"),
+        ("date,asset,quantity\n2019-02-01,A,-9\n2019-03-01,A,2\n", {}, "may be sales"),
+        (
+            "date,asset,qty\n2019-02-01,A,9\n2019-02-01,B,-5\n2019-03-01,A,-2\n2019-03-01,B,-1\n",
+            {},
+            "may be sales",
+        ),
         ("date,asset,quantity,fee\n2019-02-01,A,9,1\n2019-03-01,A,8,1\n", {}, "have fees"),
         (
             "date,asset,side,qty\n2019-02-01,A,Buy,9\n2019-03-01,A,Buy,9\n",

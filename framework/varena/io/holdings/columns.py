@@ -218,11 +218,18 @@ def check_statements(columns: Columns, rows: pd.DataFrame) -> None:
     has_fees = any(words.tokens(other) & vocabulary.CHARGES for other in columns.table.headers)
     if has_fees and not (wide[1:] == wide[:-1]).any():
         _ask_what_dates(columns, header, "The rows have fees, as trades do")
-    has_sales = (wide < 0).any() and np.nancumsum(wide, axis=0).min() >= 0
-    if has_sales and not (wide[1:] == wide[:-1]).any():
-        _ask_what_dates(columns, header, "The negative amounts may be sales of earlier purchases")
+    # Trades that reduce a position have the other sign, while their running sum keeps its own.
+    may_reduce = _has_both_signs(wide).any() and not _has_both_signs(np.nancumsum(wide, 0)).any()
+    if may_reduce and not (wide[1:] == wide[:-1]).any():
+        reason = "The amounts change sign, and may be sales or purchases that reduce a position"
+        _ask_what_dates(columns, header, reason)
     if _overlap(~np.isnan(wide)) <= 0.5 and not (wide[1:] == wide[:-1]).any():
         _ask_what_dates(columns, header, "Many of the assets change from one date to the next")
+
+
+def _has_both_signs(amounts: np.ndarray) -> np.ndarray:
+    """For each asset of (dates, assets) amounts, whether some are positive and some negative."""
+    return (amounts > 0).any(axis=0) & (amounts < 0).any(axis=0)
 
 
 def _assets_recur(columns: Columns, header: str, held: Mask) -> bool:
