@@ -17,6 +17,8 @@ from varena.report.validation.evidence import ranking
 from varena.report.view import Position, View
 
 MOST_NAMED = 3
+LEAST_NAMED = 0.005
+"""A member with no more weight would be shown as 0%, so it is counted among the others."""
 
 
 def what_to_use(view: View) -> str:
@@ -33,6 +35,7 @@ def what_to_use(view: View) -> str:
     named = [
         f"{entrant_label(member.model, member.dist)} ({member.weight:.0%})"
         for member in advice.members[:MOST_NAMED]
+        if member.weight > LEAST_NAMED or member is advice.members[0]
     ]
     if rest := len(advice.members) - len(named):
         named.append(counted(rest, "other"))
