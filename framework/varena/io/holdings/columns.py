@@ -219,7 +219,7 @@ def check_statements(columns: Columns, rows: pd.DataFrame) -> None:
     if has_fees and not (wide[1:] == wide[:-1]).any():
         _ask_what_dates(columns, header, "The rows have fees, as trades do")
     # Trades that reduce a position have the other sign, while their running sum keeps its own.
-    may_reduce = _has_both_signs(wide).any() and not _has_both_signs(np.nancumsum(wide, 0)).any()
+    may_reduce = _has_both_signs(wide) and not _has_both_signs(np.nancumsum(wide, axis=0))
     if may_reduce and not (wide[1:] == wide[:-1]).any():
         reason = "The amounts change sign, and may be sales or purchases that reduce a position"
         _ask_what_dates(columns, header, reason)
@@ -227,9 +227,9 @@ def check_statements(columns: Columns, rows: pd.DataFrame) -> None:
         _ask_what_dates(columns, header, "Many of the assets change from one date to the next")
 
 
-def _has_both_signs(amounts: np.ndarray) -> np.ndarray:
-    """For each asset of (dates, assets) amounts, whether some are positive and some negative."""
-    return (amounts > 0).any(axis=0) & (amounts < 0).any(axis=0)
+def _has_both_signs(amounts: np.ndarray) -> bool:
+    """Whether some asset of (dates, assets) amounts has a positive and a negative one."""
+    return bool(np.any((amounts > 0).any(axis=0) & (amounts < 0).any(axis=0)))
 
 
 def _assets_recur(columns: Columns, header: str, held: Mask) -> bool:
