@@ -6,6 +6,8 @@ the right. ``_hansen`` has the density.
 
 import math
 
+import numpy as np
+
 import varena
 from varena import Array, Parameter, sum_logs
 from varena_distributions._hansen import Hansen, log_density_parts, normalising_constant
@@ -38,6 +40,17 @@ def _loglik(
     return len(shocks) * math.log(height) - 0.5 * ((nu + 1) * logs + sum_logs(variances))
 
 
+@varena.kernel
+def _brackets(theta: Array, shocks: Array, variances: Array, brackets: Array) -> float:
+    """Write each day's bracket of the density, and return b c."""
+    nu, skew, height = theta[0], theta[1], 1.0
+    c, d_log_c = normalising_constant(nu)
+    for t in range(len(shocks)):
+        z = shocks[t] / math.sqrt(variances[t])
+        height, brackets[t], _, _, _ = log_density_parts(z, nu, skew, c, d_log_c)
+    return height
+
+
 class SkewT(Hansen):
     """Hansen's skewed t; a negative skew lengthens the left tail."""
 
@@ -48,6 +61,11 @@ class SkewT(Hansen):
 
     def nested(self) -> varena.ParametricDistribution:
         return StudentT()
+
+    def terms(self, theta: Array, shocks: Array, variances: Array) -> Array:
+        brackets = np.empty(len(shocks))
+        height = _brackets(theta, shocks, variances, brackets)
+        return np.log(height) - 0.5 * ((theta[0] + 1) * np.log(brackets) + np.log(variances))
 
     def loglik(
         self,
