@@ -3,7 +3,6 @@ import pytest
 from scipy.optimize import minimize
 
 from varena import FitError, Parameter, Space, maximise
-from varena.estimation.steps import invert_hessian
 
 
 def quadratic(rng, size):
@@ -66,20 +65,6 @@ def test_a_second_maximum_is_followed_until_it_overtakes():
     for tilt in np.linspace(-1, 1, 20):
         best = maximise(surface(tilt), space, best, lambda: [np.array([-2.0]), np.array([2.0])])
         assert np.sign(best.x[0]) == np.sign(tilt)
-
-
-@pytest.mark.parametrize("size", [2, 4, 30])
-@pytest.mark.parametrize(("least", "usable"), [(0.01, True), (1e-10, False), (-0.01, False)])
-def test_the_hessian_is_inverted_only_if_it_is_clearly_definite(size, least, usable):
-    rng = np.random.default_rng(size)
-    eigenvectors, skew = np.linalg.qr(rng.standard_normal((size, size))).Q, rng.random((size, size))
-    hessian, inverse = (
-        eigenvectors * np.linspace(least, 5, size) @ eigenvectors.T,
-        np.empty((size, size)),
-    )
-    assert invert_hessian(hessian + skew - skew.T, inverse) == usable
-    if usable:
-        assert inverse == pytest.approx(np.linalg.inv(hessian))
 
 
 @pytest.mark.parametrize(("ageing", "refits"), [(1, 21), (5, 5)])

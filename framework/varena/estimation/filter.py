@@ -15,9 +15,7 @@ from varena.core.contracts.window import Window
 from varena.core.errors import FitError, InputError, NotApplicable
 from varena.estimation.armax import Armax, mean_equation
 from varena.estimation.equations import Equations
-from varena.estimation.gaussian import Gaussian
 from varena.estimation.inference import Estimation, Stage
-from varena.estimation.mean import minus_ones
 from varena.estimation.optimiser import Optimum
 from varena.estimation.parametric import ParametricDistribution
 from varena.estimation.space import Space
@@ -81,8 +79,6 @@ class Filter:
         self.shocks = self.mean.returns
         self.variances = self._history[0]
         self._shapes = len(dist.parameters())
-        self._is_gaussian = type(dist).loglik is Gaussian.loglik and not self._shapes
-        """Whether ``Sweeps.gaussian_loglik`` can compute the likelihood in one compiled call."""
         self.x: Array | None = None
 
     @cached_property
@@ -264,23 +260,17 @@ class Filter:
         gradient, split = np.zeros(len(x)), len(x) - self._shapes
         sweeps, days = self.sweeps, len(returns)
         self.x, self._theta, self.variances = x, x[means:split], history[0]
-        if self._is_gaussian and sweeps.gaussian_loglik:
-            self.shocks = np.empty(days)
-            value, self._mean_square = sweeps.gaussian_loglik(
-                x, means, returns, self.shocks, self.state, history, gradient
-            )
-            return value, gradient
         self.shocks = shocks = returns - (float(x[0]) if means else 0.0)
         self._mean_square = sweeps.forward(self._theta, shocks, self.state, history)
         d_shocks, d_variances = np.empty(days), np.empty(days)
         value = self.dist.loglik(
             x[split:], shocks, self.variances, gradient[split:], d_shocks, d_variances
         )
-        sweeps.backward(
+        d_mean = sweeps.backward(
             self._theta, shocks, self._mean_square, history, d_variances, d_shocks, gradient[means:]
         )
         if means:
-            gradient[0] = d_shocks.dot(minus_ones(days))
+            gradient[0] = d_mean
         return value, gradient
 
 

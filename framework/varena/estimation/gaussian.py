@@ -27,21 +27,19 @@ def sum_logs(values: Array) -> float:
     >>> round(sum_logs(np.full(100, math.e)), 9)
     100.0
     """
-    extreme = 0
-    for i in range(len(values)):
-        extreme += (values[i] < 1e-9) | (values[i] > 1e9)
-    count = 0 if extreme else len(values) // 32
-    products, total = np.empty(count), 0.0
-    for j in range(count):
-        products[j] = values[j]
-    for factor in range(1, 32):  # The products grow side by side, so that the loop vectorises.
-        row = values[factor * count :]
-        for j in range(count):
-            products[j] *= row[j]
-    for j in range(count):
-        total += math.log(products[j])
-    for i in range(32 * count, len(values)):
-        total += math.log(values[i])
+    total = 0.0
+    for first in range(0, len(values), 32):
+        # An unsigned index needs no check for counting from the end, so the loop vectorises.
+        block = range(np.uint64(first), np.uint64(min(first + 32, len(values))))
+        product, tiny = 1.0, 0
+        for i in block:
+            product *= values[i]
+            tiny += values[i] < 1e-9
+        if tiny or product == math.inf:
+            for i in block:
+                total += math.log(values[i])
+        else:
+            total += math.log(product)
     return total
 
 

@@ -35,9 +35,11 @@ from varena.estimation.stack import ON_STACK, stack_allocator
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
 _FASTMATH = ("arcp", "contract", "nsz", "reassoc")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 # A callee that is not inlined exists in several copies, which round differently, and the one that a
-# process links depends on what it has compiled or loaded before.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "forceinline": True}
+# process links depends on what it has compiled or loaded before. Python never calls a callee, and
+# the wrapper that would let it takes longer to compile than most kernels do.
+_CALLEE_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 class Kernel:
@@ -49,7 +51,6 @@ class Kernel:
         self._callees = callees or {}
         self._variants: dict[Any, Kernel] = {}
         self._call: Callable[..., Any] = self._first_call
-        self._disk_cache: DiskCache | None = None
 
     # As a property, it passes a call straight to the compiled code, with no Python frame between.
     __call__: Any = property(attrgetter("_call"))
@@ -71,26 +72,32 @@ class Kernel:
     def fingerprint(self) -> str | None:
         """The key of the kernel in the disk cache, or None if it cannot be cached safely."""
         try:
-            return compute_fingerprint(self, _function_and_globals, (_FASTMATH, _OPTIONS))
+            options = _FASTMATH, _OPTIONS, _CALLEE_OPTIONS
+            return compute_fingerprint(self, _function_and_globals, options)
         except Uncacheable:
             return None
 
     @cached_property
     def compiled(self) -> Any:
         """The numba dispatcher, which compiles or loads the code for each signature."""
+        return self._dispatcher("", _OPTIONS)
+
+    @cached_property
+    def _inlined(self) -> Any:
+        """The dispatcher that other kernels call."""
+        return self._dispatcher("_inlined", _OPTIONS | _CALLEE_OPTIONS)
+
+    def _dispatcher(self, suffix: str, options: dict[str, Any]) -> Any:
         import numba
 
-        copy = self._copy(attrgetter("compiled"))
+        copy = self._copy(attrgetter("_inlined"))
         name = re.sub(r"\W", "", self.function.__name__)
-        copy.__qualname__ = f"{name}_{self.fingerprint or uuid4().hex}"
-        options: dict[str, Any] = _OPTIONS | {"fastmath": set(_FASTMATH)}
-        dispatcher: Any = numba.njit(copy, **options)
-        self._disk_cache = None
+        copy.__qualname__ = f"{name}_{self.fingerprint or uuid4().hex}{suffix}"
+        dispatcher: Any = numba.njit(copy, fastmath=set(_FASTMATH), **options)
         if hasattr(dispatcher, "compile"):  # Under NUMBA_DISABLE_JIT it is the plain function.
             dispatcher.compile = compiling()(dispatcher.compile)
             if self.fingerprint and (folder := cache_folder()):
-                self._disk_cache = DiskCache(folder, copy.__qualname__, self._is_built_in)
-                dispatcher._cache = self._disk_cache
+                dispatcher._cache = DiskCache(folder, copy.__qualname__, self._is_built_in)
         return dispatcher
 
     @cached_property
@@ -112,7 +119,7 @@ class Kernel:
     @property
     def _numba_type_(self) -> Any:
         """This lets compiled code call a kernel that it reaches as a module's attribute."""
-        return self.compiled._numba_type_
+        return self._inlined._numba_type_
 
     def prepare(self, *args: Any) -> None:
         """Compile for arguments like these, or load from the cache, without running."""
@@ -121,7 +128,8 @@ class Kernel:
 
             dispatcher = self.compiled
             if hasattr(dispatcher, "compile"):
-                with self._disk_cache.locked() if self._disk_cache else nullcontext():
+                cache = dispatcher._cache
+                with cache.locked() if isinstance(cache, DiskCache) else nullcontext():
                     dispatcher.compile(tuple(map(numba.typeof, args)))
             self._call = dispatcher
 
@@ -230,8 +238,9 @@ def refresh_kernels() -> None:
         vars(each).pop("_globals", None)
         vars(each).pop("_python_function", None)
     for each, fingerprint in used.items():
-        if "compiled" in vars(each) and not (fingerprint and fingerprint == each.fingerprint):
-            del each.compiled
+        if not (fingerprint and fingerprint == each.fingerprint):
+            vars(each).pop("compiled", None)
+            vars(each).pop("_inlined", None)
             each._call = each._first_call
 
 

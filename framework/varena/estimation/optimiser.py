@@ -23,8 +23,6 @@ from varena.estimation.steps import (
     TOLERANCE,
     TRUSTED_UPDATES,
     bfgs_update,
-    damp_step,
-    invert_hessian,
     solve_qp_step,
 )
 
@@ -261,7 +259,7 @@ class _Search:
                 converged = True
                 break
             if previous is None and gain > 1:  # Far from a maximum Newton's step overshoots.
-                derivative *= damp_step(x, space.search_lower, trial)
+                trial, derivative = self._damp(x, trial, derivative)
             found = self._line_search(x, trial, value, derivative) if gain >= TOLERANCE else None
             if found:
                 new_x, value, new_gradient = found
@@ -311,6 +309,18 @@ class _Search:
             self.work,
         )
         return trial, gain, derivative
+
+    def _damp(self, x: Array, trial: Array, derivative: float) -> tuple[Array, float]:
+        """Shorten a step and its derivative, so that it goes only part way to a lower bound."""
+        excess = max(
+            1.4 * (now - then) / (now - lower + 1e-6)
+            for now, then, lower in zip(
+                x.tolist(), trial.tolist(), self.space.search_lower.tolist(), strict=True
+            )
+        )
+        return (
+            (x + (trial - x) / excess, derivative / excess) if excess > 1 else (trial, derivative)
+        )
 
     def _line_search(
         self, x: Array, trial: Array, value: float, derivative: float
@@ -373,8 +383,6 @@ class _Search:
                         break
         if information is not None:
             hessian[:first] = np.hstack([information, hessian[first:, :first].T])
-        if invert_hessian(hessian, inverse := np.empty((size, size))):
-            return inverse
         scales = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-2))
         hessian = (hessian + hessian.T) / (2 * scales * scales[:, None])
         eigenvalues, eigenvectors = np.linalg.eigh(hessian)

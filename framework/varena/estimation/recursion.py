@@ -209,6 +209,7 @@ def _maximise_likelihood(
         last_optimum,
         starts,
         lambda x: model.unidentified(x[source.mean.size :]),
+        polish=not isinstance(window, _NestedWindow),  # A start needs no last digits.
         probes=probes if many_maxima else None,
     )
 

@@ -1,4 +1,4 @@
-"""The compiled parts of the optimiser: the Newton step, damping and Hessian updates."""
+"""The compiled parts of the optimiser: the Newton step and the Hessian's update."""
 
 import numpy as np
 
@@ -126,44 +126,6 @@ def solve_qp_step(
         for j in range(n):
             dual_term += work[multiplier, a] * matrix[int(work[index, a]), j] * (trial[j] - x[j])
     return 0.5 * (derivative + dual_term), derivative
-
-
-@kernel
-def damp_step(x: Array, lower: Array, trial: Array) -> float:
-    """Shorten the step so that it goes only part way to a lower bound. Return the share kept."""
-    excess = 1.0
-    for i in range(len(x)):
-        excess = max(excess, 1.4 * (x[i] - trial[i]) / (x[i] - lower[i] + 1e-6))
-    if excess > 1:
-        for i in range(len(x)):
-            trial[i] = x[i] + (trial[i] - x[i]) / excess
-    return 1 / excess
-
-
-@kernel
-def invert_hessian(hessian: Array, inverse: Array) -> bool:
-    """Invert the symmetric part of minus the Hessian (n, n), unless indefinite or near singular."""
-    n = len(hessian)
-    for i in range(n):
-        for j in range(n):
-            inverse[i, j] = 0.5 * (hessian[i, j] + hessian[j, i])
-    for k in range(n):
-        if not inverse[k, k] > 0:
-            return False
-        pivot, inverse[k, k] = 1 / inverse[k, k], 1.0
-        for j in range(n):
-            inverse[k, j] *= pivot
-        for i in range(n):
-            if i != k:
-                factor, inverse[i, k] = inverse[i, k], 0.0
-                for j in range(n):
-                    inverse[i, j] -= factor * inverse[k, j]
-    condition = 0.0
-    for i in range(n):
-        condition += inverse[i, i] * max(hessian[i, i], 1e-2)
-        for j in range(i):
-            inverse[j, i] = inverse[i, j]
-    return condition < 1e7
 
 
 @kernel

@@ -13,15 +13,12 @@ from typing import Any
 import numpy as np
 
 from varena.core.contracts.plugin import Array
-from varena.estimation.gaussian import normal_loglik
-from varena.estimation.kernels import compiler_errors, kernel
+from varena.estimation.kernels import Kernel, compiler_errors, kernel
 from varena.estimation.stack import ON_STACK
 
 step: Any = None
 step_back: Any = None
 start: Any = None
-forward: Any = None
-backward: Any = None
 allocate: Any = np.empty
 SCALAR_STATE = False
 """Whether the state is one number. Knowing so when compiling keeps it in a register."""
@@ -29,6 +26,7 @@ REGRESSORS = 0
 """The number of regressors that the step reads. They follow the state, also in ``history``."""
 wrapped: Any = None
 """The author's function, which takes the regressors as its last argument."""
+MAX_STACK_STATE = 9999
 
 
 @kernel
@@ -64,7 +62,7 @@ def _fill_regressor_means(history: Array, state: Array) -> None:
 @kernel
 def _default_start(theta: Array, variance: float, state: Array) -> None:
     """Take one step from ``variance``, averaged over a shock of that size of either sign."""
-    other = np.empty(len(state))
+    other = allocate(len(state))
     for j in range(len(state)):
         state[j] = other[j] = variance if j < len(state) - REGRESSORS else state[j]
     step(theta, state, math.sqrt(variance))
@@ -116,7 +114,8 @@ def _forward(theta: Array, shocks: Array, state: Array, history: Array) -> float
     for t in range(len(shocks)):
         variance += shocks[t] * shocks[t]
     variance /= len(shocks)
-    _fill_regressor_means(history, state)
+    if REGRESSORS:
+        _fill_regressor_means(history, state)
     start(theta, variance, state)
     size = 1 if SCALAR_STATE else len(state) - REGRESSORS
     local_theta, local_state = allocate(len(theta)), allocate(size + REGRESSORS)
@@ -144,7 +143,7 @@ def _backward(
     d_variances: Array,
     d_shocks: Array,
     d_theta: Array,
-) -> None:
+) -> float:
     """Apply the chain rule backwards through the days, adding to ``d_shocks`` and ``d_theta``."""
     size, days, count = 1 if SCALAR_STATE else len(history) - REGRESSORS, len(shocks), len(theta)
     width = size + REGRESSORS
@@ -166,7 +165,8 @@ def _backward(
         d_state[0] += d_variances[t]
 
     # The first day's state is one evaluation, so it is differenced rather than derived by hand.
-    _fill_regressor_means(history, state)
+    if REGRESSORS:
+        _fill_regressor_means(history, state)
     derivative = 0.0
     for i in range(count + 1):
         centre = theta[i] if i < count else variance
@@ -184,32 +184,11 @@ def _backward(
         if i < count:
             local_theta[i] = centre
             d_theta[i] += d_local_theta[i] + derivative
+    d_mean = 0.0
     for day in range(days):
         d_shocks[day] += derivative * 2 / days * shocks[day]
-
-
-@kernel
-def _gaussian_loglik(
-    x: Array, means: int, returns: Array, shocks: Array, state: Array, history: Array, d_x: Array
-) -> tuple[float, float]:
-    """Compute the Gaussian likelihood and its gradient, with a constant mean or none.
-
-    It fills ``state`` and ``history`` as ``forward`` does. It returns the log-likelihood and the
-    mean squared shock.
-    """
-    days, mean = len(returns), x[0] if means else 0.0
-    for t in range(days):
-        shocks[t] = returns[t] - mean
-    variance = forward(x[means:], shocks, state, history)
-    d_shocks, d_variances = np.empty(days), np.empty(days)
-    value = normal_loglik(shocks, history[0], d_shocks, d_variances)
-    backward(x[means:], shocks, variance, history, d_variances, d_shocks, d_x[means:])
-    if means:
-        total = 0.0
-        for t in range(days):
-            total -= d_shocks[t]
-        d_x[0] = total
-    return value, variance
+        d_mean -= d_shocks[day]
+    return d_mean
 
 
 @kernel
@@ -230,18 +209,17 @@ class Sweeps:
         innovations (days,), leaves the next day's ``state``, and returns the mean squared shock.
     backward : callable
         ``backward(theta, shocks, mean_square, history, d_variances, d_shocks, d_theta)`` is its
-        chain rule. It adds to the last two.
+        chain rule. It adds to the last two, and returns the derivative for a constant mean.
     advance : callable
         ``advance(theta, states, shocks)`` moves ``states`` (paths, state_size) on a day, in place.
-    gaussian_loglik : callable or None
-        The Gaussian likelihood and its gradient in one call, which ``Filter.loglik`` uses. It is
-        None if the loops run in plain Python.
+    is_compiled : bool
+        False if the loops run in plain Python.
     """
 
     forward: Callable[..., float]
-    backward: Callable[..., None]
+    backward: Callable[..., float]
     advance: Callable[..., None]
-    gaussian_loglik: Callable[..., tuple[float, float]] | None = None
+    is_compiled: bool
 
 
 @cache
@@ -254,15 +232,18 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
         step = _step_with_regressors.using(wrapped=step, **shared)
         step_back = step_back and _step_back_with_regressors.using(wrapped=step_back, **shared)
         start = start and _start_with_regressors.using(wrapped=start, **shared)
-    start = start or _default_start.using(step=step, **shared)
     step_back = step_back or _default_step_back.using(step=step)
-    loops = (
-        _forward.using(step=step, start=start, **shared),
-        _backward.using(step_back=step_back, start=start, **shared),
-        _advance.using(step=step),
-    )
-    tuning = {"allocate": ON_STACK if size < 10_000 else np.empty, "SCALAR_STATE": size == 1}
-    forward, backward = (loop.using(**tuning) for loop in loops[:2])
+
+    def loops(allocate: Any) -> tuple[Kernel, Kernel, Kernel]:
+        names = shared | {"allocate": allocate, "SCALAR_STATE": size == 1}
+        first = start or _default_start.using(step=step, **names)
+        return (
+            _forward.using(step=step, start=first, **names),
+            _backward.using(step_back=step_back, start=first, **names),
+            _advance.using(step=step),
+        )
+
+    forward, backward, advance = loops(ON_STACK if size <= MAX_STACK_STATE else np.empty)
     try:
         forward.prepare(np.empty(1), np.empty(1), np.empty(1), np.empty((1, 1)))
     except compiler_errors() as error:
@@ -272,6 +253,6 @@ def bind(step: Any, step_back: Any, start: Any, size: int, regressors: int = 0) 
             "in plain Python, hundreds of times slower. Use only numbers, arrays, math and numpy.",
             stacklevel=2,
         )
-        return Sweeps(loops[0].interpreted, loops[1].interpreted, loops[2].interpreted)
-    gaussian_loglik = _gaussian_loglik.using(forward=forward, backward=backward)
-    return Sweeps(forward, backward, loops[2], gaussian_loglik)
+        forward, backward, advance = loops(np.empty)
+        return Sweeps(forward.interpreted, backward.interpreted, advance.interpreted, False)
+    return Sweeps(forward, backward, advance, True)

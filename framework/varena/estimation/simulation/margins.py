@@ -58,7 +58,7 @@ def _kernel_for(fit: Any) -> Kernel | None:
         and keeps_methods(fit.filter, Filter, "advance", "sweeps")
         and fit.filter.mean.mean in ("constant", "zero")
         and not fit.filter.regressor_scales
-        and fit.filter.sweeps.gaussian_loglik is not None
+        and fit.filter.sweeps.is_compiled
         and len(fit._state) <= MAX_STATE_SIZE
         and isinstance(fit._theta, np.ndarray)
         and (fit._theta.ndim, fit._theta.dtype) == (1, float)
