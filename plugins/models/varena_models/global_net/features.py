@@ -8,7 +8,7 @@ traits      slow averages of functions of z: tails, leverage, autocorrelation, z
 calendar    the surprises at this point of past weeks, quarters and years, such as earnings days
 bars        how the daily range changes the sizes, and how much it has been worth
 
-One pass over a history gives the features of any of its days, from that day and earlier ones.
+One scan of a history gives the features of any of its days, from that day and earlier ones.
 """
 
 from typing import Any
@@ -25,7 +25,7 @@ _MOST_DAYS_A_ROW = 4
 HALF_LIVES = np.array([1.0, 2.5, 6, 15, 40, 100, 250, 700])
 _DECAYS = 0.5 ** (1 / HALF_LIVES)
 _SCALE_BLEND = np.array([0, 0.1, 0.2, 0.3, 0.2, 0.1, 0.1, 0])
-_LIVES, _FAST, _MONTH, _YEAR = len(HALF_LIVES), 1, 3, 6
+_LIVES, _FAST, _WEEK, _YEAR = len(HALF_LIVES), 1, 2, 6
 
 # The daily signals that are averaged at every half-life.
 ONE, SIZE, SQUARE, ROOT, RETURN, FALL_SQUARE = range(6)
@@ -84,73 +84,116 @@ STATE = _AVERAGES + _CALENDAR + 4
 """A day's state: the averages' sums, the calendar's, then s, the last two z and the day count."""
 
 
-@varena.kernel
+_WEIGHTS = 0.5 ** np.minimum(np.arange(MOST_DAYS)[::-1, None] / HALF_LIVES, 600)
+"""(days, half-lives): each day's weight in the sums, the latest last. None underflows."""
+_PER_WEIGHT = 1 / _WEIGHTS[::-1].cumsum(axis=0)
+"""Row t turns the sums of the days up to t into averages."""
+
+# What is known before each day, and that day's z.
+_SCALE, _FAST_SIZE, _YEAR_SIZE, _TREND, _Z = range(5)
+_FIRST_SURPRISE = 10
+"""Before this day the scale rests on too few returns to measure a surprise."""
+
+
 def scan(
     returns: Array, ranges: Array, days: NDArray[np.int64], wanted: NDArray[np.int64], states: Array
 ) -> None:
     """Fill ``states`` (wanted, STATE), all zero, as of the close of each row in ``wanted``.
 
-    ``days`` numbers the dates, and must rise. A range counts as missing if it is not positive or
-    repeats the last. ``ranges`` is empty if the bars' features are not wanted.
+    There are at most ``MOST_DAYS`` returns. ``days`` numbers the dates, and must rise. ``ranges``
+    is empty if the bars' features are not wanted.
     """
-    sums, today = np.zeros((_LIVES, _SIGNALS)), np.zeros(_SIGNALS)
-    # A surprise is filed under the date before it, since tomorrow's date is not known.
-    diary = np.zeros((2, days[-1] - days[0] + _LONGEST_LAG + 1))
-    scale = last = before = 0.0
-    row = 0
-    # A count that is known only at run time also makes the compiler vectorise the averages.
-    signals = _SIGNALS if len(ranges) else BAR_SIZE
+    signals = np.zeros((_SIGNALS if len(ranges) else BAR_SIZE, len(returns)))
+    before = np.zeros((_Z + 1, len(returns) + 1))
+    _signals_of_returns(returns, before, signals)
+    if len(ranges):
+        _signals_of_bars(ranges, before, signals)
+    for state, row in zip(states, wanted.tolist(), strict=True):
+        sums = signals[:, : row + 1] @ _WEIGHTS[-row - 1 :]
+        state[: sums.size] = sums.ravel()
+    _calendar_and_last_days(before, days, wanted, states)
+
+
+@varena.kernel
+def _signals_of_returns(returns: Array, before: Array, signals: Array) -> None:
+    """Only the first loop carries anything from day to day, so the others are vectorised."""
+    sizes, trend = np.zeros(_LIVES), 0.0
     for t in range(len(returns)):
-        r, size = returns[t], abs(returns[t])
-        for signal in range(_SIGNALS):
-            today[signal] = 0.0
-        today[ONE], today[SIZE], today[SQUARE], today[ROOT] = 1.0, size, r * r, np.sqrt(size)
-        today[RETURN], today[FALL_SQUARE] = r, r * r * (r < 0)
-        today[ZERO], today[BAR_SIZE] = r == 0, size
-        if len(ranges) and ranges[t] > 0 and (t == 0 or ranges[t] != ranges[t - 1]):
-            root = np.sqrt(np.sqrt(ranges[t]))
-            if sums[_YEAR, BAR_GOOD] > 5 and sums[_YEAR, BAR_RETURN_ROOT] > 0:
-                # A mistyped high or low must not shrink all the other bars.
-                usual = sums[_YEAR, BAR_ROOT] / sums[_YEAR, BAR_RETURN_ROOT]
-                root = min(root, usual * np.sqrt(5 * max(size, scale)))
-            today[BAR_GOOD], today[BAR_ROOT], today[BAR_RETURN_ROOT] = 1.0, root, today[ROOT]
-            # The range is put in the returns' unit, and believed only within limits.
-            unit = (sums[_YEAR, BAR_RETURN_ROOT] + today[ROOT]) / (sums[_YEAR, BAR_ROOT] + root)
-            today[BAR_SIZE] = min(max(1.1 * (unit * root) ** 2, 0.4 * size), 4 * max(size, scale))
-        if scale > 0 and t >= 10:
-            z = min(max(r / scale, -10.0), 10.0)
-            surprise = min(abs(z), 5.0) - 1
-            fast = 1 / (scale * sums[_FAST, ONE])
-            trend = 3 * sums[2, RETURN] / (scale * sums[2, ONE])
-            slow = sums[_YEAR, SIZE] / (scale * sums[_YEAR, ONE])
-            bar_gap = (sums[_FAST, BAR_SIZE] - sums[_FAST, SIZE]) * fast
-            today[SURPRISE], today[SIGN] = surprise + 1, min(max(2 * z, -1.0), 1.0)
-            today[LOW_TAIL], today[HIGH_TAIL] = max(-z - 2, 0.0), max(z - 2, 0.0)
-            today[JUMP] = min(max(abs(z) - 3.5, 0.0), 1.0)
-            today[LEVERAGE] = min(max(trend, -2.0), 2.0) * surprise
-            today[AUTOCORRELATION] = min(max(last, -3.0), 3.0) * min(max(z, -3.0), 3.0)
-            today[SHORT_MEMORY] = (min(sums[_FAST, SIZE] * fast, 3.0) - 1) * surprise
-            today[LONG_MEMORY] = (min(slow, 2.0) - 1) * surprise
-            today[BAR_NEWS] = min(abs(today[BAR_SIZE] - size) / scale, 2.0)
-            today[BAR_WORTH] = min(max(bar_gap, -1.0), 1.0) * surprise
-            eve = days[t - 1] - days[0] + _LONGEST_LAG
-            diary[0, eve], diary[1, eve] = min(surprise, 2.0) + 0.04, max(abs(z) - 2.5, 0.0)
-            before, last = last, z
-        for life in range(_LIVES):
-            for signal in range(signals):
-                sums[life, signal] = sums[life, signal] * _DECAYS[life] + today[signal]
         scale = 0.0
         for life in range(1, _LIVES - 1):
-            scale += _SCALE_BLEND[life] * sums[life, SIZE] / sums[life, ONE]
-        if row < len(wanted) and wanted[row] == t:
-            for k in range(_AVERAGES):
-                states[row, k] = sums[k % _LIVES, k // _LIVES]
-            now = days[t] - days[0] + _LONGEST_LAG
-            for k in range(len(_LAGS)):
-                states[row, _AVERAGES + _LAGS[k, 0]] += diary[_LAGS[k, 1], now - _LAGS[k, 2]]
-            states[row, -4], states[row, -3], states[row, -2] = scale, last, before
-            states[row, -1] = t + 1
-            row += 1
+            sizes[life] = sizes[life] * _DECAYS[life] + abs(returns[t])
+            scale += _SCALE_BLEND[life] * sizes[life] * _PER_WEIGHT[t, life]
+        trend = trend * _DECAYS[_WEEK] + returns[t]
+        before[_SCALE, t + 1], before[_TREND, t + 1] = scale, trend * _PER_WEIGHT[t, _WEEK]
+        before[_FAST_SIZE, t + 1] = sizes[_FAST] * _PER_WEIGHT[t, _FAST]
+        before[_YEAR_SIZE, t + 1] = sizes[_YEAR] * _PER_WEIGHT[t, _YEAR]
+    for t in range(len(returns)):
+        r, size = returns[t], abs(returns[t])
+        signals[ONE, t], signals[SIZE, t], signals[SQUARE, t] = 1.0, size, r * r
+        signals[ROOT, t], signals[RETURN, t] = np.sqrt(size), r
+        signals[FALL_SQUARE, t], signals[ZERO, t] = r * r * (r < 0), r == 0
+    for t in range(len(returns)):
+        # On a day that has no z yet, all of these are zero.
+        counts = 1.0 if t >= _FIRST_SURPRISE and before[_SCALE, t] > 0 else 0.0
+        per_scale = counts / max(before[_SCALE, t], 1e-300)
+        z = before[_Z, t] = min(max(returns[t] * per_scale, -10.0), 10.0)
+        surprise = min(abs(z), 5.0) - counts
+        signals[SURPRISE, t], signals[SIGN, t] = surprise + counts, min(max(2 * z, -1.0), 1.0)
+        signals[LOW_TAIL, t], signals[HIGH_TAIL, t] = max(-z - 2, 0.0), max(z - 2, 0.0)
+        signals[JUMP, t] = min(max(abs(z) - 3.5, 0.0), 1.0)
+        signals[LEVERAGE, t] = min(max(3 * before[_TREND, t] * per_scale, -2.0), 2.0) * surprise
+        signals[SHORT_MEMORY, t] = (min(before[_FAST_SIZE, t] * per_scale, 3.0) - 1) * surprise
+        signals[LONG_MEMORY, t] = (min(before[_YEAR_SIZE, t] * per_scale, 2.0) - 1) * surprise
+    for t in range(len(returns) - 1):
+        last, z = min(max(before[_Z, t], -3.0), 3.0), min(max(before[_Z, t + 1], -3.0), 3.0)
+        signals[AUTOCORRELATION, t + 1] = last * z
+
+
+@varena.kernel
+def _signals_of_bars(ranges: Array, before: Array, signals: Array) -> None:
+    """A range counts as missing if it is not positive or repeats the last."""
+    good = roots = return_roots = fast_gap = 0.0
+    for t in range(len(ranges)):
+        size, scale = signals[SIZE, t], before[_SCALE, t]
+        bar_size = size
+        if ranges[t] > 0 and (t == 0 or ranges[t] != ranges[t - 1]):
+            root, return_root = np.sqrt(np.sqrt(ranges[t])), signals[ROOT, t]
+            if good > 5 and return_roots > 0:
+                # A mistyped high or low must not shrink all the other bars.
+                root = min(root, roots / return_roots * np.sqrt(5 * max(size, scale)))
+            signals[BAR_GOOD, t], signals[BAR_ROOT, t] = 1.0, root
+            signals[BAR_RETURN_ROOT, t] = return_root
+            # The range is put in the returns' unit, and believed only within limits.
+            unit = (return_roots + return_root) / (roots + root)
+            bar_size = min(max(1.1 * (unit * root) ** 2, 0.4 * size), 4 * max(size, scale))
+        signals[BAR_SIZE, t] = bar_size
+        if t >= _FIRST_SURPRISE and scale > 0:
+            gap = fast_gap * _PER_WEIGHT[t - 1, _FAST] / scale
+            signals[BAR_NEWS, t] = min(abs(bar_size - size) / scale, 2.0)
+            signals[BAR_WORTH, t] = min(max(gap, -1.0), 1.0) * (signals[SURPRISE, t] - 1)
+        good = good * _DECAYS[_YEAR] + signals[BAR_GOOD, t]
+        roots = roots * _DECAYS[_YEAR] + signals[BAR_ROOT, t]
+        return_roots = return_roots * _DECAYS[_YEAR] + signals[BAR_RETURN_ROOT, t]
+        fast_gap = fast_gap * _DECAYS[_FAST] + bar_size - size
+
+
+@varena.kernel
+def _calendar_and_last_days(
+    before: Array, days: NDArray[np.int64], wanted: NDArray[np.int64], states: Array
+) -> None:
+    # A surprise is filed under the date before it, since tomorrow's date is not known.
+    diary = np.zeros((2, days[-1] - days[0] + _LONGEST_LAG + 1))
+    for t in range(_FIRST_SURPRISE, len(days)):
+        if before[_SCALE, t] > 0:
+            eve, size = days[t - 1] - days[0] + _LONGEST_LAG, abs(before[_Z, t])
+            diary[0, eve], diary[1, eve] = min(size - 1, 2.0) + 0.04, max(size - 2.5, 0.0)
+    for row in range(len(wanted)):
+        t = wanted[row]
+        now = days[t] - days[0] + _LONGEST_LAG
+        for k in range(len(_LAGS)):
+            states[row, _AVERAGES + _LAGS[k, 0]] += diary[_LAGS[k, 1], now - _LAGS[k, 2]]
+        states[row, -4], states[row, -1] = before[_SCALE, t + 1], t + 1
+        states[row, -3], states[row, -2] = before[_Z, t], before[_Z, t - 1]
 
 
 def day_numbers(dates: NDArray[Any] | None, count: int) -> NDArray[np.int64]:
