@@ -6,6 +6,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from varena.core.contracts.distribution import Distribution
 from varena.core.contracts.fit import CovarianceFit, MomentFit, QuantileFit, VarianceFit
 from varena.core.contracts.plugin import Array, Plugin
@@ -232,3 +235,20 @@ class CombinationModel(Model):
         """
         today, returns = members.var.copy(), members.past_returns.copy()
         return self.weights(today, members.past_var, returns, members.level), None
+
+    def combine_days(
+        self, members: Members, known: NDArray[np.intp]
+    ) -> tuple[Array, Array | None] | None:
+        """What ``combine`` gives on each of several days, as arrays (days, members); or None.
+
+        It is only for speed, and suits a rule that reads the past alone. Its answer is checked
+        against ``combine`` on some of the days, and is not used if the two differ.
+
+        Parameters
+        ----------
+        members : Members
+            Those of the last day. The same members gave a VaR, and an ES, on each of the days.
+        known : (days,) array of int
+            How many rows of ``members.past_var`` were known on each day.
+        """
+        return None

@@ -18,6 +18,7 @@ at rate 3 is Bayes' rule, and a lower rate holds the weights nearer to the prior
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 import varena
@@ -55,7 +56,7 @@ class Combination(varena.CombinationModel):
         if self.rule in SCORE_RULES:
             raise varena.NotApplicable(f"the {self.rule} rule reads ES too, so call combine")
         if self.rule == "evidence":
-            return self._posterior(equal, past_var, past_returns, level, 1)
+            return self._posterior(equal, past_var, past_returns, level, 1, _all_of(past_var))[0]
         if self.rule in ("median", "trimmed"):
             cut = (count - 1) // 2 if self.rule == "median" else int(self.trim * count + 1e-9)
             kept = np.argsort(today, kind="stable")[cut : count - cut]
@@ -72,28 +73,43 @@ class Combination(varena.CombinationModel):
     def combine(self, members: varena.Members) -> tuple[Array, Array | None]:
         if self.rule in SCORE_RULES:
             return self._by_score(members)
-        if self.rule != "evidence":
+        if (found := self.combine_days(members, _all_of(members.past_var))) is None:
             return super().combine(members)
+        return found[0][0], None if found[1] is None else found[1][0]
+
+    def combine_days(
+        self, members: varena.Members, known: NDArray[np.intp]
+    ) -> tuple[Array, Array | None] | None:
+        if self.rule != "evidence":
+            return None
         past = members.past_var, members.past_returns
-        weights = self._posterior(members.prior, *past, members.level, members.horizon)
+        weights = self._posterior(members.prior, *past, members.level, members.horizon, known)
         with_es = weights * np.isfinite(members.es)
-        return weights, with_es / with_es.sum() if with_es.any() else None
+        return weights, with_es / with_es.sum(axis=1, keepdims=True) if with_es.any() else None
 
     def _posterior(
-        self, prior: Array, var: Array, returns: Array, level: float, horizon: int
+        self,
+        prior: Array,
+        var: Array,
+        returns: Array,
+        level: float,
+        horizon: int,
+        known: NDArray[np.intp],
     ) -> Array:
-        var, returns = var[-self.days :], returns[-self.days :]
-        losses = _tick(var, returns, level)
-        scales = np.abs(var) @ prior
-        if np.isnan(scales).any():  # A day without a forecast counts as that day's worst.
-            given = np.isfinite(var)
-            losses = np.where(given, losses, np.fmax.reduce(losses, axis=1, keepdims=True))
-            scales = np.abs(np.nan_to_num(var)) @ prior / np.maximum(given @ prior, 1e-300)
-        if not (judged := scales > 0).all():
-            losses, scales = losses[judged], scales[judged]
-        totals = (1 / scales) @ losses / horizon  # Overlapping periods repeat their evidence.
-        merits = prior * np.exp(np.maximum(-self.rate * (totals - totals.min()), -500))
-        return merits / merits.sum()
+        """(days, members): the weights after each of the ``known`` numbers of past days."""
+        first = max(known[0] - self.days, 0)
+        var, returns = var[first:], returns[first:]
+        losses, given = _tick(var, returns, level), np.isfinite(var)
+        # A day without a forecast counts as that day's worst.
+        losses = np.where(given, losses, np.fmax.reduce(losses, axis=1, keepdims=True))
+        sizes = (np.where(given, np.abs(var), 0) * prior).sum(axis=1, keepdims=True)
+        scales = sizes / np.maximum((given * prior).sum(axis=1, keepdims=True), 1e-300)
+        scaled = np.divide(losses, scales, out=np.zeros_like(losses), where=scales > 0)
+        # Overlapping periods repeat their evidence.
+        totals = _trailing_sums(scaled, self.days, known - first) / horizon
+        behind = totals - totals.min(axis=1, keepdims=True)
+        merits = prior * np.exp(np.maximum(-self.rate * behind, -500))
+        return merits / merits.sum(axis=1, keepdims=True)
 
     def _by_score(self, members: varena.Members) -> tuple[Array, Array]:
         usable = members.es < 0
@@ -108,6 +124,23 @@ class Combination(varena.CombinationModel):
             record = var[shared], es[shared], members.past_returns[past][shared]
             weights[:, usable] = score_weights(self.rule, *record, members.level)
         return weights[0], weights[1]
+
+
+def _all_of(record: Array) -> NDArray[np.intp]:
+    return np.array([len(record)])
+
+
+def _trailing_sums(values: Array, length: int, stops: NDArray[np.intp]) -> Array:
+    """Sum the ``length`` rows before each stop, as the end of one block plus the start of the next.
+
+    A difference of cumulative sums would be spoilt for ever by one huge loss, as when a peg breaks.
+    """
+    length = min(length, len(values) + 1)
+    blocks = np.zeros((len(values) // length + 2, length, values.shape[1]))
+    blocks.reshape(-1, values.shape[1])[length : length + len(values)] = values
+    ends, starts = blocks[:-1, ::-1].cumsum(axis=1)[:, ::-1], blocks[1:].cumsum(axis=1)
+    block, row = np.divmod(stops, length)
+    return ends[block, row] + np.where(row[:, None] > 0, starts[block, row - 1], 0)
 
 
 def _tick(var: Array, returns: Array, level: float) -> Array:

@@ -6,6 +6,9 @@ Its own members are global-net and one GARCH, or three GARCH-like models where t
 not reach. docs/recommendation.md has the evidence for the members and their priors.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 import varena
 from varena import Array, OwnMember
 from varena_models.combination.combination import Combination
@@ -43,6 +46,11 @@ class Evidence(varena.Recommender):
 
     def combine(self, members: varena.Members) -> tuple[Array, Array | None]:
         return RULE.combine(members)
+
+    def combine_days(
+        self, members: varena.Members, known: NDArray[np.intp]
+    ) -> tuple[Array, Array | None] | None:
+        return RULE.combine_days(members, known)
 
 
 @varena.hookimpl
