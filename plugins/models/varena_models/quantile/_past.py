@@ -34,9 +34,9 @@ class PastReturns(varena.QuantileFit):
         var = float(tail[rank])
         es = var + float(excesses.sum()) / self.level
         if rank == 0:
-            self.caution = "one return, the window's worst, makes the VaR"
+            self.caution = "the VaR is simply the worst return in the window"
         elif excesses.min() / self.level < es / 2 < 0:
-            self.caution = "one return, the window's worst, makes over half of the ES"
+            self.caution = "over half of the ES comes from the single worst return in the window"
         else:
             self.caution = ""
         return var, es
