@@ -15,6 +15,27 @@ MAX_LOG_MEMORY = 7.0
 """The largest -log(1 - beta), the coordinate in which persistence is searched: beta <= 0.9991."""
 
 
+@varena.kernel
+def autoregress(omega: float, up: float, down: float, beta: float, data: Array, v: Array) -> None:
+    """Fill ``v`` after v[0] by v[t+1] = omega + up data[1, t] + down data[2, t] + beta v[t].
+
+    Most of the time would go in waiting for the day before, so only every fourth day waits.
+    """
+    days, state, beta2 = data.shape[1], v[0], beta * beta
+    for t in range(days):
+        v[t + 1] = omega + up * data[1, t] + down * data[2, t]
+    for group in range(days // 4):
+        t = 4 * group
+        one, two, three, four = v[t + 1], v[t + 2], v[t + 3], v[t + 4]
+        two += beta * one
+        v[t + 1], v[t + 2] = one + beta * state, two + beta2 * state
+        three += beta * two
+        v[t + 3] = three + beta * beta2 * state
+        v[t + 4] = state = four + beta * three + beta2 * beta2 * state
+    for t in range(days - days % 4, days):
+        v[t + 1] += beta * v[t]
+
+
 class RecursiveQuantile(varena.QuantileFit):
     """Fits itself to returns divided by ``scale``, their root mean square."""
 
@@ -37,7 +58,7 @@ class RecursiveQuantile(varena.QuantileFit):
         self.minima, self.x = self.search(rounded, previous.minima if previous else [])
         self.problem = self.problem_for(scaled)
         self.loss, path = self.problem.run(self.x)
-        self.state: Any = path[-1]
+        self.state: Any = path.T[-1]
 
     @abstractmethod
     def problem_for(self, returns: Array) -> Problem:
@@ -55,7 +76,7 @@ class RecursiveQuantile(varena.QuantileFit):
         return minima, minima[0].x
 
     def update(self, row: float) -> None:
-        path = np.array([self.state, self.state])
+        path = np.stack([self.state, self.state], axis=-1)
         data = self.rows(np.array([row / self.scale]))
         self.problem.recursion_loss(self.x, data, self.problem.fixed, path)
-        self.state = path[1]
+        self.state = path.T[1]

@@ -100,13 +100,13 @@ class Problem:
     """A loss on one window. Coordinates should be scaled so that a change of 0.1 is moderate."""
 
     recursion_loss: Any
-    """A kernel ``(x, data, fixed, path) -> loss``. From the first day's state in ``path[0]``, it
-    writes each later day's, and last of all the state of the day after the data."""
+    """A kernel ``(x, data, fixed, path) -> loss``. From the first day's state in
+    ``path[..., 0]``, it writes each later day's, and last that of the day after the data."""
     data: Array
     """(rows, days)."""
     fixed: Array
     first: Any
-    """The first day's state: a number, or an array, with which ``path`` has a row for each day."""
+    """The first day's state: a number, or an array with an element for each row of ``path``."""
     box: Array
     """Four rows: the lower and upper bounds, then the range of the starts."""
 
@@ -153,7 +153,7 @@ class Problem:
 
     @cached_property
     def _work(self) -> Array:
-        return np.full((self.data.shape[1] + 1, *np.shape(self.first)), self.first)
+        return np.multiply.outer(self.first, np.ones(self.data.shape[1] + 1))
 
 
 def _distinct(minima: list[LocalMinimum]) -> list[LocalMinimum]:

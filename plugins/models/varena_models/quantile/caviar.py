@@ -21,7 +21,7 @@ from scipy.special import ndtri
 
 import varena
 from varena import Array
-from varena_models.quantile._dynamic_quantile import MAX_LOG_MEMORY, RecursiveQuantile
+from varena_models.quantile._dynamic_quantile import MAX_LOG_MEMORY, RecursiveQuantile, autoregress
 from varena_models.quantile._past import PastReturns
 from varena_models.quantile._simplex import LocalMinimum, Problem
 
@@ -67,11 +67,7 @@ def _recursion_loss(x: Array, data: Array, fixed: Array, path: Array) -> float:
             state += up * ((1 / (1 + math.exp(margin)) if margin < 40 else 0.0) - level)
             path[t + 1] = state
     else:
-        for t in range(days):
-            path[t + 1] = omega + up * data[1, t] + down * data[2, t]
-        for t in range(days):
-            state = path[t + 1] + beta * state
-            path[t + 1] = state
+        autoregress(omega, up, down, beta, data, path)
     loss = 0.0
     for t in range(days):
         gap = data[0, t] + (math.sqrt(path[t]) if form == _INDIRECT else path[t])

@@ -26,7 +26,7 @@ from scipy.special import ndtri
 
 import varena
 from varena import Array, sum_logs
-from varena_models.quantile._dynamic_quantile import MAX_LOG_MEMORY, RecursiveQuantile
+from varena_models.quantile._dynamic_quantile import MAX_LOG_MEMORY, RecursiveQuantile, autoregress
 from varena_models.quantile._past import PastReturns
 from varena_models.quantile._simplex import ROUGH, LocalMinimum, Problem
 
@@ -49,25 +49,30 @@ def _coefficients(x: Array, slopes: int, usual: float) -> tuple[float, float, fl
 
 @varena.kernel
 def _recursion_loss(x: Array, data: Array, fixed: Array, path: Array) -> float:
-    """``path`` is (days + 1, 2): v and y. Without gammas in ``x``, y is that of the best multiple,
-    which is the mean tick loss over p v."""
+    """The rows of ``path`` are v and y. Without gammas in ``x``, only the last y is written. It is
+    that of the best multiple, which is the mean tick loss over p v."""
     slopes, usual, level, clearance = int(fixed[0]), fixed[1], fixed[2], fixed[3]
     omega, up, down, beta = _coefficients(x, slopes, usual)
-    days, has_gap = data.shape[1], len(x) > 2 + slopes
-    v, y, ticks, depths = path[0, 0], path[0, 1] * has_gap, 0.0, np.empty(days)
+    days, has_gap, v, y = data.shape[1], len(x) > 2 + slopes, path[0], path[1]
+    autoregress(omega, up, down, beta, data, v)
+    depths = np.empty(days) if has_gap else v[:days]
+    if has_gap:
+        gap = y[0]
+        for t in range(days):
+            margin, depths[t] = data[0, t] + v[t], v[t] + gap
+            if margin <= clearance:
+                if margin > -clearance:
+                    return math.inf
+                gap = x[-3] - x[-2] * margin + x[-1] * gap
+            y[t + 1] = gap
+    ticks = 0.0
     for t in range(days):
-        margin = data[0, t] + v
-        depths[t] = v + y
-        ticks += margin * (level - (margin <= 0)) / (level * depths[t])
-        if has_gap and margin <= clearance:
-            if margin > -clearance:
-                return math.inf
-            y = x[-3] - x[-2] * margin + x[-1] * y
-        v = omega + up * data[1, t] + down * data[2, t] + beta * v
-        path[t + 1, 0], path[t + 1, 1] = v, y
+        margin = data[0, t] + v[t]
+        ticks += margin * (level - (margin <= 0)) / depths[t]
+    ticks /= level
     multiple = 1.0 if has_gap else max(ticks / days, 1.0)
     if not has_gap:
-        path[days, 1] = (multiple - 1) * v
+        y[days] = (multiple - 1) * v[days]
     return sum_logs(depths) + days * math.log(multiple / (1 - level)) + ticks / multiple
 
 
@@ -104,8 +109,8 @@ class EsCaviarFit(RecursiveQuantile):
         minima, x = super().search(problem, known)
         if self.model.es == "multiple":
             return minima, x
-        path = problem.run(x)[1]
-        usual = path[:, 0].mean() * path[-1, 1] / path[-1, 0]
+        v, y = problem.run(x)[1]
+        usual = v.mean() * y[-1] / v[-1]
         wider = replace(
             problem,
             fixed=np.append(problem.fixed[:3], _CLEARANCE),

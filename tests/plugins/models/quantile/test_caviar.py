@@ -13,6 +13,7 @@ from scipy.special import expit, ndtri
 
 import varena
 from samples import ecb_returns, log_returns
+from varena_models.quantile._dynamic_quantile import autoregress
 from varena_models.quantile.caviar import Caviar
 
 FORMS = ["indirect", "symmetric", "asymmetric", "adaptive"]
@@ -228,3 +229,11 @@ def test_the_adaptive_form_finds_bank_of_americas_narrow_minimum(shared):
     returns = log_returns(shared / "data" / "us_stocks_20.csv", ["BAC"], end="2008-11-25")
     fit = varena.fit(returns[-1000:], kind="returns", model="caviar:form=adaptive")
     assert fit.objective <= 76.72
+
+
+@pytest.mark.parametrize("days", [1, 3, 4, 5, 10, 11])
+def test_the_recursion_in_groups_of_days_equals_that_day_by_day(days):
+    data, v = np.random.default_rng(days).random((3, days)), np.full(days + 1, 2.0)
+    autoregress(0.1, 0.2, 0.3, 0.9, data, v)
+    assert v[0] == 2.0
+    assert v[1:] == pytest.approx(0.1 + 0.2 * data[1] + 0.3 * data[2] + 0.9 * v[:-1], rel=1e-14)
