@@ -69,6 +69,26 @@ def _line(shape: Array, piece: np.ndarray) -> tuple[Array, Array]:
     return first, (shape[(piece + 1, *days)] - first) / _STEP
 
 
+@varena.kernel
+def interpolate(x: Array, grid: Array, table: Array) -> Array:
+    """``np.interp`` on a short, strictly rising grid, several times as fast for unordered ``x``.
+
+    All points take each step of the bisection together, so the processor has no branch to guess.
+    """
+    pieces, found = np.zeros(len(x), np.uint64), np.empty(len(x))
+    width = len(grid) - 1
+    while width > 1:
+        half = np.uint64(width // 2)
+        for i in range(len(x)):
+            pieces[i] += half * np.uint64(grid[pieces[i] + half] <= x[i])
+        width -= width // 2
+    for i in range(len(x)):
+        left, right = pieces[i], pieces[i] + np.uint64(1)
+        share = min(max((x[i] - grid[left]) / (grid[right] - grid[left]), 0.0), 1.0)
+        found[i] = table[left] + share * (table[right] - table[left])
+    return found
+
+
 @lru_cache(maxsize=2)
 def _points(count: int, assets: int) -> tuple[Array, Array, Array, Array]:
     """For each scenario: its weight, and normal scores for v'X, the radius and the assets."""
@@ -80,7 +100,7 @@ def _points(count: int, assets: int) -> tuple[Array, Array, Array, Array]:
     cut = ndtr(SCORES[0] / 2)
     edges = 2 * ndtri(np.linspace(cut, 1 - cut, 2 * count + 1))
     weights = np.diff(ndtr(edges[::2]))
-    return weights / weights.sum(), edges[1::2], scores[0], scores[1:].copy()
+    return weights / weights.sum(), edges[1::2], scores[0].copy(), scores[1:].copy()
 
 
 class Scenarios:
@@ -97,7 +117,7 @@ class Scenarios:
         self._weights, along, radial, self._noise = _points(count, len(correlation))
         self._along = np.interp(along, SCORES, latent)
         if nu is not None:  # Given one direction of a t, the others are t with nu + 1.
-            squares = np.interp(radial, SCORES[::2], chdtri(nu + 1, PROBABILITIES[::2]))
+            squares = interpolate(radial, SCORES[::2].copy(), chdtri(nu + 1, PROBABILITIES[::2]))
             self._noise = self._noise * np.sqrt((nu - 2 + self._along**2) / squares)
 
     def shape(self, exposures: Array) -> Array:
@@ -109,7 +129,7 @@ class Scenarios:
         totals = np.zeros(len(self._weights))
         for i in np.flatnonzero(exposures):
             table = self._quantiles[i] * (exposures[i] / size)
-            totals += np.interp(self._root[i] @ white, self._latent, table)
+            totals += interpolate(self._root[i] @ white, self._latent, table)
         order = totals.argsort()
         weights = self._weights[order]
         knots = np.interp(ndtr(_KNOTS), weights.cumsum() - weights / 2, totals[order])

@@ -18,7 +18,7 @@ from pydantic import Field
 import varena
 from varena import Array, Margins, Window
 from varena_models.copula._dependence import Dependence
-from varena_models.copula._scenarios import PROBABILITIES, Scenarios, Tabulated
+from varena_models.copula._scenarios import PROBABILITIES, Scenarios, Tabulated, interpolate
 from varena_models.correlation._fit import TwoStepFit
 from varena_models.correlation._process import outer
 from varena_models.correlation._step import CorrelationStep, Dynamics
@@ -107,8 +107,8 @@ class _CopulaPaths(varena.Paths):
         fit, (means, volatilities) = self._fit, self._margins.forecast()
         uncorrelated = fit.dist.radial_draw(rng, len(means), means.shape[1], fit.theta)
         latent = (np.linalg.cholesky(fit.correlation(self._q)) @ uncorrelated[..., None])[..., 0]
-        columns = zip(latent.T, self._quantiles, strict=True)
-        z = np.column_stack([np.interp(column, fit.latent, table) for column, table in columns])
+        columns = zip(latent.T.copy(), self._quantiles, strict=True)
+        z = np.column_stack([interpolate(column, fit.latent, table) for column, table in columns])
         return means + volatilities * z
 
     def update(self, returns: Array) -> None:

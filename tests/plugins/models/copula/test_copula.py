@@ -9,7 +9,7 @@ from scipy import stats
 import varena
 from samples import ecb_returns
 from varena import Window
-from varena_models.copula._scenarios import Tabulated
+from varena_models.copula._scenarios import Tabulated, interpolate
 
 ASSETS = ("USD", "GBP", "JPY")
 RETURNS = ecb_returns(ASSETS, end="2008").to_numpy()[-700:]
@@ -101,3 +101,11 @@ def test_constant_correlations_are_moments_of_the_latent_values(family):
     z = np.array([fitted("garch", column.copy()).residuals().standardised for column in RETURNS.T])
     x = stats.t.ppf(stats.rankdata(z, axis=1) / 701, p.get("nu", np.inf))
     assert p["rho[USD,JPY]"] == pytest.approx(x[0] @ x[2] / np.sqrt(x[0] @ x[0] * (x[2] @ x[2])))
+
+
+@pytest.mark.parametrize("size", [2, 3, 61, 64, 121])
+def test_the_compiled_interpolation_equals_numpys(size):
+    rng = np.random.default_rng(size)
+    grid, table = np.sort(rng.standard_t(3, size)), rng.standard_normal(size)
+    x = np.concatenate([3 * rng.standard_t(2, 500), grid, [-np.inf, np.inf]])
+    assert interpolate(x, grid, table) == pytest.approx(np.interp(x, grid, table), abs=1e-12)
