@@ -17,5 +17,9 @@ def has_fixed_shape(dist: varena.Distribution) -> bool:
 
 def shape_derivatives(function: Callable[[Array], Any], shape: Array) -> Array:
     """A row of derivatives for each of a distribution's parameters, by central differences."""
-    steps = np.diag(1e-5 * np.maximum(np.abs(shape), 0.1))
-    return np.array([(function(shape + h) - function(shape - h)) / (2 * h.sum()) for h in steps])
+    rows = []
+    for i, value in enumerate(shape.tolist()):
+        step, above, below = 1e-5 * max(abs(value), 0.1), shape.copy(), shape.copy()
+        above[i], below[i] = value + step, value - step
+        rows.append((function(above) - function(below)) / (2 * step))
+    return np.array(rows)
