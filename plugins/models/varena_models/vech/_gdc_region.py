@@ -31,9 +31,12 @@ class GdcLayout(Layout):
 
     def penalty(self, x: Array) -> tuple[float, Array]:
         given = self.coefficients(x)
+        indefinite, d_rho, d_phi = _indefiniteness(given["rho"], given["phi"])
+        unstable, d_memory = _instability(given["memory"])
+        if not (indefinite or unstable):
+            return 0.0, np.zeros(len(x))
         gradients = {role: np.zeros(value.shape) for role, value in given.items()}
-        indefinite, gradients["rho"], gradients["phi"] = _indefiniteness(given["rho"], given["phi"])
-        unstable, gradients["memory"] = _instability(given["memory"])
+        gradients |= {"rho": d_rho, "phi": d_phi, "memory": d_memory}
         return indefinite + unstable, self.gradient(x, gradients)
 
 
@@ -50,6 +53,8 @@ def _indefiniteness(rho: Array, phi: Array) -> tuple[float, Array, Array]:
     at, extremes = square(assets), _extremes(assets)
     eigenvalues, eigenvectors = np.linalg.eigh(np.eye(assets) + rho[at, 0] + phi[at, 0] * extremes)
     below = np.minimum(eigenvalues, 0)
+    if not below.any():
+        return 0.0, np.zeros(rho.shape), np.zeros(phi.shape)
     d_R = 4 * PENALTY_WEIGHT * (eigenvectors * below[:, None, :]) @ eigenvectors.mT
     d_rho, d_phi = (d.sum(axis=0)[triangle(assets)][:, None] for d in (d_R, d_R * extremes))
     return PENALTY_WEIGHT * float(np.vdot(below, below)), d_rho, d_phi
@@ -59,12 +64,12 @@ def _instability(memory: Array) -> tuple[float, Array]:
     """From the mean squared growth of B' H B over 256 days, where that is above one."""
     powers = [memory]
     for _ in range(8):
-        powers.append(powers[-1] @ powers[-1])
+        powers.append(powers[-1].dot(powers[-1]))
     total = np.vdot(powers[-1], powers[-1])
     if total <= len(memory):
         return 0.0, np.zeros_like(memory)
     excess = float(np.log(total / len(memory)))
     d = 4 * excess * powers.pop() / total
     for power in reversed(powers):
-        d = d @ power.T + power.T @ d
+        d = d.dot(power.T) + power.T.dot(d)
     return excess * excess, d
