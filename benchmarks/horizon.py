@@ -33,20 +33,20 @@ RUN = """
 import pickle, resource, sys, time, warnings
 import pandas, varena
 warnings.simplefilter("ignore")
-values, model, counts = pickle.load(sys.stdin.buffer)
+values, model, counts, recommend = pickle.load(sys.stdin.buffer)
 data, spent = pandas.DataFrame(values), []
 for days in counts:
     start = time.process_time()
     varena.run(data, kind="returns", models=model, dists="t", window=1000, horizon=10,
-               test_days=days + 9, jobs=1, recommend=False)
+               test_days=days + 9, jobs=1, recommend=recommend)
     spent.append(time.process_time() - start)
 print(*spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 
 
-def runs(returns, model, *counts):
+def runs(returns, model, *counts, recommend=False):
     """The seconds of a run of each number of days, after the same to compile; then the peak MB."""
-    job = pickle.dumps((returns.to_numpy().tolist(), model, counts * 2))
+    job = pickle.dumps((returns.to_numpy().tolist(), model, counts * 2, recommend))
     done = subprocess.run(
         [sys.executable, "-c", RUN], input=job, stdout=subprocess.PIPE, check=True
     )
@@ -82,6 +82,9 @@ def speed(index, stocks):
             theirs = arch_seconds(returns.to_numpy().ravel(), days)
             against = f"{1e3 * theirs:.3g}", f"{theirs / own:.0f}"
         row(name, f"{1e3 * own:.3g}", *against)
+        if model == "garch":
+            own = runs(returns, model, days, recommend=True)[0] / days
+            row("with the recommendation", f"{1e3 * own:.3g}", against[0], f"{theirs / own:.0f}")
     wide = log_returns("us_stocks_504.csv.gz").iloc[-WINDOW - 20 :, :100]
     seconds, peak = runs(wide, "dcc", 10)
     print(f"\n`dcc / t` on 100 assets: {100 * seconds:.0f} ms a day, and {peak:.0f} MB at most.")

@@ -19,6 +19,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import arch
 import numpy as np
@@ -68,33 +69,50 @@ def refits():
         row(f"`{model}{dist and ' / '}{dist}`", assets, f"{4 * spent:.2f}")
 
 
-def seconds(python, assets, folder=None, cold=False):
+def install_unused_plugin(folder):
+    """An installed model whose module takes two seconds to import, as one that uses torch does."""
+    metadata = Path(folder, "unused-1.dist-info")
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: unused\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text("[varena]\nunused = unused\n")
+    Path(folder, "unused.py").write_text("import time\ntime.sleep(2)\n")
+
+
+def seconds(python, assets, folder=None, cold=False, plugin=False):
+    """The seconds by the clock, and the CPU seconds of all its processes."""
     names = ",".join(log_returns("us_stocks_20.csv").columns[:assets])
     words = "run", data_file("us_stocks_20.csv"), "--columns", names, "--test-days", "1000"
-    with tempfile.TemporaryDirectory() as scratch:
-        command = [python, "-m", "varena", *words]
-        env = os.environ | ({"NUMBA_CACHE_DIR": scratch} if cold else {})
-        start = time.perf_counter()
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as site:
+        command, env = [python, "-m", "varena", *words], dict(os.environ)
+        if cold:
+            env["NUMBA_CACHE_DIR"] = scratch
+        if plugin:
+            install_unused_plugin(site)
+            env["PYTHONPATH"] = site
+        start, used = time.perf_counter(), sum(os.times()[2:4])
         subprocess.run(command, cwd=folder or scratch, env=env, capture_output=True, check=True)
-        return time.perf_counter() - start
+        return time.perf_counter() - start, sum(os.times()[2:4]) - used
 
 
 def commands(pythons):
-    heading("Default run", "Seconds", *["Over the other's"][: len(pythons) - 1])
+    others = ("Over the other's", "The same in CPU time") if pythons[1:] else ()
+    heading("Default run", "Seconds", "CPU seconds", *others)
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-        for label, assets, folders, cold in (
-            ("1 asset", 1, (None, None), False),
-            ("3 assets", 3, (None, None), False),
-            ("20 assets", 20, (None, None), False),
-            ("3 assets again, with every task reused", 3, (first, second), False),
-            ("1 asset, the first after installing", 1, (None, None), True),
+        for label, assets, folders, options in (
+            ("1 asset", 1, (None, None), {}),
+            ("3 assets", 3, (None, None), {}),
+            ("3 assets, with an unused plugin installed", 3, (None, None), {"plugin": True}),
+            ("20 assets", 20, (None, None), {}),
+            ("3 assets again, with every task reused", 3, (first, second), {}),
+            ("1 asset, the first after installing", 1, (None, None), {"cold": True}),
         ):
             turns = [
-                [seconds(python, assets, folders[n], cold) for n, python in enumerate(pythons)]
-                for _ in range(1 if cold else 6)
+                [seconds(python, assets, folders[n], **options) for n, python in enumerate(pythons)]
+                for _ in range(1 if "cold" in options else 6)
             ]
             own, *other = np.median(turns[-5:], axis=0)  # The first turn compiles, and stores.
-            row(label, f"{own:.1f}", *(f"{own / theirs:.2f}" for theirs in other))
+            ratios = (f"{ratio:.2f}" for theirs in other for ratio in own / theirs)
+            row(label, *(f"{value:.1f}" for value in own), *ratios)
 
 
 if __name__ == "__main__":
