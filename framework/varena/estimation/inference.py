@@ -36,6 +36,9 @@ class Stage:
         The positions of the earlier stages' parameters that it depends on.
     composite : bool
         Whether it sums likelihoods that overlap. Its parameters then have robust errors only.
+    given_gradient : callable, optional
+        ``given_gradient(x, weights)`` is the gradient of ``weights @ terms(x)`` with respect to the
+        ``given`` parameters, (given,). It saves four passes over the data for each of them.
     """
 
     own: Sequence[int]
@@ -43,6 +46,7 @@ class Stage:
     gradient: Callable[[Array], Array] = _NUMERICAL
     given: Sequence[int] = ()
     composite: bool = False
+    given_gradient: Callable[[Array, Array], Array] | None = None
 
     def __post_init__(self) -> None:
         if self.gradient is _NUMERICAL:
@@ -122,13 +126,22 @@ def infer(estimation: Estimation) -> Inference:
     bases, scores, hessians, products = [], [], [], []
     own_scores: dict[str, Array] = {}
     for stage in (stage for stage in estimation.stages if len(stage.own)):
-        own, read = list(stage.own), [*stage.own, *stage.given]
+        own, days = list(stage.own), len(stage.terms(x))
+        read = own if stage.given_gradient else [*own, *stage.given]
         free = null_space(active[:, own]) if constrained[own].any() else np.eye(len(own))
-        daily = jacobian_of(stage.terms, read, len(stage.terms(x)))
+        daily = jacobian_of(stage.terms, read, days)
+        second, product = jacobian_of(stage.gradient, read, len(own)), daily[:, own].T @ daily
+        if stage.given_gradient:
+            # Second derivatives are symmetric, so it is enough to move the stage's own parameters.
+            moves = ~pinned[list(stage.given)]
+            given = np.array(stage.given, int)[moves]
+            total = _with_equal_weights(stage.given_gradient, days)
+            second[:, given] = jacobian_of(total, own, len(moves))[np.ix_(moves, own)].T
+            product[:, given] = [stage.given_gradient(x, daily[:, i])[moves] for i in own]
         bases.append(np.eye(len(x))[:, own] @ free)
         scores.append(daily[:, own] @ free)
-        hessians.append(-free.T @ jacobian_of(stage.gradient, read, len(own)))
-        products.append(scores[-1].T @ daily)
+        hessians.append(-free.T @ second)
+        products.append(free.T @ product)
         own_scores |= {space.names[i]: daily[:, i].copy() for i in own if not constrained[i]}
     basis, score = np.hstack(bases), np.hstack(scores)
     hessian, outer = np.vstack(hessians) @ basis, np.vstack(products) @ basis
@@ -163,6 +176,12 @@ def infer(estimation: Estimation) -> Inference:
             for name, error in zip(names, std_errors, strict=True)
         }
     return Inference(errors, tuple(space.names[i] for i in np.flatnonzero(constrained)), own_scores)
+
+
+def _with_equal_weights(
+    gradient: Callable[[Array, Array], Array], days: int
+) -> Callable[[Array], Array]:
+    return lambda x: gradient(x, np.ones(days))
 
 
 def _matrix_power(matrix: Array, exponent: float) -> Array:

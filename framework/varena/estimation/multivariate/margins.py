@@ -192,7 +192,9 @@ class Margins:
         return MarginPaths([fit.paths(count) for fit in self.fits])
 
     def estimation(
-        self, later: Estimation | Callable[[Array], Estimation] | None = None
+        self,
+        later: Estimation | Callable[[Array], Estimation] | None = None,
+        residual_gradient: Callable[[Array, Array], Array] | None = None,
     ) -> Estimation:
         """Stack the margins' estimations with a later step's, for a fit's ``estimation``.
 
@@ -206,8 +208,13 @@ class Margins:
             terms are the log density of ``z``. Its standard errors then allow for the margins'
             estimates (Engle and Sheppard 2001). That takes margins that are a ``Recursion``; with
             others the result has a ``note`` that says so.
+        residual_gradient : callable, optional
+            For such a step, ``residual_gradient(x, weights)`` is the gradient (days, assets) of its
+            first stage's ``weights @ terms(x)`` with respect to the window's ``z``. It makes the
+            standard errors many times cheaper for many assets.
         """
-        return stack(self.fits, self.labels, self.z, later or estimation_without_likelihood({}))
+        later = later or estimation_without_likelihood({})
+        return stack(self.fits, self.labels, self.z, later, residual_gradient)
 
 
 class MarginPaths:

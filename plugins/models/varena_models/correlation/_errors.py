@@ -17,7 +17,8 @@ from varena_models.correlation._process import Process
 from varena_models.correlation._step import CorrelationStep
 
 MAX_ASSETS = 100
-"""Above this the second step has no errors: they take four passes for each earlier parameter."""
+"""Above this the second step has no errors. With a shrunk target or a composite likelihood, they
+take four passes for each earlier parameter."""
 
 
 def estimation_of(
@@ -51,7 +52,13 @@ def estimation_of(
             estimates, stages=[stage, moment_stage(process)] if moment_stage else [stage]
         )
 
-    found = margins.estimation(second_step)
+    def residual_gradient(x: Array, weights: Array) -> Array:
+        d_z = np.empty(step.process.z.shape)
+        step.process.loglik(x[:size], step.dist, d_z, weights)
+        return d_z.T
+
+    is_exact = not (dynamics.shrunk or dynamics.composite)
+    found = margins.estimation(second_step, residual_gradient if is_exact else None)
     if joint is None:
         return found
     end = joint.split + size

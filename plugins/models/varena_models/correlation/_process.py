@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -60,12 +60,13 @@ class Process(ABC):
 
     @abstractmethod
     def loglik(
-        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
+        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None, weights: Any = 1.0
     ) -> tuple[float, Array]:
         """The sum of ``terms`` and its gradient.
 
         Without shrinkage it can also write to ``d_z`` (assets, days) the derivatives for z, which
-        acts directly, through the recursion, and through the targets.
+        acts directly, through the recursion, and through the targets. With ``weights``
+        (days,) these are the derivatives of ``weights @ terms``, and the results are of no use.
         """
 
     @abstractmethod

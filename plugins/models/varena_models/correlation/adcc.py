@@ -7,7 +7,7 @@ largest eigenvalue of S^-1 N.
 """
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -48,14 +48,14 @@ class AdccProcess(DynamicProcess):
         return Coefficients(self.S, a=float(x[0]), b=float(x[1]), g=g, N=self.N)
 
     def loglik(
-        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
+        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None, weights: Any = 1.0
     ) -> tuple[float, Array]:
         c = self.coefficients(x)
         if d_z is None:
             value, gradient = self.likelihood.loglik(c, dist, x[3:])
             gradient[2] /= self.lambda_max
             return value, gradient
-        value, d = self.likelihood.adjoint(c, dist, x[3:], d_z)
+        value, d = self.likelihood.adjoint(c, dist, x[3:], d_z, weights)
         d.x[2] /= self.lambda_max
         # With the eigenvector v, lambda_max moves by v' (dN - lambda_max dS) v, and g with it.
         through_lambda = -d.x[2] * c.g * outer(self._eigenvector)

@@ -57,7 +57,7 @@ class CccProcess(Process):
         return dist.radial_terms(x, len(self.z), squares) - log_determinant / 2
 
     def loglik(
-        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
+        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None, weights: Any = 1.0
     ) -> tuple[float, Array]:
         assets, days = self.z.shape
         W, white, squares, log_determinant = self._whitened()
@@ -65,8 +65,8 @@ class CccProcess(Process):
         value = dist.radial_loglik(x, assets, squares, gradient, d_squares)
         if d_z is not None:
             solved = W @ white  # R^-1 z
-            weighted = solved * d_squares
-            d_R = -days / 2 * W @ W.T - weighted @ solved.T
+            weighted = solved * (weights * d_squares)
+            d_R = -days * np.mean(weights) / 2 * W @ W.T - weighted @ solved.T
             d_z[:] = 2 * weighted + moments_adjoint(self.z, normalise_adjoint(self.S, d_R))
         return value - days * log_determinant / 2, gradient
 

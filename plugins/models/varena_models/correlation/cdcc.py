@@ -5,7 +5,7 @@ Q[t] = (1 - a - b) S + a u[t-1] u[t-1]' + b Q[t-1],   u[t] = sqrt(diag Q[t]) z[t
 S is the correlation matrix of u, so it is estimated afresh at each a and b.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -50,11 +50,11 @@ class CdccProcess(DynamicProcess):
         return self._last
 
     def loglik(
-        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
+        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None, weights: Any = 1.0
     ) -> tuple[float, Array]:
         # a and b also act through u and S, so even their gradient needs the whole chain rule.
         c, d_z = self.coefficients(x), np.empty_like(self.z) if d_z is None else d_z
-        value, d = self.likelihood.adjoint(c, dist, x[2:], d_z)
+        value, d = self.likelihood.adjoint(c, dist, x[2:], d_z, weights)
         d_moments = normalise_adjoint(self._moments, blend(d.S, self.shrinkage))
         d_u, roots = d.u + moments_adjoint(c.u, d_moments), np.sqrt(self._q)
         d_z += d_u * roots

@@ -5,6 +5,8 @@ Q[t] = (1 - a - b) S + a z[t-1] z[t-1]' + b Q[t-1],   S = mean(z z'),   a + b < 
 R[t] is Q[t] scaled to a unit diagonal, and H[t] = D[t] R[t] D[t].
 """
 
+from typing import Any
+
 import varena
 from varena import Array, EllipticalDistribution
 from varena_models.correlation._likelihood import Coefficients
@@ -34,11 +36,11 @@ class DccProcess(DynamicProcess):
         return Coefficients(self.S, a=float(x[0]), b=float(x[1]))
 
     def loglik(
-        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None
+        self, x: Array, dist: EllipticalDistribution, d_z: Array | None = None, weights: Any = 1.0
     ) -> tuple[float, Array]:
         if d_z is None:
             return self.likelihood.loglik(self.coefficients(x), dist, x[2:])
-        value, d = self.likelihood.adjoint(self.coefficients(x), dist, x[2:], d_z)
+        value, d = self.likelihood.adjoint(self.coefficients(x), dist, x[2:], d_z, weights)
         d_z += d.u + moments_adjoint(self.z, d.S)
         return value, d.x
 

@@ -1,5 +1,7 @@
 """CCC, DCC, ADCC and corrected DCC as whole models."""
 
+from dataclasses import replace
+
 import cloudpickle
 import numpy as np
 import pytest
@@ -204,6 +206,17 @@ def test_two_step_errors_are_the_stacked_sandwich():
     )
     errors = infer(fitted.estimation()).errors["robust"]
     assert [*errors.values()] == pytest.approx(np.linalg.norm(influence, axis=1), rel=1e-3)
+
+
+@pytest.mark.parametrize("spec", ["ccc", "dcc", "adcc", "cdcc:margins=gjr"])
+def test_the_exact_effect_of_the_margins_gives_the_same_errors_as_differences(spec):
+    estimation = fit(spec, FX[500:1200], T).estimation()
+    assert any(stage.given_gradient for stage in estimation.stages)
+    stages = [replace(stage, given_gradient=None) for stage in estimation.stages]
+    expected = infer(replace(estimation, stages=stages)).errors
+    for kind, errors in infer(estimation).errors.items():
+        found, wanted = (np.array([*each.values()], float) for each in (errors, expected[kind]))
+        assert found == pytest.approx(wanted, rel=1e-4, nan_ok=True)  # None is on a bound.
 
 
 def test_composite_estimates_have_robust_errors_only():

@@ -42,19 +42,20 @@ class Likelihood:
                 self._simd = SinglePass(self.z, c.S, c.N)
             value, gradient, q = self._simd.loglik(c, dist, theta)
         else:
-            value, d, q = self._blocks.adjoint(c, dist, theta, None)
+            value, d, q = self._blocks.adjoint(c, dist, theta)
             gradient = d.x
         self._last = c, q
         return value, gradient
 
     def adjoint(
-        self, c: Coefficients, dist: EllipticalDistribution, theta: Array, d_z: Array
+        self, c: Coefficients, dist: EllipticalDistribution, theta: Array, d_z: Array, weights: Any
     ) -> tuple[float, Gradients]:
         """The sum of ``terms``, and all its partial derivatives.
 
         Those for z where it enters the density, but not Q, are written to ``d_z`` (assets, days).
+        ``weights``, a number or (days,), multiply the days' terms in all but those for ``theta``.
         """
-        value, gradients, q = self._blocks.adjoint(c, dist, theta, d_z)
+        value, gradients, q = self._blocks.adjoint(c, dist, theta, d_z, weights)
         self._last = c, q
         return value, gradients
 

@@ -47,7 +47,12 @@ class Blocks:
         return found
 
     def adjoint(
-        self, c: Coefficients, dist: EllipticalDistribution, theta: Array, d_z: Array | None
+        self,
+        c: Coefficients,
+        dist: EllipticalDistribution,
+        theta: Array,
+        d_z: Array | None = None,
+        weights: float | Array = 1.0,
     ) -> tuple[float, Gradients, Array]:
         """It also gives the next day's Q. Without ``d_z`` the gradients hold only ``x``."""
         assets, intercept, q, checkpoints = len(self.z), c.intercept, c.S.copy(), []
@@ -58,6 +63,7 @@ class Blocks:
         d_u = None if d_z is None else np.empty_like(self.z)
         d_q, d_intercept = np.zeros((2, assets, assets))
         value, gradient, d_theta = 0.0, np.zeros(3 + len(theta)), np.empty(len(theta))
+        daily = np.full(self.z.shape[1], weights, float)
         for span in reversed(self._spans):
             block = self._block(c, intercept, span, q if span is last else checkpoints.pop())
             z = _days(self.z, span)
@@ -67,8 +73,9 @@ class Blocks:
             value += dist.radial_loglik(theta, assets, -work[-1], d_theta, d_squares)
             value -= sum_logs(pivots[1:].ravel()) / 2
             gradient[3:] += d_theta
+            d_squares *= daily[span]
             kernels.loglik_adjoint(
-                c.b, block, work, z, u, d_squares, direct, d_q, d_intercept, gradient
+                c.b, block, work, z, u, daily[span], d_squares, direct, d_q, d_intercept, gradient
             )
             if d_z is not None and d_u is not None:
                 through_q = np.zeros(z.shape)

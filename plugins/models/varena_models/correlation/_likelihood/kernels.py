@@ -101,6 +101,7 @@ def loglik_adjoint(
     work: Array,
     z: Array,
     u: Array,
+    weights: Array,
     d_squares: Array,
     d_z: Array,
     d_q: Array,
@@ -108,6 +109,8 @@ def loglik_adjoint(
     gradient: Array,
 ) -> None:
     """The chain rule through a block that ``sweep`` has inverted, last day first.
+
+    ``weights`` multiply the days' terms, and ``d_squares`` includes them.
 
     ``d_q`` goes from the derivative for the next block's first Q to that for this block's. It
     adds to ``d_intercept`` and to ``gradient`` (a, b, g), writes the direct effect of z to ``d_z``,
@@ -119,11 +122,13 @@ def loglik_adjoint(
         diagonal = i * (i + 3) // 2
         for t in range(days):
             d_z[i, t] = 2 * d_squares[t] * work[border + i, t] * math.sqrt(block[diagonal, t])
-            work[diagonal, t] += (1 + d_z[i, t] * z[i, t]) / block[diagonal, t]
         for j in range(i + 1):
             for t in range(days):
                 solved = work[border + i, t] * work[border + j, t]
-                work[row, t] = 0.5 * work[row, t] - d_squares[t] * solved
+                work[row, t] = 0.5 * weights[t] * work[row, t] - d_squares[t] * solved
+            if i == j:
+                for t in range(days):
+                    work[row, t] += 0.5 * (weights[t] + d_z[i, t] * z[i, t]) / block[row, t]
             later = _accumulate(work, row, b, d_q[i, j], days - 1, -1)
             total, d_a, d_b, d_g = 0.0, 0.0, 0.0, 0.0
             for t in range(days):
