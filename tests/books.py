@@ -26,7 +26,7 @@ def holdings(amounts=QUANTITIES, column="quantity"):
 
 
 def dated(by_date, column="quantity"):
-    return pd.concat(holdings(held, column).assign(date=date) for date, held in by_date.items())
+    return pd.concat(holdings(held, column).assign(as_of=date) for date, held in by_date.items())
 
 
 def read(held, data=PRICES, **options):

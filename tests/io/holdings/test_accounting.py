@@ -78,6 +78,8 @@ SAME_BOOK = {
     "2020-08-10,A,100\n2020-08-10,B,-50\n",
     "dates as headings": "As of 2020-03-02\nasset,qty\nA,9\n"
     "As of 2020-08-10\nasset,qty\nA,100\nB,-50\n",
+    "today under any header": "Stichtag,asset,qty\n2020-08-10,A,100\n2020-08-10,B,-50\n",
+    "sides that the signs bear out": "asset,Richtung,quantity\nA,long,100\nB,short,-50\n",
     "short sales": "Date,Ticker,Action,Qty\n2020-01-02,A,Buy,100\n2020-02-03,B,Sell Short,50\n",
 }
 
@@ -100,6 +102,7 @@ def test_an_old_statement_without_a_date_is_dated_by_its_prices(file):
 NEEDS_A_FLAG = {
     "no header": "A,100\nB,-50\n",
     "an unknown amount": "Naam,Aantal\nA,100\nB,-50\n",
+    "an unknown date": "Kauf,asset,qty\n2020-03-02,A,100\n2020-03-02,B,-50\n",
     "unknown sides": "asset,Richtung,quantity\nA,long,100\nB,short,50\n",
     "sides as signs": "asset,Vorzeichen,quantity\nA,1,100\nB,-1,50\n",
     "unknown dates": "Stichtag,asset,qty\n2020-03-02,A,9\n2020-08-10,A,100\n2020-08-10,B,-50\n",
@@ -142,6 +145,7 @@ def test_what_is_ambiguous_stops_and_the_first_flag_named_settles_it(file, layou
             {},
             "holds 'X' and 'Y' .row 3 and 4., for which the data",
         ),
+        ("Art,Titel,value\nB,C,100\n", {}, "'Art' and 'Titel' both name assets"),
         ("asset,quantity\nA,1\nB,\n", {}, "row 3, has no quantity or value"),
         ("asset,quantity\nA,1\nXYZ,\n", {}, "holds 'XYZ'"),
         ("asset,quantity\nA,#N/A\nB,2\n", {}, "row 2, has no quantity or value"),
@@ -166,13 +170,6 @@ def test_what_is_ambiguous_stops_and_the_first_flag_named_settles_it(file, layou
         ("asset,quantity,side\nA,-1,long\n", {}, "but its amount is negative"),
         ("asset,quantity,expiry\nA,1,2021-03-19\nA,-2,2021-06-18\n", {}, "one series of prices"),
         ("date,asset,quantity\n2019-02-01,A,1\n2019-03-01,B,2\n", {}, "trade-date=date if"),
-        ("date,asset,quantity\n2019-02-01,A,9\n2019-03-01,A,-2\n", {}, "may be sales"),
-        ("date,asset,quantity\n2019-02-01,A,-9\n2019-03-01,A,2\n", {}, "may be sales"),
-        (
-            "date,asset,qty\n2019-02-01,A,9\n2019-02-01,B,-5\n2019-03-01,A,-2\n2019-03-01,B,-1\n",
-            {},
-            "may be sales",
-        ),
         ("date,asset,quantity,fee\n2019-02-01,A,9,1\n2019-03-01,A,8,1\n", {}, "have fees"),
         (
             "date,asset,side,qty\n2019-02-01,A,Buy,9\n2019-03-01,A,Buy,9\n",
@@ -185,7 +182,7 @@ def test_what_is_ambiguous_stops_and_the_first_flag_named_settles_it(file, layou
         ("desk,trader,asset,qty\nx,p,A,1\nx,q,B,1\ny,q,C,1\n", {}, "group the rows differently"),
         ("as of,desk,asset,qty\n2020-01-02,x,A,1\n2020-02-03,y,B,1\n", {}, "no rows on the last"),
         (
-            "date,asset,qty\n2020-01-02,A,1\n2020-02-03,A,2\n",
+            "as of,asset,qty\n2020-01-02,A,1\n2020-02-03,A,2\n",
             {"end": "2019"},
             "start after the last",
         ),

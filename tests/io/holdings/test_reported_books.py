@@ -50,6 +50,8 @@ def test_an_export_gives_its_var(shared, folder, options):
         (("sides-and-dates", "p.csv", "valuation-date.csv"), 250, -10_845),
         (("sides-and-dates", "p.csv", "ls.csv"), 250, -12_025),
         (("sides-and-dates", "p.csv", "weekend.csv"), 250, -10_845),
+        # AAA is valued at the last day's close, and BBB, which lacks it, at the close before.
+        (("todays-book-ignored",), None, -272_194),
         (("delisted", "rub.csv", "monthly.csv"), None, -75_914),
     ],
 )

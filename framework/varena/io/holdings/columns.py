@@ -86,6 +86,14 @@ def find_asset_column(columns: Columns, market: Market) -> None:
             f"{table.name} has the columns {shown}, and none of them names an asset of the data, "
             f"such as {listing(market.universe.columns, 3)}. Use the same names in both files."
         )
+    assets = table.map(best, market.match)
+    for rival in (h for h in others if h != HEADING and merit(h) == merit(best)):
+        theirs = table.map(rival, market.match)
+        if (pd.notna(assets) & pd.notna(theirs) & (assets != theirs)).any():
+            columns.ask(
+                f"{words.quoted(best)} and {words.quoted(rival)} both name assets of the data.",
+                *(("asset", header, "if that is the right column") for header in (best, rival)),
+            )
     columns.roles["asset"] = best
 
 
@@ -110,7 +118,7 @@ def find_side_column(columns: Columns, held: Mask) -> None:
             continue
         is_negative = np.isin(sides, [vocabulary.SHORT, vocabulary.SELL])
         matters = is_negative.any() or vocabulary.BUY in set(sides)
-        if is_headed:
+        if is_headed or (is_side.all() and _signs_agree(table, is_negative, held)):
             found[header] = is_negative
         elif matters and is_side.mean() >= (1 if vocabulary.is_descriptive(header) else 0.5):
             columns.ask(
@@ -130,6 +138,14 @@ def find_side_column(columns: Columns, held: Mask) -> None:
         columns.ignored |= set(others)
 
 
+def _signs_agree(table: HoldingsTable, is_negative: Mask, held: Mask) -> bool:
+    """Whether some rows are short or sold, and the amounts are negative on just those rows."""
+    amounts = (h for h in table.headers if vocabulary.role_of(h) in ("quantity", "value"))
+    return bool(is_negative.any()) and any(
+        ((table.numbers(header).values[held] < 0) == is_negative).all() for header in amounts
+    )
+
+
 def sides_in(table: HoldingsTable, header: str) -> NDArray[Any]:
     """Each row's side in words, or as 1 and -1 in a column that holds nothing else."""
     if {"-1"} <= set(table.texts(header)) <= {"1", "+1", "-1", ""}:
@@ -141,21 +157,20 @@ def sides_in(table: HoldingsTable, header: str) -> NDArray[Any]:
 def find_date_column(columns: Columns, held: Mask) -> None:
     """It dates statements (the role ``date``) or trades (``trade-date``), or only lots."""
     table, roles = columns.table, columns.roles
-    meanings = {h: _date_meaning(table, h) for h in columns.unused if _has_dates(table, h, held)}
+    meanings = {h: date_meaning(table, h) for h in columns.unused if _has_dates(table, h, held)}
     sides = sides_in(table, roles["side"])[held] if "side" in roles else np.array([], object)
-    are_trades = bool(np.isin(sides, [vocabulary.BUY, vocabulary.SELL]).any())
+    are_trades = has_buys_or_sells(columns, held)
     are_trades |= words.fold(table.headers[0]) == "trades" and "date" not in columns.declared
     if not roles.keys() & {"date", "trade-date"}:
         _choose_date(columns, meanings, held, are_trades)
-    if are_trades and (header := roles.get("date")) and _date_meaning(table, header) != "statement":
-        changes = (
-            pd.Series(sides).groupby(table.texts(roles["asset"])[held][: len(sides)]).nunique()
-        )
-        keeps_side = changes.max() == 1
-        if not (keeps_side and _assets_recur(columns, header, held)):
+    if are_trades and (header := roles.get("date")) and date_meaning(table, header) != "statement":
+        assets = table.texts(roles["asset"])[held][: len(sides)]
+        keeps_side = pd.Series(sides).groupby(assets).nunique().max() == 1
+        is_declared = "date" in columns.declared
+        if not ((keeps_side or is_declared) and _assets_recur(columns, header, held)):
             roles["trade-date"] = roles.pop("date")
-        elif "date" not in columns.declared:
-            _ask_what_dates(columns, header, "The same assets are bought on each date")
+        elif not is_declared:
+            ask_what_dates(columns, header, "The same assets are bought on each date")
     for header in (header for header in meanings if header in columns.unused):
         texts = table.texts(header)[held]
         terms = pd.Series(texts[texts != ""]).groupby(
@@ -177,6 +192,13 @@ def find_date_column(columns: Columns, held: Mask) -> None:
             columns.ignored.add(header)
 
 
+def has_buys_or_sells(columns: Columns, held: Mask) -> bool:
+    if "side" not in columns.roles:
+        return False
+    sides = sides_in(columns.table, columns.roles["side"])[held]
+    return bool(np.isin(sides, [vocabulary.BUY, vocabulary.SELL]).any())
+
+
 def _choose_date(
     columns: Columns, meanings: dict[str, str | None], held: Mask, are_trades: bool
 ) -> None:
@@ -189,15 +211,24 @@ def _choose_date(
         columns.roles["date"] = dating[0]
     elif are_trades and (dating := headed("lot")):
         columns.roles["trade-date"] = min(dating, key=lambda header: "settle" in header.lower())
+    elif len(meanings) == 1 and headed(None) and _may_date_rows(columns, headed(None)[0], held):
+        columns.roles["date"] = headed(None)[0]  # The amounts have yet to bear this out.
     else:
         for header in headed(None):
-            _ask_what_dates(columns, header, "The header does not say what they are dates of")
+            ask_what_dates(columns, header, "The header does not say what they are dates of")
         for header in headed("lot"):
             if (table.texts(header)[held] != "").all() and _assets_recur(columns, header, held):
-                _ask_what_dates(columns, header, "The same assets recur on each date")
+                ask_what_dates(columns, header, "The same assets recur on each date")
 
 
-def _ask_what_dates(columns: Columns, header: str, reason: str) -> NoReturn:
+def _may_date_rows(columns: Columns, header: str, held: Mask) -> bool:
+    dates = set(columns.table.texts(header)[held])
+    return "" not in dates and (
+        len(dates) == 1 or has_buys_or_sells(columns, held) or _assets_recur(columns, header, held)
+    )
+
+
+def ask_what_dates(columns: Columns, header: str, reason: str) -> NoReturn:
     columns.ask(
         f"{words.quoted(header)} holds dates, and their meaning is unclear. {reason}.",
         ("date", header, "if each date lists the whole book"),
@@ -206,48 +237,18 @@ def _ask_what_dates(columns: Columns, header: str, reason: str) -> NoReturn:
     )
 
 
-def check_statements(columns: Columns, rows: pd.DataFrame) -> None:
-    """Under a header that says only 'date', signed trades could pass for statements."""
-    header = columns.roles.get("date")
-    if not header or "date" in columns.declared or _date_meaning(columns.table, header) != "plain":
-        return
-    amounts = rows["quantity"].fillna(rows["value"])
-    wide = amounts.groupby([rows["date"], rows["asset"]]).sum().unstack().to_numpy()
-    if len(wide) < 2:
-        return
-    has_fees = any(words.tokens(other) & vocabulary.CHARGES for other in columns.table.headers)
-    if has_fees and not (wide[1:] == wide[:-1]).any():
-        _ask_what_dates(columns, header, "The rows have fees, as trades do")
-    # Trades that reduce a position have the other sign, while their running sum keeps its own.
-    may_reduce = _has_both_signs(wide) and not _has_both_signs(np.nancumsum(wide, axis=0))
-    if may_reduce and not (wide[1:] == wide[:-1]).any():
-        reason = "The amounts change sign, and may be sales or purchases that reduce a position"
-        _ask_what_dates(columns, header, reason)
-    if _overlap(~np.isnan(wide)) <= 0.5 and not (wide[1:] == wide[:-1]).any():
-        _ask_what_dates(columns, header, "Many of the assets change from one date to the next")
-
-
-def _has_both_signs(amounts: np.ndarray) -> bool:
-    """Whether some asset of (dates, assets) amounts has a positive and a negative one."""
-    return bool(np.any((amounts > 0).any(axis=0) & (amounts < 0).any(axis=0)))
-
-
 def _assets_recur(columns: Columns, header: str, held: Mask) -> bool:
     table = columns.table
     dates, assets = table.texts(header)[held], table.texts(columns.roles["asset"])[held]
     present = pd.crosstab(pd.factorize(dates)[0], assets).to_numpy() > 0
-    return len(present) > 1 and _overlap(present) > 0.5
-
-
-def _overlap(present: Mask) -> float:
-    """The mean share of the assets of two successive dates that are listed on both."""
     both, either = present[1:] & present[:-1], present[1:] | present[:-1]
-    return float(np.mean(both.sum(axis=1) / either.sum(axis=1)))
+    return bool(2 * both.sum() > either.sum())
 
 
-def _date_meaning(table: HoldingsTable, header: str) -> str | None:
+def date_meaning(table: HoldingsTable, header: str) -> str | None:
     if header == HEADING:
-        return "statement"
+        headings = filter(date_in, set(table.texts(header)))
+        return "statement" if all(map(vocabulary.titles_a_statement, headings)) else "plain"
     return "plain" if header in ("1", "index") else vocabulary.date_meaning(header)
 
 

@@ -13,6 +13,7 @@ from varena.core.prose import listing
 from varena.io.holdings import agreement, columns, vocabulary, wide
 from varena.io.holdings.amounts import find_amount_columns
 from varena.io.holdings.currencies import codes_in, read_currencies
+from varena.io.holdings.dated_rows import check_dates
 from varena.io.holdings.foreign_amounts import foreign_cash, in_local_currency
 from varena.io.holdings.kinds import CASH, HELD, LATER, UNKNOWN
 from varena.io.holdings.prices import Market
@@ -53,8 +54,7 @@ def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFi
         table, declared = wide.as_rows(table, market, declared)
     found = columns.Columns.declared_by(table, declared)
     rows, is_dated, currency = _classified_rows(found, market, {}, warnings)
-    if (rows["kind"] == HELD).any():
-        columns.check_statements(found, rows[rows["kind"] == HELD])
+    check_dates(found, rows, market)
     _set_aside_later_rows(rows, market, table.name, "trade-date" in found.roles)
     if not is_dated:
         undated = _at_risk(in_local_currency(rows, found, market), market, table.name)

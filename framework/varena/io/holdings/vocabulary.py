@@ -36,13 +36,18 @@ _ALSO = {
 }
 _SYMBOLS = ("asset", "ticker", "symbol", "permno")
 _STATEMENT_DATE = _set(
-    "as of at period asof asofdate valuation report reporting statement business position holdings "
-    "portfolio cob effective snapshot positiondate reportdate"
+    "as of at asof asofdate valuation report reporting statement position positions holdings "
+    "portfolio cob snapshot positiondate reportdate"
 )
+_ANY_DATE = _set("business effective period")
+_HELD = _set("held holding holdings position positions balance")
 _PLAIN_DATE = _set("date datum fecha obs day time datetime timestamp")
-_LOT_DATE = _set(
-    "trade traded transaction execution executed order run activity purchase purchased acquired "
-    "acquisition open opened buy bought entry settlement settle tradedate"
+_TRADE_DATE = _set(
+    "trade trades traded tradedate transaction transactions execution executed order orders run "
+    "activity settlement settle"
+)
+_LOT_DATE = _TRADE_DATE | _set(
+    "purchase purchased acquired acquisition open opened buy bought entry"
 )
 _TERM_DATE = _set(
     "exp expiry expiration expires maturity ex dividend div pay earnings accrual issue coupon"
@@ -109,11 +114,27 @@ def asset_rank(header: str) -> int:
 def date_meaning(header: str) -> str | None:
     """``statement``, ``plain``, ``lot`` (a purchase or trade), ``term`` (an expiry), or None."""
     said = words.tokens(header)
-    if said <= _PLAIN_DATE:
+    if said <= _PLAIN_DATE | _ANY_DATE:
         return "plain"
-    if said <= _PLAIN_DATE | _STATEMENT_DATE:
+    if said <= _PLAIN_DATE | _ANY_DATE | _STATEMENT_DATE:
         return "statement"
     return "term" if said & _TERM_DATE else "lot" if said & _LOT_DATE else None
+
+
+def titles_a_statement(heading: str) -> bool:
+    """As in 'Positions as of 30 June 2025', but not 'Trades as of' or a bare date."""
+    said = words.tokens(heading)
+    return bool(said & (_STATEMENT_DATE - {"of", "at"})) and not mentions_trades(heading)
+
+
+def mentions_trades(text: str) -> bool:
+    return bool(words.tokens(text) & _TRADE_DATE)
+
+
+def says_held(header: str) -> bool:
+    """As in 'Shares Held' or 'Position', but not 'Position Change'."""
+    said = words.tokens(header)
+    return bool(said & _HELD) and (said <= _HELD or role_of(header) is not None)
 
 
 def is_header_word(text: str) -> bool:
