@@ -67,6 +67,35 @@ def test_a_second_maximum_is_followed_until_it_overtakes():
         assert np.sign(best.x[0]) == np.sign(tilt)
 
 
+@pytest.mark.parametrize(("patience", "restarts"), [(0, 20), (0.045, 4)])
+def test_a_doubtful_refit_starts_cold_once_the_refits_have_gained_enough(patience, restarts):
+    """The maximum moves by 0.1 a day, so that each refit gains 0.01."""
+    space, best, cold = Space([Parameter("a", 0)]), None, []
+    for centre in 0.1 * np.arange(21):
+        best = maximise(
+            lambda x, at=centre: (-((x[0] - at) ** 2), -2 * (x - at)),
+            space,
+            best,
+            starts=lambda: cold.append(True) or [space.start],
+            doubt=lambda x: True,
+            patience=patience,
+        )
+    assert len(cold) == 1 + restarts
+
+
+@pytest.mark.parametrize("steepness", [1e2, 1e5, 1e8])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_maximum_at_a_steep_kink_is_found(steepness, seed):
+    def objective(x):
+        value = -steepness * abs(x[0]) - np.cosh(x[1] - 1) + x[0] * x[1]
+        return value, np.array([x[1] - steepness * np.sign(x[0]), x[0] - np.sinh(x[1] - 1)])
+
+    start = np.random.default_rng(seed).standard_normal(2)
+    best = maximise(objective, Space([Parameter("a", start[0]), Parameter("b", start[1])]))
+    assert best.converged
+    assert best.value == pytest.approx(-1, abs=1e-3)
+
+
 @pytest.mark.parametrize(("ageing", "refits"), [(1, 21), (5, 5)])
 def test_the_hessian_is_measured_again_after_ten_refits_for_each_parameter(ageing, refits):
     space = Space([Parameter("a", 0), Parameter("b", 0)])

@@ -213,6 +213,27 @@ def test_a_warm_refit_is_the_same_through_the_general_filter(model, dist, curren
     assert np.mean(np.less(evaluations, 10)) > 0.2
 
 
+@pytest.mark.parametrize("dist", ["normal", "t", "skew-t"])
+def test_refits_on_a_pegged_rate_cost_little_more_than_on_a_floating_one(dist, monkeypatch):
+    """The peg is left for one day, as the lev's is."""
+    dist, pegged, passes = varena.create("distribution", dist), np.zeros(1100), []
+    pegged[500:502] = 5e-5, -5e-5
+    loglik = varena.Filter._constant_mean_loglik
+    monkeypatch.setattr(
+        varena.Filter, "_constant_mean_loglik", lambda *args: passes.append(1) or loglik(*args)
+    )
+
+    def cost(returns):
+        passes.clear()
+        fit = None
+        for first in range(100):
+            fit = Garch().fit(Window(returns[first : first + 1000]), fit, dist)
+            assert fit.converged
+        return len(passes)
+
+    assert cost(pegged) < 4 * cost(USD)
+
+
 def test_a_cold_fit_estimates_each_nested_pair_once_and_beats_them_all(monkeypatch):
     made, fit = [], varena.Recursion.fit
 

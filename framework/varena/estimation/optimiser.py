@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from math import hypot, inf, isfinite
+from math import copysign, hypot, inf, isfinite, sqrt
 
 import numpy as np
 
@@ -38,6 +38,8 @@ MAX_BACKTRACKS = 60
 """Each backtrack at least halves the step, which after so many is lost in rounding."""
 MAX_GRADIENT = 1.3e154
 """A point counts as infeasible beyond this, where the gradient's square overflows."""
+MAX_BEND = 1e-4
+"""The most that the curvature may change the log-likelihood over a move that measures it."""
 MAX_HESSIAN_AGE = 10
 """After this many refits for each parameter, the Hessian is computed again by differences."""
 PROBE_EVERY = 8
@@ -72,6 +74,8 @@ class Optimum:
     """The second highest local maximum, if it is close enough to overtake."""
     _refits: int = 0
     """The number of refits since the cold fit. It is counted only where there are probes."""
+    _gained: float = 0.0
+    """What the refits since the last cold starts have gained: how far the likelihood has moved."""
     _space: Space | None = None
     """The region in which ``x`` is known to lie."""
 
@@ -86,6 +90,7 @@ def maximise(
     probes: Callable[[], Sequence[Array]] | None = None,
     information: Callable[[Array], Array] | None = None,
     hessian_ageing: int = 1,
+    patience: float = 0.0,
 ) -> Optimum:
     """Maximise a log-likelihood within bounds and linear constraints.
 
@@ -114,6 +119,9 @@ def maximise(
     hessian_ageing : int
         The Hessian is computed again after ten refits for each parameter, and this refit counts as
         that many. Give more than 1 where the Hessian changes quickly from window to window.
+    patience : float
+        ``doubt`` counts only once the refits since the last cold starts have gained this much
+        log-likelihood in all. Leave it at zero if a refit that is stuck can gain nothing.
 
     Raises
     ------
@@ -139,7 +147,7 @@ def maximise(
         warm_start_suffices = (
             local.converged
             and search.gained < RESTART_LOGLIK_GAIN
-            and not (doubt and doubt(local.x))
+            and not (local._gained >= patience and doubt and doubt(local.x))
         )
         if warm_start_suffices and previous.rival is None and not probes:
             return local
@@ -169,7 +177,10 @@ def maximise(
         p for p in maxima if p.converged and 1e-3 < best.value - p.value < RUNNER_UP_LOGLIK_GAP
     ]
     rival = max(runners_up, key=lambda local: local.value, default=None)
-    return replace(best, evaluations=search.evaluations, rival=rival, _refits=refits)
+    gained = maxima[0]._gained if warm_start_suffices else 0.0
+    return replace(
+        best, evaluations=search.evaluations, rival=rival, _refits=refits, _gained=gained
+    )
 
 
 def _basins(maxima: Iterable[Optimum], space: Space) -> list[_Basin]:
@@ -252,7 +263,7 @@ class _Search:
             age = 0 if information is None else 1
         else:
             inverse = previous.inverse.copy()
-        updates, trusted, converged = 0, TRUSTED_UPDATES + size, False
+        updates, overshoots, trusted, converged = 0, 0, TRUSTED_UPDATES + size, False
         for _ in range(300 + 30 * size):
             trial, gain, derivative = self._newton_step(inverse, gradient, x)
             if abs(gain) < TOLERANCE and updates <= trusted:
@@ -269,15 +280,18 @@ class _Search:
                     return None
                 if not concave and new_x is trial:  # The full step was too short, so try longer.
                     inverse *= 2
-                if updates < 30 + 6 * size:
+                # Steps that overshoot time after time show that the curvature has outrun BFGS.
+                overshoots = overshoots + 1 if new_x is not trial and gain > 1 else 0
+                if updates < 30 + 6 * size and overshoots <= size // 2:
                     continue
             elif updates == 0 and age == 0:
                 converged = abs(gain) < KINK_TOLERANCE
                 break
-            inverse, age, updates = self._inverse_hessian(x, gradient), 0, 0
+            inverse, age, updates, overshoots = self._inverse_hessian(x, gradient), 0, 0, 0
         self.gained = value - initial_value
         x = space.invert_reciprocals(x)
-        return Optimum(x, value, converged, self.evaluations, inverse, age, _space=space)
+        gained = previous._gained + self.gained if previous else 0.0
+        return Optimum(x, value, converged, self.evaluations, inverse, age, None, 0, gained, space)
 
     def polish(self, local: Optimum) -> Optimum:
         """Take a few more steps, to fix the estimates to more digits than a forecast needs."""
@@ -364,6 +378,28 @@ class _Search:
             gradient[i] = difference / (2 * move[i])
         return gradient
 
+    def _hessian_row(self, x: Array, gradient: Array, i: int) -> Array | float:
+        """Return minus the change in the gradient for a unit of parameter ``i``.
+
+        The move is uphill, so that a maximum at a kink shows as a high curvature. It is shortened
+        while it is long for that curvature, as for a variance at its floor on a pegged rate.
+        """
+        centre, slope = float(x[i]), float(gradient[i])
+        lower, upper = self.space.search_lower[i], self.space.search_upper[i]
+        step = copysign(2e-6 * max(abs(centre), 0.1), slope)
+        for move in (step, -step):
+            while lower <= centre + move <= upper:
+                moved = x.copy()
+                moved[i] += move
+                value, new_gradient = self._evaluate(moved)
+                if not isfinite(value):
+                    break
+                bend = abs((slope - new_gradient[i]) * move)
+                if bend < MAX_BEND or abs(move) < 1e-10 * max(abs(centre), 1e-6):
+                    return (gradient - new_gradient) / move
+                move *= 0.1 * sqrt(MAX_BEND / bend)
+        return 0.0
+
     def _inverse_hessian(
         self, x: Array, gradient: Array, information: Array | None = None
     ) -> Array:
@@ -371,16 +407,8 @@ class _Search:
         space, size = self.space, len(x)
         hessian = np.zeros((size, size))  # It holds minus the Hessian.
         first = 0 if information is None else len(information)
-        for i, centre in enumerate(x.tolist()[first:], first):
-            step = 2e-6 * max(abs(centre), 0.1)
-            for move in (step, -step):
-                if space.search_lower[i] <= centre + move <= space.search_upper[i]:
-                    moved = x.copy()
-                    moved[i] += move
-                    value, new_gradient = self._evaluate(moved)
-                    if isfinite(value):
-                        hessian[i] = (gradient - new_gradient) / move
-                        break
+        for i in range(first, size):
+            hessian[i] = self._hessian_row(x, gradient, i)
         if information is not None:
             hessian[:first] = np.hstack([information, hessian[first:, :first].T])
         scales = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-2))

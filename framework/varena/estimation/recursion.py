@@ -22,9 +22,15 @@ from varena.estimation.space import Space
 
 SHORT_WINDOW = 400
 """On fewer days than this, even GARCH's likelihood often has several local maxima."""
+PATIENCE = 0.03
+"""While a parameter is unidentified, the cold starts are tried whenever the refits have gained so
+much log-likelihood. That takes about ten daily refits, or one that brings a large return."""
+PEGGED_LOGLIK = 3.0
+"""A day's log-likelihood above which a nested fit's scale is about a hundredth of the returns', as
+on a rate that hardly ever moves. From the usual starts it takes a long search just to get there."""
 
-_Estimates = list[tuple[Plugin, Plugin, dict[str, float]]]
-"""Each entry holds a model, a distribution and their estimates."""
+_Estimates = list[tuple[Plugin, Plugin, dict[str, float], float]]
+"""Each entry holds a model, a distribution, their estimates and the log-likelihood."""
 
 
 @dataclass(frozen=True)
@@ -158,22 +164,23 @@ class Recursion(Equations):
 
     def _nested_estimates(
         self, window: Window, dist: ParametricDistribution, scale: float, known: _Estimates
-    ) -> dict[str, float]:
-        """Return a cold fit's parameters, for returns divided by ``scale``."""
-        for model, shape, values in known:
+    ) -> tuple[dict[str, float], float]:
+        """Return a cold fit's parameters and log-likelihood, for returns divided by ``scale``."""
+        for model, shape, values, loglik in known:
             if _is_same(model, self) and _is_same(shape, dist):
-                return dict(values)
+                return dict(values), loglik
         levels = None if window.levels is None else window.levels / scale
         try:
             # A regressor of size one, as the step sees it, keeps its coefficient as estimated.
             sizes = Filter(self, window, dist, scale).regressor_scales
             regressors = {k: x / sizes.get(k, 1.0) for k, x in window.regressors.items()}
             parts = window.returns / scale, levels, window.assets, window.dates, regressors
-            values = self.fit(_NestedWindow(*parts, estimates=known), None, dist).params
+            fit = self.fit(_NestedWindow(*parts, estimates=known), None, dist)
+            values, loglik = fit.params, fit.loglik
         except FitError:
-            values = {}
-        known.append((self, dist, values))
-        return dict(values)
+            values, loglik = {}, -math.inf
+        known.append((self, dist, values, loglik))
+        return dict(values), loglik
 
 
 def _maximise_likelihood(
@@ -194,14 +201,14 @@ def _maximise_likelihood(
     def starts() -> list[Array]:
         known, nested = window.estimates if isinstance(window, _NestedWindow) else [], []
         if shapes:
-            values = model._nested_estimates(
-                window, dist.nested() or Gaussian(), source.scale, known
-            )
-            nested.append(dist.from_nested(values))
+            simpler = dist.nested() or Gaussian()
+            values, loglik = model._nested_estimates(window, simpler, source.scale, known)
+            nested.append((dist.from_nested(values), loglik))
         if isinstance(smaller := model.nested(), Recursion):
-            values = smaller._nested_estimates(window, dist, source.scale, known)
-            nested.append(model.from_nested(values))
-        return [*probes(), *map(space.point, nested)]
+            values, loglik = smaller._nested_estimates(window, dist, source.scale, known)
+            nested.append((model.from_nested(values), loglik))
+        is_pegged = any(loglik > PEGGED_LOGLIK * len(window.returns) for _, loglik in nested)
+        return ([] if is_pegged else probes()) + [space.point(values) for values, _ in nested]
 
     return maximise(
         source._objective(),
@@ -211,6 +218,7 @@ def _maximise_likelihood(
         lambda x: model.unidentified(x[source.mean.size :]),
         polish=not isinstance(window, _NestedWindow),  # A start needs no last digits.
         probes=probes if many_maxima else None,
+        patience=PATIENCE,
     )
 
 
