@@ -12,6 +12,9 @@ import varena
 from varena import Array
 from varena_models._packed import sweep_pivot
 
+FORWARD, BACKWARD = np.int64(1), np.int64(-1)
+"""Steps through the days. numba would compile a callee again for each plain integer constant."""
+
 
 def without_g(gradient: Array) -> Array:
     """A gradient for a, b and the distribution's parameters, made in place from one with g."""
@@ -30,12 +33,13 @@ def news(intercept: Any, a: float, g: float, left: Any, right: Any) -> Any:
 
 
 @varena.kernel
-def _accumulate(rows: Array, row: int, b: float, value: float, first: int, step: int) -> float:
+def _accumulate(rows: Array, row: int, b: float, value: float, step: int) -> float:
     """Run value = input + b value along a row, and replace each input by the value before it.
 
     Taking two days at a time halves the chain of operations that must wait for each other.
     """
     days, twice = rows.shape[1], b * b
+    first = 0 if step == FORWARD else days - 1
     for pair in range(days // 2):
         day, after = np.uint64(first + 2 * pair * step), np.uint64(first + (2 * pair + 1) * step)
         one, two = rows[row, day], rows[row, after]
@@ -60,7 +64,7 @@ def recurse(
             for t in range(days):
                 block[first + j, t] = news(constant, a, g, u[i, t], u[j, t])
         for j in range(i + 1):
-            q[i, j] = q[j, i] = _accumulate(block, first + j, b, q[i, j], 0, 1)
+            q[i, j] = q[j, i] = _accumulate(block, first + j, b, q[i, j], FORWARD)
 
 
 @varena.kernel
@@ -117,19 +121,20 @@ def loglik_adjoint(
     and leaves in ``work`` the derivative for each next day's Q.
     """
     assets, days = z.shape
-    border, row = len(block), 0
+    border = len(block)
     for i in range(assets):
         diagonal = i * (i + 3) // 2
         for t in range(days):
             d_z[i, t] = 2 * d_squares[t] * work[border + i, t] * math.sqrt(block[diagonal, t])
         for j in range(i + 1):
+            row = diagonal - i + j
             for t in range(days):
                 solved = work[border + i, t] * work[border + j, t]
                 work[row, t] = 0.5 * weights[t] * work[row, t] - d_squares[t] * solved
             if i == j:
                 for t in range(days):
                     work[row, t] += 0.5 * (weights[t] + d_z[i, t] * z[i, t]) / block[row, t]
-            later = _accumulate(work, row, b, d_q[i, j], days - 1, -1)
+            later = _accumulate(work, row, b, d_q[i, j], BACKWARD)
             total, d_a, d_b, d_g = 0.0, 0.0, 0.0, 0.0
             for t in range(days):
                 left, right = u[i, t], u[j, t]
@@ -143,7 +148,6 @@ def loglik_adjoint(
             gradient[2] += copies * d_g
             d_q[i, j] = d_q[j, i] = later
             d_intercept[i, j] = d_intercept[j, i] = d_intercept[i, j] + total
-            row += 1
 
 
 @varena.kernel
