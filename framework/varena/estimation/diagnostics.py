@@ -1,6 +1,7 @@
 """Tests of a fitted model: stability of its parameters, and nested models."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,13 +46,20 @@ def nyblom_tail(statistic: float, degrees: int) -> float:
     """Return the p-value by Imhof's (1961) inversion of sum_j chi2(degrees) / (j pi)^2."""
     if statistic > degrees / 6 + 12 * np.sqrt(degrees / 45) + 5:  # Below the method's accuracy.
         return 0.0
+    t, weights, phases = _imhof_terms(degrees)
+    return float(np.clip(0.5 + weights @ np.sin(phases - t * statistic), 0, 1))
+
+
+@lru_cache(maxsize=1)
+def _imhof_terms(degrees: int) -> tuple[Array, Array, Array]:
+    """Return the integral's nodes, weights and phases, which the tests of one parameter share."""
     step = 1 / (degrees / 6 + 6 * np.sqrt(degrees) + 10)
     t = (np.arange(int(4000 / degrees / step)) + 0.5) * step
     # The logarithm of sin(s) / s at s = sqrt(2it), on its continuous branch.
     s = np.sqrt(t) * (1 + 1j)
     log_ratio = -1j * s + np.log(1 - np.exp(2j * s)) + np.log(0.5j / s)
-    terms = np.exp(-degrees / 2 * log_ratio - 1j * t * statistic).imag / t
-    return float(np.clip(0.5 + terms.sum() * step / np.pi, 0, 1))
+    logs = -degrees / 2 * log_ratio
+    return t, np.exp(logs.real) * step / (np.pi * t), logs.imag
 
 
 def likelihood_ratio(subject: str, gain: float, degrees: int, note: str = "") -> Diagnostic:
