@@ -302,6 +302,8 @@ class RecursionFit(VarianceFit):
     optimum: Optimum | None = None
     _observed = False
     """Whether the state holds the regressors of the day that ``update`` is about to be given."""
+    _quantiles: Array | None = None
+    """The simulation's table of the innovations' quantiles, which holds until the next refit."""
 
     def __init__(self, source: Filter, space: Space, x: Array) -> None:
         self.filter, self.space, self.x, self.scale = source, space, x, source.scale

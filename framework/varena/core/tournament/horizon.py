@@ -115,33 +115,35 @@ def summarise(
 
     VaR is the ceil(level n)-th smallest total, where each counts as much as its likelihood ratio.
     """
-    if not np.isfinite(totals).all():
-        raise FitError("the simulated process exploded")
     count = len(totals)
     ratios = np.ones(count) if ratios is None else ratios
-    below = ratios @ (totals < outcome) if math.isfinite(outcome) else np.nan
-    pit, mean = (below + 0.5) / (count + 1), ratios @ totals / count
-    sigma = math.sqrt(ratios @ np.square(totals - mean) / count)
+    if not np.isfinite(totals).all():
+        raise FitError("the simulated process exploded")
+    below = ratios.dot(totals < outcome) if math.isfinite(outcome) else np.nan
+    pit, mean = (below + 0.5) / (count + 1), ratios.dot(totals) / count
+    deviations = totals - mean
+    sigma = math.sqrt(ratios.dot(np.square(deviations, out=deviations)) / count)
     lowest = _lowest(totals, ratios, max(levels) * count + 1)
     ordered, ratios = totals[lowest], ratios[lowest]
     counted, figures, unsettled = ratios.cumsum(), [], []
     for level in levels:
         size = min(len(ordered), int(counted.searchsorted(round(level * count, 9))) + 1)
         tail, shares = ordered[:size], ratios[:size] / counted[size - 1]
-        es = min(shares @ tail, tail[-1])
+        es = min(shares.dot(tail), tail[-1])
         figures.append((tail[-1], es, pit, mean, sigma))
-        unsettled.append(np.linalg.norm(shares * (tail - es)) > MAX_ES_ERROR * abs(mean - es))
+        errors = shares * (tail - es)
+        unsettled.append(math.sqrt(errors.dot(errors)) > MAX_ES_ERROR * abs(mean - es))
     return np.array(figures), np.array(unsettled)
 
 
 def _lowest(totals: Array, ratios: Array, needed: float) -> NDArray[np.intp]:
     """Return the indices of the lowest totals in order, with ratios that sum to ``needed``."""
     size = int(math.sqrt(needed * len(totals)))  # Importance sampling puts fewer than this there.
-    places = np.arange(len(totals))
     if size < len(totals):
         few = np.flatnonzero(totals <= np.partition(totals, size)[size])
-        places = few if ratios[few].sum() >= needed else places
-    return places[totals[places].argsort()]
+        if ratios[few].sum() >= needed:
+            return few[totals[few].argsort()]
+    return totals.argsort()
 
 
 def _chunks(paths: int, assets: int) -> Iterator[int]:

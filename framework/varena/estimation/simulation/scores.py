@@ -95,11 +95,10 @@ class Scores:
         self._shifts = sums * (WIDENING / math.sqrt(days))
         _replace_means(_pool(), self._positions, self._shifts)
 
-    def leading(self, days: slice, chunk: slice) -> Float32Array:
-        """Return each day's first score, (days, chunk), which all entrants share."""
-        scores = read(self._positions[days], chunk)
-        scores += self._shifts[chunk]
-        return scores
+    def leading(self, day: int, chunk: slice) -> Float32Array:
+        """Return a day's first score on each path, (chunk,), which all entrants share."""
+        shifts, first = self._shifts[chunk], (int(self._positions[day]) + chunk.start) % POOL_SIZE
+        return _pool()[first : first + len(shifts)] + shifts
 
     def further_streams(self, count: int) -> NDArray[np.int64]:
         """Choose the positions (days, count) of more streams, for ``read``. Call it only once."""

@@ -33,11 +33,12 @@ def simulate_joint(
     The importance sampling favours the tails of the portfolio with these ``weights``.
     """
     if keeps_methods(fit, RecursionFit, "paths") and keeps_methods(fit.filter, Filter, "shape"):
-        shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], np.zeros(2))
-        table = _quantile_table(fit.law or fit.filter.dist, shape)
-        return (
-            None if table is None else _simulate_univariate(fit, table, Scores(seed, days, paths))
-        )
+        if fit._quantiles is None:
+            shape = fit.filter.dist.shape(fit.x[len(fit.x) - fit.shapes :], np.zeros(2))
+            fit._quantiles = _quantile_table(fit.law or fit.filter.dist, shape)
+        if fit._quantiles is None:
+            return None
+        return _simulate_univariate(fit, fit._quantiles, Scores(seed, days, paths))
     if (
         weights is not None
         and _has_outer_products(fit, days)
@@ -82,7 +83,7 @@ def _simulate_univariate(fit: Any, table: Array, scores: Scores) -> Totals:
     for chunk in scores.chunks(MAX_CHUNK):
         margins.start(chunk.stop - chunk.start)
         for day in range(scores.days):
-            margins.advance(invert(table, scores.leading(slice(day, day + 1), chunk)))
+            margins.advance(invert(table, scores.leading(day, chunk))[None])
         totals[chunk] = margins.totals()[0]
     return Totals(totals, scores.ratios)
 
@@ -97,8 +98,8 @@ def _simulate_assets(
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
         scales = invert(mixing, correlations.mixing_scores()).astype(np.float32)
-        for first, scale in zip(scores.leading(slice(None), chunk), scales, strict=True):
-            z = correlations.draw(first)
+        for day, scale in enumerate(scales):
+            z = correlations.draw(scores.leading(day, chunk))
             z *= scale
             margins.advance(z.astype(float))
             correlations.advance(z)
@@ -119,11 +120,11 @@ def _simulate_portfolio(
     for chunk in _chunks(scores, margins, len(weights)):
         margins.start(chunk.stop - chunk.start)
         correlations.start(chunk)
-        for innovations in invert(table, scores.leading(slice(None), chunk)):
+        for day in range(scores.days):
             exposures = margins.volatilities() * weights[:, None]
             z, loadings = correlations.draw(), correlations.multiply(exposures)
             variance = np.einsum("ip,ip->p", exposures, loadings)
-            shock = np.sqrt(variance) * innovations
+            shock = np.sqrt(variance) * invert(table, scores.leading(day, chunk))
             loadings *= (shock - np.einsum("ip,ip->p", exposures, z)) / variance
             z += loadings
             margins.advance(z)
