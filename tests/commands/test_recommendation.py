@@ -75,6 +75,20 @@ def test_overwriting_a_day_moves_no_recommendation_up_to_it(horizon):
     assert (before[~early]["var"] != after[~early]["var"]).all()
 
 
+@pytest.mark.parametrize("more", [{}, {"refit_every": 0}, {"horizon": 5, "scaling": "sqrt"}])
+def test_forecast_reuses_every_task_of_the_run_and_adds_the_new_days(tmp_path, capsys, more):
+    options = OPTIONS | {"kind": "returns"} | more
+    varena.run(RETURNS.iloc[:-13], **options, out=tmp_path)
+    stored = len(list((tmp_path / "tasks").iterdir()))
+    rows = varena.forecast([tmp_path, RETURNS], recommended=True)
+    assert f"Reusing {stored} of" in capsys.readouterr().err
+    shutil.rmtree(tmp_path / "tasks")
+    assert varena.forecast([tmp_path, RETURNS], recommended=True)["var"].equals(rows["var"])
+    taken = {k: options[k] for k in options.keys() - QUIET.keys() - {"comparisons", "recommend"}}
+    in_one_piece = varena.forecast(RETURNS, **taken | {"kind": "returns"}, recommended=True)
+    np.testing.assert_allclose(rows[["var", "es"]], in_one_piece[["var", "es"]], rtol=1e-3)
+
+
 def test_forecast_serves_what_the_run_recommended_for_that_day(result):
     last = result.recommended.groupby(["side", "level"], sort=False).tail(1)
     rows = varena.forecast([result.folder, RETURNS.iloc[:-1]], recommended=True)

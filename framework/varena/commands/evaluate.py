@@ -84,7 +84,7 @@ def evaluate_files(
     scorer = Scorer(settings, registry, insist=True)
     if monitoring and not scorer.judges.gate:
         raise InputError(
-            "Monitoring raises an alarm when a backtest of the gate fails, so it needs a gate. "
+            "The alarm is raised when an accuracy test fails, so at least one is needed. "
             "Leave out --gate none."
         )
     recorder = _WarningRecorder(progress)

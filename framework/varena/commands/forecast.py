@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -30,6 +31,7 @@ from varena.core.settings.keywords import takes
 from varena.core.settings.study import ForecastSettings, RunSettings, Study, TournamentSettings
 from varena.core.tournament.plan import Plan, make_plan
 from varena.core.tournament.stress import rows_in_period
+from varena.core.tournament.task import Task
 from varena.io.holdings.prices import Market
 from varena.io.portfolios.universe import Universe
 from varena.io.runs.log import read_log
@@ -143,11 +145,27 @@ class _Forecaster:
     def _rows(self, plan: Plan, progress: Progress) -> pd.DataFrame:
         if self.recommended:
             return recommended_tomorrow(plan, self.where, self.registry, progress, self.folder)
+        if self.winners is not None and not plan.learns:
+            plan.tasks = _tasks_of_winners(plan, self.winners)
         rows = forecast_last_day(plan, self.where, progress, self.folder)
         if self.winners is not None:
             rows = rows.merge(self.winners[[*BOARD, *ENTRANT]])
         _warn_of_old_weights(rows, plan, progress)
         return rows
+
+
+def _tasks_of_winners(plan: Plan, winners: pd.DataFrame) -> list[Task]:
+    """Each portfolio needs only the entrants that won on it."""
+    won = set(winners[["portfolio", *ENTRANT]].itertuples(index=False, name=None))
+    needed = [
+        task
+        for task in plan.tasks
+        if any(
+            (plan.dataset.panels[task.panel].portfolios[place].name, task.label, dist.label) in won
+            for place, dist in product(task.portfolios, task.dists)
+        )
+    ]
+    return needed or plan.tasks
 
 
 def after_run(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from varena.core.dataset import Dataset
@@ -12,11 +13,13 @@ from varena.core.progress import Aside, Progress
 from varena.core.registry import Registry
 from varena.core.settings.study import RunSettings, Study
 from varena.core.tournament.assemble import Tables, assemble
+from varena.core.tournament.entrants import is_stateful
 from varena.core.tournament.execute import execute
 from varena.core.tournament.own_members import OwnMembers, has_dated_weights, plan_own_members
 from varena.core.tournament.plan import Plan
 from varena.core.tournament.recommendation import Recommendation, recommend
 from varena.core.tournament.task import Output, Task
+from varena.io.runs.data import read_data
 
 
 def forecast_with_extra_tasks(
@@ -51,10 +54,37 @@ def forecast_and_recommend(
 ) -> tuple[Tables, Recommendation]:
     """Return the entrants' tables, and the recommendation from them and its own members."""
     own = plan_own_members(plan.study, plan.dataset, registry, tomorrow)
+    if tomorrow and folder:
+        _cut_at_end_of_run((plan, own.plan), folder)
     tables, outputs = forecast_with_extra_tasks(
         plan, own.plan.tasks, run_settings, progress, folder, save=not tomorrow
     )
     return tables, _combine_members(plan.study, own, outputs, tables.forecasts, registry)
+
+
+def _cut_at_end_of_run(plans: Iterable[Plan], folder: Path) -> None:
+    """Cut each task that goes past the run's last test day, so that the run has its first part."""
+    try:
+        last_days = {p.portfolios[0].name: p.dates[-1] for p in read_data(folder).panels}
+    except InputError:  # The folder has lost its data, and new ones were given.
+        return
+    for plan in plans:
+        ends = {}
+        for place, panel in enumerate(plan.dataset.panels):
+            for row in np.flatnonzero(panel.dates == last_days.get(panel.portfolios[0].name)):
+                ends[place] = int(row) + 2 - plan.study.horizon
+        plan.tasks = [part for task in plan.tasks for part in _cut(task, ends.get(task.panel, 0))]
+
+
+def _cut(task: Task, row: int) -> list[Task]:
+    """The task's days before a row, and those from it on, which start cold at the last refit."""
+    if not task.first < row < task.stop:
+        return [task]
+    first = task.first
+    if task.refit_every and not is_stateful(task.model):
+        first = row - (row - task.first) % task.refit_every
+    cost = task.cost * (task.stop - first) / (task.stop - task.first)
+    return [replace(task, stop=row), replace(task, first=first, shown=row, cost=cost)]
 
 
 def recommend_without_entrants(
