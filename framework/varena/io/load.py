@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from varena.core.days import format_day
 from varena.core.errors import InputError
 from varena.core.prose import counted, listing
 from varena.core.settings.data import DataSettings, PortfolioSettings
-from varena.io.holdings import book
 from varena.io.holdings.prices import Market
-from varena.io.holdings.reading import HoldingsFile, read_holdings, with_proposed_trades
 from varena.io.portfolios import checks
 from varena.io.portfolios.align import Aligned, align, scarcest, unit
 from varena.io.portfolios.asset import Asset
@@ -26,6 +24,10 @@ from varena.io.portfolios.universe import Universe
 from varena.io.tables import words
 from varena.io.tables.limits import within_memory
 from varena.io.weights import Weighting, bond_years, wanted_portfolios, weighting
+
+# The readers of holdings are imported only for a book, which spares other runs their loading.
+if TYPE_CHECKING:
+    from varena.io.holdings.reading import HoldingsFile
 
 
 def load_dataset(sources: Any, settings: DataSettings) -> Dataset:
@@ -43,6 +45,8 @@ def form_dataset(universe: Universe, proposed_trades: Any = None) -> Dataset:
     for key, wanted in wanted_portfolios(universe, warnings):
         name = words.printable(key)
         if wanted.holdings:
+            from varena.io.holdings.reading import read_holdings, with_proposed_trades
+
             file = read_holdings(wanted.holdings, market, warnings)
             if proposed_trades:
                 file = with_proposed_trades(file, proposed_trades, market, warnings)
@@ -88,9 +92,11 @@ def _priced(panel: Panel) -> list[str]:
 
 
 def _books(
-    name: str, file: HoldingsFile, wanted: PortfolioSettings, market: Market, warnings: list[str]
+    name: str, file: "HoldingsFile", wanted: PortfolioSettings, market: Market, warnings: list[str]
 ) -> Iterator[Panel]:
     """A panel for each owner or desk in the file, and one for their total."""
+    from varena.io.holdings import book
+
     universe = market.universe
     listed = universe.find_all(wanted.columns or (() if name else universe.settings.columns))
     priced = [asset for asset in file.total.assets if asset not in market.currencies]
@@ -219,8 +225,13 @@ def _dropped(losses: list[tuple[int, str, list[Asset]]]) -> str:
 
 def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSettings) -> str:
     books = [panel for panel in panels if _is_book(panel)]
-    if len(books) == len(panels):
-        settings = book.revaluing(settings)
+    of_books = ""
+    if books:
+        from varena.io.holdings import book
+
+        totals = (panel for panel in books[-3:] if not panel.portfolios[0].part_of)
+        of_books = "".join(f" {book.summary(panel)}" for panel in totals)
+        settings = book.revaluing(settings) if len(books) == len(panels) else settings
     becomes = {
         "prices": f"prices, as {settings.returns} returns in percent",
         "rates": "rates, as first differences",
@@ -245,6 +256,4 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
     return (
         f"Read {what} from {where}: {fewest}{counted(lengths[-1], 'return')}, "
         f"{format_day(first)} to {format_day(last)}{f', {count} portfolios' if count > 1 else ''}."
-    ) + "".join(
-        f" {book.summary(panel)}" for panel in books[-3:] if not panel.portfolios[0].part_of
-    )
+    ) + of_books

@@ -68,5 +68,6 @@ def is_erratic(values: Array) -> bool:
         return False
     changes = np.diff(np.log(positive))
     least_move = 0.12 if (positive % 1).any() else 0.05
-    reverts = autocorrelation(changes) < -0.2 or autocorrelation(np.log(positive)) < 0.5
-    return bool(np.median(np.abs(changes)) > least_move and reverts)
+    if np.median(np.abs(changes)) <= least_move:
+        return False
+    return autocorrelation(changes) < -0.2 or autocorrelation(np.log(positive)) < 0.5

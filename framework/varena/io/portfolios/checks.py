@@ -13,7 +13,7 @@ from varena.core.errors import InputError
 from varena.core.prose import counted, listing
 from varena.io.portfolios.asset import Asset
 from varena.io.tables import words
-from varena.io.traits import standardised, varies
+from varena.io.traits import correlation, standardised, varies
 
 STALE_DAYS = 10
 STALE_SHARE = 0.3
@@ -123,13 +123,16 @@ def refuse_degenerate(names: Sequence[str], returns: Array) -> None:
             f"There is no risk to forecast in {listing(still)}, whose returns are constant over "
             "the days used. Leave such columns out with --columns, or change --start and --end."
         )
+    if len(names) == 1:
+        return
     # Columns that are multiples of each other project alike, so only neighbours need comparing.
     probe = np.sin(np.arange(len(returns)) ** 1.5)
-    order = np.argsort([abs(probe @ standardised(column)) for column in returns.T])
+    projections = [abs(probe @ standardised(column)) for column in returns.T]
     pairs = sorted(
         (min(a, b), max(a, b))
-        for a, b in pairwise(order)
-        if abs(np.mean(standardised(returns[:, a]) * standardised(returns[:, b]))) > 1 - 1e-12
+        for a, b in pairwise(np.argsort(projections))
+        if projections[b] - projections[a] < 1e-5 * len(returns)
+        and abs(correlation(returns[:, a], returns[:, b])) > 1 - 1e-12
     )
     if pairs:
         twins = listing(f"'{names[a]}' and '{names[b]}'" for a, b in pairs)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 from numpy.typing import NDArray
 
 from varena.core.contracts.plugin import Array
@@ -225,7 +226,7 @@ def read_dates(grid: Grid, key: int, name: str, form: str | None, gaps: bool = F
 
 def _iso(texts: list[str]) -> Stamps | None:
     try:
-        return np.array(texts, "datetime64[D]") if all(map(cells.ISO.fullmatch, texts)) else None
+        return np.array(pyarrow.array(texts, "string").cast("date32"), "datetime64[D]")
     except ValueError:
         return None
 
