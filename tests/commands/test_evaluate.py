@@ -28,7 +28,7 @@ def test_the_command_writes_a_run_and_the_verdict(tmp_path):
     (-wide).to_csv(tmp_path / "desk.csv")
     command = [sys.executable, "-m", "varena", "evaluate", "desk.csv", "--level", "0.99"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "positive loss" in done.stderr and "only one of 2" in " ".join(done.stdout.split())
+    assert "positive loss" in done.stderr and "2 entrants, only" in " ".join(done.stdout.split())
     (folder,) = (tmp_path / "varena-runs").iterdir()
     assert {"run.json", "forecasts.parquet", "report.html"} <= contents(folder).keys()
     counts = varena.load(folder).leaderboard.groupby("model")["exceptions"].first()
@@ -76,7 +76,7 @@ def test_warnings_of_the_old_scores_go_with_them(folder):
     ("options", "message"),
     [
         ({"losses": "tik"}, "Did you mean"),
-        ({"losses": "covariance-mse"}, "no covariance-mse board"),
+        ({"losses": "covariance-mse"}, "no covariance-mse leaderboard"),
         ({"benchmark": "blod"}, "Did you mean 'bold'"),
         ({"window": 5}, "no option 'window'"),
         ({"losses": "binary"}, "No space"),

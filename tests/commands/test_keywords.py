@@ -46,7 +46,7 @@ def test_the_keywords_are_the_flags(command):
 def test_help_gives_the_choices_the_meaning_and_the_default():
     text = " ".join(inspect.getdoc(varena.run).split())
     assert 'kind : {"prices", "returns", "rates"} Whether the data are' in text
-    assert "refit_every : int Days between refits; 0 fits once. Default: 1." in text
+    assert "seed : int The seed for all random numbers. Default: 0." in text
     assert "Default: tick" not in inspect.getdoc(varena.rescore)
 
 

@@ -19,7 +19,7 @@ from varena.io.runs import log
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*entered the log after"),
-    pytest.mark.filterwarnings("ignore:.*There is no mrc board"),
+    pytest.mark.filterwarnings("ignore:.*There is no mrc leaderboard"),
 ]
 MODEL = {"models": "historical", "window": 100, "weights": "USD=1.5,GBP=-0.5", "jobs": 1}
 SCORING = {"tests": "none", "gate": "e-backtest", "losses": "tick", "comparisons": "none"}

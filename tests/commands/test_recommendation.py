@@ -212,7 +212,7 @@ def test_the_verdict_says_once_what_to_use_and_how():
     lines = varena.run(RETURNS, **OPTIONS | one).verdict.splitlines()
     about = [line.partition(":")[0] for line in lines if not line.startswith("Ruled out")]
     assert about == ["Use", "Backtests", "By tick loss", "Other losses", "Basis", "Tomorrow"]
-    assert "A correct model fails up to 5% of the time" in lines[1]
+    assert "a correct model fails these tests in up to 5% of samples" in lines[1]
 
 
 class Foresight(varena.QuantileModel):

@@ -74,7 +74,7 @@ class Plain(varena.Comparison):
 
 def test_a_test_without_a_calibrated_p_value_is_not_called_calibrated(capsys):
     result = varena.evaluate(forecasts(["a", "b"]), losses="tick", comparisons=[Plain, "mcs"])
-    assert "PLAIN uses textbook p-values. MCS uses varena's calibrated" in shown(result, capsys)
+    assert "PLAIN uses textbook p-values. MCS uses p-values calibrated" in shown(result, capsys)
     assert set(result.leaderboard["p_kind"]) == {"calibrated and textbook"}
 
 
@@ -128,7 +128,7 @@ def test_one_model_gets_no_table_that_compares_it_with_nobody(tmp_path, capsys):
     exported = result.export(tmp_path / "all.md")[0].read_text("utf-8")
     for text in (shown(result, capsys), page, exported):
         assert not any(title in text for title in ("The winner of", "Pooled over", "Summary of"))
-    assert "a, by position" in page and not result.info["warnings"]
+    assert "a, for each combination of portfolio and level" in page and not result.info["warnings"]
 
 
 def advised(entrant_scale, recommended_scale):
@@ -154,8 +154,9 @@ def test_a_recommendation_that_fails_comes_with_what_to_do():
     table, lines = advised(1, 0.6)
     count = (table["return"] < table["var"]).sum()
     assert 'but see "What to do"' in lines["Use"]
-    assert f"that of a, which passed. That would have had {count} exceptions" in lines["What to do"]
-    assert "too few exceptions. Where that costs too much, use a" in advised(1, 2)[1]["What to do"]
-    factor = float(advised(0.6, 0.6)[1]["What to do"].split("A VaR ")[1].split()[0])
+    assert "the recommended VaR and that of a, which passed" in lines["What to do"]
+    assert f"this rule would have had {count} exceptions" in lines["What to do"]
+    assert "caution. If so large a VaR costs too much, use a" in advised(1, 2)[1]["What to do"]
+    factor = float(advised(0.6, 0.6)[1]["What to do"].split("a VaR ")[1].split()[0])
     assert (table["return"] < 0.6 * factor * table["var"]).mean() == pytest.approx(0.05, abs=0.004)
     assert "What to do" not in advised(1, 1)[1]

@@ -15,10 +15,10 @@ def test_the_verdict_is_said_once_and_names_the_leaders_by_other_losses():
     first, ruled_out, others, basis = troubled(None).verdict.splitlines()
     tick, mrc = (board for _, board in troubled(None).leaderboard.groupby("loss", sort=False))
     assert first == f"By tick loss: {verdict(tick, 0.05, calibrated=True)}"
-    assert ruled_out == "Ruled out: ewma / t, by the accuracy tests."
+    assert ruled_out == "Ruled out: ewma / t failed the accuracy tests."
     leader = f"{mrc['model'].iloc[0]} / {mrc['dist'].iloc[0]}"
-    assert others == f"Other losses: {leader} leads by mrc (the Basel 1996 capital charge)."
-    assert basis.startswith("Basis: the test days from 2010-01-04 to 2011-02-25. MCS uses varena's")
+    assert others == f"Other losses: {leader} ranks first by mrc (the Basel 1996 capital charge)."
+    assert basis.startswith("Basis: the test days from 2010-01-04 to 2011-02-25. MCS uses p-values")
 
 
 def test_a_notebook_gets_the_verdict_and_tables_with_names_as_text():

@@ -46,7 +46,7 @@ def test_counts_across_boards_match_a_plain_count_of_the_comparisons(kind, colum
             summary.loc[model, ["pairs", "pairs_won", "pairs_lost", "in_set"]].tolist() == expected
         )
     assert summary["pairs_won"].sum() > 0
-    assert any(re.match(f"DM and MCS use.* {kind} p", note) for note in summary.attrs["notes"])
+    assert any(re.match(f"DM and MCS use.* {kind} ", note) for note in summary.attrs["notes"])
 
 
 def test_an_entrant_that_lacks_days_is_in_no_pair():

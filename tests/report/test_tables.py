@@ -129,7 +129,7 @@ def test_filters_keep_the_ranks_of_the_whole_run():
         ("grid", {"levels": 0.025}, "no level '2.5%'"),
         ("grid", {"sides": "short"}, "no side 'short'"),
         ("grid", {"portfolios": "z"}, "no portfolio 'z'"),
-        ("grid", {"levels": 0.05, "losses": "mrc"}, "No board has all"),
+        ("grid", {"levels": 0.05, "losses": "mrc"}, "No leaderboard matches all"),
         ("grid", {"model": "a"}, "Did you mean 'models'"),
         ("capital", {"levels": 0.05}, "needs a capital loss"),
         ("capital", {"benchmark": "z"}, "not an entrant"),

@@ -47,7 +47,7 @@ def test_the_accurate_come_first_and_the_verdict_last(shown):
     assert text.index("Accurate:") < text.index("garch / t") < text.index("Not accurate")
     assert text.index("Not accurate") < text.index("ewma / t ") < text.index("Not compared")
     said = verdict(troubled(None).leaderboard.query("loss == 'mrc'"), 0.05, calibrated=True)
-    assert f"{said} Ruled out: ewma / t, by the accuracy tests." in words(text)
+    assert f"{said} Ruled out: ewma / t failed the accuracy tests." in words(text)
 
 
 def test_letters_name_the_tests_that_failed(shown):
@@ -57,7 +57,7 @@ def test_letters_name_the_tests_that_failed(shown):
     )
     text = shown(troubled(), losses="tick")
     assert expected and re.search(rf"ewma / t .* {expected}\n", text)
-    assert "K kupiec, C christoffersen, D dq" in words(text)
+    assert "K = kupiec, C = christoffersen, D = dq" in words(text)
 
 
 def test_the_confidence_set_of_the_accurate_is_shown_when_it_differs(shown):
@@ -85,7 +85,7 @@ def test_two_hundred_entrants_show_the_leaders_and_how_to_see_the_rest(shown):
 
 def test_many_boards_are_compared_in_one_table_and_a_filter_opens_one(shown):
     text = shown(several())
-    assert "Pooled over 6 tasks, tick loss" in text and "Summary" not in text
+    assert "Pooled over 6 leaderboards, tick loss" in text and "Summary" not in text
     assert len(re.findall(r"% +tick ", text)) == 6 and not re.search(r"% +mrc ", text)
     assert "Summary of 4 leaderboards" in shown(several(), portfolios=["p", "q"])
     of_one_portfolio = result_of(forecasts(["a", "b"], levels=(0.01, 0.025, 0.05)))
@@ -100,7 +100,7 @@ def test_of_many_losses_the_verdicts_is_shown_and_a_command_gives_the_rest(shown
     assert re.findall(r"VaR, (\w+) loss \(", text) == ["tick"]
     assert 'result.show(tables="leaderboard")' in text
     assert shown(result, tables="leaderboard").count(" loss (300 days") == 5
-    assert "Other losses: see the leaderboards of binary, lopez, fz0 and mrc.\n" in result.verdict
+    assert "the run also has leaderboards by binary, lopez, fz0 and mrc.\n" in result.verdict
 
 
 @pytest.mark.parametrize("portfolios", [("p",), ("p", "q", "r", "s")])
@@ -115,7 +115,7 @@ def test_the_best_mean_rank_is_among_the_entrants_on_most_boards():
     leader = leaders["model"].iloc[0]
     partial = table[(table["model"] != leader) | (table["portfolio"] == "p")]
     said = result_of(partial, losses="tick").verdict
-    assert "of the 2 entrants on 3 leaderboards" in said
+    assert "among the 2 entrants that appear on 3 leaderboards" in said
     assert f"{leader} has the best mean rank" not in said
 
 

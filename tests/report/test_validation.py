@@ -49,11 +49,13 @@ def test_it_opens_with_what_failed_when_and_by_how_much(capsys):
         "desk, long, 1% VaR: house fails: too many exceptions, and exceptions come in clusters. "
         f"How many: 12 exceptions in 600 days from {day(0)} to {day(599)}, where 6 would be"
     )
-    assert f"7 of them came from {day(300)} to {day(315)}, the worst spell. 2 exceptions f" in text
+    assert f"worst spell had 7 exceptions, from {day(300)} to {day(315)}. 2 exceptions came" in text
     assert f"came on {day(310)}: a loss of 5.00, 2.5 times the VaR of 2.00." in text
-    assert "lost 3.17 on average, where the ES said 2.50" in text
-    assert "Now green, multiplier 3.00: 1 exception in the last 250 days." in text
-    assert f"At worst red, multiplier 4.00: 11 exceptions, first on {day(315)}." in text
+    assert "the mean loss was 3.17 and the mean forecast ES was 2.50" in text
+    assert "now green (capital multiplier 3.00), with 1 exception in the last 250 days." in text
+    assert (
+        f"red (capital multiplier 4.00), with 11 exceptions in the 250 days to {day(315)}" in text
+    )
     assert "no other entrant" not in text
     assert crashed().verdict.startswith("Validation: house fails: too many")
 
@@ -69,9 +71,9 @@ def test_it_opens_with_what_failed_when_and_by_how_much(capsys):
         (
             CRASH,
             {"gate": "kupiec"},
-            "passes, but tests outside the gate reject it: exceptions come",
+            "passes, but other backtests reject it: exceptions come",
         ),
-        (SCATTERED, {"gate": "none"}, "faced no gate."),
+        (SCATTERED, {"gate": "none"}, "was not tested for accuracy."),
         (CRASH, {"gate": "acerbi-szekely"}, "fails: losses beyond the VaR are too large."),
         (
             list(range(7, 600, 20)),
@@ -112,8 +114,9 @@ def test_the_best_challenger_is_set_beside_the_production_model(capsys):
     text = text_of(result_of(table, losses="tick", gate="kupiec"), capsys, benchmark="house")
     tick = [((r := table["return"][:600]) - q) @ (0.01 - (r < q)) for q in (-2.0, alert)]
     assert (
-        "Challenger: alert, the best of 2, passes, with 7 exceptions (1 during the worst spell), "
-        f"at worst in the green zone. On {day(310)} its VaR was 6.00. Its mean VaR is 6.3% higher "
+        "Challenger: The best of the 2 challengers is alert. It passes, with 7 exceptions (1 "
+        f"during the worst spell of house). Its worst zone was green. On {day(310)}, the day of "
+        "the largest excess, its VaR was 6.00. Compared with house, its mean VaR is 6.3% higher "
         f"and its tick loss is {1 - tick[1] / tick[0]:.0%} lower."
     ) in text
 
@@ -121,7 +124,10 @@ def test_the_best_challenger_is_set_beside_the_production_model(capsys):
 def test_many_positions_get_a_line_each(capsys):
     text = text_of(several(), capsys, benchmark="c")
     board = several().leaderboard.query("model == 'c' and loss == 'tick'")
-    assert text.startswith(f"c fails for {(board['fails'] != '').sum()} of 6 positions.")
+    failed = (board["fails"] != "").sum()
+    assert text.startswith(
+        f"c fails the accuracy tests for {failed} of the 6 combinations of portfolio and level."
+    )
     assert text.count("How many") == 1
 
 
@@ -140,7 +146,8 @@ def test_zones_and_multipliers_are_the_plugins_own(capsys):
     frame = crashed().forecasts[["date", "return", "var"]]
     result = varena.evaluate(frame, level=0.01, tests=[Lenient], draws=99)
     assert re.search(
-        "Now fine, multiplier 1.25.*worst poor, multiplier 7.00", text_of(result, capsys)
+        r"now fine \(capital multiplier 1.25.*was poor \(capital multiplier 7.00",
+        text_of(result, capsys),
     )
     row = re.search("<tr><td[^>]*>lenient</td>.*?</tr>", render(result))[0]
     assert "a zone" in row
@@ -152,7 +159,7 @@ def test_a_short_or_gappy_record_says_so(capsys):
     table.loc[60:62, ["var", "status"]] = np.nan, "failed"
     text = text_of(result_of(table), capsys)
     assert "2 exceptions in 117 days" in text
-    assert "The zones are for 250 days, and there are 120." in text
+    assert "The zones are defined for 250 days, and there are only 120." in text
     assert "even a poor model often passes. The statistical tests skip 3 days without a" in text
 
 

@@ -20,32 +20,41 @@ Plugins = Text | Plugin | Callable[..., Any] | Iterable[Any]
 
 class _Bench(TypedDict, total=False):
     models: Plugins | None
-    """Models to rank against the suite's own, or recommended. Default: those of --plugin."""
+    """The models to add to the suite's ranking. The name recommended adds varena's recommended
+    forecast. Default: the models in --plugin."""
     dists: Plugins | None
-    """Their distributions. Default: the suite's, and those of --plugin."""
+    """The distributions for those models. Default: the suite's distributions, and any in
+    --plugin."""
     external: Several | None
-    """Forecasts to rank too, in the template that --export-tasks writes; may be a list."""
+    """A file of forecasts made elsewhere, to be ranked too. It must follow the template that
+    --export-tasks writes; may be a list."""
     with_: Several | None
-    """The result.parquet of another varena bench, whose entrants are ranked too; may be a list."""
+    """The file result.parquet from another run of varena bench, whose models are then ranked too;
+    may be a list."""
     horizon: Number | None
-    """Days over which returns are summed. Default: the suite's."""
+    """The holding period of the VaR, in days. Default: set by the suite."""
     baseline: Text | None
-    """The entrant against which skill is measured. Default: the suite's."""
+    """The model and distribution, such as gjr/t, with whose loss the others are compared. Default:
+    set by the suite."""
     losses: Plugins | None
-    """Losses, of which the first ranks the entrants. Default: the suite's."""
+    """The loss functions. The first one gives the ranking. Default: set by the suite."""
     ranking_p: Literal["calibrated", "textbook"] | str | None
-    """The kind of p-value of the model confidence set. Default: the suite's."""
+    """Which p-values the model confidence set uses: adjusted for rare exceptions (calibrated), or
+    as published (textbook). Default: set by the suite."""
     recompute: Switch | None
-    """Compute the suite's own entrants too, instead of reading its results."""
+    """Compute the built-in models again, instead of reading their stored results."""
     export_tasks: Text | None
-    """Only write the suite's data, dates and a template to this folder."""
+    """Rank nothing, but write the suite's data, its test days and a template for forecasts to this
+    folder."""
 
 
 class _BenchEvaluateFitForecastRescoreRunSimulate(TypedDict, total=False):
     plugin: Plugins | None
-    """A Python file with more plugins; may be a list."""
+    """A Python file that defines your own models, distributions, tests or loss functions; may be a
+    list."""
     time_limit: Number | None
-    """Seconds allowed for one task, or one call of a plugin."""
+    """Stop a model or other plugin that takes longer than N seconds for one call, or for one block
+    of test days."""
 
 
 class _BenchRunSimulate(TypedDict, total=False):
@@ -55,9 +64,9 @@ class _BenchRunSimulate(TypedDict, total=False):
 
 class _BenchForecastRunSimulate(TypedDict, total=False):
     jobs: Number | None
-    """Worker processes. Default: as needed."""
+    """The number of worker processes. Default: chosen by the size of the run."""
     scheduler: Text | None
-    """Address of a dask scheduler to run on."""
+    """The address of a Dask scheduler, to run on a cluster."""
     fresh: Switch | None
     """Compute and compile everything again; reuse nothing."""
 
@@ -72,71 +81,78 @@ class _EvaluateFitForecastRunSimulate(TypedDict, total=False):
     date_format: Text | None
     """The order of day, month and year: dmy, mdy, ymd, or a pattern such as %d/%m/%Y."""
     date_column: Label | None
-    """The dates' column, by name or number, or none."""
+    """The column that holds the dates, by name or number, or none."""
     sheet: Label | None
     """The workbook's sheet, by name or number."""
     block: Number | None
-    """Which table to read, in a file of several."""
+    """If a file or sheet holds several tables, read the Nth."""
     missing: Several | None
     """Further cell values that mean missing, such as 0,closed."""
 
 
 class _EvaluateFitForecastRun(TypedDict, total=False):
     fx: Several | None
-    """A file of daily exchange rates. A column EURUSD is dollars per euro."""
+    """A file of daily exchange rates, to convert holdings in other currencies. A column named
+    EURUSD is read as dollars per euro."""
     fx_per: Text | None
-    """If --fx has columns such as USD, the currency that they are quoted against: EUR means dollars
-    per euro, as in the ECB's file."""
+    """The currency against which the rates in --fx are quoted, if their columns have names such as
+    USD. With EUR, the column USD is dollars per euro, as in the ECB's file."""
 
 
 class _Evaluate(TypedDict, total=False):
     level: Number | None
-    """The VaR's tail probability, such as 0.01; 0.99 is read as 0.01."""
+    """The VaR's tail probability. The 99% VaR may be given as 0.01 or as 0.99."""
     horizon: Number | None
-    """Days that each return and VaR cover. Default: 1."""
+    """The number of days that each return and each VaR covers. Default: 1."""
     var_sign: Literal["negative", "positive"] | str | None
-    """VaR and ES are written as returns (negative) or as losses (positive)."""
+    """Whether the file gives VaR and ES as returns (negative) or as amounts lost (positive)."""
     return_column: Label | None
     """The column, or columns, of realised returns or P&L."""
     columns: Several | None
     """The VaR columns to use. Default: all."""
     roles: Several | None
-    """What each column holds, such as Perte=loss,q5=var:level=0.05,RV=ignore. May be a list."""
+    """Say what columns hold, if varena misreads them, such as
+    PnL=return,q5=var:level=0.05,RV=ignore. May be a list."""
     start: Label | None
-    """The first day to judge."""
+    """The first day to backtest."""
     end: Label | None
-    """The last day to judge."""
+    """The last day to backtest."""
 
 
 class _EvaluateRunSimulate(TypedDict, total=False):
     tests: Plugins | None
-    """Backtests to report in addition to those of --gate, or all. Default:
-    kupiec,independence,christoffersen,dq,traffic-light."""
+    """Further backtests to report, or all. Unlike those of --gate, they do not affect the ranking.
+    Default: kupiec,independence,christoffersen,dq,traffic-light."""
     losses: Plugins | None
-    """Loss functions that score the forecasts, or all. Each gets a leaderboard. tick is the
-    quantile loss, and mrc the Basel capital charge. Default: tick,mrc."""
+    """The loss functions that score the forecasts, or all. Each gets its own leaderboard. tick is
+    the quantile (pinball) loss, and mrc is the Basel 1996 capital charge. Default: tick,mrc."""
     comparisons: Plugins | None
-    """Tests that compare the entrants' losses, or all, or none. Default: spa,gw,dm,mcs."""
+    """The tests that compare the models' losses, or all, or none. spa is Hansen's test of superior
+    predictive ability, gw is Giacomini-White, dm is Diebold-Mariano, and mcs is the model
+    confidence set. Default: spa,gw,dm,mcs."""
     gate: Plugins | None
-    """The accuracy tests: backtests that an entrant must pass to be ranked among the accurate, or
-    none. Default: kupiec,christoffersen,dq."""
+    """The accuracy tests, or none. A model that fails any of these backtests is ranked below all
+    the models that pass them. Default: kupiec,christoffersen,dq."""
     gate_p: Literal["simulated", "textbook"] | str | None
-    """The p-values that the accuracy tests use: finite-sample (simulated), or as published
-    (textbook). Default: simulated."""
+    """Which p-values the accuracy tests use: finite-sample ones (simulated), or those of each test
+    as it was published (textbook). Default: simulated."""
     ranking_p: Literal["calibrated", "textbook"] | str | None
-    """The p-values that the leaderboard uses: calibrated for rare exceptions, or as published
-    (textbook). Default: calibrated."""
+    """Which p-values the tests of --comparisons use: ones that are adjusted so that they do not
+    reject too often when exceptions are rare (calibrated), or those of each test as it was
+    published (textbook). Default: calibrated."""
     significance: Number | None
     """The significance level of the tests. Default: 0.05."""
     draws: Number | None
-    """Draws behind each simulated p-value (99 to 100000). Default: 9999."""
+    """The number of random draws for each simulated p-value (99 to 100000). Default: 9999."""
 
 
 class _EvaluateRescoreRunSimulate(TypedDict, total=False):
     benchmark: Text | None
-    """An entrant to validate, such as ewma/normal. The others are compared with it."""
+    """The model to validate, with its distribution, such as ewma/normal. The other models are
+    compared with it."""
     common_days: Switch | None
-    """If some entrants have gaps, rank on the days for which all have a forecast."""
+    """If some models lack forecasts on some days, rank all the models on the days that they have in
+    common."""
 
 
 class _EvaluateRescoreRun(TypedDict, total=False):
@@ -146,7 +162,7 @@ class _EvaluateRescoreRun(TypedDict, total=False):
 
 class _EvaluateForecastRunSimulate(TypedDict, total=False):
     seed: Number | None
-    """Seed of every random draw. Default: 0."""
+    """The seed for all random numbers. Default: 0."""
 
 
 class _EvaluateRescore(TypedDict, total=False):
@@ -198,43 +214,45 @@ class _Fit(TypedDict, total=False):
     model: Plugins | None
     """The model, such as gjr or dcc:steps=1. Default: garch."""
     dist: Plugins | None
-    """The distribution. Default: normal."""
+    """The distribution of the model's shocks. Default: normal."""
     level: Number | None
     """The tail probability of the next day's VaR. Default: 0.01."""
     errors: Literal["robust", "hessian", "opg"] | str | None
-    """The kind of standard error that --json and std_errors give. The table shows all three.
-    Default: robust."""
+    """Which standard errors --json prints, and the Python result has as std_errors. The table
+    always shows all three kinds. Default: robust."""
     against: Plugins | None
-    """The restricted model of the likelihood-ratio test. Default: the nearest nested model."""
+    """The restricted model for the likelihood-ratio test. Default: the nearest model that --model
+    nests."""
 
 
 class _FitForecastRunSimulate(TypedDict, total=False):
     tails: Literal["joint", "residuals"] | str | None
-    """Estimate the distribution's shape together with the model (joint), or afterwards from its
-    standardised residuals. Default: joint."""
+    """Estimate the distribution's parameters (such as the degrees of freedom of a t) together with
+    the model (joint), or afterwards from the model's standardised residuals (residuals). Default:
+    joint."""
     columns: Several | None
     """The assets to use, such as A,B. Default: all."""
     regressors: Several | None
-    """Explanatory series that are not in the portfolio: columns or data files, such as rv,vix. The
-    name range is computed from open, high and low prices."""
+    """Series that help to forecast but are not held, as columns or data files, such as rv,vix. The
+    special name range gives a daily variance estimate from the open, high and low prices."""
     weights: Several | None
     """Weights, such as 0.25,0.75 or A=1,B=-1, or a file of weights by date. Default: equal."""
     holdings_columns: Several | None
-    """The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The roles are asset,
-    quantity, value, notional, price, multiplier, date, trade-date, base-value, side, currency,
-    portfolio, ignore."""
+    """Which column of the holdings file has which role, such as asset=Symbol,quantity=Shares. The
+    roles are asset, quantity, value, notional, price, multiplier, date, trade-date, base-value,
+    side, currency, portfolio, ignore."""
     leave_out: Several | None
     """Holdings to exclude from the forecast, such as A,B."""
     proxy: Several | None
-    """A stand-in for the days on which a holding has no price, such as NEW=INDEX. Default: a
-    regression on the rest of the book."""
+    """The asset whose returns stand in for a holding's on days when the holding has no price, such
+    as NEW=INDEX. Default: a regression on the other holdings."""
     kind: Literal["prices", "returns", "rates"] | str | None
     """Whether the data are prices, returns or interest rates."""
     kinds: Several | None
-    """Like --kind, for single columns, such as DTB3=rates,USD=prices."""
+    """The same as --kind for single columns, such as DTB3=rates,USD=prices."""
     returns: Literal["log", "simple", "changes"] | str | None
-    """How prices become returns: log, simple, or changes (price differences, with quantities as
-    weights). Default: log."""
+    """How prices become returns: log, simple, or changes. With changes, the returns are price
+    differences and the weights are quantities. Default: log."""
     unit: Literal["percent", "decimal", "bp"] | str | None
     """The unit of returns or rates in the data: percent, decimal or bp."""
     start: Label | None
@@ -248,7 +266,7 @@ class _FitForecastRunSimulate(TypedDict, total=False):
     maturities: Several | None
     """Treat a rate as a zero-coupon bond of this maturity in years, such as DTB3=0.25."""
     value: Number | None
-    """The position's value, for VaR in money."""
+    """The portfolio's value, to give VaR and ES as amounts of money."""
     portfolios: Several | None
     """Named portfolios."""
 
@@ -259,56 +277,60 @@ class _FitForecastRun(TypedDict, total=False):
     base_currency: Text | None
     """The currency of the results, to which --fx converts the holdings."""
     each: Switch | None
-    """Add each asset as a portfolio of its own."""
+    """Also treat each asset as a portfolio of its own."""
     each_only: Switch | None
-    """Make each asset a portfolio of its own, with no equal-weight portfolio."""
+    """Treat each asset as a portfolio of its own, and leave out the equal-weight portfolio."""
     pairs: Several | None
-    """Make a portfolio of every pair of assets, for each of these weights of the first asset, such
-    as 0.25,0.5."""
+    """Make portfolios of every pair of assets. The values are the weights of the first asset, so
+    0.25,0.5 gives a 25/75 and a 50/50 portfolio."""
 
 
 class _Forecast(TypedDict, total=False):
     recommended: Switch | None
-    """Give the recommended forecast, with its members and their weights."""
+    """Give the recommended forecast, a weighted mean of models, and list those models and their
+    weights."""
     horizon: Several | None
-    """Days over which returns are summed, or several such as 1,10. Default: 1."""
+    """The holding period of the VaR in days, or several, such as 1,10. Default: 1."""
     stress: Text | None
-    """The period for stressed VaR and ES, such as 2008-01:2008-12. Default: the worst 250 days."""
+    """The period whose returns give the stressed VaR and ES, such as 2008-01:2008-12. Default: the
+    portfolio's worst 250-day period."""
     what_if: Several | None
-    """A file of trades, to give the change in VaR and ES that they would make."""
+    """A file of proposed trades. The output shows how they would change the VaR and ES."""
     log: Label | None
-    """Add the forecasts to this CSV file, for varena evaluate to score later."""
+    """Append the forecasts to this CSV file, which varena evaluate can backtest later."""
 
 
 class _ForecastRunSimulate(TypedDict, total=False):
     models: Plugins | None
-    """Models, such as garch,dcc:steps=1 (options follow colons), or a preset list such as quick or
-    all. varena plugins lists the models. Default: quick."""
+    """The models, such as garch,historical, or a preset list: quick or all. A model's options
+    follow colons, as in garch:p=2. The command varena plugins lists the models. Default: quick."""
     dists: Plugins | None
-    """Distributions of the shocks, such as normal,t, or all. A model with a distribution is an
-    entrant. Default: normal,t,nonparametric."""
+    """The distributions of the models' shocks, such as normal,t, or all. Each pair of a model and a
+    distribution is called an entrant, and is written garch/t. Default: normal,t,nonparametric."""
     levels: Several | None
-    """The VaR's tail probabilities, such as 0.01,0.05; 0.99 is read as 0.01. Default: 0.01."""
+    """The VaR's tail probabilities, such as 0.01,0.05. The 99% VaR may be given as 0.01 or as 0.99.
+    Default: 0.01."""
     sides: Literal["long", "short"] | Several | None
-    """Positions: long, short or long,short. Default: long."""
+    """Hold each portfolio long, short, or both ways (long,short). Default: long."""
     scaling: Literal["simulate", "sqrt"] | str | None
     """How to forecast beyond one day: by simulation, or by the square root of time. Default:
     simulate."""
     paths: Number | None
-    """Simulated paths for a longer horizon. Default: 10000."""
+    """The number of paths that are simulated for a horizon beyond one day. Default: 10000."""
     window: Number | None
-    """Days in the rolling estimation window. Default: 1000, or as many as the data allow."""
+    """The number of days in the rolling estimation window. Default: 1000, or as many as the data
+    allow."""
     expanding: Switch | None
     """Use an expanding window instead of a rolling one."""
     test_days: Number | None
-    """Test on the last N days of the data."""
+    """Forecast and score the last N days of the data, out of sample."""
     refit_every: Number | None
-    """Days between refits; 0 fits once. Default: 1."""
+    """Estimate the models again every N days. With 0, they are estimated only once. Default: 1."""
 
 
 class _ForecastRun(TypedDict, total=False):
     test_start: Label | None
-    """Test on the days from this date on."""
+    """Forecast and score the days from this date on, out of sample."""
     recommender: Plugins | None
     """The plugin that chooses the recommended forecast's models and their weights. Default:
     evidence."""
@@ -318,57 +340,61 @@ class _ForecastRun(TypedDict, total=False):
 
 class _Rescore(TypedDict, total=False):
     tests: Plugins | None
-    """Backtests to report in addition to those of --gate, or all."""
+    """Further backtests to report, or all. Unlike those of --gate, they do not affect the
+    ranking."""
     losses: Plugins | None
-    """Loss functions that score the forecasts, or all. Each gets a leaderboard. tick is the
-    quantile loss, and mrc the Basel capital charge."""
+    """The loss functions that score the forecasts, or all. Each gets its own leaderboard. tick is
+    the quantile (pinball) loss, and mrc is the Basel 1996 capital charge."""
     comparisons: Plugins | None
-    """Tests that compare the entrants' losses, or all, or none."""
+    """The tests that compare the models' losses, or all, or none. spa is Hansen's test of superior
+    predictive ability, gw is Giacomini-White, dm is Diebold-Mariano, and mcs is the model
+    confidence set."""
     gate: Plugins | None
-    """The accuracy tests: backtests that an entrant must pass to be ranked among the accurate, or
-    none."""
+    """The accuracy tests, or none. A model that fails any of these backtests is ranked below all
+    the models that pass them."""
     gate_p: Literal["simulated", "textbook"] | str | None
-    """The p-values that the accuracy tests use: finite-sample (simulated), or as published
-    (textbook)."""
+    """Which p-values the accuracy tests use: finite-sample ones (simulated), or those of each test
+    as it was published (textbook)."""
     ranking_p: Literal["calibrated", "textbook"] | str | None
-    """The p-values that the leaderboard uses: calibrated for rare exceptions, or as published
-    (textbook)."""
+    """Which p-values the tests of --comparisons use: ones that are adjusted so that they do not
+    reject too often when exceptions are rare (calibrated), or those of each test as it was
+    published (textbook)."""
     significance: Number | None
     """The significance level of the tests."""
     draws: Number | None
-    """Draws behind each simulated p-value (99 to 100000)."""
+    """The number of random draws for each simulated p-value (99 to 100000)."""
     seed: Number | None
-    """Seed of every random draw."""
+    """The seed for all random numbers."""
 
 
 class _RunSimulate(TypedDict, total=False):
     horizon: Number | None
-    """Days over which returns are summed. Default: 1."""
+    """The holding period of the VaR, in days. Default: 1."""
     covariances: Switch | None
-    """Store covariance forecasts even if no test or loss needs them."""
+    """Store the forecast covariance matrices, even if no test or loss function needs them."""
 
 
 class _Run(TypedDict, total=False):
     recommend: Switch | None
-    """Also make a recommended forecast: a weighted mean of the entrants and a few further models.
-    Default: on."""
+    """Also make the recommended forecast: a weighted mean of a pretrained neural network, a
+    GJR-GARCH and the models that you run. Default: on."""
     external: Several | None
-    """A file of forecasts made elsewhere, to rank with the entrants; may be a list."""
+    """A file of VaR forecasts from another system, to be ranked with the models; may be a list."""
 
 
 class _Simulate(TypedDict, total=False):
     true_model: Plugins | None
-    """The model that makes the returns. Default: garch."""
+    """The model that generates the returns. Default: garch."""
     true_dist: Plugins | None
     """The distribution of its shocks. Default: normal."""
     params: Several | None
     """Its parameters, such as omega=0.05,alpha=0.1. Without them it is fitted to the data."""
     replications: Number | None
-    """The number of simulated tournaments. Default: 100."""
+    """The number of simulated samples. Default: 100."""
     days: Number | None
     """Days in each replication, including the test days. Default: 2000."""
     burn_in: Number | None
-    """Days simulated first, which no entrant sees. Default: 500."""
+    """The number of days that are simulated first and discarded. Default: 500."""
     keep: Number | None
     """The number of replications whose daily forecasts and losses are kept. Default: 10."""
 

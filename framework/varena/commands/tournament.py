@@ -123,18 +123,18 @@ def describe(plan: Plan) -> str:
     own = ", unless a model's options say otherwise" if has_own_schedule else ""
     used = {key: plan.schedule_of(*key) for key in {(t.label, t.panel) for t in plan.tasks}}
     if any(own.days_between_refits != own.refit_every for own in used.values()):
-        cadence += " (variance and quantile models daily, as the book drifts)"
+        cadence += " (univariate models daily, since the book's weights change with prices)"
     intervals = {label: own.train_every for (label, _), own in used.items()}
     training = ""
     for label in plan.trained_models:
         when = f"every {intervals[label]} days" if intervals[label] else "once"
         training += f" {label} is trained on every series, {when}."
     crossed = any(entered.dist for task in plan.tasks for entered in task.dists)
+    dists = f"; distributions: {', '.join(study.dists)}" if crossed else ""
     return (
-        f"Entrants: {len(plan.entrants)} "
-        f"({', '.join(study.models)}{'; with ' + ', '.join(study.dists) if crossed else ''}), "
+        f"Entrants: {len(plan.entrants)} (models: {', '.join(study.models)}{dists}). Each is "
         f"{cadence} on {'an expanding' if study.expanding else 'a'} window of {_span(windows)} "
-        f"days{own}. Each is tested on {_span(days)} days.{training}"
+        f"days{own}, and is tested on {_span(days)} days.{training}"
     )
 
 

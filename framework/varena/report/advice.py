@@ -12,6 +12,7 @@ from varena.core.runtime import shell
 from varena.core.scoring import accuracy
 from varena.core.scoring.verdict import FEW_EXCEPTIONS
 from varena.core.settings.scoring import ScoringSettings
+from varena.report.labels import counted_positions, position_noun
 from varena.report.tables.recommended import remarks
 from varena.report.validation.evidence import ranking
 from varena.report.view import Position, View
@@ -28,9 +29,8 @@ def what_to_use(view: View) -> str:
     failed = any(advice.fails for advice in view.advice.values())
     ending = ', but see "What to do" below.' if failed else "."
     if len(view.advice) > 1:
-        return (
-            f"the recommended forecast of each position, a weighted mean of several models{ending}"
-        )
+        noun, _ = position_noun(view.advice)
+        return f"the recommended forecast for each {noun}, a weighted mean of models{ending}"
     (advice,) = view.advice.values()
     named = [
         f"{entrant_label(member.model, member.dist)} ({member.weight:.0%})"
@@ -38,7 +38,7 @@ def what_to_use(view: View) -> str:
         if member.weight > LEAST_NAMED or member is advice.members[0]
     ]
     if rest := len(advice.members) - len(named):
-        named.append(counted(rest, "other"))
+        named.append(counted(rest, "other model"))
     return f"the recommended forecast, a weighted mean of {listing(named)}{ending}"
 
 
@@ -46,18 +46,18 @@ def backtests(view: View) -> str:
     """Say whether the recommendation passed its backtests, and how often a true model fails."""
     records = list(view.advice.values())
     if all(advice.gate == accuracy.OFF for advice in records):
-        return "it was not tested, since the run has no accuracy tests (--gate)."
+        return "the recommended forecast was not tested, since --gate names no accuracy test."
     if all(advice.gate == accuracy.UNTESTED for advice in records):
-        return "none could be applied to it."
+        return "no accuracy test could be applied to the recommended forecast."
     if len(records) == 1:
         outcome = _outcome(view, next(iter(view.advice)))
     else:
         failed = [view.title(position) for position, a in view.advice.items() if a.fails]
         passed = sum(advice.gate in accuracy.ACCURATE for advice in records)
-        outcome = f"it passed for {passed} of {len(records)} positions"
+        outcome = f"passed for {passed} of the {counted_positions(view.advice)}"
         outcome += f", and failed for {_semicolons(failed)}." if failed else "."
     periods = min(a.days / view.horizon(p) * a.level for p, a in view.advice.items())
-    sentences = [outcome, _false_alarms(view)]
+    sentences = [f"the recommended forecast {outcome}", _false_alarms(view)]
     if periods < FEW_EXCEPTIONS:
         sentences.append("On so short a sample even a poor model often passes.")
     return " ".join(sentences)
@@ -71,7 +71,8 @@ def after_failure(view: View) -> str:
     sentences = [f"For {view.title(p)}, {_remedy(view, p)}" for p in failed[:MOST_NAMED]]
     if rest := len(failed[MOST_NAMED:]):
         sentences.append(
-            f"To see the other {rest}, filter varena report by --portfolios and --levels."
+            f"For advice on the other {rest} that failed, give varena report the flags "
+            "--portfolios and --levels."
         )
     return " ".join(sentences)
 
@@ -84,28 +85,35 @@ def _remedy(view: View, position: Position) -> str:
     roles = {view.roles.of("backtest", test).role for test in advice.fails.split(", ")}
     if count < expected and "frequency" in roles:
         cheaper = (
-            f" Where that costs too much, use {passed['label']}, which passed." if passed else ""
+            f" If so large a VaR costs too much, use {passed['label']}, which passed."
+            if passed
+            else ""
         )
-        return f"keep it as a cautious figure, since it had too few exceptions.{cheaper}"
+        return (
+            "you can keep using the recommended forecast. It failed by having too few "
+            f"exceptions, so it errs on the side of caution.{cheaper}"
+        )
     days = view.recommended_days(position)
     returns, var = days["return"].to_numpy(), days["var"].to_numpy()
     if passed:
         rival = view.forecasts.matrix(position, "var", days.index, [passed["entrant"]])[:, 0]
         together = int(exceptions(returns, np.fmin(var, rival)).sum())
         return (
-            f"until it passes, take the larger loss of its VaR and that of {passed['label']}, "
-            f"which passed. That would have had {counted(together, 'exception')} on these days. "
-            "Without --recommended, varena forecast uses the best entrant that it can run."
+            f"compute both the recommended VaR and that of {passed['label']}, which passed, and "
+            "use the more cautious of the two each day. On the test days, this rule would have had "
+            f"{counted(together, 'exception')}. Without --recommended, varena forecast gives the "
+            "VaR of the best entrant that it can run."
         )
     if count > expected and "frequency" in roles and (var < 0).all():
         factor = np.quantile(returns / var, 1 - position.level, method="higher")
         return (
-            f"allow for more risk than it shows, as no entrant passed either. A VaR {factor:.2f} "
-            "times as large would have had the expected exceptions on these days."
+            "allow for more risk than the recommended VaR shows. No entrant passed either. On the "
+            f"test days, a VaR {factor:.2f} times as large would have had the expected number of "
+            "exceptions."
         )
     return (
-        "allow for more risk than it shows after an exception, as no entrant passed either. "
-        "Enter other models, and run again."
+        "on the days after an exception, allow for more risk than the recommended VaR shows. No "
+        "entrant passed either, so try a run with other --models."
     )
 
 
@@ -123,9 +131,13 @@ def _outcome(view: View, position: Position) -> str:
     if view.horizon(position) > 1:
         count += " in the periods that do not overlap"
     if advice.fails:
-        return f"it failed {listing(advice.fails.split(', '))}, with {count}."
-    tests = listing(view.gate_tests, 4) if advice.gate == accuracy.PASSED else "those that applied"
-    return f"it passed {tests}, with {count}."
+        return f"failed {listing(advice.fails.split(', '))}, with {count}."
+    tests = (
+        listing(view.gate_tests, 4)
+        if advice.gate == accuracy.PASSED
+        else "the tests that could be applied"
+    )
+    return f"passed {tests}, with {count}."
 
 
 def _semicolons(titles: list[str]) -> str:
@@ -139,6 +151,6 @@ def _false_alarms(view: View) -> str:
     if view.gate_p != default.gate_p:
         return "With textbook p-values, a correct model may fail more often than the nominal rate."
     if (set(view.gate), view.significance) == (set(default.gate), default.significance):
-        return "A correct model fails about 1 time in 10."
+        return "Even a correct model fails these tests in about 1 sample in 10."
     bound = min(len(view.gate_tests) * view.significance, 1)
-    return f"A correct model fails up to {percent(bound)} of the time."
+    return f"Even a correct model fails these tests in up to {percent(bound)} of samples."

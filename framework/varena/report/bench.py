@@ -21,6 +21,7 @@ LEADERS = 10
 """Rows that a terminal shows beside those of the entrants placed and the baseline."""
 MARKS = {"source": "†", "in_sample_share": "‡"}
 """The mark of an entrant that has a value in each of these columns."""
+TASK_NOTE = "A task is one series or portfolio, held long or short, at one VaR level."
 DIVISIONS = {"group": "Kind of asset", "side": "Side", "level": "Level", "period": "Period"}
 
 
@@ -44,24 +45,27 @@ class Table:
         """The rows of ``only`` some entrants, or of all. If ``narrow``, it has fewer columns."""
         (loss, by_difference), *others = self.logarithmic.items()
         columns = [
-            COLUMNS["rank"]._replace(help="The rank by skill alone, whether accurate or not."),
+            COLUMNS["rank"]._replace(
+                help="The rank by skill, whether or not the entrant passed the accuracy tests."
+            ),
             ENTRANT,
-            *skill_columns(self.significance, by_difference),
+            *skill_columns(self.significance, by_difference, "tasks"),
             set_column(self.significance, self.frame.attrs["p_kind"]),
             *(
                 Column(
                     f"{spec}_skill",
                     f"{spec} skill",
                     "difference" if is_logarithmic else "fine-change",
-                    f"The same by {spec} loss, where that exists on every day.",
+                    f"The skill by the {spec} loss, for entrants that have this loss on every day.",
                 )
                 for spec, is_logarithmic in ([] if narrow else others)
             ),
             Column(
                 "failed_share",
-                "Failed",
+                "Failed days",
                 "rate",
-                "The share of days with no forecast. Each is charged the largest possible loss.",
+                "The share of days with no forecast. Each such day is charged the largest "
+                "possible loss.",
             ),
             Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]
@@ -76,9 +80,13 @@ class Table:
             marks = "".join(mark for key, mark in MARKS.items() if row[key])
             label = Cell(f"{_label(row)} {marks}".rstrip(), strong=_name(row) in self.placed)
             sheet.add(*((row | {"entrant": label})[column.key] for column in columns))
-        sheet.notes = [f"The baseline is {entrant_label(*self.baseline)}.", *self._notes(shown)]
+        sheet.notes = [
+            TASK_NOTE,
+            f"The baseline is {entrant_label(*self.baseline)}.",
+            *self._notes(shown),
+        ]
         if len(shown) < len(rows):
-            sheet.notes.append(f"These are {len(shown)} of the {len(rows)} entrants.")
+            sheet.notes.append(f"The table shows {len(shown)} of the {len(rows)} entrants.")
         sheet.notes += filter(None, [self.frame.attrs["caution"]])
         return sheet
 
@@ -101,7 +109,7 @@ class Table:
     def _notes(self, shown: list[Row]) -> Iterator[str]:
         if sources := [row["source"] for row in shown if row["source"]]:
             yield (
-                f"{MARKS['source']} Not computed here, but taken on trust from "
+                f"{MARKS['source']} These results were not computed here. They were read from "
                 f"{listing(dict.fromkeys(sources))}."
             )
         for caution in filter(None, map(_in_sample_caution, shown)):
@@ -109,7 +117,7 @@ class Table:
         labels = set(map(_label, shown))
         if twins := [row for row in records(self.frame) if row["same_as"] in labels]:
             pairs = (f"{_label(row)} equals {row['same_as']}" for row in twins)
-            yield f"Identical entrants count once: {listing(pairs, 8)}."
+            yield f"Entrants with identical results are ranked once: {listing(pairs, 8)}."
         for row in shown:
             if row["rank"] == 1 or _name(row) in self.placed:
                 yield from self._decided_places(row)
@@ -120,8 +128,10 @@ class Table:
             prefix = f"{spec}_" if number else ""
             if series := row[f"{prefix}decided_by"]:
                 yield (
-                    f"By {spec} loss {_label(row)} ranks {row[f'{prefix}rank']:.0f}, but without "
-                    f"{series} it would rank {row[f'{prefix}rank_without']:.0f}."
+                    f"If the entrants are ranked by the {spec} loss, the rank of {_label(row)} "
+                    f"depends on a single series. It ranks {row[f'{prefix}rank']:.0f} on the whole "
+                    f"suite, and {row[f'{prefix}rank_without']:.0f} if the series {series} is left "
+                    "out."
                 )
 
     def subjects(self) -> list[Row]:
@@ -133,9 +143,11 @@ class Table:
     def breakdown(self) -> Sheet:
         """The skill of the first subject, by kind of asset, side, level and period."""
         subject = self.subjects()[0]
-        skill = skill_columns(self.significance, next(iter(self.logarithmic.values())))[:3]
-        columns = [Column("part", "Part"), Column("tasks", "Tasks", "count"), *skill]
-        title = f"Skill of {_label(subject)} against {entrant_label(*self.baseline)}, in parts"
+        skill = skill_columns(self.significance, next(iter(self.logarithmic.values())), "tasks")[:3]
+        columns = [Column("part", "Group"), Column("tasks", "Tasks", "count"), *skill]
+        title = (
+            f"Skill of {_label(subject)} against {entrant_label(*self.baseline)}, by group of tasks"
+        )
         sheet = Sheet(f"bench-{self.scope}-parts", title, columns)
         for row in records(self.parts):
             if _name(row) == _name(subject):
@@ -159,12 +171,15 @@ class Table:
             text += (
                 f" Its skill against {entrant_label(*self.baseline)} is {skill} "
                 f"({percent(1 - self.significance)} interval {low} to {high}): "
-                + (f"it is {side}." if side else "that may be chance.")
+                + (f"it is significantly {side}." if side else "the difference may be chance.")
             )
         if row["set_p"] is None:
             return text
         if row["set_p"] <= self.significance:
-            return f"{text} The data rule it out as the best; {leader} leads."
+            return (
+                f"{text} The model confidence set rules it out as the best. The leader is "
+                f"'{leader}'."
+            )
         in_set = [_label(other) for other in rows if other["set_p"] > self.significance]
         rivals = [other for other in in_set if other not in (label, row["same_as"])]
         names = listing(rivals, 3)
@@ -220,7 +235,8 @@ def show(tables: Sequence[Table]) -> None:
     for sheet in (*sheets, *_breakdowns(shown)):
         print_sheet(out, sheet)
         out.print()
-    print_text(out, " ".join(sheets[-1].legend()), "dim", "  ")
+    for line in sheets[-1].legend():
+        print_text(out, line, "dim", "  ")
     out.print()
     print_text(out, "Verdict", "bold")
     for table in shown:

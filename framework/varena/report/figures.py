@@ -60,7 +60,7 @@ def _by_loss(kind: str) -> bool:
 
 
 def planned(view: View, kinds: Sequence[str]) -> list[tuple[str, BoardKey]]:
-    """Each kind of figure, for each chosen board on which it can differ."""
+    """Each kind of figure, for each chosen leaderboard on which it can differ."""
     if view.options.periods:
         raise InputError("Figures show all the test days. Leave out --periods.")
     for kind in kinds:
@@ -97,7 +97,7 @@ def drawn(
         if needed and kind not in made:
             raise InputError(f"There is no {kind} figure: {why}")
     if not made:
-        raise InputError("There is nothing to draw: no chosen board has any forecasts.")
+        raise InputError("There is nothing to draw: no chosen leaderboard has any forecasts.")
 
 
 def _text(text: str) -> str:

@@ -5,16 +5,15 @@ from typing import Any
 import pandas as pd
 
 from varena.core.forecast_table import entrant_label
-from varena.core.prose import listing
 from varena.report.console import console
 from varena.report.fit_summary import FitSummary
 from varena.report.formats.json import strict
-from varena.report.formats.text import print_rows
+from varena.report.formats.text import print_rows, print_text
 
 NULLS = {
-    "ljung-box": "no autocorrelation",
-    "nyblom": "constant parameters",
-    "likelihood-ratio": "the restricted model",
+    "ljung-box": "that there is no autocorrelation",
+    "nyblom": "that the parameters are constant over time",
+    "likelihood-ratio": "that the restricted model is adequate",
 }
 """The null hypothesis of each diagnostic test."""
 
@@ -49,7 +48,7 @@ def show_fit(fit: FitSummary) -> None:
     if fit.loglik is not None:
         out.print(f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.3f}, BIC {fit.bic:.3f}")
     if fit.objective is not None:
-        out.print(f"Objective {fit.objective:.6g}")
+        out.print(f"Minimised loss {fit.objective:.6g}")
     if fit.persistence:
         out.print("Persistence: " + ", ".join(f"{k} {v:.4f}" for k, v in fit.persistence.items()))
     figures = fit.next | {f"{100 * fit.level:g}% VaR": fit.var, "ES": fit.es}
@@ -71,11 +70,15 @@ def show_fit(fit: FitSummary) -> None:
         print_rows(
             out, "", ("Test", "Applied to", "Statistic", "df", "Asymptotic p"), tests, words=2
         )
-        nulls = [f"{NULLS[t]} ({t})" for t in fit.diagnostics["test"].unique() if t in NULLS]
-        if nulls:
-            notes.append(f"The null hypotheses are {listing(nulls)}.")
+        notes += [
+            f"{test} tests the hypothesis {NULLS[test]}."
+            for test in fit.diagnostics["test"].unique()
+            if test in NULLS
+        ]
         notes += dict.fromkeys(
             f"{r.test}: {r.note}." for r in fit.diagnostics.itertuples() if r.note
         )
     if notes:
-        out.print("\n" + "\n".join(notes))
+        out.print()
+    for note in notes:
+        print_text(out, note, indent="  ")

@@ -10,6 +10,7 @@ from rich.console import Console
 from varena.core.advice import Member
 from varena.core.days import format_day
 from varena.core.forecast_table import BOARD, OK, entrant_label
+from varena.core.prose import percent
 from varena.core.tournament.stress import STRESS_DAYS
 from varena.report.console import console
 from varena.report.formats.json import strict
@@ -26,6 +27,7 @@ from varena.report.tables.leaderboard import grouped_notes
 from varena.report.tables.recommended import OWN_NOTE, member_label
 
 MOST_MEMBERS = 6
+MEMBERS_TITLE = "The recommended forecast is a weighted mean of these models"
 _DATES = (
     "as_of",
     "stressed_from",
@@ -80,7 +82,12 @@ def _print_morning_sheet(out: Console, sheet: MorningSheet) -> None:
         print_sheet(out, table)
     if members := sheet.first.get("members"):
         out.print()
-        _print_members(out, members, sheet.first, "Members of the first recommended forecast")
+        _print_members(
+            out,
+            members,
+            sheet.first,
+            f"{MEMBERS_TITLE} ({sheet.first['horizon']}-day {percent(sheet.first['level'])})",
+        )
     out.print()
 
 
@@ -99,7 +106,7 @@ def _print_each_level(out: Console, rows: pd.DataFrame) -> None:
             print_text(out, line, indent="  ")
         for members in filter(None, board.get("members", ())):
             out.print()
-            _print_members(out, members, board.iloc[0], "It is a weighted mean of")
+            _print_members(out, members, board.iloc[0], MEMBERS_TITLE)
         if "stressed_var_money" in board and board["stressed_var_money"].notna().any():
             out.print()
             print_text(out, _stressed(board))
@@ -128,14 +135,14 @@ def _cells(values: Any, form: str) -> list[str]:
 
 
 def _print_figures(out: Console, board: pd.DataFrame, labels: list[str]) -> None:
-    percent = "var_percent" in board and board["var_percent"].notna().any()
+    in_percent = "var_percent" in board and board["var_percent"].notna().any()
     shown = (
-        {"VaR %": "var_percent", "ES %": "es_percent"} if percent else {"VaR": "var", "ES": "es"}
+        {"VaR %": "var_percent", "ES %": "es_percent"} if in_percent else {"VaR": "var", "ES": "es"}
     )
     form = number_format(board[list(shown.values())].stack().dropna().tolist(), 4)
     columns = {header: _cells(board[name], form) for header, name in shown.items()}
     if _is_valued(board):
-        form, columns = money_format(board), columns if percent else {}
+        form, columns = money_format(board), columns if in_percent else {}
         columns[f"VaR in {currency_name(board.iloc[0])}"] = _cells(board["var_money"], form)
         columns[f"ES in {currency_name(board.iloc[0])}"] = _cells(board["es_money"], form)
     print_rows(out, "", ["Entrant", *columns], zip(labels, *columns.values(), strict=True))
@@ -148,11 +155,11 @@ def _is_valued(board: pd.DataFrame) -> bool:
 def _stressed(board: pd.DataFrame) -> str:
     row, form = board.iloc[0], money_format(board)
     var_days, es_days = stress_spans(row)
-    source = "" if "stress" in board else f", each from its worst {STRESS_DAYS} days"
+    period = "the stress period" if "stress" in board else f"their worst {STRESS_DAYS}-day period"
     currency = f" in {row['currency']}" if currency_name(row) != "money" else ""
-    scaled = ", by square root of time" if row["horizon"] > 1 else ""
+    scaled = ", and are scaled by the square root of time" if row["horizon"] > 1 else ""
     return (
-        f"Stressed figures{currency}{source} for these positions{scaled}: "
+        f"Stressed figures{currency} apply today's positions to the returns of {period}{scaled}: "
         f"VaR {row['stressed_var_money']:{form}} ({var_days}), and "
         f"ES {row['stressed_es_money']:{form}} ({es_days})."
     )
@@ -173,11 +180,11 @@ def _parts_in_money(board: pd.DataFrame, labels: list[str]) -> Iterator[Sheet]:
     for name, part in parts.items():
         part = part[part.any(axis=1)]
         part = part.loc[part.abs().max(axis=1).sort_values(ascending=False, kind="stable").index]
-        whose = f" of {board.index[0]}" if len(board) == 1 else ""
+        whose = f" ({board.index[0]})" if len(board) == 1 else ""
         columns = [Column("asset", "Asset"), *(Column(key, key, "count") for key in part)]
         sheet = Sheet(
             "contributions",
-            f"Each asset's part of the {name}{whose}, in {currency_name(board.iloc[0])}",
+            f"Each asset's contribution to the {name}, in {currency_name(board.iloc[0])}{whose}",
             columns,
         )
         shown = len(part) if len(part) <= MOST_ASSETS + 1 else MOST_ASSETS

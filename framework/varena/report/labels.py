@@ -1,11 +1,27 @@
-"""The words that say which kind of p-value a table holds."""
+"""The words that say what a table's rows are, and which kind of p-value it holds."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-from varena.core.prose import listing
+from varena.core.prose import counted, listing
 from varena.report.view import BoardKey, Position, View
 
 CALIBRATED = "Calibrated p-values are varena's own, and never below those of the published test."
+
+
+def position_noun(positions: Collection[Position]) -> tuple[str, str]:
+    """Name positions by what differs among them, in the singular and in the plural."""
+    differing = [
+        name for name in Position._fields if len({getattr(p, name) for p in positions}) > 1
+    ]
+    if len(differing) > 1:
+        return f"combination of {listing(differing)}", f"combinations of {listing(differing)}"
+    noun = differing[0] if differing else "portfolio"
+    return noun, f"{noun}s"
+
+
+def counted_positions(positions: Collection[Position]) -> str:
+    """Such as ``5 portfolios``, or ``10 combinations of portfolio and level``."""
+    return counted(len(positions), *position_noun(positions))
 
 
 def backtest_p_values(view: View, positions: Iterable[Position], tests: Iterable[str]) -> str:
@@ -19,11 +35,11 @@ def backtest_p_values(view: View, positions: Iterable[Position], tests: Iterable
         return ""
     preferred = "finite-sample" if view.gate_p == "simulated" else "textbook"
     if len(by_kind) == 1:
-        return f"The backtests' p-values are {next(iter(by_kind))}."
+        return f"The backtests use {next(iter(by_kind))} p-values."
     (other,) = by_kind.keys() - {preferred}
     return (
-        f"The backtests' p-values are {preferred}, or {other} where "
-        f"{listing(by_kind[other])} gave no other."
+        f"The backtests use {preferred} p-values. Where {listing(by_kind[other])} had no such "
+        f"p-value, the {other} one is used."
     )
 
 
@@ -37,7 +53,11 @@ def comparison_p_values(view: View, boards: Iterable[BoardKey], roles: Iterable[
                 by_kind.setdefault(kind, {})[name.upper()] = None
     sentences = [
         f"{listing(tests)} {'uses' if len(tests) == 1 else 'use'} "
-        + ("varena's calibrated p-values." if kind == "calibrated" else "textbook p-values.")
+        + (
+            "p-values calibrated for rare exceptions."
+            if kind == "calibrated"
+            else "textbook p-values."
+        )
         for kind, tests in by_kind.items()
     ]
     return " ".join(sentences)

@@ -13,6 +13,8 @@ from varena.core.tournament.stress import STRESS_DAYS
 from varena.report.sheet import Cell, Column, Sheet
 
 MOST_ASSETS = 12
+_STRESSED = "Stressed figures apply today's positions to the returns of"
+_SIGN_OF_CHANGES = "VaR is negative, so a negative change means more risk."
 _MEASURE = ["horizon", "level"]
 _DATES = ("stressed_from", "stressed_to", "stressed_es_from", "stressed_es_to")
 
@@ -85,10 +87,12 @@ class MorningSheet:
 
     def _stress_note(self) -> str:
         scaled = (
-            " They grow with the square root of time." if self.book["horizon"].max() > 1 else ""
+            " Beyond one day they are scaled by the square root of time."
+            if self.book["horizon"].max() > 1
+            else ""
         )
         if "stress" in self.book:
-            return f"Stressed figures are from {stress_spans(self.first)[0]}.{scaled}"
+            return f"{_STRESSED} {stress_spans(self.first)[0]}.{scaled}"
         figures_of: dict[str, list[str]] = {}
         for _, row in self.book.drop_duplicates("level").iterrows():
             for name, span in zip(("VaR", "ES"), stress_spans(row), strict=True):
@@ -97,7 +101,7 @@ class MorningSheet:
             f"{span} ({', '.join(names)})" if len(figures_of) > 1 else span
             for span, names in figures_of.items()
         )
-        return f"Stressed figures are from the book's worst {STRESS_DAYS} days: {spans}.{scaled}"
+        return f"{_STRESSED} their worst {STRESS_DAYS}-day period: {spans}.{scaled}"
 
     def _desks(self) -> Sheet:
         headers = ["VaR", "ES", "Part of VaR", "Part of ES"]
@@ -113,11 +117,14 @@ class MorningSheet:
             sheet.add("Diversification", *self._amounts(benefits), "", "")
             sums = (sum(part.values()) if part else nan for part in parts)
             sheet.add(total["portfolio"], *self._amounts([total["var"], total["es"], *sums]))
-        sheet.notes.append("VaR and ES are each desk's on its own. The parts sum to the total's.")
+        sheet.notes.append(
+            "VaR and ES are for each desk standing alone. A desk's part is its contribution to the "
+            "total (component VaR or ES), so the parts add up to the total."
+        )
         if without := sorted({_entrant(row) for row in self.leading if not row["contributions"]}):
             sheet.notes.append(
-                f"There are no parts from {listing(without)}. The recommendation, historical "
-                "simulation and the covariance models give them."
+                f"{listing(without)} cannot split the total into parts. The recommended forecast, "
+                "historical simulation and the covariance models can."
             )
         return sheet
 
@@ -130,6 +137,10 @@ class MorningSheet:
             sheet.add(
                 name, *self._amounts([row["previous_var"]]), *changes, *self._amounts([row["var"]])
             )
+        sheet.notes.append(
+            "Market is the change that the new market data would have made with no trades. Trades "
+            f"is the rest of the change. {_SIGN_OF_CHANGES}"
+        )
         return sheet
 
     def _what_if(self) -> Sheet:
@@ -148,7 +159,7 @@ class MorningSheet:
                             [change], "+"
                         )
                     sheet.add(name, *cells)
-        sheet.notes.append("A negative change is more risk.")
+        sheet.notes.append(_SIGN_OF_CHANGES)
         return sheet
 
     def holdings(self) -> Sheet:
@@ -177,12 +188,17 @@ class MorningSheet:
         if len(held) > shown:
             add_sum(f"{len(held) - shown} more in --json", held[shown:])
         if len(rates):
-            sheet.start_group("Currencies, with all the holdings and cash in each")
+            sheet.start_group(
+                "Exchange rates (the value is that of all holdings and cash in the currency)"
+            )
             add_each(rates)
             add_sum("Currency risk", rates)
         add_sum("Total", table)
-        with_rate = ", currency included" if len(rates) else ""
-        sheet.notes.append(f"Marginal VaR is the change in VaR per unit of value added{with_rate}.")
+        with_rate = ", including its exchange-rate risk" if len(rates) else ""
+        sheet.notes.append(
+            f"Marginal VaR is the change in VaR as a percentage of a small amount that is added to "
+            f"the holding{with_rate}."
+        )
         return _with_whole_headers(sheet)
 
     def _with_desks(self, total: pd.Series) -> list[tuple[str, pd.Series]]:

@@ -10,15 +10,15 @@ from varena.core.settings.scoring import PERIODS, Periods
 PAIRWISE_TABLES = {"gw": "Giacomini-White", "dm": "Diebold-Mariano"}
 """Those of the default comparisons. Any pairwise test of a run gives a table and a figure."""
 TABLES = {
-    "leaderboard": "the two-stage ranking",
+    "leaderboard": "the entrants, ranked by backtests and loss",
     "recommended": "the recommended forecast's backtests and losses",
     "members": "the recommendation's members and weights",
-    "summary": "wins and mean rank across boards",
+    "summary": "wins and mean rank across leaderboards",
     "rivals": "one entrant among its nearest rivals, on one page",
     "pooled": "one comparison across the portfolios",
     "periods": "the leaderboards of each sub-period",
     "period-backtests": "the backtests of each sub-period",
-    "winners": "the leader of each board",
+    "winners": "the leader of each leaderboard",
     "backtests": "p-values by entrant",
     "desks": "each desk's verdict under a regulator's rules",
     "exceptions": "each exception's loss, VaR and assets",
@@ -27,7 +27,7 @@ TABLES = {
     "portfolios": "failure rate and mean VaR by portfolio",
     **{name: f"the {title} matrix" for name, title in PAIRWISE_TABLES.items()},
     "capital": "capital, exceptions and Basel zones",
-    "status": "how each entrant was fitted, and its bad days",
+    "status": "how each entrant was fitted, and its failed days",
     "true-var": "a simulation's errors against the true VaR",
     "wins": "a simulation's counts of pairwise wins",
 }

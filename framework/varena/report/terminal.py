@@ -54,7 +54,7 @@ def show(result: Run, **options: Any) -> None:
     for sheet in sheets:
         print_sheet(out, sheet)
         out.print()
-    legend = _legend(sheets)
+    legend = dict.fromkeys(line for sheet in sheets for line in sheet.legend())
     for line in legend:
         print_text(out, line, "dim", "  ")
     if hint := "" if names else _hint(view, sheets):
@@ -151,7 +151,7 @@ def _failures(view: View, loss: str) -> list[str]:
                 notes.setdefault(row["label"], []).append(row["remark"])
     lines = [
         f"{label} had failed or doubtful forecasts on {counted(len(found), 'leaderboard')}. "
-        f"On the first: {found[0]}."
+        f"The note on the first of them reads: {found[0]}."
         for label, found in notes.items()
     ]
     if rest := list(notes)[MOST_FAILURES:]:
@@ -159,28 +159,23 @@ def _failures(view: View, loss: str) -> list[str]:
     return lines
 
 
-def _legend(sheets: list[Sheet]) -> list[str]:
-    """How to read the columns, once for all the tables. The leaderboard's fit in a paragraph."""
-    lines: dict[str, bool] = {}
-    for sheet in sheets:
-        lines |= dict.fromkeys(sheet.legend(), sheet.name == "leaderboard")
-    paragraph = " ".join(line for line, short in lines.items() if short)
-    return [*filter(None, [paragraph]), *(line for line, short in lines.items() if not short)]
-
-
 def _hint(view: View, sheets: list[Sheet]) -> str:
     """How to see what the overview leaves out."""
     whole = [s for s in sheets if s.name == "leaderboard" and "period" not in s.about]
     shown = {sheet.name for sheet in sheets}
-    names = []
+    names, contents = [], []
     if sum(len(s.rows) for s in whole) < sum(len(view.rows(board)) for board in view.boards):
         names = ["leaderboard", *(name for name in ("summary", "pooled") if name in shown)]
         if "periods" in view.optional:
             names.append("periods")
+        contents.append(f"all leaderboards ({listing(view.by_loss(), 3)})")
     if view.advice and RECOMMENDED not in shown:
         names.append(RECOMMENDED)
+        contents.append("the recommended forecast's backtests")
     if not (tables := ",".join(names)):
         return ""
     if view.result.folder is None:
-        return f'More tables: result.show(tables="{tables}")'
-    return f"More tables: varena report {shell.quote(str(view.result.folder))} --tables {tables}"
+        command = f'result.show(tables="{tables}")'
+    else:
+        command = f"varena report {shell.quote(str(view.result.folder))} --tables {tables}"
+    return f"For {' and '.join(contents)}:\n  {command}"

@@ -59,7 +59,8 @@ def of_run(view: View, standalone_page: bool = False) -> list[tuple[str, str]]:
         lines += _of_entrants(view)
     if seen := in_sample.caution(view, view.all_entrants):
         remedy = (
-            "Results on those days may flatter; for a fair test, start later with --test-start."
+            "The results on those days may look better than they should. For a fair test, start "
+            "later with --test-start."
         )
         lines.append(("Possibly in sample", f"{seen} {remedy}"))
     if lines and (basis := _basis(view)):
@@ -97,13 +98,13 @@ def _of_entrants(view: View) -> list[tuple[str, str]]:
         found.append(("Across portfolios", across_portfolios))
     others = {name: boards for name, boards in view.by_loss().items() if name != loss}
     leaders = [
-        f"{top['label']} leads by {_with_title(view, name)}"
+        f"{top['label']} ranks first by {_with_title(view, name)}"
         for name, boards in others.items()
         if len(boards) == 1 and (top := view.boards[boards[0]][0])["accurate"] and top["rank"]
     ]
     if others and len(view.all_entrants) > 1:
         few = len(leaders) == len(others) <= MOST_LEADERS
-        text = listing(leaders) if few else f"see the leaderboards of {listing(others, 4)}"
+        text = listing(leaders) if few else f"the run also has leaderboards by {listing(others, 4)}"
         found.append(("Other losses", f"{text}."))
     return found
 
@@ -123,23 +124,26 @@ def _across(view: View, boards: list[BoardKey]) -> str:
     entered = max(standing.boards for standing in everyone)
     ranked = [standing for standing in everyone if standing.boards == entered]
     best, gated = ranked[0], tops[0]["gate"] != accuracy.OFF
-    passed = f"passed the accuracy tests on {best.accurate} and " if gated else ""
+    passed = f", and passed the accuracy tests on {best.accurate}" if gated else ""
     level = [other.label for other in ranked[1:] if other.gated_mean_rank == best.gated_mean_rank]
     sentences = [
-        f"{best.label} has the best mean rank, {best.gated_mean_rank:.1f}, of the "
-        f"{counted(len(ranked), 'entrant')} on {counted(entered, 'leaderboard')}"
-        + (" (accurate entrants rank first)" if gated else "")
+        f"{best.label} has the best mean rank, {best.gated_mean_rank:.1f}, among the "
+        f"{counted(len(ranked), 'entrant')} that appear on {counted(entered, 'leaderboard')}"
         + (f", tied with {listing(level, 3)}" if level else "")
-        + f". It {passed}won {best.wins}."
+        + f". It won {best.wins} of those leaderboards{passed}."
     ]
     most_wins = max(standing.wins for standing in everyone)
     top_winners = [standing.label for standing in everyone if standing.wins == most_wins]
     if most_wins > best.wins and len(top_winners) == 1:
-        sentences.append(f"{top_winners[0]} won the most, {most_wins}.")
+        sentences.append(f"{top_winners[0]} won the most leaderboards, {most_wins}.")
     if unclear := sum(bool(rivals(view, board)) for board in boards):
-        sentences.append(f"On {unclear} of {total} the data cannot tell the winner from a rival.")
+        sentences.append(
+            f"On {unclear} of the {total} leaderboards, the winner's lead may be chance."
+        )
     if open_boards:
-        sentences.append(f"On {open_boards} no entrant passed.")
+        sentences.append(
+            f"On {counted(open_boards, 'leaderboard')}, no entrant passed the accuracy tests."
+        )
     if not pooled.conclusion(view, boards[0].loss):
-        sentences.append("These are counts, not a test.")
+        sentences.append("These counts are descriptive: they are not a statistical test.")
     return " ".join(sentences)

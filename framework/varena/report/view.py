@@ -142,7 +142,7 @@ class View:
         if options.losses:
             self.positions = {p: boards for p, boards in self.positions.items() if boards}
         if self.tests and not self.positions:
-            raise InputError("No board has all that these filters ask for. Leave one of them out.")
+            raise InputError("No leaderboard matches all these filters. Leave one of them out.")
 
     def _benchmark(self, of_run: str | None) -> EntrantName | None:
         """The run's benchmark, or the reader's, whose shares then replace those on the boards."""

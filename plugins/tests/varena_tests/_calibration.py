@@ -211,7 +211,7 @@ def _setback_bounds(rows: varena.Array, losses: varena.Losses, window: int) -> v
 def _caution(losses: varena.Losses, degrees_of_freedom: int) -> str:
     days, expected = len(losses.values), expected_exceptions(losses)
     if losses.persistent and degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
-        reason = f"For a loss that moves so slowly, a sample of {days} days is"
+        reason = f"For a loss that is this strongly autocorrelated, a sample of {days} days is"
     elif not losses.persistent and expected < SHARP_TEST_EXCEPTIONS:
         reason = f"With only {expected:.3g} exceptions expected, the sample is"
     elif degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:

@@ -59,7 +59,7 @@ def test_results_from_two_places_merge_into_the_table_of_one_run(suite, tmp_path
 
     words = ["bench", str(suite), "--with", str(files[0]), "--out", str(tmp_path / "shown")]
     shown = " ".join(CliRunner().invoke(application(), words).stdout.split())
-    assert "mine †‡" in shown and "taken on trust from theirs" in shown
+    assert "mine †‡" in shown and "read from theirs" in shown
     assert "mine is possibly in sample" in shown
     assert r"mine $\dagger$$\ddagger$" in (tmp_path / "shown/rivals.tex").read_text()
 

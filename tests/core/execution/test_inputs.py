@@ -77,7 +77,11 @@ def train(weight):
 
 @pytest.mark.slow
 def test_a_run_follows_the_weights_and_says_what_it_reuses(capsys):
-    for weight, announced in [(2.0, ""), (2.0, "Reusing 3 of 6 tasks from run.\n"), (3.0, "")]:
+    for weight, announced in [
+        (2.0, ""),
+        (2.0, "Reusing 3 of 6 blocks of forecasts from run.\n"),
+        (3.0, ""),
+    ]:
         train(weight)
         table = varena.run(DATA, plugin="networks.py", models=MODELS, **OPTIONS).forecasts
         assert set(table["var"]) == {-weight} and table["model"].nunique() == 6
@@ -96,7 +100,7 @@ def test_a_benchmark_follows_the_weights_and_says_what_it_reuses(capsys):
         losses = pd.read_csv("bench/tasks.csv").set_index("model")["mean_tick"][MODELS]
         excess = returns["A"][100:] + weight
         np.testing.assert_allclose(losses, np.mean((0.05 - (excess < 0)) * excess), rtol=1e-5)
-        assert capsys.readouterr().err.count("Reusing 2 of 2 tasks") == reused
+        assert capsys.readouterr().err.count("Reusing 2 of 2 blocks") == reused
 
 
 def test_weights_that_change_during_a_run_stop_it():

@@ -84,8 +84,8 @@ def test_a_run_with_several_portfolios_pools_them_and_keeps_the_table(tmp_path):
     expected = 1 - means.div(means["sma"], axis=0).prod() ** (1 / 3)
     np.testing.assert_allclose(table["skill"], expected.sort_values(ascending=False), atol=1e-12)
     assert table["set_p"][0] == 1
-    assert "Across portfolios: Over 3 tasks" in result.verdict
-    assert "not a test" not in result.verdict
+    assert "Across portfolios: Pooled over 3 leaderboards" in result.verdict
+    assert "not a statistical test" not in result.verdict
     pd.testing.assert_frame_equal(varena.load(tmp_path).table("pooled", losses="tick"), table)
     assert 'id="pooled"' in (tmp_path / "report.html").read_text()
     varena.run(RETURNS, out=tmp_path, **OPTIONS)
@@ -101,4 +101,4 @@ def test_an_entrant_that_lacks_a_day_or_a_board_is_not_pooled(capsys):
     result = varena.evaluate(table[columns], losses="tick", draws=199)
     assert sorted(result.table("pooled")["entrant"]) == ["ewma", "historical"]
     result.show(tables="pooled")
-    assert "losses are missing on 1 of 4 boards" in " ".join(capsys.readouterr().out.split())
+    assert "losses are missing on 1 of 4 leaderboards" in " ".join(capsys.readouterr().out.split())

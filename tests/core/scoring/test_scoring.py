@@ -198,7 +198,7 @@ def test_a_loss_that_is_not_defined_at_a_level_makes_no_board_and_says_so():
     found = score(forecasts, losses="mrc")
     assert set(found.leaderboard["level"]) == set(found.losses["level"]) == {0.01}
     assert found.warnings == [
-        "There is no mrc board at 5% (not applicable: it is defined only at 1%)."
+        "There is no mrc leaderboard at 5% (not applicable: it is defined only at 1%)."
     ]
     assert score(normal_forecasts(FIELD), losses="mrc").leaderboard.empty
 
@@ -243,7 +243,7 @@ def test_no_missing_value_goes_unexplained(factors, days):
     [
         (FIELD, {}, "but the data cannot tell it apart from"),
         ({"bold": 0.6, "timid": 1.8}, {}, "No entrant passed the accuracy tests"),
-        ({"true": 1, "bold": 0.6}, {}, "true is the only one of 2 to pass"),
+        ({"true": 1, "bold": 0.6}, {}, "Of the 2 entrants, only true passed"),
         ({"true": 1}, {}, "true passed the accuracy tests. There is no other"),
         ({"bold": 0.6}, {}, "bold did not pass the accuracy tests: fails kupiec."),
         ({"true": 1, "timid": 1.8}, {"gate": "none"}, "the lead is significant at 5%"),
@@ -258,7 +258,11 @@ def test_the_verdict_claims_no_more_than_the_tests_show(factors, options, words)
 @pytest.mark.parametrize(
     ("entrants", "excess", "words"),
     [
-        (3, -0.05, "which is significant, though choosing the best of 3 overstates the evidence."),
+        (
+            3,
+            -0.05,
+            "which is significant, though the test ignores that it was picked as the best of 3.",
+        ),
         (1, -0.05, "which is significant."),
         (3, 0.05, "which is significant."),
         (3, -0.03, "which may be chance."),
@@ -270,7 +274,7 @@ def test_a_leader_picked_in_hindsight_does_not_simply_beat_the_recommendation(
     found = board(normal_forecasts({f"m{n}": 1 + n / 50 for n in range(entrants)}), gate="none")
     interval = {"relative_low": excess - 0.04, "relative_high": excess + 0.04}
     found = found.assign(baseline=RECOMMENDED, relative_loss=excess, **interval)
-    assert f"the recommendation's, {words}" in verdict(found, 0.05)
+    assert f"the recommended forecast's, {words}" in verdict(found, 0.05)
 
 
 @pytest.mark.parametrize(

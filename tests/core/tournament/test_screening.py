@@ -128,17 +128,17 @@ def test_one_residual_that_makes_a_figure_is_named_everywhere(franc, capsys):
     assert list(rows["status"]) == ["ok", "ok"]
     assert list(rows["note"]) == [
         "",
-        "over half of the ES comes from a single residual, the window's worst",
+        "over half of the ES comes from the single worst residual in the window",
     ]
     show_forecasts(rows)
     assert "ewma / nonparametric: over half of the ES" in capsys.readouterr().out
-    assert "a single residual" in json.loads(as_json(rows))[1]["note"]
+    assert "the single worst residual" in json.loads(as_json(rows))[1]["note"]
     fit = varena.fit(franc[-1000:], kind="returns", model="ewma", dist="nonparametric")
-    assert "a single residual" in json.loads(fit_report.as_json(fit))["notes"][-1]
+    assert "the single worst residual" in json.loads(fit_report.as_json(fit))["notes"][-1]
     later = ecb_returns(["CHF"], end="2017-06-30")
     row = tomorrow(later, models="ewma", dists="nonparametric", levels=0.001).iloc[0]
     assert row["var"] == pytest.approx(-42, abs=1)
-    assert "the VaR rests on a single residual, the window's worst" in row["note"]
+    assert "the VaR rests on the single worst residual in the window" in row["note"]
 
 
 def test_a_combination_takes_on_the_doubts_of_the_members_that_make_it(franc):
@@ -201,7 +201,7 @@ def test_a_level_beyond_the_window_is_warned_of():
         )
     assert rows["note"].str.contains("the window is too short").all()
     short = tomorrow(dollar, models="historical:days=50,historical")
-    assert list(short["note"]) == ["one return, the window's worst, makes the VaR", ""]
+    assert list(short["note"]) == ["the VaR is simply the worst return in the window", ""]
 
 
 def test_a_simulated_es_that_does_not_settle_says_so():

@@ -12,7 +12,7 @@ from varena.core.settings.study import RunSettings
 EXAMPLE = "Example: varena bench wide --plugin mine.py --out my-bench"
 
 
-@flags({"Entrants": BenchSettings, "Running": RunSettings})
+@flags({"Models": BenchSettings, "Running": RunSettings})
 def bench(
     suite: Annotated[
         str | None, typer.Argument(help="standard, wide or a suite's TOML file. Default: standard.")

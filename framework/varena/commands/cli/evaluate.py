@@ -12,7 +12,9 @@ from varena.core.settings.evaluate import Destination, ExternalSettings, Rescore
 EXAMPLE = "Example: varena evaluate forecasts.csv --level 0.01"
 
 
-@flags({"Forecasts": ExternalSettings, "Scoring": RescoreSettings, "Output": Destination})
+@flags(
+    {"Forecasts": ExternalSettings, "Backtests and ranking": RescoreSettings, "Output": Destination}
+)
 def evaluate(
     files: Annotated[
         list[str],

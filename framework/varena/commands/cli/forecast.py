@@ -18,7 +18,7 @@ EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 @flags(
     {
         "What to report": ForecastSettings,
-        "Forecast": TournamentSettings,
+        "Models": TournamentSettings,
         "Running": RunSettings,
         "Data": DataSettings,
     },
@@ -29,7 +29,7 @@ def forecast(
         list[str], typer.Argument(help="Data files, or a run's folder and optionally newer data.")
     ],
     json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
-    seed: Annotated[int | None, typer.Option(help="Seed of the simulated paths.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed for the simulated paths.")] = None,
     max_age: Annotated[
         int | None,
         typer.Option(

@@ -20,7 +20,7 @@ def _files(context: typer.Context, files: list[str] | None) -> list[str]:
 
 @plugins.callback(invoke_without_command=True)
 def listing(context: typer.Context, files: Files = None) -> None:
-    """List the plugins, or show, write or check one."""
+    """List the models, distributions, tests and losses, or describe, create or check one."""
     context.obj = files or []
     if context.invoked_subcommand is None:
         from varena.core.registry import Registry
@@ -71,7 +71,7 @@ def check(
     ] = None,
     files: Files = None,
 ) -> None:
-    """Run the conformance checks. The exit status is 1 if one fails."""
+    """Test a plugin for common mistakes. The exit status is 1 if a check fails."""
     from varena.core.registry import Registry
     from varena.devkit.checks.examine import chosen, examine
     from varena.report.plugins import show_findings

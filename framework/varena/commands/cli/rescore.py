@@ -15,16 +15,18 @@ EXAMPLE = "Example: varena rescore my-run --losses fz0 --comparisons dm,mcs"
 
 @flags(
     {
-        "Scoring (what is not given stays as in the run)": RescoreSettings,
+        "Backtests and ranking (flags that you omit keep the run's values)": RescoreSettings,
         "Running": LimitSettings,
         "Output": Destination,
     }
 )
 def rescore(
-    folder: Annotated[str, typer.Argument(help="A finished run; its scores are replaced.")],
+    folder: Annotated[
+        str, typer.Argument(help="The folder of a finished run. Its tables are replaced.")
+    ],
     **options: Any,
 ) -> None:
-    """Judge a finished run with other tests and losses, without refitting."""
+    """Apply other tests and loss functions to a finished run, without refitting."""
     from varena.commands.rescore import rescore_folder
     from varena.report.progress import TerminalProgress
 

@@ -12,8 +12,8 @@ from varena.core.settings.study import RunSettings, TournamentSettings
 
 EXAMPLE = "Example: varena run prices.csv --models garch,dcc --dists normal,t --test-days 500"
 PANELS: dict[str, Any] = {
-    "Tournament": TournamentSettings,
-    "Scoring": ScoringSettings,
+    "Models and test days": TournamentSettings,
+    "Backtests and ranking": ScoringSettings,
     "Running": RunSettings,
     "Data": DataSettings,
 }

@@ -22,7 +22,7 @@ def simulate(
     ] = None,
     **options: Any,
 ) -> None:
-    """Run many tournaments on simulated returns, whose true VaR is known."""
+    """Compare models on many samples of simulated returns, whose true VaR is known."""
     from varena.commands.simulate import run_simulation
     from varena.report.progress import TerminalProgress
 

@@ -92,7 +92,7 @@ def _pooled(
     everyone = list(dict.fromkeys(name for board in boards for name in board.rows))
     names = [name for name in everyone if all(name in board.daily for board in boards)]
     if not names:
-        raise NotApplicable("no entrant was scored on all the days of every board")
+        raise NotApplicable("no entrant was scored on all the days of every leaderboard")
     pool = PooledCalendar(loss, [board.dates for board in boards])
     summed = [pool.summed([board.daily[name] for board in boards]) for name in names]
     totals = np.array([one.totals for one in summed])
@@ -119,7 +119,7 @@ def _pooled(
 def _record(name: Name, boards: Sequence[Ranked]) -> dict[str, Any]:
     own = [board.rows[name] for board in boards if name in board.rows]
     lacking = sum(name not in board.daily for board in boards)
-    note = f"forecasts or losses are missing on {lacking} of {counted(len(boards), 'board')}"
+    note = f"forecasts or losses are missing on {lacking} of {counted(len(boards), 'leaderboard')}"
     return {
         "model": name[0],
         "dist": name[1],

@@ -53,7 +53,7 @@ def significance_in_words(low: float, high: float, candidates: int) -> str:
         return "which may be chance"
     if high < 0 and candidates > 1:
         return (
-            f"which is significant, though choosing the best of {candidates} overstates the "
-            "evidence"
+            "which is significant, though the test ignores that it was picked as the best of "
+            f"{candidates}"
         )
     return "which is significant"

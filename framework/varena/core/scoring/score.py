@@ -273,7 +273,7 @@ class Scorer:
             results = [result for entrant, result in found.items() if entrant.present.any()]
             if results and all(isinstance(result, NoResult) for result in results):
                 level = f"{100 * board.key['level']:g}%"
-                output.warnings.append(f"There is no {name} board at {level} ({results[0]}).")
+                output.warnings.append(f"There is no {name} leaderboard at {level} ({results[0]}).")
                 continue
             key = board.key | {"loss": name}
             rows, compared = standings.rank(loss, found, advised.get(part))

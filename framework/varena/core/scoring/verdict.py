@@ -47,10 +47,10 @@ def ruled_out(board: pd.DataFrame, significance: float, set_column: str = "mcs_a
     """The entrants that the data reject, and by what; empty if there is none."""
     p_values = board.assign(set_p=board.get(set_column))["set_p"].astype(float)
     rejected = {
-        "the accuracy tests": board[board["gate"] == accuracy.FAILED],
-        "the confidence set": board[p_values <= significance],
+        "failed the accuracy tests": board[board["gate"] == accuracy.FAILED],
+        "fell outside the model confidence set": board[p_values <= significance],
     }
-    reasons = [f"{_names(rows)}, by {reason}" for reason, rows in rejected.items() if len(rows)]
+    reasons = [f"{_names(rows)} {reason}" for reason, rows in rejected.items() if len(rows)]
     return "; ".join(reasons)
 
 
@@ -84,10 +84,14 @@ def _lead(
         outcome = "passed the accuracy tests" if gated else "was not tested for accuracy"
         return f"{_names(passed)} {outcome}. There is no other entrant to compare it with."
     if len(passed) == 1:
-        return f"{_names(passed)} is the only one of {len(complete)} to pass the accuracy tests."
+        return f"Of the {len(complete)} entrants, only {_names(passed)} passed the accuracy tests."
     first = passed["rank"] == passed["rank"].iloc[0]
     leaders, others = passed[first], passed[~first]
-    field = "entrants that passed the accuracy tests" if gated else "entrants (there is no gate)"
+    field = (
+        "entrants that passed the accuracy tests"
+        if gated
+        else "entrants (none was tested for accuracy)"
+    )
     lead = (
         f"{_names(leaders)} {'has' if len(leaders) == 1 else 'tie for'} the lowest "
         f"{passed['loss'].iloc[0]} loss of the {len(passed)} {field}"
@@ -111,7 +115,7 @@ def _reservations(passed: pd.DataFrame, complete: pd.DataFrame) -> list[str]:
         excess, low, high = leader[["relative_loss", "relative_low", "relative_high"]]
         sentences.append(
             f"Its loss is {abs(excess):.1%} {'above' if excess > 0 else 'below'} the "
-            f"recommendation's, {significance_in_words(low, high, len(complete))}."
+            f"recommended forecast's, {significance_in_words(low, high, len(complete))}."
         )
     if len(passed) > 1 and (caution := _caution(passed)):
         sentences.append(caution)
@@ -124,13 +128,15 @@ def _reservations(passed: pd.DataFrame, complete: pd.DataFrame) -> list[str]:
         sentences.append(f"The leader failed to refit or forecast on {leader['failed_days']} days.")
     if noted := leader.get("noted_days"):
         sentences.append(
-            f"On {counted(noted, 'day')} its forecast may be unreliable: see its note."
+            f"On {counted(noted, 'day')} the leader's forecast may be unreliable: see its note."
         )
     rejected = complete.drop(passed.index)
     cheaper = rejected[rejected["mean_loss"] < leader["mean_loss"]]
     if len(cheaper):
         verb = "has" if len(cheaper) == 1 else "have"
-        sentences.append(f"{_names(cheaper)} {verb} a lower loss but did not pass.")
+        sentences.append(
+            f"{_names(cheaper)} {verb} a lower loss but did not pass the accuracy tests."
+        )
     return sentences
 
 

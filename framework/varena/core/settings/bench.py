@@ -14,40 +14,54 @@ Files = Annotated[tuple[str, ...], Listed, Distinct]
 class BenchSettings(Settings):
     models: Names = Field(
         (),
-        description="Models to rank against the suite's own, or recommended. Default: those of "
-        "--plugin.",
+        description="The models to add to the suite's ranking. The name recommended adds varena's "
+        "recommended forecast. Default: the models in --plugin.",
     )
     dists: Names = Field(
-        (), description="Their distributions. Default: the suite's, and those of --plugin."
+        (),
+        description="The distributions for those models. Default: the suite's distributions, and "
+        "any in --plugin.",
     )
     plugin: PluginFiles = ()
     external: Files = Field(
         (),
-        description="Forecasts to rank too, in the template that --export-tasks writes; may be "
-        "repeated.",
+        description="A file of forecasts made elsewhere, to be ranked too. It must follow the "
+        "template that --export-tasks writes; may be repeated.",
     )
     with_: Files = Field(
         (),
-        description="The result.parquet of another varena bench, whose entrants are ranked too; "
-        "may be repeated.",
+        description="The file result.parquet from another run of varena bench, whose models are "
+        "then ranked too; may be repeated.",
     )
     horizon: int | None = Field(
-        None, ge=1, le=1000, description="Days over which returns are summed. Default: the suite's."
+        None,
+        ge=1,
+        le=1000,
+        description="The holding period of the VaR, in days. Default: set by the suite.",
     )
     baseline: str | None = Field(
-        None, description="The entrant against which skill is measured. Default: the suite's."
+        None,
+        description="The model and distribution, such as gjr/t, with whose loss the others are "
+        "compared. Default: set by the suite.",
     )
     losses: Names = Field(
-        (), description="Losses, of which the first ranks the entrants. Default: the suite's."
+        (),
+        description="The loss functions. The first one gives the ranking. Default: set by the "
+        "suite.",
     )
     ranking_p: Literal["calibrated", "textbook"] | None = Field(
-        None, description="The kind of p-value of the model confidence set. Default: the suite's."
+        None,
+        description="Which p-values the model confidence set uses: adjusted for rare exceptions "
+        "(calibrated), or as published (textbook). Default: set by the suite.",
     )
     recompute: bool = Field(
-        False, description="Compute the suite's own entrants too, instead of reading its results."
+        False,
+        description="Compute the built-in models again, instead of reading their stored results.",
     )
     export_tasks: str | None = Field(
-        None, description="Only write the suite's data, dates and a template to this folder."
+        None,
+        description="Rank nothing, but write the suite's data, its test days and a template for "
+        "forecasts to this folder.",
     )
 
 

@@ -228,9 +228,13 @@ class ReadSettings(Settings):
         description="The order of day, month and year: dmy, mdy, ymd, or a pattern such as "
         "%d/%m/%Y.",
     )
-    date_column: Text = Field(None, description="The dates' column, by name or number, or none.")
+    date_column: Text = Field(
+        None, description="The column that holds the dates, by name or number, or none."
+    )
     sheet: Text = Field(None, description="The workbook's sheet, by name or number.")
-    block: int | None = Field(None, ge=1, description="Which table to read, in a file of several.")
+    block: int | None = Field(
+        None, ge=1, description="If a file or sheet holds several tables, read the Nth."
+    )
     missing: Words = Field(
         (), description="Further cell values that mean missing, such as 0,closed."
     )
@@ -240,12 +244,15 @@ class RateSettings(ReadSettings):
     """Where the exchange rates are, for a book in several currencies."""
 
     fx: Annotated[Any, PlainValidator(_exchange_rates)] = Field(
-        None, description="A file of daily exchange rates. A column EURUSD is dollars per euro."
+        None,
+        description="A file of daily exchange rates, to convert holdings in other currencies. A "
+        "column named EURUSD is read as dollars per euro.",
     )
     fx_per: Currency | None = Field(
         None,
-        description="If --fx has columns such as USD, the currency that they are quoted against: "
-        "EUR means dollars per euro, as in the ECB's file.",
+        description="The currency against which the rates in --fx are quoted, if their columns "
+        "have names such as USD. With EUR, the column USD is dollars per euro, as in the ECB's "
+        "file.",
     )
 
 
@@ -283,8 +290,9 @@ class DataSettings(RateSettings):
     columns: Words = Field((), description="The assets to use, such as A,B. Default: all.")
     regressors: Words = Field(
         (),
-        description="Explanatory series that are not in the portfolio: columns or data files, such "
-        "as rv,vix. The name range is computed from open, high and low prices.",
+        description="Series that help to forecast but are not held, as columns or data files, "
+        "such as rv,vix. The special name range gives a daily variance estimate from the open, "
+        "high and low prices.",
     )
     weights: Weights = Field(
         (),
@@ -298,8 +306,9 @@ class DataSettings(RateSettings):
     )
     holdings_columns: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_column_roles)] = Field(
         {},
-        description="The roles of that file's columns, such as asset=Symbol,quantity=Aantal. The "
-        f"roles are {', '.join(HOLDINGS_ROLES)}.",
+        description="Which column of the holdings file has which role, such as "
+        "asset=Symbol,quantity=Shares. The roles are "
+        f"{', '.join(HOLDINGS_ROLES)}.",
     )
     base_currency: Currency | None = Field(
         None, description="The currency of the results, to which --fx converts the holdings."
@@ -307,19 +316,19 @@ class DataSettings(RateSettings):
     leave_out: Words = Field((), description="Holdings to exclude from the forecast, such as A,B.")
     proxy: Annotated[dict[str, str], BeforeValidator(by_name)] = Field(
         {},
-        description="A stand-in for the days on which a holding has no price, such as NEW=INDEX. "
-        "Default: a regression on the rest of the book.",
+        description="The asset whose returns stand in for a holding's on days when the holding "
+        "has no price, such as NEW=INDEX. Default: a regression on the other holdings.",
     )
     kind: Kind | None = Field(
         None, description="Whether the data are prices, returns or interest rates."
     )
     kinds: Annotated[dict[str, Kind], BeforeValidator(by_name)] = Field(
-        {}, description="Like --kind, for single columns, such as DTB3=rates,USD=prices."
+        {}, description="The same as --kind for single columns, such as DTB3=rates,USD=prices."
     )
     returns: Literal["log", "simple", "changes"] = Field(
         "log",
-        description="How prices become returns: log, simple, or changes (price differences, with "
-        "quantities as weights).",
+        description="How prices become returns: log, simple, or changes. With changes, the "
+        "returns are price differences and the weights are quantities.",
     )
     unit: Literal["percent", "decimal", "bp"] | None = Field(
         None, description="The unit of returns or rates in the data: percent, decimal or bp."
@@ -341,15 +350,19 @@ class DataSettings(RateSettings):
         description="Treat a rate as a zero-coupon bond of this maturity in years, such as "
         "DTB3=0.25.",
     )
-    value: Positive | None = Field(None, description="The position's value, for VaR in money.")
-    each: bool = Field(False, description="Add each asset as a portfolio of its own.")
+    value: Positive | None = Field(
+        None, description="The portfolio's value, to give VaR and ES as amounts of money."
+    )
+    each: bool = Field(False, description="Also treat each asset as a portfolio of its own.")
     each_only: bool = Field(
-        False, description="Make each asset a portfolio of its own, with no equal-weight portfolio."
+        False,
+        description="Treat each asset as a portfolio of its own, and leave out the equal-weight "
+        "portfolio.",
     )
     pairs: Annotated[tuple[float, ...], Listed, Distinct] = Field(
         (),
-        description="Make a portfolio of every pair of assets, for each of these weights of the "
-        "first asset, such as 0.25,0.5.",
+        description="Make portfolios of every pair of assets. The values are the weights of the "
+        "first asset, so 0.25,0.5 gives a 25/75 and a 50/50 portfolio.",
     )
     portfolios: dict[str, PortfolioSettings] = Field(
         {}, description="Named portfolios.", json_schema_extra={"flag": False}

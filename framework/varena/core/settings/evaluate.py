@@ -73,13 +73,18 @@ class ExternalSettings(RateSettings):
     """What a file of forecasts may leave unsaid."""
 
     level: Level | None = Field(
-        None, description="The VaR's tail probability, such as 0.01; 0.99 is read as 0.01."
+        None, description="The VaR's tail probability. The 99% VaR may be given as 0.01 or as 0.99."
     )
     horizon: int | None = Field(
-        None, ge=1, le=1000, description="Days that each return and VaR cover. Default: 1."
+        None,
+        ge=1,
+        le=1000,
+        description="The number of days that each return and each VaR covers. Default: 1.",
     )
     var_sign: Literal["negative", "positive"] | None = Field(
-        None, description="VaR and ES are written as returns (negative) or as losses (positive)."
+        None,
+        description="Whether the file gives VaR and ES as returns (negative) or as amounts lost "
+        "(positive).",
     )
     return_column: Text = Field(
         None, description="The column, or columns, of realised returns or P&L."
@@ -87,12 +92,12 @@ class ExternalSettings(RateSettings):
     columns: Words = Field((), description="The VaR columns to use. Default: all.")
     roles: Annotated[dict[str, ColumnRole], BeforeValidator(_by_column)] = Field(
         {},
-        description="What each column holds, such as Perte=loss,q5=var:level=0.05,RV=ignore. May "
-        "be repeated.",
+        description="Say what columns hold, if varena misreads them, such as "
+        "PnL=return,q5=var:level=0.05,RV=ignore. May be repeated.",
         json_schema_extra={"repeat": True},
     )
-    start: Text = Field(None, description="The first day to judge.")
-    end: Text = Field(None, description="The last day to judge.")
+    start: Text = Field(None, description="The first day to backtest.")
+    end: Text = Field(None, description="The last day to backtest.")
 
 
 class RescoreSettings(ScoringSettings):

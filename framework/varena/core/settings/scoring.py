@@ -30,49 +30,59 @@ Periods = Annotated[dict[str, str], BeforeValidator(_spans)]
 class ScoringSettings(Settings):
     tests: Names = Field(
         ("kupiec", "independence", "christoffersen", "dq", "traffic-light"),
-        description="Backtests to report in addition to those of --gate, or all.",
+        description="Further backtests to report, or all. Unlike those of --gate, they do not "
+        "affect the ranking.",
     )
     losses: Names = Field(
         ("tick", "mrc"),
         min_length=1,
-        description="Loss functions that score the forecasts, or all. Each gets a leaderboard. "
-        "tick is the quantile loss, and mrc the Basel capital charge.",
+        description="The loss functions that score the forecasts, or all. Each gets its own "
+        "leaderboard. tick is the quantile (pinball) loss, and mrc is the Basel 1996 capital "
+        "charge.",
     )
     comparisons: Names = Field(
         ("spa", "gw", "dm", "mcs"),
-        description="Tests that compare the entrants' losses, or all, or none.",
+        description="The tests that compare the models' losses, or all, or none. spa is Hansen's "
+        "test of superior predictive ability, gw is Giacomini-White, dm is Diebold-Mariano, and "
+        "mcs is the model confidence set.",
     )
     gate: Names = Field(
         ("kupiec", "christoffersen", "dq"),
-        description="The accuracy tests: backtests that an entrant must pass to be ranked among "
-        "the accurate, or none.",
+        description="The accuracy tests, or none. A model that fails any of these backtests is "
+        "ranked below all the models that pass them.",
     )
     gate_p: Literal["simulated", "textbook"] = Field(
         "simulated",
-        description="The p-values that the accuracy tests use: finite-sample (simulated), or as "
-        "published (textbook).",
+        description="Which p-values the accuracy tests use: finite-sample ones (simulated), or "
+        "those of each test as it was published (textbook).",
     )
     ranking_p: Literal["calibrated", "textbook"] = Field(
         "calibrated",
-        description="The p-values that the leaderboard uses: calibrated for rare exceptions, or as "
-        "published (textbook).",
+        description="Which p-values the tests of --comparisons use: ones that are adjusted so "
+        "that they do not reject too often when exceptions are rare (calibrated), or those of "
+        "each test as it was published (textbook).",
     )
     significance: float = Field(
         0.05, gt=0, lt=0.5, description="The significance level of the tests."
     )
     benchmark: str | None = Field(
         None,
-        description="An entrant to validate, such as ewma/normal. The others are compared with it.",
+        description="The model to validate, with its distribution, such as ewma/normal. The other "
+        "models are compared with it.",
     )
     common_days: bool = Field(
         False,
-        description="If some entrants have gaps, rank on the days for which all have a forecast.",
+        description="If some models lack forecasts on some days, rank all the models on the days "
+        "that they have in common.",
     )
     periods: Periods = Field({}, description=f"Also rank on sub-periods, such as {PERIODS}.")
     draws: int = Field(
-        9999, ge=99, le=100_000, description="Draws behind each simulated p-value (99 to 100000)."
+        9999,
+        ge=99,
+        le=100_000,
+        description="The number of random draws for each simulated p-value (99 to 100000).",
     )
-    seed: int = Field(0, ge=0, description="Seed of every random draw.")
+    seed: int = Field(0, ge=0, description="The seed for all random numbers.")
 
     @model_validator(mode="after")
     def _draws_can_reject(self) -> Self:

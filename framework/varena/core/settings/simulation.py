@@ -45,21 +45,22 @@ Params = Annotated[
 
 
 class SimulationSettings(Settings):
-    true_model: str = Field("garch", description="The model that makes the returns.")
+    true_model: str = Field("garch", description="The model that generates the returns.")
     true_dist: str = Field("normal", description="The distribution of its shocks.")
     params: Params = Field(
         {},
         description="Its parameters, such as omega=0.05,alpha=0.1. Without them it is fitted to "
         "the data.",
     )
-    replications: int = Field(
-        100, ge=1, le=100_000, description="The number of simulated tournaments."
-    )
+    replications: int = Field(100, ge=1, le=100_000, description="The number of simulated samples.")
     days: int = Field(
         2000, ge=21, le=1_000_000, description="Days in each replication, including the test days."
     )
     burn_in: int = Field(
-        500, ge=0, le=100_000, description="Days simulated first, which no entrant sees."
+        500,
+        ge=0,
+        le=100_000,
+        description="The number of days that are simulated first and discarded.",
     )
     keep: int = Field(
         10,

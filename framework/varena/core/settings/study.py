@@ -15,16 +15,26 @@ MOST_STEPS = 100_000_000
 """The limit on the simulated days, paths times horizon, behind one forecast."""
 
 PluginFiles = Annotated[
-    tuple[str, ...], Field(description="A Python file with more plugins; may be repeated.")
+    tuple[str, ...],
+    Field(
+        description="A Python file that defines your own models, distributions, tests or loss "
+        "functions; may be repeated."
+    ),
 ]
 TimeLimit = Annotated[
-    float | None, Field(gt=0, description="Seconds allowed for one task, or one call of a plugin.")
+    float | None,
+    Field(
+        gt=0,
+        description="Stop a model or other plugin that takes longer than N seconds for one call, "
+        "or for one block of test days.",
+    ),
 ]
 Tails = Annotated[
     Literal["joint", "residuals"],
     Field(
-        description="Estimate the distribution's shape together with the model (joint), or "
-        "afterwards from its standardised residuals."
+        description="Estimate the distribution's parameters (such as the degrees of freedom of a "
+        "t) together with the model (joint), or afterwards from the model's standardised "
+        "residuals (residuals)."
     ),
 ]
 
@@ -34,49 +44,67 @@ class TournamentSettings(Settings):
 
     models: Names = Field(
         (),
-        description="Models, such as garch,dcc:steps=1 (options follow colons), or a preset list "
-        "such as quick or all. varena plugins lists the models. Default: quick.",
+        description="The models, such as garch,historical, or a preset list: quick or all. A "
+        "model's options follow colons, as in garch:p=2. The command varena plugins lists the "
+        "models. Default: quick.",
     )
     dists: Names = Field(
         (),
-        description="Distributions of the shocks, such as normal,t, or all. A model with a "
-        "distribution is an entrant. Default: normal,t,nonparametric.",
+        description="The distributions of the models' shocks, such as normal,t, or all. Each pair "
+        "of a model and a distribution is called an entrant, and is written garch/t. Default: "
+        "normal,t,nonparametric.",
     )
     tails: Tails = "joint"
     levels: Annotated[tuple[Level, ...], Listed, Distinct] = Field(
         (0.01,),
         min_length=1,
-        description="The VaR's tail probabilities, such as 0.01,0.05; 0.99 is read as 0.01.",
+        description="The VaR's tail probabilities, such as 0.01,0.05. The 99% VaR may be given as "
+        "0.01 or as 0.99.",
     )
     sides: Annotated[tuple[Literal["long", "short"], ...], Listed, Distinct] = Field(
-        ("long",), min_length=1, description="Positions: long, short or long,short."
+        ("long",),
+        min_length=1,
+        description="Hold each portfolio long, short, or both ways (long,short).",
     )
-    horizon: int = Field(1, ge=1, le=1000, description="Days over which returns are summed.")
+    horizon: int = Field(1, ge=1, le=1000, description="The holding period of the VaR, in days.")
     scaling: Literal["simulate", "sqrt"] = Field(
         "simulate",
         description="How to forecast beyond one day: by simulation, or by the square root of time.",
     )
     paths: int = Field(
-        10_000, ge=100, le=1_000_000, description="Simulated paths for a longer horizon."
+        10_000,
+        ge=100,
+        le=1_000_000,
+        description="The number of paths that are simulated for a horizon beyond one day.",
     )
     window: int | None = Field(
         None,
         ge=20,
-        description="Days in the rolling estimation window. Default: 1000, or as many as the data "
-        "allow.",
+        description="The number of days in the rolling estimation window. Default: 1000, or as "
+        "many as the data allow.",
     )
     expanding: bool = Field(False, description="Use an expanding window instead of a rolling one.")
     plugin: PluginFiles = ()
-    test_days: int | None = Field(None, ge=1, description="Test on the last N days of the data.")
-    test_start: Text = Field(None, description="Test on the days from this date on.")
-    refit_every: int = Field(1, ge=0, description="Days between refits; 0 fits once.")
+    test_days: int | None = Field(
+        None, ge=1, description="Forecast and score the last N days of the data, out of sample."
+    )
+    test_start: Text = Field(
+        None, description="Forecast and score the days from this date on, out of sample."
+    )
+    refit_every: int = Field(
+        1,
+        ge=0,
+        description="Estimate the models again every N days. With 0, they are estimated only once.",
+    )
     covariances: bool = Field(
-        False, description="Store covariance forecasts even if no test or loss needs them."
+        False,
+        description="Store the forecast covariance matrices, even if no test or loss function "
+        "needs them.",
     )
     recommend: bool = Field(
         True,
-        description="Also make a recommended forecast: a weighted mean of the entrants and a few "
-        "further models.",
+        description="Also make the recommended forecast: a weighted mean of a pretrained neural "
+        "network, a GJR-GARCH and the models that you run.",
     )
     recommender: str = Field(
         "evidence",
@@ -84,8 +112,8 @@ class TournamentSettings(Settings):
     )
     external: Annotated[tuple[str, ...], Listed] = Field(
         (),
-        description="A file of forecasts made elsewhere, to rank with the entrants; may be "
-        "repeated.",
+        description="A file of VaR forecasts from another system, to be ranked with the models; "
+        "may be repeated.",
     )
 
     @model_validator(mode="after")
@@ -128,8 +156,14 @@ class RunSettings(Settings):
         description="The folder for the results. An interrupted run resumes if the same command is "
         "given again.",
     )
-    jobs: int | None = Field(None, ge=1, description="Worker processes. Default: as needed.")
-    scheduler: str | None = Field(None, description="Address of a dask scheduler to run on.")
+    jobs: int | None = Field(
+        None,
+        ge=1,
+        description="The number of worker processes. Default: chosen by the size of the run.",
+    )
+    scheduler: str | None = Field(
+        None, description="The address of a Dask scheduler, to run on a cluster."
+    )
     time_limit: TimeLimit = None
     fresh: bool = Field(False, description="Compute and compile everything again; reuse nothing.")
     show: tuple[dict[str, Any], ...] = Field(
@@ -162,21 +196,28 @@ class ForecastSettings(Settings):
     """What tomorrow's forecast is made from, and where it is kept."""
 
     recommended: bool = Field(
-        False, description="Give the recommended forecast, with its members and their weights."
+        False,
+        description="Give the recommended forecast, a weighted mean of models, and list those "
+        "models and their weights.",
     )
     horizon: Horizons = Field(
-        (), description="Days over which returns are summed, or several such as 1,10. Default: 1."
+        (),
+        description="The holding period of the VaR in days, or several, such as 1,10. Default: 1.",
     )
     stress: Annotated[str, AfterValidator(_period)] | None = Field(
         None,
-        description="The period for stressed VaR and ES, such as 2008-01:2008-12. Default: the "
-        "worst 250 days.",
+        description="The period whose returns give the stressed VaR and ES, such as "
+        "2008-01:2008-12. Default: the portfolio's worst 250-day period.",
     )
     what_if: Holdings = Field(
-        None, description="A file of trades, to give the change in VaR and ES that they would make."
+        None,
+        description="A file of proposed trades. The output shows how they would change the VaR "
+        "and ES.",
     )
     log: Text = Field(
-        None, description="Add the forecasts to this CSV file, for varena evaluate to score later."
+        None,
+        description="Append the forecasts to this CSV file, which varena evaluate can backtest "
+        "later.",
     )
 
 
@@ -184,17 +225,17 @@ class FitSettings(Settings):
     """One model, fitted once."""
 
     model: str = Field("garch", description="The model, such as gjr or dcc:steps=1.")
-    dist: str = Field("normal", description="The distribution.")
+    dist: str = Field("normal", description="The distribution of the model's shocks.")
     tails: Tails = "joint"
     level: Level = Field(0.01, description="The tail probability of the next day's VaR.")
     errors: Literal["robust", "hessian", "opg"] = Field(
         "robust",
-        description="The kind of standard error that --json and std_errors give. The table shows "
-        "all three.",
+        description="Which standard errors --json prints, and the Python result has as "
+        "std_errors. The table always shows all three kinds.",
     )
     against: str | None = Field(
         None,
-        description="The restricted model of the likelihood-ratio test. Default: the nearest "
-        "nested model.",
+        description="The restricted model for the likelihood-ratio test. Default: the nearest "
+        "model that --model nests.",
     )
     plugin: PluginFiles = ()

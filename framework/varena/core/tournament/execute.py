@@ -66,7 +66,9 @@ def execute(
             if (output := store.get(key, pending[number])) is not None:
                 yield pending.pop(number), output
         if reused := len(plan.tasks) - len(pending):
-            progress.announce(f"Reusing {reused:,} of {len(plan.tasks):,} tasks from {folder}.")
+            progress.announce(
+                f"Reusing {reused:,} of {len(plan.tasks):,} blocks of forecasts from {folder}."
+            )
     if not pending:
         return
     pending, training_seconds = _with_training(pending, inputs, plan, settings, progress)

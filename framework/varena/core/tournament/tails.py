@@ -54,13 +54,13 @@ class Innovation:
             return
         if days * level <= 1 + 1e-9:
             yield (
-                "the VaR rests on a single residual, the window's worst",
+                "the VaR rests on the single worst residual in the window",
                 (self.quantile(level / 4) == quantile),
             )
         else:
             excess = (self.shortfall(1 / days) - quantile) / (days * level)
             yield (
-                "over half of the ES comes from a single residual, the window's worst",
+                "over half of the ES comes from the single worst residual in the window",
                 ((excess < es / 2) & (es < 0)),
             )
 

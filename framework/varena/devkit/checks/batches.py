@@ -107,7 +107,7 @@ def _figures(prediction: Prediction, unit: float = 1.0) -> Answer:
 
 @checks(BatchCase)
 def runs(case: BatchCase) -> None:
-    """It trains and predicts on ordinary data, and gives a VaR of a likely size."""
+    """The model trains and predicts on ordinary data, and gives a VaR of a plausible size."""
     trained_until(case.plugin)
     forecasts = _forecasts(case.predict(case.windows(), case.trained))
     var = forecasts.numbers[:, VAR]
@@ -198,7 +198,7 @@ def shortfall(case: BatchCase) -> None:
 
 @checks(BatchCase)
 def bounded(case: BatchCase) -> None:
-    """After a crash or a spike of 20 standard deviations, the VaR is one that a run accepts."""
+    """After a crash or a spike of 20 standard deviations, the VaR is still plausible."""
     for move in (-CRASH, CRASH):
         window = case.windows()[1]
         window.returns[-1] = move

@@ -29,7 +29,7 @@ def pickled(value: Any, what: str) -> Any:
 
 @checks(Case)
 def deterministic(case: Case) -> None:
-    """The same data give the same numbers."""
+    """The same data always give the same results."""
     expect_same(
         case.answer(case.plugin, Inputs()),
         case.usual,
@@ -41,7 +41,7 @@ def deterministic(case: Case) -> None:
 
 @checks(Case)
 def pickles(case: Case) -> None:
-    """It can be sent to a worker process."""
+    """The plugin can be pickled, and so sent to a worker process."""
     expect_same(
         case.answer(pickled(case.plugin, "plugin"), Inputs()),
         case.usual,
@@ -52,7 +52,7 @@ def pickles(case: Case) -> None:
 
 @checks(Case)
 def inputs(case: Case) -> None:
-    """It leaves its input alone."""
+    """The plugin does not modify the data that it is given."""
     given, refusal = Inputs(frozen=case.frozen), None
     try:
         case.answer(case.plugin, given)
@@ -68,21 +68,21 @@ def inputs(case: Case) -> None:
 
 @checks(Case)
 def reuse(case: Case) -> None:
-    """The files that it declares exist, so a run can reuse its tasks."""
+    """The files that inputs() lists exist, so a run can reuse stored forecasts."""
     if input_files(case.plugin) is not None:
         return
     has_tasks = isinstance(case.plugin, MomentModel | QuantileModel | BatchModel | Distribution)
     if not (has_tasks and outside_parts([case.plugin])):
         raise NotApplicable("it does not need to declare its inputs")
     raise NotApplicable(
-        "it has no inputs(), so its tasks are computed on every run. Return the files that it "
-        "reads, or [] if there are none"
+        "it has no method inputs(), so its forecasts are computed again in every run. Add one that "
+        "returns the files that it reads, or [] if there are none"
     )
 
 
 @checks(Case)
 def unit(case: Case) -> None:
-    """Results scale with the data's unit."""
+    """The results scale with the unit of the returns."""
     for factor in UNITS:
         expect_same(
             case.answer(case.plugin, Inputs(factor)),

@@ -93,7 +93,7 @@ def converges(case: LawCase) -> None:
 
 @checks(LawCase)
 def refits(case: LawCase) -> None:
-    """A warm refit is as good as a cold one."""
+    """A refit from the previous estimates is as good as a fresh fit."""
     dist, other = case.plugin, -samples.standardised()["skewed"]
     previous = dist.fit(Residuals(other, np.ones(len(other))), None)
     warm = dist.fit(case.residuals(Inputs()), previous)

@@ -46,7 +46,7 @@ def _compare(stage: Stage, x: Array, names: tuple[str, ...]) -> None:
 
 @checks(MomentCase)
 def likelihood(case: MomentCase) -> None:
-    """The log-likelihood is that of the residuals, with its constants."""
+    """The log-likelihood, with its constants, agrees with one computed from the residuals."""
     fit = case.fitted
     if (
         fit.loglik is None
@@ -66,7 +66,7 @@ def likelihood(case: MomentCase) -> None:
 
 @checks(MomentCase)
 def parameters(case: MomentCase) -> None:
-    """The estimates are shown in the data's unit."""
+    """The estimates are reported in the unit of the returns."""
     if not isinstance(case.fitted, RecursionFit):
         raise NotApplicable("only a Recursion can be run at given parameters")
     window, fit = case.in_decimals

@@ -57,7 +57,7 @@ def regressors(case: ModelCase) -> None:
 
 @checks(ModelCase)
 def state(case: ModelCase) -> None:
-    """Nothing that it learns from day to day is lost in a run."""
+    """What the model carries from one day to the next is not lost when it is refitted."""
     if is_stateful(case.plugin):
         return _is_carried(case)
     _inherits_no_choice(case)

@@ -19,7 +19,7 @@ CRASH = 20.0
 
 @checks(ModelCase)
 def runs(case: ModelCase) -> None:
-    """It fits ordinary data, and gives a VaR of a likely size."""
+    """The model can be fitted to ordinary data, and gives a VaR of a plausible size."""
     fit, base = case.fitted, FITS[case.plugin.kind]
     expect(isinstance(fit, base), f"fit() must return a subclass of varena.{base.__name__}.")
     for name, value in fit.params.items():
@@ -45,7 +45,7 @@ def converges(case: ModelCase) -> None:
 
 @checks(ModelCase)
 def fit_pickles(case: ModelCase) -> None:
-    """A fit goes on after pickling as it would have."""
+    """A fitted model gives the same forecasts after it has been pickled and restored."""
     fit, copy = case.fitted, pickled(case.fitted, "fit")
     message = "After the fit is pickled, {}. Keep its state in attributes, none a view of another."
     expect_same(_likelihoods(copy), _likelihoods(fit), 1e-10, message)
@@ -61,7 +61,7 @@ def _likelihoods(fit: Any) -> Answer:
 
 @checks(ModelCase)
 def refits(case: ModelCase) -> None:
-    """A warm refit is as good as a cold one, and leaves the previous fit alone."""
+    """A refit from the previous estimates is as good as a fresh fit, and does not alter them."""
     previous = case.fresh()
     warm = case.plugin.fit(case.window(shift=5), previous, case.dist_or_level)
     expect(warm is not previous, "fit() returned previous itself. Make a new fit for each window.")
@@ -86,7 +86,7 @@ def refits(case: ModelCase) -> None:
 
 @checks(ModelCase)
 def updates(case: ModelCase) -> None:
-    """Daily updates equal a filter over the whole sample.
+    """Updating day by day gives the same forecast as filtering the whole sample.
 
     A recursion forgets where it began, so a fit that is updated with its own window must come back
     to its own forecast. A wilder past before the window shows how much it has yet to forget.
@@ -108,7 +108,7 @@ def updates(case: ModelCase) -> None:
 
 @checks(MomentCase)
 def residuals(case: MomentCase) -> None:
-    """Residuals are the window's shocks and variances, in the data's unit."""
+    """The residuals and their variances match the data, in the unit of the returns."""
     window, fit = case.in_decimals
     found = fit.residuals(*case.weights)
     returns, days = case.portfolio(window.returns), len(found.shocks)
@@ -134,7 +134,7 @@ def residuals(case: MomentCase) -> None:
 
 @checks(MomentCase)
 def positive(case: MomentCase) -> None:
-    """Variances stay positive, and covariances positive definite, through a crash and a calm."""
+    """Variances stay positive, and covariances positive definite, in crashes and calm periods."""
     fit, later = case.fresh(), case.later
     signs = np.resize([-1.0, 1.0], later[0].size).reshape(later[0].shape)
     days: dict[str, Any] = {
@@ -162,7 +162,7 @@ def positive(case: MomentCase) -> None:
 
 @checks(MomentCase)
 def paths(case: MomentCase) -> None:
-    """Simulated paths follow the fit's own recursion, and do not disturb it."""
+    """Simulated paths follow the model's recursion, and simulating does not alter the fit."""
     fit, twin, count = case.fresh(), case.fresh(), 4000
     futures = fit.paths(count)
     mean, covariance = twin.forecast()
@@ -254,7 +254,7 @@ def look_ahead(case: QuantileCase) -> None:
 
 @checks(ModelCase)
 def bounded(case: ModelCase) -> None:
-    """After a crash or a spike of 20 standard deviations, the VaR is one that a run accepts."""
+    """After a crash or a spike of 20 standard deviations, the VaR is still plausible."""
     for move in (-CRASH, CRASH):
         fit, row = case.fresh(), np.full_like(case.later[0], move)
         case.update(fit, row)

@@ -15,37 +15,45 @@ from varena.report.tables.leaderboard import ENTRANT, is_compared, loss_note
 from varena.report.view import BoardKey, Position, Row, View
 
 STANDING_COLUMNS = [
-    Column("boards", "Boards", "count", "The number of leaderboards that it is on."),
+    Column("boards", "Leaderboards", "count", "The number of leaderboards that list the entrant."),
     Column(
         "mean_rank",
-        "Mean rank",
+        "Mean rank by loss",
         "average",
-        "Its mean rank by loss alone. Where it has no rank, it counts as last.",
+        "The entrant's mean rank if the accuracy tests are ignored. Where it has no rank, it "
+        "counts as last.",
     ),
     Column(
         "in_set",
         "In MCS",
         "count",
-        "How often it was in the model confidence set of all the entrants.",
+        "The number of leaderboards on which it was in the model confidence set.",
     ),
-    Column("accurate", "Accurate", "count", "How often it passed the accuracy tests."),
+    Column(
+        "accurate",
+        "Accurate",
+        "count",
+        "The number of leaderboards on which it passed the accuracy tests.",
+    ),
     Column(
         "wins",
-        "Gated wins",
+        "Wins",
         "count",
-        "How often it had the lowest loss of the accurate entrants.",
+        "The number of leaderboards on which it had the lowest loss of the accurate entrants.",
     ),
     Column(
         "gated_mean_rank",
-        "Gated rank",
+        "Mean final rank",
         "average",
-        "Its mean rank when accurate entrants come first. This orders the rows.",
+        "Its mean rank on the leaderboards, where accurate entrants come first. The rows are "
+        "sorted by this column.",
     ),
     Column(
         "in_gated_set",
-        "In gated MCS",
+        "In MCS of accurate",
         "count",
-        "How often it was in the model confidence set of the accurate entrants.",
+        "The number of leaderboards on which it was in the model confidence set of the accurate "
+        "entrants.",
     ),
 ]
 
@@ -136,10 +144,7 @@ def summary(
 ) -> Sheet:
     """If ``narrow``, it leaves out the counts of pairs, and those for each test of the gate."""
     ranked = [s for s in standings(view, boards) if s.entrant in view.chosen]
-    columns = [
-        column._replace(header="Wins") if column.key == "wins" and not view.gate_tests else column
-        for column in STANDING_COLUMNS
-    ]
+    columns = list(STANDING_COLUMNS)
     has_pairs = not narrow and any(standing.pairs for standing in ranked)
     if has_pairs:
         columns += _pair_columns(view)
@@ -169,9 +174,9 @@ def summary(
 def _pair_columns(view: View) -> list[Column]:
     test = view.roles.having("equal-loss")[0]
     name, size = test.name.upper(), percent(view.significance)
-    tested = f"Its {test.title} tests: one against each other entrant on each leaderboard."
-    won = f"Those in which its loss was lower, with a p-value of at most {size}."
-    lost = "Those in which its loss was higher, likewise. Among many, some reject by chance."
+    tested = f"The number of its {test.title} tests: one for each rival and leaderboard."
+    won = f"The tests in which its loss was lower, with a p-value of at most {size}."
+    lost = "The tests that it lost in the same way. Among many tests, some reject by chance."
     return [
         Column("pairs", f"{name} pairs", "count", tested),
         Column("pairs_won", f"{name} wins", "count", won),
@@ -184,7 +189,12 @@ def winners(view: View, boards: Sequence[BoardKey] = ()) -> Sheet:
     boards = boards or list(view.boards)
     columns = [
         *(Column(k, k.capitalize(), "level" if k == "level" else "text") for k in BoardKey._fields),
-        Column("winner", "Winner", "text", "The accurate entrant with the lowest loss."),
+        Column(
+            "winner",
+            "Winner",
+            "text",
+            "The entrant with the lowest loss among those that passed the accuracy tests.",
+        ),
         Column(
             "passed",
             "Passed",
@@ -195,7 +205,7 @@ def winners(view: View, boards: Sequence[BoardKey] = ()) -> Sheet:
             "rivals",
             "Rivals",
             "count",
-            "The number of other accurate entrants that may be as good as the winner.",
+            "The number of other entrants that passed and may be as good as the winner.",
         ),
     ]
     sheet = Sheet("winners", "The winner of each leaderboard", columns, keys=4)

@@ -72,7 +72,7 @@ def why_absent(view: View, name: str) -> str:
             "portfolios with --each; a run of version 0.1 gets it from 'varena rescore'."
         )
     if name == "periods" or (name == "period-backtests" and "periods" not in view.optional):
-        return f"no sub-period holds a chosen board. Name some: --periods {PERIODS}"
+        return f"no sub-period holds a chosen leaderboard. Name some: --periods {PERIODS}"
     if name == "wins":
         return "it needs two entrants and a pairwise test. Simulate with --comparisons gw."
     if name in ("capital", "status", "exceptions") and not view.daily_positions:
@@ -86,7 +86,7 @@ def why_absent(view: View, name: str) -> str:
     ran = {base_name(test) for test in view.result.comparisons["test"].unique()}
     if name in PAIRWISE_TABLES and name not in ran:
         return "the run did not make this test. Add it: varena rescore DIR --comparisons all"
-    return "no chosen board has enough entrants with losses. The leaderboard's notes say why."
+    return "no chosen leaderboard has enough entrants with losses. The leaderboard's notes say why."
 
 
 def remedy(view: View, name: str, known: Sequence[str]) -> str:

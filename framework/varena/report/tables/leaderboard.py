@@ -13,7 +13,13 @@ from varena.report.view import BoardKey, Row, View
 
 ENTRANT = Column("entrant", "Entrant")
 _COLUMNS = [
-    Column("rank", "#", "count", "Accurate entrants come first, each group by mean loss.", "Rank"),
+    Column(
+        "rank",
+        "#",
+        "count",
+        "Entrants that passed the accuracy tests come first. Each group is sorted by mean loss.",
+        "Rank",
+    ),
     ENTRANT,
     Column(
         "tails",
@@ -43,27 +49,27 @@ _COLUMNS = [
         "number",
         "In the unit of the returns. Further from 0 is more conservative.",
     ),
-    Column("mean_var_money", "Mean VaR, money", "number", "The same in money, at the value given."),
-    Column("mean_loss", "Mean loss", "loss", "Lower is better. Each group is sorted by it."),
+    Column("mean_var_money", "Mean VaR, money", "number", "The mean VaR as an amount of money."),
+    Column(
+        "mean_loss",
+        "Mean loss",
+        "loss",
+        "The mean score by the loss function in the title. Lower is better.",
+    ),
     Column(
         "relative_loss",
         "Relative loss",
         "change",
-        "Its mean loss relative to that of the baseline, which is named under the table. "
-        "Above 0 is worse.",
+        "The entrant's mean loss relative to that of the baseline, which is named under the table. "
+        "Above 0 is worse. Low and High are the ends of its confidence interval.",
     ),
-    Column(
-        "relative_low",
-        "From",
-        "change",
-        "From and To bound the relative loss's confidence interval.",
-    ),
-    Column("relative_high", "To", "change"),
+    Column("relative_low", "Low", "change"),
+    Column("relative_high", "High", "change"),
     Column(
         "below_benchmark",
         "Below benchmark",
         "share",
-        "The share of days on which its loss was below the benchmark's.",
+        "The share of days with a lower loss than the benchmark entrant's.",
     ),
     Column("failed_days", "Failed days", "count", "Days with no forecast, or whose refit failed."),
     Column("accurate", "Accurate"),
@@ -76,7 +82,7 @@ def comparison_columns(view: View) -> dict[str, Column]:
     """The columns that the run's comparisons get by their roles."""
     found = []
     for test in view.roles.having("superiority"):
-        meaning = "A test of superior predictive ability. A small value says some rival is better."
+        meaning = _superiority_meaning(view)
         found.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
     for test in view.roles.having("wins"):
         name, wins = test.name.upper(), f"Rivals that it beats in the {test.title} test."
@@ -85,13 +91,23 @@ def comparison_columns(view: View) -> dict[str, Column]:
         found.append(Column(test.column("losses"), f"{name} losses", "count", losses))
     for test in view.roles.having("confidence-set"):
         name = test.name.upper()
-        meaning = (
-            "The model confidence set. An entrant above the significance level may be the best."
-        )
+        meaning = confidence_set_meaning(view.significance)
         found.append(Column(test.column("p"), f"{name} p", "p", meaning))
-        meaning = "The same among the accurate entrants alone. The verdict uses this one."
+        meaning = _accurate_set_meaning(name)
         found.append(Column(test.column("accurate_p"), f"{name} p, accurate", "p", meaning))
     return {column.key: column for column in found}
+
+
+def _superiority_meaning(view: View) -> str:
+    return f"Superior predictive ability test. Below {view.significance:g}, some rival is better."
+
+
+def confidence_set_meaning(significance: float) -> str:
+    return f"Model confidence set. Above {significance:g}, the entrant may be the best."
+
+
+def _accurate_set_meaning(test: str) -> str:
+    return f"The {test} p-value when only accurate entrants are compared. The verdict uses it."
 
 
 def leaderboard(view: View, board: BoardKey, brief: bool = False) -> Sheet:
@@ -102,8 +118,7 @@ def leaderboard(view: View, board: BoardKey, brief: bool = False) -> Sheet:
     if brief:
         hidden.add("accurate")  # The headings of the groups say it.
         hidden |= {"days"} if len({row["days"] for row in view.boards[board]}) == 1 else set()
-        meaning = f"The accuracy tests that reject it: {_key_to_letters(view)}."
-        columns["fails"] = columns["fails"]._replace(help=meaning)
+        columns["fails"] = _lettered_column(view)
     values = [
         row
         | {"tails": view.tails.get(row["entrant"])}
@@ -126,12 +141,12 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
     ]
     confidence = percent(1 - view.significance)
     for test in view.roles.having("superiority"):
-        meaning = "superior predictive ability test; a small p means that a rival is better."
+        meaning = _superiority_meaning(view)
         tests.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
     for test in view.roles.having("wins"):
         wins, losses = test.column("wins"), test.column("losses")
         if wins not in empty:
-            meaning = f"rivals that it beats and loses to in the {test.title} test."
+            meaning = f"Wins and defeats against the other entrants in the {test.title} test."
             tests.append(
                 Column(
                     test.name,
@@ -145,29 +160,31 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
                 row[test.name] = None if row[wins] is None else f"{row[wins]}-{row[losses]}"
     for test in view.roles.having("confidence-set"):
         name, of_all, of_accurate = test.name.upper(), test.column("p"), test.column("accurate_p")
-        meaning = (
-            f"model confidence set; an entrant above {percent(view.significance)} may be the best."
-        )
+        meaning = confidence_set_meaning(view.significance)
         tests.append(Column(of_all, f"{name} p", "p", meaning))
         if any(_sets_differ(view, row, of_all, of_accurate) for row in view.boards[board]):
-            meaning = "the same among the accurate entrants alone."
+            meaning = _accurate_set_meaning(name)
             tests.append(Column(of_accurate, f"{name} acc.", "p", meaning, f"{name} p, accurate"))
     columns = [
         COLUMNS["rank"]._replace(help=""),
         ENTRANT,
         Column(
-            "exceptions", "Exc.", "count", "exceptions, or returns below the VaR.", "Exceptions"
+            "exceptions",
+            "Exc.",
+            "count",
+            "The number of exceptions: days on which the return fell below the VaR.",
+            "Exceptions",
         ),
-        COLUMNS["period_exceptions"]._replace(help="exceptions in periods that do not overlap."),
+        COLUMNS["period_exceptions"],
         COLUMNS["mean_var"]._replace(help="")
         if "mean_var_money" in empty
-        else Column("mean_var_money", "Mean VaR", "number", "in money, at the value given."),
-        COLUMNS["mean_loss"]._replace(help=""),
+        else Column("mean_var_money", "Mean VaR", "number", COLUMNS["mean_var_money"].help),
+        COLUMNS["mean_loss"],
         Column(
             "relative_loss",
             "Rel. %",
             "count",
-            f"mean loss relative to the baseline's, ± its {confidence} interval; lower is better.",
+            f"How far the mean loss is above the baseline's, ± its {confidence} interval.",
             "Relative loss, %",
         ),
         *tests,
@@ -175,11 +192,11 @@ def compact(view: View, board: BoardKey, most: int | None = None) -> Sheet:
             "below_benchmark",
             "Below bench.",
             "share",
-            "share of days with a lower loss than the benchmark's.",
+            COLUMNS["below_benchmark"].help,
             "Below benchmark",
         ),
-        Column("failed_days", "Bad days", "count", "days with no forecast, or whose refit failed."),
-        Column("fails", "Fails", "text", f"{_key_to_letters(view)}."),
+        COLUMNS["failed_days"]._replace(header="Bad days", full="Failed days"),
+        _lettered_column(view),
     ]
     columns = [column for column in columns if column.key not in empty]
     return replace(_sheet(view, board, columns, values), optional_column="relative_loss")
@@ -196,9 +213,10 @@ def with_interval(row: Row) -> str | None:
     return f"{estimate:+.{decimals}f}±{margin:.{decimals}f}"
 
 
-def _key_to_letters(view: View) -> str:
-    """What the letters of the tests stand for."""
-    return ", ".join(f"{letter} {test}" for test, letter in view.letters.items())
+def _lettered_column(view: View) -> Column:
+    """The column of failed tests, with a key to their letters."""
+    key = ", ".join(f"{letter} = {test}" for test, letter in view.letters.items())
+    return COLUMNS["fails"]._replace(help=f"The accuracy tests failed: {key}.")
 
 
 def _lettered(view: View, row: Row) -> str:
@@ -283,11 +301,11 @@ def _group(view: View, row: Row) -> str:
     if not is_compared(row):
         return "Not compared: forecasts or losses are missing"
     if row["gate"] == accuracy.OFF:
-        return "No accuracy gate"
+        return "Not tested for accuracy"
     if row["accurate"]:
-        tests = listing(list(view.gate), 4) if "all" not in view.gate else "any test"
+        tests = listing(list(view.gate), 4) if "all" not in view.gate else "all backtests"
         has_size = not all(map(view.judges_desks, view.gate))
-        return f"Accurate: not rejected by {tests}" + (
+        return f"Accurate: passed the accuracy tests ({tests})" + (
             f" at {percent(view.significance)}" if has_size else ""
         )
     return "Not accurate"
@@ -299,11 +317,12 @@ def _conventions(view: View, board: BoardKey) -> Iterator[str]:
     yield from loss_note(view, board.loss)
     if view.money.is_pnl(board.position):
         currency = view.money.currency(board.portfolio).replace("money", "the prices' currency")
-        yield f"P&L, VaR and ES are in {currency}, and the losses are computed from them."
+        yield f"P&L, VaR and ES are in {currency}. The loss function is applied to those amounts."
     benchmark = view.benchmark and entrant_label(*view.benchmark)
     baseline = "relative_loss" not in _empty_columns(view, board) and rows[0]["baseline"]
     if benchmark:
-        yield f"The benchmark{' and baseline' if baseline == benchmark else ''} is {benchmark}."
+        also = ", which is also the baseline" if baseline == benchmark else ""
+        yield f"The benchmark entrant is {benchmark}{also}."
     if baseline == RECOMMENDED:
         yield "The baseline is the recommended forecast."
     elif baseline and baseline != benchmark:
@@ -311,9 +330,9 @@ def _conventions(view: View, board: BoardKey) -> Iterator[str]:
     if (horizon := view.horizon(board.position)) > 1:
         periods = max(row["periods"] for row in rows)
         yield (
-            f"The {horizon}-day periods overlap. Exceptions are counted in all of them; the "
-            f"accuracy tests use one in {horizon}, which makes {counted(periods, 'period')} with "
-            f"{round(periods * board.level, 1):,.10g} exceptions expected."
+            f"The {horizon}-day periods overlap, and the exceptions are counted in all of them. "
+            f"The accuracy tests use only the {counted(periods, 'period')} that do not overlap, "
+            f"with {round(periods * board.level, 1):,.10g} exceptions expected."
         )
         scaled = [row["label"] for row in rows if "sqrt" in view.scaling.get(row["entrant"], "")]
         if scaled:

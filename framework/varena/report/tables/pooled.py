@@ -7,33 +7,42 @@ from operator import itemgetter
 from varena.core.forecast_table import RECOMMENDED, entrant_label
 from varena.core.prose import counted, listing, percent
 from varena.report.sheet import Column, Days, Kind, Sheet
-from varena.report.tables.leaderboard import ENTRANT, grouped_notes, loss_note
+from varena.report.tables.leaderboard import (
+    ENTRANT,
+    confidence_set_meaning,
+    grouped_notes,
+    loss_note,
+)
 from varena.report.view import Row, View, records
 
 
-def skill_columns(significance: float, by_difference: bool = False) -> list[Column]:
-    mean = (
-        "Its mean loss below the baseline's"
+def skill_columns(
+    significance: float, by_difference: bool = False, pooled_over: str = "leaderboards"
+) -> list[Column]:
+    meaning = (
+        f"The baseline's mean loss minus the entrant's, averaged over the {pooled_over}."
         if by_difference
-        else "The share of the baseline's loss saved"
+        else "How much lower the entrant's mean loss is than the baseline's, as a geometric mean "
+        f"over the {pooled_over}."
     )
-    averaged = "averaged" if by_difference else "as a geometric mean"
+    interval = f"Low and High are the ends of its {percent(1 - significance)} confidence interval."
     kind: Kind = "difference" if by_difference else "fine-change"
     return [
-        Column("skill", "Skill", kind, f"{mean}, {averaged} over the tasks. Higher is better."),
+        Column("skill", "Skill", kind, f"{meaning} Higher is better. {interval}"),
+        Column("skill_low", "Low", kind),
+        Column("skill_high", "High", kind),
         Column(
-            "skill_low",
-            "From",
-            kind,
-            f"From and To bound the skill's {percent(1 - significance)} confidence interval.",
+            "win_rate",
+            "Win rate",
+            "share",
+            "How often the entrant has a lower mean loss than a rival, over all rivals and "
+            f"{pooled_over}.",
         ),
-        Column("skill_high", "To", kind),
-        Column("win_rate", "Win rate", "share", "How often its loss on a task is below a rival's."),
         Column(
             "accurate_share",
             "Accurate",
             "share",
-            "The share of tasks on which it passed the accuracy tests.",
+            f"The share of the {pooled_over} on which the entrant passed the accuracy tests.",
         ),
     ]
 
@@ -41,10 +50,9 @@ def skill_columns(significance: float, by_difference: bool = False) -> list[Colu
 def set_column(significance: float, p_kind: str) -> Column:
     return Column(
         "set_p",
-        "Set p",
+        "MCS p",
         "p",
-        f"The {p_kind} p-value of the model confidence set. An entrant above "
-        f"{percent(significance)} may be the best.",
+        f"{confidence_set_meaning(significance)} These are {p_kind} p-values.",
         "Confidence set p",
     )
 
@@ -75,7 +83,7 @@ def pooled(view: View, rows: list[Row], most: int | None = None) -> Sheet:
         columns.append(set_column(view.significance, first.get("p_kind") or view.ranking_p))
     period = f"{first['period']}: pooled" if first["period"] else "Pooled"
     level = f", {percent(first['level'])} VaR" if first["level"] else ""
-    title = f"{period} over {_tasks(rows)}{level}, {first['loss']} loss"
+    title = f"{period} over {_leaderboards(rows)}{level}, {first['loss']} loss"
     about = {key: first[key] for key in ("period", "loss", "level")}
     sheet = Sheet("pooled", title, [ENTRANT, *columns], about=about)
     if first.get("first_day"):
@@ -86,7 +94,7 @@ def pooled(view: View, rows: list[Row], most: int | None = None) -> Sheet:
     for row in [row for row in chosen if row["skill"] is not None][: view.options.top][:most]:
         sheet.add(_label(row), *(row[column.key] for column in columns))
     sheet.notes = [
-        f"A task is a portfolio, side and level. The baseline is {_baseline(first)}.",
+        f"Each portfolio, side and level has a leaderboard. The baseline is {_baseline(first)}.",
         *loss_note(view, first["loss"]),
         *filter(None, [first["caution"]]),
         *grouped_notes(
@@ -103,19 +111,19 @@ def conclusion(view: View, loss: str) -> str:
     compared = [row for row in rows if row["skill"] is not None]
     if len(compared) < 2:
         return ""
-    text = f"Over {_tasks(rows)}, {_label(compared[0])} has the lowest loss"
+    text = f"Pooled over {_leaderboards(rows)}, {_label(compared[0])} has the lowest loss"
     if len(compared) < len(rows):
-        text += f" of the {len(compared)} entrants that forecast them all"
+        text += f" of the {len(compared)} entrants that are on all of them"
     if compared[0]["set_p"] is None:
         return f"{text}."
     rivals = [_label(row) for row in compared[1:] if not view.rejects(row["set_p"])]
     if not rivals:
-        return f"{text}, and the confidence set rules out every other."
+        return f"{text}, and the model confidence set rules out every other entrant."
     return f"{text}, but the data cannot tell it apart from {listing(rivals, 3)}."
 
 
-def _tasks(rows: list[Row]) -> str:
-    return counted(rows[0]["boards"], "task")
+def _leaderboards(rows: list[Row]) -> str:
+    return counted(rows[0]["boards"], "leaderboard")
 
 
 def _label(row: Row) -> str:

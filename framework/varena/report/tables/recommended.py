@@ -13,7 +13,7 @@ from varena.report.view import Position, View
 
 MOST_NOTES = 3
 OWN = "own"
-OWN_NOTE = f"({OWN}) marks a model that the recommendation fits for itself."
+OWN_NOTE = f"({OWN}) marks a model that is always part of the recommended forecast."
 
 
 def member_label(member: Member) -> str:
@@ -32,7 +32,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
         whole = all(advice.mean_var_money is not None for advice in view.advice.values())
         sizes = ["mean_var_money"] if whole and not backtests else [*sizes, "mean_var_money"]
     columns = [
-        Column("position", "Position"),
+        Column("position", "Portfolio"),
         Column("exceptions", "Exc.", "count", full="Exceptions"),
         Column("expected", "Expected", "average"),
         *(COLUMNS[key]._replace(help="") for key in sizes),
@@ -58,7 +58,7 @@ def record(view: View, backtests: bool = False) -> Sheet:
         for position, advice in view.advice.items()
     )
     if any(view.horizon(position) > 1 for position in view.advice):
-        sheet.notes.append("Exceptions are counted in periods that do not overlap, as tested.")
+        sheet.notes.append("Exceptions are counted only in the periods that do not overlap.")
     sheet.notes += filter(None, [backtest_p_values(view, view.advice, view.gate_tests)])
     return sheet
 
@@ -71,7 +71,9 @@ def remarks(advice: Advice) -> str:
 def _outcome(advice: Advice) -> str:
     if advice.fails:
         return f"fails {advice.fails}"
-    return {accuracy.OFF: "no gate", accuracy.PARTLY: "passed some"}.get(advice.gate, advice.gate)
+    return {accuracy.OFF: "not tested", accuracy.PARTLY: "passed some"}.get(
+        advice.gate, advice.gate
+    )
 
 
 def members(view: View, positions: list[Position] | None = None) -> Iterator[Sheet]:

@@ -65,7 +65,7 @@ def _one_board(view: View, boards: list[BoardKey], narrow: bool) -> Sheet:
     else:
         columns += [COLUMNS[key] for key in ("relative_loss", "relative_low", "relative_high")]
     for test in view.roles.having("confidence-set"):
-        meaning = f"Above {percent(view.significance)} it may be the best of all the entrants."
+        meaning = f"Above {view.significance:g}, the entrant may be the best of all the entrants."
         columns.append(Column(test.column("p"), f"{test.name.upper()} p", "p", meaning))
     for test in view.roles.having("equal-loss")[:1]:
         meaning = (
@@ -102,8 +102,8 @@ def _many_boards(view: View, boards: list[BoardKey], narrow: bool) -> Sheet:
         for one, rank in zip(standings, ranks, strict=True)
     }
     notes = [
-        "A board is a portfolio, side and level. Entrants are ordered by their mean rank"
-        + (" with accurate ones first, and not by loss alone." if view.gate_tests else ".")
+        "Each portfolio, side and level has a leaderboard. Entrants are ordered by their mean rank"
+        + (", with accurate entrants first on each." if view.gate_tests else ".")
     ]
     columns, baseline = [], ""
     if skills := _pooled_rows(view, boards):
@@ -116,7 +116,7 @@ def _many_boards(view: View, boards: list[BoardKey], narrow: bool) -> Sheet:
         by_difference = view.roles.of("loss", loss).role == "logarithmic"
         columns += pooled.skill_columns(view.significance, by_difference)[:3]
         notes = [
-            "A board, or task, is a portfolio, side and level. Entrants rank by skill.",
+            "Each portfolio, side and level has a leaderboard. Entrants rank by skill.",
             _baseline_note(baseline, narrow),
         ]
     entrant = next(name for name in rows if name in view.chosen)
@@ -128,8 +128,8 @@ def _many_boards(view: View, boards: list[BoardKey], narrow: bool) -> Sheet:
     ]
     for test in view.roles.having("equal-loss")[:1]:
         name, size = test.name.upper(), percent(view.significance)
-        overall = f"{test.title} tests at {size}, against each other entrant on each board."
-        direct = "Boards on which this row beat the title's entrant in that test, and lost to it."
+        overall = f"{test.title} tests at {size}, against each other entrant on each leaderboard."
+        direct = "This row's wins and defeats in that test against the entrant in the title."
         columns += [
             Column("won_lost", f"{name} won-lost", "count", overall),
             Column("head_to_head", "Head to head", "count", direct),
@@ -141,7 +141,7 @@ def _many_boards(view: View, boards: list[BoardKey], narrow: bool) -> Sheet:
             if winners := [pair["winner"] for pair in pairs]:
                 counts = (winners.count(entrant_label(*who)) for who in (rival, entrant))
                 row["head_to_head"] = "-".join(map(str, counts))
-    about = f"{counted(len(boards), 'board')}, {loss} loss"
+    about = f"{counted(len(boards), 'leaderboard')}, {loss} loss"
     sheet = _sheet(view, boards, rows, entrant, baseline, columns, about, narrow)
     sheet.notes[:0] = notes
     return sheet

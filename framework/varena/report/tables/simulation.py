@@ -25,7 +25,7 @@ _COLUMNS = [
     Column("median", "Median", "number"),
     Column("bias", "Bias", "number", "Mean VaR less the true one; above zero it understates risk."),
     Column("rate", "Rate", "rate", "Days with an exception."),
-    Column("accurate", "Accurate", "share", "Replications in which it passed the gate."),
+    Column("accurate", "Accurate", "share", "Replications in which it passed the accuracy tests."),
     Column("closest", "Closest", "count", "Replications in which no MSE was lower than its own."),
 ]
 

@@ -23,7 +23,7 @@ _OUTCOMES = {
     accuracy.PASSED: "passes",
     accuracy.PARTLY: "passes the tests that could be applied",
     accuracy.UNTESTED: "could not be tested",
-    accuracy.OFF: "faced no gate",
+    accuracy.OFF: "was not tested for accuracy",
 }
 
 
@@ -60,7 +60,7 @@ class Conclusion:
             return f"{_OUTCOMES[gate]}, but {self._desk_failure()}"
         doubts = self._reasons([test for test in self.tests if test.role != "zone"])
         if doubts:
-            return f"{_OUTCOMES[gate]}, but tests outside the gate reject it: {doubts}"
+            return f"{_OUTCOMES[gate]}, but other backtests reject it: {doubts}"
         for row in self.requirements:
             if row["status"] == "warning" and row["zone"]:
                 rules = desks.rules_of(self.view, [row])
@@ -158,8 +158,9 @@ class Conclusion:
         yield from self._cited("frequency")
         if self.horizon > 1:
             yield (
-                f"All {self.days:,} overlapping periods, which the lines below describe but no "
-                f"test counts, have {counted(len(record.hits), 'exception')}."
+                f"Counting all {self.days:,} overlapping periods gives "
+                f"{counted(len(record.hits), 'exception')}. The lines below describe those, but "
+                "the tests do not use them."
             )
 
     def _timing(self) -> Iterator[str]:
@@ -168,15 +169,16 @@ class Conclusion:
             return
         if len(spell) > 1:
             chance = self.horizon == 1 and not record.stands_out(self.view.significance)
-            remark = ", which may be chance" if chance else ""
             yield (
-                f"{len(spell)} of them came from {record.dates[spell[0]]} to "
-                f"{record.dates[spell[-1]]}, the worst spell{remark}."
+                f"The worst spell had {len(spell)} exceptions, from {record.dates[spell[0]]} to "
+                f"{record.dates[spell[-1]]}."
             )
+            if chance:
+                yield "So many can fall this close together by chance."
         else:
-            yield f"The last was on {record.dates[record.hits[-1]]}."
+            yield f"The last exception was on {record.dates[record.hits[-1]]}."
         if self.horizon == 1 and record.consecutive:
-            yield f"{counted(record.consecutive, 'exception')} followed one on the day before."
+            yield f"{counted(record.consecutive, 'exception')} came the day after another."
         yield from self._cited("clustering", "coverage")
 
     def _size(self) -> Iterator[str]:
@@ -187,14 +189,14 @@ class Conclusion:
         loss, var = amounts.losses[day], amounts.var[day]
         against = f"{loss / var:.{1 + (loss < 1.1 * var)}f} times the" if var > 0 else "against a"
         yield (
-            f"The largest excess came on {record.dates[day]}: a loss of {amounts.text(loss)}, "
-            f"{against} VaR of {amounts.text(var)}."
+            f"The largest excess over the VaR came on {record.dates[day]}: a loss of "
+            f"{amounts.text(loss)}, {against} VaR of {amounts.text(var)}."
         )
         losses, es = amounts.losses[record.hits], amounts.es[record.hits]
         if len(losses) > 1 and np.isfinite(es).all():
             yield (
-                f"The exceptions lost {amounts.text(losses.mean())} on average, where the ES said "
-                f"{amounts.text(es.mean())}."
+                f"On the days with an exception, the mean loss was {amounts.text(losses.mean())} "
+                f"and the mean forecast ES was {amounts.text(es.mean())}."
             )
         yield from self._cited("size")
 
@@ -215,7 +217,7 @@ class Conclusion:
         name, steps = self.zone_name(count), self.view.roles.multipliers(self.position.level)
         if not (name and steps):
             return name
-        return f"{name}, multiplier {steps[min(int(count), len(steps) - 1)]:.2f}"
+        return f"{name} (capital multiplier {steps[min(int(count), len(steps) - 1)]:.2f})"
 
     def _zones(self) -> Iterator[str]:
         recent, dates = self.record.recent, self.record.dates
@@ -224,16 +226,22 @@ class Conclusion:
             return
         if len(dates) < YEAR:
             yield (
-                f"The zones are for {YEAR} days, and there are {len(dates)}. "
-                f"{counted(int(now), noun)} in {YEAR} would be {self.zone(now)}."
+                f"The zones are defined for {YEAR} days, and there are only {len(dates)}. With "
+                f"{counted(int(now), noun)} in {YEAR} days, the zone would be {self.zone(now)}."
             )
             return
-        yield f"Now {self.zone(now)}: {counted(int(now), noun)} in the last {YEAR} days."
+        yield (
+            f"The zone is now {self.zone(now)}, with {counted(int(now), noun)} in the last "
+            f"{YEAR} days."
+        )
         if (worst := recent.max()) > now:
             when = dates[int(np.argmax(recent))]
-            yield f"At worst {self.zone(worst)}: {counted(int(worst), noun)}, first on {when}."
+            yield (
+                f"At its worst it was {self.zone(worst)}, with {counted(int(worst), noun)} in the "
+                f"{YEAR} days to {when}."
+            )
         else:
-            yield f"No earlier {YEAR} days had more."
+            yield f"No earlier period of {YEAR} days had more."
 
     def _challenger(self) -> Iterator[str]:
         rows = ranking(self.view, self.position)
@@ -244,19 +252,22 @@ class Conclusion:
         best, own = rivals[0], self.record
         other = TrackRecord.of(self.view, self.position, best["entrant"])
         result = self._result(bool(best["fails"]), best["gate"])
-        name = best["label"] + (f", the best of {len(rivals)}," if len(rivals) > 1 else "")
-        facts = [self._tested(other.tested(self.horizon)[0])]
+        which = f"best of the {len(rivals)} challengers" if len(rivals) > 1 else "only challenger"
+        count = self._tested(other.tested(self.horizon)[0])
         if len(own.spell) > 1 and self.horizon == 1:
             within = np.count_nonzero((own.spell[0] <= other.hits) & (other.hits <= own.spell[-1]))
-            facts[0] += f" ({within} during the worst spell)"
+            count += f" ({within} during the worst spell of {self.label})"
+        yield f"The {which} is {best['label']}. It {result}, with {count}."
         if zone := self.zone_name(other.recent.max()):
-            facts.append(f"at worst in the {zone} zone")
-        yield f"{name} {result}, with {', '.join(facts)}."
+            yield f"Its worst zone was {zone}."
         if len(own.hits) and other.forecast[day := own.worst_day]:
             var = Amounts(self.view, self.position, other).var[day]
-            yield f"On {own.dates[day]} its VaR was {self.amounts.text(var)}."
+            yield (
+                f"On {own.dates[day]}, the day of the largest excess, its VaR was "
+                f"{self.amounts.text(var)}."
+            )
         if changes := list(self._changes(best, other, len(rivals))):
-            yield f"Its {' and its '.join(changes)}."
+            yield f"Compared with {self.label}, its {' and its '.join(changes)}."
 
     def _changes(self, best: Row, other: TrackRecord, rivals: int) -> Iterator[str]:
         shared = self.record.forecast & other.forecast
@@ -287,8 +298,8 @@ class Conclusion:
     def _result(self, failed: bool, gate: str) -> str:
         """How another forecast fared at the gate."""
         if failed:
-            return "fails too" if self.failed else "fails"
-        return _OUTCOMES.get(gate, "is incomplete")
+            return f"{'also fails' if self.failed else 'fails'} the accuracy tests"
+        return _OUTCOMES.get(gate, "lacks forecasts on some days")
 
     def _cautions(self) -> Iterator[str]:
         if self.expected < FEW_EXCEPTIONS and not self.failed:

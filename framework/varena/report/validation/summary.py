@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from varena.core.forecast_table import entrant_label
-from varena.core.prose import counted
 from varena.core.scoring import accuracy
 from varena.core.scoring.pivot import EntrantName
+from varena.report.labels import counted_positions
 from varena.report.validation import tables
 from varena.report.validation.conclusion import Conclusion
 from varena.report.view import Position, View
@@ -53,9 +53,11 @@ class Validation:
         failed = sum(one.failed for one in every)
         passed = sum(one.row["gate"] in accuracy.ACCURATE for one in every)
         if all(one.row["gate"] == accuracy.OFF for one in every):
-            return f"{self.label} faced no gate."
-        outcome = f"fails for {failed}" if failed else f"passes for {passed}"
-        return f"{self.label} {outcome} of {counted(len(every), 'position')}."
+            return f"{self.label} was not tested for accuracy."
+        return (
+            f"{self.label} {'fails' if failed else 'passes'} the accuracy tests for "
+            f"{failed or passed} of the {counted_positions(self.conclusions)}."
+        )
 
     def explained(self) -> list[Conclusion]:
         """Choose the conclusions to print in full: all if they are few, or the first failure."""

@@ -9,7 +9,7 @@ from varena.core.scoring.pivot import EntrantName
 from varena.core.scoring.roles import YEAR
 from varena.core.tournament.attribution import find_portfolio, positions_today
 from varena.core.tournament.task import SIGN
-from varena.report.labels import backtest_p_values
+from varena.report.labels import backtest_p_values, position_noun
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.conclusion import Conclusion
@@ -52,8 +52,8 @@ def exceptions(
         sheet.add(date, loss, var, loss - var, loss / var if var > 0 else None, *drivers)
     if len(days) < len(record.hits):
         sheet.notes.append(
-            f"These are the {len(days)} of {len(record.hits):,} with the largest excess. "
-            "--tables exceptions has them all."
+            f"Of the {len(record.hits):,} exceptions, these are the {len(days)} with the largest "
+            "excess of the loss over the VaR. varena report --tables exceptions lists them all."
         )
     return sheet
 
@@ -76,7 +76,7 @@ def backtests(conclusion: Conclusion) -> Sheet:
     sheet.days = view.days(conclusion.position)
     for test in conclusion.tests:
         for part in test.parts:
-            sheet.start_group("The gate" if test.gated else "Outside the gate")
+            sheet.start_group("Accuracy tests" if test.gated else "Other backtests")
             p_value, words = view.p_value(part), f"{test.question} {_sentence(part['note'])}"
             if view.judges_desks(test.spec) and conclusion.requirements:
                 verdict = conclusion.requirements[0]["verdict"]
@@ -96,7 +96,7 @@ def backtests(conclusion: Conclusion) -> Sheet:
     kinds = backtest_p_values(view, [conclusion.position], view.test_names)
     sheet.notes.append(
         f"A test rejects at {percent(view.significance)}{shared}. "
-        f"The model fails if a test of the gate rejects. {kinds}".strip()
+        f"The model fails if any accuracy test rejects it. {kinds}".strip()
     )
     return sheet
 
@@ -108,27 +108,28 @@ def _sentence(note: str | None) -> str:
 def positions(conclusions: list[Conclusion]) -> Sheet:
     """A row for each portfolio, side and level."""
     columns = [
-        Column("position", "Position"),
+        Column("position", "Portfolio"),
         Column("outcome", "Conclusion"),
-        Column("exceptions", "Exc.", "count"),
+        Column("exceptions", "Exceptions", "count"),
         Column("expected", "Expected", "average"),
         Column("zone", "Zone now", help=f"By the exceptions of the last {YEAR} days."),
-        Column("worst_zone", "At worst"),
+        Column("worst_zone", "Worst zone"),
     ]
     view = conclusions[0].view
     subjects = {view.subject(one.position) for one in conclusions}
-    title = f"{conclusions[0].label}, by position"
+    noun, _ = position_noun([one.position for one in conclusions])
+    title = f"{conclusions[0].label}, for each {noun}"
     if len(subjects) == 1:  # Then a desk's name is enough, and its row fits on one line.
         title += f" ({min(subjects)})"
     sheet = Sheet("positions", title, columns)
     sheet.days = view.days(*(one.position for one in conclusions))
     rules = {view.roles.zone_rules(one.position.level) for one in conclusions} - {""}
     if rules:
-        sheet.notes.append(f"The zones are those of {listing(sorted(rules))}.")
+        sheet.notes.append(f"The zones are the traffic lights of {listing(sorted(rules))}.")
     else:
         sheet.columns = [column for column in columns if "zone" not in column.key]
     if conclusions[0].horizon > 1:
-        sheet.notes.append("Exceptions are those tested: of the periods that do not overlap.")
+        sheet.notes.append("Exceptions are counted only in the periods that do not overlap.")
     for one in conclusions:
         recent = one.record.recent
         graded = len(recent) >= YEAR
@@ -190,9 +191,14 @@ def holdings(conclusion: Conclusion, most: int) -> Sheet | None:
     for asset, *values in held[:most].itertuples():
         sheet.add(asset, *values)
     if find_portfolio(view.dataset, portfolio)[1].in_money:
-        sheet.notes.append("A weight is a share of the gross value, long plus short.")
+        sheet.notes.append(
+            "A weight is a share of the gross value: the long plus the short holdings."
+        )
     if find_portfolio(view.dataset, portfolio)[0].currencies:
-        sheet.notes.append("A currency's value is its cash, and its VaR is that of all held in it.")
+        sheet.notes.append(
+            "A currency's value is only the cash held in it. Its VaR share is the exchange-rate "
+            "risk of everything that is held in that currency."
+        )
     if len(held) > most:
-        sheet.notes.append(f"These are the {most} largest of {len(held):,}.")
+        sheet.notes.append(f"These are the {most} largest of the {len(held):,} holdings.")
     return sheet
