@@ -126,6 +126,16 @@ def test_the_settings_choose_the_executor():
     assert runs_here(2) == runs_here(1, time_limit=600) == {False}
 
 
+def test_compiling_does_not_make_work_look_long(monkeypatch):
+    def work(item):
+        with compiling(), compiling():
+            time.sleep(0.6 * (item == 0))
+        return os.getpid()
+
+    monkeypatch.setattr(dispatch, "SHORT", 0.5)
+    assert set(dispatch.map_in_order(work, (), range(4), 2)) == {os.getpid()}
+
+
 def test_work_that_proves_long_moves_to_workers_and_keeps_its_order(monkeypatch):
     def work(item):
         time.sleep(0.06)

@@ -9,7 +9,6 @@
 | no ``--jobs``                                          | this process, while it is short |
 """
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from typing import Any, TypeVar
@@ -18,6 +17,7 @@ from varena.core.execution.executor import Job, JobResult, Results, SerialExecut
 from varena.core.execution.workflow import Workflow, current_workflow
 from varena.core.progress import SILENT, Progress
 from varena.core.runtime.cores import worker_count
+from varena.core.runtime.time_limits import working_time
 
 T = TypeVar("T")
 
@@ -37,12 +37,12 @@ def dispatch(
     """Do as ``Executor.map`` does. With ``only_if_long``, ``workers`` is only an upper limit."""
     done = 0
     if not scheduler and all(job.time_limit is None for job in jobs):
-        start = time.perf_counter()
+        start = working_time()
         cost_left, cost_done = sum(job.cost for job in jobs), 0.0
         with closing(SerialExecutor().map(function, shared, jobs)) as results:
             for job in jobs:
                 # Costs are rough, so once some time has passed they are scaled by the pace so far.
-                elapsed = time.perf_counter() - start
+                elapsed = working_time() - start
                 pace = elapsed / cost_done if elapsed > SHORT and cost_done else 1.0
                 is_asked_for = workers is not None and not only_if_long
                 can_share = min(worker_count(workers), len(jobs) - done) > 1

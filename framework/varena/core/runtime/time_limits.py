@@ -91,10 +91,24 @@ def _set_watchdog(seconds: float | None) -> None:
         faulthandler.dump_traceback_later(timeout, exit=True, file=_watchdog_file)
 
 
+_seconds_paused = 0.0
+
+
+def working_time() -> float:
+    """A clock, in seconds, that stands still during ``clock_paused``."""
+    return time.perf_counter() - _seconds_paused
+
+
+def _set_working_time(seconds: float) -> None:
+    global _seconds_paused
+    _seconds_paused = time.perf_counter() - seconds
+
+
 @contextmanager
 def clock_paused() -> Iterator[None]:
-    """Keep the block's time from counting against the alarm or the watchdog."""
+    """Keep the block's time from counting against the alarm, the watchdog or ``working_time``."""
     with ExitStack() as resume:
+        resume.callback(_set_working_time, working_time())
         if in_main_thread() and hasattr(signal, "setitimer"):
             remaining = signal.setitimer(signal.ITIMER_REAL, 0)
             resume.callback(signal.setitimer, signal.ITIMER_REAL, *remaining)
