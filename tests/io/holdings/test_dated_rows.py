@@ -101,8 +101,11 @@ def test_statements_marked_bought_and_sold_are_not_added_up(file):
 
 def test_a_position_and_its_lots_marked_bought_are_not_added_up(file):
     rows = [f"2020-08-10,A,B,{amount}" for amount in (100, 60, 40)]
+    path = file("\n".join(["Date,Ticker,B/S,Qty", *rows]))
     with pytest.raises(InputError, match="as a position does its lots"):
-        read(file("\n".join(["Date,Ticker,B/S,Qty", *rows])))
+        read(path)
+    with pytest.raises(InputError, match="may be their summary or a further lot"):
+        read(path, holdings_columns="date=Date")
 
 
 def with_split_of_a():

@@ -166,11 +166,13 @@ def find_date_column(columns: Columns, held: Mask) -> None:
     if are_trades and (header := roles.get("date")) and date_meaning(table, header) != "statement":
         assets = table.texts(roles["asset"])[held][: len(sides)]
         keeps_side = pd.Series(sides).groupby(assets).nunique().max() == 1
-        is_declared = "date" in columns.declared
-        if not ((keeps_side or is_declared) and _assets_recur(columns, header, held)):
-            roles["trade-date"] = roles.pop("date")
-        elif not is_declared:
+        recur = _assets_recur(columns, header, held)
+        if "date" in columns.declared:  # Only a list that cannot be statements overrules the user.
+            are_trades = not recur and len(set(table.texts(header)[held])) > 1
+        elif keeps_side and recur:
             ask_what_dates(columns, header, "The same assets are bought on each date")
+        if are_trades:
+            roles["trade-date"] = roles.pop("date")
     for header in (header for header in meanings if header in columns.unused):
         texts = table.texts(header)[held]
         terms = pd.Series(texts[texts != ""]).groupby(
