@@ -70,7 +70,8 @@ class Job:
 
     @property
     def label(self):
-        return f"`{' '.join(filter(None, [self.command, self.subject, *flags(self.options)]))}`"
+        shown = flags({key: value for key, value in self.options.items() if key != "plugin"})
+        return f"`{' '.join(filter(None, [self.command, self.subject, *shown]))}`"
 
 
 def flags(options):
@@ -193,17 +194,17 @@ def holdings():
 
 
 def portfolios():
-    """5 and 50 stocks, each on its own, on 1500 days."""
+    """5 and 50 stocks, each on its own, on 1490 days, which end late in a block of refits."""
 
     def draw(seed, size):
-        return stocks(seed, 5 * size, 1500)
+        return stocks(seed, 5 * size, 1490)
 
     options = {"each": True, "models": "garch,historical", "dists": "t"}
     return [Job("forecast", draw, options), *commands_on_a_run(draw, test_days=500, **options)]
 
 
 def model_job(name, kind, **more):
-    """Daily refits: 50 on windows of 300 and 3000 days, or 10 on 2 and 20 assets."""
+    """Daily refits: 50 on windows of 300 and 3000 days, or 10 on 2 and 20 stocks."""
     options = {"models": name} | more
     if kind in ("variance", "covariance"):
         options["dists"] = "t"
@@ -245,7 +246,7 @@ def quantile():
 
 
 def covariance():
-    """2 and 20 stocks on 1000 days, refitted daily for 10 days."""
+    """2 and 20 stocks on 1000 days, refitted daily for 10 days. Some models refuse so many."""
     return models("covariance")
 
 
