@@ -67,22 +67,6 @@ def test_a_second_maximum_is_followed_until_it_overtakes():
         assert np.sign(best.x[0]) == np.sign(tilt)
 
 
-@pytest.mark.parametrize(("patience", "restarts"), [(0, 20), (0.045, 4)])
-def test_a_doubtful_refit_starts_cold_once_the_refits_have_gained_enough(patience, restarts):
-    """The maximum moves by 0.1 a day, so that each refit gains 0.01."""
-    space, best, cold = Space([Parameter("a", 0)]), None, []
-    for centre in 0.1 * np.arange(21):
-        best = maximise(
-            lambda x, at=centre: (-((x[0] - at) ** 2), -2 * (x - at)),
-            space,
-            best,
-            starts=lambda: cold.append(True) or [space.start],
-            doubt=lambda x: True,
-            patience=patience,
-        )
-    assert len(cold) == 1 + restarts
-
-
 @pytest.mark.parametrize("steepness", [1e2, 1e5, 1e8])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_maximum_at_a_steep_kink_is_found(steepness, seed):

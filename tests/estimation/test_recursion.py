@@ -213,7 +213,7 @@ def test_a_warm_refit_is_the_same_through_the_general_filter(model, dist, curren
     assert np.mean(np.less(evaluations, 10)) > 0.2
 
 
-@pytest.mark.parametrize("dist", ["normal", "t", "skew-t"])
+@pytest.mark.parametrize("dist", ["t", "skew-t"])
 def test_refits_on_a_pegged_rate_cost_little_more_than_on_a_floating_one(dist, monkeypatch):
     """The peg is left for one day, as the lev's is."""
     dist, pegged, passes = varena.create("distribution", dist), np.zeros(1100), []

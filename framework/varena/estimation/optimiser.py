@@ -74,8 +74,6 @@ class Optimum:
     """The second highest local maximum, if it is close enough to overtake."""
     _refits: int = 0
     """The number of refits since the cold fit. It is counted only where there are probes."""
-    _gained: float = 0.0
-    """What the refits since the last cold starts have gained: how far the likelihood has moved."""
     _space: Space | None = None
     """The region in which ``x`` is known to lie."""
 
@@ -90,7 +88,6 @@ def maximise(
     probes: Callable[[], Sequence[Array]] | None = None,
     information: Callable[[Array], Array] | None = None,
     hessian_ageing: int = 1,
-    patience: float = 0.0,
 ) -> Optimum:
     """Maximise a log-likelihood within bounds and linear constraints.
 
@@ -119,9 +116,6 @@ def maximise(
     hessian_ageing : int
         The Hessian is computed again after ten refits for each parameter, and this refit counts as
         that many. Give more than 1 where the Hessian changes quickly from window to window.
-    patience : float
-        ``doubt`` counts only once the refits since the last cold starts have gained this much
-        log-likelihood in all. Leave it at zero if a refit that is stuck can gain nothing.
 
     Raises
     ------
@@ -147,7 +141,7 @@ def maximise(
         warm_start_suffices = (
             local.converged
             and search.gained < RESTART_LOGLIK_GAIN
-            and not (local._gained >= patience and doubt and doubt(local.x))
+            and not (doubt and doubt(local.x))
         )
         if warm_start_suffices and previous.rival is None and not probes:
             return local
@@ -177,10 +171,7 @@ def maximise(
         p for p in maxima if p.converged and 1e-3 < best.value - p.value < RUNNER_UP_LOGLIK_GAP
     ]
     rival = max(runners_up, key=lambda local: local.value, default=None)
-    gained = maxima[0]._gained if warm_start_suffices else 0.0
-    return replace(
-        best, evaluations=search.evaluations, rival=rival, _refits=refits, _gained=gained
-    )
+    return replace(best, evaluations=search.evaluations, rival=rival, _refits=refits)
 
 
 def _basins(maxima: Iterable[Optimum], space: Space) -> list[_Basin]:
@@ -290,8 +281,7 @@ class _Search:
             inverse, age, updates, overshoots = self._inverse_hessian(x, gradient), 0, 0, 0
         self.gained = value - initial_value
         x = space.invert_reciprocals(x)
-        gained = previous._gained + self.gained if previous else 0.0
-        return Optimum(x, value, converged, self.evaluations, inverse, age, None, 0, gained, space)
+        return Optimum(x, value, converged, self.evaluations, inverse, age, _space=space)
 
     def polish(self, local: Optimum) -> Optimum:
         """Take a few more steps, to fix the estimates to more digits than a forecast needs."""
@@ -326,15 +316,10 @@ class _Search:
 
     def _damp(self, x: Array, trial: Array, derivative: float) -> tuple[Array, float]:
         """Shorten a step and its derivative, so that it goes only part way to a lower bound."""
-        excess = max(
-            1.4 * (now - then) / (now - lower + 1e-6)
-            for now, then, lower in zip(
-                x.tolist(), trial.tolist(), self.space.search_lower.tolist(), strict=True
-            )
-        )
-        return (
-            (x + (trial - x) / excess, derivative / excess) if excess > 1 else (trial, derivative)
-        )
+        excess = 1.4 * max(((x - trial) / (x - self.space.search_lower + 1e-6)).tolist())
+        if excess > 1:
+            return x + (trial - x) / excess, derivative / excess
+        return trial, derivative
 
     def _line_search(
         self, x: Array, trial: Array, value: float, derivative: float

@@ -22,12 +22,10 @@ from varena.estimation.space import Space
 
 SHORT_WINDOW = 400
 """On fewer days than this, even GARCH's likelihood often has several local maxima."""
-PATIENCE = 0.03
-"""While a parameter is unidentified, the cold starts are tried whenever the refits have gained so
-much log-likelihood. That takes about ten daily refits, or one that brings a large return."""
 PEGGED_LOGLIK = 3.0
-"""A day's log-likelihood above which a nested fit's scale is about a hundredth of the returns', as
-on a rate that hardly ever moves. From the usual starts it takes a long search just to get there."""
+"""A day's log-likelihood above which the fitted scale is about a hundredth of the returns', as on a
+rate that hardly ever moves. Only the variance's floor then bounds the likelihood, and a search from
+the usual starts takes long just to get there. So only nested fits serve as starts."""
 
 _Estimates = list[tuple[Plugin, Plugin, dict[str, float], float]]
 """Each entry holds a model, a distribution, their estimates and the log-likelihood."""
@@ -195,6 +193,9 @@ def _maximise_likelihood(
     shapes, other_starts = source._shapes, [*dist.starts(), *source.mean._starts()]
     many_maxima = model.many_peaks or len(window.returns) < SHORT_WINDOW or bool(other_starts)
 
+    def is_pegged(loglik: float) -> bool:
+        return loglik > PEGGED_LOGLIK * len(window.returns)
+
     def probes() -> list[Array]:
         return [space.point(values) for values in ({}, *model.starts(), *other_starts)]
 
@@ -207,18 +208,22 @@ def _maximise_likelihood(
         if isinstance(smaller := model.nested(), Recursion):
             values, loglik = smaller._nested_estimates(window, dist, source.scale, known)
             nested.append((model.from_nested(values), loglik))
-        is_pegged = any(loglik > PEGGED_LOGLIK * len(window.returns) for _, loglik in nested)
-        return ([] if is_pegged else probes()) + [space.point(values) for values, _ in nested]
+        usual = [] if any(is_pegged(loglik) for _, loglik in nested) else probes()
+        return usual + [space.point(values) for values, _ in nested]
+
+    def doubt(x: Array) -> bool:
+        if not model.unidentified(x[source.mean.size :]):
+            return False
+        return not (last_optimum and is_pegged(last_optimum.value))
 
     return maximise(
         source._objective(),
         space,
         last_optimum,
         starts,
-        lambda x: model.unidentified(x[source.mean.size :]),
+        doubt,
         polish=not isinstance(window, _NestedWindow),  # A start needs no last digits.
         probes=probes if many_maxima else None,
-        patience=PATIENCE,
     )
 
 
