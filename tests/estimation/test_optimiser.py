@@ -97,3 +97,17 @@ def test_a_gradient_that_has_exploded_is_given_up_soon():
     best = maximise(lambda x: (4000.0, np.array([1e70, -1e70])), space)
     assert not best.converged
     assert best.evaluations < 200
+
+
+def test_a_warm_maximum_below_every_starting_value_is_not_accepted():
+    def objective(x):  # There is a low maximum at -10, and above zero it rises without end.
+        if x[0] < 0:
+            return -100 - (x[0] + 10) ** 2, -2 * (x + 10)
+        return float(x[0]), np.array([-1.0])  # The wrong slope stops the search, unconverged.
+
+    space = Space([Parameter("x", 1.0)])
+    previous = maximise(objective, space, starts=lambda: [np.array([-9.0])])
+    assert previous.converged
+    refit = maximise(objective, space, previous, doubt=lambda x: True)
+    assert refit.value > 0
+    assert not refit.converged

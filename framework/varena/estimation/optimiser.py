@@ -153,6 +153,9 @@ def maximise(
             for x in starts() if starts else [space.start]:
                 if local := search.ascend(x, None, _basins(maxima, space)):
                     maxima.append(local)
+        # A warm start can stall so far down that it must not win merely for having converged.
+        lowest = min(search.cold_start_values, default=-inf)
+        maxima = [local for local in maxima if local.value >= lowest]
     elif probes and refits % PROBE_EVERY == 0 and len(points := probes()):
         probe = points[refits // PROBE_EVERY % len(points)]
         with np.errstate(all="ignore"):
@@ -220,6 +223,7 @@ class _Search:
         self.work = np.empty((2 * size + 5, size + 1))
         self.evaluations = 0
         self.gained = 0.0
+        self.cold_start_values: list[float] = []
 
     def ascend(
         self,
@@ -244,6 +248,8 @@ class _Search:
         if not isfinite(value):
             return None
         initial_value = value
+        if previous is None:
+            self.cold_start_values.append(value)
         age = previous.age + ageing if previous else 0
         if previous is None or age > MAX_HESSIAN_AGE * size:
             information = None

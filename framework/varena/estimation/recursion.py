@@ -174,7 +174,7 @@ class Recursion(Equations):
             regressors = {k: x / sizes.get(k, 1.0) for k, x in window.regressors.items()}
             parts = window.returns / scale, levels, window.assets, window.dates, regressors
             fit = self.fit(_NestedWindow(*parts, estimates=known), None, dist)
-            values, loglik = fit.params, fit.loglik
+            values, loglik = fit.params, fit.loglik or -math.inf
         except FitError:
             values, loglik = {}, -math.inf
         known.append((self, dist, values, loglik))
