@@ -20,6 +20,7 @@ MAX_ROUGH_SHARE = 0.15
 
 _NODES = ndtr(np.arange(-MAX_SCORE * NODES - 2, MAX_SCORE * NODES + 3) / NODES)
 _CELLS = ndtr((np.arange(-MAX_SCORE * CELLS, MAX_SCORE * CELLS) + 0.5) / CELLS)
+_FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 _NEAREST = np.arange(2 * MAX_SCORE * NODES)[:, None] + np.arange(1, 5)
 _CUBICS = (
     np.vander((np.arange(CELLS // NODES) + 0.5) * NODES / CELLS, 4)
@@ -40,8 +41,9 @@ def tabulate(quantile: Callable[[Array], Array | None], smooth: bool = True) -> 
             nodes = np.arcsinh(np.array(quantile(_NODES.copy()), float))
             growth = np.exp(nodes[_NEAREST] @ _CUBICS)
             table = (growth - 1 / growth) / 2  # sinh, at a third of its cost
-            rough = np.abs(np.diff(nodes, 4)) > MAX_FOURTH_DIFFERENCE
-            if (rough := rough[:-1] | rough[1:] | (rough.mean() > MAX_ROUGH_SHARE)).any():
+            rough = np.abs(np.correlate(nodes, _FOURTH_DIFFERENCE)) > MAX_FOURTH_DIFFERENCE
+            if count := np.count_nonzero(rough):
+                rough = rough[:-1] | rough[1:] | (count > MAX_ROUGH_SHARE * len(rough))
                 cells = _CELLS.reshape(table.shape)[rough]
                 table[rough] = np.array(quantile(cells.ravel()), float).reshape(cells.shape)
         table = table.reshape(_CELLS.shape)
