@@ -140,7 +140,8 @@ def _lowest(totals: Array, ratios: Array, needed: float) -> NDArray[np.intp]:
     """Return the indices of the lowest totals in order, with ratios that sum to ``needed``."""
     size = int(math.sqrt(needed * len(totals)))  # Importance sampling puts fewer than this there.
     if size < len(totals):
-        few = np.flatnonzero(totals <= np.partition(totals, size)[size])
+        edge = np.partition(totals[::8], size // 8)[size // 8]  # A sample places it well enough.
+        few = (totals <= edge).nonzero()[0]
         if ratios[few].sum() >= needed:
             return few[totals[few].argsort()]
     return totals.argsort()
