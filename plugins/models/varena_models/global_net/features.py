@@ -105,19 +105,20 @@ def scan(
     """
     signals = np.zeros((_SIGNALS if len(ranges) else BAR_SIZE, len(returns)))
     before = np.zeros((_Z + 1, len(returns) + 1))
-    _signals_of_returns(returns, before, signals)
+    _signals_of_returns(returns, np.zeros(_LIVES), before, signals)
     if len(ranges):
         _signals_of_bars(ranges, before, signals)
     for state, row in zip(states, wanted.tolist(), strict=True):
         sums = signals[:, : row + 1] @ _WEIGHTS[-row - 1 :]
         state[: sums.size] = sums.ravel()
-    _calendar_and_last_days(before, days, wanted, states)
+    diary = np.zeros((2, days[-1] - days[0] + _LONGEST_LAG + 1))
+    _calendar_and_last_days(before, days, wanted, diary, states)
 
 
 @varena.kernel
-def _signals_of_returns(returns: Array, before: Array, signals: Array) -> None:
+def _signals_of_returns(returns: Array, sizes: Array, before: Array, signals: Array) -> None:
     """Only the first loop carries anything from day to day, so the others are vectorised."""
-    sizes, trend = np.zeros(_LIVES), 0.0
+    trend = 0.0
     for t in range(len(returns)):
         scale = 0.0
         for life in range(1, _LIVES - 1):
@@ -179,10 +180,9 @@ def _signals_of_bars(ranges: Array, before: Array, signals: Array) -> None:
 
 @varena.kernel
 def _calendar_and_last_days(
-    before: Array, days: NDArray[np.int64], wanted: NDArray[np.int64], states: Array
+    before: Array, days: NDArray[np.int64], wanted: NDArray[np.int64], diary: Array, states: Array
 ) -> None:
-    # A surprise is filed under the date before it, since tomorrow's date is not known.
-    diary = np.zeros((2, days[-1] - days[0] + _LONGEST_LAG + 1))
+    """A surprise is filed in the diary under the date before it, since tomorrow's is not known."""
     for t in range(_FIRST_SURPRISE, len(days)):
         if before[_SCALE, t] > 0:
             eve, size = days[t - 1] - days[0] + _LONGEST_LAG, abs(before[_Z, t])
