@@ -158,6 +158,19 @@ def test_a_log_that_has_stopped_raises_the_alarm(prices, path, monkeypatch, caps
     assert command(monkeypatch, *evaluate, "--benchmark", "historical") == 3
 
 
+def test_a_log_of_several_horizons_is_monitored_at_the_shortest(prices, path, monkeypatch, capsys):
+    monkeypatch.chdir(path.parent)
+    mornings(prices, path, [300, 301], horizon=[1, 10], scaling="sqrt")
+    prices[:302].to_csv("prices.csv")
+    evaluate = ["evaluate", path, "prices.csv", "--fail-on-alarm", "--out", "monitor"]
+    assert command(monkeypatch, *evaluate) == 0
+    assert "Only the 1-day forecasts are backtested" in capsys.readouterr().err
+    assert varena.load("monitor").forecasts["horizon"].tolist() == [1, 1]
+    mornings(prices, path, [301], models="ewma", dists="normal", horizon=10, scaling="sqrt")
+    assert command(monkeypatch, *evaluate) == 2
+    assert "ewma / normal for portfolio (long) lacks the shortest" in capsys.readouterr().err
+
+
 def test_the_recommendation_is_logged_and_scored(prices, path):
     issued = varena.forecast(prices[:-1], recommended=True, log=path, test_days=3, **MODEL)
     found = scored(path, prices).forecasts

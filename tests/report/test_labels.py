@@ -12,6 +12,7 @@ from report_runs import forecasts, result_of, several, spoil, troubled
 from varena.commands.finish import finish
 from varena.core.advice import Advice, Member
 from varena.core.progress import SILENT
+from varena.core.runtime import shell
 from varena.core.scoring.score import Scorer
 from varena.core.settings.scoring import ScoringSettings
 from varena.core.tournament.recommendation import Recommendation
@@ -131,7 +132,7 @@ def test_one_model_gets_no_table_that_compares_it_with_nobody(tmp_path, capsys):
     assert "a, for each combination of portfolio and level" in page and not result.info["warnings"]
 
 
-def advised(entrant_scale, recommended_scale):
+def advised(entrant_scale, recommended_scale, out=None, models=()):
     """The verdict of a run whose entrant and recommendation are multiples of a true VaR."""
     table = forecasts(["a"], levels=(0.05,), days=600)
     table["var"] /= 1.05
@@ -142,12 +143,18 @@ def advised(entrant_scale, recommended_scale):
     result = finish(
         table.assign(var=entrant_scale * table["var"]),
         Scorer(settings, registry_with()),
-        {"study": settings.model_dump(), "warnings": []},
-        None,
+        {"study": settings.model_dump() | {"models": models}, "warnings": []},
+        out,
         SILENT,
         recommendation=recommendation,
     )
     return table, dict(line.split(": ", 1) for line in result.verdict.splitlines())
+
+
+def test_the_command_for_the_second_var_is_given_only_for_a_model_that_varena_ran(tmp_path):
+    advice = advised(1, 0.6, tmp_path, models=["a"])[1]["What to do"]
+    assert advice.endswith(f"To get the VaR of a, run `varena forecast {shell.quote(tmp_path)}`.")
+    assert "varena forecast" not in advised(1, 0.6, tmp_path)[1]["What to do"]
 
 
 def test_a_recommendation_that_fails_comes_with_what_to_do():

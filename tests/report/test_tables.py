@@ -141,7 +141,7 @@ def test_a_wrong_request_names_its_cause(name, options, message):
 
 
 def test_a_test_that_was_not_run_says_how_to_add_it():
-    with pytest.raises(varena.InputError, match="varena rescore"):
+    with pytest.raises(varena.InputError, match='run it again with comparisons="all"'):
         result_of(forecasts(["a", "b"]), comparisons="gw").table("dm")
 
 

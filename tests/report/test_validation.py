@@ -49,7 +49,7 @@ def test_it_opens_with_what_failed_when_and_by_how_much(capsys):
         "desk, long, 1% VaR: house fails: too many exceptions, and exceptions come in clusters. "
         f"How many: 12 exceptions in 600 days from {day(0)} to {day(599)}, where 6 would be"
     )
-    assert f"worst spell had 7 exceptions, from {day(300)} to {day(315)}. 2 exceptions came" in text
+    assert f"21 trading days had 7 exceptions, from {day(300)} to {day(315)}. 2 exceptions" in text
     assert f"came on {day(310)}: a loss of 5.00, 2.5 times the VaR of 2.00." in text
     assert "the mean loss was 3.17 and the mean forecast ES was 2.50" in text
     assert "now green (capital multiplier 3.00), with 1 exception in the last 250 days." in text
@@ -116,8 +116,8 @@ def test_the_best_challenger_is_set_beside_the_production_model(capsys):
     assert (
         "Challenger: The best of the 2 challengers is alert. It passes, with 7 exceptions (1 "
         f"during the worst spell of house). Its worst zone was green. On {day(310)}, the day of "
-        "the largest excess, its VaR was 6.00. Compared with house, its mean VaR is 6.3% higher "
-        f"and its tick loss is {1 - tick[1] / tick[0]:.0%} lower."
+        "the largest excess of house, the challenger's VaR was 6.00. Compared with house, its VaR "
+        f"is 6.3% larger on average and its tick loss is {1 - tick[1] / tick[0]:.0%} lower."
     ) in text
 
 
@@ -183,5 +183,8 @@ def test_a_book_is_validated_in_money_with_its_assets_and_tomorrow(held, tmp_pat
     shares = (first := parts.loc[table.index[0]]) / first.sum()
     assert table["assets"].iloc[0].startswith(f"{shares.idxmax()} {shares.max():.0%}")
     text, var = text_of(result, capsys), varena.forecast(prices, **options)["var_money"].item()
-    assert f"after {prices.index[-1]:%Y-%m-%d}, the VaR is {-var:,.0f} and the ES" in text
+    assert (
+        f"after {prices.index[-1]:%Y-%m-%d}, historical gives a VaR of {-var:,.0f} and an ES"
+        in text
+    )
     assert "holdings after the last close" in text

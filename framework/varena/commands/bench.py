@@ -22,6 +22,7 @@ from varena.core.forecast_table import ENTRANT, entrant_label
 from varena.core.progress import Progress
 from varena.core.prose import counted, listing
 from varena.core.registry import Registry
+from varena.core.runtime import shell
 from varena.core.scoring.judges import ScoringPlugins
 from varena.core.settings.bench import BenchSettings
 from varena.core.settings.keywords import takes
@@ -75,7 +76,10 @@ def run_bench(
     suite = read_suite(source, settings.horizon)
     inputs.warn(suite.dataset.warnings, progress)
     days = sum(len(suite.dates(task)) for task in suite.tasks)
-    progress.say(f"{suite.title}: {counted(len(suite.tasks), 'task')}, {days:,} forecasts each.")
+    progress.say(
+        f"{suite.title}: {counted(len(suite.tasks), 'task')}, which ask each entrant for {days:,} "
+        "forecasts in all."
+    )
     if settings.export_tasks:
         tasks = export_tasks(suite, settings.export_tasks)
         progress.say(f"The tasks are in {settings.export_tasks}, whose README.md explains them.")
@@ -97,7 +101,10 @@ def run_bench(
             )
         if folder:
             _write(folder, scorer, entrants, tables)
-            progress.say(f"The tables are in {folder}, with {RESULT_FILE} for --with.")
+            progress.say(
+                f"The tables are in {folder}. To include this result in another benchmark, give "
+                f"that one --with {shell.quote(str(folder / RESULT_FILE))}"
+            )
     return tables
 
 

@@ -28,8 +28,9 @@ from varena.core.progress import SILENT, Aside, Progress
 from varena.core.prose import counted, listing
 from varena.core.registry import Registry
 from varena.core.settings.keywords import takes
-from varena.core.settings.study import ForecastSettings, RunSettings, Study, TournamentSettings
+from varena.core.settings.study import ForecastSettings, NextDaySettings, RunSettings, Study
 from varena.core.tournament.plan import Plan, make_plan
+from varena.core.tournament.schedule import Schedule
 from varena.core.tournament.stress import rows_in_period
 from varena.core.tournament.task import Task
 from varena.io.holdings.prices import Market
@@ -37,7 +38,7 @@ from varena.io.portfolios.universe import Universe
 from varena.io.runs.log import read_log
 
 
-@takes(ForecastSettings, TournamentSettings, Study, RunSettings, without=NOT_TAKEN)
+@takes(ForecastSettings, NextDaySettings, Study, RunSettings, without=NOT_TAKEN)
 def forecast(data: Any, **options: Unpack[ForecastOptions]) -> pd.DataFrame:
     """The VaR and ES of the day after the data.
 
@@ -206,20 +207,26 @@ def _shortest_plan(study: Study, dataset: Dataset, registry: Registry) -> Plan:
 def _describe_window(plan: Plan) -> str:
     """Say on which days the first model was last estimated."""
     label, portfolio = plan.tasks[0].label, plan.dataset.panels[0].portfolios[0]
-    days = plan.schedule_of(label, 0)
-    days_since_refit, window = days.age_of_last_fit, days.window
-    if days.expanding:
-        window += days.stop - 1 - days.first - days_since_refit
+    windows = [_last_window(plan.schedule_of(label, place)) for place in range(len(plan.schedules))]
+    window, days_since_refit = windows[0]
     subject = "The estimates"
     cadences = {plan.schedule_of(task.label, 0).days_between_refits for task in plan.tasks}
     if len(cadences) > 1 or any(entry.schedule for entry in plan.entered.values()):
         subject += f" of {label}"
-    if len(plan.schedules) > 1:
+    others = ""
+    if len(set(windows)) > 1:
         subject += f" for {portfolio.name}"
+        others = " Some other portfolios have other trading days, so their windows differ."
     end = "with the data"
     if days_since_refit:
         end = f"{counted(days_since_refit, 'day')} before the last day of the data"
-    return f"{subject} come from a window of {window:,} days that ends {end}."
+    return f"{subject} come from a window of {window:,} days that ends {end}.{others}"
+
+
+def _last_window(days: Schedule) -> tuple[int, int]:
+    """Return the length of the last estimation window, and the days since it ended."""
+    grown = days.stop - 1 - days.first - days.age_of_last_fit if days.expanding else 0
+    return days.window + grown, days.age_of_last_fit
 
 
 def _warn_of_old_weights(rows: pd.DataFrame, plan: Plan, progress: Progress) -> None:

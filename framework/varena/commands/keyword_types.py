@@ -103,7 +103,8 @@ class _Evaluate(TypedDict, total=False):
     level: Number | None
     """The VaR's tail probability. The 99% VaR may be given as 0.01 or as 0.99."""
     horizon: Number | None
-    """The number of days that each return and each VaR covers. Default: 1."""
+    """The number of days that each return and each VaR covers. Default: 1, or the shortest horizon
+    in a log."""
     var_sign: Literal["negative", "positive"] | str | None
     """Whether the file gives VaR and ES as returns (negative) or as amounts lost (positive)."""
     return_column: Label | None
@@ -121,8 +122,9 @@ class _Evaluate(TypedDict, total=False):
 
 class _EvaluateRunSimulate(TypedDict, total=False):
     tests: Plugins | None
-    """Further backtests to report, or all. Unlike those of --gate, they do not affect the ranking.
-    Default: kupiec,independence,christoffersen,dq,traffic-light."""
+    """The backtests to report, or all. The accuracy tests, which --gate names, are always reported
+    too, and only they affect the ranking. Default:
+    kupiec,independence,christoffersen,dq,traffic-light."""
     losses: Plugins | None
     """The loss functions that score the forecasts, or all. Each gets its own leaderboard. tick is
     the quantile (pinball) loss, and mrc is the Basel 1996 capital charge. Default: tick,mrc."""
@@ -132,7 +134,8 @@ class _EvaluateRunSimulate(TypedDict, total=False):
     confidence set. Default: spa,gw,dm,mcs."""
     gate: Plugins | None
     """The accuracy tests, or none. A model that fails any of these backtests is ranked below all
-    the models that pass them. Default: kupiec,christoffersen,dq."""
+    the models that pass them. varena evaluate --fail-on-alarm has another default, e-backtest.
+    Default: kupiec,christoffersen,dq."""
     gate_p: Literal["simulated", "textbook"] | str | None
     """Which p-values the accuracy tests use: finite-sample ones (simulated), or those of each test
     as it was published (textbook). Default: simulated."""
@@ -252,7 +255,8 @@ class _FitForecastRunSimulate(TypedDict, total=False):
     """The same as --kind for single columns, such as DTB3=rates,USD=prices."""
     returns: Literal["log", "simple", "changes"] | str | None
     """How prices become returns: log, simple, or changes. With changes, the returns are price
-    differences and the weights are quantities. Default: log."""
+    differences and the weights are quantities. Default: log. With --holdings, simple returns take
+    the place of log returns."""
     unit: Literal["percent", "decimal", "bp"] | str | None
     """The unit of returns or rates in the data: percent, decimal or bp."""
     start: Label | None
@@ -298,15 +302,25 @@ class _Forecast(TypedDict, total=False):
     """A file of proposed trades. The output shows how they would change the VaR and ES."""
     log: Label | None
     """Append the forecasts to this CSV file, which varena evaluate can backtest later."""
+    test_days: Number | None
+    """Forecast as a run with N test days would on its next day, with that run's refit days and its
+    weights for the recommended forecast."""
+    test_start: Label | None
+    """The same as --test-days, for a run whose test days start on this date."""
+    refit_every: Number | None
+    """Estimate the models again every N test days. With 0, they are estimated only once. Default:
+    as in varena run, or 20 for --recommended without test days."""
 
 
 class _ForecastRunSimulate(TypedDict, total=False):
     models: Plugins | None
     """The models, such as garch,historical, or a preset list: quick or all. A model's options
-    follow colons, as in garch:p=2. The command varena plugins lists the models. Default: quick."""
+    follow colons, as in garch:p=2. The command varena plugins lists the models. Default: quick, and
+    the models of --plugin."""
     dists: Plugins | None
     """The distributions of the models' shocks, such as normal,t, or all. Each pair of a model and a
-    distribution is called an entrant, and is written garch/t. Default: normal,t,nonparametric."""
+    distribution is called an entrant, and is written garch/t. Default: normal,t,nonparametric, and
+    the distributions of --plugin."""
     levels: Several | None
     """The VaR's tail probabilities, such as 0.01,0.05. The 99% VaR may be given as 0.01 or as 0.99.
     Default: 0.01."""
@@ -322,15 +336,9 @@ class _ForecastRunSimulate(TypedDict, total=False):
     allow."""
     expanding: Switch | None
     """Use an expanding window instead of a rolling one."""
-    test_days: Number | None
-    """Forecast and score the last N days of the data, out of sample."""
-    refit_every: Number | None
-    """Estimate the models again every N days. With 0, they are estimated only once. Default: 1."""
 
 
 class _ForecastRun(TypedDict, total=False):
-    test_start: Label | None
-    """Forecast and score the days from this date on, out of sample."""
     recommender: Plugins | None
     """The plugin that chooses the recommended forecast's models and their weights. Default:
     evidence."""
@@ -340,8 +348,8 @@ class _ForecastRun(TypedDict, total=False):
 
 class _Rescore(TypedDict, total=False):
     tests: Plugins | None
-    """Further backtests to report, or all. Unlike those of --gate, they do not affect the
-    ranking."""
+    """The backtests to report, or all. The accuracy tests, which --gate names, are always reported
+    too, and only they affect the ranking."""
     losses: Plugins | None
     """The loss functions that score the forecasts, or all. Each gets its own leaderboard. tick is
     the quantile (pinball) loss, and mrc is the Basel 1996 capital charge."""
@@ -351,7 +359,7 @@ class _Rescore(TypedDict, total=False):
     confidence set."""
     gate: Plugins | None
     """The accuracy tests, or none. A model that fails any of these backtests is ranked below all
-    the models that pass them."""
+    the models that pass them. varena evaluate --fail-on-alarm has another default, e-backtest."""
     gate_p: Literal["simulated", "textbook"] | str | None
     """Which p-values the accuracy tests use: finite-sample ones (simulated), or those of each test
     as it was published (textbook)."""
@@ -370,11 +378,18 @@ class _Rescore(TypedDict, total=False):
 class _RunSimulate(TypedDict, total=False):
     horizon: Number | None
     """The holding period of the VaR, in days. Default: 1."""
+    test_days: Number | None
+    """Forecast and score the last N days of the data, out of sample."""
+    refit_every: Number | None
+    """Estimate the models again every N days. With 0, they are estimated only once. Default: 1, or
+    21 if there are over 20 assets and you name no --models."""
     covariances: Switch | None
     """Store the forecast covariance matrices, even if no test or loss function needs them."""
 
 
 class _Run(TypedDict, total=False):
+    test_start: Label | None
+    """Forecast and score the days from this date on, out of sample."""
     recommend: Switch | None
     """Also make the recommended forecast: a weighted mean of a pretrained neural network, a
     GJR-GARCH and the models that you run. Default: on."""

@@ -13,7 +13,7 @@ from varena.core.dataset import Book, Dataset, Panel, Portfolio, period_returns
 from varena.core.days import format_day, parse_day
 from varena.core.errors import InputError
 from varena.core.progress import Progress
-from varena.core.prose import counted, listing
+from varena.core.prose import counted, listing, percent
 from varena.core.settings.data import DataSettings, RateSettings, ReadSettings
 from varena.core.settings.evaluate import ExternalSettings
 from varena.core.tournament.task import SIGN
@@ -64,7 +64,7 @@ def join_outcomes(
         raise InputError("Give one log at a time. A log may hold several models and portfolios.")
     if not prices:
         raise InputError("A log holds no returns. Give the prices after it: log.csv prices.csv.")
-    rows = _rows_to_score(read_log(logs[0]), settings)
+    rows = _rows_to_score(read_log(logs[0]), settings, progress)
     market, horizon = _LaterPrices(prices, settings, progress), rows[0]["horizon"]
     first, last = (
         parse_day(flag, getattr(settings, flag), isinstance(rows[0]["as_of"], pd.Timestamp))
@@ -123,7 +123,7 @@ def _stopped_entrants(rows: list[Row], newest: Any, unlogged: int) -> list[dict[
     ]
 
 
-def _rows_to_score(rows: list[Row], settings: ExternalSettings) -> list[Row]:
+def _rows_to_score(rows: list[Row], settings: ExternalSettings, progress: Progress) -> list[Row]:
     """Return the forecasts at the level and horizon that were asked for, oldest first."""
     if not rows:
         raise InputError("The log has no forecasts. Add some with varena forecast --log.")
@@ -131,10 +131,35 @@ def _rows_to_score(rows: list[Row], settings: ExternalSettings) -> list[Row]:
         present = sorted({row[key] for row in rows})
         if (wanted := getattr(settings, key)) is not None:
             rows = [row for row in rows if np.isclose(row[key], wanted, rtol=1e-9, atol=0)]
-        if not rows or (key == "horizon" and wanted is None and len(present) > 1):
+        if not rows:
             listed = listing(f"{value:g}" for value in present)
             raise InputError(f"The log has forecasts for {key} {listed}. Choose one with --{key}.")
-    return sorted(rows, key=lambda row: row["as_of"])
+    return sorted(_at_shortest_horizon(rows, progress), key=lambda row: row["as_of"])
+
+
+def _at_shortest_horizon(rows: list[Row], progress: Progress) -> list[Row]:
+    """Keep one horizon, but only if that leaves no model, portfolio, side or level untested."""
+    shortest, *longer = sorted({row["horizon"] for row in rows})
+    if not longer:
+        return rows
+    kept = [row for row in rows if row["horizon"] == shortest]
+    horizons = f"The log has forecasts for the horizons {listing([shortest, *longer])}"
+    covered = set(map(_series_of, kept))
+    if row := next((row for row in rows if _series_of(row) not in covered), None):
+        raise InputError(
+            f"{horizons}, but the {percent(row['level'])} VaR of "
+            f"{schema.entrant_label(row['model'], row['dist'])} for {row['portfolio']} "
+            f"({row['side']}) lacks the shortest. Backtest each horizon in turn, with --horizon."
+        )
+    progress.warn(
+        f"{horizons}. Only the {shortest}-day forecasts are backtested. To choose others, give "
+        "--horizon."
+    )
+    return kept
+
+
+def _series_of(row: Row) -> tuple[Any, ...]:
+    return tuple(row[key] for key in (*schema.BOARD, *schema.ENTRANT))
 
 
 class _LaterPrices:
@@ -242,15 +267,16 @@ def _scored_days(
             )
             days[date] = _ScoredDay(as_of if place == start else None, position, total)
     if unpriced:
+        dates = listing(map(format_day, unpriced), 3, "days")
         progress.warn(
-            f"{name}: left out the forecasts as of {listing(map(format_day, unpriced), 3)}, since "
-            "the prices lack those days. Give prices that include them."
+            f"{name}: left out the forecasts as of {dates}, since the prices lack those days. "
+            "Give prices that include them."
         )
     if revised:
         progress.warn(
-            f"{name}: on {listing(map(format_day, revised), 3)} the prices give a different "
-            "return from the one logged with the forecast. Unless the prices have been corrected "
-            "since, check that this is the right file."
+            f"{name}: on {listing(map(format_day, revised), 3, 'days')} the prices give a "
+            "different return from the one logged with the forecast. Unless the prices have been "
+            "corrected since, check that this is the right file."
         )
     if unlogged > 0:
         progress.warn(
@@ -264,7 +290,7 @@ def _forecast_table_rows(rows: list[Row], days: dict[Any, _ScoredDay]) -> list[R
     """A morning that an entrant missed, between its first and its last, is a day that failed."""
     series: dict[tuple[Any, ...], dict[Any, Row]] = defaultdict(dict)
     for row in rows:
-        series[tuple(row[key] for key in (*schema.BOARD, *schema.ENTRANT))][row["as_of"]] = row
+        series[_series_of(row)][row["as_of"]] = row
     returns = {date: float(day.returns @ day.position.weights) for date, day in days.items()}
     nothing = dict.fromkeys(("var", "es", "mean", "sigma", "var_money", "es_money"), np.nan)
     nothing |= {"status": schema.FAILED, "note": "no forecast was logged", "issued_at": None}  # type: ignore[dict-item]

@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 
 
-def listing(names: Iterable[object], most: int = 6) -> str:
-    """``a, b and c``. Beyond ``most`` names, it ends with how many are left out."""
+def listing(names: Iterable[object], most: int = 6, of: str = "") -> str:
+    """``a, b and c``. Beyond ``most`` names, it ends with how many are left out.
+
+    ``of`` says what those are, in the plural. Give it unless the sentence leaves no doubt.
+    """
     words = [str(name) for name in names]
     if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1} others"]
+        words[most - 1 :] = [f"{len(words) - most + 1} {f'other {of}' if of else 'others'}"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 

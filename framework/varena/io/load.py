@@ -241,7 +241,7 @@ def _summary(assets: Sequence[Asset], panels: Sequence[Panel], settings: DataSet
         becomes["prices"] = "prices, as changes in money"
     kinds = Counter(str(asset.kind) for asset in assets)
     what = "; ".join(
-        f"{listing((a.name for a in assets if a.kind == kind), 4)} ({becomes[kind]})"
+        f"{listing((a.name for a in assets if a.kind == kind), 4, 'assets')} ({becomes[kind]})"
         for kind in kinds
     )
     sources = list(dict.fromkeys(asset.source for asset in assets))

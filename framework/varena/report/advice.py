@@ -1,21 +1,18 @@
 """The lines of the verdict that are about the recommendation."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 
 from varena.core.contracts.series import exceptions
 from varena.core.forecast_table import entrant_label
 from varena.core.prose import counted, listing, percent
-from varena.core.runtime import shell
 from varena.core.scoring import accuracy
 from varena.core.scoring.verdict import FEW_EXCEPTIONS
 from varena.core.settings.scoring import ScoringSettings
+from varena.report import next_steps
 from varena.report.labels import counted_positions, position_noun
-from varena.report.tables.recommended import remarks
+from varena.report.tables.recommended import OWN, remarks
 from varena.report.validation.evidence import ranking
-from varena.report.view import Position, View
+from varena.report.view import Position, Row, View
 
 MOST_NAMED = 3
 LEAST_NAMED = 0.005
@@ -32,11 +29,17 @@ def what_to_use(view: View) -> str:
         noun, _ = position_noun(view.advice)
         return f"the recommended forecast for each {noun}, a weighted mean of models{ending}"
     (advice,) = view.advice.values()
-    named = [
-        f"{entrant_label(member.model, member.dist)} ({member.weight:.0%})"
+    heaviest = [
+        member
         for member in advice.members[:MOST_NAMED]
         if member.weight > LEAST_NAMED or member is advice.members[0]
     ]
+    named = [
+        f"{entrant_label(m.model, m.dist)} ({OWN if m.own else 'entrant'}, {m.weight:.0%})"
+        for m in heaviest
+    ]
+    if any(member.own for member in heaviest):
+        ending += f" Its {OWN} models are part of it whichever entrants you run."
     if rest := len(advice.members) - len(named):
         named.append(counted(rest, "other model"))
     return f"the recommended forecast, a weighted mean of {listing(named)}{ending}"
@@ -63,21 +66,23 @@ def backtests(view: View) -> str:
     return " ".join(sentences)
 
 
-def after_failure(view: View) -> str:
+def after_failure(view: View, standalone_page: bool) -> str:
     """What to do for each position whose recommendation failed its backtests; empty if none did."""
     failed = [position for position, advice in view.advice.items() if advice.fails]
     if len(view.advice) == 1:
-        return "".join(_remedy(view, position) for position in failed)
-    sentences = [f"For {view.title(p)}, {_remedy(view, p)}" for p in failed[:MOST_NAMED]]
+        return "".join(_remedy(view, position, standalone_page) for position in failed)
+    sentences = [
+        f"For {view.title(p)}, {_remedy(view, p, standalone_page)}" for p in failed[:MOST_NAMED]
+    ]
     if rest := len(failed[MOST_NAMED:]):
         sentences.append(
-            f"For advice on the other {rest} that failed, give varena report the flags "
+            f"For advice on the {counted(rest, 'other case')}, select each in varena report with "
             "--portfolios and --levels."
         )
     return " ".join(sentences)
 
 
-def _remedy(view: View, position: Position) -> str:
+def _remedy(view: View, position: Position, standalone_page: bool) -> str:
     """A VaR that may be too small gets a safeguard. One that is too large is only costly."""
     advice, (count, expected) = view.advice[position], view.recommended_exceptions(position)
     leaders = ranking(view, position)
@@ -101,8 +106,7 @@ def _remedy(view: View, position: Position) -> str:
         return (
             f"compute both the recommended VaR and that of {passed['label']}, which passed, and "
             "use the more cautious of the two each day. On the test days, this rule would have had "
-            f"{counted(together, 'exception')}. Without --recommended, varena forecast gives the "
-            "VaR of the best entrant that it can run."
+            f"{counted(together, 'exception')}.{_how_to_get(view, passed, standalone_page)}"
         )
     if count > expected and "frequency" in roles and (var < 0).all():
         factor = np.quantile(returns / var, 1 - position.level, method="higher")
@@ -117,12 +121,23 @@ def _remedy(view: View, position: Position) -> str:
     )
 
 
+def _how_to_get(view: View, leader: Row, standalone_page: bool) -> str:
+    """Name the command for the leader's VaR, if the run's folder alone gives that forecast.
+
+    A folder gives the winner by the run's first loss, among the models that varena ran.
+    """
+    typed = next_steps.command(view, "forecast", standalone_page=standalone_page)
+    is_winner = leader["rank"] == 1 and leader["loss"] == view.result.leaderboard["loss"].iloc[0]
+    if not (typed and is_winner and leader["model"] in view.study.get("models", ())):
+        return ""
+    plugins = ", with the run's --plugin" if view.study.get("plugin") else ""
+    return f" To get the VaR of {leader['label']}, run `{typed}`{plugins}."
+
+
 def tomorrow(view: View, standalone_page: bool) -> str:
-    """The command for the next forecast. A page gets sent on, so it omits the folder's path."""
-    if (folder := view.result.folder) is None:
-        return "varena.forecast(data, recommended=True), with this run's options"
-    name = Path(os.path.abspath(folder)).name if standalone_page else str(folder)
-    return f"varena forecast {shell.quote(name)} --recommended"
+    """The command for the next recommended forecast."""
+    typed = next_steps.command(view, "forecast", "--recommended", standalone_page=standalone_page)
+    return typed or "varena.forecast(data, recommended=True), with this run's options"
 
 
 def _outcome(view: View, position: Position) -> str:
@@ -133,7 +148,7 @@ def _outcome(view: View, position: Position) -> str:
     if advice.fails:
         return f"failed {listing(advice.fails.split(', '))}, with {count}."
     tests = (
-        listing(view.gate_tests, 4)
+        listing(view.gate_tests, 4, "tests")
         if advice.gate == accuracy.PASSED
         else "the tests that could be applied"
     )
@@ -142,7 +157,9 @@ def _outcome(view: View, position: Position) -> str:
 
 def _semicolons(titles: list[str]) -> str:
     rest = len(titles) - MOST_NAMED
-    return "; ".join(titles[:MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
+    return "; ".join(titles[:MOST_NAMED]) + (
+        f"; and {counted(rest, 'more case')}" if rest > 0 else ""
+    )
 
 
 def _false_alarms(view: View) -> str:

@@ -64,8 +64,8 @@ class Table:
                 "failed_share",
                 "Failed days",
                 "rate",
-                "The share of days with no forecast. Each such day is charged the largest "
-                "possible loss.",
+                "The share of days with no forecast. Each such day gets the loss of the worst VaR "
+                "that varena would have accepted.",
             ),
             Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]
@@ -117,7 +117,7 @@ class Table:
         labels = set(map(_label, shown))
         if twins := [row for row in records(self.frame) if row["same_as"] in labels]:
             pairs = (f"{_label(row)} equals {row['same_as']}" for row in twins)
-            yield f"Entrants with identical results are ranked once: {listing(pairs, 8)}."
+            yield f"Entrants with identical results are ranked once: {listing(pairs, 8, 'pairs')}."
         for row in shown:
             if row["rank"] == 1 or _name(row) in self.placed:
                 yield from self._decided_places(row)
@@ -182,7 +182,7 @@ class Table:
             )
         in_set = [_label(other) for other in rows if other["set_p"] > self.significance]
         rivals = [other for other in in_set if other not in (label, row["same_as"])]
-        names = listing(rivals, 3)
+        names = listing(rivals, 3, "entrants")
         return (
             f"{text} It may be the best, as may {names}." if rivals else f"{text} It is the best."
         )

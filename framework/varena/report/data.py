@@ -85,7 +85,9 @@ def _weights(portfolio: PortfolioFacts) -> str:
     if len(weights) > 4 and len(set(weights)) == 1:
         text = f"{weights[0]:.4g} on each of {len(weights)} assets"
     else:
-        text = listing((f"{name} {weight:.4g}" for name, weight in portfolio.weights.items()), 10)
+        text = listing(
+            (f"{name} {weight:.4g}" for name, weight in portfolio.weights.items()), 10, "assets"
+        )
     value = f"; worth {portfolio.value:,.2f}" if portfolio.value else ""
     return f"by date; tomorrow {text}{value}" if portfolio.changing else text + value
 

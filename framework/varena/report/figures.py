@@ -308,9 +308,8 @@ class _Painter:
         self._line(ends[[0, -1]], [critical] * 2, "Textbook critical values", **band)
         self.axes.plot(ends[[0, -1]], [-critical] * 2, **band)
         self.axes.axhline(0, color=PALE, linewidth=0.8, zorder=0)
-        self.axes.set_xlabel(
-            f"End of the {window} days. Above 0, {_text(entrant_label(*base))} is better"
-        )
+        self.axes.set_xlabel(f"Last day of the {window:,}-day moving window")
+        self.axes.set_ylabel(f"Test statistic\n(above 0, {_text(entrant_label(*base))} is better)")
 
     def _pit(self) -> None:
         pit = self.daily["pit"][:, 0]

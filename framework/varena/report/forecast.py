@@ -10,7 +10,7 @@ from rich.console import Console
 from varena.core.advice import Member
 from varena.core.days import format_day
 from varena.core.forecast_table import BOARD, OK, entrant_label
-from varena.core.prose import percent
+from varena.core.prose import counted, percent
 from varena.core.tournament.stress import STRESS_DAYS
 from varena.report.console import console
 from varena.report.formats.json import strict
@@ -190,7 +190,7 @@ def _parts_in_money(board: pd.DataFrame, labels: list[str]) -> Iterator[Sheet]:
         shown = len(part) if len(part) <= MOST_ASSETS + 1 else MOST_ASSETS
         rows = [*part[:shown].iterrows()]
         if len(part) > shown:
-            rows.append((f"{len(part) - shown} more in --json", part[shown:].sum()))
+            rows.append((f"{len(part) - shown} more assets in --json", part[shown:].sum()))
         for asset, values in (*rows, ("Total", part.sum())):
             sheet.add(asset, *_cells(values, money_format(board)))
         yield sheet
@@ -209,7 +209,9 @@ def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series, 
         for m in shown
     ]
     if rest := members[len(shown) :]:
-        rows.append([f"{len(rest)} more in --json", f"{sum(m.weight for m in rest):.1%}", "", ""])
+        rows.append(
+            [f"{len(rest)} more models in --json", f"{sum(m.weight for m in rest):.1%}", "", ""]
+        )
     print_rows(out, title, ["Member", "Weight", "VaR", "ES"], rows)
     if any(member.own for member in shown):
         print_text(out, OWN_NOTE, "dim")
@@ -232,6 +234,6 @@ def _print_shares(out: Console, board: pd.DataFrame, labels: list[str]) -> None:
         largest = row[row.abs().nlargest(MOST_ASSETS).index]
         listed = [f"{asset}\N{NO-BREAK SPACE}{share:.1%}" for asset, share in largest.items()]
         if rest := len(row) - len(largest):
-            listed.append(f"{rest} more in --json")
+            listed.append(f"{counted(rest, 'more asset')} in --json")
         lines.append((label, ", ".join(listed)))
     print_rows(out, title, ["Entrant", "Largest shares"], lines, words=2)

@@ -26,7 +26,7 @@ def caution(view: View, entrants: Iterable[EntrantName]) -> str:
         if entrant in days:
             by_day.setdefault(days[entrant], []).append(entrant_label(*entrant))
     return " ".join(
-        f"{listing(labels, 4)} may have been trained on the test days up to {day}."
+        f"{listing(labels, 4, 'entrants')} may have been trained on the test days up to {day}."
         for day, labels in by_day.items()
     )
 

@@ -186,7 +186,7 @@ class MorningSheet:
         shown = len(held) if len(held) <= MOST_ASSETS + 1 else MOST_ASSETS
         add_each(held[:shown])
         if len(held) > shown:
-            add_sum(f"{len(held) - shown} more in --json", held[shown:])
+            add_sum(f"{len(held) - shown} more assets in --json", held[shown:])
         if len(rates):
             sheet.start_group(
                 "Exchange rates (the value is that of all holdings and cash in the currency)"

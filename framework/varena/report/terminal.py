@@ -8,9 +8,8 @@ from rich.console import Console
 from varena.core.errors import InputError
 from varena.core.forecast_table import RECOMMENDED
 from varena.core.prose import counted, listing
-from varena.core.runtime import shell
 from varena.io.runs.run import Run
-from varena.report import verdicts
+from varena.report import next_steps, verdicts
 from varena.report.console import console
 from varena.report.formats.text import print_sheet, print_text
 from varena.report.messages import print_message, wrap
@@ -155,7 +154,7 @@ def _failures(view: View, loss: str) -> list[str]:
         for label, found in notes.items()
     ]
     if rest := list(notes)[MOST_FAILURES:]:
-        lines[MOST_FAILURES:] = [f"{listing(rest, 3)} had such forecasts too."]
+        lines[MOST_FAILURES:] = [f"{listing(rest, 3, 'entrants')} had such forecasts too."]
     return lines
 
 
@@ -168,14 +167,11 @@ def _hint(view: View, sheets: list[Sheet]) -> str:
         names = ["leaderboard", *(name for name in ("summary", "pooled") if name in shown)]
         if "periods" in view.optional:
             names.append("periods")
-        contents.append(f"all leaderboards ({listing(view.by_loss(), 3)})")
+        contents.append(f"all leaderboards ({listing(view.by_loss(), 3, 'losses')})")
     if view.advice and RECOMMENDED not in shown:
         names.append(RECOMMENDED)
         contents.append("the recommended forecast's backtests")
     if not (tables := ",".join(names)):
         return ""
-    if view.result.folder is None:
-        command = f'result.show(tables="{tables}")'
-    else:
-        command = f"varena report {shell.quote(str(view.result.folder))} --tables {tables}"
+    command = next_steps.tables(view, tables)
     return f"For {' and '.join(contents)}:\n  {command}"

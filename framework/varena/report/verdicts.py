@@ -53,7 +53,7 @@ def of_run(view: View, standalone_page: bool = False) -> list[tuple[str, str]]:
         lines += desks.verdicts(view, validation.entrant if validation else None)
     if view.advice:
         lines += [("Use", advice.what_to_use(view)), ("Backtests", advice.backtests(view))]
-        if action := advice.after_failure(view):
+        if action := advice.after_failure(view, standalone_page):
             lines.append(("What to do", action))
     if not (validation and not validation.has_challengers and view.boards):
         lines += _of_entrants(view)
@@ -129,7 +129,7 @@ def _across(view: View, boards: list[BoardKey]) -> str:
     sentences = [
         f"{best.label} has the best mean rank, {best.gated_mean_rank:.1f}, among the "
         f"{counted(len(ranked), 'entrant')} that appear on {counted(entered, 'leaderboard')}"
-        + (f", tied with {listing(level, 3)}" if level else "")
+        + (f", tied with {listing(level, 3, 'entrants')}" if level else "")
         + f". It won {best.wins} of those leaderboards{passed}."
     ]
     most_wins = max(standing.wins for standing in everyone)

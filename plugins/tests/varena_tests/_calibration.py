@@ -22,6 +22,7 @@ from varena_tests._differences import (
     distinct,
     expected_exceptions,
     scaled_differences,
+    with_few_exceptions,
 )
 from varena_tests._long_run import (
     cosine_counts,
@@ -213,7 +214,7 @@ def _caution(losses: varena.Losses, degrees_of_freedom: int) -> str:
     if losses.persistent and degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
         reason = f"For a loss that is this strongly autocorrelated, a sample of {days} days is"
     elif not losses.persistent and expected < SHARP_TEST_EXCEPTIONS:
-        reason = f"With only {expected:.3g} exceptions expected, the sample is"
+        reason = f"{with_few_exceptions(losses)}, the sample is"
     elif degrees_of_freedom < FEW_DEGREES_OF_FREEDOM:
         reason = f"With only {days // losses.horizon} separate periods, the sample is"
     else:

@@ -48,6 +48,13 @@ def expected_exceptions(losses: varena.Losses) -> float:
     return (losses.level or np.inf) * len(losses.values) / losses.horizon
 
 
+def with_few_exceptions(losses: varena.Losses) -> str:
+    """Open a caution. Pooled losses span the days of all the series, so their count fits none."""
+    if losses.pooled:
+        return "With few exceptions expected in each series"
+    return f"With only {expected_exceptions(losses):.3g} exceptions expected"
+
+
 def textbook_caution(losses: varena.Losses) -> str:
     """Why a textbook test rejects equal entrants too often here."""
     if losses.persistent:
@@ -55,10 +62,9 @@ def textbook_caution(losses: varena.Losses) -> str:
             "This loss moves so slowly that the tests find differences that are not there: "
             "small p-values overstate the evidence."
         )
-    expected = expected_exceptions(losses)
-    if expected < FEW_EXCEPTIONS:
+    if expected_exceptions(losses) < FEW_EXCEPTIONS:
         return (
-            f"With only {expected:.3g} exceptions expected, the tests favour models that "
+            f"{with_few_exceptions(losses)}, the tests favour models that "
             "understate risk: small p-values overstate the evidence."
         )
     return ""

@@ -10,7 +10,7 @@ import typer
 from varena.commands.cli.alarms import stop_on_alarms
 from varena.commands.cli.flags import flags, given
 from varena.core.settings.data import DataSettings
-from varena.core.settings.study import ForecastSettings, RunSettings, TournamentSettings
+from varena.core.settings.study import ForecastSettings, NextDaySettings, RunSettings
 
 EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 
@@ -18,7 +18,7 @@ EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 @flags(
     {
         "What to report": ForecastSettings,
-        "Models": TournamentSettings,
+        "Models": NextDaySettings,
         "Running": RunSettings,
         "Data": DataSettings,
     },
@@ -26,7 +26,11 @@ EXAMPLE = "Example: varena forecast prices.csv --recommended --value 1000000"
 )
 def forecast(
     data: Annotated[
-        list[str], typer.Argument(help="Data files, or a run's folder and optionally newer data.")
+        list[str],
+        typer.Argument(
+            help="Data files, or a run's folder and optionally newer data. With a folder, the "
+            "run's settings replace the defaults below."
+        ),
     ],
     json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
     seed: Annotated[int | None, typer.Option(help="The seed for the simulated paths.")] = None,

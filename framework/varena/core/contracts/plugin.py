@@ -30,7 +30,7 @@ class Plugin(BaseModel):
     def inputs(self) -> Sequence[str | os.PathLike[str]] | None:
         """Declare the files and folders that it reads besides its code, such as a model's weights.
 
-        Return an empty list if it reads none. A run reuses the stored tasks of an outside plugin
+        Return an empty list if it reads none. A run reuses an outside plugin's stored forecasts
         only if it declares its inputs, and their contents are unchanged. The default, None,
         declares nothing, so the tasks are computed on every run.
         """

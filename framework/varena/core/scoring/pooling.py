@@ -52,7 +52,7 @@ class PooledCalendar:
         if type(loss).summarise is not LossFunction.summarise:
             raise NotApplicable("only a loss that is a mean over days can be pooled")
         if (shortest := min(map(len, dates))) < MIN_DAYS:
-            raise NotApplicable(f"each task needs {MIN_DAYS} days, and one has {shortest}")
+            raise NotApplicable(f"each series needs {MIN_DAYS} days, and one has {shortest}")
         calendar = np.unique(np.concatenate(dates))
         self.loss, self.days = loss, len(calendar)
         self.calendar = pd.Index(calendar)

@@ -146,4 +146,4 @@ def _caution(rows: pd.DataFrame) -> str:
 
 
 def _names(rows: pd.DataFrame) -> str:
-    return listing(map(entrant_label, rows["model"], rows["dist"]), MOST_NAMED)
+    return listing(map(entrant_label, rows["model"], rows["dist"]), MOST_NAMED, "entrants")

@@ -75,7 +75,8 @@ class Settings(BaseModel):
         default = field.default if with_default else None
         if isinstance(default, tuple | dict):
             default = ",".join(map(str, default))
-        if default in (None, "") or default is False:
+        # A description gives the default itself if that has exceptions.
+        if default in (None, "") or default is False or "Default:" in str(field.description):
             return str(field.description)
         return f"{field.description} Default: {'on' if default is True else default}."
 

@@ -328,7 +328,8 @@ class DataSettings(RateSettings):
     returns: Literal["log", "simple", "changes"] = Field(
         "log",
         description="How prices become returns: log, simple, or changes. With changes, the "
-        "returns are price differences and the weights are quantities.",
+        "returns are price differences and the weights are quantities. Default: log. With "
+        "--holdings, simple returns take the place of log returns.",
     )
     unit: Literal["percent", "decimal", "bp"] | None = Field(
         None, description="The unit of returns or rates in the data: percent, decimal or bp."

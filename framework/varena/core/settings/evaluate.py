@@ -79,7 +79,8 @@ class ExternalSettings(RateSettings):
         None,
         ge=1,
         le=1000,
-        description="The number of days that each return and each VaR covers. Default: 1.",
+        description="The number of days that each return and each VaR covers. Default: 1, or "
+        "the shortest horizon in a log.",
     )
     var_sign: Literal["negative", "positive"] | None = Field(
         None,

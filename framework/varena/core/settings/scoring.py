@@ -30,8 +30,8 @@ Periods = Annotated[dict[str, str], BeforeValidator(_spans)]
 class ScoringSettings(Settings):
     tests: Names = Field(
         ("kupiec", "independence", "christoffersen", "dq", "traffic-light"),
-        description="Further backtests to report, or all. Unlike those of --gate, they do not "
-        "affect the ranking.",
+        description="The backtests to report, or all. The accuracy tests, which --gate names, are "
+        "always reported too, and only they affect the ranking.",
     )
     losses: Names = Field(
         ("tick", "mrc"),
@@ -49,7 +49,8 @@ class ScoringSettings(Settings):
     gate: Names = Field(
         ("kupiec", "christoffersen", "dq"),
         description="The accuracy tests, or none. A model that fails any of these backtests is "
-        "ranked below all the models that pass them.",
+        "ranked below all the models that pass them. varena evaluate --fail-on-alarm has another "
+        "default, e-backtest.",
     )
     gate_p: Literal["simulated", "textbook"] = Field(
         "simulated",

@@ -46,13 +46,13 @@ class TournamentSettings(Settings):
         (),
         description="The models, such as garch,historical, or a preset list: quick or all. A "
         "model's options follow colons, as in garch:p=2. The command varena plugins lists the "
-        "models. Default: quick.",
+        "models. Default: quick, and the models of --plugin.",
     )
     dists: Names = Field(
         (),
         description="The distributions of the models' shocks, such as normal,t, or all. Each pair "
         "of a model and a distribution is called an entrant, and is written garch/t. Default: "
-        "normal,t,nonparametric.",
+        "normal,t,nonparametric, and the distributions of --plugin.",
     )
     tails: Tails = "joint"
     levels: Annotated[tuple[Level, ...], Listed, Distinct] = Field(
@@ -94,7 +94,8 @@ class TournamentSettings(Settings):
     refit_every: int = Field(
         1,
         ge=0,
-        description="Estimate the models again every N days. With 0, they are estimated only once.",
+        description="Estimate the models again every N days. With 0, they are estimated only once. "
+        "Default: 1, or 21 if there are over 20 assets and you name no --models.",
     )
     covariances: bool = Field(
         False,
@@ -136,6 +137,24 @@ class TournamentSettings(Settings):
                     f"{MOST_STEPS:,}. Give fewer --paths"
                 )
         return self
+
+
+class NextDaySettings(TournamentSettings):
+    """The same options, as the help of a forecast describes them. A forecast scores no days."""
+
+    test_days: int | None = Field(
+        None,
+        description="Forecast as a run with N test days would on its next day, with that run's "
+        "refit days and its weights for the recommended forecast.",
+    )
+    test_start: Text = Field(
+        None, description="The same as --test-days, for a run whose test days start on this date."
+    )
+    refit_every: int = Field(
+        1,
+        description="Estimate the models again every N test days. With 0, they are estimated only "
+        "once. Default: as in varena run, or 20 for --recommended without test days.",
+    )
 
 
 class Study(ScoringSettings, TournamentSettings, DataSettings):

@@ -39,8 +39,8 @@ from varena.core.tournament.task import Output, Task, Trained
 from varena.core.tournament.training import Training
 
 _UPGRADED = (
-    "varena or a library has changed on disk since this Python started, so no task is saved for "
-    "resuming. Restart Python."
+    "varena or a library has changed on disk since this Python started, so no forecast is saved "
+    "for resuming. Restart Python."
 )
 
 
@@ -108,8 +108,8 @@ def _keys(plan: Plan, inputs: dict[int, str], progress: Progress) -> dict[int, s
     undeclared = {key: p.name for key, p in plugins.items() if input_files(p) is None}
     for name in dict.fromkeys(undeclared.values()):
         progress.say(
-            f"The tasks of {name} are computed on every run. To have them reused, declare the "
-            "files that it reads in a method inputs(), which may return []."
+            f"The forecasts of {name} are computed again on every run. To have them reused, "
+            "declare the files that it reads in a method inputs(), which may return []."
         )
     keys = TaskKeys(plan.dataset)
     return {
@@ -130,7 +130,7 @@ def _why_not_saved(task: Task, provenance: Provenance | None) -> str:
     for name, version in provenance.libraries.items():
         if version != (here.get(name) or installation.installed_version(name) or version):
             return (
-                f"The tasks of {task.label} are not saved for resuming, since a worker has "
+                f"The forecasts of {task.label} are not saved for resuming, since a worker has "
                 f"{name} {version} and this machine has another version."
             )
     return ""

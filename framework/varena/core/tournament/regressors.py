@@ -29,7 +29,7 @@ def require_regressors(model: Model, panel: Panel) -> None:
             raise InputError(missing_regressor(name, panel.regressors))
         if name not in regressors_for(model, panel, 0, 1):
             raise InputError(
-                f"'{name}' has a value for each of {listing(panel.assets, 4)}, and none for their "
-                "portfolio. Use it in the margins of a covariance model, add --each, or give "
-                "the portfolio's own series."
+                f"'{name}' has a value for each of {listing(panel.assets, 4, 'assets')}, and "
+                "none for their portfolio. Use it in the margins of a covariance model, add "
+                "--each, or give the portfolio's own series."
             )

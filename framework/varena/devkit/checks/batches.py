@@ -123,7 +123,7 @@ def runs(case: BatchCase) -> None:
 
 @checks(BatchCase)
 def alone(case: BatchCase) -> None:
-    """A window's forecast is the same alone as in its batch, whose other windows end later."""
+    """No look-ahead: a window's forecast does not change when later windows are in its batch."""
     singles = [case.predict([window], case.trained) for window in case.windows()]
     for step in (1, -1):
         together = case.predict(case.windows()[::step], case.trained)
@@ -185,7 +185,7 @@ def ordered(case: BatchCase) -> None:
 
 @checks(BatchCase)
 def shortfall(case: BatchCase) -> None:
-    """The tail goes on beyond the VaR, so that ES is the larger loss."""
+    """The ES is a larger loss than the VaR."""
     var, es = case.usual["the VaR"], case.usual["the ES"]
     if np.isnan(es).all():
         raise NotApplicable("it leaves the far tail as NaN, so it has no ES")

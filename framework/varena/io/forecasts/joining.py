@@ -33,9 +33,9 @@ def join_external(
     for source in as_sources(sources):
         name = source_name(source)
         entered = [
-            _on_board(rows, key, boards[key], f"{name}: '{label}'", study, progress)
+            _on_board(rows, key, boards[key], f"The model '{label}' of {name}", study, progress)
             for label, rows in _series(_read_for(boards, source, study, progress), study, name)
-            for key in _matching(rows, boards, f"{name}: '{label}'")
+            for key in _matching(rows, boards, f"The model '{label}' of {name}")
         ]
         tables.append(_rename_clashing_models(pd.concat(entered), tables, name))
     return _stacked(tables)
@@ -228,5 +228,5 @@ def _on_board(
     labels |= {name: rows[name].iloc[0] for name in ("horizon", *table.ENTRANT)}
     rows = rows.reindex(returns.index).assign(**labels, **{"return": returns})
     rows.loc[absent, ["status", "note"]] = table.FAILED, "the file has no row for the day"
-    progress.say(f"{what} enters for {key[0]} ({key[1]}) at {100 * key[2]:g}%.")
+    progress.say(f"{what} is ranked as a {100 * key[2]:g}% VaR of {key[0]} ({key[1]}).")
     return rows.reset_index()

@@ -48,7 +48,7 @@ def first_covered_day(
     lacking = _largest_first(assets, shares * found.missing[row])
     cause = (
         f"{name}: on {format_day(dates[row])}, {min(found.missing[row] @ shares, 1):.0%} of "
-        f"today's gross value ({listing(lacking, 4)}) has no return, and at most "
+        f"today's gross value ({listing(lacking, 4, 'assets')}) has no return, and at most "
         f"{MOST_FILLED:.0%} may be filled in by regression on the rest of the book."
     )
     kept = len(dates) - row - 1
@@ -85,16 +85,16 @@ def check(
     if new.sum() > MOST_WITHOUT_REGRESSION:
         names = _largest_first(assets, new)
         raise InputError(
-            f"{name}: {new.sum():.0%} of the gross value ({listing(names, 4)}) has fewer than "
-            f"{FEWEST_RETURNS} daily returns, too few to judge its risk. Name a proxy, as in "
-            f"{_proxy_flag(names[0])}."
+            f"{name}: {new.sum():.0%} of the gross value ({listing(names, 4, 'assets')}) has "
+            f"fewer than {FEWEST_RETURNS} daily returns, too few to judge its risk. Name a proxy, "
+            f"as in {_proxy_flag(names[0])}."
         )
     if (stale := shares * carried.mean(axis=0)).sum() > MOST_CARRIED:
         names = _largest_first(assets, stale)
         raise InputError(
             f"{name}: on an average day, {stale.sum():.0%} of the gross value "
-            f"({listing(names, 4)}) has no price. Give prices for the same days, or a proxy, as "
-            f"in {_proxy_flag(names[0])}."
+            f"({listing(names, 4, 'assets')}) has no price. Give prices for the same days, or a "
+            f"proxy, as in {_proxy_flag(names[0])}."
         )
     filled = []
     for column in np.argsort(-shares, kind="stable"):
@@ -106,22 +106,29 @@ def check(
                 filled.append(f"{assets[column]} on {count:,} of {days:,} days, from {source}")
     if filled:
         share = min(float(shares @ (missing | found.borrowed).any(axis=0)), 1)
+        if rest := len(filled[3:]):
+            filled[3:] = [f"and {counted(rest, 'more such case')}"]
         warnings.append(
             f"{name}: {100 * share:.3g}% of the gross value has some returns filled in from "
-            "proxies: "
-            f"{'; '.join(filled[:3])}{f'; and {len(filled) - 3} more' if filled[3:] else ''}."
+            f"proxies: {'; '.join(filled)}."
         )
 
 
 def warn_of_carried_prices(
     name: str, assets: Sequence[str], found: BookReturns, warnings: list[str]
 ) -> None:
-    if (counts := (found.carried & ~whole_gaps(found.missing)).sum(axis=0)).any():
+    carried = found.carried & ~whole_gaps(found.missing)
+    if (counts := carried.sum(axis=0)).any():
         named = (
             f"{a} on {counted(counts[assets.index(a)], 'day')}"
             for a in _largest_first(assets, counts)
         )
-        warnings.append(f"{name}: the last price is carried forward for {listing(named, 4)}.")
+        latest = found.aligned.dates[carried.any(axis=1)][-1]
+        warnings.append(
+            f"{name}: on some of the {len(carried):,} days a price is missing, so the previous one "
+            f"is carried forward: for {listing(named, 4, 'assets')}. The latest such day is "
+            f"{format_day(latest)}."
+        )
 
 
 def last_prices(
@@ -144,7 +151,8 @@ def last_prices(
     ]
     if not early or (not _weekdays(min(ends), today) and min(ends) == last_day):
         return "", ""
-    note = f"the last price is carried forward to {format_day(today)} for {listing(early, 4)}"
+    names = listing(early, 4, "assets")
+    note = f"the last price is carried forward to {format_day(today)} for {names}"
     oldest = held[int(np.argmin(ends))]
     return note, _too_old(oldest, today, market) if _weekdays(
         min(ends), today

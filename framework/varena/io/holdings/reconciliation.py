@@ -13,7 +13,7 @@ from varena.io.holdings.kinds import CASH, EMPTY, HELD, LATER, LEFT_OUT, LOT, TE
 from varena.io.holdings.sections import HEADING
 from varena.io.tables import words
 
-HEADER = ("Rows", "Count", "Gross value", "Net value", "Net in the file")
+HEADER = ("Rows", "Count", "Gross value", "Net value", "Net value in the file")
 
 
 def reconciliation(
@@ -35,14 +35,16 @@ def reconciliation(
     )
     latest = latest.drop(cash.index)
     for kind in (CASH, LEFT_OUT, LOT, TOTAL, EMPTY, TEXT, LATER):
-        own, stated = latest[latest["kind"] == kind], None
+        own, gross, net, stated = latest[latest["kind"] == kind], None, None, None
         if kind == CASH and not are_trades:
-            stated = own["value"].fillna(own["quantity"]).sum(min_count=1)
+            balances = own["value"].fillna(own["quantity"])
+            gross, net = balances.abs().sum(min_count=1), balances.sum(min_count=1)
+            stated = own["value"].sum(skipna=False)
         elif kind == LEFT_OUT and not is_converted:  # Else its currency is not known.
             stated = own["value"].sum(skipna=False)
         elif kind == TOTAL and not is_converted:
             stated = max(own["market_value"].dropna(), key=abs, default=None)
-        lines.append((kind, len(own), None, None, stated))
+        lines.append((kind, len(own), gross, net, stated))
     lines.append(("Earlier statements", int(earlier.sum()), None, None, None))
     form = ",.0f" if values.abs().sum() >= 1000 else ",.2f"
     shown = [
@@ -50,10 +52,12 @@ def reconciliation(
         for kind, count, *amounts in lines
         if count
     ]
+    header = HEADER if any(row[-1] for row in shown) else HEADER[:-1]
+    shown = [row[: len(header)] for row in shown]
     title = columns.table.name + (f", as of {format_day(date)}" if date is not None else "")
-    notes = (*_on_columns(columns), *_on_rows(latest, held), *_on_other_tables(columns))
+    notes = (*_on_columns(columns), *_on_rows(latest, held, currency), *_on_other_tables(columns))
     notes += tuple(_on_currencies(held, currency, are_trades))
-    return Reconciliation(title + (f", in {currency}" if currency else ""), HEADER, shown, notes)
+    return Reconciliation(title + (f", in {currency}" if currency else ""), header, shown, notes)
 
 
 def _values(rows: pd.DataFrame) -> pd.Series:
@@ -71,7 +75,8 @@ def _on_currencies(held: pd.DataFrame, base: str, are_trades: bool) -> Iterator[
         yield "Trades show no balance of cash, so the book has no foreign cash."
     else:
         rates = foreign.groupby("currency")["rate"].last()
-        yield f"Rates: {listing((f'1 {code} = {x:.5g} {base}' for code, x in rates.items()), 12)}."
+        quotes = (f"1 {code} = {x:.5g} {base}" for code, x in rates.items())
+        yield f"Rates: {listing(quotes, 12, 'rates')}."
     if len(futures := foreign["name"][foreign["contract"] > 1].unique()):
         yield f"Futures, of which only the P&L has currency risk: {listing(futures, 4)}."
 
@@ -89,9 +94,13 @@ def _on_columns(columns: Columns) -> Iterator[str]:
         yield f"Columns: {used}." + (f" Not used: {listing(unused)}." if unused else "")
 
 
-def _on_rows(latest: pd.DataFrame, held: pd.DataFrame) -> Iterator[str]:
-    if len(cash := latest["name"][latest["kind"] == CASH].unique()) and held["date"].nunique() == 1:
-        yield f"Cash, without risk: {listing(cash, 4)}."
+def _on_rows(latest: pd.DataFrame, held: pd.DataFrame, currency: str) -> Iterator[str]:
+    if len(cash := latest[latest["kind"] == CASH]) and held["date"].nunique() == 1:
+        named = (f"row {row.line} ({words.quoted(row.name)})" for row in cash.itertuples())
+        what = f"cash in {currency}" if currency else "cash"
+        yield f"Taken as {what}, which has no risk: {listing(named, 4, 'rows')}."
+    if (held["kind"] == CASH).any():
+        yield "Foreign cash has exchange-rate risk."
     for changed, key, text in (
         (held["contract"] != held["multiplier"].fillna(1), "contract", "Value per unit of price"),
         (held["split"] != 1, "split", "Ratio of the file's price to the data's, as after a split"),
@@ -99,7 +108,7 @@ def _on_rows(latest: pd.DataFrame, held: pd.DataFrame) -> Iterator[str]:
         pairs = held[changed & held[key].notna() & held["quantity"].notna()][["name", key]]
         if len(pairs):
             found = (f"{name} {ratio:,.6g}" for name, ratio in pairs.drop_duplicates().to_numpy())
-            yield f"{text}: {listing(found, 4)}."
+            yield f"{text}: {listing(found, 4, 'assets')}."
 
 
 def _on_other_tables(columns: Columns) -> Iterator[str]:

@@ -72,11 +72,12 @@ def value_warnings(assets: Sequence[Asset], spans: dict[str, tuple[Any, Any]]) -
     ]
     if stale:
         warnings.append(
-            f"Stale values: {listing(stale, 5)}. They make risk look smaller than it is."
+            f"Stale values: {listing(stale, 5, 'assets')}. They make risk look smaller than it is."
         )
     if jumps:
         warning = (
-            f"Very large moves, used as they are: {listing(jumps, 5)}. Check that they are real."
+            f"Very large moves, used as they are: {listing(jumps, 5, 'moves')}. Check that "
+            "they are real."
         )
         if may_be_split:
             warning += " If one is a split, use adjusted prices or returns (see --field)."
@@ -148,4 +149,4 @@ def early_end(assets: Sequence[Asset], common_end: Any, last_day: Any) -> str:
         return ""
     ends = {asset.name: asset.observed(last=last_day)[0][-1] for asset in assets}
     early = (f"{name} on {format_day(end)}" for name, end in ends.items() if end < last_day)
-    return f"the data run to {format_day(last_day)}, but end for {listing(early, 4)}"
+    return f"the data run to {format_day(last_day)}, but end for {listing(early, 4, 'assets')}"

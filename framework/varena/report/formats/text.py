@@ -13,8 +13,8 @@ from varena.report.sheet import COLUMN_WINS, REJECTED, ROW_WINS, Cell, Column, S
 
 _STYLES = {REJECTED: "yellow", ROW_WINS: "cyan", COLUMN_WINS: "yellow"}
 _ASCII_MARKS = str.maketrans({ROW_WINS: "+", COLUMN_WINS: "-", "±": "+/-"})
-_BETWEEN_WORDS = r"(?<= )(?<!/ )(?!/ )"
-"""After a space, but not inside ``model / dist``."""
+_BETWEEN_WORDS = r"(?<= )(?<!/ )(?!/ )(?![^`]*`(?:[.,;]|$))"
+"""After a space, but not inside ``model / dist``, or a command in backticks that ends a clause."""
 _FOLDED = len("  / nonparametric")
 """Columns of words fold down to this width before a table is split."""
 

@@ -259,7 +259,7 @@ const CHARTS = {
       new Plot(parts[i], {label: name, dates: parameters.dates, y: extent(ys), height: 150})
         .line(ys.map((_, day) => day), ys, {colour: BLUE, width: ys.length > 1 ? 1.6 : 6});
     });
-    if (more) absent(host, `${more} more are in the run's table of parameters.`);
+    if (more) absent(host, `${more} more parameters are in the run's table of parameters.`);
   },
 
   correlation(host, {data, loss, entrant, parameters}) {

@@ -6,6 +6,7 @@ from varena.core.errors import InputError, suggest
 from varena.core.scoring.roles import base_name
 from varena.core.settings.scoring import PERIODS
 from varena.report.in_sample import with_caution
+from varena.report.next_steps import rescoring
 from varena.report.options import PAIRWISE_TABLES, TABLES
 from varena.report.sheet import Sheet
 from varena.report.tables import across, desks, grids, pooled, recommended, simulation
@@ -65,7 +66,7 @@ def why_absent(view: View, name: str) -> str:
     if name in ("recommended", "members"):
         return "the run has no recommendation. A tournament makes one, unless --no-recommend."
     if name == "desks":
-        return "no test judged a desk. Add one: varena rescore DIR --tests frtb"
+        return f"no test judged a desk. To add one, {rescoring(view, 'tests', 'frtb')}."
     if name == "pooled":
         return (
             "it needs several portfolios and entrants, and a loss that is a mean over days. Add "
@@ -80,12 +81,12 @@ def why_absent(view: View, name: str) -> str:
     if name == "exceptions":
         return "no return fell below these forecasts."
     if name == "capital":
-        return "it needs a capital loss. Add one: varena rescore DIR --losses tick,mrc"
+        return f"it needs a capital loss. To add one, {rescoring(view, 'losses', 'tick,mrc')}."
     if name in ("backtests", "passes", "period-backtests"):
-        return "the run has no backtest results. Add some: varena rescore DIR --tests all"
+        return f"the run has no backtest results. To add some, {rescoring(view, 'tests', 'all')}."
     ran = {base_name(test) for test in view.result.comparisons["test"].unique()}
     if name in PAIRWISE_TABLES and name not in ran:
-        return "the run did not make this test. Add it: varena rescore DIR --comparisons all"
+        return f"the run lacks this test. To add it, {rescoring(view, 'comparisons', 'all')}."
     return "no chosen leaderboard has enough entrants with losses. The leaderboard's notes say why."
 
 
@@ -94,7 +95,7 @@ def remedy(view: View, name: str, known: Sequence[str]) -> str:
     if view.roles.is_installed("comparison", name) and name not in view.study.get(
         "comparisons", ()
     ):
-        return f"The run did not make this test. Add it: varena rescore DIR --comparisons {name}"
+        return f"The run lacks this test. To add it, {rescoring(view, 'comparisons', name)}."
     return suggest(name, known)
 
 

@@ -303,7 +303,7 @@ def _group(view: View, row: Row) -> str:
     if row["gate"] == accuracy.OFF:
         return "Not tested for accuracy"
     if row["accurate"]:
-        tests = listing(list(view.gate), 4) if "all" not in view.gate else "all backtests"
+        tests = listing(view.gate, 4, "tests") if "all" not in view.gate else "all backtests"
         has_size = not all(map(view.judges_desks, view.gate))
         return f"Accurate: passed the accuracy tests ({tests})" + (
             f" at {percent(view.significance)}" if has_size else ""

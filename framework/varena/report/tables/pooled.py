@@ -119,7 +119,7 @@ def conclusion(view: View, loss: str) -> str:
     rivals = [_label(row) for row in compared[1:] if not view.rejects(row["set_p"])]
     if not rivals:
         return f"{text}, and the model confidence set rules out every other entrant."
-    return f"{text}, but the data cannot tell it apart from {listing(rivals, 3)}."
+    return f"{text}, but the data cannot tell it apart from {listing(rivals, 3, 'entrants')}."
 
 
 def _leaderboards(rows: list[Row]) -> str:

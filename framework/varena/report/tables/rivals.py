@@ -224,7 +224,7 @@ def _pair(
 
 
 def _gate(view: View) -> str:
-    return f"Not rejected by {listing(view.gate_tests, 6)}." if view.gate_tests else ""
+    return f"Not rejected by {listing(view.gate_tests, 6, 'tests')}." if view.gate_tests else ""
 
 
 def _baseline_note(baseline: str, narrow: bool) -> str:

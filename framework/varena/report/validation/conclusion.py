@@ -16,7 +16,7 @@ from varena.core.scoring.verdict import FEW_EXCEPTIONS
 from varena.report import desks, in_sample
 from varena.report.validation.amounts import Amounts
 from varena.report.validation.evidence import BacktestResult, ranking, standing, tests_of
-from varena.report.validation.record import TrackRecord
+from varena.report.validation.record import SPELL, TrackRecord
 from varena.report.view import Position, Row, View
 
 _OUTCOMES = {
@@ -129,7 +129,7 @@ class Conclusion:
             reasons.append(self._desk_failure())
             others = [spec for spec in others if not self.view.judges_desks(spec)]
         if others:
-            reasons.append(f"it is rejected by {listing(others, 3)}")
+            reasons.append(f"it is rejected by {listing(others, 3, 'tests')}")
         return ", and ".join(filter(None, [", ".join(reasons[:-1]), reasons[-1]]))
 
     def _desk_failure(self) -> str:
@@ -170,11 +170,11 @@ class Conclusion:
         if len(spell) > 1:
             chance = self.horizon == 1 and not record.stands_out(self.view.significance)
             yield (
-                f"The worst spell had {len(spell)} exceptions, from {record.dates[spell[0]]} to "
-                f"{record.dates[spell[-1]]}."
+                f"The worst spell of {SPELL} trading days had {len(spell)} exceptions, from "
+                f"{record.dates[spell[0]]} to {record.dates[spell[-1]]}."
             )
             if chance:
-                yield "So many can fall this close together by chance."
+                yield "A cluster of this size may be chance."
         else:
             yield f"The last exception was on {record.dates[record.hits[-1]]}."
         if self.horizon == 1 and record.consecutive:
@@ -263,8 +263,8 @@ class Conclusion:
         if len(own.hits) and other.forecast[day := own.worst_day]:
             var = Amounts(self.view, self.position, other).var[day]
             yield (
-                f"On {own.dates[day]}, the day of the largest excess, its VaR was "
-                f"{self.amounts.text(var)}."
+                f"On {own.dates[day]}, the day of the largest excess of {self.label}, the "
+                f"challenger's VaR was {self.amounts.text(var)}."
             )
         if changes := list(self._changes(best, other, len(rivals))):
             yield f"Compared with {self.label}, its {' and its '.join(changes)}."
@@ -273,7 +273,7 @@ class Conclusion:
         shared = self.record.forecast & other.forecast
         mine, theirs = (-record.var[shared].sum() for record in (self.record, other))
         if min(mine, theirs) > 0:
-            yield f"mean VaR is {_change(theirs / mine - 1)}"
+            yield f"VaR is {_change(theirs / mine - 1, 'larger', 'smaller')} on average"
         if self.row["gate"] == accuracy.INCOMPLETE or self.row["mean_loss"] is None:
             return
         loss, mine, theirs = best["loss"], self.row["mean_loss"], best["mean_loss"]
@@ -314,7 +314,7 @@ class Conclusion:
             yield f"Note: {(self.row.get('remark') or 'no test applies').rstrip('.')}."
 
 
-def _change(share: float) -> str:
+def _change(share: float, more: str = "higher", less: str = "lower") -> str:
     if abs(share) < 0.0005:
         return "the same"
-    return f"{abs(share):.{int(abs(share) < 0.1)}%} {'higher' if share > 0 else 'lower'}"
+    return f"{abs(share):.{int(abs(share) < 0.1)}%} {more if share > 0 else less}"

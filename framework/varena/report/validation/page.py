@@ -20,7 +20,9 @@ def printed_positions(validation: Validation, parts: Any) -> list[Markup]:
         return []
     view, found = validation.view, []
     for position, conclusion in validation.conclusions.items():
-        sheet = tables.exceptions(view, position, validation.entrant, MOST_PRINTED_EXCEPTIONS)
+        sheet = tables.exceptions(
+            view, position, validation.entrant, MOST_PRINTED_EXCEPTIONS, standalone_page=True
+        )
         text = parts.conclusion(view.title(position), conclusion, lines(conclusion))
         found.append(text + Markup(table(sheet) if sheet.rows else ""))
     return found
@@ -32,7 +34,9 @@ def slots(validation: Validation, position: Position, parts: Any) -> dict[str, s
         return dict.fromkeys(("conclusion", "exceptions", "tests", "holdings"), "")
     view = validation.view
     sheets = {
-        "exceptions": tables.exceptions(view, position, validation.entrant, MOST_EXCEPTIONS),
+        "exceptions": tables.exceptions(
+            view, position, validation.entrant, MOST_EXCEPTIONS, standalone_page=True
+        ),
         "tests": tables.backtests(conclusion) if conclusion.days else None,
         "holdings": tables.holdings(conclusion, MOST_HOLDINGS),
     }

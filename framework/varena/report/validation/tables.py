@@ -9,6 +9,7 @@ from varena.core.scoring.pivot import EntrantName
 from varena.core.scoring.roles import YEAR
 from varena.core.tournament.attribution import find_portfolio, positions_today
 from varena.core.tournament.task import SIGN
+from varena.report import next_steps
 from varena.report.labels import backtest_p_values, position_noun
 from varena.report.sheet import REJECTED, Cell, Column, Sheet
 from varena.report.validation.amounts import Amounts
@@ -21,7 +22,11 @@ _IN_UNIT = {"%": ", in percent", "money": ", in money", "": ""}
 
 
 def exceptions(
-    view: View, position: Position, entrant: EntrantName, most: int | None = None
+    view: View,
+    position: Position,
+    entrant: EntrantName,
+    most: int | None = None,
+    standalone_page: bool = False,
 ) -> Sheet:
     """List the exceptions by date. With ``most``, keep only those furthest beyond the VaR."""
     record = TrackRecord.of(view, position, entrant)
@@ -53,7 +58,8 @@ def exceptions(
     if len(days) < len(record.hits):
         sheet.notes.append(
             f"Of the {len(record.hits):,} exceptions, these are the {len(days)} with the largest "
-            "excess of the loss over the VaR. varena report --tables exceptions lists them all."
+            "excess of the loss over the VaR. To list them all, run "
+            f"`{next_steps.tables(view, 'exceptions', standalone_page)}`."
         )
     return sheet
 
@@ -154,12 +160,12 @@ def tomorrow(conclusion: Conclusion) -> str:
     amounts = conclusion.amounts
     suffix = "_money" if amounts.unit == "money" else ""
     figures = [
-        f"the {name} is {amounts.text(0.0 - row[key + suffix])}"
-        for name, key in (("VaR", "var"), ("ES", "es"))
+        f"{name} of {amounts.text(0.0 - row[key + suffix])}"
+        for name, key in (("a VaR", "var"), ("an ES", "es"))
         if row.get(key + suffix) is not None
     ]
     remark = "; ".join(filter(None, [row["status"] != OK and row["status"], row["note"]]))
-    said = listing(figures) or "there is no forecast"
+    said = f"{conclusion.label} gives {listing(figures) or 'no forecast'}"
     return f"For {period} after {row['as_of']}, {said}{f' ({remark})' if remark else ''}."
 
 
@@ -190,6 +196,8 @@ def holdings(conclusion: Conclusion, most: int) -> Sheet | None:
     sheet = Sheet("holdings", title, [Column("asset", "Asset"), *(known[key] for key in held)])
     for asset, *values in held[:most].itertuples():
         sheet.add(asset, *values)
+    if "share" in held:
+        sheet.notes.append(f"The shares are of the VaR that {conclusion.label} gives for tomorrow.")
     if find_portfolio(view.dataset, portfolio)[1].in_money:
         sheet.notes.append(
             "A weight is a share of the gross value: the long plus the short holdings."
