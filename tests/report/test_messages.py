@@ -2,8 +2,10 @@ import io
 import sys
 
 import pytest
+from rich.console import Console
 
 from varena.commands.cli.app import _stop
+from varena.report.formats.text import print_text
 from varena.report.messages import wrap
 from varena.report.progress import TerminalProgress
 
@@ -54,3 +56,9 @@ def test_errors_and_warnings_wrap_only_in_a_terminal(stream, monkeypatch):
         assert max(map(len, lines)) <= 30
     else:
         assert lines == [f"Warning: {PROSE}", f"Error: {PROSE}"]
+
+
+def test_a_long_command_in_a_paragraph_is_not_cut():
+    command, out = f"`varena report {'folder/' * 12} --tables exceptions`", io.StringIO()
+    print_text(Console(file=out, width=80), f"{PROSE} Run {command}.")
+    assert f"{command}." in out.getvalue().splitlines()

@@ -31,8 +31,11 @@ class _PrintedColumn(NamedTuple):
 
 
 def print_text(out: Console, text: str, style: str = "", indent: str = "") -> None:
-    """A paragraph, with ``indent`` before every line but its first."""
-    for line in fold(_clean(text, out), out.width, indent):
+    """A paragraph, with ``indent`` before every line but its first.
+
+    A command in backticks that is too long for a line overhangs, so that it can be copied.
+    """
+    for line in fold(_clean(text, out), out.width, indent, keeps_commands=True):
         out.print(Text(line, style), soft_wrap=True)
 
 
@@ -75,13 +78,20 @@ def print_rows(
     print_sheet(out, Sheet("", title, columns, rows=[list(map(Cell, row)) for row in rows]))
 
 
-def fold(text: str, width: int, indent: str = "", breaks: str = _BETWEEN_WORDS) -> list[str]:
+def fold(
+    text: str,
+    width: int,
+    indent: str = "",
+    breaks: str = _BETWEEN_WORDS,
+    keeps_commands: bool = False,
+) -> list[str]:
     """Lines of at most ``width`` cells, broken at ``breaks`` where that is possible."""
     if cell_len(text) <= width:
         return [text]
     lines = [""]
     for word in re.split(breaks, text):
         long = cell_len(word.rstrip()) > width - len(indent)
+        long &= not (keeps_commands and word.startswith("`varena "))
         for piece in chop_cells(word, max(width - len(indent), 2)) if long else [word]:
             if lines[-1].strip() and cell_len(lines[-1] + piece.rstrip()) > width:
                 lines.append(indent)
