@@ -2,8 +2,8 @@
 
     python docs/make_bench.py [standard] [wide] [wide-10]
 
-The stored results of the suites that are named are first computed again, which takes about 7, 3 and 25
-minutes on two cores. That resumes, in varena-runs/.
+The stored results of the suites that are named are first computed again, which takes about
+7, 3 and 25 minutes on two cores. That resumes, in varena-runs/.
 """
 
 import re
