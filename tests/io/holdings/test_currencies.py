@@ -178,6 +178,28 @@ def test_only_the_pnl_of_a_future_is_in_its_currency():
     np.testing.assert_allclose(history(read(book, **converted())), right[1:], atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"multiplier": 10, "Type": "Corporate Bond"},
+        {"multiplier": 10, "Asset Class": "Equity"},
+        {"Price": PRICES["A"].iloc[-1], "value": 30 * PRICES["A"].iloc[-1]},
+    ],
+)
+def test_a_foreign_holding_with_a_multiplier_is_not_a_future_without_evidence(stated):
+    book = pd.DataFrame({"asset": ["A"], "quantity": [3], "currency": ["USD"]})
+    with pytest.raises(InputError, match="multiplier of 10, and may be a future"):
+        read(book.assign(**stated), **converted())
+    future = history(read(book.assign(multiplier=10), **converted()))
+    np.testing.assert_allclose(
+        history(read(book.assign(**stated | {"Type": "Future"}), **converted())), future
+    )
+    in_full = book.assign(**stated, quantity=30).drop(columns="multiplier", errors="ignore")
+    right = scenarios(book.assign(quantity=30), "EUR")
+    np.testing.assert_allclose(history(read(in_full, **converted())), right, atol=1e-9)
+    read(book.assign(**stated), **converted("USD"))  # In the base currency, the kind is immaterial.
+
+
 def test_a_rate_near_a_hundred_is_taken_neither_for_pence_nor_for_a_quote_in_percent():
     rates = RATES.assign(JPY=100 * RATES["JPY"] / RATES["JPY"].iloc[-1])
     book, prices = ONE_BOOK[-5:-2], PRICES.iloc[-1][list("HIJ")].to_numpy()

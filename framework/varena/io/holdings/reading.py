@@ -15,6 +15,7 @@ from varena.io.holdings.amounts import find_amount_columns
 from varena.io.holdings.currencies import codes_in, read_currencies
 from varena.io.holdings.dated_rows import check_dates
 from varena.io.holdings.foreign_amounts import foreign_cash, in_local_currency
+from varena.io.holdings.futures import are_futures
 from varena.io.holdings.kinds import CASH, HELD, LATER, UNKNOWN
 from varena.io.holdings.prices import Market
 from varena.io.holdings.reconciliation import reconciliation
@@ -143,7 +144,8 @@ def _positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd
             "that day is not positive. Give its quantity."
         )
     held = held.assign(shares=shares, units=shares / agreement.by_asset(held, market, "shares_on"))
-    cash = foreign_cash(rows, found, market)
+    held["is_future"] = are_futures(held, found, market.settings.base_currency)
+    cash = foreign_cash(rows, found, market).assign(is_future=False)
     return pd.concat([held, cash]).sort_index() if len(cash) else held
 
 

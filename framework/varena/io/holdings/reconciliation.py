@@ -77,7 +77,7 @@ def _on_currencies(held: pd.DataFrame, base: str, are_trades: bool) -> Iterator[
         rates = foreign.groupby("currency")["rate"].last()
         quotes = (f"1 {code} = {x:.5g} {base}" for code, x in rates.items())
         yield f"Rates: {listing(quotes, 12, 'rates')}."
-    if len(futures := foreign["name"][foreign["contract"] > 1].unique()):
+    if len(futures := foreign["name"][foreign["is_future"]].unique()):
         yield f"Futures, of which only the P&L has currency risk: {listing(futures, 4)}."
 
 

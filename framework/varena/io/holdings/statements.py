@@ -65,9 +65,7 @@ def statements_by_owner(
     # A date on which all is sold has only a row of cash or of zeros, and still counts.
     listed = held if are_trades else rows[rows["kind"].isin([HELD, EMPTY, CASH])]
     priced = held[held["kind"] == HELD]
-    has_margin_value = priced["market_value"].abs() < 0.2 * priced["notional"].abs()
-    is_contract = (priced["contract"] > 1) | (priced["multiplier"] > 1) | has_margin_value
-    contracts = frozenset(priced["asset"][is_contract])
+    contracts = frozenset(priced["asset"][priced["is_future"]])
     currencies = dict(zip(priced["asset"], priced["currency"], strict=True))
     counted = priced[priced["quantity"].notna()]
     in_pence = counted["split"].where(counted["split"].isin([100, 0.01]), 1)

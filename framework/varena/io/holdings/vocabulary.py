@@ -80,6 +80,11 @@ ASSET_CLASSES = _set(
     "equity equities stock stocks etf etfs funds bond bonds fixed income futures options cash "
     "commodities securities"
 )
+FUTURES = _set("future futures fut forward forwards cfd cfds contract contracts")
+PAID_IN_FULL = _set(
+    "bond bonds note notes bill bills gilt gilts fixed stock stocks stk share shares equity "
+    "equities etf etfs fund funds"
+)
 CHARGES = _set("fee fees commission commissions comm proceeds brokerage")
 NOT_NAMES = _set("yes no y n true false lot summary")
 LONG, SHORT, BUY, SELL = "long", "short", "buy", "sell"
