@@ -162,7 +162,8 @@ def test_a_recommendation_that_fails_comes_with_what_to_do():
     count = (table["return"] < table["var"]).sum()
     assert 'but see "What to do"' in lines["Use"]
     assert "the recommended VaR and that of a, which passed" in lines["What to do"]
-    assert f"this rule would have had {count} exceptions" in lines["What to do"]
+    alone = (table["return"] < 0.6 * table["var"]).sum()
+    assert f"avoided {alone - count} of the recommended VaR's {alone} exc" in lines["What to do"]
     assert "caution. If so large a VaR costs too much, use a" in advised(1, 2)[1]["What to do"]
     factor = float(advised(0.6, 0.6)[1]["What to do"].split("a VaR ")[1].split()[0])
     assert (table["return"] < 0.6 * factor * table["var"]).mean() == pytest.approx(0.05, abs=0.004)

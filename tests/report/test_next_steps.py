@@ -77,5 +77,5 @@ def test_tomorrows_figures_name_their_model(folder):
 def test_a_model_that_is_a_member_twice_is_told_apart(folder):
     result = varena.load(folder)
     weights = result.table("members").set_index("entrant")["weight"]
-    assert f"gjr / skew-t (own, {weights['gjr / skew-t (own)']:.0%})" in result.verdict
-    assert f"gjr / skew-t (entrant, {weights['gjr / skew-t']:.0%})" in result.verdict
+    assert f"gjr / skew-t* ({weights['gjr / skew-t (own)']:.0%})" in result.verdict
+    assert f"gjr / skew-t ({weights['gjr / skew-t']:.0%})" in result.verdict

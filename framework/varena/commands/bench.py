@@ -102,8 +102,8 @@ def run_bench(
         if folder:
             _write(folder, scorer, entrants, tables)
             progress.say(
-                f"The tables are in {folder}. To include this result in another benchmark, give "
-                f"that one --with {shell.quote(str(folder / RESULT_FILE))}"
+                f"The tables are in {folder}. To rank this result in a later run of varena bench, "
+                f"add --with {shell.quote(str(folder / RESULT_FILE))}"
             )
     return tables
 

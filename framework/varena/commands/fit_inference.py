@@ -181,7 +181,7 @@ def _ratio_tests(
     """Against the nested model with the same distribution, and the other way round."""
     simpler = dist.nested() or (Gaussian() if dist.parameters() else None)
     estimation, found = fitted.estimation(), []
-    note = "the p-value is too large if the restricted model puts a parameter on its bound"
+    note = "the test is conservative whenever the restriction puts a parameter on its bound"
     if estimation is not None and len(estimation.stages) > 1:
         note = "approximate for an estimator of several steps"
     for small, small_dist in ((against or model.nested(), dist), (model, simpler)):

@@ -134,8 +134,7 @@ class _EvaluateRunSimulate(TypedDict, total=False):
     confidence set. Default: spa,gw,dm,mcs."""
     gate: Plugins | None
     """The accuracy tests, or none. A model that fails any of these backtests is ranked below all
-    the models that pass them. varena evaluate --fail-on-alarm has another default, e-backtest.
-    Default: kupiec,christoffersen,dq."""
+    the models that pass them. Default: kupiec,christoffersen,dq."""
     gate_p: Literal["simulated", "textbook"] | str | None
     """Which p-values the accuracy tests use: finite-sample ones (simulated), or those of each test
     as it was published (textbook). Default: simulated."""
@@ -303,8 +302,8 @@ class _Forecast(TypedDict, total=False):
     log: Label | None
     """Append the forecasts to this CSV file, which varena evaluate can backtest later."""
     test_days: Number | None
-    """Forecast as a run with N test days would on its next day, with that run's refit days and its
-    weights for the recommended forecast."""
+    """Give the forecast that varena run --test-days N would make for the next day, with that run's
+    schedule of refits and its weights for the recommended forecast."""
     test_start: Label | None
     """The same as --test-days, for a run whose test days start on this date."""
     refit_every: Number | None
@@ -316,7 +315,8 @@ class _ForecastRunSimulate(TypedDict, total=False):
     models: Plugins | None
     """The models, such as garch,historical, or a preset list: quick or all. A model's options
     follow colons, as in garch:p=2. The command varena plugins lists the models. Default: quick, and
-    the models of --plugin."""
+    the models of --plugin. With varena forecast --recommended, the default is only the models that
+    the recommended forecast always includes."""
     dists: Plugins | None
     """The distributions of the models' shocks, such as normal,t, or all. Each pair of a model and a
     distribution is called an entrant, and is written garch/t. Default: normal,t,nonparametric, and
@@ -359,7 +359,7 @@ class _Rescore(TypedDict, total=False):
     confidence set."""
     gate: Plugins | None
     """The accuracy tests, or none. A model that fails any of these backtests is ranked below all
-    the models that pass them. varena evaluate --fail-on-alarm has another default, e-backtest."""
+    the models that pass them."""
     gate_p: Literal["simulated", "textbook"] | str | None
     """Which p-values the accuracy tests use: finite-sample ones (simulated), or those of each test
     as it was published (textbook)."""

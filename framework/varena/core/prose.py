@@ -18,5 +18,10 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def expected_count(count: float) -> str:
+    """An expected number of exceptions, to one decimal, or to two digits if it is below one."""
+    return f"{count:.2g}" if count < 1 else f"{round(count, 1):,.10g}"
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"

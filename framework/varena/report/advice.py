@@ -4,13 +4,13 @@ import numpy as np
 
 from varena.core.contracts.series import exceptions
 from varena.core.forecast_table import entrant_label
-from varena.core.prose import counted, listing, percent
+from varena.core.prose import counted, expected_count, listing, percent
 from varena.core.scoring import accuracy
 from varena.core.scoring.verdict import FEW_EXCEPTIONS
 from varena.core.settings.scoring import ScoringSettings
 from varena.report import next_steps
 from varena.report.labels import counted_positions, position_noun
-from varena.report.tables.recommended import OWN, remarks
+from varena.report.tables.recommended import remarks
 from varena.report.validation.evidence import ranking
 from varena.report.view import Position, Row, View
 
@@ -35,11 +35,10 @@ def what_to_use(view: View) -> str:
         if member.weight > LEAST_NAMED or member is advice.members[0]
     ]
     named = [
-        f"{entrant_label(m.model, m.dist)} ({OWN if m.own else 'entrant'}, {m.weight:.0%})"
-        for m in heaviest
+        f"{entrant_label(m.model, m.dist)}{'*' if m.own else ''} ({m.weight:.0%})" for m in heaviest
     ]
     if any(member.own for member in heaviest):
-        ending += f" Its {OWN} models are part of it whichever entrants you run."
+        ending += " A model marked * is always included, in addition to the run's entrants."
     if rest := len(advice.members) - len(named):
         named.append(counted(rest, "other model"))
     return f"the recommended forecast, a weighted mean of {listing(named)}{ending}"
@@ -102,11 +101,13 @@ def _remedy(view: View, position: Position, standalone_page: bool) -> str:
     returns, var = days["return"].to_numpy(), days["var"].to_numpy()
     if passed:
         rival = view.forecasts.matrix(position, "var", days.index, [passed["entrant"]])[:, 0]
-        together = int(exceptions(returns, np.fmin(var, rival)).sum())
+        alone, together = (int(exceptions(returns, v).sum()) for v in (var, np.fmin(var, rival)))
         return (
             f"compute both the recommended VaR and that of {passed['label']}, which passed, and "
-            "use the more cautious of the two each day. On the test days, this rule would have had "
-            f"{counted(together, 'exception')}.{_how_to_get(view, passed, standalone_page)}"
+            "use the more cautious of the two each day. Your VaR is then never smaller than one "
+            f"that passed. On the test days, this would have avoided {alone - together or 'none'} "
+            f"of the recommended VaR's {counted(alone, 'exception')}."
+            + _how_to_get(view, passed, standalone_page)
         )
     if count > expected and "frequency" in roles and (var < 0).all():
         factor = np.quantile(returns / var, 1 - position.level, method="higher")
@@ -116,8 +117,9 @@ def _remedy(view: View, position: Position, standalone_page: bool) -> str:
             "exceptions."
         )
     return (
-        "on the days after an exception, allow for more risk than the recommended VaR shows. No "
-        "entrant passed either, so try a run with other --models."
+        "the recommended VaR's exceptions may be predictable, most often because one follows "
+        "another. So after an exception, allow for more risk than it shows. No entrant passed "
+        "either, so try a run with other --models."
     )
 
 
@@ -142,7 +144,7 @@ def tomorrow(view: View, standalone_page: bool) -> str:
 
 def _outcome(view: View, position: Position) -> str:
     advice, (found, expected) = view.advice[position], view.recommended_exceptions(position)
-    count = f"{counted(found, 'exception')} against {round(expected, 1):,.10g} expected"
+    count = f"{counted(found, 'exception')} against {expected_count(expected)} expected"
     if view.horizon(position) > 1:
         count += " in the periods that do not overlap"
     if advice.fails:

@@ -64,8 +64,8 @@ class Table:
                 "failed_share",
                 "Failed days",
                 "rate",
-                "The share of days with no forecast. Each such day gets the loss of the worst VaR "
-                "that varena would have accepted.",
+                "The share of days with no forecast. As a penalty, each such day is scored with "
+                "the worst VaR that would pass varena's checks of plausibility.",
             ),
             Column("seconds", "Seconds", "count", "CPU time, including compilation."),
         ]

@@ -218,13 +218,15 @@ def _print_members(out: Console, records: list[dict[str, Any]], row: pd.Series, 
 
 
 def _print_shares(out: Console, board: pd.DataFrame, labels: list[str]) -> None:
-    title = "Each asset's share of the VaR"
     parts = pd.DataFrame(list(board["contributions"]), labels).dropna(how="all")
     shares = parts.div(parts.sum(axis=1), axis=0)
     of_es = pd.DataFrame(list(board["es_contributions"]), labels).dropna(how="all")
     of_es = of_es.div(of_es.sum(axis=1), axis=0)
     differs = ((of_es - shares).abs().max(axis=1) > 0.01).reindex(of_es.index)
-    shares = pd.concat([shares, of_es[differs].rename(index="{}, of the ES".format)])
+    title = "Each asset's share of the VaR"
+    if differs.any():
+        title += ", and of the ES where that differs"
+    shares = pd.concat([shares, of_es[differs].rename(index="{} (ES)".format)])
     if len(shares.columns) <= 5:
         rows = [(label, *_cells(row, ".1%")) for label, row in shares.iterrows()]
         print_rows(out, title, ["Entrant", *shares.columns], rows)

@@ -126,9 +126,14 @@ def _across(view: View, boards: list[BoardKey]) -> str:
     best, gated = ranked[0], tops[0]["gate"] != accuracy.OFF
     passed = f", and passed the accuracy tests on {best.accurate}" if gated else ""
     level = [other.label for other in ranked[1:] if other.gated_mean_rank == best.gated_mean_rank]
+    among = f"over the {counted(entered, 'leaderboard')}"
+    if len(ranked) < len(everyone):
+        among = (
+            f"among the {counted(len(ranked), 'entrant')} that appear on "
+            f"{counted(entered, 'leaderboard')}"
+        )
     sentences = [
-        f"{best.label} has the best mean rank, {best.gated_mean_rank:.1f}, among the "
-        f"{counted(len(ranked), 'entrant')} that appear on {counted(entered, 'leaderboard')}"
+        f"{best.label} has the best mean rank, {best.gated_mean_rank:.1f}, {among}"
         + (f", tied with {listing(level, 3, 'entrants')}" if level else "")
         + f". It won {best.wins} of those leaderboards{passed}."
     ]

@@ -73,7 +73,9 @@ class EBacktest(Backtest):
         gree, grel = (np.cumsum(np.log1p(bet * gains)) for bet in bets)
         e_values = np.exp(np.minimum(np.logaddexp(gree, grel) - np.log(2), _MAX_LOG))
         largest = float(e_values.max())
-        history = f"the e-value is now {e_values[-1]:.3g}"
+        history = (
+            f"the evidence against it (an e-value, which starts at 1) is now {e_values[-1]:.3g}"
+        )
         if largest >= ALARM:
             day = int(np.argmax(e_values >= ALARM))
             history += f" and first reached {ALARM} on {_day_name(series, day)}"

@@ -241,7 +241,7 @@ def test_the_holdings_may_be_a_sheet_of_the_prices_workbook(tmp_path):
 def test_the_reconciliation_of_bare_quantities_names_the_cash_and_has_no_empty_column(file):
     [table] = read(file("asset,quantity\nA,100\nCash,500\n"), PRICES).reconciliations
     assert table.header[-1] == "Net value"
-    assert table.rows == [("Held", "1", "12,000", "12,000"), ("Cash", "1", "500", "500")]
+    assert table.rows == [("Assets", "1", "12,000", "12,000"), ("Cash", "1", "500", "500")]
     assert "Taken as cash, which has no risk: row 3 ('Cash')." in table.notes
 
 
@@ -252,7 +252,7 @@ def test_the_reconciliation_counts_every_row(file):
     )
     [table] = read(file(text), PRICES, leave_out="X").reconciliations
     assert table.rows == [
-        ("Held", "2", "14,000", "10,000", "10,000"),
+        ("Assets", "2", "14,000", "10,000", "10,000"),
         ("Cash", "1", "500", "500", "500"),
         ("Left out", "1", "", "", "300"),
         ("Lots, already counted", "1", "", "", ""),

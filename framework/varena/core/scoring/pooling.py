@@ -164,7 +164,7 @@ def confidence_set(
     if isinstance(found, NoResult):
         return ConfidenceSet(missing, f"There is no confidence set ({found}).")
     p_values, caution = as_read(found[0], settings)
-    caution = caution and f"{caution} Pooling several series adds no days to the sample."
+    caution = caution and f"{caution} Ranking several series at once adds no test days."
     return ConfidenceSet(p_values, caution, p_kind(found[0], settings))
 
 

@@ -49,8 +49,7 @@ class ScoringSettings(Settings):
     gate: Names = Field(
         ("kupiec", "christoffersen", "dq"),
         description="The accuracy tests, or none. A model that fails any of these backtests is "
-        "ranked below all the models that pass them. varena evaluate --fail-on-alarm has another "
-        "default, e-backtest.",
+        "ranked below all the models that pass them.",
     )
     gate_p: Literal["simulated", "textbook"] = Field(
         "simulated",

@@ -46,7 +46,8 @@ class TournamentSettings(Settings):
         (),
         description="The models, such as garch,historical, or a preset list: quick or all. A "
         "model's options follow colons, as in garch:p=2. The command varena plugins lists the "
-        "models. Default: quick, and the models of --plugin.",
+        "models. Default: quick, and the models of --plugin. With varena forecast --recommended, "
+        "the default is only the models that the recommended forecast always includes.",
     )
     dists: Names = Field(
         (),
@@ -144,8 +145,8 @@ class NextDaySettings(TournamentSettings):
 
     test_days: int | None = Field(
         None,
-        description="Forecast as a run with N test days would on its next day, with that run's "
-        "refit days and its weights for the recommended forecast.",
+        description="Give the forecast that varena run --test-days N would make for the next day, "
+        "with that run's schedule of refits and its weights for the recommended forecast.",
     )
     test_start: Text = Field(
         None, description="The same as --test-days, for a run whose test days start on this date."

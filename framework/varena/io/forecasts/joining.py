@@ -33,12 +33,16 @@ def join_external(
     for source in as_sources(sources):
         name = source_name(source)
         entered = [
-            _on_board(rows, key, boards[key], f"The model '{label}' of {name}", study, progress)
+            _on_board(rows, key, boards[key], _described(label, name), study, progress)
             for label, rows in _series(_read_for(boards, source, study, progress), study, name)
-            for key in _matching(rows, boards, f"The model '{label}' of {name}")
+            for key in _matching(rows, boards, _described(label, name))
         ]
         tables.append(_rename_clashing_models(pd.concat(entered), tables, name))
     return _stacked(tables)
+
+
+def _described(model: str, source: str) -> str:
+    return f"The external model '{model}'" + (f" from {source}" if source != model else "")
 
 
 def combine(files: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
@@ -228,5 +232,5 @@ def _on_board(
     labels |= {name: rows[name].iloc[0] for name in ("horizon", *table.ENTRANT)}
     rows = rows.reindex(returns.index).assign(**labels, **{"return": returns})
     rows.loc[absent, ["status", "note"]] = table.FAILED, "the file has no row for the day"
-    progress.say(f"{what} is ranked as a {100 * key[2]:g}% VaR of {key[0]} ({key[1]}).")
+    progress.say(f"{what} is ranked as a {100 * key[2]:g}% VaR of '{key[0]}', held {key[1]}.")
     return rows.reset_index()

@@ -157,4 +157,5 @@ def format_roles(rows: Sequence[dict[str, str]]) -> str:
         lines.append(
             f"and {counted(len(rows) - MAX_ROWS_SHOWN, 'more column')}, listed in run.json"
         )
-    return "\n  ".join(["The columns were read as follows (--roles overrules any entry):", *lines])
+    title = "The columns were read as follows (varena evaluate --roles overrules this):"
+    return "\n  ".join([title, *lines])

@@ -245,6 +245,6 @@ def summary(panel: Panel) -> str:
     long, short = values[values > 0].sum(), abs(values[values < 0].sum())
     form = ",.0f" if max(long, short) >= 1000 else ",.2f"
     return (
-        f"On {format_day(panel.dates[-1])}, {portfolio.name} is {long:{form}} long and "
+        f"On {format_day(panel.dates[-1])}, the book '{portfolio.name}' is {long:{form}} long and "
         f"{short:{form}} short; its P&L, VaR and ES are in {portfolio.currency or 'that money'}."
     )

@@ -1,6 +1,6 @@
 """What a row of a holdings file can be. The words are those of the table that accounts for them."""
 
-HELD = "Held"
+HELD = "Assets"
 CASH = "Cash"
 LEFT_OUT = "Left out"
 LOT = "Lots, already counted"

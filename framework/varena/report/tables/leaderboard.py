@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from varena.core.forecast_table import RECOMMENDED, entrant_label
-from varena.core.prose import counted, listing, percent
+from varena.core.prose import counted, expected_count, listing, percent
 from varena.core.scoring import accuracy
 from varena.report.labels import p_value_notes
 from varena.report.sheet import Cell, Column, Sheet
@@ -269,7 +269,7 @@ def _sheet(view: View, board: BoardKey, columns: list[Column], rows: list[Row]) 
     days = max(row["days"] for row in view.boards[board])
     title = (
         f"{view.title(board)} ({counted(days, 'day')}, "
-        f"{round(days * board.level, 1):,.10g} exceptions expected)"
+        f"{expected_count(days * board.level)} exceptions expected)"
     )
     sheet = Sheet(
         "leaderboard", title, columns, keys=2, about=board._asdict(), days=view.days(board)
@@ -332,7 +332,7 @@ def _conventions(view: View, board: BoardKey) -> Iterator[str]:
         yield (
             f"The {horizon}-day periods overlap, and the exceptions are counted in all of them. "
             f"The accuracy tests use only the {counted(periods, 'period')} that do not overlap, "
-            f"with {round(periods * board.level, 1):,.10g} exceptions expected."
+            f"with {expected_count(periods * board.level)} exceptions expected."
         )
         scaled = [row["label"] for row in rows if "sqrt" in view.scaling.get(row["entrant"], "")]
         if scaled:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from varena.core.forecast_table import entrant_label
-from varena.core.prose import counted, listing, percent
+from varena.core.prose import counted, expected_count, listing, percent
 from varena.core.scoring import accuracy
 from varena.core.scoring.desks import FAILS
 from varena.core.scoring.pivot import EntrantName
@@ -117,7 +117,14 @@ class Conclusion:
             if self.horizon == 1 and (bunched or (pairs and "clustering" in elsewhere)):
                 reasons.append("exceptions come in clusters")
             elif not reasons:
-                reasons.append("the number and timing of its exceptions do not fit its level")
+                number_fits = any(
+                    test.role == "frequency" and test.p_value is not None for test in self.tests
+                )
+                reasons.append(
+                    "its exceptions are partly predictable"
+                    if number_fits and "frequency" not in elsewhere
+                    else "the number or the timing of its exceptions is wrong"
+                )
         if "size" in roles:
             beyond = np.sum((record.es - record.returns)[record.hits]) > 0
             reasons.append("losses beyond the VaR are too large" if beyond else "its ES is wrong")
@@ -153,7 +160,7 @@ class Conclusion:
         yield (
             f"{counted(count, 'exception') if count else 'No exception'} in "
             f"{counted(self.periods, unit)} from {first} to {last}, where "
-            f"{round(self.expected, 1):,.10g} would be expected at {percent(self.position.level)}."
+            f"{expected_count(self.expected)} would be expected at {percent(self.position.level)}."
         )
         yield from self._cited("frequency")
         if self.horizon > 1:

@@ -19,13 +19,16 @@ class BacktestResult:
     gated: bool
     rejects: bool
     p_kind: str
-    """Whether ``p_value`` is finite-sample or textbook, and whether it is corrected for parts."""
+    """Whether ``p_value`` is finite-sample or textbook."""
+    tested_parts: int
 
     @property
     def cited(self) -> str:
         assert self.p_value is not None
         p_value = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
         outcome = "rejects" if self.rejects else "does not reject"
+        if self.tested_parts > 1:
+            p_value += f", Bonferroni-corrected for the test's {self.tested_parts} parts"
         return f"{self.spec} {outcome} ({self.p_kind} {p_value})"
 
 
@@ -57,7 +60,9 @@ def tests_of(view: View, position: Position, entrant: EntrantName) -> list[Backt
         gated = spec in fails or any(part["test"] in view.gate_tests for part in parts)
         rejects = spec in fails or view.rejects(p_value)
         kinds = {view.backtest_p_kind(part) for part in parts if view.p_value(part) is not None}
-        kind = " and ".join(sorted(kinds)) + (" Bonferroni" if len(known) > 1 else "")
+        kind = " and ".join(sorted(kinds))
         role, question = declared.role, declared.question
-        tests.append(BacktestResult(spec, role, question, parts, p_value, gated, rejects, kind))
+        tests.append(
+            BacktestResult(spec, role, question, parts, p_value, gated, rejects, kind, len(known))
+        )
     return sorted(tests, key=lambda test: not test.gated)
