@@ -154,11 +154,7 @@ def _data_warnings(used: list[Asset], panels: list[Panel], universe: Universe) -
             eve = own[max(np.searchsorted(own, panel.dates[0]) - 1, 0)]
             first, last = spans.get(name, (eve, panel.dates[-1]))
             spans[name] = min(first, eve), max(last, panel.dates[-1])
-    clocks = (
-        clock_warning([universe[a] for a in _priced(p)], p.dates, p.returns[:, ~p.is_currency])
-        for p in panels
-        if _priced(p)
-    )
+    clocks = (clock_warning([universe[a] for a in _priced(p)], p) for p in panels if _priced(p))
     gaps = (checks.gap_warning(panel.portfolios[0].name, panel.dates) for panel in panels)
     found += [*kind_warnings(used), *islice(filter(None, clocks), 2)]
     return [*found, *checks.value_warnings(used, spans), *islice(filter(None, gaps), 2)]

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import permutations
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from varena.core.contracts.plugin import Array
+from varena.core.dataset import Panel
 from varena.core.errors import InputError
 from varena.core.prose import listing
 from varena.io.portfolios.asset import Asset
@@ -18,14 +17,15 @@ MAX_ASSETS, MAX_DAYS = 100, 2000
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 
 
-def clock_warning(assets: Sequence[Asset], dates: NDArray[Any], returns: Array) -> str:
+def clock_warning(assets: Sequence[Asset], panel: Panel) -> str:
     """Warn if daily series seem a day apart. Refuse intraday series whose zones may differ."""
     if len(assets) < 2:
         return ""
-    if frequency(dates) == "intraday":
+    if frequency(panel.dates) == "intraday":
         _refuse_mixed_zones(assets)
-    if frequency(dates) == "daily":
-        return _shifted_week(assets[:MAX_ASSETS]) or _lagged(assets, returns)
+    if frequency(panel.dates) == "daily":
+        recent = panel.returns[-MAX_DAYS:, np.flatnonzero(~panel.is_currency)[:MAX_ASSETS]]
+        return _shifted_week(assets[:MAX_ASSETS]) or _lagged(assets, recent)
     return ""
 
 
@@ -63,9 +63,8 @@ def _shifted_week(assets: Sequence[Asset]) -> str:
     return ""
 
 
-def _lagged(assets: Sequence[Asset], returns: Array) -> str:
+def _lagged(assets: Sequence[Asset], recent: Array) -> str:
     """Warn of a series that follows another by a day. Signs are used, which no outlier sways."""
-    recent = returns[-MAX_DAYS:, :MAX_ASSETS]
     if len(recent) < 60:
         return ""
     signs = np.sign(recent - np.median(recent, axis=0))

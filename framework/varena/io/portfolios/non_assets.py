@@ -36,7 +36,8 @@ def _assets(reading: Reading) -> dict[str, Asset]:
 def _leave_out_measures(reading: Reading, settings: DataSettings) -> None:
     declared = settings.kind == "returns"
     assets = _assets(reading)
-    oldest = {name: traits.known(asset.values)[:SAMPLE_DAYS] for name, asset in assets.items()}
+    # A slice would keep each whole series in memory a second time, so it is copied.
+    oldest = {name: traits.known(a.values)[:SAMPLE_DAYS].copy() for name, a in assets.items()}
     if reading.long and any(asset.kind == "returns" for asset in assets.values()):
         return  # One column of returns holds them all, those of a money-market fund too.
     if settings.kind == "prices":
