@@ -260,3 +260,16 @@ def test_the_reconciliation_counts_every_row(file):
         ("Zero positions", "1", "", "", ""),
         ("Text", "1", "", "", ""),
     ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("asset,quantity\n", "has no table of positions"),
+        ("Desk,Symbol,Quantity\nEquities,,100\nBonds,,50\n", "its column 'Symbol' is empty"),
+        ("Code word,Quantity\nZZZ,4\n", "none of them names an asset"),
+    ],
+)
+def test_a_file_that_names_no_asset_says_why(file, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(file(text), PRICES)

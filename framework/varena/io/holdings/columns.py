@@ -81,6 +81,11 @@ def find_asset_column(columns: Columns, market: Market) -> None:
     others = [h for h in columns.unused if vocabulary.role_of(h) in (None, "currency")]
     best = max((header for header in others if header != HEADING), key=merit, default=None)
     if best is None or not any(merit(best)):
+        if len(table.lines) <= 1 and len(set(table.headers) - {HEADING}) == 1:
+            raise InputError(
+                f"{table.name} has no table of positions. Give a header, such as asset,quantity, "
+                "and below it a row for each position."
+            )
         shown = listing(words.quoted(header) for header in table.headers if header != HEADING)
         raise InputError(
             f"{table.name} has the columns {shown}, and none of them names an asset of the data, "

@@ -159,6 +159,12 @@ def _find_roles(found: columns.Columns, rows: pd.DataFrame, market: Market) -> b
         held = held if held.any() else cash
     if not held.any():
         refuse_unknown(rows[rows["symbol"] != ""], found, market)
+        if (rows["symbol"] == "").all():
+            raise InputError(
+                f"{found.table.name} names no asset: its column "
+                f"{words.quoted(found.roles['asset'])} is empty. Fill it in, or name another "
+                "column with --holdings-columns asset=HEADER."
+            )
         raise InputError(f"All of {found.table.name} is left out. Keep a position to forecast.")
     columns.find_currency_columns(found, held)
     columns.find_side_column(found, held)
