@@ -143,7 +143,7 @@ def _at_todays_prices(row: Row, market: Market) -> Panel:
         tuple(assets),
         day,
         np.array([units]),
-        frozenset(position.futures),
+        np.array([units]) * np.isin(assets, position.futures),
         position.currency,
         currencies,
     )

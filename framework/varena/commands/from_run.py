@@ -19,7 +19,7 @@ from varena.core.forecast_table import BOARD, entrant_label
 from varena.core.progress import Progress
 from varena.core.prose import listing
 from varena.core.registry import Registry
-from varena.core.settings.data import HOLDINGS_OPTIONS, DataSettings
+from varena.core.settings.data import HOLDINGS_OPTIONS, DataSettings, without_row_numbers
 from varena.core.settings.scoring import ScoringSettings
 from varena.core.settings.study import Study, TournamentSettings
 from varena.core.tournament.entrants import enter_models
@@ -145,7 +145,7 @@ def _restore_positions(
     if options.keys() & set(POSITION_KEYS):
         stored |= {key: None for key in POSITION_KEYS if key in stored}
     if "holdings" in options:
-        stored["value"] = None
+        stored |= {"value": None, "leave_out": without_row_numbers(stored.get("leave_out") or ())}
     elif "weights" in options:
         stored |= dict.fromkeys(HOLDINGS_OPTIONS)
     if "portfolios" in options:

@@ -17,7 +17,7 @@ from varena.core.execution.guard import guard_plugins
 from varena.core.progress import Progress
 from varena.core.registry import Registry
 from varena.core.settings.base import Settings
-from varena.core.settings.data import HOLDINGS_OPTIONS, RANGE, DataSettings
+from varena.core.settings.data import HOLDINGS_OPTIONS, RANGE, DataSettings, without_row_numbers
 from varena.core.settings.study import LimitSettings, RunSettings, Study
 from varena.core.tournament.entrants import enter_models
 from varena.estimation.kernels import refresh_kernels
@@ -58,6 +58,8 @@ def merge_options(
         unused = {*unused, "test_days", "test_start"}
     if "holdings" in given:
         unused = {*unused, "weights", "value"}
+        if written.get("holdings") not in (None, given["holdings"]) and "leave_out" in written:
+            written = {**written, "leave_out": without_row_numbers(written["leave_out"])}
     elif "weights" in given:
         unused = {*unused, "holdings", *HOLDINGS_OPTIONS}
     return {key: value for key, value in written.items() if key not in unused} | given

@@ -194,7 +194,7 @@ def test_a_foreign_holding_with_a_multiplier_is_not_a_future_without_evidence(st
     np.testing.assert_allclose(
         history(read(book.assign(**stated | {"Type": "Future"}), **converted())), future
     )
-    in_full = book.assign(**stated, quantity=30).drop(columns="multiplier", errors="ignore")
+    in_full = book.assign(**stated | {"quantity": 30, "multiplier": 1})
     right = scenarios(book.assign(quantity=30), "EUR")
     np.testing.assert_allclose(history(read(in_full, **converted())), right, atol=1e-9)
     read(book.assign(**stated), **converted("USD"))  # In the base currency, the kind is immaterial.
@@ -204,7 +204,9 @@ def test_a_rate_near_a_hundred_is_taken_neither_for_pence_nor_for_a_quote_in_per
     rates = RATES.assign(JPY=100 * RATES["JPY"] / RATES["JPY"].iloc[-1])
     book, prices = ONE_BOOK[-5:-2], PRICES.iloc[-1][list("HIJ")].to_numpy()
     values = book["quantity"] * prices / 100
-    for stated in ({"Market Value": values}, {"Price": prices / 100, "Market Value": values}):
+    with pytest.raises(InputError, match="is unclear"):  # They may be bonds, valued in yen.
+        read(book.assign(**{"Market Value": values}), **converted(rates=rates))
+    for stated in ({"Value (EUR)": values}, {"Price": prices / 100, "Value (EUR)": values}):
         found = history(read(book.assign(**stated), **converted(rates=rates)))
         np.testing.assert_allclose(found, scenarios(book, "EUR", rates=rates), atol=1e-8)
     with pytest.raises(InputError, match="has a price of"):  # These data were converted already.

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Mapping
 from math import isfinite
 from typing import Annotated, Any, Literal
@@ -22,6 +23,11 @@ HOLDINGS_OPTIONS = ("holdings_columns", "leave_out", "proxy", "base_currency", "
 """The options that mean nothing without --holdings."""
 SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _HOW_TO_WEIGH = "give numbers (0.25,0.75), names and numbers (A=0.25,B=0.75) or a file of weights"
+
+
+def without_row_numbers(leave_out: Any) -> tuple[str, ...]:
+    """Keep the names of ``--leave-out``. A number, as in 'row 12', is true of only one file."""
+    return tuple(name for name in _words(leave_out) if not re.fullmatch(r"row \d+", name))
 
 
 def _plain(value: Any) -> Any:

@@ -26,6 +26,7 @@ VALUE_TOLERANCE = 0.02
 ACCRUED_INTEREST = 0.1
 IMMATERIAL = 0.005
 """Unexplained differences may add up to this share of the gross value."""
+USUAL_MULTIPLIER = 100
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 15, 16, 20, 25, 28, 30, 40, 50, 56])
 _SEARCHED_DAYS = 750
 
@@ -55,6 +56,11 @@ def by_asset(rows: pd.DataFrame, market: Market, method: str) -> Array:
     return found
 
 
+def own_closes(rows: pd.DataFrame, market: Market) -> Array:
+    """Each row's close on its date; NaN if the data have only a proxy's, or no prices."""
+    return np.where(rows["by_value"], np.nan, by_asset(rows, market, "close_on"))
+
+
 def reconcile(rows: pd.DataFrame, market: Market, columns: Columns) -> pd.DataFrame:
     """The rows, with the ``factor`` that turns a quantity into shares as the data price them.
 
@@ -73,7 +79,8 @@ def date_by_prices(rows: pd.DataFrame, market: Market) -> np.generic | None:
 
     That day's closes must equal the stated prices all but exactly, or it is no evidence.
     """
-    prices = rows["price"].fillna((rows["value"] / rows["quantity"]).abs()).to_numpy()
+    prices = rows["price"].fillna((rows["value"] / rows["quantity"]).abs())
+    prices = prices.mask(rows["by_value"]).to_numpy()
     if not _material(_explained(rows, market, False)).any() or not (known := prices > 0).any():
         return None
     histories = [market[asset] for asset in rows["asset"][known]]
@@ -87,7 +94,9 @@ def date_by_prices(rows: pd.DataFrame, market: Market) -> np.generic | None:
 def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataFrame:
     quantity, value, price = (rows[key].abs().to_numpy() for key in ("quantity", "value", "price"))
     given, unit = rows["multiplier"].to_numpy(), rows["unit"].to_numpy()
-    close = by_asset(rows, market, "close_on")
+    # A row without prices in the data is checked against its own, if it states one.
+    close = np.where(rows["by_value"], np.where(price > 0, price, np.nan), own_closes(rows, market))
+    quantity = np.where(np.isnan(close), np.nan, quantity)
     expected = np.nan_to_num(given, nan=1) * unit
     value = np.where((value == 0) & ~np.isnan(given), np.nan, value)  # A future's market value.
     price = np.where(price == 0, np.nan, price)
@@ -119,11 +128,17 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         # A ratio that is the exchange rate shows data that were converted already, and no split.
         splits = np.where(np.abs(np.log(ratio * rows["rate"])) < VALUE_TOLERANCE, np.nan, splits)
         split = np.where(np.abs(np.log(ratio)) <= tolerance, 1, splits)
+    # A future's gain may chance to be a hundredth of its value, or to look like a split.
+    is_chance = np.isnan(given) & ((contract < unit) | (~has_price & (split != 1)))
+    contract = np.where(
+        rows["called_unfunded"] & ~rows["by_notional"] & is_chance, np.nan, contract
+    )
     counted = ~np.isnan(quantity)
     contract, split = np.where(counted, contract, 1), np.where(counted, split, 1)
     ours = np.where(counted, quantity * expected * np.abs(close), value)
     theirs = np.where(has_value, value, np.where(has_price, quantity * expected * price, ours))
     return rows.assign(
+        is_counted=counted,
         close=close,
         contract=contract,
         split=split,
@@ -147,17 +162,24 @@ def _material(rows: pd.DataFrame) -> pd.Series:
         (rows["ours"] - rows["theirs"]).abs(),
         (inconsistent - rows["theirs"]).abs().where(inconsistent > 0),
     )
+    # A row that is far from its value, and has no multiplier, may lack a large one.
+    may_lack_size = rows["multiplier"].isna() & ~(rows["theirs"] / rows["ours"]).between(0.5, 2)
+    gaps = gaps.mask(
+        may_lack_size & (rows["contract"].isna() | rows["price"].isna()), gaps * USUAL_MULTIPLIER
+    )
     gross = (rows["theirs"] * rows["rate"]).groupby(rows["date"]).transform("sum")
     missed = (gaps * rows["rate"]).where(unexplained, 0).groupby(rows["date"]).transform("sum")
-    return unexplained & (missed > IMMATERIAL * gross)
+    is_unsized = rows["called_unfunded"] & rows["multiplier"].isna()
+    return unexplained & ((missed > IMMATERIAL * gross) | is_unsized)
 
 
 def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
     rows = rows.sort_values("theirs", ascending=False)
     row, date = rows.iloc[0], format_day(rows["date"].to_numpy()[0])
-    if np.isnan(row["contract"]):
-        product = abs(row["quantity"] * row["price"])
-        cause = f"a value of {row['value']:,.2f}, but its quantity times price is {product:,.2f}"
+    if np.isnan(row["contract"]) and row["price"] > 0:
+        product = abs(row["quantity"] * row["price"]) * np.nan_to_num(row["multiplier"], nan=1)
+        terms = "quantity times price" + (" times multiplier" if row["multiplier"] > 0 else "")
+        cause = f"a value of {row['value']:z,.2f}, but its {terms} is {product:,.2f}"
     elif row["price"] > 0:
         cause = f"a price of {row['price']:,.6g}, but the data's on {date} is {row['close']:,.6g}"
     else:
@@ -177,6 +199,12 @@ def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
     elif "value" in columns.roles and abs(np.log(row["theirs"] / row["ours"] * 1000 + 1e-12)) < 0.1:
         flag = columns.flag(quantity, ("ignore", columns.roles["value"]))
         remedy = f"If the values are in thousands, pass {flag}."
+    elif "value" in columns.roles and (row["called_unfunded"] or row["multiplier"] > 1):
+        flag = columns.flag(("ignore", columns.roles["value"]))
+        remedy = (
+            "If the value is only a future's gain so far, add a column headed Notional; or give "
+            f"every future and bond its multiplier, and pass {flag}."
+        )
     return (
         f"{columns.table.name}, row {row['line']}: {row['name']} has {cause}. No multiplier, quote "
         f"in percent or split explains that{f', nor {listing(others, 4)}' if others else ''}. "

@@ -51,6 +51,13 @@ def find_amount_columns(columns: Columns, held: Mask, closes: Array) -> None:
             )
         roles.setdefault(role, best)
 
+    for header in filter(vocabulary.names_short_amounts, numeric):
+        if (sizes(header) > 0).any():
+            columns.ask(
+                f"{words.quoted(header)} may hold the short positions. Give all the amounts in one "
+                "column, with a minus sign for a short position.",
+                ("ignore", header, "if it does not hold positions"),
+            )
     for role in ("multiplier", "notional"):
         choose(role, lambda header: 0.0)
     with np.errstate(all="ignore"):

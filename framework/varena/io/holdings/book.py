@@ -76,7 +76,8 @@ def book_panel(
     if not part_of:  # The total's warning covers its desks.
         coverage.warn_of_carried_prices(name, book.assets, found, warnings)
     if market.settings.returns == "log":  # The user has not said which returns are right.
-        _refuse_back_adjusted([h for h in histories if h.asset.name in book.contracts], days[-1])
+        contracts = [h for h, units in zip(histories, book.futures.T, strict=True) if units.any()]
+        _refuse_back_adjusted(contracts, days[-1])
     complete = ~found.missing.any(axis=0)
     is_flat = complete & (today != 0) & ~aligned.returns.any(axis=0) & (len(aligned.dates) >= 5)
     if flat := np.array(book.assets)[is_flat & is_currency].tolist():
@@ -97,9 +98,15 @@ def book_panel(
     # Before its first price a holding has no value, so it adds nothing to a day's P&L or VaR.
     is_listed = np.column_stack([_is_listed(history, eves) for history in histories])
     lacks_rate = of_own_currency(np.where(is_listed, 0.0, 1.0), rate_columns) > 0
-    units = book.units[np.maximum(in_force, 0)] * (is_listed & ~lacks_rate)
-    values = units * _worth(histories, eves, rate_columns)
-    futures = None if rate_columns is None else np.isin(book.assets, list(book.contracts))
+    statements, is_valued = np.maximum(in_force, 0), is_listed & ~lacks_rate
+    units, worth = book.units[statements] * is_valued, _worth(histories, eves, rate_columns)
+    futures = None if rate_columns is None else book.has_only_futures
+    if futures is not None:
+        # Beside shares of the same asset, a future is held as shares bought with borrowed currency.
+        notionals = book.futures[statements] * is_valued * worth * ~futures
+        borrowed = currency_exposures(notionals, rate_columns)
+        units = units - np.divide(borrowed, worth, out=np.zeros_like(worth), where=borrowed != 0)
+    values = units * worth
     scale = unit(assets, settings)
     if settings.returns == "changes" and assets[0].kind == "prices":
         weights = units * np.column_stack([_adjusted_shares(h, eves) for h in histories])

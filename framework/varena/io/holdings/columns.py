@@ -129,7 +129,8 @@ def find_side_column(columns: Columns, held: Mask) -> None:
             columns.ask(
                 f"{words.quoted(header)} may say which rows are short or sold.",
                 ("side", header, "if it does"),
-                ("ignore", header, "if it does not"),
+                ("portfolio", header, "if it names owners or desks"),
+                ("ignore", header, "if it does neither"),
             )
     if found:
         first, *others = found

@@ -38,7 +38,8 @@ def read_currencies(
     in_pence = np.zeros(len(rows), bool)
     for texts in stated.values():
         in_pence |= np.isin(texts, [text for text in set(texts) if vocabulary.is_minor_unit(text)])
-    if (unclear := (cash | (held & rows["quantity"].isna().to_numpy())) & in_pence).any():
+    has_only_value = rows["quantity"].isna() | (rows["by_value"] & rows["price"].isna())
+    if (unclear := (cash | (held & has_only_value.to_numpy())) & in_pence).any():
         raise InputError(
             f"{table.where(unclear)}, gives only an amount, which may be in pence or in pounds. "
             "Give a quantity of shares, or write the amount in pounds under GBP."
@@ -46,9 +47,11 @@ def read_currencies(
     rows["unit"] = np.where(in_pence, 0.01, 1.0)
     rows["rate"] = 1.0
     if not (base := market.settings.base_currency):
-        rows["currency"] = currency = _only_currency(rows, columns, market, stated, cash)
-        return currency
-    rows["currency"] = _row_currencies(rows, columns, market, stated, cash, known)
+        rows["currency"] = base = _only_currency(rows, columns, market, stated, cash)
+    else:
+        rows["currency"] = _row_currencies(rows, columns, market, stated, cash, known)
+    if vocabulary.says_pence(columns.roles.get("price", "")):
+        rows.loc[held & rows["currency"].isin(["", "GBP"]), ["unit", "has_currency"]] = 0.01, True
     for code in sorted(set(rows["currency"]) - {"", base}):
         own = rows["currency"] == code
         rows.loc[own, "rate"] = market[market.rate_name(code)].close_on(

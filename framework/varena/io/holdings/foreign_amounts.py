@@ -13,8 +13,10 @@ from varena.core.errors import InputError
 from varena.io.holdings import agreement, vocabulary
 from varena.io.holdings.columns import Columns, sides_in
 from varena.io.holdings.currencies import codes_in
+from varena.io.holdings.instruments import rests_on_notional
 from varena.io.holdings.kinds import CASH, HELD
 from varena.io.holdings.prices import Market
+from varena.io.holdings.table import Mask
 from varena.io.tables import words
 
 LOCAL = "local"
@@ -24,6 +26,8 @@ UNEXPLAINED = 0.1
 CLEAR_LEAD = 0.02
 """The reading that fits best must beat any other by this, summed over the rows."""
 OLDEST_RATE = np.timedelta64(11, "D")
+_AMOUNTS = {"value": "market_value_stated", "notional": "notional"}
+"""Where the rows keep the amounts of each role. The two columns may be in different currencies."""
 
 
 def in_local_currency(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.DataFrame:
@@ -34,8 +38,8 @@ def in_local_currency(rows: pd.DataFrame, columns: Columns, market: Market) -> p
         return rows
     is_held = (own["kind"] == HELD).to_numpy()
     closes = np.ones(len(own))
-    closes[is_held] = np.abs(agreement.by_asset(own[is_held], market, "close_on"))
-    named = {code for role in ("price", "value") for code in _codes_of(role, own, columns)}
+    closes[is_held] = np.abs(agreement.own_closes(own[is_held], market))
+    named = {code for role in ("price", *_AMOUNTS) for code in _codes_of(role, own, columns)}
     accounts = sorted({base, *named, *own["currency"]})
     to_local = {LOCAL: np.ones(len(own))} | {
         code: _base_per_unit(code, own, market) / own["rate"].to_numpy()
@@ -44,15 +48,22 @@ def in_local_currency(rows: pd.DataFrame, columns: Columns, market: Market) -> p
     }
     prices = own["price"].where(is_held).abs().to_numpy()
     misfit = {code: _misfit(prices * rates / closes, own) for code, rates in to_local.items()}
-    best = min(misfit, key=lambda code: np.nansum(misfit[code]) + CLEAR_LEAD * (code != LOCAL))
+    headed = codes_in(columns.roles.get("price", "")) & to_local.keys()
+    presumed = min(headed) if len(headed) == 1 else LOCAL
+    best = min(misfit, key=lambda code: np.nansum(misfit[code]) + CLEAR_LEAD * (code != presumed))
     own["price"] *= to_local[best]
     prices = np.where(np.isnan(prices), closes, prices * to_local[best])
-    if own["value"].notna().any():
-        rates = to_local[_currency_of_values(own, prices, to_local, columns, base)]
-        _refuse_old_rates(own[(rates != 1) & own["quantity"].isna()], market)
-        own["value"] *= rates
-    converted = rows.copy()
-    converted.loc[own.index, ["price", "value"]] = own[["price", "value"]]
+    for role, key in _AMOUNTS.items():
+        if own[key].notna().any():
+            is_used = (own["by_notional"] == (role == "notional")) & own[key].notna()
+            code = _currency_of(role, own, is_used.to_numpy(), prices, to_local, columns, base)
+            _refuse_old_rates(own[is_used & (to_local[code] != 1) & own["quantity"].isna()], market)
+            own[key] *= to_local[code]
+    # Only in one currency does a row's market value show whether its notional is the position.
+    own["by_notional"] = rests_on_notional(own["market_value_stated"], own["notional"])
+    own["value"] = own["market_value_stated"].mask(own["by_notional"], own["notional"])
+    converted, changed = rows.copy(), ["price", "value", "by_notional"]
+    converted.loc[own.index, changed] = own[changed]
     return converted
 
 
@@ -79,18 +90,28 @@ def _misfit(ratios: Array, rows: pd.DataFrame) -> Array:
     )
 
 
-def _currency_of_values(
-    rows: pd.DataFrame, prices: Array, to_local: dict[str, Array], columns: Columns, base: str
+def _currency_of(
+    role: str,
+    rows: pd.DataFrame,
+    is_used: Mask,
+    prices: Array,
+    to_local: dict[str, Array],
+    columns: Columns,
+    base: str,
 ) -> str:
-    """``to_local`` has each row's rate from each currency in which the values may be."""
-    header = columns.roles.get("value") or columns.roles["notional"]
+    """Find the currency of the values or of the notionals.
+
+    ``is_used`` marks the rows whose position is in that column. ``to_local`` has each row's rate
+    from each currency in which the column may be.
+    """
+    header = columns.roles[role]
     sizes = (rows["quantity"] * rows["multiplier"].fillna(1) * rows["unit"]).to_numpy() * prices
-    ratios = np.abs(rows["value"].to_numpy() / sizes)
+    ratios = np.abs(rows[_AMOUNTS[role]].to_numpy() / sizes)
     misfit = {code: _misfit(ratios * rates, rows) for code, rates in to_local.items()}
     totals = {code: float(np.nansum(gaps)) for code, gaps in misfit.items()}
     fitting = [code for code in totals if totals[code] < min(totals.values()) + CLEAR_LEAD]
-    named = _codes_of("value", rows, columns)
-    if "base-value" in columns.declared:
+    named = _codes_of(role, rows, columns)
+    if role == "value" and "base-value" in columns.declared:
         return base
     if len(named) == 1 and (codes_in(header) or named <= set(fitting)):
         if not named <= to_local.keys():
@@ -99,24 +120,42 @@ def _currency_of_values(
                 f"has no rate. Add it, or pass {columns.flag(('ignore', header))}."
             )
         return min(named)
-    is_own_format = header == "value" and columns.currencies == ["currency"]
+    is_own_format = header == role and columns.currencies == ["currency"]
     says_local = is_own_format or len(named) > 1 or LOCAL in words.tokens(header)
-    if LOCAL in fitting and (says_local or "value" in columns.declared):
-        return LOCAL
     best = min(fitting, key=totals.__getitem__)
-    # The choice matters only for a row whose quantity does not settle its position.
-    rests_on_value = rows["value"].notna().to_numpy() & ~(misfit[best] < UNEXPLAINED)
-    if any(
+    sizes_by = {code: (ratios * rates)[is_used] for code, rates in to_local.items()}
+    rivals = [code for code in (LOCAL, base) if _has_other_sizes(sizes_by[code], sizes_by[best])]
+    if LOCAL in (*fitting, *rivals) and (says_local or role in columns.declared):
+        return LOCAL
+    # Among those that fit, the choice matters only for a row whose quantity does not settle it.
+    rests_on_value = is_used & ~(misfit[best] < UNEXPLAINED)
+    if rivals or any(
         not np.allclose(to_local[code][rests_on_value], to_local[best][rests_on_value], rtol=1e-9)
         for code in fitting
     ):
+        in_base = [("base-value", header, f"if it is all in {base}")] if role == "value" else []
         columns.ask(
-            f"the currency of {words.quoted(header)} is unclear. If it is neither the base "
-            "currency nor each row's own, add its code to the header.",
-            ("value", header, "if it is in each row's own currency"),
-            ("base-value", header, f"if it is all in {base}"),
+            f"the currency of {words.quoted(header)} is unclear. If it is all in one currency, add "
+            "that code to the header.",
+            (role, header, "if it is in each row's own currency"),
+            *in_base,
         )
     return best
+
+
+def _has_other_sizes(rival: Array, chosen: Array) -> bool:
+    """Whether a rival currency explains all the rows too, with other multipliers.
+
+    At a rate near 100, a bond in percent of par looks like a share that is valued in the other
+    currency. The arguments are the ratios of value to quantity x price under the two readings.
+    """
+    known = np.isfinite(rival) & (rival > 0)
+    rival, chosen = rival[known], chosen[known]
+    is_round = ~np.isnan(agreement.nearest_multiplier(rival, 0.001))
+    is_in_percent = (rival > 0.01) & (rival < 0.01 * (1 + agreement.ACCRUED_INTEREST))
+    differs = np.abs(np.log(rival / chosen)) > UNEXPLAINED
+    is_exact = np.isclose(chosen, 1, rtol=1e-4).all()
+    return bool((is_round | (is_in_percent & ~is_exact)).all() and differs.any())
 
 
 def _refuse_old_rates(rows: pd.DataFrame, market: Market) -> None:
@@ -150,6 +189,7 @@ def foreign_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.Dat
     if header := columns.roles.get("side"):
         is_owed = np.isin(sides_in(table, header)[cash.index], [vocabulary.SHORT, vocabulary.SELL])
         amounts = amounts.where(~is_owed, -amounts.abs())
+    _refuse_unsigned_debt(cash[amounts > 0], columns)
     return cash.assign(
         asset=[market.rate_name(code) for code in cash["currency"]],
         shares=amounts,
@@ -159,6 +199,27 @@ def foreign_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.Dat
         split=1.0,
         multiplier=np.nan,
     )
+
+
+def _refuse_unsigned_debt(cash: pd.DataFrame, columns: Columns) -> None:
+    """These rows of cash have positive amounts. Anything else in a row may say that it is owed."""
+    table, skipped = columns.table, {*columns.ignored, columns.roles.get("portfolio")}
+    evidence = np.where(cash["value"] < 0, "its value is negative", "").astype(object)
+    for header in (header for header in table.headers if header not in skipped):
+        texts, sides = table.texts(header)[cash.index], sides_in(table, header)[cash.index]
+        is_owed = np.isin(sides, [vocabulary.SHORT, vocabulary.SELL])
+        is_owed |= np.array([bool(words.tokens(text) & vocabulary.DEBT) for text in texts], bool)
+        if header == columns.roles.get("side"):
+            is_cash = table.map(header, vocabulary.mentions_cash, bool)[cash.index]
+            is_owed |= pd.isna(sides) & (texts != "") & ~is_cash
+        evidence[is_owed] = [f"the row says {words.quoted(text)}" for text in texts[is_owed]]
+    for row, cause in zip(cash.itertuples(), evidence, strict=True):
+        if cause:
+            raise InputError(
+                f"{table.name}, row {row.line}: the amount of {row.currency} is positive, but "
+                f"{cause}. If it is owed or sold, give it a minus sign. If it is held, correct "
+                "that cell."
+            )
 
 
 def _refuse_cash(rows: pd.DataFrame, source: str, cause: str) -> None:

@@ -10,12 +10,12 @@ from varena.core.dataset import Reconciliation, are_daily
 from varena.core.days import format_day
 from varena.core.errors import InputError
 from varena.core.prose import listing
-from varena.io.holdings import agreement, columns, vocabulary, wide
+from varena.core.settings.data import without_row_numbers
+from varena.io.holdings import agreement, columns, instruments, terms, vocabulary, wide
 from varena.io.holdings.amounts import find_amount_columns
 from varena.io.holdings.currencies import codes_in, read_currencies
 from varena.io.holdings.dated_rows import check_dates
 from varena.io.holdings.foreign_amounts import foreign_cash, in_local_currency
-from varena.io.holdings.futures import are_futures
 from varena.io.holdings.kinds import CASH, HELD, LATER, UNKNOWN
 from varena.io.holdings.prices import Market
 from varena.io.holdings.reconciliation import reconciliation
@@ -41,6 +41,8 @@ class HoldingsFile:
     reconciliation: Reconciliation
     parsed: dict[str, list[Any]]
     """For holdings that came as a table, their positions alone, which read as the same book."""
+    terms: pd.DataFrame
+    """The size and kind of each instrument, as ``terms.terms_of`` gives them."""
 
 
 def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFile:
@@ -54,7 +56,7 @@ def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFi
     if "asset" not in declared and wide.is_wide(table, market):
         table, declared = wide.as_rows(table, market, declared)
     found = columns.Columns.declared_by(table, declared)
-    rows, is_dated, currency = _classified_rows(found, market, {}, warnings)
+    rows, is_dated, currency = _classified_rows(found, market, None, warnings)
     check_dates(found, rows, market)
     _set_aside_later_rows(rows, market, table.name, "trade-date" in found.roles)
     if not is_dated:
@@ -69,7 +71,7 @@ def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFi
     account = reconciliation(found, rows, held, total.dates[-1] if is_dated else None, currency)
     several = owners if len(owners) > 1 else {}
     parsed = {} if isinstance(given, str) else as_table(several or {"": total}, market, is_dated)
-    return HoldingsFile(total, several, account, parsed)
+    return HoldingsFile(total, several, account, parsed, terms.terms_of(held))
 
 
 def with_proposed_trades(
@@ -91,7 +93,7 @@ def with_proposed_trades(
     for header in found.unused if book.owners and "portfolio" not in declared else ():
         if vocabulary.names_an_owner(header) or set(table.texts(header)) <= book.owners.keys():
             found.roles.setdefault("portfolio", header)
-    rows, _, currency = _classified_rows(found, market, total.currencies, [])
+    rows, _, currency = _classified_rows(found, market, book, [])
     if currency and total.currency and currency != total.currency:
         raise InputError(
             f"{table.name} is in {currency}, and the book in {total.currency}. Convert both with "
@@ -101,9 +103,6 @@ def with_proposed_trades(
     rows["date"] = market.universe.last_day
     rows = in_local_currency(rows, found, market)
     trades = _positions(rows, found, market)
-    is_bare = trades["multiplier"].isna() & trades["value"].isna()
-    sized = trades["quantity"] * trades["asset"].map(total.multipliers)
-    trades["units"] *= (sized / trades["shares"]).where(is_bare).fillna(1)
     by_owner = statements_by_owner(rows, trades, found, currency)
     if book.owners and (unknown := by_owner.keys() - book.owners.keys() - {""}):
         raise InputError(
@@ -115,19 +114,29 @@ def with_proposed_trades(
         for name, own in book.owners.items()
     }
     account = reconciliation(found, rows, trades, None, currency)
-    return HoldingsFile(total.after(sum_of(list(by_owner.values()))), owners, account, {})
+    traded = total.after(sum_of(list(by_owner.values())))
+    return HoldingsFile(traded, owners, account, {}, book.terms)
 
 
 def _classified_rows(
-    found: columns.Columns, market: Market, currencies: dict[str, str], warnings: list[str]
+    found: columns.Columns, market: Market, book: HoldingsFile | None, warnings: list[str]
 ) -> tuple[pd.DataFrame, bool, str]:
-    """Return the rows, whether the file dates them, and the book's currency."""
+    """Return the rows, whether the file dates them, and their currency.
+
+    ``book`` is given if the rows are trades that are proposed for it.
+    """
+    currencies = book.total.currencies if book else {}
+    leave_out = market.settings.leave_out
     warnings += found.table.warnings
     columns.find_asset_column(found, market)
-    rows = named_rows(found, market, warnings)
+    rows = named_rows(
+        found, market, without_row_numbers(leave_out) if book else leave_out, warnings
+    )
     is_dated = _find_roles(found, rows, market)
     rows = classify(rows, found, market)
     currency = read_currencies(rows, found, market, currencies)
+    if book:
+        rows = terms.with_terms(rows, book.terms, currencies, found.table.name)
     account_for_the_rest(rows, found, market)
     return rows, is_dated, currency
 
@@ -135,7 +144,13 @@ def _classified_rows(
 def _positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd.DataFrame:
     """Return the holdings and the foreign cash, with their ``shares`` and ``units``."""
     source = found.table.name
-    held = agreement.reconcile(_at_risk(rows, market, source), market, found)
+    held = _at_risk(rows, market, source)
+    instruments.refuse_gains_as_positions(held, found)
+    held = _by_value(agreement.reconcile(held, market, found), market)
+    if "in_pence_in_book" in held:  # A trade is counted in the same unit as the book's row.
+        own_split = held["split"].mask(held["split"].isin([100, 0.01]), 1)
+        as_in_book = held["contract"] * own_split * held["in_pence_in_book"]
+        held["factor"] = as_in_book.fillna(held["factor"])
     shares = (held["quantity"] * held["factor"]).fillna(held["value"] / held["close"])
     if (worthless := ~np.isfinite(shares) | (held["quantity"].isna() & (held["close"] <= 0))).any():
         row = held[worthless].iloc[0]
@@ -144,9 +159,26 @@ def _positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd
             "that day is not positive. Give its quantity."
         )
     held = held.assign(shares=shares, units=shares / agreement.by_asset(held, market, "shares_on"))
-    held["is_future"] = are_futures(held, found, market.settings.base_currency)
+    held["is_future"] = instruments.are_futures(held, found, market.settings.base_currency)
     cash = foreign_cash(rows, found, market).assign(is_future=False)
     return pd.concat([held, cash]).sort_index() if len(cash) else held
+
+
+def _by_value(held: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """Record each row's ``size``, and hold those whose prices the data lack by their value.
+
+    That value is quantity x size x price where the row bears it out, since the stated one may be
+    in pence, or a future's gain.
+    """
+    size = held["contract"].where(held["is_counted"], held["multiplier"] * held["unit"])
+    worth = (held["quantity"] * size * held["close"]).where(held["by_value"])
+    stated = held["value"].where(np.isclose(held["value"], worth, rtol=agreement.ACCRUED_INTEREST))
+    return held.assign(
+        size=size,
+        value=stated.fillna(worth).fillna(held["value"]),
+        quantity=held["quantity"].mask(held["by_value"]),
+        close=agreement.by_asset(held, market, "close_on"),
+    )
 
 
 def _find_roles(found: columns.Columns, rows: pd.DataFrame, market: Market) -> bool:
@@ -212,20 +244,16 @@ def _set_aside_later_rows(
 
 
 def _at_risk(rows: pd.DataFrame, market: Market, source: str) -> pd.DataFrame:
-    """The rows that are held. One whose own prices the data lack is held by its value."""
+    """The rows that are held. One whose own prices the data lack must show its value."""
     held = rows[rows["kind"] == HELD].copy()
     if held.empty and not ((rows["kind"] == CASH) & (rows["rate"] != 1)).any():
         raise InputError(f"{source} holds nothing but cash. Give a quantity or value at risk.")
-    stand_in = held["symbol"].isin([s for s in held["symbol"].unique() if not market.match(s)])
-    unpriced = [asset for asset in held["asset"].unique() if not market[asset].has_prices]
-    by_value = stand_in | held["asset"].isin(unpriced)
-    stated = held["quantity"] * held["price"] * held["multiplier"].fillna(1) * held["unit"]
-    held["value"] = held["value"].fillna(stated.where(stand_in))
-    if (unvalued := by_value & held["value"].isna()).any():
+    is_priced = held["is_proxied"] & (held["quantity"].abs() * held["price"] > 0)
+    is_valued = held["value"].fillna(0) != 0
+    if (unvalued := held["by_value"] & ~is_priced & ~is_valued).any():
         raise InputError(
             f"{source} gives quantities of {listing(held['name'][unvalued].unique())}, for which "
             "the data hold no prices. Give prices (see --kind and --field), or the holdings' "
             "values."
         )
-    held["quantity"] = held["quantity"].where(~by_value)
     return held

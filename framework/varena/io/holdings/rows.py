@@ -1,7 +1,7 @@
 """Accounts for every row of a holdings file: held, cash, a total, a lot, left out, or only text."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from varena.core.contracts.plugin import Array
 from varena.core.errors import InputError, suggest
 from varena.core.prose import listing
-from varena.io.holdings import vocabulary
+from varena.io.holdings import instruments, vocabulary
 from varena.io.holdings.columns import Columns, sides_in
 from varena.io.holdings.currencies import codes_in
 from varena.io.holdings.kinds import CASH, EMPTY, HELD, LEFT_OUT, TEXT, UNKNOWN
@@ -22,28 +22,35 @@ from varena.io.holdings.totals import mark_lots, mark_totals
 from varena.io.tables import words
 
 _AMOUNTS = ("quantity", "value", "notional", "price", "multiplier")
-_NOT_LINEAR = frozenset({"put", "call", "puts", "calls", "option", "options"})
-_NOT_DONE = frozenset({"cancelled", "canceled", "rejected", "expired", "failed"})
-_NEEDS_A_SIZE = frozenset({"bond", "bonds", "future", "futures", "fut"})
 
 
-def named_rows(columns: Columns, market: Market, warnings: list[str]) -> pd.DataFrame:
-    """Each row's ``name``, the priced ``asset`` that it means, and its ``kind`` as far as known."""
+def named_rows(
+    columns: Columns, market: Market, leave_out: Sequence[str], warnings: list[str]
+) -> pd.DataFrame:
+    """Each row's ``name``, the priced ``asset`` that it means, and its ``kind`` as far as known.
+
+    A row is held ``by_value`` if the data lack its own prices. Its ``instrument`` is its asset, or
+    its symbol if that asset is only its proxy.
+    """
     table, header = columns.table, columns.roles["asset"]
     proxies = {words.fold(name): proxy for name, proxy in market.proxies.items()}
     assets = table.map(header, lambda name: market.match(name) or proxies.get(words.fold(name)))
     rows = pd.DataFrame({"line": table.lines, "symbol": table.texts(header)})
     rows["asset"] = pd.Series(assets, dtype=object)
+    rows["is_proxied"] = rows["asset"].notna() & pd.isna(table.map(header, market.match))
+    rows["instrument"] = rows["asset"].mask(rows["is_proxied"], table.map(header, words.fold))
     rows["name"] = rows["symbol"]
     descriptions = sorted(table.headers, key=lambda other: -vocabulary.asset_rank(other))
     for other in filter(vocabulary.asset_rank, descriptions):
         rows["name"] = rows["name"].where(rows["name"] != "", table.texts(other))
     rows["name"] = rows["name"].where(rows["name"] != "", "row " + rows["line"].astype(str))
     rows["kind"] = np.where(rows["asset"].isna(), UNKNOWN, HELD)
-    for name in market.settings.leave_out:
+    for name in leave_out:
         if not (chosen := _rows_called(name, rows, columns)).any():
             warnings.append(f"--leave-out names {words.quoted(name)}, which {table.name} lacks.")
         rows.loc[chosen, "kind"] = LEFT_OUT
+    unpriced = [a for a in rows["asset"][rows["kind"] == HELD].unique() if not market[a].has_prices]
+    rows["by_value"] = rows["is_proxied"] | rows["asset"].isin(unpriced)
     return rows
 
 
@@ -78,9 +85,12 @@ def classify(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.DataFra
         header = columns.roles.get(role)
         rows[role] = table.numbers(header).values if header else np.nan
     rows["market_value"] = rows["value"].fillna(rows["notional"])
-    rows["value"] = _exposure(rows, columns)
+    rows["market_value_stated"] = rows["value"]
+    rows["by_notional"] = instruments.rests_on_notional(rows["value"], rows["notional"])
+    rows["value"] = rows["value"].mask(rows["by_notional"], rows["notional"])
     owners = columns.roles.get("portfolio")
     rows["portfolio"] = table.texts(owners) if owners else ""
+    instruments.mark_instruments(rows, columns)
     _mark_rows_without_amounts(rows, columns)
     _mark_cash(rows, columns, market)
     _apply_sides(rows, columns)
@@ -92,14 +102,7 @@ def account_for_the_rest(rows: pd.DataFrame, columns: Columns, market: Market) -
     """Find the totals, and refuse any row that still has no kind or cannot be revalued."""
     mark_totals(rows, columns)
     refuse_unknown(rows, columns, market)
-    _refuse_what_has_no_linear_value(rows, columns)
-
-
-def _exposure(rows: pd.DataFrame, columns: Columns) -> pd.Series:
-    """A future's risk is in its notional; its market value is only its gain so far."""
-    value, notional = rows["value"], rows["notional"]
-    is_future = value.isna() | (value.abs() < 0.2 * notional.abs())
-    return value.where(~is_future | notional.isna(), notional)
+    instruments.refuse_what_has_no_linear_value(rows, columns)
 
 
 def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
@@ -129,7 +132,10 @@ def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
         rows.loc[payments, "kind"] = CASH
     rows.loc[is_open & text, "kind"] = TEXT
     is_zero = (amounts == 0) & (rows["value"].fillna(0) == 0)
-    is_zero |= ~held & (rows["value"] == 0) & (rows["price"] == 0)  # The file calls it worthless.
+    # A forward is worth nothing on the day that it is agreed, and yet it has all its risk.
+    may_be_a_leg = table.map(columns.roles["asset"], _is_cash_with_code, bool)
+    is_worthless = (rows["value"] == 0) & (rows["price"] == 0)
+    is_zero |= ~held & is_worthless & ~rows["called_unfunded"] & ~may_be_a_leg
     rows.loc[rows["kind"].isin([HELD, UNKNOWN]) & is_zero, "kind"] = EMPTY
     if (lacking := (rows["kind"] == HELD).to_numpy() & blank).any():
         raise InputError(f"{table.where(lacking)}, has no quantity or value. Write 0 for none.")
@@ -211,38 +217,19 @@ def refuse_unknown(rows: pd.DataFrame, columns: Columns, market: Market) -> None
         return
     names, source = list(unknown["name"].unique()), columns.table.name
     near = suggest(names[0], market.universe.columns)
+    near = near if near.endswith("?") else ""
+    if _is_currency_code(names[0]):
+        near = f"If {names[0]} is cash or the leg of a forward, call it '{names[0]} cash'."
     shown = [
         name if "," not in name else f"row {unknown['line'][unknown['name'] == name].iloc[0]}"
         for name in names[:20]
     ]
     raise InputError(
         f"{source} holds {listing(map(words.quoted, names))} (row {listing(unknown['line'], 4)}), "
-        f"for which the data have no prices. {near if near.endswith('?') else ''} Add the prices "
+        f"for which the data have no prices. {near} Add the prices "
         "or correct the name; name a proxy, as in --proxy NAME=INDEX; or forecast the rest with "
         f"--leave-out {words.shell_argument(','.join(shown))}.".replace("  ", " ")
     )
-
-
-def _refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> None:
-    """Options, orders that were not filled, and bonds or futures whose size the file lacks."""
-    table, held = columns.table, (rows["kind"] == HELD).to_numpy()
-    unsized = (rows["value"].isna() & rows["multiplier"].isna()).to_numpy()
-    for header in (h for h in table.headers if h != columns.roles["asset"]):
-        folded = pd.Series(table.map(header, words.fold))
-        is_other_name = (table.texts(header) == rows["symbol"]).to_numpy()
-        for said, rows_meant, cause in (
-            (_NOT_LINEAR, held, "is an option, which varena cannot price"),
-            (_NOT_DONE, held, "is an order that was not filled"),
-            (_NEEDS_A_SIZE, held & unsized, ""),
-        ):
-            if (found := rows_meant & ~is_other_name & folded.isin(said).to_numpy()).any():
-                word = words.shell_argument(table.texts(header)[found][0])
-                remedy = f"{cause}. To forecast the rest, pass --leave-out {word}"
-                sizeless = (
-                    f"is marked {word}, and states no value or multiplier. Add one: the multiplier "
-                    "is the contract's size, or 0.01 for a price in percent of par"
-                )
-                raise InputError(f"{table.where(found)}, {remedy if cause else sizeless}.")
 
 
 def _apply_sides(rows: pd.DataFrame, columns: Columns) -> None:
@@ -284,3 +271,6 @@ def _apply_sides(rows: pd.DataFrame, columns: Columns) -> None:
             )
     for key in ("quantity", "value", "market_value"):
         rows[key] = np.where(held, signs * rows[key].abs(), rows[key])
+    has_direction = held & (rows["quantity"].notna() | bool(header))
+    for key in ("notional", "market_value_stated"):
+        rows[key] = np.where(has_direction, signs * rows[key].abs(), rows[key])

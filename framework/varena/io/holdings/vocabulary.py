@@ -80,10 +80,21 @@ ASSET_CLASSES = _set(
     "equity equities stock stocks etf etfs funds bond bonds fixed income futures options cash "
     "commodities securities"
 )
-FUTURES = _set("future futures fut forward forwards cfd cfds contract contracts")
-PAID_IN_FULL = _set(
-    "bond bonds note notes bill bills gilt gilts fixed stock stocks stk share shares equity "
-    "equities etf etfs fund funds"
+FUTURES = _set("future futures fut")
+UNFUNDED = FUTURES | _set("forward forwards fwd cfd cfds swap swaps")
+BONDS = _set("bond bonds bill bills gilt gilts debenture debentures fixed")
+FUNDS = _set("etf etfs fund funds")
+PAID_IN_FULL = BONDS | FUNDS | _set("note notes stock stocks stk share shares equity equities")
+OPTIONS = _set("put puts call calls option options opt warrant warrants")
+NOT_FILLED = _set("cancelled canceled rejected expired failed")
+INSTRUMENT_WORDS = (UNFUNDED | PAID_IN_FULL | OPTIONS | NOT_FILLED) | _set(
+    "and or on index commodity currency fx interest rate government govt corporate corp treasury "
+    "municipal convertible income contract contracts long short order"
+)
+"""The words of which a cell consists that says what kind of instrument or order its row is."""
+DEBT = _set(
+    "loan loans overdraft debit dr payable payables pay borrowed borrowing borrowings liability "
+    "liabilities owed"
 )
 CHARGES = _set("fee fees commission commissions comm proceeds brokerage")
 NOT_NAMES = _set("yes no y n true false lot summary")
@@ -155,6 +166,24 @@ def names_an_owner(text: str) -> bool:
     return bool(said & OWNERS) and said <= OWNERS | _set("name number no nr id code alias sub")
 
 
+def names_a_type(header: str) -> bool:
+    """As in 'Security Type' or 'Asset Class', but not 'Account Type'."""
+    said = words.tokens(header)
+    return bool(said & _set("type class category kind sectype assetclass")) and not said & OWNERS
+
+
+def names_short_amounts(header: str) -> bool:
+    """As in 'Short Qty' or 'Sold', but not 'Short-Term Gain' or 'Long/Short Quantity'."""
+    said, short = words.tokens(header), _set("short shorts sold sell sells")
+    amounts = _NOUNS["quantity"] | _NOUNS["value"] | _CURRENT | _set("amount notional")
+    return bool(said & short) and said <= short | amounts
+
+
+def says_pence(header: str) -> bool:
+    """As in 'Price (GBX)', 'Price (p)' or 'Price in pence'."""
+    return bool(re.search(r"\b(GB[Xxp]|[Pp]ence)\b|\(p\)", header.replace("_", " ")))
+
+
 def is_descriptive(header: str) -> bool:
     return bool(words.tokens(header) & _DESCRIPTION)
 
@@ -199,11 +228,13 @@ def is_only_total(text: str) -> bool:
 def currency_of(text: str) -> str | None:
     """The ISO code of a cell that names a currency, or a hundredth of one such as GBp."""
     code = _MINOR_UNITS.get(text) or _SIGNS.get(text) or text.upper()
-    return code if _is_code(code) else None
+    return code if _is_code(code) and text != "KWd" else None  # That is a thousandth.
 
 
 def is_minor_unit(text: str) -> bool:
-    return text in _MINOR_UNITS
+    """Bloomberg marks a price in hundredths by a small last letter, as in ZAr or USd."""
+    is_marked = bool(re.fullmatch("[A-Z]{2}[a-z]", text)) and currency_of(text) is not None
+    return is_marked or text in _MINOR_UNITS
 
 
 def _is_code(text: str) -> bool:

@@ -1,0 +1,258 @@
+"""Futures, forwards, bonds and proxied rows have their true size and currency risk, or stop."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import varena
+from books import PRICES as STOCKS
+from books import RATES, converted, read
+from varena import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+PRICES = STOCKS[["A", "B", "C"]] / STOCKS.iloc[-1, :3] * [120, 40, 98.5]
+EUROS = 1 / RATES
+
+
+def pnl(*positions):
+    """In euros. A position is (asset or None for cash, units, currency), and "future" if so."""
+    total = 0
+    for asset, units, currency, *is_future in positions:
+        rate = EUROS.assign(EUR=1.0)[currency]
+        price = PRICES[asset] if asset else rate * 0 + 1
+        r, f = price.pct_change(), rate.pct_change()
+        value = units * price.iloc[-1] * rate.iloc[-1]
+        total = total + value * (r * (1 + f) if is_future else (1 + r) * (1 + f) - 1)
+    return total[1:]
+
+
+def history(dataset):
+    panel = dataset.panels[-1]
+    return panel.portfolios[0].history(panel, 0, len(panel.dates))
+
+
+HEDGED = [("A", 3000, "USD"), ("A", -2750, "USD", "future")]
+BOOKS = {
+    "a fund and a future on the same prices": (
+        "Symbol,Type,Quantity,Price,Multiplier,Currency\nFUND,Fund,30000,12,1,USD\n"
+        "A,Future,-55,120,50,USD",
+        {"FUND": "A"},
+        HEDGED,
+    ),
+    "the same on two desks": (
+        "Desk,Symbol,Type,Quantity,Multiplier,Currency\nCash,A,ETF,3000,1,USD\n"
+        "Hedge,A,Future,-55,50,USD",
+        {},
+        HEDGED,
+    ),
+    "a perfect hedge, which leaves the currency": (
+        "Symbol,Type,Quantity,Multiplier,Currency\nA,ETF,2750,1,USD\nA,Future,-55,50,USD",
+        {},
+        [(None, 2750 * 120, "USD")],
+    ),
+    "a proxied future with no market value": (
+        "Symbol,Type,Quantity,Price,Multiplier,Market Value,Currency\nB,Stock,100,40,1,4000,EUR\n"
+        "ESH3,Future,-6,120,50,0,EUR",
+        {"ESH3": "A"},
+        [("B", 100, "EUR"), ("A", -300, "EUR")],
+    ),
+    "a proxied share with its value in pence": (
+        "Symbol,Quantity,Price,Value,Currency\nA,100,120,12000,USD\nBT,10000,112,1120000,GBX",
+        {"BT": "B"},
+        [("A", 100, "USD"), ("B", 11_200 / 40, "GBP")],
+    ),
+    "a proxied price that looks like the proxy's in euros": (
+        f"Symbol,Quantity,Price,Currency\nA,100,120,EUR\nNEW,500,{40 * EUROS['USD'].iloc[-1]},USD",
+        {"NEW": "B"},
+        [("A", 100, "EUR"), ("B", 500 * EUROS["USD"].iloc[-1], "USD")],
+    ),
+    "a notional in another currency than the value": (
+        "Symbol,Type,Notional (Local),Market Value (EUR),Currency\nB,Stock,,4000,EUR\n"
+        "A,Future,-36000,15,USD",
+        {},
+        [("B", 100, "EUR"), ("A", -300, "USD", "future")],
+    ),
+    "a share whose notional is in yen and whose value is in euros": (
+        "Symbol,Notional (Local),Market Value (EUR),Currency\n"
+        f"A,120000,{120_000 * EUROS['JPY'].iloc[-1]},JPY",
+        {},
+        [("A", 1000, "JPY")],
+    ),
+    "a forward": (
+        "Symbol,Type,Quantity,Price,Currency\nA,FX Forward,900,120,USD",
+        {},
+        [("A", 900, "USD", "future")],
+    ),
+    "a future that has only a notional": (
+        "Symbol,Type,Notional (Local),Currency\nA,Future,36000,USD\nB,Stock,4000,USD",
+        {},
+        [("A", 300, "USD", "future"), ("B", 100, "USD")],
+    ),
+    "a company that is called Future, and a fund of bonds": (
+        "Symbol,Name,Type,Quantity,Currency\nA,Future plc,Stock,100,GBP\nC,Core,Bond ETF,10,USD",
+        {},
+        [("A", 100, "GBP"), ("C", 10, "USD")],
+    ),
+    "pence in the header": (
+        "Symbol,Quantity,Price (GBX),Currency\nA,10000,120,GBP",
+        {},
+        [("A", 100, "GBP")],
+    ),
+    "cents as Bloomberg writes them": (
+        "Symbol,Quantity,Price,Currency\nA,10000,120,USd",
+        {},
+        [("A", 100, "USD")],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", BOOKS)
+def test_a_book_equals_its_plain_revaluation(name, file):
+    text, proxy, right = BOOKS[name]
+    found = history(read(file(text), PRICES, proxy=proxy, **converted()))
+    np.testing.assert_allclose(found, pnl(*right), atol=1e-7)
+
+
+@pytest.mark.parametrize("name", [name for name, (_, proxy, _) in BOOKS.items() if not proxy])
+def test_the_positions_that_a_folder_stores_read_as_the_same_book(name, file):
+    text, _, right = BOOKS[name]
+    stored = read(pd.read_csv(file(text)), PRICES, **converted()).parsed_positions[""]
+    np.testing.assert_allclose(history(read(stored, PRICES, **converted())), pnl(*right), atol=1e-7)
+
+
+def test_shares_and_a_future_of_one_asset_are_backtested_on_their_true_pnl(file):
+    book = file(BOOKS["the same on two desks"][0])
+    options = {"window": 200, "test_days": 30, "recommend": False, "losses": "tick", "draws": 99}
+    run = varena.run(PRICES, holdings=book, models="historical", **options, **converted())
+    found = run.forecasts.query("portfolio == 'total'").set_index("date")["return"]
+    right = 3000 * (PRICES["A"] * EUROS["USD"]).diff() - 2750 * PRICES["A"].diff() * EUROS["USD"]
+    np.testing.assert_allclose(found, right[found.index], atol=1e-7)
+
+
+LARGE = "Symbol,Type,Quantity,Price,Market Value,Currency\nA,Stock,1000000,120,120000000,EUR\n"
+BOND = "Symbol,Type,Side,Quantity,Multiplier,Currency\nC,Bond,Long,100000,0.01,USD\n"
+REFUSED = {
+    "a future's gain as its value": (LARGE + "B,Future,200,40,4130,EUR", "only a future's gain"),
+    "the same, unmarked": (LARGE + "B,,200,40,0,EUR", "quantity times price is 8,000"),
+    "a gain of a hundredth": (LARGE + "B,Future,200,40,80,EUR", "only a future's gain"),
+    "a gain and nothing else": (LARGE + "B,Future,,,4130,EUR", "may be only its gain so far"),
+    "a future of no size": ("Symbol,Type,Quantity,Currency\nA,Index Future,6,EUR", "no value or m"),
+    "a bond of no size": ("Symbol,Kind,Quantity,Currency\nC,Bonds - High Yield,6,EUR", "no value"),
+    "an option": ("Symbol,Product,Quantity,Currency\nA,Equity Option,6,EUR", "is an option"),
+    "a notional of either kind": ("Symbol,Notional (Local),Currency\nA,900,USD", "only a notional"),
+    "a leg that is paid": (BOND + "USD,FX Forward,Pay,9000,,USD", "the row says 'Pay'"),
+    "a leg of an unknown side": (BOND + "USD,FX Forward,Far,9000,,USD", "the row says 'Far'"),
+    "a loan": (BOND + "USD,Margin Loan,,9000,,USD", "the row says 'Margin Loan'"),
+    "a side on the legs alone": (
+        "Symbol,Buy/Sell,Quantity,Currency\nA,,100,USD\nUSD cash,Sell,9000,USD",
+        "the row says 'Sell'",
+    ),
+    "cash with a negative value": (LARGE + "USD cash,,9000,1,-9000,USD", "value is negative"),
+    "a leg that is worth nothing yet": (LARGE + "USD,Forward,-9000,0,0,USD", "call it 'USD cash'"),
+    "a column of short positions": (
+        "Symbol,Long Qty,Short Qty,Price,Value,Currency\nA,100,0,120,12000,EUR\n"
+        "C,10,0,98.5,985,EUR\nB,0,50,40,2000,EUR",
+        "'Short Qty' may hold the short positions",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_row_of_unknown_size_or_sign_stops_the_run(name, file):
+    text, cause = REFUSED[name]
+    with pytest.raises(InputError, match=cause):
+        read(file(text), PRICES, **converted())
+
+
+def test_a_bond_at_a_rate_near_a_hundred_is_not_taken_for_a_share_that_is_valued_in_euros(file):
+    rates = RATES.assign(JPY=100.5 * RATES["JPY"] / RATES["JPY"].iloc[-1])
+    book = file("Symbol,Quantity,Price,Market Value,Currency\nC,1000000,98.5,985000,JPY")
+    with pytest.raises(InputError, match="the currency of 'Market Value' is unclear"):
+        read(book, PRICES, **converted(rates=rates))
+    found = read(book, PRICES, holdings_columns={"value": "Market Value"}, **converted(rates=rates))
+    assert found.panels[0].portfolios[0].values[0] == pytest.approx(985_000 / 100.5)
+
+
+def var_after(book, trades, file, **options):
+    (trades_file := file(book).with_name("trades.csv")).write_text(trades)
+    row = varena.forecast(
+        PRICES,
+        holdings=file(book),
+        what_if=trades_file,
+        models="historical",
+        window=400,
+        **options,
+        **converted(),
+    ).iloc[-1]
+    return row["var"] + row["var_change"]
+
+
+SHARES = "Symbol,Quantity,Currency\nA,3000,USD"
+TRADES = {
+    "a future beside shares": (SHARES, "Symbol,Type,Quantity,Multiplier\nA,Future,-55,50", HEDGED),
+    "a proxied future": (
+        "Symbol,Type,Quantity,Price,Multiplier,Currency\nNEW,Future,-1,120,50,USD",
+        "Symbol,Quantity,Price\nNEW,-5,120",
+        [("A", -300, "USD", "future")],
+    ),
+    "a proxied bond": (
+        "Symbol,Quantity,Price,Value,Currency\nNEW,100000,96,96000,EUR",
+        "Symbol,Quantity,Price\nNEW,100000,96",
+        [("A", 1600, "EUR")],
+    ),
+    "pence": (
+        "Symbol,Quantity,Multiplier,Currency\nA,10000,1,GBX",
+        "Symbol,Quantity,Multiplier\nA,100,1",
+        [("A", 101, "GBP")],
+    ),
+    "a future that is held by its notional": (
+        "Symbol,Type,Notional (Local),Multiplier,Currency\nA,Future,60000,50,USD",
+        "Symbol,Quantity\nA,10",
+        [("A", 1000, "USD", "future")],
+    ),
+    "a receipt for two shares, with its price": (
+        "Symbol,Quantity,Price,Currency\nA,100,240,USD",
+        "Symbol,Quantity,Price\nA,50,240",
+        [("A", 300, "USD")],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TRADES)
+def test_a_trade_takes_the_books_size_currency_and_kind(name, file):
+    book, trades, right = TRADES[name]
+    found = var_after(book, trades, file, proxy={"NEW": "A"} if "NEW" in book else None)
+    assert found == pytest.approx(np.sort(pnl(*right)[-400:])[3])
+
+
+@pytest.mark.parametrize(
+    ("book", "trades", "cause"),
+    [
+        (SHARES, "asset,value,currency\nA,1000,EUR", "in another currency"),
+        (SHARES, "Symbol,Type,Quantity\nA,Future,-5", "may not be the instrument"),
+        (BOOKS["the same on two desks"][0], "Symbol,Quantity\nA,5", "may not be the instrument"),
+        ("Symbol,Quantity,Price,Currency\nA,1,240,USD", "Symbol,Quantity\nA,5", "trade's price"),
+        ("Symbol,Type,Notional,Currency\nA,Future,900,EUR", "Symbol,Quantity\nA,5", "no value or"),
+    ],
+)
+def test_a_trade_that_cannot_take_the_books_terms_stops_the_run(book, trades, cause, file):
+    with pytest.raises(InputError, match=cause):
+        var_after(book, trades, file)
+
+
+def test_a_row_that_is_left_out_by_its_number_is_left_out_of_that_file_alone(file, tmp_path):
+    book, options = SHARES + "\nPRIVATE,5,USD", {"leave_out": "row 3"}
+    found = var_after(book, "Symbol,Quantity,Currency\nB,10,USD\nA,-1000,USD", file, **options)
+    assert found == pytest.approx(np.sort(pnl(("A", 2000, "USD"), ("B", 10, "USD"))[-400:])[3])
+
+    quick = {"models": "historical", "window": 400, "recommend": False, "losses": "tick"}
+    varena.run(PRICES, holdings=file(book), out=tmp_path / "run", **quick, **options, **converted())
+    today = file(SHARES + "\nB,500,USD")
+    row = varena.forecast([tmp_path / "run", PRICES], holdings=today, fx=RATES).iloc[0]
+    assert {"A", "B"} <= row["exposures"].keys()
+
+    study = tmp_path / "firm.toml"
+    study.write_text('holdings = "old.csv"\nleave-out = "row 3,PRIVATE"\n')
+    today = file(SHARES + "\nB,500,USD\nPRIVATE,5,USD")
+    row = varena.forecast([study, PRICES], holdings=today, models="historical", **converted())
+    assert {"A", "B"} <= row.iloc[0]["exposures"].keys()
