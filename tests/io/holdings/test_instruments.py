@@ -138,6 +138,7 @@ REFUSED = {
     "a gain and nothing else": (LARGE + "B,Future,,,4130,EUR", "may be only its gain so far"),
     "a future of no size": ("Symbol,Type,Quantity,Currency\nA,Index Future,6,EUR", "no value or m"),
     "a bond of no size": ("Symbol,Kind,Quantity,Currency\nC,Bonds - High Yield,6,EUR", "no value"),
+    "a bond's face alone": ("Symbol,Type,Notional,Currency\nC,Bond,900,EUR", "no market value"),
     "an option": ("Symbol,Product,Quantity,Currency\nA,Equity Option,6,EUR", "is an option"),
     "a notional of either kind": ("Symbol,Notional (Local),Currency\nA,900,USD", "only a notional"),
     "a leg that is paid": (BOND + "USD,FX Forward,Pay,9000,,USD", "the row says 'Pay'"),
@@ -256,3 +257,54 @@ def test_a_row_that_is_left_out_by_its_number_is_left_out_of_that_file_alone(fil
     today = file(SHARES + "\nB,500,USD\nPRIVATE,5,USD")
     row = varena.forecast([study, PRICES], holdings=today, models="historical", **converted())
     assert {"A", "B"} <= row.iloc[0]["exposures"].keys()
+
+
+LABELS = {
+    "share": ["Equity", "Common Stock", "STK"],
+    "bond": ["Bond", "Government Bond", "Fixed Income"],
+    "future": ["Future", "Equity Index Futures", "FUT"],
+}
+
+
+def random_book(rng):
+    """Return a table with a random choice of columns, its proxies and its true positions."""
+    rows, proxy, positions = [], {}, []
+    currencies = dict(zip("ABC", rng.choice(["EUR", "USD", "JPY", "SEK"], 3), strict=True))
+    gains, in_euros = rng.choice([0, 0.03, 1]), rng.random(2) < 0.4
+    for number in range(rng.integers(1, 6)):
+        kind, asset = rng.choice(list(LABELS)), str(rng.choice(list("ABC")))
+        size = {"share": 1, "bond": 0.01, "future": rng.choice([10, 50, 1000])}[kind]
+        quantity, price = (
+            rng.choice([-1, 1]) * rng.integers(500, 9000) / size,
+            PRICES[asset].iloc[-1],
+        )
+        symbol, currency = asset if rng.random() < 0.7 else f"NEW{number}", currencies[asset]
+        proxy |= {symbol: asset} if symbol != asset else {}
+        notional, rate = quantity * size * price, EUROS.assign(EUR=1.0)[currency].iloc[-1]
+        share = 1 if kind != "future" or gains == 1 else gains * rng.normal()
+        value, notional = np.array([share * notional, notional]) * np.where(in_euros, rate, 1)
+        rows.append(
+            [symbol, rng.choice(LABELS[kind]), quantity, price, size, value, notional, currency]
+        )
+        positions.append((asset, quantity * size, currency, *["future"] * (kind == "future")))
+    amounts = [
+        name + rng.choice(["", " (EUR)" if is_converted else " (Local)"], p=[0.3, 0.7])
+        for name, is_converted in zip(("Market Value", "Notional"), in_euros, strict=True)
+    ]
+    optional = ["Quantity", "Price", "Multiplier", *amounts]
+    table = pd.DataFrame(rows, columns=["Symbol", "Type", *optional, "Currency"])
+    return table.drop(columns=[name for name in optional if rng.random() < 0.3]), proxy, positions
+
+
+def test_a_random_book_of_shares_bonds_and_futures_is_revalued_rightly_or_stops(file, count=120):
+    rng, stopped = np.random.default_rng(0), 0
+    for _ in range(count):
+        table, proxy, positions = random_book(rng)
+        try:
+            found = read(file(table.to_csv(index=False)), PRICES, proxy=proxy, **converted())
+        except InputError:
+            stopped += 1
+        else:
+            right = pnl(*positions)
+            assert np.abs(history(found) - right).max() < 1e-6 * right.std(), table.to_csv()
+    assert stopped < count / 2

@@ -129,7 +129,7 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         splits = np.where(np.abs(np.log(ratio * rows["rate"])) < VALUE_TOLERANCE, np.nan, splits)
         split = np.where(np.abs(np.log(ratio)) <= tolerance, 1, splits)
     # A future's gain may chance to be a hundredth of its value, or to look like a split.
-    is_chance = np.isnan(given) & ((contract < unit) | (~has_price & (split != 1)))
+    is_chance = (contract < expected) | (~has_price & (split != 1))
     contract = np.where(
         rows["called_unfunded"] & ~rows["by_notional"] & is_chance, np.nan, contract
     )

@@ -53,9 +53,13 @@ def in_local_currency(rows: pd.DataFrame, columns: Columns, market: Market) -> p
     best = min(misfit, key=lambda code: np.nansum(misfit[code]) + CLEAR_LEAD * (code != presumed))
     own["price"] *= to_local[best]
     prices = np.where(np.isnan(prices), closes, prices * to_local[best])
+    values, notionals = own["market_value_stated"], own["notional"]
+    is_open = rests_on_notional(values * to_local[base], notionals) != rests_on_notional(
+        values, notionals * to_local[base]
+    )
     for role, key in _AMOUNTS.items():
         if own[key].notna().any():
-            is_used = (own["by_notional"] == (role == "notional")) & own[key].notna()
+            is_used = ((own["by_notional"] == (role == "notional")) | is_open) & own[key].notna()
             code = _currency_of(role, own, is_used.to_numpy(), prices, to_local, columns, base)
             _refuse_old_rates(own[is_used & (to_local[code] != 1) & own["quantity"].isna()], market)
             own[key] *= to_local[code]

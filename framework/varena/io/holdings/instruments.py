@@ -82,6 +82,13 @@ def refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> Non
                 f"{table.where(found)}, {cause}. To forecast the rest, pass --leave-out "
                 f"{words.shell_argument(labels[found][0])}."
             )
+    is_bond = held & (rows["needs_a_size"] != "") & ~rows["called_unfunded"]
+    if (found := is_bond & rows["market_value_stated"].isna() & rows["notional"].notna()).any():
+        raise InputError(
+            f"{table.where(found.to_numpy())}, is a bond with a notional but no market value. Add "
+            "its market value; or give its face amount as a quantity with a multiplier of 0.01, "
+            "and no notional."
+        )
     unsized = (rows["needs_a_size"] != "") & rows["value"].isna() & rows["multiplier"].isna()
     if (found := held & unsized.to_numpy()).any():
         raise InputError(
@@ -91,13 +98,18 @@ def refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> Non
         )
 
 
+def values_are_positions(columns: Columns) -> bool:
+    """Whether the header of the values shows that a future's is its notional, and not its gain."""
+    header = columns.roles.get("value", "")
+    return header == "value" or "exposure" in words.tokens(header)
+
+
 def refuse_gains_as_positions(held: pd.DataFrame, columns: Columns) -> None:
     """A future that is held at its stated value needs evidence that this is its notional."""
     header = columns.roles.get("value", "")
-    is_stated_position = header == "value" or "exposure" in words.tokens(header)
     by_value = held["quantity"].isna() | (held["by_value"] & held["price"].isna())
     unchecked = held["called_unfunded"] & by_value & ~held["by_notional"]
-    if unchecked.any() and not is_stated_position:
+    if unchecked.any() and not values_are_positions(columns):
         row = held[unchecked].iloc[0]
         columns.ask(
             f"{row['name']} in row {row['line']} is a future or a forward, so "

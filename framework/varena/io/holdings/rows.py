@@ -132,7 +132,9 @@ def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
         rows.loc[payments, "kind"] = CASH
     rows.loc[is_open & text, "kind"] = TEXT
     is_zero = (amounts == 0) & (rows["value"].fillna(0) == 0)
-    # A forward is worth nothing on the day that it is agreed, and yet it has all its risk.
+    # A future or a forward may be worth nothing, and yet it has all its risk.
+    if not instruments.values_are_positions(columns):
+        is_zero &= ~(rows["called_unfunded"] & rows["quantity"].isna() & rows["notional"].isna())
     may_be_a_leg = table.map(columns.roles["asset"], _is_cash_with_code, bool)
     is_worthless = (rows["value"] == 0) & (rows["price"] == 0)
     is_zero |= ~held & is_worthless & ~rows["called_unfunded"] & ~may_be_a_leg
