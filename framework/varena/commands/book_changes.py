@@ -3,6 +3,7 @@
 Each change is the difference between two whole forecasts, made in the same way from today's prices.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -50,6 +51,8 @@ def read_what_if(
 def with_what_if(rows: pd.DataFrame, after: Dataset, forecast: Forecaster) -> pd.DataFrame:
     """Add ``var_change`` and ``es_change``, which are negative if the trades add risk."""
     traded = rows[_KEY].merge(forecast(after), "left", _KEY).set_axis(rows.index)
+    closed = [p.portfolios[0].name for p in after.panels if not p.portfolios[0].weights[-1].any()]
+    traded.loc[rows["portfolio"].isin(closed), ["var", "es"]] = 0.0
     return rows.assign(var_change=traded["var"] - rows["var"], es_change=traded["es"] - rows["es"])
 
 
@@ -126,7 +129,7 @@ def _at_todays_prices(row: Row, market: Market) -> Panel:
         )
     assets = position.names_in(market)
     currencies = position.currencies_of(assets)
-    units = []
+    units, futures, borrowed = [], [], defaultdict[str, float](float)
     for asset, quantity, value in zip(
         assets, position.quantities or (), position.values or (), strict=True
     ):
@@ -138,12 +141,18 @@ def _at_todays_prices(row: Row, market: Market) -> Panel:
             abs(by_value) / SMALLEST_SPLIT < abs(by_quantity) < abs(by_value) * SMALLEST_SPLIT
         )
         units.append(by_quantity if is_same_share else by_value)
+        futures.append(units[-1] if asset in position.futures else 0.0)
+        if notional := position.hedges.get(asset):
+            futures[-1] = notional / (rate * history.worth_on(day)[0])
+            borrowed[market.rate_name(code)] += notional / rate
+    # The log counts a hedge's notional as borrowed cash, which was never a holding of its own.
+    held = np.array(units) + [borrowed[asset] for asset in assets]
     book = Statements(
         "the log",
         tuple(assets),
         day,
-        np.array([units]),
-        np.array([units]) * np.isin(assets, position.futures),
+        held[None],
+        np.array([futures]),
         position.currency,
         currencies,
     )
@@ -156,8 +165,7 @@ def _at_todays_prices(row: Row, market: Market) -> Panel:
 
 
 def _hold_the_same(first: Panel, second: Panel) -> bool:
-    values = [
-        pd.Series(p.portfolios[0].positions(p).values, list(p.assets)) for p in (first, second)
-    ]
-    before, after = values[0].align(values[1], fill_value=0)
+    """The weights are compared, since shares and futures of equal value differ in currency risk."""
+    weights = [pd.Series(p.portfolios[0].weights[-1], list(p.assets)) for p in (first, second)]
+    before, after = weights[0].align(weights[1], fill_value=0)
     return bool(np.allclose(before, after, rtol=1e-9, atol=0))

@@ -79,11 +79,9 @@ def log_forecasts(
 
 def _position(panel: Panel, portfolio: Portfolio, settings: DataSettings) -> Position:
     weights = portfolio.weights_on(len(panel.dates))
-    held = (
-        np.flatnonzero((weights != 0) | panel.is_currency)
-        if weights.any()
-        else np.arange(len(weights))
-    )
+    hedges = portfolio.hedges if isinstance(portfolio, Book) else None
+    is_held = (weights != 0) | panel.is_currency | (hedges is not None and hedges != 0)
+    held = np.flatnonzero(is_held) if weights.any() else np.arange(len(weights))
     assets = [panel.assets[column] for column in held]
     folded = {name.casefold(): kind for name, kind in settings.kinds.items()}
     kinds = {asset: folded[asset.casefold()] for asset in assets if asset.casefold() in folded}
@@ -107,6 +105,8 @@ def _position(panel: Panel, portfolio: Portfolio, settings: DataSettings) -> Pos
             "rates": panel.currencies,
             "futures": np.array(panel.assets)[portfolio.futures].tolist(),
         }
+    if hedges is not None:
+        given["hedges"] = {panel.assets[c]: float(hedges[c]) for c in np.flatnonzero(hedges)}
     return Position(
         assets=assets,
         weights=weights[held].tolist(),

@@ -150,6 +150,9 @@ class Book(Portfolio):
     """(assets,), in money at the last close; negative if short. A currency's value is its cash."""
     futures: NDArray[np.bool_] | None = None
     """(assets,), for a converted book: the contracts, of which only the P&L is in a currency."""
+    hedges: Array | None = None
+    """(assets,), with ``futures``: the last notional of the futures on an asset that is also held
+    outright. ``values`` counts it as more of that asset, and as borrowed cash in its currency."""
 
     in_money = True
     revalues_history = True

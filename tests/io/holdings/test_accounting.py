@@ -27,7 +27,7 @@ SAME_BOOK = {
     "sides as headings": "asset,quantity\nLong positions,\nA,100\nShort positions,\nB,50\n",
     "multiplier": "asset,quantity,multiplier\nA,2,50\nB,-50,\nZ,0,\nTotal,,\n",
     "dated lots": "asset,qty,trade date\nA,60,2019-02-01\nB,(50),2019-03-01\nA,40,2019-04-01\n",
-    "expiry": "asset,quantity,expiry,ccy\nA,100,,USD\nB,-50,2031-01-01,usd\n",
+    "expiry": "asset,quantity,multiplier,expiry,ccy\nA,100,,,USD\nB,-5,10,2031-01-01,usd\n",
     "a value last": "asset,quantity,value\nA,100,\nB,,-2000\n",
     "a value first": "asset,quantity,value\nB,,-2000\nA,100,\n",
     "unknown headers": "Naam;Aantal;Koers;Waarde\nA;100;120,00;12.000,00\nB;-50;40,00;-2.000,00\n",

@@ -93,6 +93,22 @@ BOOKS = {
         {},
         [("A", 100, "GBP"), ("C", 10, "USD")],
     ),
+    "funds that use futures or swaps": (
+        "Symbol,Type,Category,Quantity,Currency\nA,ETF,Managed Futures,100,USD\nB,ETF,Swap,5,USD",
+        {},
+        [("A", 100, "USD"), ("B", 5, "USD")],
+    ),
+    "a distressed bond, whose notional is its face amount": (
+        "Symbol,Type,Notional,Market Value,Currency\nC,Bond,20000,2955,EUR",
+        {},
+        [("C", 30, "EUR")],
+    ),
+    "proxied trades that close the position": (
+        "Date,Symbol,Side,Quantity,Price,Currency\n2019-03-01,NEW,Buy,1000,20,EUR\n"
+        "2019-03-01,B,Buy,10,,EUR\n2020-03-02,NEW,Sell,1000,45,EUR",
+        {"NEW": "A"},
+        [("B", 10, "EUR")],
+    ),
     "pence in the header": (
         "Symbol,Quantity,Price (GBX),Currency\nA,10000,120,GBP",
         {},
@@ -139,6 +155,22 @@ REFUSED = {
     "a future of no size": ("Symbol,Type,Quantity,Currency\nA,Index Future,6,EUR", "no value or m"),
     "a bond of no size": ("Symbol,Kind,Quantity,Currency\nC,Bonds - High Yield,6,EUR", "no value"),
     "a bond's face alone": ("Symbol,Type,Notional,Currency\nC,Bond,900,EUR", "no market value"),
+    "a future whose value shows no size": (LARGE + "B,Future,200,40,8000,EUR", "no multiplier"),
+    "a future by its description": (
+        "Symbol,Name,Quantity,Currency\nA,S&P500 EMINI FUT MAR23,6,EUR",
+        "may be a future or a bond",
+    ),
+    "a bond by its coupon": ("Symbol,Quantity,Coupon,Currency\nC,6000,4.5,EUR", "by 'Coupon'"),
+    "a bond's face with a multiplier of 1": (BOND.replace("0.01", "1"), "may be its face amount"),
+    "a bond future's face as its size": (
+        "Symbol,Type,Quantity,Contract Size,Currency\nC,Future,6,100000,EUR",
+        "divide it by 100",
+    ),
+    "a forward's gain as cash": (
+        LARGE.replace("Value", "Value (EUR)") + "USD cash,FX Forward,,,1200,USD",
+        "may be only its gain",
+    ),
+    "an option by its strike": ("Symbol,Quantity,Strike,Currency\nA,6,120,EUR", "is an option"),
     "an option": ("Symbol,Product,Quantity,Currency\nA,Equity Option,6,EUR", "is an option"),
     "a notional of either kind": ("Symbol,Notional (Local),Currency\nA,900,USD", "only a notional"),
     "a leg that is paid": (BOND + "USD,FX Forward,Pay,9000,,USD", "the row says 'Pay'"),
@@ -191,6 +223,17 @@ def var_after(book, trades, file, **options):
 SHARES = "Symbol,Quantity,Currency\nA,3000,USD"
 TRADES = {
     "a future beside shares": (SHARES, "Symbol,Type,Quantity,Multiplier\nA,Future,-55,50", HEDGED),
+    "a price in pounds for a book in pence": (
+        "Symbol,Quantity,Currency\nA,10000,GBX",
+        "Symbol,Quantity,Price,Currency\nA,100,1.2,GBP",
+        [("A", 101, "GBP")],
+    ),
+    "a value in pence": (
+        "Symbol,Quantity,Currency\nA,10000,GBX",
+        "Symbol,Quantity,Price,Value (GBP)\nA,100,120,12000",
+        [("A", 101, "GBP")],
+    ),
+    "the sale of the whole book": (SHARES, "Symbol,Quantity\nA,-3000", [("A", 0, "USD")]),
     "a proxied future": (
         "Symbol,Type,Quantity,Price,Multiplier,Currency\nNEW,Future,-1,120,50,USD",
         "Symbol,Quantity,Price\nNEW,-5,120",
@@ -230,6 +273,8 @@ def test_a_trade_takes_the_books_size_currency_and_kind(name, file):
     ("book", "trades", "cause"),
     [
         (SHARES, "asset,value,currency\nA,1000,EUR", "in another currency"),
+        (SHARES, "Symbol,Contracts\nA,-5", "may not be the instrument"),
+        (SHARES, "Symbol,Action,Quantity\nA,Trim,5", "the file with 'Action' deleted"),
         (SHARES, "Symbol,Type,Quantity\nA,Future,-5", "may not be the instrument"),
         (BOOKS["the same on two desks"][0], "Symbol,Quantity\nA,5", "may not be the instrument"),
         ("Symbol,Quantity,Price,Currency\nA,1,240,USD", "Symbol,Quantity\nA,5", "trade's price"),
@@ -257,6 +302,21 @@ def test_a_row_that_is_left_out_by_its_number_is_left_out_of_that_file_alone(fil
     today = file(SHARES + "\nB,500,USD\nPRIVATE,5,USD")
     row = varena.forecast([study, PRICES], holdings=today, models="historical", **converted())
     assert {"A", "B"} <= row.iloc[0]["exposures"].keys()
+
+
+@pytest.mark.parametrize("hedge_today", [-55, 0])
+def test_the_change_since_the_last_morning_allows_for_a_hedge(hedge_today, file, tmp_path):
+    def morning(hedge, last_day, log=None):
+        book = f"Symbol,Type,Quantity,Multiplier,Currency\nA,ETF,3000,1,USD\nA,FUT,{hedge},50,USD"
+        options = {"models": "historical", "window": 400, "end": str(PRICES.index[last_day].date())}
+        return varena.forecast(PRICES, holdings=file(book), log=log, **options, **converted()).iloc[
+            0
+        ]
+
+    morning(-55, -2, tmp_path / "log.csv")
+    today = morning(hedge_today, -1, tmp_path / "log.csv")
+    untraded = np.sort(pnl(*HEDGED)[-400:])[3]
+    assert today["var_change_trades"] == pytest.approx(today["var"] - untraded, abs=1e-6)
 
 
 LABELS = {
@@ -296,6 +356,7 @@ def random_book(rng):
     return table.drop(columns=[name for name in optional if rng.random() < 0.3]), proxy, positions
 
 
+@pytest.mark.slow
 def test_a_random_book_of_shares_bonds_and_futures_is_revalued_rightly_or_stops(file, count=120):
     rng, stopped = np.random.default_rng(0), 0
     for _ in range(count):

@@ -130,6 +130,7 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         split = np.where(np.abs(np.log(ratio)) <= tolerance, 1, splits)
     # A future's gain may chance to be a hundredth of its value, or to look like a split.
     is_chance = (contract < expected) | (~has_price & (split != 1))
+    is_chance |= rows["called_future"] & np.isnan(given) & (contract == expected)  # It lacks one.
     contract = np.where(
         rows["called_unfunded"] & ~rows["by_notional"] & is_chance, np.nan, contract
     )
@@ -169,13 +170,21 @@ def _material(rows: pd.DataFrame) -> pd.Series:
     )
     gross = (rows["theirs"] * rows["rate"]).groupby(rows["date"]).transform("sum")
     missed = (gaps * rows["rate"]).where(unexplained, 0).groupby(rows["date"]).transform("sum")
-    is_unsized = rows["called_unfunded"] & rows["multiplier"].isna()
+    has_no_value = (rows["theirs"] == 0) & (rows["ours"] > 1)
+    is_contract = rows["called_unfunded"] | rows["may_be_contract"] | has_no_value
+    is_unsized = is_contract & rows["multiplier"].isna()
     return unexplained & ((missed > IMMATERIAL * gross) | is_unsized)
 
 
 def _disagreement(rows: pd.DataFrame, columns: Columns) -> str:
     rows = rows.sort_values("theirs", ascending=False)
     row, date = rows.iloc[0], format_day(rows["date"].to_numpy()[0])
+    if row["called_future"] and np.isnan(row["multiplier"]) and not row["by_notional"]:
+        return (
+            f"{columns.table.name}, row {row['line']}: {row['name']} is a future with no "
+            f"multiplier, and its value of {row['value']:z,.2f} does not show one. That may be "
+            "only a future's gain so far. Give its notional in a column headed Notional."
+        )
     if np.isnan(row["contract"]) and row["price"] > 0:
         product = abs(row["quantity"] * row["price"]) * np.nan_to_num(row["multiplier"], nan=1)
         terms = "quantity times price" + (" times multiplier" if row["multiplier"] > 0 else "")

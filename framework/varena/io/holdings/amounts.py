@@ -43,7 +43,9 @@ def find_amount_columns(columns: Columns, held: Mask, closes: Array) -> None:
         best = max(found, key=share, default=None)
         if best is None or not (vocabulary.role_of(best) == role or share(best) >= ENOUGH):
             return
-        rivals = [h for h in found if share(h) == share(best) and not _same(sizes(h), sizes(best))]
+        # A column that fits on more rows may only be fuller, such as a benchmark's or yesterday's.
+        least = share(best) if vocabulary.role_of(best) else ENOUGH
+        rivals = [h for h in found if share(h) >= least and not _same(sizes(h), sizes(best))]
         if rivals and role != "price" and (role == "quantity" or "quantity" not in roles):
             columns.ask(
                 f"{listing(map(words.quoted, [best, *rivals]))} may each hold the {role}.",
@@ -52,7 +54,7 @@ def find_amount_columns(columns: Columns, held: Mask, closes: Array) -> None:
         roles.setdefault(role, best)
 
     for header in filter(vocabulary.names_short_amounts, numeric):
-        if (sizes(header) > 0).any():
+        if (np.abs(table.numbers(header).values) > 0).any():
             columns.ask(
                 f"{words.quoted(header)} may hold the short positions. Give all the amounts in one "
                 "column, with a minus sign for a short position.",

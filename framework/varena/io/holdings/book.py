@@ -100,11 +100,11 @@ def book_panel(
     lacks_rate = of_own_currency(np.where(is_listed, 0.0, 1.0), rate_columns) > 0
     statements, is_valued = np.maximum(in_force, 0), is_listed & ~lacks_rate
     units, worth = book.units[statements] * is_valued, _worth(histories, eves, rate_columns)
-    futures = None if rate_columns is None else book.has_only_futures
+    futures, hedges = None if rate_columns is None else book.has_only_futures, None
     if futures is not None:
         # Beside shares of the same asset, a future is held as shares bought with borrowed currency.
         notionals = book.futures[statements] * is_valued * worth * ~futures
-        borrowed = currency_exposures(notionals, rate_columns)
+        borrowed, hedges = currency_exposures(notionals, rate_columns), notionals[-1]
         units = units - np.divide(borrowed, worth, out=np.zeros_like(worth), where=borrowed != 0)
     values = units * worth
     scale = unit(assets, settings)
@@ -126,6 +126,7 @@ def book_panel(
         values=values[-1].copy(),
         currency=book.currency,
         futures=futures,
+        hedges=hedges,
         part_of=part_of,
     )
     note, out_of_date = coverage.last_prices(book, histories, today, aligned.dates[-1], market)

@@ -28,6 +28,8 @@ class Columns:
     currencies: list[str] = field(default_factory=list)
     lot_dates: list[str] = field(default_factory=list)
     """Columns that say when a lot was bought. They do not date the positions."""
+    has_flag: bool = True
+    """Whether --holdings-columns can settle this file. It cannot settle proposed trades."""
 
     @classmethod
     def declared_by(cls, table: HoldingsTable, given: dict[str, tuple[str, ...]]) -> "Columns":
@@ -56,6 +58,12 @@ class Columns:
     def flag(self, *pairs: tuple[str, str]) -> str:
         """A header that holds a comma is given by its number."""
         headers = self.table.headers
+        if not self.has_flag:
+            changes = (
+                f"{words.quoted(column)} " + ("deleted" if role == "ignore" else f"renamed {role}")
+                for role, column in pairs
+            )
+            return f"the file with {listing(changes)}"
         text = ",".join(f"{r}={headers.index(c) + 1 if ',' in c else c}" for r, c in pairs)
         plain = text.replace("=", "").replace("-", "").replace("_", "").replace(",", "").isalnum()
         return f"--holdings-columns {text if plain else words.shell_argument(text)}"
@@ -118,9 +126,12 @@ def find_side_column(columns: Columns, held: Mask) -> None:
     for header in columns.unused if "side" not in columns.roles else ():
         sides = sides_in(table, header)[held]
         is_headed = vocabulary.names_a_side(header) or header == HEADING
+        is_headed |= {"long", "short"} <= words.tokens(header)
         is_side = pd.notna(sides)
         if not is_side.any() or _repeats_the_asset(columns, header, held):
             continue
+        if vocabulary.names_an_owner(header) and not is_side.all():
+            continue  # Of the accounts A and B, the second is no purchase.
         is_negative = np.isin(sides, [vocabulary.SHORT, vocabulary.SELL])
         matters = is_negative.any() or vocabulary.BUY in set(sides)
         if is_headed or (is_side.all() and _signs_agree(table, is_negative, held)):

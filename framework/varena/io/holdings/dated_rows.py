@@ -13,7 +13,7 @@ from varena.core.contracts.plugin import Array
 from varena.io.holdings import vocabulary
 from varena.io.holdings.agreement import IMMATERIAL, by_asset
 from varena.io.holdings.columns import Columns, ask_what_dates, date_meaning, has_buys_or_sells
-from varena.io.holdings.kinds import HELD, LOT
+from varena.io.holdings.kinds import EMPTY, HELD, LOT
 from varena.io.holdings.prices import Market
 from varena.io.holdings.table import Mask
 from varena.io.tables import words
@@ -158,6 +158,8 @@ def _doubt_of_statements(
 ) -> str:
     """Say why the rows may be trades, or return an empty text if they are statements."""
     are_bought = has_buys_or_sells(columns, (rows["kind"] == HELD).to_numpy())
+    if len(steps.recurring) and not (steps.recurring.any() or (rows["kind"] == EMPTY).any()):
+        return "No asset has more than one date, so these may be the dates of their last prices"
     if (dates_statements and not are_bought) or steps.read_alike():
         return ""
     headers = {

@@ -13,7 +13,7 @@ from varena.core.errors import InputError
 from varena.io.holdings import agreement, vocabulary
 from varena.io.holdings.columns import Columns, sides_in
 from varena.io.holdings.currencies import codes_in
-from varena.io.holdings.instruments import rests_on_notional
+from varena.io.holdings.instruments import rests_on_notional, values_are_positions
 from varena.io.holdings.kinds import CASH, HELD
 from varena.io.holdings.prices import Market
 from varena.io.holdings.table import Mask
@@ -53,10 +53,9 @@ def in_local_currency(rows: pd.DataFrame, columns: Columns, market: Market) -> p
     best = min(misfit, key=lambda code: np.nansum(misfit[code]) + CLEAR_LEAD * (code != presumed))
     own["price"] *= to_local[best]
     prices = np.where(np.isnan(prices), closes, prices * to_local[best])
-    values, notionals = own["market_value_stated"], own["notional"]
-    is_open = rests_on_notional(values * to_local[base], notionals) != rests_on_notional(
-        values, notionals * to_local[base]
-    )
+    values, notionals, is_bond = own["market_value_stated"], own["notional"], own["called_bond"]
+    is_open = rests_on_notional(values * to_local[base], notionals, is_bond)
+    is_open ^= rests_on_notional(values, notionals * to_local[base], is_bond)
     for role, key in _AMOUNTS.items():
         if own[key].notna().any():
             is_used = ((own["by_notional"] == (role == "notional")) | is_open) & own[key].notna()
@@ -64,7 +63,7 @@ def in_local_currency(rows: pd.DataFrame, columns: Columns, market: Market) -> p
             _refuse_old_rates(own[is_used & (to_local[code] != 1) & own["quantity"].isna()], market)
             own[key] *= to_local[code]
     # Only in one currency does a row's market value show whether its notional is the position.
-    own["by_notional"] = rests_on_notional(own["market_value_stated"], own["notional"])
+    own["by_notional"] = rests_on_notional(own["market_value_stated"], own["notional"], is_bond)
     own["value"] = own["market_value_stated"].mask(own["by_notional"], own["notional"])
     converted, changed = rows.copy(), ["price", "value", "by_notional"]
     converted.loc[own.index, changed] = own[changed]
@@ -186,6 +185,9 @@ def foreign_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.Dat
     if "trade-date" in columns.roles:  # Dividends and fees have no quantity.
         cash = cash[cash["quantity"].notna()]
         _refuse_cash(cash, table.name, "is listed among trades, which do not show its balance")
+    if not values_are_positions(columns):
+        is_gain = cash["called_unfunded"] & cash["quantity"].isna() & ~cash["by_notional"]
+        _refuse_cash(cash[is_gain], table.name, "is a forward, and its value may be only its gain")
     amounts = cash["quantity"].fillna(cash["value"])
     _refuse_cash(cash[amounts.isna()], table.name, "has neither a quantity nor a value")
     differs = (cash["value"] / amounts).abs().sub(1).abs() > agreement.VALUE_TOLERANCE

@@ -5,97 +5,83 @@ and a future's market value is only its gain so far. In a foreign currency, all 
 bond's value is exposed to the exchange rate, but only the P&L of a future, a forward or a CFD is.
 """
 
-import numpy as np
+import re
+
 import pandas as pd
 
 from varena.core.errors import InputError
-from varena.io.holdings import vocabulary
+from varena.io.holdings import labels, vocabulary
 from varena.io.holdings.columns import Columns
 from varena.io.holdings.kinds import HELD
-from varena.io.holdings.sections import HEADING
-from varena.io.holdings.table import Mask
 from varena.io.tables import words
 
 MARGIN_SHARE = 0.2
 """A market value below this share of the notional is a gain or a margin, and not the position."""
 
 
-def mark_instruments(rows: pd.DataFrame, columns: Columns) -> None:
-    """Record what the file calls each row. 'Unfunded' stands for a future, a forward or a CFD."""
-    owner = columns.roles.get("portfolio")
-    owner = None if owner == HEADING else owner  # A desk called Futures may hold shares too.
-    rows["called_unfunded"] = _called(vocabulary.UNFUNDED, columns, owner) != ""
-    rows["needs_a_size"] = _called(vocabulary.FUTURES | vocabulary.BONDS, columns)
-    rows["mentions_unfunded"] = _mentions(vocabulary.UNFUNDED | {"contract", "contracts"}, columns)
-    rows["mentions_paid"] = _mentions(vocabulary.PAID_IN_FULL, columns)
-
-
-def _called(wanted: frozenset[str], columns: Columns, skipped: str | None = None) -> np.ndarray:
-    """Each row's first cell that names one of these kinds of instrument, or else "".
-
-    A company may be called Future or Forward. So outside a column of types, the cell must hold
-    nothing but such words as in 'Equity Index Future'. A 'Bond Fund' is not a bond.
-    """
-    table, symbols = columns.table, columns.table.texts(columns.roles["asset"])
-    found = np.full(len(symbols), "", object)
-    for header in (h for h in table.headers if h != skipped):
-        has_types = header == HEADING or vocabulary.names_a_type(header)
-        has_types = has_types and header not in columns.ignored
-
-        def names_one(text: str, has_types: bool = has_types) -> bool:
-            said = words.tokens(text)
-            is_a_type = has_types or said <= vocabulary.INSTRUMENT_WORDS
-            return bool(said & wanted) and is_a_type and not said & vocabulary.FUNDS
-
-        texts = table.texts(header)
-        is_named = table.map(header, names_one, bool) & (texts != symbols) & (found == "")
-        found[is_named] = texts[is_named]
-    return found
-
-
-def _mentions(wanted: frozenset[str], columns: Columns) -> Mask:
-    """Whether each row has one of the words in any cell but its owner's, such as 'Equity desk'."""
-    table = columns.table
-    found = [
-        table.map(header, lambda text: bool(words.tokens(text) & wanted), bool)
-        for header in table.headers
-        if header != columns.roles.get("portfolio")
-    ]
-    return np.any(found, axis=0)
-
-
-def rests_on_notional(value: pd.Series, notional: pd.Series) -> pd.Series:
-    """Whether a row's position is its notional, and not its market value."""
-    return notional.notna() & ~(value.abs() >= MARGIN_SHARE * notional.abs())
+def rests_on_notional(value: pd.Series, notional: pd.Series, is_bond: pd.Series) -> pd.Series:
+    """Whether a row's position is its notional. A bond's notional is only its face amount."""
+    is_margin = ~(value.abs() >= MARGIN_SHARE * notional.abs())
+    return notional.notna() & is_margin & ~(is_bond & value.notna())
 
 
 def refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> None:
     """Options, orders that were not filled, and bonds or futures whose size the file lacks."""
     table, held = columns.table, (rows["kind"] == HELD).to_numpy()
-    for wanted, cause in (
-        (vocabulary.OPTIONS, "is an option, which varena cannot price"),
-        (vocabulary.NOT_FILLED, "is an order that was not filled"),
+    for marks, cause in (
+        (labels.options(columns), "is an option, which varena cannot price"),
+        (labels.called(vocabulary.NOT_FILLED, columns), "is an order that was not filled"),
     ):
-        labels = _called(wanted, columns)
-        if (found := held & (labels != "")).any():
+        if (found := held & (marks != "")).any():
+            label = marks[found][0]
+            label = f"row {table.lines[found][0]}" if re.search(r"[\d,]", label) else label
             raise InputError(
                 f"{table.where(found)}, {cause}. To forecast the rest, pass --leave-out "
-                f"{words.shell_argument(labels[found][0])}."
+                f"{words.shell_argument(label)}."
             )
-    is_bond = held & (rows["needs_a_size"] != "") & ~rows["called_unfunded"]
-    if (found := is_bond & rows["market_value_stated"].isna() & rows["notional"].notna()).any():
-        raise InputError(
-            f"{table.where(found.to_numpy())}, is a bond with a notional but no market value. Add "
-            "its market value; or give its face amount as a quantity with a multiplier of 0.01, "
-            "and no notional."
-        )
-    unsized = (rows["needs_a_size"] != "") & rows["value"].isna() & rows["multiplier"].isna()
-    if (found := held & unsized.to_numpy()).any():
-        raise InputError(
-            f"{table.where(found)}, is marked {words.quoted(rows['needs_a_size'][found].iloc[0])}, "
-            "and states no value or multiplier. Add one: the multiplier is the contract's size, or "
-            "0.01 for a price in percent of par."
-        )
+    _refuse_unknown_sizes(rows[held], table.name)
+
+
+def _refuse_unknown_sizes(held: pd.DataFrame, source: str) -> None:
+    is_bare = held["value"].isna() & held["multiplier"].isna()
+    has_size_elsewhere = (
+        (held["multiplier"].fillna(1) != 1).groupby(held["instrument"]).transform("any")
+    )
+    # The face amount of a bond future is 100,000 or 200,000, and its price is in percent of that.
+    has_face_as_size = held["multiplier"].isin([1e5, 2e5]) & held["value"].isna()
+    has_round_lot = held["quantity"] % 1000 == 0
+    meaning = (
+        "The multiplier is what one unit of the quantity gains when the price rises by 1: it is 1 "
+        "for a share, and 0.01 for a face amount with a price in percent of par."
+    )
+    for found, cause in (
+        (
+            held["called_bond"] & held["by_notional"],
+            "is a bond with a notional but no market value. Add its market value; or give its face "
+            "amount as a quantity with a multiplier of 0.01, and no notional.",
+        ),
+        (
+            is_bare & (held["needs_a_size"] != ""),
+            "may be a future or a bond, to judge by {label}, but states no value or multiplier. "
+            f"Add one. {meaning}",
+        ),
+        (
+            held["called_bond"] & has_round_lot & (held["multiplier"] >= 1) & held["value"].isna(),
+            "is a bond whose quantity may be its face amount, which would need a multiplier of "
+            "0.01. Add its market value, which shows its size.",
+        ),
+        (
+            is_bare & has_size_elsewhere,
+            "has no multiplier, although another row of that asset has one. Give one in every row.",
+        ),
+        (
+            has_face_as_size & ~(held["price"] < 50),
+            "has a multiplier that may be the face amount of a bond future. If so, divide it by "
+            "100, since the price is in percent of par. If not, add a column of notionals.",
+        ),
+    ):
+        for row in held[found].head(1).itertuples():
+            raise InputError(f"{source}, row {row.line}, {cause.format(label=row.needs_a_size)}")
 
 
 def values_are_positions(columns: Columns) -> bool:
@@ -108,11 +94,15 @@ def refuse_gains_as_positions(held: pd.DataFrame, columns: Columns) -> None:
     """A future that is held at its stated value needs evidence that this is its notional."""
     header = columns.roles.get("value", "")
     by_value = held["quantity"].isna() | (held["by_value"] & held["price"].isna())
-    unchecked = held["called_unfunded"] & by_value & ~held["by_notional"]
-    if unchecked.any() and not values_are_positions(columns):
+    is_contract = held["called_unfunded"] | held["may_be_contract"]
+    is_contract |= (held["multiplier"] > 1) & held["quantity"].notna()
+    unchecked = is_contract & by_value & ~held["by_notional"]
+    if values_are_positions(columns):
+        unchecked &= held["quantity"].notna()
+    if unchecked.any():
         row = held[unchecked].iloc[0]
         columns.ask(
-            f"{row['name']} in row {row['line']} is a future or a forward, so "
+            f"{row['name']} in row {row['line']} may be a future or a forward, so "
             f"{words.quoted(header)} may be only its gain so far. Give its notional in a column "
             "headed Notional, or give its quantity, price and multiplier.",
             ("notional", header, "if that column has the whole value of every position"),
@@ -127,7 +117,7 @@ def are_futures(held: pd.DataFrame, columns: Columns, base_currency: str | None)
     """
     size = held[["contract", "multiplier"]].max(axis=1)
     has_margin_value = held["by_notional"] & held["market_value_stated"].notna()
-    is_settled = held["called_unfunded"] | has_margin_value
+    is_settled = held["called_unfunded"] | held["may_be_contract"] | has_margin_value
     is_suggested = (size > 1) | (held["by_notional"] & ~held["mentions_paid"])
     is_stated = (held["multiplier"] > 1) | ((size > 1) & held["by_notional"])
     is_borne_out = held["mentions_unfunded"] | (is_stated & ~held["mentions_paid"])

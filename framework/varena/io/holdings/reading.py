@@ -32,6 +32,9 @@ from varena.io.portfolios.align import period
 from varena.io.tables import words
 from varena.io.tables.dates import has_times
 
+_ROLES_OF_TRADES = ("quantity", "value", "base-value", "notional", "side", "portfolio")
+"""In a file of proposed trades, a header that is exactly one of these has that role."""
+
 
 @dataclass(frozen=True)
 class HoldingsFile:
@@ -88,7 +91,9 @@ def with_proposed_trades(
         for role, names in market.settings.holdings_columns.items()
         if set(names) <= set(table.headers)
     }
+    declared |= {role: (role,) for role in _ROLES_OF_TRADES if role in table.headers}
     found, total = columns.Columns.declared_by(table, declared), book.total
+    found.has_flag = False
     found.ignored |= columns.date_columns(table)
     for header in found.unused if book.owners and "portfolio" not in declared else ():
         if vocabulary.names_an_owner(header) or set(table.texts(header)) <= book.owners.keys():
@@ -136,7 +141,7 @@ def _classified_rows(
     rows = classify(rows, found, market)
     currency = read_currencies(rows, found, market, currencies)
     if book:
-        rows = terms.with_terms(rows, book.terms, currencies, found.table.name)
+        rows = terms.with_terms(rows, book.terms, currencies, found)
     account_for_the_rest(rows, found, market)
     return rows, is_dated, currency
 
@@ -146,7 +151,9 @@ def _positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd
     source = found.table.name
     held = _at_risk(rows, market, source)
     instruments.refuse_gains_as_positions(held, found)
-    held = _by_value(agreement.reconcile(held, market, found), market)
+    held = agreement.reconcile(held, market, found)
+    counts = held["quantity"].where(held["by_value"])
+    held = _by_value(held, market)
     if "in_pence_in_book" in held:  # A trade is counted in the same unit as the book's row.
         own_split = held["split"].mask(held["split"].isin([100, 0.01]), 1)
         as_in_book = held["contract"] * own_split * held["in_pence_in_book"]
@@ -159,6 +166,11 @@ def _positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd
             "that day is not positive. Give its quantity."
         )
     held = held.assign(shares=shares, units=shares / agreement.by_asset(held, market, "shares_on"))
+    if "trade-date" in found.roles and counts.notna().any():
+        # The trades' quantities must net out, so each share gets the last trade's worth in units.
+        per_share = (held["units"] / counts)[held.sort_values("date", kind="stable").index]
+        latest = per_share.groupby(held["instrument"]).transform("last")
+        held["units"] = (counts * latest).fillna(held["units"])
     held["is_future"] = instruments.are_futures(held, found, market.settings.base_currency)
     cash = foreign_cash(rows, found, market).assign(is_future=False)
     return pd.concat([held, cash]).sort_index() if len(cash) else held
@@ -170,7 +182,7 @@ def _by_value(held: pd.DataFrame, market: Market) -> pd.DataFrame:
     That value is quantity x size x price where the row bears it out, since the stated one may be
     in pence, or a future's gain.
     """
-    size = held["contract"].where(held["is_counted"], held["multiplier"] * held["unit"])
+    size = held["contract"].where(held["is_counted"]).fillna(held["multiplier"] * held["unit"])
     worth = (held["quantity"] * size * held["close"]).where(held["by_value"])
     stated = held["value"].where(np.isclose(held["value"], worth, rtol=agreement.ACCRUED_INTEREST))
     return held.assign(

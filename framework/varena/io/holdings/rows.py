@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from varena.core.contracts.plugin import Array
 from varena.core.errors import InputError, suggest
 from varena.core.prose import listing
-from varena.io.holdings import instruments, vocabulary
+from varena.io.holdings import instruments, labels, vocabulary
 from varena.io.holdings.columns import Columns, sides_in
+from varena.io.holdings.contrary_evidence import refuse_contrary_evidence
 from varena.io.holdings.currencies import codes_in
 from varena.io.holdings.kinds import CASH, EMPTY, HELD, LEFT_OUT, TEXT, UNKNOWN
 from varena.io.holdings.prices import Market
@@ -86,11 +87,13 @@ def classify(rows: pd.DataFrame, columns: Columns, market: Market) -> pd.DataFra
         rows[role] = table.numbers(header).values if header else np.nan
     rows["market_value"] = rows["value"].fillna(rows["notional"])
     rows["market_value_stated"] = rows["value"]
-    rows["by_notional"] = instruments.rests_on_notional(rows["value"], rows["notional"])
+    labels.mark_instruments(rows, columns)
+    rows["by_notional"] = instruments.rests_on_notional(
+        rows["value"], rows["notional"], rows["called_bond"]
+    )
     rows["value"] = rows["value"].mask(rows["by_notional"], rows["notional"])
     owners = columns.roles.get("portfolio")
     rows["portfolio"] = table.texts(owners) if owners else ""
-    instruments.mark_instruments(rows, columns)
     _mark_rows_without_amounts(rows, columns)
     _mark_cash(rows, columns, market)
     _apply_sides(rows, columns)
@@ -103,6 +106,7 @@ def account_for_the_rest(rows: pd.DataFrame, columns: Columns, market: Market) -
     mark_totals(rows, columns)
     refuse_unknown(rows, columns, market)
     instruments.refuse_what_has_no_linear_value(rows, columns)
+    refuse_contrary_evidence(rows, columns)
 
 
 def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
@@ -134,7 +138,8 @@ def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
     is_zero = (amounts == 0) & (rows["value"].fillna(0) == 0)
     # A future or a forward may be worth nothing, and yet it has all its risk.
     if not instruments.values_are_positions(columns):
-        is_zero &= ~(rows["called_unfunded"] & rows["quantity"].isna() & rows["notional"].isna())
+        is_contract = rows["called_unfunded"] | rows["may_be_contract"]
+        is_zero &= ~(is_contract & rows["quantity"].isna() & rows["notional"].isna())
     may_be_a_leg = table.map(columns.roles["asset"], _is_cash_with_code, bool)
     is_worthless = (rows["value"] == 0) & (rows["price"] == 0)
     is_zero |= ~held & is_worthless & ~rows["called_unfunded"] & ~may_be_a_leg

@@ -167,6 +167,9 @@ def _holdings(book: Statements) -> Iterator[tuple[str, bool, Array]]:
 def as_table(owners: dict[str, Statements], market: Market, is_dated: bool) -> dict[str, list[Any]]:
     """Return the positions alone, as columns that read as the same book."""
     parts = []
+    has_sizes = any(
+        book.futures.any() or set(book.multipliers.values()) - {1} for book in owners.values()
+    )
     for owner, book in owners.items():
         for asset, is_future, units in _holdings(book):
             history = market[asset]
@@ -185,7 +188,9 @@ def as_table(owners: dict[str, Statements], market: Market, is_dated: bool) -> d
             elif book.currency:
                 own["currency"] = book.currencies[asset]
             size = book.multipliers.get((asset, is_future), 1)
-            if key == "quantity" and (size != 1 or is_future):  # A proposed trade will need it.
+            if (
+                has_sizes and key == "quantity" and asset not in market.currencies
+            ):  # A proposed trade will need it.
                 own |= {key: own[key] / size, "multiplier": size}
             if is_future:
                 own["type"] = "future"

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from varena.core.errors import InputError
+from varena.io.holdings.columns import Columns
 from varena.io.holdings.kinds import HELD
+from varena.io.tables import words
 
 _TERMS = ["size", "unit", "split", "is_future"]
 
@@ -22,18 +24,22 @@ def terms_of(positions: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_terms(
-    trades: pd.DataFrame, terms: pd.DataFrame, currencies: dict[str, str], source: str
+    trades: pd.DataFrame, terms: pd.DataFrame, currencies: dict[str, str], columns: Columns
 ) -> pd.DataFrame:
     """Fill in what the trades leave unsaid. One that cannot take the book's terms stops the run."""
     is_held = trades["kind"] == HELD
     book = terms.reindex(trades["instrument"]).set_axis(trades.index)
     is_known = is_held & book["unit"].notna()
     is_future, is_mixed = book["is_future"].eq(True), book["is_mixed"].eq(True)
-    is_counted = is_known & trades["quantity"].notna() & trades["value"].isna()
-    has_size = trades["multiplier"].notna()
-    is_other_kind = np.where(
-        trades["called_unfunded"], ~is_future, trades["mentions_paid"] & is_future
+    is_counted = is_known & trades["quantity"].notna()
+    has_size, has_value = trades["multiplier"].notna(), trades["value"].notna()
+    counted_in = words.tokens(columns.roles.get("quantity", ""))
+    says_future = (
+        trades["called_unfunded"] | trades["may_be_contract"] | ("contracts" in counted_in)
     )
+    says_paid = trades["mentions_paid"] | ("shares" in counted_in)
+    is_other_kind = np.where(says_future, ~is_future, says_paid & is_future)
+    is_explicit = has_size | (says_future & (has_value | (trades["needs_a_size"] == "")))
     currency = trades["asset"].map(currencies).fillna("")
     multiplier = book["size"] / book["unit"]
     for rows, cause in (
@@ -46,12 +52,12 @@ def with_terms(
             "currency, or as a quantity with no currency",
         ),
         (
-            is_known & ~has_size & (is_mixed | (is_other_kind & is_counted)),
+            is_known & ~is_explicit & (is_mixed | is_other_kind),
             "may not be the instrument that the book holds on the same prices. Give its "
             "multiplier, which is 1 for a share",
         ),
         (
-            is_counted & trades["price"].isna() & ~book["split"].isin([1, 100, 0.01]),
+            is_counted & ~has_value & trades["price"].isna() & ~book["split"].isin([1, 100, 0.01]),
             "has another price in the book than in the data, as after a split or for a depositary "
             "receipt. Give the trade's price, which shows the kind of share that it counts",
         ),
@@ -64,16 +70,18 @@ def with_terms(
         ),
     ):
         for row in trades[rows].head(1).itertuples():
-            raise InputError(f"{source}, row {row.line}: {row.name} {cause}.")
+            raise InputError(f"{columns.table.name}, row {row.line}: {row.name} {cause}.")
     is_same = is_known & ~is_mixed & ~is_other_kind
     is_same &= ~has_size | np.isclose(trades["multiplier"], multiplier)
     lacks_size = is_same & is_counted & multiplier.isna()
+    # A proxied row's price is its own, and so it is in the unit that its own currency states.
+    has_own_unit = trades["by_value"] & bool(columns.currencies)
     return trades.assign(
-        unit=trades["unit"].mask(is_counted, book["unit"]),
+        unit=trades["unit"].mask(is_counted & ~has_own_unit, book["unit"]),
         multiplier=trades["multiplier"].mask(is_same & is_counted & ~has_size, multiplier),
         called_unfunded=trades["called_unfunded"] | (is_same & is_future),
         needs_a_size=trades["needs_a_size"]
         .mask(lacks_size, book["needs_a_size"])
-        .mask(lacks_size & is_future, "future"),
-        in_pence_in_book=book["split"].where(is_counted & book["split"].isin([100, 0.01])),
+        .mask(lacks_size & (is_future | trades["by_value"]), "its row in the book"),
+        in_pence_in_book=book["split"].where(book["split"].isin([100, 0.01]), 1).where(is_counted),
     )

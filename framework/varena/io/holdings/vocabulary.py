@@ -24,7 +24,7 @@ _NOUNS = {
     "notional": _set("notional"),
     "value": _set("value val exposure mv marketvalue mktvalue positionvalue"),
     "price": _set("price px ltp"),
-    "multiplier": _set("multiplier mult contractsize"),
+    "multiplier": _set("multiplier mult contractsize pointvalue"),
     "currency": _set("currency ccy crncy"),
 }
 _ALSO = {
@@ -52,6 +52,7 @@ _LOT_DATE = _TRADE_DATE | _set(
 _TERM_DATE = _set(
     "exp expiry expiration expires maturity ex dividend div pay earnings accrual issue coupon"
 )
+_TYPE = _set("type class category kind sectype assetclass")
 _SIDE = _set("side direction action type transaction longshort buysell ls bs position trans")
 OWNERS = _set(
     "account acct portfolio desk owner client customer investor fund book trader strategy entity "
@@ -81,21 +82,24 @@ ASSET_CLASSES = _set(
     "commodities securities"
 )
 FUTURES = _set("future futures fut")
-UNFUNDED = FUTURES | _set("forward forwards fwd cfd cfds swap swaps")
+UNFUNDED = FUTURES | _set("forward forwards fwd cfd cfds difference swap swaps trs")
 BONDS = _set("bond bonds bill bills gilt gilts debenture debentures fixed")
+BOND_TYPES = BONDS | _set("note notes treasury treasuries govt government corporate sovereign")
+"""The added words mean a bond only in a column of types. Elsewhere they may name a desk."""
 FUNDS = _set("etf etfs fund funds")
-PAID_IN_FULL = BONDS | FUNDS | _set("note notes stock stocks stk share shares equity equities")
+PAID_IN_FULL = BOND_TYPES | FUNDS | _set("stock stocks stk share shares equity equities")
 OPTIONS = _set("put puts call calls option options opt warrant warrants")
 NOT_FILLED = _set("cancelled canceled rejected expired failed")
 INSTRUMENT_WORDS = (UNFUNDED | PAID_IN_FULL | OPTIONS | NOT_FILLED) | _set(
-    "and or on index commodity currency fx interest rate government govt corporate corp treasury "
-    "municipal convertible income contract contracts long short order"
+    "and or on for index commodity currency fx interest rate corp municipal convertible income "
+    "contract contracts long short order listed"
 )
 """The words of which a cell consists that says what kind of instrument or order its row is."""
 DEBT = _set(
     "loan loans overdraft debit dr payable payables pay borrowed borrowing borrowings liability "
     "liabilities owed"
 )
+CONSOLIDATED = _TOTAL | _set("all consolidated combined aggregate aggregated")
 CHARGES = _set("fee fees commission commissions comm proceeds brokerage")
 NOT_NAMES = _set("yes no y n true false lot summary")
 LONG, SHORT, BUY, SELL = "long", "short", "buy", "sell"
@@ -169,7 +173,46 @@ def names_an_owner(text: str) -> bool:
 def names_a_type(header: str) -> bool:
     """As in 'Security Type' or 'Asset Class', but not 'Account Type'."""
     said = words.tokens(header)
-    return bool(said & _set("type class category kind sectype assetclass")) and not said & OWNERS
+    return bool(said & _TYPE) and not said & OWNERS
+
+
+def describes_a_contract(text: str) -> bool:
+    """As in 'EMINI FUT MAR23' or 'Crude Future Jun 23', but not 'Future plc' or 'Futures Fund'."""
+    said = words.tokens(text)
+    is_dated = bool(said & {"future", "forward"} and re.search(r"\d", text))
+    return (is_dated or bool(said & _set("futures fut fwd cfd"))) and not said & FUNDS
+
+
+def describes_an_option(text: str) -> bool:
+    """As in 'PUT APPLE INC $120 EXP 01/20/23', but not 'Covered Call ETF' or 'Option Care Inc'."""
+    said = words.tokens(text)
+    return bool(said & {"put", "call"} and re.search(r"\d", text)) and not said & (FUNDS | BONDS)
+
+
+def mentions_short(text: str) -> bool:
+    """As in 'Securities Sold Short' or 'Shorts', but not 'Short-Term' or 'Long/Short Equity'."""
+    said = words.tokens(text)
+    other_senses = FUNDS | _set("term duration maturity dated long bond bonds government interest")
+    if "sold" in said:
+        return bool(said & {"short", "purchased"})
+    return bool(said & _set("short shorts liability liabilities")) and not said & other_senses
+
+
+def is_only_a_side(header: str) -> bool:
+    """A header such as 'Side', 'L/S' or 'Is Short', which can hardly mean anything else."""
+    sides = _set("side direction action longshort buysell ls bs short isshort shortflag transcode")
+    return words.fold(header) in sides or {"long", "short"} <= words.tokens(header)
+
+
+def names_weights(header: str) -> bool:
+    """As in 'Weight (%)' or '% of NAV', but not 'Active Weight'."""
+    said, nouns = words.tokens(header), _set("weight wgt nav")
+    return bool(said & nouns) and said <= nouns | _CURRENT | _set("portfolio fund pct percent")
+
+
+def names_traded_quantities(header: str) -> bool:
+    said, traded = words.tokens(header), _set("filled fill executed exec trade traded target new")
+    return bool(said & traded and said & _NOUNS["quantity"])
 
 
 def names_short_amounts(header: str) -> bool:

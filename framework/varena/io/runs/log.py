@@ -79,6 +79,8 @@ class Position(BaseModel):
     rates: dict[str, str] = {}
     """The assets that are exchange rates, as in ``Panel.currencies``."""
     futures: list[str] = []
+    hedges: dict[str, float] = {}
+    """As in ``Book.hedges``, by asset."""
     last_return: float
     """That of these weights on the data's last day. Later data should give the same."""
 
