@@ -11,12 +11,13 @@ from varena.core.days import format_day
 from varena.core.errors import InputError
 from varena.core.prose import listing
 from varena.core.settings.data import without_row_numbers
-from varena.io.holdings import agreement, columns, instruments, terms, vocabulary, wide
+from varena.io.holdings import agreement, columns, terms, vocabulary, wide
 from varena.io.holdings.amounts import find_amount_columns
 from varena.io.holdings.currencies import codes_in, read_currencies
 from varena.io.holdings.dated_rows import check_dates
-from varena.io.holdings.foreign_amounts import foreign_cash, in_local_currency
-from varena.io.holdings.kinds import CASH, HELD, LATER, UNKNOWN
+from varena.io.holdings.foreign_amounts import in_local_currency
+from varena.io.holdings.kinds import HELD, LATER, UNKNOWN
+from varena.io.holdings.positions import at_risk, positions
 from varena.io.holdings.prices import Market
 from varena.io.holdings.reconciliation import reconciliation
 from varena.io.holdings.rows import (
@@ -63,12 +64,12 @@ def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFi
     check_dates(found, rows, market)
     _set_aside_later_rows(rows, market, table.name, "trade-date" in found.roles)
     if not is_dated:
-        undated = _at_risk(in_local_currency(rows, found, market), market, table.name)
+        undated = at_risk(in_local_currency(rows, found, market), market, table.name)
         if (date := agreement.date_by_prices(undated, market)) is not None:
             rows["date"], is_dated = date, True
             read_currencies(rows, found, market, {})  # The rates are now those of that day.
     rows = in_local_currency(rows, found, market)
-    held = _positions(rows, found, market)
+    held = positions(rows, found, market)
     owners = statements_by_owner(rows, held, found, currency)
     total = sum_of(list(owners.values()))
     account = reconciliation(found, rows, held, total.dates[-1] if is_dated else None, currency)
@@ -107,7 +108,7 @@ def with_proposed_trades(
     warnings += table.warnings
     rows["date"] = market.universe.last_day
     rows = in_local_currency(rows, found, market)
-    trades = _positions(rows, found, market)
+    trades = positions(rows, found, market)
     by_owner = statements_by_owner(rows, trades, found, currency)
     if book.owners and (unknown := by_owner.keys() - book.owners.keys() - {""}):
         raise InputError(
@@ -144,53 +145,6 @@ def _classified_rows(
         rows = terms.with_terms(rows, book.terms, currencies, found)
     account_for_the_rest(rows, found, market)
     return rows, is_dated, currency
-
-
-def _positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd.DataFrame:
-    """Return the holdings and the foreign cash, with their ``shares`` and ``units``."""
-    source = found.table.name
-    held = _at_risk(rows, market, source)
-    instruments.refuse_gains_as_positions(held, found)
-    held = agreement.reconcile(held, market, found)
-    counts = held["quantity"].where(held["by_value"])
-    held = _by_value(held, market)
-    if "in_pence_in_book" in held:  # A trade is counted in the same unit as the book's row.
-        own_split = held["split"].mask(held["split"].isin([100, 0.01]), 1)
-        as_in_book = held["contract"] * own_split * held["in_pence_in_book"]
-        held["factor"] = as_in_book.fillna(held["factor"])
-    shares = (held["quantity"] * held["factor"]).fillna(held["value"] / held["close"])
-    if (worthless := ~np.isfinite(shares) | (held["quantity"].isna() & (held["close"] <= 0))).any():
-        row = held[worthless].iloc[0]
-        raise InputError(
-            f"{source}, row {row['line']}, gives a value for {row['name']}, whose price on "
-            "that day is not positive. Give its quantity."
-        )
-    held = held.assign(shares=shares, units=shares / agreement.by_asset(held, market, "shares_on"))
-    if "trade-date" in found.roles and counts.notna().any():
-        # The trades' quantities must net out, so each share gets the last trade's worth in units.
-        per_share = (held["units"] / counts)[held.sort_values("date", kind="stable").index]
-        latest = per_share.groupby(held["instrument"]).transform("last")
-        held["units"] = (counts * latest).fillna(held["units"])
-    held["is_future"] = instruments.are_futures(held, found, market.settings.base_currency)
-    cash = foreign_cash(rows, found, market).assign(is_future=False)
-    return pd.concat([held, cash]).sort_index() if len(cash) else held
-
-
-def _by_value(held: pd.DataFrame, market: Market) -> pd.DataFrame:
-    """Record each row's ``size``, and hold those whose prices the data lack by their value.
-
-    That value is quantity x size x price where the row bears it out, since the stated one may be
-    in pence, or a future's gain.
-    """
-    size = held["contract"].where(held["is_counted"]).fillna(held["multiplier"] * held["unit"])
-    worth = (held["quantity"] * size * held["close"]).where(held["by_value"])
-    stated = held["value"].where(np.isclose(held["value"], worth, rtol=agreement.ACCRUED_INTEREST))
-    return held.assign(
-        size=size,
-        value=stated.fillna(worth).fillna(held["value"]),
-        quantity=held["quantity"].mask(held["by_value"]),
-        close=agreement.by_asset(held, market, "close_on"),
-    )
 
 
 def _find_roles(found: columns.Columns, rows: pd.DataFrame, market: Market) -> bool:
@@ -253,19 +207,3 @@ def _set_aside_later_rows(
             "holdings or a later --end, or only the rows of one date."
         )
     rows.loc[later, "kind"] = LATER
-
-
-def _at_risk(rows: pd.DataFrame, market: Market, source: str) -> pd.DataFrame:
-    """The rows that are held. One whose own prices the data lack must show its value."""
-    held = rows[rows["kind"] == HELD].copy()
-    if held.empty and not ((rows["kind"] == CASH) & (rows["rate"] != 1)).any():
-        raise InputError(f"{source} holds nothing but cash. Give a quantity or value at risk.")
-    is_priced = held["is_proxied"] & (held["quantity"].abs() * held["price"] > 0)
-    is_valued = held["value"].fillna(0) != 0
-    if (unvalued := held["by_value"] & ~is_priced & ~is_valued).any():
-        raise InputError(
-            f"{source} gives quantities of {listing(held['name'][unvalued].unique())}, for which "
-            "the data hold no prices. Give prices (see --kind and --field), or the holdings' "
-            "values."
-        )
-    return held
