@@ -168,7 +168,7 @@ def sides_in(table: HoldingsTable, header: str) -> NDArray[Any]:
     if {"-1"} <= set(table.texts(header)) <= {"1", "+1", "-1", ""}:
         signs = {"1": vocabulary.LONG, "+1": vocabulary.LONG, "-1": vocabulary.SHORT}
         return table.map(header, signs.get if not vocabulary.role_of(header) else lambda _: None)
-    return table.map(header, vocabulary.side_of)
+    return table.map(header, vocabulary.side_of if header in table.with_words else lambda _: None)
 
 
 def find_date_column(columns: Columns, held: Mask) -> None:

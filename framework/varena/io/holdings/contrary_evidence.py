@@ -61,7 +61,7 @@ def _refuse_short_words(columns: Columns, is_long: Mask) -> None:
         return  # The file writes its short positions with a minus sign.
     headers = [h for h in columns.unused if not vocabulary.asset_rank(h)]
     for header in [*headers, *[HEADING] * (columns.roles.get("portfolio") == HEADING)]:
-        if (found := is_long & table.map(header, vocabulary.mentions_short, bool)).any():
+        if (found := is_long & table.says(header, vocabulary.mentions_short)).any():
             columns.ask(
                 f"row {table.lines[found][0]} has a positive amount, but is marked "
                 f"{words.quoted(table.texts(header)[found][0])}. If it is a short position, give "

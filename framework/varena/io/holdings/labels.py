@@ -70,9 +70,11 @@ def _first(*labels: Labels) -> Labels:
 
 def _cells(says: Callable[[str], bool], columns: Columns, header: str) -> Labels:
     """The cells of a column that say so, except where they only repeat the asset's name."""
-    table, texts = columns.table, columns.table.texts(header)
-    is_said = table.map(header, says, bool) & (texts != table.texts(columns.roles["asset"]))
-    return np.where(is_said, texts, "")
+    table = columns.table
+    if not (is_said := table.says(header, says)).any():
+        return _blank(columns)
+    texts = table.texts(header)
+    return np.where(is_said & (texts != table.texts(columns.roles["asset"])), texts, "")
 
 
 def called(wanted: frozenset[str], columns: Columns, headers: list[str] | None = None) -> Labels:
@@ -117,5 +119,5 @@ def _blank(columns: Columns) -> Labels:
 def _has_word(wanted: frozenset[str], columns: Columns, headers: list[str]) -> Mask:
     found = np.zeros(len(columns.table.lines), bool)
     for header in headers:
-        found |= columns.table.map(header, lambda text: bool(words.tokens(text) & wanted), bool)
+        found |= columns.table.says(header, lambda text: bool(words.tokens(text) & wanted))
     return found

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -70,6 +71,17 @@ class HoldingsTable:
     def map(self, column: str, function: Any, dtype: Any = object) -> NDArray[Any]:
         """A function of each cell's tidy text, computed once for each distinct text."""
         return np.array(list(map(function, self._tidy[column])), dtype)[self._columns[column].codes]
+
+    def says(self, column: str, predicate: Callable[[str], bool]) -> Mask:
+        """The cells whose words meet the predicate. It is not asked of a column with no words."""
+        if column not in self.with_words:
+            return np.zeros(len(self.lines), bool)
+        return self.map(column, predicate, bool)
+
+    @cached_property
+    def with_words(self) -> list[str]:
+        """The columns that have a letter in some cell."""
+        return [h for h, texts in self._tidy.items() if re.search(r"[^\W\d_]", "".join(texts))]
 
     def texts(self, column: str) -> NDArray[Any]:
         """The cells, with "" for a mark that means no value."""

@@ -166,6 +166,6 @@ def _says(columns: Columns, said: frozenset[str]) -> Mask:
 def _says_total(columns: Columns) -> Mask:
     """In the asset's column; or in any other, if the row names no asset."""
     table = columns.table
-    said = {h: table.map(h, vocabulary.means_total, bool) for h in table.headers if h != HEADING}
+    said = {h: table.says(h, vocabulary.means_total) for h in table.headers if h != HEADING}
     nameless = table.texts(columns.roles["asset"]) == ""
     return said[columns.roles["asset"]] | (nameless & np.any(list(said.values()), axis=0))
