@@ -273,3 +273,13 @@ def test_the_reconciliation_counts_every_row(file):
 def test_a_file_that_names_no_asset_says_why(file, text, cause):
     with pytest.raises(InputError, match=cause):
         read(file(text), PRICES)
+
+
+def test_the_remedy_for_a_holding_without_prices_leaves_out_its_lots_once(file):
+    book = file(
+        "Symbol,Quantity,Price,Value\nA,100,120,12000\n10/05/2018,100,120,12000\n"
+        "XYZ,10,100,1000\n01/07/2019,10,100,1000\nTOTAL,,,13000\n"
+    )
+    with pytest.raises(InputError, match='--leave-out "XYZ"'):
+        read(book, PRICES)
+    assert values(read(book, PRICES, leave_out="XYZ")) == {"A": 12_000}

@@ -109,6 +109,17 @@ BOOKS = {
         {"NEW": "A"},
         [("B", 10, "EUR")],
     ),
+    "a share under a heading that names options too": (
+        "Equities and Equity Options\nInstrument,Qty,Mark,Currency\nA,+200,120,USD",
+        {},
+        [("A", 200, "USD")],
+    ),
+    "cash that is priced for 100 units": (
+        "Ticker,Name,Market Value,Shares,Price,Currency\nA,APPLE,12000,100,120,EUR\n"
+        f"GBP,GBP CASH,{900 * EUROS['GBP'].iloc[-1]},900,{100 * EUROS['GBP'].iloc[-1]},GBP",
+        {},
+        [("A", 100, "EUR"), (None, 900, "GBP")],
+    ),
     "pence in the header": (
         "Symbol,Quantity,Price (GBX),Currency\nA,10000,120,GBP",
         {},
@@ -129,7 +140,7 @@ def test_a_book_equals_its_plain_revaluation(name, file):
     np.testing.assert_allclose(found, pnl(*right), atol=1e-7)
 
 
-@pytest.mark.parametrize("name", [name for name, (_, proxy, _) in BOOKS.items() if not proxy])
+@pytest.mark.parametrize("name", [n for n in BOOKS if not BOOKS[n][1] and "heading" not in n])
 def test_the_positions_that_a_folder_stores_read_as_the_same_book(name, file):
     text, _, right = BOOKS[name]
     stored = read(pd.read_csv(file(text)), PRICES, **converted()).parsed_positions[""]
@@ -160,6 +171,7 @@ REFUSED = {
         "Symbol,Name,Quantity,Currency\nA,S&P500 EMINI FUT MAR23,6,EUR",
         "may be a future or a bond",
     ),
+    "a future by its symbol": ("Instrument,Qty,Mark,Currency\n/A,+1,120,EUR", "to judge by '/A'"),
     "a bond by its coupon": ("Symbol,Quantity,Coupon,Currency\nC,6000,4.5,EUR", "by 'Coupon'"),
     "a bond's face with a multiplier of 1": (BOND.replace("0.01", "1"), "may be its face amount"),
     "a bond future's face as its size": (

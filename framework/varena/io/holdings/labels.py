@@ -38,7 +38,10 @@ def mark_instruments(rows: pd.DataFrame, columns: Columns) -> None:
     rows["called_future"] = rows["called_unfunded"] & (called(vocabulary.FUTURES, columns) != "")
     bonds = _first(called(vocabulary.BONDS, columns), called(vocabulary.BOND_TYPES, columns, types))
     rows["called_bond"] = (bonds != "") & ~is_unfunded & ~is_fund
+    symbols = table.texts(columns.roles["asset"])
+    has_slash = table.says(columns.roles["asset"], lambda text: text.startswith("/"))
     contracts = _described(vocabulary.describes_a_contract, columns)
+    contracts = _first(contracts, np.where(has_slash, symbols, ""))  # US brokers write /ES.
     rows["may_be_contract"] = (contracts != "") & ~is_fund & (~is_typed_paid | is_unfunded)
     signs = _first(called(vocabulary.FUTURES, columns), bonds, contracts, _terms_stated(columns))
     rows["needs_a_size"] = [text and words.quoted(text) for text in np.where(is_fund, "", signs)]
@@ -81,13 +84,15 @@ def called(wanted: frozenset[str], columns: Columns, headers: list[str] | None =
     """Each row's first cell that names one of these kinds of instrument, or else "".
 
     A company may be called Future or Forward. So outside a column of types, the cell must hold
-    nothing but such words as in 'Equity Index Future'. A 'Bond Fund' is not a bond.
+    nothing but such words as in 'Equity Index Future'. A 'Bond Fund' is not a bond, and the
+    heading 'Equities and Equity Options' does not say which of them a row is.
     """
 
     def names_one(has_types: bool, text: str) -> bool:
         said = words.tokens(text)
         is_a_type = has_types or said <= vocabulary.INSTRUMENT_WORDS
-        return bool(said & wanted) and is_a_type and not said & vocabulary.FUNDS
+        is_mixed = "and" in said and bool(said & {"equities", "stocks", "shares"})
+        return bool(said & wanted) and is_a_type and not (is_mixed or said & vocabulary.FUNDS)
 
     found = (
         _cells(partial(names_one, _has_types(header, columns)), columns, header)

@@ -192,6 +192,8 @@ def _mark_cash(rows: pd.DataFrame, columns: Columns, market: Market) -> None:
     cash = at_par & (mentions | unnamed | is_currency)
     cash |= one_amount & (means | (is_currency & bool(columns.currencies)))
     cash |= (named_cash | is_currency) & mentions & (np.isnan(price) | (price < 2))
+    is_per_hundred = np.isclose(value, quantity * price / 100, rtol=0.01)  # As iShares quotes it.
+    cash |= (named_cash | is_currency) & mentions & is_per_hundred
     if market.settings.fx:  # Its quantity must then agree with its value at the day's rate.
         is_foreign = table.texts(columns.roles["asset"]) != market.settings.base_currency
         cash |= is_currency & is_foreign & np.isnan(price) & bool(columns.currencies)
@@ -222,6 +224,9 @@ def refuse_unknown(rows: pd.DataFrame, columns: Columns, market: Market) -> None
     unknown = rows[rows["kind"] == UNKNOWN]
     if unknown.empty:
         return
+    # A row that has a date for its name is a lot, which goes with the position above it.
+    if not (is_lot := unknown["name"].map(columns.table.is_date)).all():
+        unknown = unknown[~is_lot]
     names, source = list(unknown["name"].unique()), columns.table.name
     near = suggest(names[0], market.universe.columns)
     near = near if near.endswith("?") else ""
