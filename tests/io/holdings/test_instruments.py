@@ -171,6 +171,11 @@ REFUSED = {
         "Symbol,Name,Quantity,Currency\nA,S&P500 EMINI FUT MAR23,6,EUR",
         "may be a future or a bond",
     ),
+    "a future of no size under a fund's name": (
+        "Symbol,Type,Quantity,Currency\nAlpha Fund,,,\nA,Stock,100,EUR\nB,Future,-6,EUR\n"
+        "Beta Fund,,,\nC,Stock,10,EUR",
+        "to judge by 'Future'",
+    ),
     "a future by its symbol": ("Instrument,Qty,Mark,Currency\n/A,+1,120,EUR", "to judge by '/A'"),
     "a bond by its coupon": ("Symbol,Quantity,Coupon,Currency\nC,6000,4.5,EUR", "by 'Coupon'"),
     "a bond's face with a multiplier of 1": (BOND.replace("0.01", "1"), "may be its face amount"),
@@ -207,6 +212,11 @@ def test_a_row_of_unknown_size_or_sign_stops_the_run(name, file):
     text, cause = REFUSED[name]
     with pytest.raises(InputError, match=cause):
         read(file(text), PRICES, **converted())
+
+
+def test_a_column_of_types_is_not_reported_as_unused(file):
+    book = file("Symbol,Type,Sector,Quantity,Currency\nA,FX Forward,Rates,900,USD")
+    assert "Not used: Sector." in read(book, PRICES, **converted()).reconciliations[0].notes[0]
 
 
 def test_a_bond_at_a_rate_near_a_hundred_is_not_taken_for_a_share_that_is_valued_in_euros(file):

@@ -24,8 +24,9 @@ def mark_instruments(rows: pd.DataFrame, columns: Columns) -> None:
     A row is *called* something by a cell that states its kind, and only *mentions* it in any other.
     """
     table = columns.table
-    types = [h for h in table.headers if _has_types(h, columns)]
-    is_fund = _has_word(vocabulary.FUNDS, columns, types)
+    types = [h for h in table.headers if has_types(h, columns)]
+    # A heading such as 'Alpha Fund' names the owner of the rows below it, and not their kind.
+    is_fund = _has_word(vocabulary.FUNDS, columns, [h for h in types if h != HEADING])
     is_typed_paid = _has_word(vocabulary.PAID_IN_FULL, columns, types)
     # A desk or a strategy that is called Futures may hold shares and bonds too.
     others = [h for h in table.headers if h != columns.roles.get("portfolio") or h == HEADING]
@@ -62,7 +63,8 @@ def options(columns: Columns) -> Labels:
     return found
 
 
-def _has_types(header: str, columns: Columns) -> bool:
+def has_types(header: str, columns: Columns) -> bool:
+    """Whether the column says what kind of instrument each row is."""
     return (header == HEADING or vocabulary.names_a_type(header)) and header not in columns.ignored
 
 
@@ -88,14 +90,14 @@ def called(wanted: frozenset[str], columns: Columns, headers: list[str] | None =
     heading 'Equities and Equity Options' does not say which of them a row is.
     """
 
-    def names_one(has_types: bool, text: str) -> bool:
+    def names_one(in_types: bool, text: str) -> bool:
         said = words.tokens(text)
-        is_a_type = has_types or said <= vocabulary.INSTRUMENT_WORDS
+        is_a_type = in_types or said <= vocabulary.INSTRUMENT_WORDS
         is_mixed = "and" in said and bool(said & {"equities", "stocks", "shares"})
         return bool(said & wanted) and is_a_type and not (is_mixed or said & vocabulary.FUNDS)
 
     found = (
-        _cells(partial(names_one, _has_types(header, columns)), columns, header)
+        _cells(partial(names_one, has_types(header, columns)), columns, header)
         for header in (columns.table.headers if headers is None else headers)
     )
     return _first(_blank(columns), *found)

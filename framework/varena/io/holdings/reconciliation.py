@@ -10,6 +10,7 @@ from varena.core.days import format_day
 from varena.core.prose import listing
 from varena.io.holdings.columns import Columns
 from varena.io.holdings.kinds import CASH, EMPTY, HELD, LATER, LEFT_OUT, LOT, TEXT, TOTAL
+from varena.io.holdings.labels import has_types
 from varena.io.holdings.sections import HEADING
 from varena.io.tables import words
 
@@ -87,7 +88,7 @@ def _on_columns(columns: Columns) -> Iterator[str]:
     unused = [
         header
         for header in columns.table.headers
-        if header not in {HEADING, *(h for _, h in roles)}
+        if header not in {HEADING, *(h for _, h in roles)} and not has_types(header, columns)
     ]
     if unused or any(words.fold(role) != words.fold(header) for role, header in roles):
         used = ", ".join(f"{role}={header}" for role, header in roles)
