@@ -21,7 +21,7 @@ CONTRARY = {
     ),
     "a negative weight": ("Symbol,Quantity,Weight (%)\nA,100,120\nB,50,-20\n", "is negative"),
     "a partial fill": ("Symbol,Quantity,Filled Qty\nA,107,107\nB,53,21\n", "may each hold"),
-    "an open order": ("Symbol,Quantity,Status\nA,100,Filled\nB,50,Open\n", "were not filled"),
+    "an open order": ("Symbol,Quantity,Status\nA,100,Filled\nB,50,Open\n", "row 3, is an order"),
     "thousands": ("Symbol,Shares (000),Price,Value ($000)\nA,100,120,12000\n", "in thousands"),
     "thousands in the title": ("Holdings (USD thousands)\nSymbol,Value\nA,120\nB,7\n", "its title"),
     "a consolidated account": (

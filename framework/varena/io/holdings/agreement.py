@@ -27,6 +27,9 @@ ACCRUED_INTEREST = 0.1
 IMMATERIAL = 0.005
 """Unexplained differences may add up to this share of the gross value."""
 USUAL_MULTIPLIER = 100
+"""A row that may be a future of unknown size is judged as if this were its multiplier."""
+_PENCE = np.array([100, 0.01])
+"""The ratios of the file's price to the data's when only one of them is in pence."""
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 15, 16, 20, 25, 28, 30, 40, 50, 56])
 _SEARCHED_DAYS = 750
 
@@ -65,6 +68,7 @@ def reconcile(rows: pd.DataFrame, market: Market, columns: Columns) -> pd.DataFr
     """The rows, with the ``factor`` that turns a quantity into shares as the data price them.
 
     ``contract`` and ``split`` are its two parts, and ``close`` is the data's price on the date.
+    ``pence_ratio`` repeats a ``split`` that only converts between pence and pounds, and is else 1.
     """
     found = _explained(rows, market, "trade-date" in columns.roles)
     if (wrong := _material(found)).any():
@@ -121,7 +125,7 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         contract = np.where(has_price | ~np.isnan(contract), contract, expected)
         splits = _nearest(ratio, np.r_[_SPLITS, 1 / _SPLITS], tolerance / 2 if are_trades else 0.01)
         # Pence against pounds passes only if a value or a currency shows which the file means.
-        hundredfold = _nearest(ratio, np.array([100, 0.01]), tolerance)
+        hundredfold = _nearest(ratio, _PENCE, tolerance)
         has_pence = (rows["rate"] == 1) | rows["currency"].isin(vocabulary.WITH_MINOR_UNITS)
         is_shown = has_pence & (has_value | rows["has_currency"])
         splits = np.where(np.isnan(splits) & is_shown, hundredfold, splits)
@@ -143,6 +147,7 @@ def _explained(rows: pd.DataFrame, market: Market, are_trades: bool) -> pd.DataF
         close=close,
         contract=contract,
         split=split,
+        pence_ratio=np.where(np.isin(split, _PENCE), split, 1),
         factor=contract * split,
         ours=ours,
         theirs=theirs,
@@ -171,8 +176,7 @@ def _material(rows: pd.DataFrame) -> pd.Series:
     gross = (rows["theirs"] * rows["rate"]).groupby(rows["date"]).transform("sum")
     missed = (gaps * rows["rate"]).where(unexplained, 0).groupby(rows["date"]).transform("sum")
     has_no_value = (rows["theirs"] == 0) & (rows["ours"] > 1)
-    is_contract = rows["called_unfunded"] | rows["may_be_contract"] | has_no_value
-    is_unsized = is_contract & rows["multiplier"].isna()
+    is_unsized = (rows["may_be_future"] | has_no_value) & rows["multiplier"].isna()
     return unexplained & ((missed > IMMATERIAL * gross) | is_unsized)
 
 

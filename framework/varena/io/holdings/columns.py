@@ -28,7 +28,7 @@ class Columns:
     currencies: list[str] = field(default_factory=list)
     lot_dates: list[str] = field(default_factory=list)
     """Columns that say when a lot was bought. They do not date the positions."""
-    has_flag: bool = True
+    takes_holdings_columns: bool = True
     """Whether --holdings-columns can settle this file. It cannot settle proposed trades."""
 
     @classmethod
@@ -58,7 +58,7 @@ class Columns:
     def flag(self, *pairs: tuple[str, str]) -> str:
         """A header that holds a comma is given by its number."""
         headers = self.table.headers
-        if not self.has_flag:
+        if not self.takes_holdings_columns:
             changes = (
                 f"{words.quoted(column)} " + ("deleted" if role == "ignore" else f"renamed {role}")
                 for role, column in pairs

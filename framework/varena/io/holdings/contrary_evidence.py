@@ -34,7 +34,6 @@ def refuse_contrary_evidence(rows: pd.DataFrame, columns: Columns) -> None:
         numbers = columns.table.numbers(header).values
         if not np.isfinite(numbers[held]).any() or vocabulary.is_only_a_side(header):
             _refuse_unknown_sides(columns, header, held & (amounts > 0))
-            _refuse_open_orders(columns, header, held)
         else:
             _refuse_other_signs(columns, header, numbers, rows[held], held)
             _refuse_other_quantities(columns, header, numbers, rows["quantity"].to_numpy(), held)
@@ -79,19 +78,6 @@ def _refuse_unknown_sides(columns: Columns, header: str, is_long: Mask) -> None:
             f"{words.quoted(header)} may say which rows are short or sold, but varena does not "
             f"know what {words.quoted(min(unknown))} means. Write long, short, buy or sell there.",
             ("ignore", header, "if the amounts already have their signs"),
-        )
-
-
-def _refuse_open_orders(columns: Columns, header: str, held: Mask) -> None:
-    if not words.tokens(header) & {"status", "state"}:
-        return
-    said = {text: words.tokens(text) for text in set(columns.table.texts(header)[held])}
-    are_orders = any(own & {"filled", "executed"} for own in said.values())
-    not_done = vocabulary.NOT_FILLED | ({"open", "pending", "working"} if are_orders else set())
-    for text in sorted(text for text, own in said.items() if own & not_done):
-        raise InputError(
-            f"{columns.table.name} lists orders that are marked {words.quoted(text)}, and so were "
-            f"not filled. To forecast the rest, pass --leave-out {words.shell_argument(text)}."
         )
 
 

@@ -10,7 +10,7 @@ import re
 import pandas as pd
 
 from varena.core.errors import InputError
-from varena.io.holdings import labels, vocabulary
+from varena.io.holdings import labels
 from varena.io.holdings.columns import Columns
 from varena.io.holdings.kinds import HELD
 from varena.io.tables import words
@@ -30,7 +30,7 @@ def refuse_what_has_no_linear_value(rows: pd.DataFrame, columns: Columns) -> Non
     table, held = columns.table, (rows["kind"] == HELD).to_numpy()
     for marks, cause in (
         (labels.options(columns), "is an option, which varena cannot price"),
-        (labels.called(vocabulary.NOT_FILLED, columns), "is an order that was not filled"),
+        (labels.unfilled_orders(columns), "is an order that was not filled"),
     ):
         if (found := held & (marks != "")).any():
             label = marks[found][0]
@@ -94,8 +94,7 @@ def refuse_gains_as_positions(held: pd.DataFrame, columns: Columns) -> None:
     """A future that is held at its stated value needs evidence that this is its notional."""
     header = columns.roles.get("value", "")
     by_value = held["quantity"].isna() | (held["by_value"] & held["price"].isna())
-    is_contract = held["called_unfunded"] | held["may_be_contract"]
-    is_contract |= (held["multiplier"] > 1) & held["quantity"].notna()
+    is_contract = held["may_be_future"] | ((held["multiplier"] > 1) & held["quantity"].notna())
     unchecked = is_contract & by_value & ~held["by_notional"]
     if values_are_positions(columns):
         unchecked &= held["quantity"].notna()
@@ -117,7 +116,7 @@ def are_futures(held: pd.DataFrame, columns: Columns, base_currency: str | None)
     """
     size = held[["contract", "multiplier"]].max(axis=1)
     has_margin_value = held["by_notional"] & held["market_value_stated"].notna()
-    is_settled = held["called_unfunded"] | held["may_be_contract"] | has_margin_value
+    is_settled = held["may_be_future"] | has_margin_value
     is_suggested = (size > 1) | (held["by_notional"] & ~held["mentions_paid"])
     is_stated = (held["multiplier"] > 1) | ((size > 1) & held["by_notional"])
     is_borne_out = held["mentions_unfunded"] | (is_stated & ~held["mentions_paid"])

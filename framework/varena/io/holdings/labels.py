@@ -43,7 +43,7 @@ def mark_instruments(rows: pd.DataFrame, columns: Columns) -> None:
     has_slash = table.says(columns.roles["asset"], lambda text: text.startswith("/"))
     contracts = _described(vocabulary.describes_a_contract, columns)
     contracts = _first(contracts, np.where(has_slash, symbols, ""))  # US brokers write /ES.
-    rows["may_be_contract"] = (contracts != "") & ~is_fund & (~is_typed_paid | is_unfunded)
+    rows["may_be_future"] = (is_unfunded | ((contracts != "") & ~is_typed_paid)) & ~is_fund
     signs = _first(called(vocabulary.FUTURES, columns), bonds, contracts, _terms_stated(columns))
     rows["needs_a_size"] = [text and words.quoted(text) for text in np.where(is_fund, "", signs)]
     unowned = [h for h in table.headers if h != columns.roles.get("portfolio")]
@@ -60,6 +60,20 @@ def options(columns: Columns) -> Labels:
     )
     for header in (h for h in table.headers if "strike" in words.tokens(h)):
         found = _first(found, np.where(table.numbers(header).values > 0, table.texts(header), ""))
+    return found
+
+
+def unfilled_orders(columns: Columns) -> Labels:
+    """The cell that shows each row to be an order that was not filled.
+
+    'Open' shows that only beside orders that were filled, since a position may be open too.
+    """
+    table, found = columns.table, called(vocabulary.NOT_FILLED, columns)
+    for header in (h for h in columns.unused if words.tokens(h) & {"status", "state"}):
+        has_fills = _has_word(frozenset({"filled", "executed"}), columns, [header]).any()
+        wanted = vocabulary.NOT_FILLED | ({"open", "pending", "working"} if has_fills else set())
+        is_unfilled = _has_word(wanted, columns, [header])
+        found = _first(found, np.where(is_unfilled, table.texts(header), ""))
     return found
 
 

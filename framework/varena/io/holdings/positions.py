@@ -19,9 +19,8 @@ def positions(rows: pd.DataFrame, found: columns.Columns, market: Market) -> pd.
     held = agreement.reconcile(held, market, found)
     counts = held["quantity"].where(held["by_value"])
     held = _by_value(held, market)
-    if "in_pence_in_book" in held:  # A trade is counted in the same unit as the book's row.
-        own_split = held["split"].mask(held["split"].isin([100, 0.01]), 1)
-        as_in_book = held["contract"] * own_split * held["in_pence_in_book"]
+    if "pence_ratio_in_book" in held:  # A trade is counted in the same unit as the book's row.
+        as_in_book = held["factor"] / held["pence_ratio"] * held["pence_ratio_in_book"]
         held["factor"] = as_in_book.fillna(held["factor"])
     shares = (held["quantity"] * held["factor"]).fillna(held["value"] / held["close"])
     if (worthless := ~np.isfinite(shares) | (held["quantity"].isna() & (held["close"] <= 0))).any():

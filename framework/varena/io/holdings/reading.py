@@ -45,8 +45,8 @@ class HoldingsFile:
     reconciliation: Reconciliation
     parsed: dict[str, list[Any]]
     """For holdings that came as a table, their positions alone, which read as the same book."""
-    terms: pd.DataFrame
-    """The size and kind of each instrument, as ``terms.terms_of`` gives them."""
+    positions: pd.DataFrame
+    """The rows that are held, from which proposed trades take their size and kind."""
 
 
 def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFile:
@@ -75,7 +75,7 @@ def read_holdings(given: Any, market: Market, warnings: list[str]) -> HoldingsFi
     account = reconciliation(found, rows, held, total.dates[-1] if is_dated else None, currency)
     several = owners if len(owners) > 1 else {}
     parsed = {} if isinstance(given, str) else as_table(several or {"": total}, market, is_dated)
-    return HoldingsFile(total, several, account, parsed, terms.terms_of(held))
+    return HoldingsFile(total, several, account, parsed, held)
 
 
 def with_proposed_trades(
@@ -94,7 +94,7 @@ def with_proposed_trades(
     }
     declared |= {role: (role,) for role in _ROLES_OF_TRADES if role in table.headers}
     found, total = columns.Columns.declared_by(table, declared), book.total
-    found.has_flag = False
+    found.takes_holdings_columns = False
     found.ignored |= columns.date_columns(table)
     for header in found.unused if book.owners and "portfolio" not in declared else ():
         if vocabulary.names_an_owner(header) or set(table.texts(header)) <= book.owners.keys():
@@ -121,7 +121,7 @@ def with_proposed_trades(
     }
     account = reconciliation(found, rows, trades, None, currency)
     traded = total.after(sum_of(list(by_owner.values())))
-    return HoldingsFile(traded, owners, account, {}, book.terms)
+    return HoldingsFile(traded, owners, account, {}, book.positions)
 
 
 def _classified_rows(
@@ -142,7 +142,7 @@ def _classified_rows(
     rows = classify(rows, found, market)
     currency = read_currencies(rows, found, market, currencies)
     if book:
-        rows = terms.with_terms(rows, book.terms, currencies, found)
+        rows = terms.with_terms(rows, book.positions, currencies, found)
     account_for_the_rest(rows, found, market)
     return rows, is_dated, currency
 

@@ -138,8 +138,7 @@ def _mark_rows_without_amounts(rows: pd.DataFrame, columns: Columns) -> None:
     is_zero = (amounts == 0) & (rows["value"].fillna(0) == 0)
     # A future or a forward may be worth nothing, and yet it has all its risk.
     if not instruments.values_are_positions(columns):
-        is_contract = rows["called_unfunded"] | rows["may_be_contract"]
-        is_zero &= ~(is_contract & rows["quantity"].isna() & rows["notional"].isna())
+        is_zero &= ~(rows["may_be_future"] & rows["quantity"].isna() & rows["notional"].isna())
     may_be_a_leg = table.map(columns.roles["asset"], _is_cash_with_code, bool)
     is_worthless = (rows["value"] == 0) & (rows["price"] == 0)
     is_zero |= ~held & is_worthless & ~rows["called_unfunded"] & ~may_be_a_leg

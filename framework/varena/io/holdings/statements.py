@@ -77,7 +77,7 @@ def statements_by_owner(
     priced = held[held["kind"] == HELD]
     currencies = dict(zip(priced["asset"], priced["currency"], strict=True))
     sized = priced[priced["size"].notna() & ~priced["by_value"]]
-    sizes = sized["size"] * sized["split"].where(sized["split"].isin([100, 0.01]), 1)
+    sizes = sized["size"] * sized["pence_ratio"]
     multipliers = dict(
         zip(zip(sized["asset"], sized["is_future"], strict=True), sizes, strict=True)
     )

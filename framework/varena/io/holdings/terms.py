@@ -8,10 +8,10 @@ from varena.io.holdings.columns import Columns
 from varena.io.holdings.kinds import HELD
 from varena.io.tables import words
 
-_TERMS = ["size", "unit", "split", "is_future"]
+_TERMS = ["size", "unit", "split", "pence_ratio", "is_future"]
 
 
-def terms_of(positions: pd.DataFrame) -> pd.DataFrame:
+def _terms_of(positions: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each instrument, from its latest date.
 
     ``is_mixed`` marks one that is held in several ways, such as by a fund and by a future.
@@ -24,23 +24,22 @@ def terms_of(positions: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_terms(
-    trades: pd.DataFrame, terms: pd.DataFrame, currencies: dict[str, str], columns: Columns
+    trades: pd.DataFrame, positions: pd.DataFrame, currencies: dict[str, str], columns: Columns
 ) -> pd.DataFrame:
     """Fill in what the trades leave unsaid. One that cannot take the book's terms stops the run."""
     is_held = trades["kind"] == HELD
-    book = terms.reindex(trades["instrument"]).set_axis(trades.index)
+    book = _terms_of(positions).reindex(trades["instrument"]).set_axis(trades.index)
     is_known = is_held & book["unit"].notna()
     is_future, is_mixed = book["is_future"].eq(True), book["is_mixed"].eq(True)
     is_counted = is_known & trades["quantity"].notna()
     has_size, has_value = trades["multiplier"].notna(), trades["value"].notna()
     counted_in = words.tokens(columns.roles.get("quantity", ""))
-    says_future = (
-        trades["called_unfunded"] | trades["may_be_contract"] | ("contracts" in counted_in)
-    )
+    says_future = trades["may_be_future"] | ("contracts" in counted_in)
     says_paid = trades["mentions_paid"] | ("shares" in counted_in)
     is_other_kind = np.where(says_future, ~is_future, says_paid & is_future)
     is_explicit = has_size | (says_future & (has_value | (trades["needs_a_size"] == "")))
     currency = trades["asset"].map(currencies).fillna("")
+    is_split = book["split"] != book["pence_ratio"]
     multiplier = book["size"] / book["unit"]
     for rows, cause in (
         (
@@ -57,7 +56,7 @@ def with_terms(
             "multiplier, which is 1 for a share",
         ),
         (
-            is_counted & ~has_value & trades["price"].isna() & ~book["split"].isin([1, 100, 0.01]),
+            is_counted & ~has_value & trades["price"].isna() & is_split,
             "has another price in the book than in the data, as after a split or for a depositary "
             "receipt. Give the trade's price, which shows the kind of share that it counts",
         ),
@@ -80,8 +79,9 @@ def with_terms(
         unit=trades["unit"].mask(is_counted & ~has_own_unit, book["unit"]),
         multiplier=trades["multiplier"].mask(is_same & is_counted & ~has_size, multiplier),
         called_unfunded=trades["called_unfunded"] | (is_same & is_future),
+        may_be_future=trades["may_be_future"] | (is_same & is_future),
         needs_a_size=trades["needs_a_size"]
         .mask(lacks_size, book["needs_a_size"])
         .mask(lacks_size & (is_future | trades["by_value"]), "its row in the book"),
-        in_pence_in_book=book["split"].where(book["split"].isin([100, 0.01]), 1).where(is_counted),
+        pence_ratio_in_book=book["pence_ratio"].where(is_counted),
     )
